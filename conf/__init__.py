@@ -1,0 +1,1 @@
+"""The Hydra config groups. This file makes them a package, so that they ship in the wheel."""

@@ -1,0 +1,2 @@
+# Your own prices, named by data.path.
+source: file

@@ -1,0 +1,3 @@
+# S&P 500, daily bars, 1999 to 2018.
+source: bundled
+symbols: [sp500]

@@ -1,0 +1,2 @@
+# Fit once, at the first test origin.
+refit: 0

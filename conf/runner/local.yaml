@@ -1,0 +1,2 @@
+# Prefect on the cores of this machine.
+kind: local

@@ -1,0 +1,2 @@
+# Tune each model on the grid that its file suggests.
+auto: true

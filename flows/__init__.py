@@ -1,0 +1,1 @@
+"""How the steps are run. The only package that imports Prefect."""

@@ -1,0 +1,150 @@
+"""Running a flow's steps as Prefect tasks."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, cast
+from uuid import UUID
+
+from outsample.errors import ServiceError, one_line
+from outsample.workspace import Workspace
+
+from .runner import Pending, Runner, Submit, T
+from .servers import HOST, any_port, prefect_environment, start_prefect
+from .ui import served_ports
+
+_RECORDING_SECONDS = 30
+
+
+@contextmanager
+def prefect_runner(workspace: Workspace, verbose: bool) -> Iterator[Runner]:
+    """A runner on the shared server, the one of `outsample ui`, or else a temporary one.
+
+    A temporary server starts up while the caller gets ready; the runner waits for it.
+    """
+    with ExitStack() as stack:
+        server, start_up = None, stack.enter_context(ExitStack())
+        if not os.environ.get("PREFECT_API_URL"):
+            start_up.enter_context(workspace.lock("prefect"))
+            port = served_ports(workspace).get("prefect")
+            if port is None:
+                port = any_port()
+                server = stack.enter_context(start_prefect(workspace, port, False, verbose))
+            os.environ.update(prefect_environment(workspace, port))
+            proxy_exceptions = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+            os.environ["no_proxy"] = ",".join(filter(None, [proxy_exceptions, HOST]))
+        _set_client_defaults(verbose)
+
+        def run(name: str, threads: int, steps: Callable[[Submit], str | None]) -> None:
+            flow = _Flow()
+            if server is not None:
+                server.wait_until_ready()
+            start_up.close()
+            _check_server()
+            try:
+                flow.run(name, threads, steps)
+            finally:
+                if server is not None:
+                    flow.wait_until_recorded()
+
+        yield run
+
+
+def _set_client_defaults(verbose: bool) -> None:
+    """Prefect reads its settings when it is first imported, so these come before that."""
+    defaults = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "0"}
+    if not verbose:
+        # Only the console is silenced: the Prefect UI still gets the logs.
+        defaults["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+        defaults["PREFECT_LOGGING_INTERNAL_LEVEL"] = "CRITICAL"
+    for name, value in defaults.items():
+        os.environ.setdefault(name, value)
+
+
+def _check_server() -> None:
+    from prefect import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello()
+    except Exception as error:
+        raise ServiceError(
+            f"Cannot reach the Prefect server ({one_line(error)}).\n"
+            "Check PREFECT_API_URL or unset it, or use runner=inline."
+        ) from error
+
+
+class _Flow:
+    def __init__(self) -> None:
+        from prefect import task
+        from prefect.cache_policies import NO_CACHE
+
+        # The work travels in a closure, which Prefect neither hashes nor searches for futures.
+        self._task = task(_perform, cache_policy=NO_CACHE, persist_result=False)
+        self._submitted = 0
+        self._run_id: UUID | None = None
+
+    def run(self, name: str, threads: int, steps: Callable[[Submit], str | None]) -> None:
+        from prefect import flow
+        from prefect.runtime import flow_run
+        from prefect.states import Completed, Failed, State
+        from prefect.task_runners import ThreadPoolTaskRunner
+
+        @flow(
+            name="outsample-sweep",
+            flow_run_name=_constant(name),
+            task_runner=cast(Any, ThreadPoolTaskRunner(max_workers=threads)),
+            persist_result=False,
+        )
+        def sweep() -> State[Any]:
+            self._run_id = UUID(flow_run.id)
+            failure = steps(self._submit)
+            return Failed(message=failure, data=_StepsFailedError()) if failure else Completed()
+
+        try:
+            sweep()
+        except _StepsFailedError:
+            return
+
+    def _submit(
+        self, stage: str, label: str, work: Callable[[], T], after: Pending[Any] | None = None
+    ) -> Pending[T]:
+        from prefect import allow_failure
+
+        self._submitted += 1
+        step: Any = self._task.with_options(name=stage, task_run_name=_constant(f"{stage} {label}"))
+        upstream = [] if after is None else [allow_failure(after)]
+        return cast(Pending[T], step.submit(work, wait_for=upstream))
+
+    def wait_until_recorded(self) -> None:
+        """Task states reach the database as events, later. Stopping now would lose them."""
+        from prefect import get_client
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+
+        EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
+        APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
+        ended = {
+            "flow_runs": {"id": {"any_": [str(self._run_id)]}},
+            "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}},
+        }
+        deadline = time.monotonic() + _RECORDING_SECONDS
+        with get_client(sync_client=True) as client:
+            while self._submitted and time.monotonic() < deadline:
+                if client.request("POST", "/task_runs/count", json=ended).json() >= self._submitted:
+                    return
+                time.sleep(0.2)
+
+
+class _StepsFailedError(Exception):
+    """Marks the flow run as failed in Prefect. The caller has the details already."""
+
+
+def _perform(work: Callable[[], Any]) -> Any:
+    return work()
+
+
+def _constant(name: str) -> Callable[[], str]:
+    """Prefect would fill in the braces of a name given as text."""
+    return lambda: name

@@ -1,0 +1,134 @@
+"""Worker processes, each on one thread, that fit the trials.
+
+In the standard library's pool one dying process fails every queued job. Here it costs its own job
+and is replaced. Workers import neither Prefect nor MLflow, so they start in a second.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any, Self, TypeVar, cast
+
+from outsample.errors import FitError, one_line
+
+T = TypeVar("T")
+
+_ONE_THREAD = dict.fromkeys(
+    [
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMEXPR_NUM_THREADS",
+        "NUMBA_NUM_THREADS",
+    ],
+    "1",
+)
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Workers:
+    def __init__(self, count: int, verbose: bool) -> None:
+        self.count, self._verbose = count, verbose
+        self._lock = threading.Lock()
+        self._is_stopped = False
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+        for _ in range(count):
+            self._idle.put(self._start())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Run a function in the next idle worker. Whatever goes wrong there is a FitError."""
+        process = self._idle.get()
+        try:
+            _send(cast(IO[bytes], process.stdin), (function, arguments))
+            value, failure = pickle.load(cast(IO[bytes], process.stdout))
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            exit_code = _end(process)
+            with self._lock:
+                process = process if self._is_stopped else self._start()
+            raise FitError(f"its worker process died with exit code {exit_code}") from None
+        finally:
+            self._idle.put(process)
+        if failure is not None:
+            raise FitError(failure)
+        return cast(T, value)
+
+    def stop(self) -> None:
+        with self._lock:
+            self._is_stopped = True
+        for process in self._processes:
+            _end(process)
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        path = os.pathsep.join(filter(None, sys.path))
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=None if self._verbose else subprocess.DEVNULL,
+            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
+            start_new_session=True,  # Ctrl-C goes to the parent alone, which ends the workers
+        )
+        self._processes.append(process)
+        return process
+
+
+def _end(process: subprocess.Popen[bytes]) -> int:
+    process.kill()
+    exit_code = process.wait()
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with suppress(OSError):
+            pipe.close()
+    return exit_code
+
+
+def _send(pipe: IO[bytes], message: object) -> None:
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
+
+
+def _serve() -> None:
+    # The pipes move aside, so that a model that prints or reads cannot garble them.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    jobs: queue.SimpleQueue[tuple[Callable[..., Any], tuple[Any, ...]]] = queue.SimpleQueue()
+
+    def receive() -> None:
+        try:
+            while requests.peek(1):
+                jobs.put(pickle.load(requests))
+        except Exception:
+            traceback.print_exc()
+        os._exit(1)  # the parent is gone, so stop even in the middle of a fit
+
+    threading.Thread(target=receive, daemon=True).start()
+    while True:
+        function, arguments = jobs.get()
+        try:
+            _send(replies, (function(*arguments), None))
+        except Exception as error:
+            traceback.print_exc()
+            _send(replies, (None, one_line(error)))
+
+
+if __name__ == "__main__":
+    _serve()

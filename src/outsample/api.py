@@ -1,0 +1,114 @@
+"""The Python functions. They start no server and write no file."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from outsample.config.settings import Settings
+from outsample.config.sweep import single_trial
+from outsample.data.ingest import read_file
+from outsample.data.series import PriceSeries, select_series
+from outsample.data.table import as_price_table
+from outsample.errors import DataError, FitError, OutsampleError, listing, one_line
+from outsample.evaluation.forecasting import FAILED
+from outsample.evaluation.scores import overall_scores, step_scores
+from outsample.evaluation.trial import Trial, effective
+from outsample.evaluation.tuning import candidates, choose
+from outsample.evaluation.walk_forward import walk_forward
+
+Prices = pd.DataFrame | pd.Series
+
+
+@dataclass(frozen=True)
+class BacktestResult:
+    """The forecast table and its scores, overall and per step. Each holds the baseline too."""
+
+    forecasts: pd.DataFrame
+    scores: pd.DataFrame
+    step_scores: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class FitResult:
+    """Estimates in the target's units. A model with no likelihood has None for it and the AIC."""
+
+    params: pd.Series
+    loglik: float | None
+    aic: float | None
+    converged: bool
+
+
+def read_prices(path: str | Path) -> pd.DataFrame:
+    """Read a file into the price table."""
+    return read_file(path)
+
+
+def backtest(
+    prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
+) -> BacktestResult:
+    """Walk one model and the baseline through the last `evaluation.origins` of each series."""
+    settings, series = _prepare(prices, overrides, config_dir)
+    forecasts = _walk([Trial.for_backtest(one, settings) for one in series])
+    return BacktestResult(forecasts, overall_scores(forecasts), step_scores(forecasts))
+
+
+def forecast(
+    prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
+) -> pd.DataFrame:
+    """The model's forecast table for the `evaluation.horizon` steps after each series' last row."""
+    settings, series = _prepare(prices, overrides, config_dir)
+    forecasts = _walk([Trial.from_last_row(one, settings) for one in series])
+    return forecasts[forecasts["model"] == settings.model.name].reset_index(drop=True)
+
+
+def fit(
+    prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
+) -> FitResult:
+    """Fit the model to the whole history of one series."""
+    settings, series = _prepare(prices, overrides, config_dir)
+    if len(series) > 1:
+        names = listing(one.name for one in series)
+        raise DataError(f"fit takes one series. Choose it with data.symbols, from: {names}.")
+    whole = settings.evaluation.model_copy(update={"window": None})
+    settings = settings.model_copy(update={"evaluation": whole})
+    history = Trial.from_last_row(series[0], settings).checked_history()
+    history = history.rows(0, len(history))
+    try:
+        with threadpool_limits(1):
+            chosen = choose(candidates(settings), history, settings.tuning.folds)
+            estimate = chosen.model.fit(history).estimate
+    except OutsampleError:
+        raise
+    except Exception as error:
+        raise FitError(f"model={settings.model.name} failed: {one_line(error)}") from error
+    params = pd.Series(dict(estimate.params), dtype=float)
+    return FitResult(params, estimate.loglik, estimate.aic, estimate.converged)
+
+
+def _prepare(
+    prices: Prices, overrides: Sequence[str], config_dir: str | Path | None
+) -> tuple[Settings, list[PriceSeries]]:
+    settings = effective(single_trial(overrides, config_dir))
+    data = settings.data
+    if not any(override.lstrip("+").startswith("data.symbols=") for override in overrides):
+        # The symbols of the default source say nothing about the prices that were passed in.
+        data = data.model_copy(update={"symbols": ()})
+    return settings, select_series(as_price_table(prices), data)
+
+
+def _walk(trials: Sequence[Trial]) -> pd.DataFrame:
+    histories = [trial.checked_history() for trial in trials]
+    with threadpool_limits(1):
+        forecasts = pd.concat(map(walk_forward, trials, histories), ignore_index=True)
+    failed = forecasts[(forecasts["status"] == FAILED) & (forecasts["step"] == 1)]
+    if len(failed):
+        warnings.warn(
+            f"The model failed at {len(failed):,} origins, which have the baseline's forecast and "
+            f"the status {FAILED!r}. The first: {failed['note'].iloc[0]}",
+            stacklevel=3,
+        )
+    return forecasts

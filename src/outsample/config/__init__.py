@@ -1,0 +1,1 @@
+"""Typed settings, composed from Hydra's groups and overrides."""

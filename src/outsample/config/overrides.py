@@ -1,0 +1,114 @@
+"""Reading overrides in Hydra's grammar."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob, Override, QuotedString
+from hydra.errors import HydraException
+
+from outsample.config.groups import Groups
+from outsample.errors import ConfigError
+
+MAX_TRIALS = 10_000
+
+# These hold the user's own text, such as `^GSPC` or `prices (1).csv`, which Hydra's grammar
+# would refuse or take for a number unless it were quoted a second time.
+_TEXT_KEYS = {"experiment", "data.path"}
+_NAME_KEYS = {"data.symbols"}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One override: a key with one value, or with several to sweep."""
+
+    key: str
+    values: tuple[Any, ...]
+    action: Literal["set", "add", "delete"] = "set"
+
+
+def parse_overrides(overrides: Iterable[str], groups: Groups) -> dict[str, Axis]:
+    """The overrides by key. As in Hydra, the last of a repeated key counts."""
+    axes = (axis for text in overrides for axis in _split_mapping(_parse(text, groups)))
+    return {axis.key: axis for axis in axes}
+
+
+@cache
+def _parser() -> OverridesParser:
+    return OverridesParser.create()
+
+
+def _parse(text: str, groups: Groups) -> Axis:
+    if not isinstance(text, str) or not re.match(r"~|[^=]+=", text):
+        raise ConfigError(f"Cannot read {text!r}: write a setting as KEY=VALUE, like model=svr.")
+    key, _, written = text.partition("=")
+    if key == "data.path" and written and _is_path(written):
+        return Axis(key, (_literal(written),))
+    try:
+        override = _parser().parse_override(text)
+    except HydraException as error:
+        if key in _NAME_KEYS and re.fullmatch(r"\[[^][]*\]", written):
+            return Axis(key, ([_literal(name.strip()) for name in written[1:-1].split(",")],))
+        if key in _NAME_KEYS:
+            return Axis(key, tuple(_literal(name.strip()) for name in written.split(",")))
+        if key in _TEXT_KEYS:
+            return Axis(key, (_literal(written),))
+        reason = str(error).splitlines()[0]
+        raise ConfigError(
+            f"Cannot read {text!r} ({reason}). Close every bracket, and quote text: key='a (b)'."
+        ) from None
+    key = override.key_or_group
+    if override.is_delete():
+        return Axis(key, (None,), "delete")
+    values = tuple(itertools.islice(_values(override, groups), MAX_TRIALS + 1))
+    if not values:
+        raise ConfigError(f"{text} gives no value to sweep over.")
+    if key in _TEXT_KEYS and len(values) == 1 and isinstance(values[0], int | float):
+        values = (written,)
+    return Axis(key, values, "add" if override.is_add() or override.is_force_add() else "set")
+
+
+def _values(override: Override, groups: Groups) -> Iterator[Any]:
+    value = override.value()
+    if isinstance(value, Glob):
+        return iter(value.filter(groups.options(override.key_or_group)))
+    if override.is_interval_sweep():
+        raise ConfigError(f"{override.input_line} has no end of values: list them, or use range().")
+    if not override.is_sweep_override():
+        return iter([value])
+    return map(_unquoted, override.sweep_iterator())
+
+
+def _unquoted(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_unquoted(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _unquoted(item) for key, item in value.items()}
+    return value.text if isinstance(value, QuotedString) else value
+
+
+def _split_mapping(axis: Axis) -> Iterator[Axis]:
+    """`tuning.grid={C:[1,2]}` is `tuning.grid.C=[1,2]`."""
+    value = axis.values[0]
+    if len(axis.values) == 1 and isinstance(value, dict) and value:
+        for key, item in value.items():
+            yield from _split_mapping(Axis(f"{axis.key}.{key}", (item,), axis.action))
+    else:
+        yield axis
+
+
+def _is_path(text: str) -> bool:
+    try:
+        return Path(text).exists()
+    except (OSError, ValueError):
+        return False
+
+
+def _literal(text: str) -> str:
+    """Keep OmegaConf from interpolating in the text."""
+    return text.replace("${", r"\${")

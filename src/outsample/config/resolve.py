@@ -1,0 +1,89 @@
+"""From a composed tree and one value per overridden key to checked settings."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, cast
+
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from outsample.config.groups import GROUPS, Tree
+from outsample.config.overrides import Axis
+from outsample.config.settings import Settings, flatten, validated
+from outsample.errors import ConfigError, suggestion
+
+_MODEL_PREFIXES = ("model.", "tuning.grid.")
+_NOT_OVERRIDABLE = ("sweep", "model.name", "tuning.suggested")
+
+
+def model_setting(key: str) -> str | None:
+    """The model argument that a key sets or tunes: `C` for `model.C` and `tuning.grid.C`."""
+    for prefix in _MODEL_PREFIXES:
+        if key.startswith(prefix):
+            return key.removeprefix(prefix).partition(".")[0]
+    return None
+
+
+def resolve(tree: Tree, axes: Mapping[str, Axis], values: Mapping[str, Any]) -> Settings:
+    tree = copy.deepcopy(tree)
+    for key, value in values.items():
+        _assign(tree, axes[key], copy.deepcopy(value))
+    tree.pop("sweep", None)
+    try:
+        resolved = OmegaConf.to_container(
+            OmegaConf.create(tree), resolve=True, throw_on_missing=True
+        )
+    except OmegaConfBaseException as error:
+        raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+    tree = cast(Tree, resolved)
+    _settle_grid(tree["tuning"], fixed={key for key in values if key.startswith("model.")})
+    arguments = tree["model"]
+    name = arguments.pop("name")
+    if not isinstance(arguments.get("_target_"), str):
+        raise ConfigError(f"model={name} needs a _target_ that names its class.")
+    tree["model"] = {"name": name, "class_path": arguments.pop("_target_"), "arguments": arguments}
+    return validated(Settings, tree)
+
+
+def _assign(tree: Tree, axis: Axis, value: Any) -> None:
+    *parents, leaf = axis.key.split(".")
+    node: Any = tree
+    for parent in parents:
+        node = node.get(parent) if isinstance(node, dict) else None
+    may_be_new = parents == ["tuning", "grid"] or (axis.action == "add" and "model" in parents)
+    is_known = isinstance(node, dict) and (leaf in node or may_be_new)
+    if not is_known or f"{axis.key}.".startswith(tuple(f"{key}." for key in _NOT_OVERRIDABLE)):
+        raise ConfigError(f"There is no setting {axis.key}. {_nearest(axis.key, tree)}")
+    if axis.action == "delete":
+        node.pop(leaf, None)
+    else:
+        node[leaf] = value
+
+
+def _nearest(key: str, tree: Tree) -> str:
+    known = [name for name in flatten(tree) if not name.startswith(_NOT_OVERRIDABLE)]
+    known.append("tuning.grid")
+    section, _, leaf = key.rpartition(".")
+    misplaced = [name for name in known if name.endswith(f".{leaf}")]
+    if misplaced:
+        return f"Did you mean {misplaced[0]}?"
+    siblings = [name for name in known if name.startswith(f"{section}.")]
+    if siblings:
+        return suggestion(leaf, [n.removeprefix(f"{section}.") for n in siblings], f"{section}.")
+    return suggestion(key, [*GROUPS, *known])
+
+
+def _settle_grid(tuning: Tree, fixed: set[str]) -> None:
+    """Fold the suggested grid into the grid. A setting that the user fixed is not tuned."""
+    is_auto, suggested = tuning.pop("auto", False), tuning.pop("suggested", {})
+    if not isinstance(is_auto, bool):
+        raise ConfigError(f"tuning.auto={is_auto} is not allowed: it should be true or false.")
+    grid = tuning.get("grid")
+    if not isinstance(grid, dict):
+        return
+    for key in grid:
+        if f"model.{key}" in fixed:
+            raise ConfigError(f"model.{key} is both set and tuned: drop it or tuning.grid.{key}.")
+    if is_auto:
+        free = {key: values for key, values in suggested.items() if f"model.{key}" not in fixed}
+        tuning["grid"] = free | grid

@@ -1,0 +1,135 @@
+"""Expanding overrides, and the study they name, into the settings of each trial."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from outsample.config.groups import GROUPS, Groups, Tree, load_groups
+from outsample.config.overrides import MAX_TRIALS, Axis, parse_overrides
+from outsample.config.resolve import model_setting, resolve
+from outsample.config.settings import Settings
+from outsample.errors import ConfigError, listing, suggestion
+
+Axes = dict[str, Axis]
+
+_SAME_ORIGINS = "all trials of a sweep are scored on the same origins"
+_ONE_PER_SWEEP = {
+    "evaluation.origins": _SAME_ORIGINS,
+    "data.end": _SAME_ORIGINS,
+    "experiment": "a sweep is one run in one experiment",
+    "runner.kind": "one runner runs the whole sweep",
+    "runner.workers": "one runner runs the whole sweep",
+}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    study: str | None
+    overrides: tuple[str, ...]
+    trials: tuple[Settings, ...]
+
+
+@dataclass(frozen=True)
+class _Block:
+    """One choice of groups, with the axes that apply to its model."""
+
+    tree: Tree
+    axes: Axes
+
+    def size(self) -> int:
+        return math.prod(len(axis.values) for axis in self.axes.values())
+
+    def trials(self) -> Iterator[Settings]:
+        return (resolve(self.tree, self.axes, values) for values in _product(self.axes))
+
+
+def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sweep:
+    if isinstance(overrides, str):
+        raise ConfigError(f"Give the overrides as a list: {overrides.split()!r}.")
+    groups = load_groups(config_dir)
+    given = parse_overrides(overrides, groups)
+    if "data.path" in given and "data" not in given:
+        given["data"] = Axis("data", ("file",))
+    study, *other_studies = given["study"].values if "study" in given else (None,)
+    if other_studies:
+        raise ConfigError("study cannot be swept: run one study at a time.")
+
+    lines = [parse_overrides(line, groups) for line in _study_lines(groups, study)]
+    blocks: list[_Block] = []
+    for line in _with_models(lines, given.get("model")):
+        own = {key: axis for key, axis in given.items() if key != "model"}
+        line_blocks = list(_blocks(groups, line | own))
+        _refuse_unused(line, line_blocks)
+        blocks += line_blocks
+    _refuse_unused(given, blocks)
+    if sum(block.size() for block in blocks) > MAX_TRIALS:
+        raise ConfigError(f"This sweep has more than {MAX_TRIALS:,} trials. Narrow its axes.")
+
+    trials = tuple(trial for block in blocks for trial in block.trials())
+    _refuse_varying(trials)
+    return Sweep(None if study is None else str(study), tuple(overrides), trials)
+
+
+def single_trial(overrides: Sequence[str], config_dir: str | Path | None = None) -> Settings:
+    trials = expand(overrides, config_dir).trials
+    if len(trials) > 1:
+        raise ConfigError(
+            f"These settings make {len(trials):,} trials, not one. Run them with `outsample "
+            "sweep`, or write a list in brackets: key=[a,b]."
+        )
+    return trials[0]
+
+
+def _study_lines(groups: Groups, study: Any) -> list[list[str]]:
+    lines = [] if study is None else groups.compose({"study": study})["sweep"]
+    if not isinstance(lines, list) or not all(isinstance(line, list) for line in lines):
+        raise ConfigError(f"The sweep of study={study} must be a list of lists of overrides.")
+    return lines or [[]]
+
+
+def _with_models(lines: list[Axes], wanted: Axis | None) -> Iterator[Axes]:
+    """The study's lines for the models asked for. A model that it lacks runs without axes."""
+    if wanted is None:
+        yield from lines
+        return
+    for model in wanted.values:
+        own = [line for line in lines if model in line.get("model", wanted).values]
+        for line in own or [{}]:
+            yield line | {"model": Axis("model", (model,))}
+
+
+def _blocks(groups: Groups, axes: Axes) -> Iterator[_Block]:
+    for choices in _product({key: axis for key, axis in axes.items() if key in GROUPS}):
+        tree = groups.compose(choices)
+        added = {model_setting(key) for key, axis in axes.items() if axis.action == "add"}
+        added &= {key.removeprefix("model.") for key in axes}
+        accepted = {None, *tree["model"], *added}
+        own = {k: a for k, a in axes.items() if k not in GROUPS and model_setting(k) in accepted}
+        yield _Block(tree, own)
+
+
+def _product(axes: Mapping[str, Axis]) -> Iterator[dict[str, Any]]:
+    for values in itertools.product(*(axis.values for axis in axes.values())):
+        yield dict(zip(axes, values, strict=True))
+
+
+def _refuse_unused(axes: Axes, blocks: list[_Block]) -> None:
+    """A model setting skips the models that lack it, but some model must have it."""
+    for key in axes:
+        setting = model_setting(key)
+        if setting is not None and not any(key in block.axes for block in blocks):
+            models = [block.tree["model"] for block in blocks]
+            names = dict.fromkeys(model["name"] for model in models)
+            known = [name for model in models for name in model if name not in ("name", "_target_")]
+            hint = suggestion(setting, known, key.removesuffix(setting)) or "It has no settings."
+            raise ConfigError(f"There is no setting {key} for model={listing(names)}. {hint}")
+
+
+def _refuse_varying(trials: Sequence[Settings]) -> None:
+    flats = [trial.flat() for trial in trials]
+    for key, reason in _ONE_PER_SWEEP.items():
+        if len({flat[key] for flat in flats}) > 1:
+            raise ConfigError(f"{key} cannot be swept: {reason}.")

@@ -1,0 +1,1 @@
+"""Walk-forward forecasts, tuning and scores."""

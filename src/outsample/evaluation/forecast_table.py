@@ -1,0 +1,84 @@
+"""The forecast table: the one shape in which forecasts leave the models."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from outsample.evaluation.forecasting import Attempt
+from outsample.evaluation.trial import Trial
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+
+_LEVELS = (80, 95)
+
+
+@dataclass(frozen=True)
+class Record:
+    """One origin's attempt, with the origin and the tuned values of the fit behind it."""
+
+    attempt: Attempt
+    fitted_on: Any
+    tuned: str
+
+
+def forecast_table(trial: Trial, whole: History, records: Sequence[Record]) -> pd.DataFrame:
+    """A row per origin and step. `whole` is the baseline's history, which has every row."""
+    horizon = whole.horizon
+    origins = np.repeat(trial.origins(len(whole)), horizon)
+    steps = np.tile(np.arange(1, horizon + 1), trial.count)
+    dates, actuals = whole.dates, whole.level
+    if unseen := max(0, horizon - trial.reach):
+        dates = np.concatenate([dates, trial.series.future_dates(unseen)])
+        actuals = np.concatenate([actuals, np.full(unseen, np.nan)])
+
+    def per_step(values: list[Any]) -> Any:
+        return pd.Index(values).repeat(horizon)
+
+    last = whole.level[origins]
+    return pd.DataFrame(
+        {
+            "series": trial.series.name,
+            "model": trial.settings.model.name,
+            "origin": dates[origins],
+            "step": steps,
+            "date": dates[origins + steps],
+            "last": last,
+            "actual": actuals[origins + steps],
+            **_distribution(records, last, horizon),
+            "status": per_step([record.attempt.status for record in records]),
+            "note": per_step([record.attempt.note for record in records]),
+            "scale": _mean_absolute_change(whole.level)[origins],
+            "fitted_on": per_step([record.fitted_on for record in records]),
+            "tuned": per_step([record.tuned for record in records]),
+        }
+    )
+
+
+def _distribution(records: Sequence[Record], last: Floats, horizon: int) -> dict[str, Floats]:
+    """The point, sigma and bounds: normal in the level, or in its log where the spread is so."""
+    point, spread = np.full((2, len(records), horizon), np.nan)
+    is_relative = np.zeros(point.shape, dtype=bool)
+    for row, record in enumerate(records):
+        if (forecast := record.attempt.forecast) is not None:
+            point[row], is_relative[row] = forecast.point, forecast.is_relative
+            if forecast.spread is not None:
+                spread[row] = forecast.spread
+    point, spread, is_relative = point.ravel(), spread.ravel(), is_relative.ravel()
+    with np.errstate(all="ignore"):
+        deviation = np.where(is_relative, spread * np.abs(point), spread)
+        columns = {"point": point, "sigma": np.where(last != 0, deviation / np.abs(last), np.nan)}
+        for level in _LEVELS:
+            width = NormalDist().inv_cdf(0.5 + level / 200) * spread
+            for side, shift in (("lo", -width), ("hi", width)):
+                bound = np.where(is_relative, point * np.exp(shift), point + shift)
+                columns[f"{side}_{level}"] = bound
+    return columns
+
+
+def _mean_absolute_change(level: Floats) -> Floats:
+    """Per row, over all rows up to it, so that MASE does not depend on a trial's window."""
+    return np.append(np.nan, np.abs(np.diff(level)).cumsum() / np.arange(1, len(level)))

@@ -1,0 +1,133 @@
+"""One model with its settings on one series, checked before anything is fitted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from outsample.config.settings import (
+    BASELINE,
+    FeatureSettings,
+    ModelSettings,
+    Settings,
+)
+from outsample.data.series import PriceSeries
+from outsample.errors import ConfigError, DataError
+from outsample.evaluation.splits import last_origins, rows_for_tuning
+from outsample.evaluation.tuning import candidates
+from outsample.features.history import History, build_history
+from outsample.features.indicators import find_indicator
+from outsample.features.lags import input_count
+from outsample.models.naive import RandomWalk
+
+_NO_INPUTS = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
+_RANDOM_WALK = ModelSettings(
+    name=BASELINE, class_path=f"{RandomWalk.__module__}.{RandomWalk.__name__}", arguments={}
+)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`count` origins, the last of which has `reach` rows after it.
+
+    Origins are counted from the end, where histories of every transform line up.
+    """
+
+    series: PriceSeries
+    settings: Settings
+    count: int
+    reach: int
+
+    @classmethod
+    def for_backtest(cls, series: PriceSeries, settings: Settings, reach: int = 0) -> "Trial":
+        evaluation = settings.evaluation
+        return cls(series, settings, evaluation.origins, max(reach, evaluation.horizon))
+
+    @classmethod
+    def from_last_row(cls, series: PriceSeries, settings: Settings) -> "Trial":
+        return cls(series, settings, count=1, reach=0)
+
+    @property
+    def is_baseline(self) -> bool:
+        return is_baseline(self.settings)
+
+    def baseline(self) -> "Trial":
+        return replace(self, settings=baseline_settings(self.settings))
+
+    def origins(self, rows: int) -> range:
+        return last_origins(rows, self.count, self.reach)
+
+    def checked_history(self) -> History:
+        """The trial's history, or an error that says why the trial cannot run on it."""
+        if self.settings.features.lags >= len(self.series):
+            raise DataError(
+                f"{self.series.name} has {len(self.series):,} rows, too few for "
+                f"features.lags={self.settings.features.lags}."
+            )
+        history = build_history(self.series, self.settings)
+        self.check_length(history)
+        return history
+
+    def check_length(self, history: History) -> None:
+        settings, name = self.settings, self.series.name
+        horizon, window = settings.evaluation.horizon, settings.evaluation.window
+        options = candidates(settings)
+        is_complete = np.isfinite(history.inputs).all(axis=1)
+        warm_up = int(is_complete.argmax()) if is_complete.any() else len(history)
+        to_fit = max(option.model.min_rows(horizon) for option in options)
+        in_window, from_start = to_fit, to_fit + warm_up
+        if len(options) > 1:
+            in_window = from_start = rows_for_tuning(from_start, settings.tuning.folds, horizon)
+        if window is not None and window < in_window:
+            raise ConfigError(
+                f"evaluation.window={window} is too short: model={settings.model.name} needs "
+                f"{in_window:,} training rows with these settings."
+            )
+        training = max(from_start + len(self.series) - len(history), window or 0)
+        needed = training + self.count - 1 + self.reach
+        if len(self.series) >= needed:
+            return
+        uses = f"evaluation.window={window}" if training == window else f"{training:,} to train on"
+        if self.reach:
+            uses += f", evaluation.origins={self.count} and evaluation.horizon={self.reach}"
+        spare = self.count - (needed - len(self.series))
+        remedy = f"Set evaluation.origins={spare} or fewer" if spare > 0 else "Ask for less"
+        raise DataError(
+            f"{name} has {len(self.series):,} rows, too few: model={settings.model.name} needs "
+            f"{needed:,} ({uses}). {remedy}, or give more data."
+        )
+
+
+def is_baseline(settings: Settings) -> bool:
+    return settings.model == _RANDOM_WALK
+
+
+def baseline_settings(settings: Settings) -> Settings:
+    """The random walk on the same series, smoother, horizon and origins. Nothing else moves it."""
+    return settings.model_copy(
+        update={
+            "model": _RANDOM_WALK,
+            "features": _NO_INPUTS,
+            "target": settings.target.model_copy(update={"transform": "none", "percent": False}),
+            "tuning": settings.tuning.model_copy(update={"grid": {}}),
+            "evaluation": settings.evaluation.model_copy(update={"window": None, "refit": 0}),
+        }
+    )
+
+
+def effective(settings: Settings) -> Settings:
+    """The settings, checked against their model and cleared of what it does not read."""
+    model = candidates(settings)[0].model
+    for name in settings.features.indicators:
+        find_indicator(name)
+    if is_baseline(settings):
+        return baseline_settings(settings)
+    if settings.model.name == BASELINE:
+        raise ConfigError(f"model={BASELINE} is the baseline: give your model another name.")
+    if not model.uses_inputs:
+        return settings.model_copy(update={"features": _NO_INPUTS})
+    if model.needs_inputs and not input_count(settings.features):
+        raise ConfigError(
+            f"model={settings.model.name} has no inputs. Raise features.lags, or name some "
+            "features.indicators."
+        )
+    return settings

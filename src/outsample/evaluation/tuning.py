@@ -1,0 +1,63 @@
+"""Choosing a model's settings by purged cross-validation inside one training window."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from outsample.config.overrides import MAX_TRIALS
+from outsample.config.settings import Settings
+from outsample.errors import ConfigError, FitError
+from outsample.evaluation.forecasting import forecast_split
+from outsample.evaluation.splits import tuning_splits
+from outsample.features.history import History
+from outsample.models.base import Model
+from outsample.models.build import build_model
+
+
+@dataclass(frozen=True)
+class Candidate:
+    values: dict[str, Any]
+    model: Model
+
+
+def candidates(settings: Settings) -> list[Candidate]:
+    """A model per point of the grid. An empty grid has one point: the settings as they stand."""
+    grid = settings.tuning.grid
+    if math.prod(map(len, grid.values())) > MAX_TRIALS:
+        raise ConfigError(f"tuning.grid has more than {MAX_TRIALS:,} points. Narrow it.")
+    points = [dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())]
+    return [Candidate(values, build_model(settings.model, values)) for values in points]
+
+
+def choose(options: list[Candidate], window: History, folds: int) -> Candidate:
+    """The candidate with the least validation error; the first of equals."""
+    if len(options) == 1:
+        return options[0]
+    losses, reasons = [], []
+    for candidate in options:
+        try:
+            losses.append(_validation_loss(candidate.model, window, folds))
+        except FitError as error:
+            losses.append(math.inf)
+            reasons.append(str(error))
+    if len(reasons) == len(options):
+        raise FitError(f"every tuning candidate failed; the first: {reasons[0]}")
+    return options[int(np.argmin(losses))]
+
+
+def _validation_loss(model: Model, window: History, folds: int) -> float:
+    """Mean squared error of the price over all steps, relative to the last price as in skill."""
+    is_relative = bool((window.level > 0).all())
+    errors = []
+    for split in tuning_splits(len(window), folds, window.horizon):
+        for origin, attempt in zip(
+            split.origins, forecast_split(model, window, split), strict=True
+        ):
+            if attempt.forecast is None:
+                raise FitError(attempt.note)
+            error = window.level[origin + 1 : origin + 1 + window.horizon] - attempt.forecast.point
+            errors.append(error / window.level[origin] if is_relative else error)
+    return float(np.mean(np.square(errors)))

@@ -1,0 +1,1 @@
+"""What a model sees: the transformed target and its inputs."""

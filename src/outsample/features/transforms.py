@@ -1,0 +1,80 @@
+"""Target transforms, their exact inverses, and the EMA smoother."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.config.settings import TargetSettings
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Transform:
+    """Maps the level (the price, smoothed if so set) to the target that is modelled, and back."""
+
+    settings: TargetSettings
+
+    @property
+    def is_differenced(self) -> bool:
+        """Whether the target is a change, so that the first price yields no value."""
+        return self.settings.transform in ("diff", "simple_return", "log_return")
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether the target measures ratios of prices, which must then be positive."""
+        return self.settings.transform in ("log", "simple_return", "log_return")
+
+    @property
+    def smoothing_weight(self) -> float:
+        """The share of today's price in today's level: 2 / (span + 1), or 1 if unsmoothed."""
+        return 2 / ((self.settings.smooth or 1) + 1)
+
+    @property
+    def _unit(self) -> float:
+        is_return = self.is_differenced and self.is_relative
+        return 100.0 if self.settings.percent and is_return else 1.0
+
+    def smooth(self, price: Floats) -> Floats:
+        """The EMA, started at the first price."""
+        if self.smoothing_weight == 1:
+            return price
+        return pd.Series(price).ewm(alpha=self.smoothing_weight, adjust=False).mean().to_numpy()
+
+    def forward(self, level: Floats) -> Floats:
+        match self.settings.transform:
+            case "none":
+                return level
+            case "log":
+                return np.log(level)
+            case "diff":
+                return np.diff(level)
+            case "simple_return":
+                return self._unit * np.diff(level) / level[:-1]
+            case "log_return":
+                return self._unit * np.log(level[1:] / level[:-1])
+
+    def inverse(self, path: Floats, last: float) -> Floats:
+        """The levels after `last` that have the targets `path`. No change gives exactly `last`."""
+        match self.settings.transform:
+            case "none":
+                return path
+            case "log":
+                return np.asarray(last * np.exp(path - np.log(last)))
+            case "diff":
+                return last + np.cumsum(path)
+            case "simple_return":
+                return last * np.cumprod(1 + path / self._unit)
+            case "log_return":
+                return last * np.exp(np.cumsum(path / self._unit))
+
+    def spread(self, covariance: Floats) -> Floats:
+        """Per step, the standard deviation of the level, or of its log if `is_relative`.
+
+        `covariance` is that of the errors in the target's path. Errors in changes add up.
+        """
+        if self.is_differenced:
+            covariance = covariance.cumsum(axis=0).cumsum(axis=1)
+        return np.sqrt(np.maximum(covariance.diagonal(), 0)) / self._unit

@@ -1,0 +1,1 @@
+"""One interface, and a module per model family."""

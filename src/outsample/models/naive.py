@@ -1,0 +1,73 @@
+"""The baseline, and the two models that are nearly as simple."""
+
+import numpy as np
+
+from outsample.features.history import History
+from outsample.models.base import (
+    Estimate,
+    Fitted,
+    Forecast,
+    Model,
+    PriceForecast,
+    path_covariance,
+)
+
+_SPREAD_ROWS = 250
+
+
+class RandomWalk(Model):
+    """The raw price stays where it is, and a smoothed level closes in on it.
+
+    With smoothing weight α, level(t + k) = price(t) + (1 − α)^k · (level(t) − price(t)). An EMA
+    lags the price, so this much of its next move is known without any skill.
+    """
+
+    def fit(self, history: History) -> Fitted:
+        return _FittedRandomWalk(Estimate())
+
+
+class _FittedRandomWalk(Fitted):
+    def forecast(self, history: History) -> PriceForecast:
+        price, level = history.price[-1], history.level[-1]
+        lag_left = (1 - history.transform.smoothing_weight) ** np.arange(1, history.horizon + 1)
+        point = price + lag_left * (level - price)
+        recent = history.price[-_SPREAD_ROWS - 1 :]
+        if len(recent) < 2:
+            return PriceForecast(point)
+        is_relative = bool(recent.min() > 0 and point.min() > 0)
+        changes = np.diff(np.log(recent) if is_relative else recent)
+        variance = changes @ changes / len(changes) * np.cumsum((1 - lag_left) ** 2)
+        return PriceForecast(point, np.sqrt(variance), is_relative)
+
+
+class NoChange(Model):
+    """The level stays where it is. Papers that smooth the price often take this as the baseline."""
+
+    def fit(self, history: History) -> Fitted:
+        return _FittedNoChange(Estimate())
+
+
+class _FittedNoChange(Fitted):
+    def forecast(self, history: History) -> PriceForecast:
+        return PriceForecast(np.full(history.horizon, history.level[-1]))
+
+
+class Drift(Model):
+    """The mean change of the training window goes on."""
+
+    def min_rows(self, horizon: int) -> int:
+        return 3
+
+    def fit(self, history: History) -> Fitted:
+        changes = history.target if history.transform.is_differenced else np.diff(history.target)
+        params = {"drift": float(changes.mean()), "sigma2": float(changes.var(ddof=1))}
+        return _FittedDrift(Estimate(params))
+
+
+class _FittedDrift(Fitted):
+    def forecast(self, history: History) -> Forecast:
+        drift, variance = self.estimate.params["drift"], self.estimate.params["sigma2"]
+        ones = np.ones(history.horizon)
+        if history.transform.is_differenced:
+            return Forecast(drift * ones, np.diag(variance * ones))
+        return Forecast(history.target[-1] + drift * ones.cumsum(), path_covariance(ones, variance))

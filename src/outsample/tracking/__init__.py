@@ -1,0 +1,1 @@
+"""What is kept of a sweep. The only package that imports MLflow."""

@@ -1,0 +1,87 @@
+"""Opening the MLflow store."""
+
+import logging
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+from outsample.errors import OutsampleError, ServiceError, one_line
+from outsample.workspace import Workspace
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_ENVIRONMENT_DEFAULTS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "DO_NOT_TRACK": "true",
+    # MLflow's own defaults wait four minutes before they admit that a server is down.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "3",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+}
+
+
+@dataclass(frozen=True)
+class Store:
+    """The workspace's SQLite store, or the one that MLFLOW_TRACKING_URI names."""
+
+    workspace: Workspace
+    uri: str
+    artifact_root: str | None  # None where the store decides
+
+    @classmethod
+    def of(cls, workspace: Workspace) -> "Store":
+        for name, value in _ENVIRONMENT_DEFAULTS.items():
+            os.environ.setdefault(name, value)
+        if shared := os.environ.get("MLFLOW_TRACKING_URI"):
+            return cls(workspace, shared, None)
+        database = quote(str(workspace.mlruns / "mlflow.db"), safe="/:\\ ")
+        return cls(workspace, f"sqlite:///{database}", (workspace.mlruns / "artifacts").as_uri())
+
+    @property
+    def is_server(self) -> bool:
+        return self.uri.startswith(("http://", "https://"))
+
+    @property
+    def address(self) -> str:
+        """The URI without a password, for people to read."""
+        return re.sub(r"//[^/]*@", "//", self.uri)
+
+    @contextmanager
+    def reporting_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OutsampleError:
+            raise
+        except Exception as error:  # MLflow lets through those of SQLAlchemy, requests and the OS
+            reason = one_line(error).replace(self.uri, self.address)
+            raise ServiceError(
+                f"Cannot log to MLflow at {self.address}: {reason}\n"
+                "Check that it is up and has space, or set MLFLOW_TRACKING_URI to another store."
+            ) from error
+
+    def open(self, experiment: str, verbose: bool) -> tuple["MlflowClient", str]:
+        """A client and the experiment's id. The database and the experiment are made if new."""
+        from mlflow import MlflowClient
+
+        logging.getLogger("mlflow").setLevel(logging.INFO if verbose else logging.CRITICAL)
+        with self.reporting_errors(), self.workspace.lock("mlflow"):
+            if self.artifact_root:
+                self.workspace.mlruns.mkdir(exist_ok=True)
+            client = MlflowClient(self.uri)
+            found = client.get_experiment_by_name(experiment)
+            if found is None:
+                # Without the tag, MLflow's UI opens the experiment as one of language-model traces.
+                tags = {"mlflow.experimentKind": "custom_model_development"}
+                return client, client.create_experiment(experiment, self.artifact_root, tags)
+        if found.lifecycle_stage != "active":
+            raise ServiceError(
+                f"The MLflow experiment {experiment} was deleted. Choose another with "
+                f"experiment=NAME, or run: mlflow experiments restore -x {found.experiment_id}"
+            )
+        return client, found.experiment_id
