@@ -81,14 +81,14 @@ class _Flow:
         from prefect.cache_policies import NO_CACHE
 
         # The work travels in a closure, which Prefect neither hashes nor searches for futures.
-        self._task = task(_perform, cache_policy=NO_CACHE, persist_result=False)
+        self._task = task(cache_policy=NO_CACHE, persist_result=False)(_perform)
         self._submitted = 0
         self._run_id: UUID | None = None
 
     def run(self, name: str, threads: int, steps: Callable[[Submit], str | None]) -> None:
         from prefect import flow
         from prefect.runtime import flow_run
-        from prefect.states import Completed, Failed, State
+        from prefect.states import Completed, Failed
         from prefect.task_runners import ThreadPoolTaskRunner
 
         @flow(
@@ -97,7 +97,7 @@ class _Flow:
             task_runner=cast(Any, ThreadPoolTaskRunner(max_workers=threads)),
             persist_result=False,
         )
-        def sweep() -> State[Any]:
+        def sweep() -> Any:
             self._run_id = UUID(flow_run.id)
             failure = steps(self._submit)
             return Failed(message=failure, data=_StepsFailedError()) if failure else Completed()

@@ -69,7 +69,8 @@ def run(plan: Plan, show_progress: ShowProgress, verbose: bool) -> Summary:
 
     port = served_ports(workspace).get("mlflow")
     site = store.address if store.is_server else f"http://{HOST}:{port}" if port else None
-    url = site and f"{site.rstrip('/')}/#/experiments/{tracker.experiment_id}/runs"
+    page = f"#/experiments/{tracker.experiment_id}/runs?workflowType=machine_learning"
+    url = site and f"{site.rstrip('/')}/{page}"
     return Summary(steps.leaderboard(), steps.failures(), tracker.artifact_uri, url)
 
 

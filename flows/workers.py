@@ -13,6 +13,7 @@ import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from typing import IO, Any, Self, TypeVar, cast
 
 from outsample.errors import FitError, one_line
@@ -120,6 +121,8 @@ def _serve() -> None:
             traceback.print_exc()
         os._exit(1)  # the parent is gone, so stop even in the middle of a fit
 
+    # Before the first job, while the parent is still starting the servers.
+    import_module("outsample.evaluation.outcome")
     threading.Thread(target=receive, daemon=True).start()
     while True:
         function, arguments = jobs.get()

@@ -10,7 +10,7 @@ def execute(arguments: argparse.Namespace) -> int:
     print("Starting MLflow and Prefect...", flush=True)
     ports = {"mlflow": arguments.mlflow_port, "prefect": arguments.prefect_port}
     with suppress(KeyboardInterrupt), ui.serving(ports, arguments.verbose) as pages:
-        print(f"MLflow:  {pages.mlflow}\nPrefect: {pages.prefect}", flush=True)
+        print(f"MLflow:  {pages.mlflow}/#/experiments\nPrefect: {pages.prefect}", flush=True)
         print(
             "Sweeps in this workspace now use this Prefect server. Ctrl-C stops both.", flush=True
         )

@@ -46,7 +46,7 @@ class PriceSeries:
         if self.dates.dtype.kind != "M":
             return np.asarray(self.dates[-1] + np.arange(1, count + 1))
         first = pd.Timestamp(self.dates[-1]) + pd.Timedelta(days=1)
-        return pd.bdate_range(first, periods=count, unit="ns").to_numpy()
+        return pd.bdate_range(first, periods=count).as_unit("ns").to_numpy()
 
 
 def select_series(table: pd.DataFrame, data: DataSettings) -> list[PriceSeries]:

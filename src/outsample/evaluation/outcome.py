@@ -35,7 +35,7 @@ def evaluate(trial: Trial, history: History) -> Outcome:
     if (own["status"] == FAILED).all():
         raise FitError(own["note"].iloc[0])
     overall, by_step = overall_scores(forecasts).set_index("model"), step_scores(forecasts)
-    scores = {name: float(overall[name][model]) for name in (*COUNTS, *SCORES)}
+    scores = {name: float(overall[name][model]) for name in (*SCORES, *COUNTS)}
     seconds = time.perf_counter() - started
     return Outcome(forecasts, scores, by_step[by_step["model"] == model], seconds)
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from outsample.config.settings import DataSettings, Settings, spell
+from outsample.config.settings import BASELINE, DataSettings, Settings, spell
 from outsample.config.sweep import Sweep
 from outsample.data.series import PriceSeries
 from outsample.errors import listing
-from outsample.evaluation.trial import Trial, baseline_settings, effective, is_baseline
+from outsample.evaluation.trial import Trial, effective
 from outsample.features.history import history_key
 
 
@@ -45,34 +45,25 @@ class Plan:
 
 def plan_sweep(sweep: Sweep, series: Mapping[DataSettings, Sequence[PriceSeries]]) -> Plan:
     distinct = _distinct(map(effective, sweep.trials))
-    footings = [_footing(settings) for settings in distinct]
-    boards = _differences(footings)
-    trials = [
-        (label, board, settings)
-        for label, board, settings in zip(_labels(distinct), boards, distinct, strict=True)
-        if not is_baseline(settings)
-    ]
-    for board, settings in dict(zip(boards, distinct, strict=True)).items():
-        baseline = baseline_settings(settings)
-        trials.append((baseline.model.name, board, baseline))
-
     reach = max(settings.evaluation.horizon for settings in distinct)
-    placed = [
-        (Trial.for_backtest(one, settings, reach), label, board)
-        for label, board, settings in trials
-        for one in series[settings.data]
-    ]
-    titles = [_title(trial.series.name, board) for trial, _, board in placed]
-    has_several = len(set(titles)) > 1
-    jobs = [
-        Job(trial, label, title, f"{label} | {title}" if has_several else label)
-        for (trial, label, _), title in zip(placed, titles, strict=True)
-    ]
+    by_series = defaultdict(list)
+    for label, settings in zip(_labels(distinct), distinct, strict=True):
+        for one in series[settings.data]:
+            by_series[one.name].append((label, Trial.for_backtest(one, settings, reach)))
+
+    boards: dict[str, dict[str, Trial]] = defaultdict(dict)
+    for name, labelled in by_series.items():
+        footings = _differences([_footing(trial.settings) for _, trial in labelled])
+        for footing, (label, trial) in zip(footings, labelled, strict=True):
+            boards[f"{name} {footing}".strip()][BASELINE if trial.is_baseline else label] = trial
+    jobs = []
+    for board, trials in boards.items():
+        trials.setdefault(BASELINE, next(iter(trials.values())).baseline())
+        suffix = f" | {board}" if len(boards) > 1 else ""
+        jobs += [Job(trial, label, board, label + suffix) for label, trial in trials.items()]
+
     models = dict.fromkeys(settings.model.name for settings in distinct)
-    name = (
-        sweep.study
-        or f"{listing(models, 4)} on {listing({t.series.name: 0 for t, *_ in placed}, 3)}"
-    )
+    name = sweep.study or f"{listing(models, 4)} on {listing(by_series, 3)}"
     plan = Plan(sweep, name, tuple(jobs), len(sweep.trials) - len(distinct))
     for first, *others in plan.batches():
         history = first.trial.checked_history()
@@ -92,11 +83,9 @@ def _is_footing(key: str) -> bool:
 
 
 def _footing(settings: Settings) -> dict[str, Any]:
-    return {key: value for key, value in settings.flat().items() if _is_footing(key)}
-
-
-def _title(series: str, board: str) -> str:
-    return f"{series} {board}".strip()
+    """Without data.symbols, which the series' name stands for."""
+    flat = settings.flat()
+    return {key: flat[key] for key in flat if _is_footing(key) and key != "data.symbols"}
 
 
 def _labels(trials: Sequence[Settings]) -> list[str]:

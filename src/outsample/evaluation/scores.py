@@ -10,7 +10,7 @@ from outsample.evaluation.forecasting import FAILED, NOT_CONVERGED
 from outsample.features.transforms import Floats
 
 COUNTS = ("origins", "fallbacks", "not_converged")
-SCORES = ("mse", "rmse", "mae", "me", "mpe", "mape", "smape", "mase", "hit_rate", "skill")
+SCORES = ("skill", "mse", "rmse", "mae", "me", "mpe", "mape", "smape", "mase", "hit_rate")
 
 # A smaller move than this share of the last price is rounding, and calls no direction.
 _NO_CHANGE = 1e-12
@@ -34,7 +34,7 @@ def _scores(forecasts: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
         dict(zip(keys, key, strict=True)) | _counts(group) | _score(group)
         for key, group in paired.groupby(list(keys), sort=False)
     ]
-    return pd.DataFrame(rows, columns=[*keys, *COUNTS, *SCORES])
+    return pd.DataFrame(rows, columns=[*keys, *SCORES, *COUNTS])
 
 
 def _counts(rows: pd.DataFrame) -> dict[str, float]:

@@ -34,9 +34,9 @@ class Ets(Model):
             fits = {trend: _state_space(scores, trend).fit(disp=False) for trend in trends}
             trend = min(fits, key=lambda trend: fits[trend].aicc)
         result = fits[trend]
-        found = dict(zip(result.param_names, result.params.tolist(), strict=True))
+        found: dict[str, float] = dict(zip(result.param_names, result.params.tolist(), strict=True))
         params = {_NAMES.get(name, name): value for name, value in found.items()}
-        params["initial_level"] = float(scaler.invert(params["initial_level"]))
+        params["initial_level"] = float(scaler.center) + scale * params["initial_level"]
         if "initial_trend" in params:
             params["initial_trend"] *= scale
         params["sigma2"] = float(result.mse) * scale**2
@@ -68,7 +68,7 @@ class _FittedEts(Fitted):
 
     def forecast(self, history: History) -> Forecast:
         model = _state_space(self.scaler.apply(history.target), self.trend)
-        level, slope, *_ = *model.smooth(self.standardised, return_raw=True)[1][-1], 0.0
+        level, slope = np.append(model.smooth(self.standardised, return_raw=True)[1][-1], 0)[:2]
         params = self.estimate.params
         damping = np.cumsum(params.get("phi", 1.0) ** np.arange(1, history.horizon + 1))
         responses = np.r_[1, params["alpha"] + params.get("beta", 0.0) * damping[:-1]]

@@ -1,0 +1,54 @@
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from helpers import cli, walk
+
+
+def test_help_loads_no_heavy_package():
+    script = (
+        "import sys; from outsample.cli.main import main; main([])\n"
+        "assert not {'numpy', 'pydantic', 'hydra', 'rich', 'prefect', 'mlflow'} & set(sys.modules)"
+    )
+    assert "sweep" in subprocess.check_output([sys.executable, "-c", script], text=True)
+
+
+def test_cfg_prints_each_trials_config_and_runs_nothing(tmp_path):
+    done = cli("run", "model=svr", "-m", "model.C=2,3", "--cfg", cwd=tmp_path)
+    assert [config["model"]["C"] for config in yaml.safe_load_all(done.stdout)] == [2, 3]
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("run evaluation.horizn=2", "evaluation.horizn"),
+        ("run model=svr model.C=1,2", "outsample sweep"),
+        ("sweep model=svr model.C=1,-1", "model.C=-1"),
+        ("sweep data=vix evaluation.window=100,5000", "vix has 1,259 rows"),
+        ("run data.path=oil.csv", "oil is -3 on 2015-03-02"),
+        ("run data.path=absent.csv", "absent.csv"),
+        ("run --config-dir absent", "absent does not exist"),
+    ],
+)
+def test_a_refusal_is_one_line_and_comes_before_any_work(words, message, tmp_path):
+    oil = walk(name="close")
+    oil["2015-03-02"] = -3
+    oil.to_csv(tmp_path / "oil.csv")
+    done = cli(*words.split(), cwd=tmp_path)
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert len(done.stderr.splitlines()) == 1
+    assert [path.name for path in tmp_path.iterdir()] == ["oil.csv"]
+
+
+@pytest.mark.parametrize("version", ["99", "garbage"])
+def test_a_workspace_of_another_format_is_left_alone(version, tmp_path):
+    (tmp_path / ".outsample").mkdir()
+    (tmp_path / ".outsample" / "format").write_text(version)
+    done = cli("run", "model=drift", cwd=tmp_path)
+    assert done.returncode == 2
+    assert f"has format '{version}'" in done.stderr
+    assert not (tmp_path / "mlruns").exists()

@@ -1,0 +1,161 @@
+"""The sweep and the UI against real Prefect and MLflow servers."""
+
+import signal
+import socket
+
+import httpx
+import pandas as pd
+import psutil
+import pytest
+
+from helpers import OWN_CONFIGS, artifact, cli, logged_runs, start_cli, wait_for
+
+FAULTY = ["--config-dir", OWN_CONFIGS, "model=faulty", "evaluation.origins=5"]
+with_servers = pytest.mark.xdist_group("servers")
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """Shared by the tests that need Prefect, whose database takes long to create."""
+    return tmp_path_factory.mktemp("servers") / "odd %41 name?"
+
+
+@pytest.fixture
+def start(home, tmp_path):
+    started = []
+
+    def start_in_home(*words):
+        started.append(start_cli(*words, cwd=tmp_path, OUTSAMPLE_HOME=str(home)))
+        return started[-1]
+
+    yield start_in_home
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def assert_all_end(processes):
+    def is_alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    wait_for(lambda: not any(map(is_alive, processes)), seconds=30)
+
+
+@with_servers
+def test_prefect_runs_the_stages_and_the_ui_shows_them(start, home, tmp_path):
+    axes = [*FAULTY, "model=faulty,svr", "model.fault=none,raise"]
+    sweep = start("sweep", *axes, "experiment=prefect")
+    out, err = sweep.communicate(timeout=300)
+    assert sweep.returncode == 1, err
+    assert "FAILED faulty fault=raise on nasdaq: ValueError: no luck" in out
+    assert len(err.splitlines()) == 1
+
+    ui = start("ui")
+    lines = [ui.stdout.readline() for _ in range(4)]
+    mlflow, prefect = (line.split()[1].partition("/#")[0] for line in lines[1:3])
+    family = psutil.Process(ui.pid).children(recursive=True)
+    listening = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
+    assert {c.laddr.ip for c in listening} == {"127.0.0.1"}
+
+    def ask(path, **body):
+        return httpx.post(f"{prefect}/api/{path}/filter", json=body).json()
+
+    (flow,) = ask("flow_runs", flow_runs={"name": {"like_": "faulty, svr"}})
+    tasks = ask("task_runs", flow_runs={"id": {"any_": [flow["id"]]}})
+    states = {task["name"]: task["state_type"] for task in tasks}
+    assert flow["state_type"] == "FAILED"
+    assert {name.split()[0] for name in states} == {"ingest", "features", "evaluate", "log"}
+    assert states.pop("evaluate faulty fault=raise") == "FAILED"
+    assert set(states.values()) == {"COMPLETED"}
+    assert "log leaderboard" in states
+
+    again = start("run", "model=drift", "experiment=reused")
+    assert f"{mlflow}/#/experiments/" in again.communicate(timeout=300)[0]
+    assert len(ask("flow_runs", flow_runs={"name": {"like_": "drift on nasdaq"}})) == 1
+    assert "already running" in start("ui").communicate(timeout=60)[1]
+
+    shared = cli("sweep", *axes, "runner=inline", cwd=tmp_path, MLFLOW_TRACKING_URI=mlflow)
+    assert shared.returncode == 1, shared.stderr
+    assert not (tmp_path / "mlruns").exists()
+    on_prefect, inline = (logged_runs(home, name)[1]["svr"] for name in ("prefect", "outsample"))
+    pd.testing.assert_frame_equal(
+        *(pd.read_parquet(artifact(run, "forecasts.parquet")) for run in (on_prefect, inline)),
+        check_exact=True,
+    )
+
+    ui.send_signal(signal.SIGINT)
+    assert ui.communicate(timeout=60) == ("Stopped.\n", "")
+    assert ui.returncode == 0
+    assert_all_end(family)
+
+
+@with_servers
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["ctrl_c", "kill"])
+def test_ending_a_sweep_leaves_no_process_behind(ending, start, home, tmp_path):
+    sweep = start("run", *FAULTY, "model.fault=hang", f"experiment={ending.name}")
+    wait_for((tmp_path / "hanging").exists)
+    family = psutil.Process(sweep.pid).children(recursive=True)
+    sweep.send_signal(ending)
+    _, err = sweep.communicate(timeout=60)
+    assert_all_end(family)
+    if ending == signal.SIGINT:
+        assert sweep.returncode == 130
+        assert err.splitlines()[1:] == ["Interrupted."]
+        assert logged_runs(home, ending.name)[1]["faulty on nasdaq"].info.status == "KILLED"
+
+
+def test_failing_trials_are_marked_and_the_rest_go_on(tmp_path):
+    faults = "model.fault=die,raise,forecast_once,threads,meet_a,meet_b"
+    done = cli(
+        "sweep",
+        *FAULTY,
+        faults,
+        "model.rows=5027",
+        "runner=inline",
+        "runner.workers=2",
+        cwd=tmp_path,
+    )
+    assert done.returncode == 1
+    assert "fault=die on nasdaq: its worker process died with exit code 7" in done.stdout
+    assert "fault=forecast_once on nasdaq: failed at 1 of 5 origins" in done.stdout
+    assert "chatter" not in done.stdout + done.stderr
+    _, runs = logged_runs(tmp_path)
+    failed = {name for name, run in runs.items() if run.info.status != "FINISHED"}
+    assert failed == {"faulty on nasdaq", "faulty fault=die", "faulty fault=raise"}
+    assert runs["faulty fault=raise"].data.tags["error"] == "ValueError: no luck"
+    assert len(runs) == 8
+
+
+@pytest.mark.parametrize(
+    ("variable", "runner", "message"),
+    [
+        ("PREFECT_API_URL", "local", "Cannot reach the Prefect"),
+        ("MLFLOW_TRACKING_URI", "inline", "Cannot log to MLflow"),
+    ],
+)
+def test_a_shared_server_that_is_down_is_named_without_its_password(
+    variable, runner, message, tmp_path
+):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://user:secret@127.0.0.1:{closed.getsockname()[1]}"
+        settings = {
+            variable: url,
+            "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
+            "PREFECT_HOME": str(tmp_path),
+        }
+        done = cli("run", "model=drift", f"runner={runner}", cwd=tmp_path, **settings)
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert "secret" not in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_a_port_that_is_taken_is_refused(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = cli("ui", "--mlflow-port", taken.getsockname()[1], cwd=tmp_path)
+    assert done.returncode == 2
+    assert "is taken" in done.stderr

@@ -1,0 +1,122 @@
+"""What every model must do. A new file in conf/model/ is tested here without further ado."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import outsample
+from helpers import ROOT, bars
+from outsample.config.sweep import single_trial
+from outsample.models.build import build_model
+
+MODELS = sorted(path.stem for path in (ROOT / "conf" / "model").glob("*.yaml"))
+ROWS, ORIGINS, HORIZON = 260, 8, 3
+SETTINGS = {
+    "plain": [],
+    "dressed": ["target.smooth=5", "features=technical", "evaluation.window=150"],
+    "diff": ["target.transform=diff", "features=technical"],
+}
+PRICES = ["open", "high", "low", "close"]
+
+pytestmark = pytest.mark.parametrize("model", MODELS)
+each_setting = pytest.mark.parametrize("setting", SETTINGS)
+
+
+def run(model, prices, *overrides):
+    shared = [
+        f"evaluation.origins={ORIGINS}",
+        f"evaluation.horizon={HORIZON}",
+        "evaluation.refit=5",
+    ]
+    table = outsample.backtest(prices, [f"model={model}", *shared, *overrides]).forecasts
+    table = table[table["model"] == model]
+    assert "failed" not in set(table["status"])
+    return table
+
+
+@cache
+def reference(model, setting):
+    return run(model, bars(ROWS), *SETTINGS[setting])
+
+
+def spoiled_after(origin):
+    prices = bars(ROWS)
+    later = prices.index > origin
+    prices.loc[later] *= np.random.default_rng(1).uniform(0.3, 3, (later.sum(), 1))
+    return prices
+
+
+def assert_same_up_to(origin, found, expected):
+    known = [name for name in expected if name != "actual"]
+    early = expected["origin"] <= origin
+    pd.testing.assert_frame_equal(found[early][known], expected[early][known], check_exact=True)
+    assert (found["point"] != expected["point"])[~early].all()
+
+
+@each_setting
+@pytest.mark.parametrize("position", [0, 2, 5], ids=["first_fit", "between_fits", "refit"])
+def test_rows_after_an_origin_do_not_move_its_forecast(model, setting, position):
+    expected = reference(model, setting)
+    origin = expected["origin"].unique()[position]
+    assert_same_up_to(origin, run(model, spoiled_after(origin), *SETTINGS[setting]), expected)
+
+
+def test_rows_after_an_origin_do_not_move_its_tuning(model):
+    tuned = ["tuning=auto", "tuning.folds=2", "evaluation.refit=0", "evaluation.horizon=2"]
+    expected = run(model, bars(ROWS), *tuned)
+    origin = expected["origin"].iloc[0]
+    assert_same_up_to(origin, run(model, spoiled_after(origin), *tuned), expected)
+
+
+@each_setting
+@pytest.mark.parametrize("factor", [1e-6, 1e6])
+def test_the_forecast_scales_with_the_prices(model, setting, factor):
+    prices = bars(ROWS)
+    prices[PRICES] *= factor
+    found, expected = run(model, prices, *SETTINGS[setting]), reference(model, setting)
+    for name in ("point", "lo_95", "hi_80"):
+        np.testing.assert_allclose(found[name] / factor, expected[name], rtol=1e-7)
+    np.testing.assert_allclose(found["sigma"], expected["sigma"], rtol=1e-6)
+
+
+@each_setting
+def test_the_same_seed_gives_the_same_numbers(model, setting):
+    found = run(model, bars(ROWS), *SETTINGS[setting])
+    pd.testing.assert_frame_equal(found, reference(model, setting), check_exact=True)
+
+
+@each_setting
+@pytest.mark.parametrize("price", [0.1, 1.0, 1234.56])
+def test_a_constant_series_forecasts_the_constant(model, setting, price):
+    prices = bars(ROWS)
+    prices[PRICES] = price
+    found = run(model, prices, *SETTINGS[setting])
+    np.testing.assert_allclose(found["point"], price, rtol=1e-12)
+    assert set(found["status"]) == {"ok"}
+
+
+def test_the_first_step_does_not_depend_on_the_horizon(model):
+    one, five = (
+        outsample.forecast(bars(ROWS), [f"model={model}", f"evaluation.horizon={horizon}"])
+        for horizon in (1, 5)
+    )
+    pd.testing.assert_frame_equal(one, five.head(1), rtol=1e-12)
+
+
+def test_the_fewest_rows_that_are_accepted_can_be_fitted(model):
+    for rows in range(1, 200):
+        try:
+            table = outsample.forecast(bars(rows), [f"model={model}", "evaluation.horizon=2"])
+        except outsample.OutsampleError as error:
+            refusal = str(error)
+        else:
+            break
+        assert "too few" in refusal
+    assert "failed" not in set(table["status"])
+
+
+def test_the_file_lists_every_setting_of_its_class(model):
+    settings = single_trial([f"model={model}"]).model
+    assert set(settings.arguments) == set(type(build_model(settings)).model_fields)

@@ -1,0 +1,3 @@
+_target_: own_models.Faulty
+fault: none
+rows: 0

@@ -1,0 +1,2 @@
+_target_: sklearn.linear_model.Ridge
+alpha: 1.0e-9
