@@ -17,10 +17,38 @@ seed: 0
 data:
   source: ???
   path: null
+  url: null
+  snapshot: null  # read this stored table in place of the source
   symbols: []  # empty: every series of the source
   start: null  # a day, a month or a year; both ends are included
   end: null
   price: auto  # the adjusted close where there is one, else the close
+  frequency: null  # weekly or monthly, from daily bars; null: as read
+  calendar: null  # XNYS, XLON, 24/5, 24/7 and so on; null: inferred from the dates
+  timeout: 30  # seconds to wait for a server
+  retries: 3
+  # How to read a file. null: inferred from its content.
+  encoding: null
+  separator: null  # comma, semicolon, tab, pipe, space, spaces, or any one character
+  sheet: null  # a name, or a number from 1
+  skip_rows: null  # lines to leave out at the top
+  header_rows: null  # lines between those and the data
+  layout: null  # long, or wide for a series per column
+  columns:  # each a label, or a number from 1
+    date: null
+    time: null
+    series: null
+    open: null
+    high: null
+    low: null
+    close: null
+    adj_close: null
+    volume: null
+  decimal: null  # point or comma
+  date_order: null  # dmy, mdy or ymd
+  date_format: null  # as for strptime, such as '%d.%m.%Y'
+  first_year: null  # two-digit years fall in the hundred years from this one
+  timezone: null  # the exchange's, for times that are given in another zone
 
 target:
   transform: log_return  # none, log, diff, simple_return, log_return; a model may set its own
@@ -31,6 +59,7 @@ features:
   lags: 5
   indicators: []  # mom, rsi, macd; other periods as rsi_7 or macd_5_35
   indicator_lags: 1
+  exogenous: []  # other series: a name, or {series, delay, max_age, transform, lags}
 
 tuning:
   grid: {}  # a model setting and its candidates, such as C: [0.1, 1, 10]

@@ -9,16 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from outsample.config.sweep import Sweep
-from outsample.data.ingest import ingest
-from outsample.data.series import select_series
 from outsample.errors import FitError
 from outsample.evaluation.outcome import Outcome, evaluate, leaderboard, standing
-from outsample.evaluation.plan import Job, Plan, plan_sweep
-from outsample.evaluation.trial import effective
-from outsample.features.history import build_history
+from outsample.evaluation.plan import Job, Plan
 from outsample.report.figures import skill_chart
-from outsample.report.text import count, spreadsheet_csv
+from outsample.report.text import count, printable, spreadsheet_csv
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace
 
@@ -38,16 +33,9 @@ ShowProgress = Callable[[str, int], None]
 class Summary:
     leaderboard: pd.DataFrame
     failures: int
+    revisions: list[str]
     artifact_uri: str
     run_url: str | None  # None if no MLflow page is being served
-
-
-def prepare(sweep: Sweep) -> Plan:
-    """Read the data and check every trial on it. This starts nothing and writes nothing."""
-    for settings in sweep.trials:
-        effective(settings)
-    sources = dict.fromkeys(settings.data for settings in sweep.trials)
-    return plan_sweep(sweep, {data: select_series(ingest(data), data) for data in sources})
 
 
 def run(plan: Plan, show_progress: ShowProgress, verbose: bool) -> Summary:
@@ -63,7 +51,7 @@ def run(plan: Plan, show_progress: ShowProgress, verbose: bool) -> Summary:
         from outsample.tracking.runs import SweepRun
 
         tracker = SweepRun(store, plan, verbose)
-        steps = _Steps(plan, workers, tracker, show_progress)
+        steps = _Steps(plan, workspace, workers, tracker, show_progress)
         # One thread waits on each worker, and one more builds features and logs.
         runner(plan.name, workers.count + 1, steps)
 
@@ -71,15 +59,23 @@ def run(plan: Plan, show_progress: ShowProgress, verbose: bool) -> Summary:
     site = store.address if store.is_server else f"http://{HOST}:{port}" if port else None
     page = f"#/experiments/{tracker.experiment_id}/runs?workflowType=machine_learning"
     url = site and f"{site.rstrip('/')}/{page}"
-    return Summary(steps.leaderboard(), steps.failures(), tracker.artifact_uri, url)
+    return Summary(
+        steps.leaderboard(), steps.failures(), steps.revisions, tracker.artifact_uri, url
+    )
 
 
 class _Steps:
     def __init__(
-        self, plan: Plan, workers: Workers, tracker: "SweepRun", show_progress: ShowProgress
+        self,
+        plan: Plan,
+        workspace: Workspace,
+        workers: Workers,
+        tracker: "SweepRun",
+        show_progress: ShowProgress,
     ) -> None:
         self._plan, self._workers, self._tracker = plan, workers, tracker
-        self._show_progress = show_progress
+        self._workspace, self._show_progress = workspace, show_progress
+        self.revisions: list[str] = []
         self._standings: dict[Job, dict[str, Any]] = {}
 
     def __call__(self, submit: Submit) -> str | None:
@@ -121,16 +117,16 @@ class _Steps:
         self, submit: Submit, report: Callable[[tuple[Job, Pending[Outcome]]], None]
     ) -> Iterator[None]:
         """Each turn starts one job, after any step that it needs and that has not run yet."""
-        ingested: dict[object, Pending[str]] = {}
+        ingested = {}
+        for ingestion in self._plan.ingestions:
+            store = partial(ingestion.store, self._workspace)
+            ingested[ingestion] = submit("ingest", ingestion.source, store)
+            self.revisions += map(str, ingested[ingestion].result())
         for batch in self._plan.batches():
-            series, settings = batch[0].trial.series, batch[0].trial.settings
-            if series not in ingested:
-                ingested[series] = submit(
-                    "ingest", series.name, partial(getattr, series, "fingerprint")
-                )
-                ingested[series].result()
-            build = partial(build_history, series, settings)
-            features = submit("features", batch[0].name, build, ingested[series])
+            first = batch[0]
+            features = submit(
+                "features", first.name, first.trial.history, ingested[first.ingestion]
+            )
             history = features.result()
             for job in batch:
                 work = partial(self._workers.call, evaluate, job.trial, history)
@@ -144,6 +140,8 @@ class _Steps:
             "leaderboard.csv": spreadsheet_csv(table).encode(),
             "skill.png": skill_chart(table),
         }
+        if notes := [*self.revisions, *self._plan.data_notes]:
+            files["data_notes.txt"] = "".join(f"{printable(note)}\n" for note in notes).encode()
         trials = sum(not job.trial.is_baseline for job in self._plan.jobs)
         metrics = {"trials": trials, "failed_trials": self.failures()}
         self._tracker.log_summary(metrics, files)

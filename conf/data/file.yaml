@@ -1,2 +1,2 @@
-# Your own prices, named by data.path.
+# Your own prices: a file, a folder or a glob, named by data.path.
 source: file

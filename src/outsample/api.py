@@ -4,19 +4,22 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from outsample.config.reading import ReadOptions
+from outsample.config.section import validated
 from outsample.config.settings import Settings
 from outsample.config.sweep import single_trial
-from outsample.data.ingest import read_file
-from outsample.data.series import PriceSeries, select_series
-from outsample.data.table import as_price_table
+from outsample.data.ingest import Ingestion, Sources
+from outsample.data.reading.files import read_path
+from outsample.data.reading.formats import read_frame
 from outsample.errors import DataError, FitError, OutsampleError, listing, one_line
 from outsample.evaluation.forecasting import FAILED
 from outsample.evaluation.scores import overall_scores, step_scores
-from outsample.evaluation.trial import Trial, effective
+from outsample.evaluation.trial import Trial, backtests, effective, from_last_row
 from outsample.evaluation.tuning import candidates, choose
 from outsample.evaluation.walk_forward import walk_forward
 
@@ -42,17 +45,24 @@ class FitResult:
     converged: bool
 
 
-def read_prices(path: str | Path) -> pd.DataFrame:
-    """Read a file into the price table."""
-    return read_file(path)
+def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
+    """Read a file, a folder or a glob into the price table.
+
+    The options override what is inferred, and are named as the `data.*` settings are: `decimal`,
+    `date_order`, `columns` and so on. A row that is lost to a fault gives a warning.
+    """
+    if not isinstance(path, str | Path):
+        raise DataError(f"read_prices takes a path, not {type(path).__name__}.")
+    reading = read_path(path, validated(ReadOptions, options))
+    _warn(reading.warnings(), stacklevel=3)
+    return reading.table
 
 
 def backtest(
     prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
 ) -> BacktestResult:
     """Walk one model and the baseline through the last `evaluation.origins` of each series."""
-    settings, series = _prepare(prices, overrides, config_dir)
-    forecasts = _walk([Trial.for_backtest(one, settings) for one in series])
+    forecasts = _walk(backtests(*_prepare(prices, overrides, config_dir)))
     return BacktestResult(forecasts, overall_scores(forecasts), step_scores(forecasts))
 
 
@@ -60,8 +70,8 @@ def forecast(
     prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
 ) -> pd.DataFrame:
     """The model's forecast table for the `evaluation.horizon` steps after each series' last row."""
-    settings, series = _prepare(prices, overrides, config_dir)
-    forecasts = _walk([Trial.from_last_row(one, settings) for one in series])
+    settings, sources = _prepare(prices, overrides, config_dir)
+    forecasts = _walk(from_last_row(settings, sources))
     return forecasts[forecasts["model"] == settings.model.name].reset_index(drop=True)
 
 
@@ -69,13 +79,13 @@ def fit(
     prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
 ) -> FitResult:
     """Fit the model to the whole history of one series."""
-    settings, series = _prepare(prices, overrides, config_dir)
-    if len(series) > 1:
+    settings, sources = _prepare(prices, overrides, config_dir)
+    if len(series := sources.series(settings.data)) > 1:
         names = listing(one.name for one in series)
         raise DataError(f"fit takes one series. Choose it with data.symbols, from: {names}.")
     whole = settings.evaluation.model_copy(update={"window": None})
     settings = settings.model_copy(update={"evaluation": whole})
-    history = Trial.from_last_row(series[0], settings).checked_history()
+    history = from_last_row(settings, sources)[0].checked_history()
     history = history.rows(0, len(history))
     try:
         with threadpool_limits(1):
@@ -91,13 +101,22 @@ def fit(
 
 def _prepare(
     prices: Prices, overrides: Sequence[str], config_dir: str | Path | None
-) -> tuple[Settings, list[PriceSeries]]:
+) -> tuple[Settings, Sources]:
     settings = effective(single_trial(overrides, config_dir))
-    data = settings.data
     if not any(override.lstrip("+").startswith("data.symbols=") for override in overrides):
         # The symbols of the default source say nothing about the prices that were passed in.
-        data = data.model_copy(update={"symbols": ()})
-    return settings, select_series(as_price_table(prices), data)
+        data = settings.data.model_copy(update={"symbols": ()})
+        settings = settings.model_copy(update={"data": data})
+    given = Ingestion("the prices", read_frame(prices, settings.data))
+    sources = Sources(given)
+    sources.exogenous(settings)
+    _warn([text for read in (given, *sources.ingestions) for text in read.reading.warnings()], 4)
+    return settings, sources
+
+
+def _warn(texts: Sequence[str], stacklevel: int) -> None:
+    for text in texts:
+        warnings.warn(text, stacklevel=stacklevel)
 
 
 def _walk(trials: Sequence[Trial]) -> pd.DataFrame:

@@ -174,7 +174,9 @@ def test_broken_yaml_is_refused_without_a_traceback(tmp_path):
 def test_every_config_file_composes(path):
     group = path.parent.name
     assert group in GROUPS
-    needed = {"file": ["data.path=x"]}.get(path.stem, [])
+    needed = {"file": ["data.path=x"], "url": ["data.url=http://127.0.0.1/x"]}.get(
+        path.stem, ["data.symbols=x"]
+    )
     trials = expand([f"{group}={path.stem}", *needed]).trials
     assert all(effective(trial).model.name == trial.model.name for trial in trials)
 

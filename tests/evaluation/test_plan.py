@@ -1,9 +1,9 @@
 from outsample.config.sweep import expand
-from outsample.flows.sweep import prepare
+from outsample.evaluation.plan import plan_sweep
 
 
 def plan(overrides):
-    return prepare(expand(overrides.split()))
+    return plan_sweep(expand(overrides.split()))
 
 
 def names(overrides):

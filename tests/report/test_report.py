@@ -6,8 +6,8 @@ from PIL import Image
 
 from outsample.config.sweep import expand
 from outsample.evaluation.outcome import Outcome, leaderboard, standing
+from outsample.evaluation.plan import plan_sweep
 from outsample.evaluation.scores import COUNTS, SCORES
-from outsample.flows.sweep import prepare
 from outsample.report.figures import skill_chart
 from outsample.report.terminal import open_console, print_leaderboard
 from outsample.report.text import printable, spreadsheet_csv
@@ -25,7 +25,7 @@ def board(plan):
 def test_a_long_leaderboard_fits_100_columns_and_keeps_the_baseline(capsys):
     overrides = ["model=lightgbm", "seed=range(10)", "features.indicators=[mom,rsi,macd_5_35],[]"]
     overrides += ["model.min_child_samples=5,10", "model.learning_rate=0.001,0.002"]
-    plan = prepare(expand(overrides))
+    plan = plan_sweep(expand(overrides))
     print_leaderboard(open_console(), board(plan), plan)
     out = capsys.readouterr().out
     assert max(map(len, out.splitlines())) <= 100
@@ -34,7 +34,7 @@ def test_a_long_leaderboard_fits_100_columns_and_keeps_the_baseline(capsys):
 
 
 def test_a_series_name_is_no_formula_in_the_chart():
-    table = board(prepare(expand(["model=drift"]))).assign(board=r"$\nonsense{$ 茅台")
+    table = board(plan_sweep(expand(["model=drift"]))).assign(board=r"$\nonsense{$ 茅台")
     assert Image.open(io.BytesIO(skill_chart(table))).width > 500
 
 

@@ -15,6 +15,7 @@ EXIT_INTERRUPTED = 130
 _EXAMPLES = """\
 examples:
   outsample sweep study=quickstart
+  outsample data spy.csv
   outsample run model=arima 'model.order=[1,0,1]' evaluation.horizon=5
   outsample sweep data.path=spy.csv model=svr,random_forest model.C=0.1,1 features.lags=2,5
   outsample run model=svr --cfg
@@ -45,14 +46,13 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     run.add_argument("-m", "--multirun", action="store_true", help="the same as outsample sweep")
     sweep = command("sweep", "sweep", "backtest every combination of the settings given")
     sweep.set_defaults(multirun=True)
+    data = command("data", "data", "read prices, and show what was read and what looks wrong")
     for added in (run, sweep):
-        added.add_argument(
-            "overrides",
-            nargs="*",
-            metavar="KEY=VALUE",
-            help="a setting; a sweep also takes KEY=A,B,C and KEY=range(1,6)",
-        )
         added.add_argument("--cfg", action="store_true", help="print the config and run nothing")
+    sweep_help = "a setting; a sweep also takes KEY=A,B,C and KEY=range(1,6)"
+    data_help = "a file, folder, glob or URL; or settings such as data=yahoo data.symbols=SPY"
+    for added, text in ((run, sweep_help), (sweep, sweep_help), (data, data_help)):
+        added.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help=text)
         added.add_argument("--config-dir", metavar="DIR", help="a folder of your own configs")
 
     ui = command("ui", "ui", "serve the MLflow and Prefect pages on this machine")

@@ -7,8 +7,15 @@ from urllib.parse import unquote, urlparse
 
 from outsample.config.settings import as_yaml
 from outsample.config.sweep import Sweep, expand, single_trial
+from outsample.evaluation.plan import plan_sweep
 from outsample.evaluation.trial import effective
-from outsample.report.terminal import open_console, print_leaderboard, print_plan, progress_bar
+from outsample.report.terminal import (
+    open_console,
+    print_leaderboard,
+    print_notes,
+    print_plan,
+    progress_bar,
+)
 
 EXIT_TRIALS_FAILED = 1
 
@@ -18,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.multirun:
         sweep = expand(overrides, config_dir)
     else:
-        sweep = Sweep(None, tuple(overrides), (single_trial(overrides, config_dir),))
+        sweep = Sweep(None, tuple(overrides), config_dir, (single_trial(overrides, config_dir),))
     if arguments.cfg:
         for settings in sweep.trials:
             effective(settings)
@@ -27,11 +34,13 @@ def execute(arguments: argparse.Namespace) -> int:
 
     flow = import_module("outsample.flows.sweep")
     console = open_console()
-    plan = flow.prepare(sweep)
+    plan = plan_sweep(sweep)
     print_plan(console, plan)
+    print_notes(console, plan.data_notes)
     with progress_bar(len(plan.jobs)) as show_progress:
         summary = flow.run(plan, show_progress, arguments.verbose)
     print_leaderboard(console, summary.leaderboard, plan)
+    print_notes(console, summary.revisions)
     # Printed unwrapped, so that paths and links can be copied whole.
     print(f"\nLeaderboard and plot: {_shortest(summary.artifact_uri)}")
     print(f"Compare the runs:     {summary.run_url or 'outsample ui'}")

@@ -12,6 +12,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override, QuotedString
 from hydra.errors import HydraException
 
+from outsample.config.data import without_secrets
 from outsample.config.groups import Groups
 from outsample.errors import ConfigError
 
@@ -19,8 +20,10 @@ MAX_TRIALS = 10_000
 
 # These hold the user's own text, such as `^GSPC` or `prices (1).csv`, which Hydra's grammar
 # would refuse or take for a number unless it were quoted a second time.
-_TEXT_KEYS = {"experiment", "data.path"}
-_NAME_KEYS = {"data.symbols"}
+_TEXT_KEYS = re.compile(r"experiment|data\.(path|sheet|columns\.\w+|timezone|calendar)")
+_NAME_KEYS = ("data.symbols", "features.exogenous")
+# And in these a comma is part of the value.
+_VERBATIM_KEYS = ("data.url", "data.separator", "data.decimal", "data.date_format")
 
 
 @dataclass(frozen=True)
@@ -47,20 +50,23 @@ def _parse(text: str, groups: Groups) -> Axis:
     if not isinstance(text, str) or not re.match(r"~|[^=]+=", text):
         raise ConfigError(f"Cannot read {text!r}: write a setting as KEY=VALUE, like model=svr.")
     key, _, written = text.partition("=")
-    if key == "data.path" and written and _is_path(written):
+    is_verbatim = key in _VERBATIM_KEYS and written != "null" and written[:1] not in "'\""
+    if is_verbatim or (key == "data.path" and written and _is_path(written)):
         return Axis(key, (_literal(written),))
     try:
         override = _parser().parse_override(text)
     except HydraException as error:
-        if key in _NAME_KEYS and re.fullmatch(r"\[[^][]*\]", written):
+        is_names = key in _NAME_KEYS and "{" not in written
+        if is_names and re.fullmatch(r"\[[^][]*\]", written):
             return Axis(key, ([_literal(name.strip()) for name in written[1:-1].split(",")],))
-        if key in _NAME_KEYS:
+        if is_names and "[" not in written:
             return Axis(key, tuple(_literal(name.strip()) for name in written.split(",")))
-        if key in _TEXT_KEYS:
+        if _TEXT_KEYS.fullmatch(key):
             return Axis(key, (_literal(written),))
         reason = str(error).splitlines()[0]
         raise ConfigError(
-            f"Cannot read {text!r} ({reason}). Close every bracket, and quote text: key='a (b)'."
+            f"Cannot read {without_secrets(text)!r} ({reason}). "
+            "Close every bracket, and quote text: key='a (b)'."
         ) from None
     key = override.key_or_group
     if override.is_delete():
@@ -68,8 +74,8 @@ def _parse(text: str, groups: Groups) -> Axis:
     values = tuple(itertools.islice(_values(override, groups), MAX_TRIALS + 1))
     if not values:
         raise ConfigError(f"{text} gives no value to sweep over.")
-    if key in _TEXT_KEYS and len(values) == 1 and isinstance(values[0], int | float):
-        values = (written,)
+    if key in ("experiment", "data.path") and isinstance(values[0], int | float):
+        values = tuple(written.split(","))
     return Axis(key, values, "add" if override.is_add() or override.is_force_add() else "set")
 
 
@@ -95,7 +101,7 @@ def _unquoted(value: Any) -> Any:
 def _split_mapping(axis: Axis) -> Iterator[Axis]:
     """`tuning.grid={C:[1,2]}` is `tuning.grid.C=[1,2]`."""
     value = axis.values[0]
-    if len(axis.values) == 1 and isinstance(value, dict) and value:
+    if len(axis.values) == 1 and isinstance(value, dict) and value and axis.key not in _NAME_KEYS:
         for key, item in value.items():
             yield from _split_mapping(Axis(f"{axis.key}.{key}", (item,), axis.action))
     else:

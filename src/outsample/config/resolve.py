@@ -9,7 +9,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from outsample.config.groups import GROUPS, Tree
 from outsample.config.overrides import Axis
-from outsample.config.settings import Settings, flatten, validated
+from outsample.config.section import flatten, validated
+from outsample.config.settings import Settings
 from outsample.errors import ConfigError, suggestion
 
 _MODEL_PREFIXES = ("model.", "tuning.grid.")

@@ -15,6 +15,7 @@ from outsample.errors import ConfigError, listing, suggestion
 
 Axes = dict[str, Axis]
 
+_IMPLIED_SOURCES = {"data.path": "file", "data.url": "url", "data.snapshot": "file"}
 _SAME_ORIGINS = "all trials of a sweep are scored on the same origins"
 _ONE_PER_SWEEP = {
     "evaluation.origins": _SAME_ORIGINS,
@@ -29,6 +30,7 @@ _ONE_PER_SWEEP = {
 class Sweep:
     study: str | None
     overrides: tuple[str, ...]
+    config_dir: str | Path | None
     trials: tuple[Settings, ...]
 
 
@@ -51,8 +53,9 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
         raise ConfigError(f"Give the overrides as a list: {overrides.split()!r}.")
     groups = load_groups(config_dir)
     given = parse_overrides(overrides, groups)
-    if "data.path" in given and "data" not in given:
-        given["data"] = Axis("data", ("file",))
+    for key, source in _IMPLIED_SOURCES.items():
+        if key in given and "data" not in given and given[key].values != (None,):
+            given["data"] = Axis("data", (source,))
     study, *other_studies = given["study"].values if "study" in given else (None,)
     if other_studies:
         raise ConfigError("study cannot be swept: run one study at a time.")
@@ -70,7 +73,7 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
 
     trials = tuple(trial for block in blocks for trial in block.trials())
     _refuse_varying(trials)
-    return Sweep(None if study is None else str(study), tuple(overrides), trials)
+    return Sweep(None if study is None else str(study), tuple(overrides), config_dir, trials)
 
 
 def single_trial(overrides: Sequence[str], config_dir: str | Path | None = None) -> Settings:

@@ -1,25 +1,149 @@
-"""Reading the source that the settings name."""
+"""Reading the sources that settings name, each once."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-import pandas as pd
+from outsample.config.data import DataSettings, without_secrets
+from outsample.config.reading import ReadOptions
+from outsample.config.settings import ExogenousInput, Settings
+from outsample.data.reading.files import read_path
+from outsample.data.reading.formats import combine
+from outsample.data.reading.log import Reading, ReadLog
+from outsample.data.revisions import Revision
+from outsample.data.series import PriceSeries, select_series, whole_series
+from outsample.data.snapshots import Snapshots, snapshot_id
+from outsample.data.sources.bundled import BUNDLED, read_bundled
+from outsample.data.table import split_series
+from outsample.errors import DataError, listing
+from outsample.workspace import Workspace
 
-from outsample.config.settings import DataSettings
-from outsample.data.bundled import NAMES, read_bundled
-from outsample.data.table import as_price_table
-from outsample.errors import DataError, one_line
+# These choose among the rows that were read, and so do not call for another reading.
+_SELECTION = {"start": None, "end": None, "frequency": None, "price": "auto"}
+_SERVICES = ("fred", "yahoo")
 
 
-def read_file(path: str | Path) -> pd.DataFrame:
-    path = Path(path).expanduser()
-    try:
-        frame = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
-    except (OSError, ValueError) as error:
-        raise DataError(f"Cannot read {path}: {one_line(error)}") from error
-    return as_price_table(frame, path.stem)
+@dataclass(frozen=True, eq=False)
+class Ingestion:
+    source: str
+    reading: Reading
+    is_replay: bool = False  # read from a snapshot
+
+    @cached_property
+    def snapshot(self) -> str:
+        return snapshot_id(self.reading.table)
+
+    def store(self, workspace: Workspace) -> list[Revision]:
+        if self.is_replay:
+            return []
+        return Snapshots(workspace).save(self.reading.table, self.snapshot, self.source)
 
 
-def ingest(data: DataSettings) -> pd.DataFrame:
-    if data.path:
-        return read_file(data.path)
-    return pd.concat([read_bundled(name) for name in data.symbols or NAMES], ignore_index=True)
+def ingest(data: DataSettings) -> Ingestion:
+    if data.snapshot:
+        source, table = (
+            f"snapshot {data.snapshot}",
+            Snapshots(Workspace.current()).load(data.snapshot),
+        )
+        return Ingestion(source, Reading(table, [ReadLog(source, len(table))]), is_replay=True)
+    if data.source == "file":
+        return Ingestion(str(data.path), read_path(str(data.path), data))
+    if data.source == "url":
+        from outsample.data.sources.web import read_url
+
+        return Ingestion(without_secrets(str(data.url)), read_url(str(data.url), data))
+    symbols = list(dict.fromkeys(data.symbols or BUNDLED))
+    source = listing(symbols, 3) + ("" if data.source == "bundled" else f" from {data.source}")
+    return Ingestion(source, combine([_read_symbol(symbol, data) for symbol in symbols], source))
+
+
+def _read_symbol(symbol: str, data: DataSettings) -> Reading:
+    if data.source == "bundled":
+        return read_bundled(symbol)
+    from outsample.data.sources.web import read_fred
+    from outsample.data.sources.yahoo import read_yahoo
+
+    return read_fred(symbol, data) if data.source == "fred" else read_yahoo(symbol, data)
+
+
+class Sources:
+    """The series that settings ask for. `given` stands in for whatever source they name."""
+
+    def __init__(self, given: Ingestion | None = None) -> None:
+        self._given = given
+        self._ingestions: dict[DataSettings, Ingestion] = {}
+        self._series: dict[DataSettings, list[PriceSeries]] = {}
+        self._inputs: dict[tuple[Ingestion, str], PriceSeries | None] = {}
+
+    @property
+    def ingestions(self) -> list[Ingestion]:
+        return list(dict.fromkeys(self._ingestions.values()))
+
+    def ingestion(self, data: DataSettings) -> Ingestion:
+        return self._given or self._read(data)
+
+    def series(self, data: DataSettings) -> list[PriceSeries]:
+        if data not in self._series:
+            self._series[data] = select_series(self.ingestion(data).reading.table, data)
+        return self._series[data]
+
+    def exogenous(self, settings: Settings) -> tuple[PriceSeries, ...]:
+        return tuple(self._find(spec, settings.data)[1] for spec in settings.features.exogenous)
+
+    def pinned(self, settings: Settings) -> Settings:
+        """The settings with the snapshots that were read, so that they repeat on the same data."""
+        exogenous = tuple(
+            spec.model_copy(update={"snapshot": self._find(spec, settings.data)[0].snapshot})
+            for spec in settings.features.exogenous
+        )
+        data = settings.data.model_copy(update={"snapshot": self.ingestion(settings.data).snapshot})
+        features = settings.features.model_copy(update={"exogenous": exogenous})
+        return settings.model_copy(update={"data": data, "features": features})
+
+    def _read(self, data: DataSettings) -> Ingestion:
+        is_whole_file = data.source in ("file", "url")
+        key = data.model_copy(update=_SELECTION | ({"symbols": ()} if is_whole_file else {}))
+        if key not in self._ingestions:
+            self._ingestions[key] = ingest(key)
+        return self._ingestions[key]
+
+    def _find(self, spec: ExogenousInput, data: DataSettings) -> tuple[Ingestion, PriceSeries]:
+        """An input is a series of the same data, or else names a source of its own."""
+        ingestion, name = self.ingestion(data), spec.series
+        if spec.snapshot or self._input(ingestion, name) is None:
+            ingestion = self._read(_source_of(spec, data))
+            names = ingestion.reading.table["series"].unique().tolist()
+            name = names[0] if len(names) == 1 else name
+        series = self._input(ingestion, name)
+        if series is None:
+            raise DataError(
+                f"features.exogenous needs one series, and {spec.series} has: {listing(names)}."
+            )
+        return ingestion, series
+
+    def _input(self, ingestion: Ingestion, name: str) -> PriceSeries | None:
+        if (ingestion, name) not in self._inputs:
+            bars = split_series(ingestion.reading.table).get(name)
+            self._inputs[ingestion, name] = None if bars is None else whole_series(name, bars)
+        return self._inputs[ingestion, name]
+
+
+def _source_of(spec: ExogenousInput, data: DataSettings) -> DataSettings:
+    service, _, symbol = spec.series.partition(":")
+    source: dict[str, object]
+    if spec.snapshot:
+        source = {"snapshot": spec.snapshot}
+    elif spec.series in BUNDLED:
+        source = {"source": "bundled", "symbols": (spec.series,)}
+    elif service in _SERVICES and symbol:
+        mirror = data.url if data.source == service else None
+        source = {"source": service, "symbols": (symbol,), "url": mirror}
+    elif Path(spec.series).expanduser().exists():
+        source = {"source": "file", "path": spec.series}
+    else:
+        raise DataError(
+            f"features.exogenous names {spec.series}, which is not a series of the data, a bundled "
+            "one, a file, fred:ID or yahoo:SYMBOL."
+        )
+    unset = dict.fromkeys(["path", "url", "snapshot", "calendar"]) | {"symbols": ()}
+    return data.model_copy(update=dict(ReadOptions()) | unset | source)

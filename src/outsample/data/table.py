@@ -1,37 +1,14 @@
 """The price table: the one shape in which prices pass between stages."""
 
+import hashlib
+
 import numpy as np
 import pandas as pd
-
-from outsample.errors import DataError, listing
 
 VALUE_COLUMNS = ("open", "high", "low", "close", "adj_close", "volume")
 COLUMNS = ("series", "date", *VALUE_COLUMNS)
 
-
-def as_price_table(prices: pd.DataFrame | pd.Series, name: str = "series") -> pd.DataFrame:
-    """A price table from a frame with named columns, or from one series of closes."""
-    if isinstance(prices, pd.Series):
-        name, prices = str(prices.name or name), prices.to_frame("close")
-    frame = prices.rename(columns=lambda column: str(column).lower().replace(" ", "_"))
-    if "date" not in frame:
-        frame = frame.rename_axis("date").reset_index()
-    if "close" not in frame and "adj_close" not in frame:
-        raise DataError(f"{name} has no close column, only: {listing(prices.columns)}.")
-    table = frame.reindex(columns=list(COLUMNS))
-    table["series"] = table["series"].fillna(name).astype(str) if "series" in frame else name
-    try:
-        if not pd.api.types.is_integer_dtype(table["date"]):
-            dates = pd.to_datetime(table["date"], format="ISO8601")
-            table["date"] = dates.dt.tz_localize(None).dt.as_unit("ns")
-        table = table.astype(dict.fromkeys(VALUE_COLUMNS, np.float64))
-    except ValueError as error:
-        raise DataError(f"Cannot read {name}: {str(error).splitlines()[0]}") from error
-    table = table.dropna(subset=["close", "adj_close"], how="all").drop_duplicates()
-    clashes = table[table.duplicated(["series", "date"])]
-    if len(clashes):
-        raise DataError(f"{name} has different rows for {clashes['date'].iloc[0]}.")
-    return table.sort_values(["series", "date"], ignore_index=True)
+_AGGREGATES = {"open": "first", "high": "max", "low": "min", "close": "last", "adj_close": "last"}
 
 
 def day(date: object) -> str:
@@ -39,3 +16,29 @@ def day(date: object) -> str:
     if isinstance(date, np.datetime64 | pd.Timestamp):
         return str(pd.Timestamp(date).date())
     return f"row {date}"
+
+
+def split_series(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {str(name): bars for name, bars in table.groupby("series", sort=False)}
+
+
+def aggregate(bars: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:
+    """One bar for each run of bars with the same number in `groups`, dated as the run's last."""
+    grouped = bars.groupby(groups, sort=False)
+    merged = grouped.agg({"series": "last", "date": "last", **_AGGREGATES})
+    merged["volume"] = grouped["volume"].sum(min_count=1)
+    return merged.reset_index(drop=True)
+
+
+def content_digest(table: pd.DataFrame) -> str:
+    """Depends on the names, dates and values alone. Snapshots are named by it, so it is fixed."""
+    positions, names = pd.factorize(table["series"])
+    digest = hashlib.sha256("\0".join([table["date"].dtype.kind, *names]).encode())
+    digest.update(positions.astype("<i8").tobytes())
+    digest.update(table["date"].to_numpy().astype("<i8").tobytes())
+    for name in VALUE_COLUMNS:
+        values = table[name].to_numpy(dtype="<f8")
+        digest.update(
+            np.where(np.isnan(values), np.inf, values).tobytes()
+        )  # NaN has many spellings
+    return digest.hexdigest()[:20]

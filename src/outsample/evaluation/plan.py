@@ -3,13 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from outsample.config.settings import BASELINE, DataSettings, Settings, spell
+import pandas as pd
+
+from outsample.config.section import spell
+from outsample.config.settings import BASELINE, Settings
 from outsample.config.sweep import Sweep
-from outsample.data.series import PriceSeries
+from outsample.data.checks import check_series
+from outsample.data.ingest import Ingestion, Sources
 from outsample.errors import listing
-from outsample.evaluation.trial import Trial, effective
+from outsample.evaluation.trial import Trial, backtests, effective
 from outsample.features.history import history_key
 
 
@@ -21,6 +26,8 @@ class Job:
     label: str
     board: str
     name: str  # the label, and the board where the sweep has several
+    ingestion: Ingestion
+    pinned: Settings  # repeats this job alone, on the same snapshots and origins
 
 
 @dataclass(frozen=True)
@@ -28,12 +35,20 @@ class Plan:
     sweep: Sweep
     name: str
     jobs: tuple[Job, ...]
+    ingestions: tuple[Ingestion, ...]
     merged: int  # trials left out because their model cannot tell them from another
 
     @property
     def settings(self) -> Settings:
         """For the settings that every trial shares, such as the runner."""
         return self.sweep.trials[0]
+
+    @cached_property
+    def data_notes(self) -> list[str]:
+        """What the reader doubted and the checks found."""
+        series = dict.fromkeys(job.trial.series for job in self.jobs)
+        notes = [note for ingestion in self.ingestions for note in ingestion.reading.warnings()]
+        return list(dict.fromkeys(notes + [note for one in series for note in check_series(one)]))
 
     def batches(self) -> list[list[Job]]:
         """The jobs, grouped so that those of a batch share one history."""
@@ -43,13 +58,15 @@ class Plan:
         return list(batches.values())
 
 
-def plan_sweep(sweep: Sweep, series: Mapping[DataSettings, Sequence[PriceSeries]]) -> Plan:
+def plan_sweep(sweep: Sweep) -> Plan:
+    """Read the data and check every trial on it. This starts nothing and writes nothing."""
+    sources = Sources()
     distinct = _distinct(map(effective, sweep.trials))
     reach = max(settings.evaluation.horizon for settings in distinct)
     by_series = defaultdict(list)
     for label, settings in zip(_labels(distinct), distinct, strict=True):
-        for one in series[settings.data]:
-            by_series[one.name].append((label, Trial.for_backtest(one, settings, reach)))
+        for trial in backtests(settings, sources, reach):
+            by_series[trial.series.name].append((label, trial))
 
     boards: dict[str, dict[str, Trial]] = defaultdict(dict)
     for name, labelled in by_series.items():
@@ -60,16 +77,37 @@ def plan_sweep(sweep: Sweep, series: Mapping[DataSettings, Sequence[PriceSeries]
     for board, trials in boards.items():
         trials.setdefault(BASELINE, next(iter(trials.values())).baseline())
         suffix = f" | {board}" if len(boards) > 1 else ""
-        jobs += [Job(trial, label, board, label + suffix) for label, trial in trials.items()]
+        jobs += [
+            Job(
+                trial,
+                label,
+                board,
+                label + suffix,
+                sources.ingestion(trial.settings.data),
+                _pinned(trial, sources),
+            )
+            for label, trial in trials.items()
+        ]
 
     models = dict.fromkeys(settings.model.name for settings in distinct)
     name = sweep.study or f"{listing(models, 4)} on {listing(by_series, 3)}"
-    plan = Plan(sweep, name, tuple(jobs), len(sweep.trials) - len(distinct))
+    plan = Plan(
+        sweep, name, tuple(jobs), tuple(sources.ingestions), len(sweep.trials) - len(distinct)
+    )
     for first, *others in plan.batches():
         history = first.trial.checked_history()
         for job in others:
             job.trial.check_length(history)
     return plan
+
+
+def _pinned(trial: Trial, sources: Sources) -> Settings:
+    settings, series = sources.pinned(trial.settings), trial.series
+    data: dict[str, Any] = {"symbols": (series.name,)}
+    # A longer horizon elsewhere in the sweep left this trial's last rows unused.
+    if (unused := trial.reach - settings.evaluation.horizon) and series.is_dated:
+        data["end"] = pd.Timestamp(series.dates[-1 - unused]).date()
+    return settings.model_copy(update={"data": settings.data.model_copy(update=data)})
 
 
 def _distinct(trials: Iterable[Settings]) -> list[Settings]:

@@ -10,8 +10,10 @@ from outsample.config.settings import (
     ModelSettings,
     Settings,
 )
+from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
-from outsample.errors import ConfigError, DataError
+from outsample.data.table import day
+from outsample.errors import ConfigError, DataError, listing
 from outsample.evaluation.splits import last_origins, rows_for_tuning
 from outsample.evaluation.tuning import candidates
 from outsample.features.history import History, build_history
@@ -36,25 +38,20 @@ class Trial:
     settings: Settings
     count: int
     reach: int
-
-    @classmethod
-    def for_backtest(cls, series: PriceSeries, settings: Settings, reach: int = 0) -> "Trial":
-        evaluation = settings.evaluation
-        return cls(series, settings, evaluation.origins, max(reach, evaluation.horizon))
-
-    @classmethod
-    def from_last_row(cls, series: PriceSeries, settings: Settings) -> "Trial":
-        return cls(series, settings, count=1, reach=0)
+    exogenous: tuple[PriceSeries, ...] = ()
 
     @property
     def is_baseline(self) -> bool:
         return is_baseline(self.settings)
 
     def baseline(self) -> "Trial":
-        return replace(self, settings=baseline_settings(self.settings))
+        return replace(self, settings=baseline_settings(self.settings), exogenous=())
 
     def origins(self, rows: int) -> range:
         return last_origins(rows, self.count, self.reach)
+
+    def history(self) -> History:
+        return build_history(self.series, self.settings, self.exogenous)
 
     def checked_history(self) -> History:
         """The trial's history, or an error that says why the trial cannot run on it."""
@@ -63,7 +60,7 @@ class Trial:
                 f"{self.series.name} has {len(self.series):,} rows, too few for "
                 f"features.lags={self.settings.features.lags}."
             )
-        history = build_history(self.series, self.settings)
+        history = self.history()
         self.check_length(history)
         return history
 
@@ -71,7 +68,13 @@ class Trial:
         settings, name = self.settings, self.series.name
         horizon, window = settings.evaluation.horizon, settings.evaluation.window
         options = candidates(settings)
-        is_complete = np.isfinite(history.inputs).all(axis=1)
+        is_complete = np.asarray(np.isfinite(history.inputs).all(axis=1))
+        if self.exogenous and not is_complete[-self.count - self.reach :].any():
+            spans = (f"{s.name} ({day(s.dates[0])} to {day(s.dates[-1])})" for s in self.exogenous)
+            raise DataError(
+                f"No test origin of {name} has a recent value of {listing(spans)}. Set data.end, "
+                "or a larger max_age in features.exogenous."
+            )
         warm_up = int(is_complete.argmax()) if is_complete.any() else len(history)
         to_fit = max(option.model.min_rows(horizon) for option in options)
         in_window, from_start = to_fit, to_fit + warm_up
@@ -87,6 +90,8 @@ class Trial:
         if len(self.series) >= needed:
             return
         uses = f"evaluation.window={window}" if training == window else f"{training:,} to train on"
+        if warm_up and training != window:
+            uses += f", of which {warm_up:,} come before all its inputs have begun"
         if self.reach:
             uses += f", evaluation.origins={self.count} and evaluation.horizon={self.reach}"
         spare = self.count - (needed - len(self.series))
@@ -95,6 +100,17 @@ class Trial:
             f"{name} has {len(self.series):,} rows, too few: model={settings.model.name} needs "
             f"{needed:,} ({uses}). {remedy}, or give more data."
         )
+
+
+def backtests(settings: Settings, sources: Sources, reach: int = 0) -> list[Trial]:
+    """A trial per series. A `reach` beyond the horizon moves the origins back by as much."""
+    count, reach = settings.evaluation.origins, max(reach, settings.evaluation.horizon)
+    others = sources.exogenous(settings)
+    return [Trial(one, settings, count, reach, others) for one in sources.series(settings.data)]
+
+
+def from_last_row(settings: Settings, sources: Sources) -> list[Trial]:
+    return [replace(trial, count=1, reach=0) for trial in backtests(settings, sources)]
 
 
 def is_baseline(settings: Settings) -> bool:

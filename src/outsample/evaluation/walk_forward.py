@@ -11,7 +11,7 @@ from outsample.evaluation.forecasting import Attempt, forecast_split
 from outsample.evaluation.splits import walk_forward_splits
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.tuning import candidates, choose
-from outsample.features.history import History, build_history
+from outsample.features.history import History
 
 
 def walk_forward(trial: Trial, history: History) -> pd.DataFrame:
@@ -19,7 +19,7 @@ def walk_forward(trial: Trial, history: History) -> pd.DataFrame:
     if trial.is_baseline:
         return forecast_table(trial, history, _records(trial, history))
     baseline = trial.baseline()
-    whole = build_history(baseline.series, baseline.settings)
+    whole = baseline.history()
     fallbacks = _records(baseline, whole)
     records = [
         record if record.attempt.forecast is not None else _fall_back(record, fallback)

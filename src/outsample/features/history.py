@@ -1,13 +1,15 @@
 """What a model is handed: one series up to an origin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.config.settings import Settings
-from outsample.data.series import PriceSeries
+from outsample.config.settings import ExogenousInput, Settings, TargetSettings
+from outsample.data.exogenous import join_as_of
+from outsample.data.series import PriceSeries, require_prices
 from outsample.data.table import day
 from outsample.errors import DataError
 from outsample.features.lags import input_matrix
@@ -42,10 +44,14 @@ def _read_only(view: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
-def build_history(series: PriceSeries, settings: Settings) -> History:
+def build_history(
+    series: PriceSeries, settings: Settings, others: Sequence[PriceSeries] = ()
+) -> History:
     """The whole series as a history. Every row is computed from that row and earlier ones."""
     transform = Transform(settings.target)
-    _require_positive(series, transform)
+    _require_usable(series, transform, "target.transform")
+    pairs = zip(others, settings.features.exogenous, strict=True)
+    exogenous = [_joined(series, other, spec) for other, spec in pairs]
     level = transform.smooth(series.price)
     target = transform.forward(level)
     first = len(level) - len(target)
@@ -54,7 +60,7 @@ def build_history(series: PriceSeries, settings: Settings) -> History:
         price=series.price[first:],
         level=level[first:],
         target=target,
-        inputs=input_matrix(target, level, settings.features),
+        inputs=input_matrix(target, level, settings.features, exogenous),
         transform=transform,
         horizon=settings.evaluation.horizon,
         seed=settings.seed,
@@ -66,11 +72,20 @@ def history_key(series: PriceSeries, settings: Settings) -> tuple[object, ...]:
     return (series, settings.target, settings.features, settings.evaluation.horizon, settings.seed)
 
 
-def _require_positive(series: PriceSeries, transform: Transform) -> None:
+def _joined(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> Floats:
+    """The input is transformed on its own dates, and only then carried to those of `series`."""
+    transform = Transform(TargetSettings(transform=spec.transform, percent=False, smooth=None))
+    _require_usable(other, transform, "features.exogenous transform")
+    values = np.append([np.nan] * transform.is_differenced, transform.forward(other.price))
+    return join_as_of(series, other, values, spec)
+
+
+def _require_usable(series: PriceSeries, transform: Transform, key: str) -> None:
+    require_prices(series)
     rows = np.flatnonzero(series.price <= 0)
     if transform.is_relative and len(rows):
         raise DataError(
             f"{series.name} is {series.price[rows[0]]:g} on {day(series.dates[rows[0]])}, and "
-            f"target.transform={transform.settings.transform} needs prices above zero. "
-            "Use target.transform=diff, or leave that day out with data.start or data.end."
+            f"{key}={transform.settings.transform} needs prices above zero. "
+            f"Use {key}=diff, or leave that day out with data.start or data.end."
         )

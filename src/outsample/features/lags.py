@@ -1,5 +1,7 @@
 """The input matrix of the learners."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from outsample.config.settings import FeatureSettings
@@ -8,18 +10,23 @@ from outsample.features.transforms import Floats
 
 
 def input_count(features: FeatureSettings) -> int:
-    return features.lags + len(features.indicators) * features.indicator_lags
+    exogenous = sum(spec.lags for spec in features.exogenous)
+    return features.lags + len(features.indicators) * features.indicator_lags + exogenous
 
 
-def input_matrix(target: Floats, level: Floats, features: FeatureSettings) -> Floats:
-    """Row t holds what is known at t: the latest targets, then each indicator's latest values.
+def input_matrix(
+    target: Floats, level: Floats, features: FeatureSettings, exogenous: Sequence[Floats] = ()
+) -> Floats:
+    """Row t holds what is known at t: the latest targets, indicators and exogenous values.
 
-    `level` may start earlier than `target`; they end on the same row.
+    `level` and `exogenous` may start earlier than `target`; they all end on the same row.
     """
     columns = [lagged(target, features.lags)]
     for name in features.indicators:
         values = find_indicator(name)(level)[len(level) - len(target) :]
         columns.append(lagged(values, features.indicator_lags))
+    for spec, values in zip(features.exogenous, exogenous, strict=True):
+        columns.append(lagged(values, spec.lags)[len(values) - len(target) :])
     return np.hstack(columns)
 
 

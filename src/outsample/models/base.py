@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.linalg import toeplitz
 
-from outsample.config.settings import Section
+from outsample.config.section import Section
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 

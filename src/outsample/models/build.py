@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any
 
-from outsample.config.settings import ModelSettings, validated
+from outsample.config.section import validated
+from outsample.config.settings import ModelSettings
 from outsample.errors import ConfigError, one_line
 from outsample.models.base import Model
 from outsample.models.external import Estimator, OwnModel

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from outsample.errors import FitError
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.base import Estimate, Fitted, Forecast, Model
@@ -34,6 +35,8 @@ class Learner(Model):
 
     def fit(self, history: History) -> Fitted:
         rows = np.flatnonzero(np.isfinite(history.inputs).all(axis=1))
+        if (rows + history.horizon < len(history)).sum() < _MIN_EXAMPLES:
+            raise FitError(f"fewer than {_MIN_EXAMPLES} training rows have all their inputs")
         input_scaler, label_scaler = Scaler.fit(history.inputs[rows]), Scaler.fit(history.target)
         inputs, labels = input_scaler.apply(history.inputs), label_scaler.apply(history.target)
         regressors = []
@@ -56,5 +59,7 @@ class _FittedLearner(Fitted):
 
     def forecast_each(self, histories: Sequence[History]) -> list[Forecast]:
         inputs = self.input_scaler.apply(np.array([history.inputs[-1] for history in histories]))
+        if np.isnan(inputs).any():
+            raise FitError("an exogenous input is older than its max_age")
         scores = np.column_stack([regressor.predict(inputs) for regressor in self.regressors])
         return [Forecast(path) for path in self.label_scaler.invert(scores)]

@@ -1,6 +1,6 @@
 """The progress bar and the leaderboard in the terminal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import pandas as pd
@@ -20,6 +20,7 @@ WIDTH = 100
 _MOST_BOARDS = 4
 _MOST_ROWS = 30
 _MOST_FAILURES = 10
+_MOST_NOTES = 5
 _COLUMNS = {
     "skill": ("skill", "+.2%"),
     "RMSE": ("rmse", "#.5g"),
@@ -59,6 +60,24 @@ def print_plan(console: Console, plan: Plan) -> None:
         )
 
 
+def print_notes(console: Console, notes: Sequence[str]) -> None:
+    for note in notes[:_MOST_NOTES]:
+        say(console, f"Note: {note}", "yellow")
+    if len(notes) > _MOST_NOTES:
+        say(console, f"data_notes.txt has {len(notes) - _MOST_NOTES:,} more.", "yellow")
+
+
+def show(console: Console, table: Table) -> None:
+    """Print a table without the blanks that pad its last column."""
+    with console.capture() as captured:
+        console.print(table)
+    console.file.writelines(line.rstrip() + "\n" for line in captured.get().splitlines())
+
+
+def plain_table() -> Table:
+    return Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+
+
 def leading_rows(board: pd.DataFrame, most: int) -> pd.DataFrame:
     """A board's best trials, and its baseline wherever that ranks."""
     ranked = board[board["error"] == ""]
@@ -73,7 +92,7 @@ def print_leaderboard(console: Console, leaderboard: pd.DataFrame, plan: Plan) -
         shown = leading_rows(rows, most)
         console.print()
         say(console, f"{title}: {_footing(trials[title])}", "bold")
-        console.print(_table(shown))
+        show(console, _table(shown))
         if hidden := int(rows["rank"].count()) - len(shown):
             say(console, f"leaderboard.csv has {hidden:,} more.", "dim")
     if len(boards) > _MOST_ROWS:
@@ -96,7 +115,7 @@ def _footing(trial: Trial) -> str:
 
 
 def _table(rows: pd.DataFrame) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table = plain_table()
     table.add_column("#", justify="right", no_wrap=True)
     table.add_column("trial", overflow="fold")
     for heading in _COLUMNS:

@@ -3,6 +3,7 @@
 import json
 import math
 import platform
+import shlex
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,7 +14,10 @@ from typing import Any
 
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param
 
-from outsample.config.settings import as_yaml, spell
+from outsample.config.data import without_secrets
+from outsample.config.repeat import overrides_for
+from outsample.config.section import spell
+from outsample.config.settings import as_yaml
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.errors import ServiceError
@@ -56,7 +60,7 @@ class SweepRun:
         """Start the parent run, and end it however the sweep ends."""
         first, *others = (settings.flat() for settings in self._plan.sweep.trials)
         shared = {k: v for k, v in first.items() if all(o.get(k, ...) == v for o in others)}
-        overrides = " ".join(self._plan.sweep.overrides)
+        overrides = shlex.join(map(without_secrets, self._plan.sweep.overrides))
         with self._store.reporting_errors():
             run = self._create(self._plan.name, {"outsample.role": "sweep", "overrides": overrides})
             self.run_id, self.artifact_uri = run.info.run_id, run.info.artifact_uri
@@ -74,10 +78,13 @@ class SweepRun:
 
     def log_job(self, job: Job, result: Outcome | str) -> str:
         """Log a job's outcome, or why it failed, and return its run's id."""
-        settings, series = job.trial.settings, job.trial.series
+        settings, series = job.pinned, job.trial.series
         tags = {
             "mlflow.parentRunId": self.run_id,
             "outsample.role": "baseline" if job.trial.is_baseline else "trial",
+            "repeat": shlex.join(
+                ["outsample", "run", *overrides_for(settings, self._plan.sweep.config_dir)]
+            ),
         }
         params = settings.flat() | {"series": series.name}
         files = {"config.yaml": as_yaml(settings).encode()}
@@ -163,7 +170,7 @@ def _dataset(series: PriceSeries, params: Mapping[str, Any]) -> DatasetInput:
         name=series.name[:_NAME_LIMIT],
         digest=series.fingerprint,
         source_type="local",
-        source=json.dumps({"uri": params["data.path"] or params["data.source"]}),
+        source=json.dumps({"uri": f".outsample/snapshots/{params['data.snapshot']}.parquet"}),
         profile=json.dumps(profile),
     )
     return DatasetInput(dataset, [InputTag("mlflow.data.context", "evaluation")])

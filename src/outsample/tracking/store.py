@@ -2,13 +2,13 @@
 
 import logging
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
+from outsample.config.data import without_secrets
 from outsample.errors import OutsampleError, ServiceError, one_line
 from outsample.workspace import Workspace
 
@@ -50,7 +50,7 @@ class Store:
     @property
     def address(self) -> str:
         """The URI without a password, for people to read."""
-        return re.sub(r"//[^/]*@", "//", self.uri)
+        return without_secrets(self.uri)
 
     @contextmanager
     def reporting_errors(self) -> Iterator[None]:

@@ -1,0 +1,2 @@
+# Series from FRED, named by data.symbols.
+source: fred

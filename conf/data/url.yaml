@@ -1,0 +1,2 @@
+# A price file on the web, named by data.url.
+source: url

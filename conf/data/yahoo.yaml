@@ -1,0 +1,2 @@
+# Daily bars from Yahoo Finance, named by data.symbols.
+source: yahoo

@@ -1,0 +1,35 @@
+"""`outsample data`."""
+
+import argparse
+from pathlib import Path
+
+from outsample.config.sweep import expand
+from outsample.data.checks import check_series
+from outsample.data.ingest import Sources
+from outsample.report.data import print_findings, print_log, print_series
+from outsample.report.terminal import open_console, say
+from outsample.workspace import Workspace
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    overrides = list(map(_as_override, arguments.overrides))
+    trials = expand(overrides, arguments.config_dir).trials
+    console, sources, workspace = open_console(), Sources(), Workspace.current()
+    for data in dict.fromkeys(settings.data for settings in trials):
+        ingestion, series = sources.ingestion(data), sources.series(data)
+        for log in ingestion.reading.logs:
+            print_log(console, log)
+        print_series(console, series)
+        workspace.create()
+        findings = list(map(str, ingestion.store(workspace)))
+        findings += [finding for one in series for finding in check_series(one, every_column=True)]
+        print_findings(console, findings)
+        say(console, f"To run on exactly these rows: data.snapshot={ingestion.snapshot}")
+    return 0
+
+
+def _as_override(word: str) -> str:
+    """A file or URL may be named without its key."""
+    if word.startswith(("http://", "https://")):
+        return f"data.url={word}"
+    return word if "=" in word and not Path(word).exists() else f"data.path={word}"

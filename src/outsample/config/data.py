@@ -1,0 +1,71 @@
+"""Where the prices come from, and which of them are forecast."""
+
+import calendar
+import datetime
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
+
+from outsample.config.reading import ReadOptions
+from outsample.config.section import Names
+
+SnapshotId = Annotated[str, Field(pattern=r"^s[0-9a-f]{20}$")]
+Frequency = Literal["daily", "weekly", "monthly"]
+
+_NEEDS = {"file": "path", "url": "url", "yahoo": "symbols", "fred": "symbols"}
+
+
+class DataSettings(ReadOptions):
+    source: Literal["bundled", "file", "url", "yahoo", "fred"]
+    path: str | None
+    url: Annotated[str, Field(pattern=r"^(?i:https?)://")] | None
+    symbols: Names
+    snapshot: SnapshotId | None
+    start: datetime.date | None
+    end: datetime.date | None
+    frequency: Frequency | None
+    calendar: str | None
+    price: Literal["auto", "open", "high", "low", "close", "adj_close"]
+    timeout: Annotated[float, Field(gt=0, le=3600)]
+    retries: Annotated[int, Field(ge=0, le=10)]
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _day_month_or_year(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is None or isinstance(value, datetime.date):
+            return value
+        match = re.fullmatch(r"(\d{4})(?:-?(\d\d)(?:-?(\d\d))?)?", str(value))
+        if not match:
+            raise ValueError("write a date as 2015-06-30, 2015-06 or 2015")
+        is_end = info.field_name == "end"
+        year, month = int(match[1]), int(match[2] or (12 if is_end else 1))
+        day = int(match[3] or (calendar.monthrange(year, month)[1] if is_end else 1))
+        return datetime.date(year, month, day)
+
+    @field_serializer("url")
+    def _keep_secrets_out_of_records(self, url: str | None) -> str | None:
+        return url and without_secrets(url)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"data.start={self.start} is after data.end={self.end}")
+        needed = _NEEDS.get(self.source)
+        if needed and not getattr(self, needed) and not self.snapshot:
+            raise ValueError(f"data={self.source} needs data.{needed}")
+        if self.path and self.source != "file":
+            raise ValueError("data.path is read only with data=file")
+        if self.url and self.source not in ("url", "fred"):
+            raise ValueError("data.url is read only with data=url, or data=fred for a mirror")
+        return self
+
+
+def without_secrets(text: str) -> str:
+    """The text with the passwords and keys of any URL in it hidden."""
+    text = re.sub(r"(?<=//)[^/\s]*@", "", text)
+    return re.sub(
+        r"(?i)([?&][^=&\s]*(?:key|token|secret|passw|sig|auth|crumb)[^=&\s]*=)[^&\s]*",
+        r"\1***",
+        text,
+    )

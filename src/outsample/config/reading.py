@@ -1,0 +1,72 @@
+"""Overrides for what the file reader would otherwise infer. None means: infer it."""
+
+import codecs
+import zoneinfo
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, field_validator
+
+from outsample.config.section import Section, as_name
+
+Column = str | PositiveInt | None  # a label, or a number counted from 1
+
+_SEPARATOR_NAMES = ("comma", "semicolon", "tab", "pipe", "space", "spaces")
+
+
+class Columns(Section):
+    date: Column = None
+    time: Column = None
+    series: Column = None
+    open: Column = None
+    high: Column = None
+    low: Column = None
+    close: Column = None
+    adj_close: Column = None
+    volume: Column = None
+
+
+class ReadOptions(Section):
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: Annotated[str | None, BeforeValidator(as_name)] = None
+    skip_rows: Annotated[int, Field(ge=0, le=10**9)] | None = None
+    header_rows: NonNegativeInt | None = None
+    layout: Literal["long", "wide"] | None = None
+    columns: Columns = Columns()
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_format: str | None = None
+    first_year: Annotated[int, Field(ge=1700, le=2100)] | None = None
+    timezone: str | None = None
+
+    @field_validator("decimal", mode="before")
+    @classmethod
+    def _the_mark_itself(cls, value: Any) -> Any:
+        return {".": "point", ",": "comma"}.get(value, value) if isinstance(value, str) else value
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, value: str | None) -> str | None:
+        value = "tab" if value == r"\t" else value
+        if value not in (None, *_SEPARATOR_NAMES) and (len(value) != 1 or value in '"\r\n'):
+            raise ValueError(f"give one character, or one of {', '.join(_SEPARATOR_NAMES)}")
+        return value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            codecs.lookup(value or "utf-8")
+            "a".encode(value or "utf-8")
+        except (LookupError, UnicodeError):
+            raise ValueError("name a text encoding such as utf-8, cp1252 or gbk") from None
+        return value
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, value: str | None) -> str | None:
+        try:
+            zoneinfo.ZoneInfo(value or "UTC")
+        except (LookupError, ValueError, OSError):
+            raise ValueError("name a time zone such as America/New_York") from None
+        return value

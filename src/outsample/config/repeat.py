@@ -1,0 +1,47 @@
+"""The shortest command line that gives a trial's settings again."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from outsample.config.groups import load_groups
+from outsample.config.section import flatten, spell
+from outsample.config.settings import Settings
+
+_PLAIN = re.compile(r"(?!(?:null|true|false|nan|inf)$)[a-z_][\w./-]*", re.ASCII | re.IGNORECASE)
+# A snapshot stands in for the source and for how it was read.
+_DATA_KEYS = ("snapshot", "symbols", "start", "end", "frequency", "calendar", "price")
+
+
+def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str]:
+    """`settings` must name a snapshot."""
+    defaults = _defaults(settings.model.name, config_dir)
+    words = [] if config_dir is None else ["--config-dir", str(config_dir)]
+    words.append(f"model={settings.model.name}")
+    for key, value in settings.flat().items():
+        section, _, leaf = key.partition(".")
+        is_skipped = (
+            key == "model" or section == "runner" or (section == "data" and leaf not in _DATA_KEYS)
+        )
+        if not is_skipped and defaults.get(key, ...) != value:
+            is_added = key not in defaults and section == "model"
+            words.append(f"{'+' * is_added}{key}={_written(value)}")
+    return words
+
+
+@cache
+def _defaults(model: str, config_dir: str | Path | None) -> dict[str, Any]:
+    return flatten(load_groups(config_dir).compose({"model": model, "data": "file"}))
+
+
+def _written(value: Any) -> str:
+    """As `spell`, but with quotes on text that Hydra would read as something else."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_written, value))}]"
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{_written(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, str) and not _PLAIN.fullmatch(value):
+        return '"' + value.replace("${", r"\${").replace('"', r"\"") + '"'
+    return repr(value) if isinstance(value, float) else spell(value)

@@ -1,0 +1,1 @@
+"""Reading price files by their content. docs/data.md gives the rules."""

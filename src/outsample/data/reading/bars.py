@@ -1,0 +1,132 @@
+"""From rows in any order to the price table: one row per series and day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from outsample.data.reading.log import ReadLog
+from outsample.data.table import VALUE_COLUMNS, aggregate, day
+from outsample.errors import DataError
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Aligned arrays. `series` holds positions in `names`."""
+
+    names: Sequence[str]
+    series: NDArray[Any]
+    days: NDArray[Any]
+    instants: NDArray[np.int64]
+    lines: NDArray[np.int64]
+    values: dict[str, NDArray[np.float64]]
+
+    def take(self, rows: NDArray[Any]) -> "Rows":
+        aligned = (array[rows] for array in (self.series, self.days, self.instants, self.lines))
+        series, days, instants, lines = aligned
+        values = {role: array[rows] for role, array in self.values.items()}
+        return Rows(self.names, series, days, instants, lines, values)
+
+
+def price_table(rows: Rows, log: ReadLog) -> pd.DataFrame:
+    rows = _sorted(rows)
+    same_day = _repeats(rows.series) & _repeats(rows.days)
+    is_intraday = False
+    if same_day.any():
+        same_instant = same_day & _repeats(rows.instants)
+        second_bars = same_day & ~same_instant
+        busy_days = len(np.unique(np.cumsum(~same_day)[second_bars]))
+        # A daily file in which a few days come twice has duplicates, whatever their times.
+        is_intraday = bool(2 * busy_days >= (~same_day).sum() or second_bars.sum() > 2 * busy_days)
+        rows = _without_duplicates(rows, same_instant if is_intraday else same_day, log)
+    log.rows_read = int(np.count_nonzero(np.bincount(rows.lines)))
+    return _daily_bars(rows, log) if is_intraday else _frame(rows)
+
+
+def _sorted(rows: Rows) -> Rows:
+    names = sorted(set(rows.names))
+    position = {name: number for number, name in enumerate(names)}
+    series = np.array([position[name] for name in rows.names], dtype=np.int32)[rows.series]
+    rows = Rows(names, series, rows.days, rows.instants, rows.lines, rows.values)
+    days = rows.days.view(np.int64)
+    steps = np.diff(series)
+    if ((steps > 0) | ((steps == 0) & (np.diff(days) > 0))).all():
+        return rows
+    return rows.take(np.lexsort((rows.instants, days, series)))
+
+
+def _repeats(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether each value equals the one before it, NaN included."""
+    now, before = values[1:], values[:-1]
+    return np.append(False, (now == before) | ((now != now) & (before != before)))
+
+
+def _without_duplicates(rows: Rows, is_repeat: NDArray[np.bool_], log: ReadLog) -> Rows:
+    differs = {role: is_repeat & ~_repeats(values) for role, values in rows.values.items()}
+    for role in ("close", "adj_close"):
+        if role in differs and differs[role].any():
+            at = int(differs[role].argmax())
+            first, second = rows.values[role][at - 1 : at + 1]
+            raise DataError(
+                f"{rows.names[rows.series[at]]} has two rows for {day(rows.days[at])}, with {role} "
+                f"{first} and {second} ({log.where(np.sort(rows.lines[at - 1 : at + 1]))}). Remove "
+                "one; if they are of different series, set data.columns.series."
+            )
+    # Of bars that agree on the close, the one with more volume has seen more of the day.
+    group = np.cumsum(~is_repeat)
+    volume = np.nan_to_num(rows.values.get("volume", np.zeros(len(group))), nan=-1)
+    rows = rows.take(np.lexsort((-volume, group)))
+    is_unlike = np.isin(group, group[np.logical_or.reduce(list(differs.values()))]) & is_repeat
+    log.skip("the same as another row", np.unique(rows.lines[is_repeat & ~is_unlike]))
+    if is_unlike.any():
+        reason = (
+            f"a second row for a day, first {day(rows.days[is_unlike][0])}, with the same close "
+            "but other values; the row with more volume was kept"
+        )
+        log.skip(reason, np.unique(rows.lines[is_unlike]), loses_data=True)
+    return rows.take(~is_repeat)
+
+
+def _frame(rows: Rows) -> pd.DataFrame:
+    names = pa.array(rows.names, pa.large_string()).take(rows.series)
+    dates = rows.days.astype("datetime64[ns]") if rows.days.dtype.kind == "M" else rows.days
+    columns = {"series": pd.array(names, dtype="str"), "date": dates}
+    for role in VALUE_COLUMNS:
+        values = rows.values.get(role)
+        # Arrow's buffers are read-only, and users may write to the table.
+        columns[role] = (
+            np.full(len(dates), np.nan) if values is None else np.require(values, requirements="W")
+        )
+    return pd.DataFrame(columns, copy=False)
+
+
+def _daily_bars(bars: Rows, log: ReadLog) -> pd.DataFrame:
+    days = aggregate(_frame(bars), np.cumsum(~_repeats(bars.series) | ~_repeats(bars.days)))
+    log.doubts.append(
+        f"{len(bars.days):,} intraday bars were aggregated to {len(days):,} daily ones. "
+        "The first and last day may be incomplete."
+    )
+    return days
+
+
+def merge_tables(
+    tables: Sequence[pd.DataFrame], sources: Sequence[str], log: ReadLog
+) -> pd.DataFrame:
+    """The price tables of several files as one. A series may go on from one file to another."""
+    if len(tables) == 1:
+        return tables[0]
+    if len({table["date"].dtype for table in tables}) > 1:
+        raise DataError("some of its files are dated and others are not. Read them apart.")
+    joined = pd.concat(tables, ignore_index=True)
+    series, names = pd.factorize(joined["series"])
+    files = np.repeat(np.arange(1, len(tables) + 1), [len(table) for table in tables])
+    values = {role: joined[role].to_numpy() for role in VALUE_COLUMNS}
+    rows = Rows(
+        names.tolist(), series, joined["date"].to_numpy(), np.zeros_like(files), files, values
+    )
+    log.unit, log.files = "file", sources
+    return price_table(rows, log)

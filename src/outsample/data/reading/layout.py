@@ -1,0 +1,238 @@
+"""Which columns of a sheet hold which series, and in which role."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from outsample.config.reading import ReadOptions
+from outsample.data.reading.dates import Dates, is_time
+from outsample.data.reading.header import Header
+from outsample.data.reading.numbers import distinct_cells, read_numbers
+from outsample.data.reading.sheet import Sheet, column_number, edge_columns, kind_of
+from outsample.data.reading.unlabelled import Floats, find_bars, label_by_values
+from outsample.data.reading.vocabulary import roles_of
+from outsample.data.table import VALUE_COLUMNS
+from outsample.errors import DataError, listing
+
+Roles = dict[str, int]
+
+_CLOSES = {"close", "adj_close"}
+_CLOSE_BY_NAME = 0  # the tier of names that can mean nothing else
+_NSE_SEGMENTS = {"EQ", "BE", "BL", "BZ", "BT", "SM", "ST", "IL", "T0"}
+_SET_CLOSE = (
+    "Name the price with data.columns.close, or set data.layout=wide for a series per column."
+)
+_PROBED_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of each series. One unnamed group is the file's only series, or, where
+    `series_column` names them row by row, all of them."""
+
+    groups: dict[str, Roles]
+    series_column: int | None = None
+
+    def columns(self) -> set[int]:
+        return {number for roles in self.groups.values() for number in roles.values()}
+
+
+def find_time_column(sheet: Sheet, header: Header, options: ReadOptions) -> int | None:
+    if options.columns.time is not None:
+        return column_number(options.columns.time, header.rows, len(sheet.columns), "time")
+    for number in edge_columns(len(sheet.columns)):
+        cells = sheet.sample(number) if number != sheet.date_column else []
+        is_named = "time" in roles_of(header.labels[number]) and all(map(str.isdecimal, cells))
+        if cells and (is_named or 2 * sum(map(is_time, cells)) > len(cells)):
+            return number
+    return None
+
+
+def find_layout(
+    sheet: Sheet, header: Header, dates: Dates, taken: set[int], options: ReadOptions
+) -> Layout:
+    """`taken` are the columns that hold the date and time."""
+    width = len(sheet.columns)
+    given = {
+        role: column_number(reference, header.rows, width, role)
+        for role, reference in options.columns.model_dump(exclude={"date", "time"}).items()
+        if reference is not None
+    }
+    free = [number for number in range(width) if number not in taken | set(given.values())]
+    if options.layout == "wide":
+        return _checked(Layout(_a_series_per_column(sheet, header, free)), sheet, options)
+    series_column = given.pop("series", None)
+    if series_column is None:
+        series_column = _series_column(sheet, header, dates, free)
+    free = [number for number in free if number != series_column]
+    if given.keys() & _CLOSES:
+        groups = {"": _best_columns(header.labels, free, given) | given}
+    else:
+        groups = _labelled_groups(sheet, header, free) or _other_groups(sheet, header, dates, free)
+        groups = {name: roles | given for name, roles in groups.items()}
+    if len(groups) > 1 and (series_column is not None or options.layout == "long"):
+        raise DataError(f"any of {listing(groups)} could be the price. {_SET_CLOSE}")
+    return _checked(Layout(groups, series_column), sheet, options)
+
+
+def _checked(layout: Layout, sheet: Sheet, options: ReadOptions) -> Layout:
+    """Series that stand side by side, each with dates of its own, would get the first one's."""
+    if len(layout.groups) > 1 and sheet.date_column is not None and options.columns.date is None:
+        for number in sorted(set(range(max(layout.columns()))) - layout.columns()):
+            cells = sheet.sample(number)
+            is_dates = cells and all(kind_of(cell, options) == "date" for cell in cells[1:-1])
+            if (
+                is_dates
+                and number > min(layout.columns())
+                and cells != sheet.sample(sheet.date_column)
+            ):
+                raise DataError(
+                    f"column {number + 1} holds other dates than column {sheet.date_column + 1}. "
+                    "Read one table at a time, with data.columns.date and data.columns.close."
+                )
+    return layout
+
+
+def _series_column(sheet: Sheet, header: Header, dates: Dates, free: list[int]) -> int | None:
+    named = [
+        (roles_of(header.labels[n])["series"], n)
+        for n in free
+        if "series" in roles_of(header.labels[n])
+    ]
+    for _, number in sorted(named):
+        cells = set(sheet.sample(number))
+        is_segment = "EQ" in cells and cells <= _NSE_SEGMENTS
+        is_prices = any(re.fullmatch(r"\d+[.,]\d+(e0)?", cell) for cell in cells)
+        if cells and not is_segment and not is_prices:
+            return number
+    # With no label to go by: the text that tells rows of the same date apart.
+    moments = np.unique(dates.instants + dates.days.view(np.int64), return_inverse=True)[1]
+    if 2 * (moments.max() + 1) > 1.5 * len(moments):
+        return None
+    for number in free[:5] + free[5:][-3:]:
+        if sheet.sample(number) and not sheet.is_numeric(number):
+            names, positions = distinct_cells(sheet.columns[number])
+            pairs = np.unique(moments * len(names) + positions)
+            if len(pairs) > 0.9 * len(moments) and len(names) < 0.6 * len(moments):
+                return number
+    return None
+
+
+def _best_columns(labels: list[str], numbers: list[int], settled: Roles | None = None) -> Roles:
+    """Per role, the column with the best name for it; the first of equals, except for a price."""
+    found: Roles = {}
+    for role in VALUE_COLUMNS:
+        named = sorted(
+            (roles_of(labels[n])[role], n) for n in numbers if role in roles_of(labels[n])
+        )
+        if named and role not in (settled or {}):
+            rivals = [f"column {n + 1} ({labels[n]})" for tier, n in named if tier == named[0][0]]
+            if role in _CLOSES and len(rivals) > 1:
+                raise DataError(f"any of {listing(rivals)} could be the price. {_SET_CLOSE}")
+            found[role] = named[0][1]
+    return found
+
+
+def _labelled_groups(sheet: Sheet, header: Header, free: list[int]) -> dict[str, Roles]:
+    """Series whose columns are labelled with their roles. Empty if no price is so labelled."""
+    labels, names = header.labels, header.names
+    if names is None and not any(roles_of(labels[n]).keys() & _CLOSES for n in free):
+        labels, names = _split_labels(labels)
+    members = defaultdict(list)
+    for number in free:
+        members[names[number] if names else ""].append(number)
+    groups = {name: _best_columns(labels, numbers) for name, numbers in members.items()}
+    groups = {name: roles for name, roles in groups.items() if roles.keys() & _CLOSES}
+    if list(groups) == [""] and _is_a_ticker(sheet, labels, groups[""], free):
+        return {}
+    if names is not header.names and len(groups) < len(members) - ("" in members):
+        return {}  # `Gold price` beside `Silver`: the labels are names
+    return groups
+
+
+def _is_a_ticker(sheet: Sheet, labels: list[str], roles: Roles, free: list[int]) -> bool:
+    """Whether the supposed price is one ticker among others, like NAV or C."""
+    if "close" not in roles or {"high", "low"} <= roles.keys():
+        return False
+    label = labels[roles["close"]]
+    tickers = [
+        n for n in free if labels[n].isupper() and not roles_of(labels[n]) and sheet.is_numeric(n)
+    ]
+    return (
+        label.isupper()
+        and len(label) <= 4
+        and roles_of(label)["close"] > _CLOSE_BY_NAME
+        and bool(tickers)
+    )
+
+
+def _split_labels(labels: list[str]) -> tuple[list[str], list[str]]:
+    """`AAPL.Close`, `Close_AAPL` and `('Close', 'AAPL')`, each as a role and a name."""
+    pairs = [_split_label(label) for label in labels]
+    return [role for role, _ in pairs], [name for _, name in pairs]
+
+
+def _split_label(label: str) -> tuple[str, str]:
+    bare = re.sub(r"^\('|'\)$", "", label)
+    cuts = [(bare[: m.start()], bare[m.end() :]) for m in re.finditer(r"', '|[\s._:|-]+", bare)]
+    splits = [
+        (role, name)
+        for left, right in cuts
+        for role, name in ((right, left), (left, right))
+        if name and len(role) > 2 and roles_of(role).keys() & set(VALUE_COLUMNS)
+    ]
+    # The longest role, so that `AAPL Adj Close` is not the close of `AAPL Adj`.
+    return max(splits, key=lambda split: len(split[0]), default=("", label))
+
+
+def _other_groups(sheet: Sheet, header: Header, dates: Dates, free: list[int]) -> dict[str, Roles]:
+    numeric = [number for number in free if sheet.is_numeric(number)]
+    if not any(header.labels[number] for number in numeric):
+        days = dates.days[dates.is_valid]
+        is_newest_first = bool(len(days) and days[0] > days[-1])
+        roles = label_by_values(_probe(sheet, numeric), is_newest_first) if numeric else None
+        if roles is None:
+            raise DataError(
+                f"it has no header, and {len(numeric)} columns of numbers that are not a bar's "
+                f"open, high, low and close. {_SET_CLOSE}"
+            )
+        return {"": roles}
+    known = _best_columns(header.labels, numeric).keys()
+    if {"high", "low"} <= known or find_bars(_probe(sheet, numeric[:7])):
+        columns = listing(header.labels[number] for number in free)
+        raise DataError(
+            f"it looks like bars, but none of {columns} is known as the close. {_SET_CLOSE}"
+        )
+    return _a_series_per_column(
+        sheet, header, [n for n in numeric if not _is_companion(header.labels[n])]
+    )
+
+
+def _is_companion(label: str) -> bool:
+    """A row number, a volume or a change beside the prices. In capitals it may be a ticker."""
+    is_named = bool(roles_of(label).keys() & {"other", "volume"})
+    return not label or (is_named and not (label.isupper() and len(label) <= 4))
+
+
+def _a_series_per_column(sheet: Sheet, header: Header, free: list[int]) -> dict[str, Roles]:
+    groups: dict[str, Roles] = {}
+    for number in filter(sheet.is_numeric, free):
+        name = (header.names or header.labels)[number] or f"column {number + 1}"
+        if name in groups:
+            raise DataError(f"two columns are named {name}. Choose one with data.columns.close.")
+        groups[name] = {"close": number}
+    if not groups:
+        columns = listing(filter(None, header.labels))
+        raise DataError(f"it has no column of prices, only: {columns}. Set data.columns.close.")
+    return groups
+
+
+def _probe(sheet: Sheet, numbers: list[int]) -> dict[int, Floats]:
+    """The columns' first values, under whichever decimal mark reads more of them."""
+    readings = [
+        {n: read_numbers(sheet.columns[n].slice(0, _PROBED_ROWS), mark).values for n in numbers}
+        for mark in ".,"
+    ]
+    return max(readings, key=lambda values: sum(np.isfinite(v).sum() for v in values.values()))

@@ -1,0 +1,78 @@
+"""What the reader chose, skipped and doubted, for the user to see."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.data.table import day
+from outsample.errors import DataError, listing
+
+_LINES_KEPT = 5
+
+
+@dataclass(frozen=True)
+class Skip:
+    reason: str
+    count: int
+    where: str
+    loses_data: bool  # unlike a title line or an empty row
+
+    def __str__(self) -> str:
+        return f"{self.count:,} skipped ({self.where}): {self.reason}"
+
+
+@dataclass
+class ReadLog:
+    source: str
+    rows_read: int = 0
+    choices: dict[str, str] = field(default_factory=dict)  # by the setting that overrides each
+    skips: list[Skip] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    unit: str = "line"
+    files: Sequence[str] = ()  # where the lines are files, numbered from 1
+
+    def where(self, lines: Sequence[int] | NDArray[np.int64]) -> str:
+        shown = [self.files[n - 1] if self.files else n for n in lines[:_LINES_KEPT]]
+        first = listing(shown) + ", ..." * (len(lines) > _LINES_KEPT)
+        return f"{self.unit}{'s' * (len(lines) > 1)} {first}"
+
+    def skip(
+        self, reason: str, lines: Sequence[int] | NDArray[np.int64], loses_data: bool = False
+    ) -> None:
+        if len(lines):
+            self.skips.append(Skip(reason, len(lines), self.where(lines), loses_data))
+
+    def warnings(self) -> list[str]:
+        """What the user must hear of even without asking."""
+        texts = [*(str(skip) for skip in self.skips if skip.loses_data), *self.doubts]
+        return [f"{self.source}: {text}" for text in texts]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A price table, and a log for each file or download that went into it."""
+
+    table: pd.DataFrame
+    logs: list[ReadLog]
+
+    def warnings(self) -> list[str]:
+        return [warning for log in self.logs for warning in log.warnings()]
+
+    def renamed(self, name: str) -> "Reading":
+        """The reading of one series, under the name by which it was asked for."""
+        if self.table["series"].nunique() > 1:
+            raise DataError(f"{self.logs[0].source} holds several series, where one was expected.")
+        return Reading(self.table.assign(series=name), self.logs)
+
+    def without_unfinished(self, is_unfinished: NDArray[np.bool_]) -> "Reading":
+        log, dropped = self.logs[0], self.table["date"][is_unfinished]
+        if is_unfinished.all():
+            raise DataError(f"{log.source} has no bar whose session has closed.")
+        if len(dropped):
+            days = listing(dict.fromkeys(map(day, dropped)), _LINES_KEPT)
+            log.skips.append(Skip("the session has not closed", len(dropped), days, False))
+            log.rows_read -= len(dropped)
+        return Reading(self.table[~is_unfinished].reset_index(drop=True), self.logs)

@@ -1,0 +1,91 @@
+"""Every table that was ingested, kept under the digest of its content."""
+
+import datetime
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from outsample.data.revisions import Revision, find_revisions
+from outsample.data.table import content_digest
+from outsample.errors import DataError, ServiceError, one_line, suggestion
+from outsample.workspace import Workspace, write_atomically
+
+# A series under a new name is compared with so many of the latest snapshots.
+_RECENT = 10
+
+
+def snapshot_id(table: pd.DataFrame) -> str:
+    return f"s{content_digest(table)}"  # the letter keeps YAML and Hydra from reading a number
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """`ID.parquet` never changes. `ID.json` says when and from where it was last read."""
+
+    workspace: Workspace
+
+    def path(self, snapshot: str) -> Path:
+        return self.workspace.state / "snapshots" / f"{snapshot}.parquet"
+
+    def load(self, snapshot: str) -> pd.DataFrame:
+        path = self.path(snapshot)
+        if not path.exists():
+            hint = suggestion(snapshot, (file.stem for file in path.parent.glob("*.parquet")))
+            raise DataError(f"There is no snapshot {snapshot} in {path.parent}. {hint}".strip())
+        try:
+            with path.open("rb") as file:
+                table = pd.read_parquet(file)
+            fault = "" if snapshot_id(table) == snapshot else "its content has changed"
+        except Exception as error:  # damage surfaces as almost any error
+            fault = one_line(error)
+        if fault:
+            raise DataError(f"The snapshot {path} is damaged ({fault}). Read its source again.")
+        return table
+
+    def save(self, table: pd.DataFrame, snapshot: str, source: str) -> list[Revision]:
+        """Keep the table, and return how it differs from what was read before."""
+        path, names = self.path(snapshot), table["series"].unique().tolist()
+        revisions = list(self._revisions(table, snapshot, set(names)))
+        now = datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")
+        record = {"read_at": now, "source": source, "series": names}
+        try:
+            if self._intact(snapshot) is None:
+                write_atomically(path, table.to_parquet(index=False))
+                path.chmod(0o444)
+            write_atomically(path.with_suffix(".json"), json.dumps(record).encode())
+        except OSError as error:
+            raise ServiceError(f"Cannot write the snapshot {path}: {error.strerror}.") from error
+        return revisions
+
+    def _intact(self, snapshot: str) -> pd.DataFrame | None:
+        try:
+            return self.load(snapshot)
+        except DataError:
+            return None
+
+    def _records(self) -> list[tuple[str, set[str]]]:
+        """Each snapshot with its series, the one that was read last first."""
+        records = []
+        for path in self.path("").parent.glob("*.json"):
+            try:
+                record = json.loads(path.read_bytes())
+                records.append((str(record["read_at"]), path.stem, set(record["series"])))
+            except (OSError, ValueError, KeyError, TypeError):
+                continue  # costs a comparison, and is written anew when that table is next read
+        return [(snapshot, names) for _, snapshot, names in sorted(records, reverse=True)]
+
+    def _revisions(self, table: pd.DataFrame, snapshot: str, names: set[str]) -> Iterator[Revision]:
+        records = self._records()
+        unseen = names.difference(*(held for _, held in records))
+        pending = names - unseen
+        for age, (earlier, held) in enumerate(records):
+            by_name, by_content = pending & held, unseen if age < _RECENT else set()
+            pending -= by_name
+            is_wanted = (by_name or by_content) and earlier != snapshot
+            if is_wanted and (old := self._intact(earlier)) is not None:
+                compared, revisions = find_revisions(old, table, earlier, by_name, by_content)
+                unseen = unseen - compared
+                yield from revisions

@@ -1,0 +1,1 @@
+"""Where prices come from, other than the user's files."""

@@ -1,0 +1,72 @@
+"""What `outsample data` shows: how each file was read, the series, and what looks wrong."""
+
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from outsample.data.reading.log import ReadLog
+from outsample.data.series import PriceSeries
+from outsample.data.table import day
+from outsample.report.terminal import plain_table, say, show
+from outsample.report.text import count, figure, printable
+
+
+def print_log(console: Console, log: ReadLog) -> None:
+    skipped = sum(skip.count for skip in log.skips)
+    say(console, f"{log.source}: {count(log.rows_read, 'row')} read, {skipped:,} skipped", "bold")
+    grid = Table.grid(padding=(0, 0, 0, 2), pad_edge=True)
+    grid.add_column(no_wrap=True)
+    grid.add_column(overflow="fold")
+    for setting, choice in log.choices.items():
+        grid.add_row(f"data.{setting}", Text(printable(choice)))
+    for skip in log.skips:
+        text = Text(printable(f"{skip.reason} ({skip.where})"))
+        grid.add_row(f"{skip.count:,} skipped", text, style="yellow" if skip.loses_data else None)
+    for doubt in log.doubts:
+        grid.add_row("note", Text(printable(doubt)), style="yellow")
+    if grid.rows:
+        show(console, grid)
+    console.print()
+
+
+def print_series(console: Console, series: Sequence[PriceSeries]) -> None:
+    table = plain_table()
+    table.add_column("series", overflow="fold")
+    for heading in ("rows", "from", "to", "price", "first", "last", "bars", "calendar"):
+        table.add_column(
+            heading,
+            justify="right" if heading in ("rows", "first", "last") else "left",
+            no_wrap=True,
+        )
+    for one in series:
+        is_known = one.frequency == "daily" or one.known_calendar is not None
+        table.add_row(
+            Text(printable(one.name)),
+            f"{len(one):,}",
+            day(one.dates[0]),
+            day(one.dates[-1]),
+            one.column,
+            figure(one.price[0], ".7g"),
+            figure(one.price[-1], ".7g"),
+            one.frequency,
+            one.calendar.name if is_known else "-",
+        )
+    show(console, table)
+    console.print()
+
+
+def print_findings(console: Console, findings: Sequence[str]) -> None:
+    say(
+        console,
+        "Worth a look (nothing was changed):" if findings else "The checks found nothing.",
+        "bold",
+    )
+    grid = Table.grid(padding=(0, 0, 0, 2), pad_edge=True)
+    grid.add_column(overflow="fold")
+    for finding in findings:
+        grid.add_row(Text(printable(finding)), style="yellow")
+    if findings:
+        show(console, grid)
+    console.print()
