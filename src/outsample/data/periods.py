@@ -42,7 +42,7 @@ def is_dated_at_start(days: Days, frequency: str) -> bool:
     """Whether bars carry the date on which their period begins, as Yahoo's and FRED's do."""
     recent = pd.DatetimeIndex(days[-_RECENT_BARS:])
     if frequency == "weekly":
-        return bool(recent.dayofweek.isin([6, 0]).mean() > 0.5)
+        return bool(recent.day_of_week.isin([6, 0]).mean() > 0.5)
     return frequency in _MONTHS and bool(np.median(recent.day) <= 20)
 
 

@@ -1,7 +1,7 @@
 """From rows in any order to the price table: one row per series and day."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from outsample.data.reading.log import ReadLog
 from outsample.data.table import VALUE_COLUMNS, aggregate, day
 from outsample.errors import DataError
 
+_NANOSECONDS_PER_DAY = 86_400 * 10**9
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -20,15 +22,33 @@ class Rows:
 
     names: Sequence[str]
     series: NDArray[Any]
-    days: NDArray[Any]
+    days: NDArray[Any]  # datetime64[D], or row numbers
     instants: NDArray[np.int64]
     lines: NDArray[np.int64]
     values: dict[str, NDArray[np.float64]]
 
     def take(self, rows: NDArray[Any]) -> "Rows":
-        aligned = (array[rows] for array in (self.series, self.days, self.instants, self.lines))
-        series, days, instants, lines = aligned
-        values = {role: array[rows] for role, array in self.values.items()}
+        return self._mapped(lambda array: array[rows])
+
+    def by_series(self) -> "Rows":
+        """Grouped by series, and otherwise in the same order."""
+        order = np.argsort(self.series, kind="stable")
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+
+        def placed(array: NDArray[Any]) -> NDArray[Any]:
+            # Writing each series on from its last place stays in the cache; gathering does not.
+            result = np.empty_like(array)
+            result[places] = array
+            return result
+
+        return self._mapped(placed)
+
+    def _mapped(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Rows":
+        series, days, instants, lines = map(
+            change, (self.series, self.days, self.instants, self.lines)
+        )
+        values = {role: change(array) for role, array in self.values.items()}
         return Rows(self.names, series, days, instants, lines, values)
 
 
@@ -43,26 +63,33 @@ def price_table(rows: Rows, log: ReadLog) -> pd.DataFrame:
         # A daily file in which a few days come twice has duplicates, whatever their times.
         is_intraday = bool(2 * busy_days >= (~same_day).sum() or second_bars.sum() > 2 * busy_days)
         rows = _without_duplicates(rows, same_instant if is_intraday else same_day, log)
-    log.rows_read = int(np.count_nonzero(np.bincount(rows.lines)))
+    is_read = np.zeros(rows.lines.max() + 1, dtype=bool)
+    is_read[rows.lines] = True  # a line of a wide table gives several rows
+    log.rows_read = int(is_read.sum())
     return _daily_bars(rows, log) if is_intraday else _frame(rows)
 
 
 def _sorted(rows: Rows) -> Rows:
     names = sorted(set(rows.names))
     position = {name: number for number, name in enumerate(names)}
-    series = np.array([position[name] for name in rows.names], dtype=np.int32)[rows.series]
-    rows = Rows(names, series, rows.days, rows.instants, rows.lines, rows.values)
+    # The narrowest type, because NumPy sorts 16-bit integers in linear time.
+    codes = np.array([position[name] for name in rows.names], np.min_scalar_type(len(names)))
+    rows = replace(rows, names=names, series=codes[rows.series])
+    if (rows.series[1:] < rows.series[:-1]).any():
+        rows = rows.by_series()
     days = rows.days.view(np.int64)
-    steps = np.diff(series)
-    if ((steps > 0) | ((steps == 0) & (np.diff(days) > 0))).all():
+    if ((days[1:] > days[:-1]) | (rows.series[1:] > rows.series[:-1])).all():
         return rows
-    return rows.take(np.lexsort((rows.instants, days, series)))
+    return rows.take(np.lexsort((rows.instants, days, rows.series)))
 
 
 def _repeats(values: NDArray[Any]) -> NDArray[np.bool_]:
     """Whether each value equals the one before it, NaN included."""
     now, before = values[1:], values[:-1]
-    return np.append(False, (now == before) | ((now != now) & (before != before)))
+    is_equal = now == before
+    if values.dtype.kind == "f":
+        is_equal |= np.isnan(now) & np.isnan(before)
+    return np.append(False, is_equal)
 
 
 def _without_duplicates(rows: Rows, is_repeat: NDArray[np.bool_], log: ReadLog) -> Rows:
@@ -93,7 +120,9 @@ def _without_duplicates(rows: Rows, is_repeat: NDArray[np.bool_], log: ReadLog) 
 
 def _frame(rows: Rows) -> pd.DataFrame:
     names = pa.array(rows.names, pa.large_string()).take(rows.series)
-    dates = rows.days.astype("datetime64[ns]") if rows.days.dtype.kind == "M" else rows.days
+    dates = rows.days
+    if dates.dtype.kind == "M":
+        dates = (dates.view(np.int64) * _NANOSECONDS_PER_DAY).view("datetime64[ns]")
     columns = {"series": pd.array(names, dtype="str"), "date": dates}
     for role in VALUE_COLUMNS:
         values = rows.values.get(role)
@@ -125,8 +154,8 @@ def merge_tables(
     series, names = pd.factorize(joined["series"])
     files = np.repeat(np.arange(1, len(tables) + 1), [len(table) for table in tables])
     values = {role: joined[role].to_numpy() for role in VALUE_COLUMNS}
-    rows = Rows(
-        names.tolist(), series, joined["date"].to_numpy(), np.zeros_like(files), files, values
-    )
+    dates = joined["date"].to_numpy()
+    days = dates.astype("datetime64[D]") if dates.dtype.kind == "M" else dates
+    rows = Rows(names.tolist(), series, days, np.zeros_like(files), files, values)
     log.unit, log.files = "file", sources
     return price_table(rows, log)

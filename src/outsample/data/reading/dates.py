@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from outsample.config.reading import ReadOptions
@@ -30,6 +32,9 @@ _TIME = re.compile(
     r"(?:^|[T\s,_]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?i:([ap])\.?m\b\.?)?\s*"
     r"(?:(Z|UTC|GMT)|[A-Z]{2,5})?\s*(?:([-+])(\d\d?):?(\d\d)?)?(?:\s+\w+/\w+)?$"
 )
+# As in `20200102 170000` and `2020-01-02 08-PM`.
+_SHORT_TIME = re.compile(r"(\d{8})[ T_](\d\d)(\d\d)(\d\d)|(\S+) (\d\d?)[- ]?([AP]M)")
+_ISO = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?$"
 _SERIAL = re.compile(r"[1-7]\d{4}(?:[.,]\d+(?:e0)?)?")
 _UNIX = re.compile(r"-?\d{6,19}(?:[.,]\d+)?")
 _DAY = 86_400
@@ -59,7 +64,8 @@ def is_date(cell: str, options: ReadOptions) -> bool:
     """Whether the cell can only be a date."""
     if options.date_format:
         return _by_format(cell, options.date_format) is not None
-    return len(cell) < 80 and spells_a_day(spelling_of(_TIME.sub("", cell)))
+    text = _clock(cell)[0]
+    return spells_a_day(spelling_of(text) or (_packed(text, "yyyymmdd") if text != cell else None))
 
 
 def is_time(cell: str) -> bool:
@@ -118,6 +124,8 @@ def read_dates(
         written, offsets = _formatted(cells, options.date_format)
     elif style in ("Excel serial", "Unix time"):
         written, offsets = _counted(cells, style)
+    elif (iso := _iso(cells)) is not None:
+        written, offsets = iso, np.full(len(cells), np.nan)
     else:
         written, offsets = _spelled(cells, style, options, log)
     log.choices["date_format"] = options.date_format or style or f"as in {_example(cells, written)}"
@@ -150,6 +158,8 @@ def _with_colons(time: str) -> str:
 
 def _clock(cell: str) -> tuple[str, float, float]:
     """The cell without its time; the time in seconds; the UTC offset in seconds, or NaN."""
+    if short := _SHORT_TIME.fullmatch(cell):
+        cell = short.expand(r"\1 \2:\3:\4" if short[1] else r"\5 \6:00 \7")
     match = _TIME.search(cell) if ":" in cell and len(cell) < 80 else None
     if match is None:
         return cell, 0, np.nan
@@ -164,13 +174,29 @@ def _clock(cell: str) -> tuple[str, float, float]:
     return cell[: match.start()], min(time, _DAY - 1e-6), offset
 
 
+def _iso(cells: Sequence[str]) -> Moments | None:
+    """The fast way, where every cell is a valid ISO date with no offset."""
+    texts = pa.array(cells, pa.string())
+    if not pc.all(pc.match_substring_regex(texts, _ISO)).as_py():
+        return None
+    try:
+        moments: Moments = pc.cast(texts, pa.timestamp("us")).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    years = moments.astype("datetime64[Y]").astype(np.int64) + 1970
+    return moments if years.min() >= FIRST_YEAR and years.max() <= LAST_YEAR else None
+
+
 def _spelled(
     cells: Sequence[str], style: str | None, options: ReadOptions, log: ReadLog
 ) -> tuple[Moments, NDArray[np.float64]]:
     day_texts, seconds, offsets = zip(*map(_clock, cells), strict=True)
     positions, distinct = pd.factorize(np.array(day_texts, dtype=object))
     texts = distinct.tolist()
-    spellings = [_packed(t.removesuffix(".0"), style) if style else spelling_of(t) for t in texts]
+    spellings = [
+        _packed(t.removesuffix(".0"), style) if style else spelling_of(t) or _packed(t, "yyyymmdd")
+        for t in texts
+    ]
     first_year = options.first_year or datetime.date.today().year - 98
     order = "ymd"
     if any(spelling and spelling.order is None for spelling in spellings):

@@ -106,9 +106,10 @@ def decide_order(
     most = max(mask.sum() for mask in valid.values())
     orders = [order for order in ORDERS if valid[order].sum() == most]
     if day_first.any() and month_first.any() and "ymd" not in orders:
+        one, other = (texts[int(mask.argmax())] for mask in (day_first, month_first))
         raise DataError(
-            f"{texts[int(day_first.argmax())]} has the day first and {texts[int(month_first.argmax())]} the "
-            "month, as when a spreadsheet has rewritten some dates. Export the file afresh."
+            f"{one} has the day first and {other} the month, as when a spreadsheet has rewritten "
+            "some dates. Export the file afresh."
         )
     rhythm = {order: _rhythm(readings[order][valid[order]]) for order in orders}
     best, *rivals = sorted(orders, key=lambda order: -rhythm[order])
@@ -130,11 +131,13 @@ def _rhythm(days: Days) -> float:
     if len(days) < _MIN_DATES_FOR_RHYTHM:
         return 0
     gaps = np.abs(np.diff(days).astype(np.int64))
-    spans = ((1, 1), (5, 9), (25, 35), (85, 97), (360, 371))
+    spans = ((1, 1), (5, 9), (25, 35), (85, 97))
     fits = [(gaps >= least) & (gaps <= most) for least, most in spans]
     on_weekdays = np.is_busday(days[1:]) & np.is_busday(days[:-1])
     fits.append(on_weekdays & (np.abs(np.busday_count(days[:-1], days[1:])) <= 2))
-    return max(float(fit.mean()) for fit in fits)
+    # Days read as years step a year at a time too, until the month changes.
+    is_yearly = bool(((gaps >= 360) & (gaps <= 371)).all())
+    return max(float(is_yearly), *(float(fit.mean()) for fit in fits))
 
 
 def refuse_misleading(spellings: Sequence[Spelling | None], days: Days) -> None:

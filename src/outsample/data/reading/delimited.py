@@ -125,6 +125,9 @@ def _separator(lines: list[str], options: ReadOptions) -> str:
         return dated, round(typed / total, 1)
 
     present = [s for s in _SEPARATORS.values() if any(s in line.strip(" ") for line in lines)]
+    # These never stand inside a date or a number, as blanks and commas can.
+    firm = [s for s in "\t;|" if sum(s in line.strip() for line in lines) > 0.8 * len(lines)]
+    present = [s for s in present if not (firm and s in _BLANKS)]
     return max([*present, ";"], key=score)
 
 

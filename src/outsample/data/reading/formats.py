@@ -10,7 +10,7 @@ from pathlib import PurePath
 import pandas as pd
 
 from outsample.config.reading import ReadOptions
-from outsample.data.reading.bars import merge_tables
+from outsample.data.reading.bars import Rows, merge_tables, price_table
 from outsample.data.reading.delimited import read_delimited
 from outsample.data.reading.encoding import to_utf8
 from outsample.data.reading.frames import frame_sheet
@@ -39,7 +39,7 @@ _GZIP, _ZIP, _XLS, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b
 _CHUNK = 2**24
 
 
-class _NamedDataError(DataError):
+class UnreadableError(DataError):
     """Says already which file it is about."""
 
 
@@ -48,10 +48,10 @@ def naming(source: str) -> Iterator[None]:
     """Put the file's name before the reader's errors, which speak of "it"."""
     try:
         yield
-    except _NamedDataError:
+    except UnreadableError:
         raise
     except DataError as error:
-        raise _NamedDataError(f"Cannot read {source}: {error}") from error.__cause__
+        raise UnreadableError(f"Cannot read {source}: {error}") from error.__cause__
 
 
 @contextmanager
@@ -100,7 +100,7 @@ def read_frame(
         )
     log = ReadLog(source, unit="row")
     with naming(source):
-        return Reading(interpret(frame_sheet(prices, options), name, options, log), [log])
+        return _reading(interpret(frame_sheet(prices, options), name, options, log), log)
 
 
 def read_content(
@@ -119,8 +119,15 @@ def read_content(
             return read_frame(_parquet_frame(content), options, name, source)
         log = ReadLog(source)
         sheet = read_delimited(to_utf8(content, options.encoding, log), options, log)
-        del content  # a large file need not be in memory twice
-        return Reading(interpret(sheet, name, options, log), [log])
+        # Each form of a large file is let go of as soon as the next one exists.
+        del content
+        rows = interpret(sheet, name, options, log)
+        del sheet
+        return _reading(rows, log)
+
+
+def _reading(rows: Rows, log: ReadLog) -> Reading:
+    return Reading(price_table(rows, log), [log])
 
 
 def _gunzip(content: bytes) -> bytes:
@@ -176,10 +183,10 @@ def _read_workbook(
         except DataError as error:
             refusals.append(f"sheet {title}: {error}")
             continue
-        if sheet.date_column is None and title != titles[-1]:
-            refusals.append(f"sheet {title}: it has no dates. Choose a sheet with data.sheet.")
+        if (sheet.date_column is None or len(sheet.lines) < 2) and title != titles[-1]:
+            refusals.append(f"sheet {title}: it has no dated rows. Choose one with data.sheet.")
             continue
-        return Reading(interpret(sheet, name, options, log), [log])
+        return _reading(interpret(sheet, name, options, log), log)
     raise DataError(refusals[0] if refusals else "it has no sheets.")
 
 

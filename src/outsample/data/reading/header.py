@@ -29,13 +29,20 @@ def find_header(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Header:
     numeric = [n for n in edge_columns(width) if n != date and sheet.is_numeric(n)]
     rows = [row for _, row in sheet.head]
 
-    def fitness(position: int) -> tuple[int, bool, int, int]:
+    def fitness(position: int) -> tuple[int, bool, int, bool, int]:
         row = rows[position]
         roles = {role for n in edge_columns(width) if n != date for role in roles_of(row[n])}
         prices = len(roles & set(VALUE_COLUMNS)) if roles & {"close", "adj_close"} else 0
         if prices == 1 and not _names_the_date(row, date) and len({row[n] for n in numeric}) > 2:
             prices = 0  # tickers, one of which happens to be C or NAV
-        return prices, _names_the_date(row, date), len({row[n] for n in numeric}), position
+        has_no_key = date is not None and not row[date]  # unlike `Unit,USD`
+        return (
+            prices,
+            _names_the_date(row, date),
+            len({row[n] for n in numeric}),
+            has_no_key,
+            position,
+        )
 
     is_given = sheet.is_typed or options.header_rows is not None
     fit = [
@@ -46,15 +53,13 @@ def find_header(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Header:
     ]
     position = max(fit, key=fitness, default=None)
     labels = [""] * width if position is None else list(rows[position])
-    names_at = None if position is None else _names_row(rows, position, date)
+    names_at = None if position is None else _names_row(sheet, position)
     used = {position, names_at} | {
         p for p, row in enumerate(rows) if _only_names_the_date(row, date)
     }
     names = None
     if names_at is not None and position is not None:
-        # A merged cell is written once, in the upper row, at the left of the columns it spans.
-        names = _fill_right(rows[names_at], date) if names_at < position else rows[names_at]
-        labels = _fill_right(labels, date) if position < names_at else labels
+        labels, names = _spanned(rows, position, names_at, date)
     if date is not None:
         labels[date] = next(
             (row[date] for row in reversed(rows) if _names_the_date(row, date)), labels[date]
@@ -91,28 +96,30 @@ def _is_words(row: Row, numeric: list[int], date: int | None) -> bool:
     )
 
 
-def _names_row(rows: list[Row], position: int, date: int | None) -> int | None:
-    closes = [
-        n
-        for n, label in enumerate(rows[position])
-        if n != date and roles_of(label).keys() & {"close", "adj_close"}
-    ]
-    labels = [rows[position][n] for n in closes]
-    is_repeated = len(set(labels)) < len(labels)
-    for other in sorted(range(len(rows)), key=lambda p: (abs(p - position), -p))[1:4]:
-        row = rows[other]
-        filled = _fill_right(row, date) if other < position else row
-        values = [cell for n, cell in enumerate(row) if n != date]
-        is_called_so = date is not None and "series" in roles_of(row[date])
-        is_one_name = len(set(values)) == 1 and len(values) > 1
-        is_spanned = other > position and sum(map(bool, rows[position])) < sum(map(bool, row))
-        if (
-            closes
-            and all(filled[n] for n in closes)
-            and (is_repeated or is_called_so or is_one_name or is_spanned)
-        ):
+def _names_row(sheet: Sheet, position: int) -> int | None:
+    """The row near the labels that gives each of their prices a series' name, and is not units."""
+    rows, date = [row for _, row in sheet.head], sheet.date_column
+    nearest = sorted(range(len(rows)), key=lambda p: (abs(p - position), -p))[1:4]
+    for other in nearest:
+        labels, names = _spanned(rows, position, other, date)
+        prices = [
+            (label, name)
+            for number, (label, name) in enumerate(zip(labels, names, strict=True))
+            if number != date and roles_of(label).keys() & {"close", "adj_close"}
+        ]
+        tells_apart = len(set(prices)) == len(prices) > len(dict(prices))
+        is_called_so = date is not None and "series" in roles_of(rows[other][date])
+        is_named = prices and all(name for _, name in prices)
+        if is_named and (tells_apart or is_called_so or sheet.is_typed):
             return other
     return None
+
+
+def _spanned(rows: list[Row], labels_at: int, names_at: int, date: int | None) -> tuple[Row, Row]:
+    """A merged cell is written once, in the upper row, at the left of the columns it spans."""
+    if labels_at < names_at:
+        return _fill_right(rows[labels_at], date), rows[names_at]
+    return list(rows[labels_at]), _fill_right(rows[names_at], date)
 
 
 def _fill_right(row: Row, date: int | None) -> Row:

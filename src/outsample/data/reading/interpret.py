@@ -1,14 +1,13 @@
-"""From a sheet to the price table."""
+"""From a sheet to rows of prices."""
 
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from outsample.config.reading import ReadOptions
-from outsample.data.reading.bars import Rows, price_table
+from outsample.data.reading.bars import Rows
 from outsample.data.reading.dates import Dates, read_dates
 from outsample.data.reading.encoding import GUESSED
 from outsample.data.reading.header import Header, find_header
@@ -24,7 +23,7 @@ _MARKS = {"point": ".", "comma": ","}
 _DATE_PARTS = ("year", "month", "day")
 
 
-def interpret(sheet: Sheet, name: str, options: ReadOptions, log: ReadLog) -> pd.DataFrame:
+def interpret(sheet: Sheet, name: str, options: ReadOptions, log: ReadLog) -> Rows:
     """`name` is for a series that the sheet does not name."""
     header = find_header(sheet, options, log)
     sheet, taken = _with_date_column(sheet, header, options)
@@ -40,7 +39,7 @@ def interpret(sheet: Sheet, name: str, options: ReadOptions, log: ReadLog) -> pd
     odd_names = [series for series in rows.names if not series.isascii() and series != name]
     if odd_names and log.choices.get("encoding", "").endswith(GUESSED):
         log.doubts.append(f"if the name {odd_names[0]} is garbled, set data.encoding.")
-    return price_table(rows, log)
+    return rows
 
 
 def _with_date_column(sheet: Sheet, header: Header, options: ReadOptions) -> tuple[Sheet, set[int]]:

@@ -102,7 +102,7 @@ def _series_column(sheet: Sheet, header: Header, dates: Dates, free: list[int]) 
         if "series" in roles_of(header.labels[n])
     ]
     for _, number in sorted(named):
-        cells = set(sheet.sample(number))
+        cells = set(filter(None, distinct_cells(sheet.columns[number])[0]))  # NA is a ticker too
         is_segment = "EQ" in cells and cells <= _NSE_SEGMENTS
         is_prices = any(re.fullmatch(r"\d+[.,]\d+(e0)?", cell) for cell in cells)
         if cells and not is_segment and not is_prices:
@@ -112,7 +112,9 @@ def _series_column(sheet: Sheet, header: Header, dates: Dates, free: list[int]) 
     if 2 * (moments.max() + 1) > 1.5 * len(moments):
         return None
     for number in free[:5] + free[5:][-3:]:
-        if sheet.sample(number) and not sheet.is_numeric(number):
+        if sheet.sample(number) and (
+            header.labels[number].lower() == "id" or not sheet.is_numeric(number)
+        ):
             names, positions = distinct_cells(sheet.columns[number])
             pairs = np.unique(moments * len(names) + positions)
             if len(pairs) > 0.9 * len(moments) and len(names) < 0.6 * len(moments):
@@ -142,7 +144,9 @@ def _labelled_groups(sheet: Sheet, header: Header, free: list[int]) -> dict[str,
         labels, names = _split_labels(labels)
     members = defaultdict(list)
     for number in free:
-        members[names[number] if names else ""].append(number)
+        # `Price` over `Ticker` is the corner of yfinance's header, and no series.
+        if number or not names or "series" not in roles_of(names[number]):
+            members[names[number] if names else ""].append(number)
     groups = {name: _best_columns(labels, numbers) for name, numbers in members.items()}
     groups = {name: roles for name, roles in groups.items() if roles.keys() & _CLOSES}
     if list(groups) == [""] and _is_a_ticker(sheet, labels, groups[""], free):
@@ -154,7 +158,8 @@ def _labelled_groups(sheet: Sheet, header: Header, free: list[int]) -> dict[str,
 
 def _is_a_ticker(sheet: Sheet, labels: list[str], roles: Roles, free: list[int]) -> bool:
     """Whether the supposed price is one ticker among others, like NAV or C."""
-    if "close" not in roles or {"high", "low"} <= roles.keys():
+    names_its_series = any("series" in roles_of(label) for label in labels)
+    if "close" not in roles or {"high", "low"} <= roles.keys() or names_its_series:
         return False
     label = labels[roles["close"]]
     tickers = [
@@ -200,7 +205,9 @@ def _other_groups(sheet: Sheet, header: Header, dates: Dates, free: list[int]) -
             )
         return {"": roles}
     known = _best_columns(header.labels, numeric).keys()
-    if {"high", "low"} <= known or find_bars(_probe(sheet, numeric[:7])):
+    # Four yields can move like a bar, but their labels are not plain words.
+    worded = [number for number in numeric[:7] if not re.search(r"\d", header.labels[number])]
+    if {"high", "low"} <= known or find_bars(_probe(sheet, worded)):
         columns = listing(header.labels[number] for number in free)
         raise DataError(
             f"it looks like bars, but none of {columns} is known as the close. {_SET_CLOSE}"

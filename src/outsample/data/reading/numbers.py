@@ -1,8 +1,10 @@
 """Numbers as people write them, and the decimal mark of a file."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +54,8 @@ def clean(cell: str) -> str:
 
 
 def read_number(cell: str, decimal: str) -> float | None:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell)  # full-width digits and signs
     match = _NUMBER.fullmatch(cell) if len(cell) < 80 else None
     if match is None or ("(" in (match["open"], match["inner"])) != (match["end"] == ")"):
         return None
@@ -88,24 +92,23 @@ def read_numbers(column: Column, decimal: str) -> Numbers:
 
 def _plain_numbers(column: Column, decimal: str) -> Column | None:
     """The fast way, for a column of nothing but digits, the decimal mark and missing marks."""
-    is_missing = pc.is_in(column, value_set=_MISSING)
-    if pc.any(is_missing).as_py():
-        column = pc.if_else(is_missing, pa.scalar(None, pa.string()), column)
     if decimal == ",":
         if pc.any(pc.match_substring(column, ".")).as_py():
             return None
         column = pc.replace_substring(column, ",", ".")
-    try:
+    with suppress(pa.ArrowInvalid):
         return pc.cast(column, pa.float64())
-    except pa.ArrowInvalid:
-        return None
+    is_missing = pc.is_in(column, value_set=_MISSING)
+    with suppress(pa.ArrowInvalid):
+        return pc.cast(pc.if_else(is_missing, pa.scalar(None, pa.string()), column), pa.float64())
+    return None
 
 
 def distinct_cells(column: Column) -> tuple[list[str], NDArray[np.int32]]:
     """The column's distinct cells, cleaned, in order of appearance, and each row's among them."""
-    distinct = pc.unique(column)
-    positions = pc.index_in(column, value_set=distinct).to_numpy()
-    return [cell_text(value) for value in distinct.to_pylist()], positions
+    chunks = pc.dictionary_encode(column, null_encoding="encode").chunks
+    positions = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
+    return [cell_text(value) for value in chunks[-1].dictionary.to_pylist()], positions
 
 
 def cell_text(value: str | float | None) -> str:

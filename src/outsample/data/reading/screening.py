@@ -1,6 +1,6 @@
 """Which rows of a sheet are prices, and why each of the others is not."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,24 +62,33 @@ def screen_rows(
     _drop_undated(screen, sheet, header, dates, has_price)
     if sheet.widths is not None:
         _drop_misshapen(screen, sheet.widths, layout, numbers, len(sheet.columns))
-    for number in sorted(numbers, key=lambda number: number not in closes):
-        unreadable = numbers[number].is_unreadable & screen.kept
-        if not unreadable.any():
-            continue
-        example = sheet.cell(number, int(unreadable.argmax()))[:40]
-        reason = f"no readable {header.describe(number)}, as in {example!r}"
-        remedy = "Mend them, or set data.decimal or data.columns."
-        if number in closes:
-            screen.refuse_many(unreadable, reason, remedy)
-            screen.drop(unreadable & ~has_price, reason, loses_data=True)
-        if (blanked := unreadable & screen.kept).any():
-            log.doubts.append(
-                f"{blanked.sum():,} left blank ({log.where(sheet.lines[blanked])}): {reason}"
-            )
-    screen.drop(~has_price, "no price")
+    remedy = "Mend them, or set data.decimal or data.columns."
+    for unreadable, reason in _unreadable(sheet, header, numbers, closes, screen):
+        screen.refuse_many(unreadable, reason, remedy)
+        screen.drop(unreadable & ~has_price, reason, loses_data=True)
+    if not has_price.all():
+        # A holiday has no prices at all. A bar that lacks only its close is a loss.
+        others = [n for roles in layout.groups.values() for r, n in roles.items() if r != "volume"]
+        has_any = np.logical_or.reduce([np.isfinite(numbers[n].values) for n in others])
+        screen.drop(~has_price & has_any, "no close", loses_data=True)
+        screen.drop(~has_price, "no price", loses_data=sheet.is_typed)
     if not screen.kept.any():
         raise DataError("none of its rows has both a date and a price.")
+    for blanked, reason in _unreadable(sheet, header, numbers, list(numbers), screen):
+        log.doubts.append(
+            f"{blanked.sum():,} left blank ({log.where(sheet.lines[blanked])}): {reason}"
+        )
     return screen.kept
+
+
+def _unreadable(
+    sheet: Sheet, header: Header, numbers: Mapping[int, Numbers], columns: list[int], screen: Screen
+) -> Iterator[tuple[Mask, str]]:
+    """Per column, the rows still kept that have no number in it, and how to say so."""
+    for number in columns:
+        if (rows := numbers[number].is_unreadable & screen.kept).any():
+            example = sheet.cell(number, int(rows.argmax()))[:40]
+            yield rows, f"no readable {header.describe(number)}, as in {example!r}"
 
 
 def _drop_undated(

@@ -41,12 +41,12 @@ def label_by_values(values: Mapping[int, Floats], is_newest_first: bool) -> dict
     """The roles of the numeric columns of a table that has no header."""
     if len(values) == 1:
         return {"close": next(iter(values))}
-    roles = find_bars(values)
+    roles = find_bars(values) or _usual_order(values)
     if roles is None:
         return None
     opening, close = (values[roles[r]][:: -1 if is_newest_first else 1] for r in ("open", "close"))
     # A bar opens near the close before it. Take the unusual order only on clear evidence.
-    if np.nanmean(np.abs(close[1:] - opening[:-1])) < 0.7 * np.nanmean(
+    if np.nansum(np.abs(close[1:] - opening[:-1])) < 0.7 * np.nansum(
         np.abs(opening[1:] - close[:-1])
     ):
         roles["open"], roles["close"] = roles["close"], roles["open"]
@@ -54,6 +54,19 @@ def label_by_values(values: Mapping[int, Floats], is_newest_first: bool) -> dict
         role = "adj_close" if _follows(values[number], values[roles["close"]]) else "volume"
         roles.setdefault(role, number)
     return roles
+
+
+def _usual_order(values: Mapping[int, Floats]) -> dict[str, int] | None:
+    """For bars too few or too flat to tell apart: the usual order, if no row contradicts it."""
+    if len(values) < 4:
+        return None
+    opening, high, low, close = list(values.values())[:4]
+    is_contradicted = (np.maximum(opening, close) > high) | (np.minimum(opening, close) < low)
+    return (
+        None
+        if is_contradicted.any()
+        else dict(zip(("open", "high", "low", "close"), values, strict=False))
+    )
 
 
 def _follows(values: Floats, close: Floats) -> bool:
