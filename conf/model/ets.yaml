@@ -1,8 +1,13 @@
 # @package _global_
-# Exponential smoothing with additive errors, by maximum likelihood.
+# Exponential smoothing, by maximum likelihood.
 model:
   _target_: outsample.models.ets.Ets
-  trend: auto  # none, additive, damped; auto: the one with the lowest AICc
+  # none, additive, damped, or auto to choose among them; multiplicative, damped_multiplicative
+  trend: auto
+  criterion: aicc  # aic, aicc, bic
+  error: additive  # or multiplicative
+  seasonal: none  # additive, multiplicative
+  period: null  # rows per season
 target:
   transform: log
 tuning:

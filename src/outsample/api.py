@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -35,14 +35,40 @@ class BacktestResult:
     step_scores: pd.DataFrame
 
 
+class LikelihoodRatio(NamedTuple):
+    statistic: float
+    df: int
+    pvalue: float
+
+
 @dataclass(frozen=True)
 class FitResult:
-    """Estimates in the target's units. A model with no likelihood has None for it and the AIC."""
+    """Estimates in the target's units. What a model does not have is None, NaN or empty."""
 
     params: pd.Series
+    std_errors: pd.Series
+    robust_std_errors: pd.Series
     loglik: float | None
     aic: float | None
+    aicc: float | None
+    bic: float | None
+    nobs: int
+    df: int  # free parameters
     converged: bool
+    candidates: pd.DataFrame  # of an order search, the chosen one first
+
+    def likelihood_ratio(self, restricted: "FitResult") -> LikelihoodRatio:
+        """Test a special case of this model, fitted to the same target, against it."""
+        from scipy.stats import chi2
+
+        if self.loglik is None or restricted.loglik is None:
+            raise FitError("A likelihood-ratio test needs two models that have a likelihood.")
+        if self.nobs != restricted.nobs:
+            raise FitError(f"The models were fitted to {self.nobs} and {restricted.nobs} rows.")
+        if (df := self.df - restricted.df) <= 0:
+            raise FitError("The restricted model must have fewer parameters than this one.")
+        statistic = 2 * (self.loglik - restricted.loglik)
+        return LikelihoodRatio(statistic, df, float(chi2.sf(statistic, df)))
 
 
 def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
@@ -90,13 +116,26 @@ def fit(
     try:
         with threadpool_limits(1):
             chosen = choose(candidates(settings), history, settings.tuning.folds)
-            estimate = chosen.model.fit(history).estimate
+            fitted = chosen.model.fit(history)
+            estimate, errors = fitted.estimate, fitted.standard_errors()
     except OutsampleError:
         raise
     except Exception as error:
         raise FitError(f"model={settings.model.name} failed: {one_line(error)}") from error
     params = pd.Series(dict(estimate.params), dtype=float)
-    return FitResult(params, estimate.loglik, estimate.aic, estimate.converged)
+    return FitResult(
+        params=params,
+        std_errors=pd.Series(dict(errors.plain), params.index, dtype=float),
+        robust_std_errors=pd.Series(dict(errors.robust), params.index, dtype=float),
+        loglik=estimate.loglik,
+        aic=estimate.criterion("aic"),
+        aicc=estimate.criterion("aicc"),
+        bic=estimate.criterion("bic"),
+        nobs=estimate.observations or len(history),
+        df=estimate.degrees_of_freedom,
+        converged=estimate.converged,
+        candidates=pd.DataFrame(estimate.candidates),
+    )
 
 
 def _prepare(

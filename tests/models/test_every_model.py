@@ -52,7 +52,7 @@ def assert_same_up_to(origin, found, expected):
     known = [name for name in expected if name != "actual"]
     early = expected["origin"] <= origin
     pd.testing.assert_frame_equal(found[early][known], expected[early][known], check_exact=True)
-    assert (found["point"] != expected["point"])[~early].all()
+    assert (found["last"] != expected["last"])[~early].all()
 
 
 @each_setting

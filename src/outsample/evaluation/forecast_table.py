@@ -13,7 +13,10 @@ from outsample.evaluation.trial import Trial
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 
-_LEVELS = (80, 95)
+# Each lower bound stands before its upper one.
+_BOUNDS = {"lo_80": 0.1, "hi_80": 0.9, "lo_95": 0.025, "hi_95": 0.975}
+_PROBABILITIES = np.array(list(_BOUNDS.values()))
+_NORMAL = np.array([NormalDist().inv_cdf(p) for p in _BOUNDS.values()])
 
 
 @dataclass(frozen=True)
@@ -59,24 +62,37 @@ def forecast_table(trial: Trial, whole: History, records: Sequence[Record]) -> p
 
 
 def _distribution(records: Sequence[Record], last: Floats, horizon: int) -> dict[str, Floats]:
-    """The point, sigma and bounds: normal in the level, or in its log where the spread is so."""
+    """The point, sigma and bounds: about the level, or about its log where the spread is so."""
     point, spread = np.full((2, len(records), horizon), np.nan)
     is_relative = np.zeros(point.shape, dtype=bool)
+    first_step = np.tile(_NORMAL, (len(records), 1))
     for row, record in enumerate(records):
         if (forecast := record.attempt.forecast) is not None:
             point[row], is_relative[row] = forecast.point, forecast.is_relative
             if forecast.spread is not None:
                 spread[row] = forecast.spread
+            if forecast.quantiles is not None:
+                first_step[row] = forecast.quantiles(_PROBABILITIES)
+    quantiles = _fading(first_step, horizon)
     point, spread, is_relative = point.ravel(), spread.ravel(), is_relative.ravel()
     with np.errstate(all="ignore"):
         deviation = np.where(is_relative, spread * np.abs(point), spread)
         columns = {"point": point, "sigma": np.where(last != 0, deviation / np.abs(last), np.nan)}
-        for level in _LEVELS:
-            width = NormalDist().inv_cdf(0.5 + level / 200) * spread
-            for side, shift in (("lo", -width), ("hi", width)):
-                bound = np.where(is_relative, point * np.exp(shift), point + shift)
-                columns[f"{side}_{level}"] = bound
+        for number, name in enumerate(_BOUNDS):
+            shift = quantiles[:, number].ravel() * spread
+            columns[name] = np.where(is_relative, point * np.exp(shift), point + shift)
     return columns
+
+
+def _fading(first_step: Floats, horizon: int) -> Floats:
+    """Standardised quantiles by origin, bound and step. As in the Cornish-Fisher expansion of a sum
+    of k shocks, the effect of skewness fades as 1 / √k, and that of heavy tails as 1 / k."""
+    opposite = first_step[:, np.arange(len(_BOUNDS)) ^ 1]
+    skew, tails = (first_step + opposite) / 2, (first_step - opposite) / 2 - _NORMAL
+    steps = np.arange(1, horizon + 1)
+    return np.asarray(
+        _NORMAL[:, None] + skew[..., None] / np.sqrt(steps) + tails[..., None] / steps
+    )
 
 
 def _mean_absolute_change(level: Floats) -> Floats:

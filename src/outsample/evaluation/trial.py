@@ -18,7 +18,6 @@ from outsample.evaluation.splits import last_origins, rows_for_tuning
 from outsample.evaluation.tuning import candidates
 from outsample.features.history import History, build_history
 from outsample.features.indicators import find_indicator
-from outsample.features.lags import input_count
 from outsample.models.naive import RandomWalk
 
 _NO_INPUTS = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
@@ -132,7 +131,9 @@ def baseline_settings(settings: Settings) -> Settings:
 
 def effective(settings: Settings) -> Settings:
     """The settings, checked against their model and cleared of what it does not read."""
-    model = candidates(settings)[0].model
+    models = [candidate.model for candidate in candidates(settings)]
+    for model in models:
+        model.check_target(settings.target)
     for name in settings.features.indicators:
         find_indicator(name)
     if is_baseline(settings):
@@ -141,7 +142,15 @@ def effective(settings: Settings) -> Settings:
         raise ConfigError(f"model={BASELINE} is the baseline: give your model another name.")
     if not model.uses_inputs:
         return settings.model_copy(update={"features": _NO_INPUTS})
-    if model.needs_inputs and not input_count(settings.features):
+    features = settings.features
+    if not model.uses_target_lags:
+        # Without indicators their lag count means nothing, and must not tell trials apart.
+        unused = {"lags": 0} | ({} if features.indicators else {"indicator_lags": 0})
+        return settings.model_copy(update={"features": features.model_copy(update=unused)})
+    has_inputs = (
+        features.lags or features.exogenous or (features.indicators and features.indicator_lags)
+    )
+    if model.needs_inputs and not has_inputs:
         raise ConfigError(
             f"model={settings.model.name} has no inputs. Raise features.lags, or name some "
             "features.indicators."

@@ -12,7 +12,7 @@ from outsample.data.exogenous import join_as_of
 from outsample.data.series import PriceSeries, require_prices
 from outsample.data.table import day
 from outsample.errors import DataError
-from outsample.features.lags import input_matrix
+from outsample.features.lags import input_matrix, input_names
 from outsample.features.transforms import Floats, Transform
 
 
@@ -25,6 +25,7 @@ class History:
     level: Floats  # what is forecast and scored: the price, or its EMA
     target: Floats  # the level, transformed
     inputs: Floats  # rows by inputs; NaN while lags and indicators warm up
+    input_names: tuple[str, ...]
     transform: Transform
     horizon: int
     seed: int
@@ -36,7 +37,17 @@ class History:
         """A view of rows `start` to `stop - 1`."""
         arrays = (self.dates, self.price, self.level, self.target, self.inputs)
         dates, price, level, target, inputs = (_read_only(array[start:stop]) for array in arrays)
-        return History(dates, price, level, target, inputs, self.transform, self.horizon, self.seed)
+        return History(
+            dates,
+            price,
+            level,
+            target,
+            inputs,
+            self.input_names,
+            self.transform,
+            self.horizon,
+            self.seed,
+        )
 
 
 def _read_only(view: NDArray[Any]) -> NDArray[Any]:
@@ -61,6 +72,7 @@ def build_history(
         level=level[first:],
         target=target,
         inputs=input_matrix(target, level, settings.features, exogenous),
+        input_names=input_names(settings.features),
         transform=transform,
         horizon=settings.evaluation.horizon,
         seed=settings.seed,

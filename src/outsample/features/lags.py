@@ -1,5 +1,6 @@
 """The input matrix of the learners."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,9 +10,19 @@ from outsample.features.indicators import find_indicator
 from outsample.features.transforms import Floats
 
 
-def input_count(features: FeatureSettings) -> int:
-    exogenous = sum(spec.lags for spec in features.exogenous)
-    return features.lags + len(features.indicators) * features.indicator_lags + exogenous
+def input_names(features: FeatureSettings) -> tuple[str, ...]:
+    """Per column, as in `rsi.lag1`. Lag 1 is the value at the origin, one row before the first step."""
+    counts = [
+        ("target", features.lags),
+        *((name, features.indicator_lags) for name in features.indicators),
+    ]
+    counts += [(spec.series, spec.lags) for spec in features.exogenous]
+    names = [f"{name}.lag{lag}" for name, count in counts for lag in range(1, count + 1)]
+    # One series may come twice, with different transforms or delays.
+    seen: Counter[str] = Counter()
+    for number, name in enumerate(names):
+        names[number], seen[name] = name + "'" * seen[name], seen[name] + 1
+    return tuple(names)
 
 
 def input_matrix(

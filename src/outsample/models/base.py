@@ -5,16 +5,20 @@ forecasts from that history or from any that extends it.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg import toeplitz
 
 from outsample.config.section import Section
+from outsample.config.settings import TargetSettings
 from outsample.features.history import History
 from outsample.features.transforms import Floats
+from outsample.models.estimate import Estimate, StandardErrors
+
+# From probabilities to the quantiles of one step's shock, scaled to unit variance. None: normal.
+Quantiles = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Forecast:
 
     mean: Floats
     covariance: Floats | None = None
+    quantiles: Quantiles | None = None
 
 
 @dataclass(frozen=True)
@@ -32,16 +37,7 @@ class PriceForecast:
     point: Floats
     spread: Floats | None = None
     is_relative: bool = False
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """What a fit found, in the target's units."""
-
-    params: Mapping[str, float] = field(default_factory=dict)
-    loglik: float | None = None
-    aic: float | None = None
-    converged: bool = True
+    quantiles: Quantiles | None = None
 
 
 @dataclass(frozen=True)
@@ -55,9 +51,14 @@ class Fitted(ABC):
         """One forecast per history. Overridden where a batch is faster."""
         return [self.forecast(history) for history in histories]
 
+    def standard_errors(self) -> StandardErrors:
+        """Worked out when asked for, since a backtest needs none."""
+        return StandardErrors()
+
 
 class Model(Section, ABC):
     uses_inputs: ClassVar[bool] = False
+    uses_target_lags: ClassVar[bool] = True  # among its inputs, if it uses any
     needs_inputs: ClassVar[bool] = False
 
     @abstractmethod
@@ -67,6 +68,9 @@ class Model(Section, ABC):
         """The fewest training rows, after any warm-up of the inputs, that `fit` accepts."""
         return 1
 
+    def check_target(self, target: TargetSettings) -> None:
+        """Raise a ConfigError if the model makes no sense on this target."""
+
 
 def in_price_units(forecast: Forecast | PriceForecast, history: History) -> PriceForecast:
     if isinstance(forecast, PriceForecast):
@@ -74,10 +78,16 @@ def in_price_units(forecast: Forecast | PriceForecast, history: History) -> Pric
     transform = history.transform
     spread = None if forecast.covariance is None else transform.spread(forecast.covariance)
     point = transform.inverse(forecast.mean, history.level[-1])
-    return PriceForecast(point, spread, transform.is_relative)
+    return PriceForecast(point, spread, transform.is_relative, forecast.quantiles)
 
 
-def path_covariance(responses: Floats, shock_variance: float | Floats) -> Floats:
-    """Covariance of a path whose error at step k is Σ responses[j] · shock[k − j]."""
-    loadings = toeplitz(responses, np.zeros_like(responses))
-    return np.asarray((loadings * shock_variance) @ loadings.T)
+def lower_toeplitz(responses: Floats) -> Floats:
+    """The loadings of a path whose error at step k is Σ responses[j] · shock[k − j]."""
+    lags = np.arange(len(responses))
+    lags = lags[:, None] - lags
+    return np.asarray(responses[lags] * (lags >= 0))
+
+
+def path_covariance(responses: Floats, shock_variance: float) -> Floats:
+    loadings = lower_toeplitz(responses)
+    return np.asarray(shock_variance * loadings @ loadings.T)

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from outsample.features.history import History
-from outsample.models.base import Estimate, Fitted, Forecast, Model
+from outsample.models.base import Fitted, Forecast, Model
+from outsample.models.estimate import Estimate
 from outsample.models.learner import Learner, Regressor
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from outsample.errors import FitError
 from outsample.features.history import History
 from outsample.features.transforms import Floats
-from outsample.models.base import Estimate, Fitted, Forecast, Model
+from outsample.models.base import Fitted, Forecast, Model
+from outsample.models.estimate import Estimate
 from outsample.models.scaling import Scaler
 
 _MIN_EXAMPLES = 10

@@ -4,13 +4,13 @@ import numpy as np
 
 from outsample.features.history import History
 from outsample.models.base import (
-    Estimate,
     Fitted,
     Forecast,
     Model,
     PriceForecast,
     path_covariance,
 )
+from outsample.models.estimate import Estimate
 
 _SPREAD_ROWS = 250
 

@@ -25,10 +25,14 @@ class Scaler:
         is_flat = deviation <= _FLAT * np.abs(mean)
         return cls(np.where(is_flat, values[-1], mean), np.where(is_flat, 0.0, deviation))
 
+    @classmethod
+    def fit_without_centre(cls, values: Floats) -> "Scaler":
+        size = np.sqrt((values**2).mean(axis=0))
+        return cls(np.zeros_like(size), size)
+
     def apply(self, values: Floats) -> Floats:
-        return np.round(
-            (values - self.center) / np.where(self.scale, self.scale, np.inf), _DECIMALS
-        )
+        scores = (values - self.center) / np.where(self.scale, self.scale, np.inf)
+        return scores.round(_DECIMALS)
 
     def invert(self, scores: Floats) -> Floats:
         return self.center + self.scale * scores

@@ -29,6 +29,8 @@ from outsample.workspace import FORMAT_VERSION
 
 _PACKAGES = (
     "outsample",
+    "arch",
+    "numba",
     "numpy",
     "pandas",
     "scipy",

@@ -1,0 +1,204 @@
+"""Joint maximum likelihood of the compiled families, and their forecasts."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+from outsample.models.arima.estimation import cancelling_starts
+from outsample.models.base import Fitted, Forecast
+from outsample.models.estimate import Estimate, StandardErrors, rescaled_loglik
+from outsample.models.garch.paths import (
+    Recursion,
+    expected_variances,
+    mean_forecast,
+    simulated_variances,
+)
+from outsample.models.garch.specification import Specification
+from outsample.models.likelihood import NEARLY_ONE, Likelihood, numbered
+from outsample.models.regression import Regression, require_rows
+
+if TYPE_CHECKING:
+    from outsample.models.kernels.garch import Shape
+
+# Milder than ARIMA's restarts. Near an MA unit root, this likelihood's zero start never fades.
+_MEAN_RESTARTS = ((0.7,), (-0.7,))
+# The total weight on shocks, and the persistence: as is usual for returns, then far from that.
+_USUAL_START, _OTHER_STARTS = (0.08, 0.97), ((0.15, 0.5), (0.02, 0.995))
+_WEAK_SHOCKS = 0.03
+_LEAST_NU, _MOST_NU, _FIRST_NU = 2.05, 500.0, 8.0
+_LEAST_OMEGA = 1e-8  # of standardised data
+
+
+def fit_jointly(
+    regression: Regression, rows: tuple[Floats, Floats], spec: Specification, simulations: int
+) -> Fitted:
+    from outsample.models.kernels import garch
+
+    mean = np.concatenate([np.zeros(spec.ar + spec.ma), regression.least_squares(*rows)])
+    is_exponential, is_t = spec.variance == "egarch", spec.distribution == "t"
+    shape = garch.Shape(
+        spec.ar,
+        spec.ma,
+        len(mean),
+        spec.shock_lags,
+        spec.sign_lags,
+        spec.variance_lags,
+        is_exponential,
+        is_t,
+    )
+    likelihood = Likelihood(garch, (*rows, shape), *_bounds(shape, spec.variance == "igarch"))
+    require_rows(len(rows[0]), len(likelihood.lower))
+    first = _start(mean, shape, *_USUAL_START)
+    optimum = likelihood.maximise(
+        [first, *cancelling_starts(first, spec.ar, spec.ma, _MEAN_RESTARTS)]
+    )
+    shocks = optimum.point[shape.mean + 1 :][
+        : shape.alpha + shape.gamma * (not is_exponential)
+    ].sum()
+    # Where shocks barely matter, or there are several lags, the variance has several maxima.
+    if shocks < _WEAK_SHOCKS or shape.beta > 1 or not optimum.converged:
+        others = [_start(optimum.point[: shape.mean], shape, *start) for start in _OTHER_STARTS]
+        optimum = likelihood.maximise([optimum.point, *others])
+    estimate = Estimate(
+        params=_report(regression, shape, optimum.point),
+        loglik=rescaled_loglik(optimum.deviance, len(rows[0]), regression.scale),
+        observations=len(rows[0]),
+        converged=optimum.converged,
+        constraints=int(spec.variance == "igarch"),
+    )
+    return FittedGarch(estimate, regression, shape, optimum.point, likelihood, simulations)
+
+
+def _bounds(shape: "Shape", is_integrated: bool) -> tuple[Floats, Floats]:
+    stable, free, share = (-NEARLY_ONE, NEARLY_ONE), (-np.inf, np.inf), (0.0, NEARLY_ONE)
+    bounds = [stable] * (shape.ar + shape.ma) + [free] * (shape.mean - shape.ar - shape.ma)
+    if shape.is_exponential:
+        bounds += [free] * (1 + shape.alpha + shape.gamma) + [stable] * shape.beta
+    else:
+        bounds += [(_LEAST_OMEGA, np.inf)] + [share] * (shape.alpha + shape.gamma + shape.beta)
+    if is_integrated:
+        bounds[-1] = (1.0, 1.0)  # the last β takes all that is left
+    bounds += [(1 / _MOST_NU, 1 / _LEAST_NU)] * shape.is_t
+    lower, upper = zip(*bounds, strict=True)
+    return np.array(lower), np.array(upper)
+
+
+def _start(mean: Floats, shape: "Shape", shocks: float, persistence: float) -> Floats:
+    """A point with the variance of the standardised data. `kernels.garch` explains coordinates."""
+    if shape.is_exponential:
+        variance = [0.0, *[1.5 * shocks / shape.alpha] * shape.alpha, *[0.0] * shape.gamma]
+        variance += [persistence, *[0.0] * shape.beta][: shape.beta]
+    else:
+        lags = shape.alpha + shape.gamma
+        shocks, persistence = (shocks, persistence) if shape.beta else (3 * shocks, 3 * shocks)
+        weights = [shocks / lags] * lags + [
+            (persistence - shocks) / max(1, shape.beta)
+        ] * shape.beta
+        variance, left = [1 - persistence], 1.0
+        for weight in weights:
+            variance.append(weight / left)
+            left -= weight
+    return np.array([*mean, *variance, *[1 / _FIRST_NU] * shape.is_t])
+
+
+def _recursion(params: Floats, shape: "Shape") -> Recursion:
+    alpha = shape.mean + 1
+    gamma, beta = alpha + shape.alpha, alpha + shape.alpha + shape.gamma
+    nu = float(params[-1]) if shape.is_t else None
+    return Recursion(
+        float(params[shape.mean]),
+        params[alpha:gamma],
+        params[gamma:beta],
+        params[beta : beta + shape.beta],
+        nu,
+    )
+
+
+def _report(regression: Regression, shape: "Shape", point: Floats) -> dict[str, float]:
+    from outsample.models.kernels import garch
+
+    params, arma = garch.parameters(point, shape)[0], shape.ar + shape.ma
+    omega, alpha, gamma, beta, nu = _recursion(params, shape)
+    if shape.is_exponential:
+        omega += (1 - beta.sum()) * math.log(regression.scale**2)
+        omega += alpha.sum() * (0 if nu is None else _t_size(nu) - garch.NORMAL_SIZE)
+    else:
+        omega *= regression.scale**2
+    report = regression.report(params[arma : shape.mean])
+    report |= numbered("ar", params[: shape.ar]) | numbered("ma", params[shape.ar : arma])
+    report |= {"omega": float(omega)} | numbered("alpha", alpha) | numbered("gamma", gamma)
+    return report | numbered("beta", beta) | ({} if nu is None else {"nu": nu})
+
+
+def _t_size(nu: float) -> float:
+    """E|z| for Student's t with unit variance."""
+    return math.sqrt((nu - 2) / math.pi) * math.exp(math.lgamma((nu - 1) / 2) - math.lgamma(nu / 2))
+
+
+def _t_quantiles(nu: float, probabilities: Floats) -> Floats:
+    return np.asarray(special.stdtrit(nu, probabilities) * math.sqrt((nu - 2) / nu))
+
+
+@dataclass(frozen=True)
+class FittedGarch(Fitted):
+    regression: Regression
+    shape: "Shape"
+    point: Floats
+    likelihood: Likelihood
+    simulations: int
+
+    def forecast(self, history: History) -> Forecast:
+        from outsample.models.kernels import garch
+
+        shape, steps = self.shape, history.horizon
+        params, arma = garch.parameters(self.point, shape)[0], shape.ar + shape.ma
+        response, regressors = self.regression.rows(history, steps)
+        rows = len(response)
+        # One more row, whose value does not matter, yields the variance of the first step.
+        extended = np.append(response, 0.0), np.ascontiguousarray(regressors[:, : rows + 1])
+        residuals, variances = garch.filtered(
+            params, *extended, shape, min(rows, self.estimate.observations)
+        )
+        shocks, recursion = residuals[0, :rows], _recursion(params, shape)
+        if shape.is_exponential:
+            ahead = simulated_variances(
+                recursion, shocks, variances[0], steps, self.simulations, history.seed
+            )
+        else:
+            ahead = expected_variances(recursion, shocks, variances[0], steps)
+        explained = params[arma : shape.mean] @ regressors
+        ar, ma = params[: shape.ar], params[shape.ar : arma]
+        path, loadings = mean_forecast(
+            ar, ma, response - explained[:rows], shocks, np.zeros(steps), ahead
+        )
+        quantiles = None if recursion.nu is None else partial(_t_quantiles, recursion.nu)
+        return self.regression.forecast(history, path + explained[rows:], loadings, quantiles)
+
+    def standard_errors(self) -> StandardErrors:
+        reach = np.full(len(self.point), 1e-3)
+        if self.shape.is_exponential:
+            reach[: self.shape.mean] = 0.3  # |z| puts a kink at every residual; span many of them
+        report = partial(_report, self.regression, self.shape)
+        return self.likelihood.standard_errors(self.point, report, self._row_logliks, reach)
+
+    def _row_logliks(self, point: Floats) -> Floats:
+        from scipy import stats
+
+        from outsample.models.kernels import garch
+
+        params = garch.parameters(point, self.shape)[0]
+        residuals, variances = garch.filtered(
+            params, *self.likelihood.data, self.estimate.observations
+        )
+        if not self.shape.is_t:
+            return np.asarray(stats.norm.logpdf(residuals[0], scale=np.sqrt(variances[0])))
+        nu = params[-1]
+        return np.asarray(
+            stats.t.logpdf(residuals[0], nu, scale=np.sqrt(variances[0] * (nu - 2) / nu))
+        )

@@ -1,0 +1,91 @@
+"""The settings of ARMA-GARCH, and the search for its orders."""
+
+import itertools
+from dataclasses import replace
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from outsample.features.history import History
+from outsample.models.arima.estimation import fit_arma
+from outsample.models.base import Fitted
+from outsample.models.estimate import Criterion, Entry, choose_entry
+from outsample.models.garch.borrowed import fit_with_arch
+from outsample.models.garch.estimation import fit_jointly
+from outsample.models.garch.specification import Distribution, Specification, Variance
+from outsample.models.regression import ArimaMean, ArimaOrder, Order, Regression
+
+_MOST_CANDIDATES = 1000
+
+
+class ArmaGarch(ArimaMean):
+    order: ArimaOrder = (1, 0, 0)
+    variance: Variance = "garch"
+    variance_order: tuple[Annotated[int, Field(ge=1, le=100)], Order] = (1, 1)
+    distribution: Distribution = "t"
+    search: bool = False
+    criterion: Criterion = "bic"
+    simulations: Annotated[int, Field(ge=100, le=1_000_000)] = 2000
+
+    @model_validator(mode="after")
+    def _parts_go_together(self) -> Self:
+        largest = self._largest
+        if not largest.is_compiled and largest.ma:
+            raise ValueError(
+                f"model.variance={self.variance} with model.distribution={self.distribution} takes "
+                "no MA part: set q = 0 in model.order"
+            )
+        if self.variance == "igarch" and not (largest.is_compiled and largest.variance_lags):
+            raise ValueError(
+                "model.variance=igarch needs normal or t errors, and a lagged variance"
+            )
+        if self.variance == "figarch" and max(self.variance_order) > 1:
+            raise ValueError("model.variance=figarch takes model.variance_order=[1,1] or [1,0]")
+        size = (
+            (largest.ar + 1) * (largest.ma + 1) * largest.shock_lags * (largest.variance_lags + 1)
+        )
+        if self.search and size > _MOST_CANDIDATES:
+            raise ValueError(f"model.search=true would fit {size:,} models: lower the orders")
+        return self
+
+    @property
+    def _largest(self) -> Specification:
+        (ar, _, ma), (shocks, variances) = self.order, self.variance_order
+        lags = 0 if self.variance == "arch" else variances
+        return Specification(ar, ma, shocks, lags, self.variance, self.distribution)
+
+    def _specifications(self) -> list[Specification]:
+        """With `search`, the orders are the largest that are tried."""
+        largest = self._largest
+        least = (0, 0, 1, int(self.variance == "igarch")) if self.search else largest[:4]
+        ranges = (range(low, high + 1) for low, high in zip(least, largest[:4], strict=True))
+        return [
+            Specification(p, q, a, b, *largest[4:]) for p, q, a, b in itertools.product(*ranges)
+        ]
+
+    def min_rows(self, horizon: int) -> int:
+        return self.order[1] + 20 + 5 * sum(self._largest[:4])
+
+    def fit(self, history: History) -> Fitted:
+        regression = Regression.fit(history, self.difference_lags, self.has_constant)
+        rows = regression.rows(history)
+        if not regression.scale:  # no variance to model
+            return fit_arma(regression, rows, 0, 0, "ml", restarts=False)
+        fit = fit_jointly if self._largest.is_compiled else fit_with_arch
+        specifications = self._specifications()
+        fits = []
+        for one in specifications:
+            # The arch package leaves out the first p rows, and criteria need the same rows for all.
+            first = 0 if one.is_compiled else self.order[0] - one.ar
+            shared = rows if not first else (rows[0][first:], rows[1][:, first:])
+            fits.append(fit(regression, shared, one, self.simulations))
+        if not self.search:
+            return fits[0]
+        entries = [
+            Entry(
+                {"order": [s.ar, self.order[1], s.ma], "variance_order": [*s[2:4]]}, fitted.estimate
+            )
+            for s, fitted in zip(specifications, fits, strict=True)
+        ]
+        position, estimate = choose_entry(entries, self.criterion)
+        return replace(fits[position], estimate=estimate)

@@ -1,0 +1,84 @@
+"""The mean and the variance several steps ahead."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from outsample.features.transforms import Floats
+from outsample.models.base import lower_toeplitz
+from outsample.models.regression import extend
+
+
+class Recursion(NamedTuple):
+    omega: float
+    alpha: Floats
+    gamma: Floats
+    beta: Floats
+    nu: float | None
+
+
+def mean_forecast(
+    ar: Floats, ma: Floats, values: Floats, shocks: Floats, forcing: Floats, variances: Floats
+) -> tuple[Floats, Floats]:
+    """An ARMA's path, with `forcing` added at each step, and its errors' loadings on unit shocks."""
+    steps = len(variances)
+    responses = np.concatenate([[1], ma, np.zeros(steps)])[:steps]
+    path = extend(values, ar, forcing + _from_past(ma, shocks, steps))
+    return path, lower_toeplitz(extend(np.zeros(0), ar, responses)) * np.sqrt(variances)
+
+
+def _from_past(weights: Floats, past: Floats, steps: int) -> Floats:
+    """Per step, the part of Σ weights[j] · x[t − 1 − j] that lies in `past`."""
+    known = np.zeros(steps)
+    for step in range(min(steps, len(weights))):
+        latest = past[::-1][: len(weights) - step]
+        known[step] = weights[step : step + len(latest)] @ latest
+    return known
+
+
+def _padded(weights: Floats, length: int) -> Floats:
+    return np.concatenate([weights, np.zeros(length - len(weights))])
+
+
+def expected_variances(
+    recursion: Recursion, shocks: Floats, variances: Floats, steps: int
+) -> Floats:
+    """GARCH and GJR. `variances` runs one row past `shocks`. Half of all future shocks are falls."""
+    if steps == 1:
+        return variances[-1:]
+    omega, alpha, gamma, beta, _ = recursion
+    known = omega + _from_past(alpha, shocks**2, steps) + _from_past(beta, variances[:-1], steps)
+    known += _from_past(gamma, np.minimum(shocks, 0) ** 2, steps)
+    lags = max(len(alpha), len(beta))
+    return extend(
+        np.zeros(0), _padded(alpha, lags) + _padded(gamma, lags) / 2 + _padded(beta, lags), known
+    )
+
+
+def simulated_variances(
+    recursion: Recursion, shocks: Floats, variances: Floats, steps: int, paths: int, seed: int
+) -> Floats:
+    """EGARCH: the mean over paths. Each step draws anew, so a longer horizon changes no earlier one."""
+    if steps == 1:
+        return variances[-1:]
+    from outsample.models.kernels.garch import LOG_VARIANCE_LIMIT, NORMAL_SIZE
+
+    omega, alpha, gamma, beta, nu = recursion
+    rng, lags = np.random.default_rng(seed), max(len(alpha), len(beta))
+    logs = list(np.log(variances[-lags - 1 :]))
+    z = list(shocks[-lags:] / np.sqrt(variances[-lags - 1 : -1]))
+    ahead = [variances[-1]]
+    for _ in range(steps - 1):
+        z.append(
+            rng.standard_normal(paths)
+            if nu is None
+            else rng.standard_t(nu, paths) * math.sqrt(1 - 2 / nu)
+        )
+        log = omega + sum(weight * logs[-1 - j] for j, weight in enumerate(beta))
+        for i, (size, sign) in enumerate(zip(alpha, gamma, strict=True)):
+            log = log + size * (np.abs(z[-1 - i]) - NORMAL_SIZE) + sign * z[-1 - i]
+        logs.append(np.clip(log, -LOG_VARIANCE_LIMIT, LOG_VARIANCE_LIMIT))
+        ahead.append(np.exp(logs[-1]).mean())
+        logs, z = logs[-lags:], z[-lags:]
+    return np.array(ahead)
