@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint constraints
+.PHONY: install demo test lint bench constraints
 
 install: .venv/installed
 
@@ -21,6 +21,18 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
+
+.venv-peers/installed: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement benchmarks/peers.txt
+	touch $@
+
+bench: install .venv-peers/installed
+	$(ONE_THREAD) $(BIN)/python benchmarks/fit_speed.py .venv-peers/bin/python
+	$(ONE_THREAD) PYTHONPATH=tests $(BIN)/python benchmarks/likelihoods.py
+	$(BIN)/python benchmarks/read_csv.py
 
 # Pins what is installed in .venv.
 constraints:

@@ -30,13 +30,7 @@ def resolve(tree: Tree, axes: Mapping[str, Axis], values: Mapping[str, Any]) -> 
     for key, value in values.items():
         _assign(tree, axes[key], copy.deepcopy(value))
     tree.pop("sweep", None)
-    try:
-        resolved = OmegaConf.to_container(
-            OmegaConf.create(tree), resolve=True, throw_on_missing=True
-        )
-    except OmegaConfBaseException as error:
-        raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-    tree = cast(Tree, resolved)
+    tree = _interpolated(tree)
     _settle_grid(tree["tuning"], fixed={key for key in values if key.startswith("model.")})
     arguments = tree["model"]
     name = arguments.pop("name")
@@ -44,6 +38,19 @@ def resolve(tree: Tree, axes: Mapping[str, Axis], values: Mapping[str, Any]) -> 
         raise ConfigError(f"model={name} needs a _target_ that names its class.")
     tree["model"] = {"name": name, "class_path": arguments.pop("_target_"), "arguments": arguments}
     return validated(Settings, tree)
+
+
+def _interpolated(tree: Tree) -> Tree:
+    text = repr(tree)
+    if "${" not in text and "???" not in text:
+        return tree  # OmegaConf would take longer than all the rest of a trial's set-up
+    try:
+        resolved = OmegaConf.to_container(
+            OmegaConf.create(tree), resolve=True, throw_on_missing=True
+        )
+    except OmegaConfBaseException as error:
+        raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+    return cast(Tree, resolved)
 
 
 def _assign(tree: Tree, axis: Axis, value: Any) -> None:

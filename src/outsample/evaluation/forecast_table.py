@@ -13,7 +13,6 @@ from outsample.evaluation.trial import Trial
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 
-# Each lower bound stands before its upper one.
 _BOUNDS = {"lo_80": 0.1, "hi_80": 0.9, "lo_95": 0.025, "hi_95": 0.975}
 _PROBABILITIES = np.array(list(_BOUNDS.values()))
 _NORMAL = np.array([NormalDist().inv_cdf(p) for p in _BOUNDS.values()])
@@ -65,34 +64,22 @@ def _distribution(records: Sequence[Record], last: Floats, horizon: int) -> dict
     """The point, sigma and bounds: about the level, or about its log where the spread is so."""
     point, spread = np.full((2, len(records), horizon), np.nan)
     is_relative = np.zeros(point.shape, dtype=bool)
-    first_step = np.tile(_NORMAL, (len(records), 1))
+    quantiles = np.tile(_NORMAL, (len(records), 1))
     for row, record in enumerate(records):
         if (forecast := record.attempt.forecast) is not None:
             point[row], is_relative[row] = forecast.point, forecast.is_relative
             if forecast.spread is not None:
                 spread[row] = forecast.spread
             if forecast.quantiles is not None:
-                first_step[row] = forecast.quantiles(_PROBABILITIES)
-    quantiles = _fading(first_step, horizon)
+                quantiles[row] = forecast.quantiles(_PROBABILITIES)
     point, spread, is_relative = point.ravel(), spread.ravel(), is_relative.ravel()
     with np.errstate(all="ignore"):
         deviation = np.where(is_relative, spread * np.abs(point), spread)
         columns = {"point": point, "sigma": np.where(last != 0, deviation / np.abs(last), np.nan)}
         for number, name in enumerate(_BOUNDS):
-            shift = quantiles[:, number].ravel() * spread
+            shift = quantiles[:, number].repeat(horizon) * spread
             columns[name] = np.where(is_relative, point * np.exp(shift), point + shift)
     return columns
-
-
-def _fading(first_step: Floats, horizon: int) -> Floats:
-    """Standardised quantiles by origin, bound and step. As in the Cornish-Fisher expansion of a sum
-    of k shocks, the effect of skewness fades as 1 / √k, and that of heavy tails as 1 / k."""
-    opposite = first_step[:, np.arange(len(_BOUNDS)) ^ 1]
-    skew, tails = (first_step + opposite) / 2, (first_step - opposite) / 2 - _NORMAL
-    steps = np.arange(1, horizon + 1)
-    return np.asarray(
-        _NORMAL[:, None] + skew[..., None] / np.sqrt(steps) + tails[..., None] / steps
-    )
 
 
 def _mean_absolute_change(level: Floats) -> Floats:

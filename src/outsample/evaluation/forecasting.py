@@ -1,10 +1,11 @@
 """Fitting a model on one split and forecasting from each of its origins."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from outsample.data.table import day
 from outsample.errors import one_line
 from outsample.evaluation.splits import Split
 from outsample.features.history import History
@@ -12,7 +13,12 @@ from outsample.models.base import Fitted, Model, PriceForecast, in_price_units
 
 OK = "ok"
 NOT_CONVERGED = "not_converged"
+OUTLIER = "outlier"
 FAILED = "failed"
+
+# A spike is two moves. It rules a fit if they are this share of the window's squared moves, and
+# has bent a forecast whose first step is this many usual moves long.
+_RULING_SHARE, _USUAL_MOVES, _LEAST_ROWS = 0.9, 5, 20
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,27 @@ def forecast_split(model: Model, history: History, split: Split) -> list[Attempt
         fitted = model.fit(histories[0])
     except Exception as error:
         return [Attempt.failure(one_line(error))] * len(histories)
-    return _attempts(fitted, histories)
+    return _flag_outlier(_attempts(fitted, histories), histories)
+
+
+def _flag_outlier(attempts: list[Attempt], histories: Sequence[History]) -> list[Attempt]:
+    """Squared errors let one wild row decide a fit. The forecast stands, and says so."""
+    window = histories[0]
+    if len(window) < _LEAST_ROWS:
+        return attempts
+    moves = np.abs(np.diff(window.level))
+    row = int(moves.argmax())
+    spike = moves[max(0, row - 1) : row + 2]
+    if spike @ spike <= _RULING_SHARE * (moves @ moves):
+        return attempts
+    limit = _USUAL_MOVES * np.median(moves[moves > 0])
+    note = f"the move on {day(window.dates[row + 1])} outweighs the rest of the training window"
+    return [
+        replace(attempt, status=OUTLIER, note=note)
+        if attempt.forecast and abs(attempt.forecast.point[0] - history.level[-1]) > limit
+        else attempt
+        for attempt, history in zip(attempts, histories, strict=True)
+    ]
 
 
 def _attempts(fitted: Fitted, histories: Sequence[History]) -> list[Attempt]:

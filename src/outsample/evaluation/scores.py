@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from outsample.config.settings import BASELINE
-from outsample.evaluation.forecasting import FAILED, NOT_CONVERGED
+from outsample.evaluation.forecasting import FAILED, NOT_CONVERGED, OUTLIER
 from outsample.features.transforms import Floats
 
-COUNTS = ("origins", "fallbacks", "not_converged")
+_TROUBLES = {"fallbacks": FAILED, "not_converged": NOT_CONVERGED, "outliers": OUTLIER}
+COUNTS = ("origins", *_TROUBLES)
 SCORES = ("skill", "mse", "rmse", "mae", "me", "mpe", "mape", "smape", "mase", "hit_rate")
 
 # A smaller move than this share of the last price is rounding, and calls no direction.
@@ -39,7 +40,7 @@ def _scores(forecasts: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
 
 def _counts(rows: pd.DataFrame) -> dict[str, float]:
     origins, status = rows["origin"].to_numpy(), rows["status"].to_numpy()
-    counted = (origins, origins[status == FAILED], origins[status == NOT_CONVERGED])
+    counted = (origins, *(origins[status == trouble] for trouble in _TROUBLES.values()))
     return {name: len(np.unique(these)) for name, these in zip(COUNTS, counted, strict=True)}
 
 

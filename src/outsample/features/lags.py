@@ -11,7 +11,7 @@ from outsample.features.transforms import Floats
 
 
 def input_names(features: FeatureSettings) -> tuple[str, ...]:
-    """Per column, as in `rsi.lag1`. Lag 1 is the value at the origin, one row before the first step."""
+    """Per column, as in `rsi.lag1`. Lag 1 is the value at the origin, a row before step 1."""
     counts = [
         ("target", features.lags),
         *((name, features.indicator_lags) for name in features.indicators),

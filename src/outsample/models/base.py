@@ -17,7 +17,8 @@ from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.estimate import Estimate, StandardErrors
 
-# From probabilities to the quantiles of one step's shock, scaled to unit variance. None: normal.
+# From probabilities to the quantiles of an error scaled to unit variance; None is the normal law.
+# It serves every step, because clustered volatility keeps the tails of a sum heavy for weeks.
 Quantiles = Callable[[Floats], Floats]
 
 

@@ -42,7 +42,7 @@ class BestLinear(Model):
 
         positions = np.arange(len(autocovariance))
         factor, variances = innovations(autocovariance[np.abs(positions[:, None] - positions)])
-        projection = np.linalg.solve(factor[:lags, :lags].T, factor[lags:, :lags].T).T
+        projection = np.linalg.solve(factor[:lags, :lags].T, factor[lags:, :lags].T).T.astype(float)
         loadings = scaler.scale * factor[lags:, lags:] * np.sqrt(variances[lags:])
         estimate = Estimate(params, observations=len(history))
         return _FittedBestLinear(estimate, scaler, projection, loadings @ loadings.T)

@@ -34,14 +34,17 @@ class Likelihood:
     def descend(self, start: Floats, tolerance: float = _ROUGH) -> Optimum:
         return Optimum(*self.kernel.minimise(start, self.lower, self.upper, tolerance, *self.data))
 
-    def maximise(self, starts: Sequence[Floats]) -> Optimum:
+    def explore(self, starts: Sequence[Floats], best: Optimum | None = None) -> Optimum:
         """A later start wins only by a margin, so that rounding does not decide between equals."""
-        if len(starts) == 1:
-            return self.descend(starts[0], _FINE)
-        best, *others = map(self.descend, starts)
-        for other in others:
-            best = other if other.deviance < best.deviance - _ROUGH else best
-        return self.descend(best.point, _FINE)
+        ends = map(self.descend, starts)
+        best = best or next(ends)
+        for end in ends:
+            best = end if end.deviance < best.deviance - _ROUGH else best
+        return best
+
+    def maximise(self, starts: Sequence[Floats], best: Optimum | None = None) -> Optimum:
+        is_only_start = best is None and len(starts) == 1
+        return self.descend(starts[0] if is_only_start else self.explore(starts, best).point, _FINE)
 
     def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
         gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
@@ -68,7 +71,7 @@ class Likelihood:
         if not len(free) or not np.isfinite(hessian).all() or np.linalg.eigvalsh(hessian)[0] <= 0:
             unknown = dict.fromkeys(report(point), np.nan)
             return StandardErrors(unknown, unknown if row_logliks else {})
-        covariance = np.linalg.inv(hessian)
+        covariance = np.asarray(np.linalg.inv(hessian), dtype=np.float64)
         plain = reported_errors(report, point, free, covariance)
         if row_logliks is None:
             return StandardErrors(plain)

@@ -47,7 +47,7 @@ class ArimaMean(Model):
 
 @dataclass(frozen=True)
 class Regression:
-    """Turns a history into standardised rows, and a forecast of its errors into one of the target."""
+    """Turns a history into standardised rows, and their forecast into one of the target."""
 
     differencing: Floats  # the polynomial in the lag operator
     has_constant: bool
@@ -119,7 +119,7 @@ class Regression:
         if self.input_names:
             spreads = np.where(self.input_scaler.scale, self.input_scaler.scale, np.inf)
             slopes = coefficients[int(self.has_constant) :] * self.scale / spreads
-            offset = slopes @ self.input_scaler.center
+            offset = float(slopes @ self.input_scaler.center)
             report = dict(zip(self.input_names, slopes.tolist(), strict=True))
         if not self.has_constant:
             return report
@@ -166,6 +166,11 @@ def _differenced(values: Floats, polynomial: Floats) -> Floats:
     for lag in range(1, order + 1):
         changes = changes + polynomial[lag] * values[order - lag : len(values) - lag]
     return changes
+
+
+def largest_inverse_root(weights: Floats) -> float:
+    """Of 1 + Σ weights[j] · B^(j + 1). Below 1 means stationary, or invertible."""
+    return float(np.abs(np.roots([1, *weights])).max()) if len(weights) else 0.0
 
 
 def require_rows(rows: int, parameters: int) -> None:

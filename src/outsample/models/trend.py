@@ -15,7 +15,7 @@ from outsample.models.scaling import Scaler
 
 
 class Trend(Model):
-    """A polynomial in t, plus a mean per season or cosine waves; t is 1 on the window's first row."""
+    """A polynomial in t, plus seasonal means or cosine waves; t is 1 on the window's first row."""
 
     degree: Annotated[int, Field(ge=0, le=6)] = 1
     seasonal: Literal["none", "means", "cosine"] = "none"

@@ -21,6 +21,11 @@ _MOST_BOARDS = 4
 _MOST_ROWS = 30
 _MOST_FAILURES = 10
 _MOST_NOTES = 5
+_TROUBLES = {
+    "fallbacks": "failed at {}; the baseline stood in",
+    "not_converged": "did not converge at {}",
+    "outliers": "was bent by an outlier at {}",
+}
 _COLUMNS = {
     "skill": ("skill", "+.2%"),
     "RMSE": ("rmse", "#.5g"),
@@ -122,7 +127,7 @@ def _table(rows: pd.DataFrame) -> Table:
         table.add_column(heading, justify="right", no_wrap=True)
     for row in rows.to_dict("records"):
         is_baseline = row["model"] == BASELINE
-        marks = " (baseline)" * is_baseline + " *" * bool(row["fallbacks"] or row["not_converged"])
+        marks = " (baseline)" * is_baseline + " *" * any(row[name] for name in _TROUBLES)
         table.add_row(
             str(row["rank"]),
             Text(printable(row["trial"]) + marks),
@@ -140,12 +145,9 @@ def _print_trouble(console: Console, leaderboard: pd.DataFrame) -> None:
             failures.append(f"FAILED {name}: {row['error']}")
             continue
         of_origins = f"of {count(row['origins'], 'origin')}"
-        if row["fallbacks"]:
-            doubts.append(
-                f"* {name}: failed at {row['fallbacks']} {of_origins}; the baseline stood in."
-            )
-        if row["not_converged"]:
-            doubts.append(f"* {name}: did not converge at {row['not_converged']} {of_origins}.")
+        for trouble, sentence in _TROUBLES.items():
+            if row[trouble]:
+                doubts.append(f"* {name}: {sentence.format(f'{row[trouble]} {of_origins}')}.")
     for lines, style in ((doubts, "yellow"), (failures, "red")):
         for line in lines[:_MOST_FAILURES]:
             say(console, line, style)

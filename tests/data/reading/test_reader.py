@@ -239,6 +239,8 @@ def test_the_hosts_time_zone_and_locale_change_nothing():
         (dated("Date,Prev. Close,Last,Close (USD)", "1,2,3", "4,5,6"), {"p": [3, 6]}),
         (dated("Date,DGS10", "1.5", ".", "1.7"), {"DGS10": [1.5, 1.7]}),
         (dated("Date,LOW,C,AAPL", "1,2,3", "4,,6"), {"LOW": [1, 4], "C": [2], "AAPL": [3, 6]}),
+        (dated("ds,y", "1", "2"), {"p": [1, 2]}),
+        (dated("date,x,y", "1,2"), {"x": [1], "y": [2]}),
         (dated("Date,600519,000001", "1,2", "3,4"), {"600519": [1, 3], "000001": [2, 4]}),
         (dated("Date,BTC,Volume,Change %", "1,20,5%", "3,40,6%"), {"BTC": [1, 3]}),
         (dated("Date,A.Open,A.Close,B.Open,B.Close", "1,2,3,4"), {"A": [2], "B": [4]}),

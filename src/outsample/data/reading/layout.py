@@ -162,15 +162,12 @@ def _is_a_ticker(sheet: Sheet, labels: list[str], roles: Roles, free: list[int])
     if "close" not in roles or {"high", "low"} <= roles.keys() or names_its_series:
         return False
     label = labels[roles["close"]]
-    tickers = [
-        n for n in free if labels[n].isupper() and not roles_of(labels[n]) and sheet.is_numeric(n)
+    if len(label) > 4 or roles_of(label)["close"] == _CLOSE_BY_NAME:
+        return False
+    unknown = [
+        labels[n] for n in free if labels[n] and not roles_of(labels[n]) and sheet.is_numeric(n)
     ]
-    return (
-        label.isupper()
-        and len(label) <= 4
-        and roles_of(label)["close"] > _CLOSE_BY_NAME
-        and bool(tickers)
-    )
+    return bool(unknown) if len(label) == 1 else label.isupper() and any(map(str.isupper, unknown))
 
 
 def _split_labels(labels: list[str]) -> tuple[list[str], list[str]]:

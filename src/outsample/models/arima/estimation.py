@@ -97,7 +97,7 @@ def fit_arma(
     if method == "moments" or not regression.scale:
         optimum = Optimum(start, math.nan, True)
     elif method == "css-ml":
-        # Squares alone may end outside the stationary region, at whose edge the likelihood is steep.
+        # Squares alone may end at the edge of stationarity, where the likelihood is steep.
         inside = np.where(np.isfinite(upper), 0.999, np.inf)
         optimum = exact.maximise(
             [np.clip(conditional.descend(start).point, -inside, inside), *others]
@@ -107,11 +107,11 @@ def fit_arma(
 
     params = arma.parameters(optimum.point, p, q)[0]
     scratch = np.zeros(len(params)), np.zeros((len(params), len(params)))
-    deviance, variance = arma.deviance(params, *exact.data, *scratch)
+    deviance, variance = arma.deviance(params, *rows, p, q, True, *scratch)
     if method in ("css", "moments"):
         # The exact likelihood, at this method's own variance, so that methods can be compared.
         own = (
-            arma.deviance(params, *conditional.data, *scratch)[1]
+            arma.deviance(params, *rows, p, q, False, *scratch)[1]
             if method == "css"
             else mean_squares[-1]
         )

@@ -16,7 +16,7 @@ from outsample.features.transforms import Floats
 from outsample.models.arima.estimation import FittedArima, fit_arma
 from outsample.models.base import Fitted, Model
 from outsample.models.estimate import Criterion, Entry, choose_entry
-from outsample.models.regression import Regression
+from outsample.models.regression import Regression, largest_inverse_root
 from outsample.models.scaling import Scaler
 
 Choice = tuple[int, int, bool]  # p, q, and whether there is a constant
@@ -62,8 +62,11 @@ class AutoArima(Model):
 
         regression, (response, _) = design(d < 2)
         most = (len(response) - regression.size - 2) // 3
-        orders = itertools.product(range(self.max_p + 1), range(self.max_q + 1), (True, False))
-        allowed = [(p, q, c) for p, q, c in orders if p + q <= most and not (c and d == 2)]
+        # A mean of zero is a guess about changes, and nonsense for a price.
+        is_level = d == 0 and not history.transform.is_differenced
+        constants = (True,) if is_level else (False,) if d == 2 else (True, False)
+        orders = itertools.product(range(self.max_p + 1), range(self.max_q + 1), constants)
+        allowed = [(p, q, c) for p, q, c in orders if p + q <= most]
         if not allowed:
             raise FitError(
                 f"{len(response)} usable rows are too few for {regression.size} coefficients"
@@ -82,7 +85,7 @@ class AutoArima(Model):
         response, regressors = regression.rows(history)
         values = response - regression.least_squares(response, regressors) @ regressors
         for d in range(2):
-            # The standardised values are rounded, so the changes of a straight line are not quite flat.
+            # The values are rounded, so the changes of a straight line are not quite flat.
             if values.std() < 1e-7 or not _has_unit_root(
                 Scaler.fit(values).apply(values), self.test
             ):
@@ -103,7 +106,7 @@ def _has_unit_root(values: Floats, test: str) -> bool:
 
 
 def _climb(allowed: list[Choice], rank: Callable[[Choice], tuple[bool, float]]) -> None:
-    """From the best of five simple models, move to the first better neighbour while there is one."""
+    """From the best of five simple models, move to a better neighbour while there is one."""
     constant = allowed[0][2]
     simple = [(0, 0, constant), (0, 0, False), (1, 0, constant), (0, 1, constant), (2, 2, constant)]
     best: Choice | None = min((choice for choice in simple if choice in allowed), key=rank)
@@ -120,8 +123,5 @@ def _neighbours(choice: Choice) -> Iterator[Choice]:
 
 
 def _objection(fitted: FittedArima) -> str:
-    for weights in (-fitted.ar, fitted.ma):
-        # The roots of this polynomial are the inverses of the model's.
-        if len(weights) and np.abs(np.roots([1, *weights])).max() > 1 / _LEAST_ROOT:
-            return "a root is near the unit circle"
-    return ""
+    nearest = max(largest_inverse_root(-fitted.ar), largest_inverse_root(fitted.ma))
+    return "a root is near the unit circle" if nearest > 1 / _LEAST_ROOT else ""

@@ -23,9 +23,9 @@ _BOUNDS = {
     "additive": ([_EDGE, _EDGE, 1, -np.inf, -np.inf], [1 - _EDGE, 1 - _EDGE, 1, np.inf, np.inf]),
     "damped": ([_EDGE, _EDGE, 0.8, -np.inf, -np.inf], [1 - _EDGE, 1 - _EDGE, 0.98, np.inf, np.inf]),
 }
-# Paulig's (2021) start, with states from a line through the first ten values. A damped trend often
-# has a second maximum where it is slow and lasting.
-_PAULIG, _SLOW_TREND = (0.5, 0.5, 0.9), (0.9, 0.01, 0.98)
+# Paulig's (2021) start, with states from a line through the first ten values. A trend often has a
+# second maximum where it barely changes.
+_PAULIG, _FIXED_TREND, _SLOW_TREND = (0.5, 0.5, 0.9), (0.9, _EDGE, 1.0), (0.9, 0.01, 0.98)
 _LINE = np.linalg.pinv(np.column_stack([np.ones(10), np.arange(1.0, 11)]))
 
 
@@ -36,9 +36,18 @@ def fit_additive(history: History, trend: str) -> Fitted:
     scores, scale = scaler.apply(history.target), float(scaler.scale)
     lower, upper = (np.array(bound, dtype=np.float64) for bound in _BOUNDS[trend])
     likelihood, states = Likelihood(smoothing, (scores,), lower, upper), _LINE @ scores[:10]
-    starts = (_PAULIG, _SLOW_TREND) if trend == "damped" else (_PAULIG,)
-    point, deviance, converged = likelihood.maximise([np.array([*s, *states]) for s in starts])
-    rows = len(scores)
+    starts = [[*_PAULIG, *states]]
+    if trend == "additive":
+        starts.append([*_FIXED_TREND, scores[0], (scores[-1] - scores[0]) / (len(scores) - 1)])
+    if trend == "damped":
+        starts.append([*_SLOW_TREND, *states])
+    point, _, converged = likelihood.maximise(list(np.array(starts)))
+    # The scores are rounded to a part of the level's spread, which shows in errors this small.
+    unrounded = (history.target - scaler.center) / (scale or np.inf)
+    deviance, rows = (
+        smoothing.objective(point, unrounded, np.zeros(5), np.zeros((5, 5))),
+        len(scores),
+    )
     variance = math.exp(2 * deviance / rows - 1) / (2 * math.pi) * scale**2
     params = _report(trend, scaler, point) | {"sigma2": variance}
     estimate = Estimate(params, rescaled_loglik(deviance, rows, scale), rows, converged)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from outsample.errors import FitError
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.base import Fitted, Forecast
@@ -19,7 +20,9 @@ from outsample.models.estimate import Estimate, StandardErrors, rescaled_loglik
 from outsample.models.garch.paths import mean_forecast
 from outsample.models.garch.specification import Specification
 from outsample.models.likelihood import numbered, reported_errors
-from outsample.models.regression import Regression, require_rows
+from outsample.models.regression import Regression, largest_inverse_root, require_rows
+
+_SHORTFALL = 10.0
 
 
 def _model(spec: Specification, response: Floats, regressors: Floats) -> Any:
@@ -33,7 +36,7 @@ def _model(spec: Specification, response: Floats, regressors: Floats) -> Any:
         process = (univariate.EGARCH if spec.variance == "egarch" else univariate.APARCH)(p, o, q)
     else:
         process = univariate.GARCH(p, o, q, power=1 if spec.variance == "tarch" else 2)
-    laws = {
+    laws: dict[str, Any] = {
         "normal": univariate.Normal,
         "t": univariate.StudentsT,
         "skewt": univariate.SkewStudent,
@@ -51,6 +54,12 @@ def fit_with_arch(
     require_rows(len(rows[0]) - spec.ar, spec.ar + regression.size + 5)
     with warnings.catch_warnings(action="ignore"):
         result = _model(spec, *rows).fit(disp="off", show_warning=False, options={"maxiter": 500})
+    # Its optimiser can report success far from any maximum. White noise is a floor for them all.
+    white_noise = -result.nobs / 2 * (math.log(2 * math.pi) + 1)
+    if not result.loglikelihood > white_noise - _SHORTFALL:
+        raise FitError("the fit ended far below the likelihood of a constant variance")
+    if spec.ar and largest_inverse_root(-result.params.to_numpy()[: spec.ar]) >= 1:
+        raise FitError("the fitted AR part is not stationary")
     estimate = Estimate(
         params=_report(regression, spec, list(result.params.index), result.params.to_numpy()),
         loglik=rescaled_loglik(-float(result.loglikelihood), result.nobs, regression.scale),
@@ -119,13 +128,12 @@ class _FittedWithArch(Fitted):
     def standard_errors(self) -> StandardErrors:
         point = self.result.params.to_numpy()
         report = partial(_report, self.regression, self.spec, list(self.result.params.index))
-        backcast = self.result.model.volatility.backcast(self.result.resid[self.spec.ar :])
         plain, robust = (
             reported_errors(
                 report,
                 point,
                 range(len(point)),
-                self.result.model.compute_param_cov(point, backcast, robust),
+                self.result.model.compute_param_cov(point, robust=robust),
             )
             for robust in (False, True)
         )

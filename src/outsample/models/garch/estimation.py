@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 # Milder than ARIMA's restarts. Near an MA unit root, this likelihood's zero start never fades.
 _MEAN_RESTARTS = ((0.7,), (-0.7,))
 # The total weight on shocks, and the persistence: as is usual for returns, then far from that.
-_USUAL_START, _OTHER_STARTS = (0.08, 0.97), ((0.15, 0.5), (0.02, 0.995))
+_USUAL_START, _SHORT_LIVED, _SLOW = (0.08, 0.97), (0.2, 0.7), (0.02, 0.995)
 _WEAK_SHOCKS = 0.03
 _LEAST_NU, _MOST_NU, _FIRST_NU = 2.05, 500.0, 8.0
 _LEAST_OMEGA = 1e-8  # of standardised data
@@ -55,16 +55,13 @@ def fit_jointly(
     likelihood = Likelihood(garch, (*rows, shape), *_bounds(shape, spec.variance == "igarch"))
     require_rows(len(rows[0]), len(likelihood.lower))
     first = _start(mean, shape, *_USUAL_START)
+    best = likelihood.explore([first, *cancelling_starts(first, spec.ar, spec.ma, _MEAN_RESTARTS)])
+    shocks = best.point[shape.mean + 1 :][: shape.alpha + shape.gamma * (not is_exponential)].sum()
+    # A short-lived variance can be a second maximum. Where shocks barely matter, so can a slow one.
+    restarts = [_SHORT_LIVED] + [_SLOW] * int(shocks < _WEAK_SHOCKS or not best.converged)
     optimum = likelihood.maximise(
-        [first, *cancelling_starts(first, spec.ar, spec.ma, _MEAN_RESTARTS)]
+        [_start(best.point[: shape.mean], shape, *r) for r in restarts], best
     )
-    shocks = optimum.point[shape.mean + 1 :][
-        : shape.alpha + shape.gamma * (not is_exponential)
-    ].sum()
-    # Where shocks barely matter, or there are several lags, the variance has several maxima.
-    if shocks < _WEAK_SHOCKS or shape.beta > 1 or not optimum.converged:
-        others = [_start(optimum.point[: shape.mean], shape, *start) for start in _OTHER_STARTS]
-        optimum = likelihood.maximise([optimum.point, *others])
     estimate = Estimate(
         params=_report(regression, shape, optimum.point),
         loglik=rescaled_loglik(optimum.deviance, len(rows[0]), regression.scale),
@@ -193,8 +190,9 @@ class FittedGarch(Fitted):
         from outsample.models.kernels import garch
 
         params = garch.parameters(point, self.shape)[0]
+        response, regressors, _ = self.likelihood.data
         residuals, variances = garch.filtered(
-            params, *self.likelihood.data, self.estimate.observations
+            params, response, regressors, self.shape, len(response)
         )
         if not self.shape.is_t:
             return np.asarray(stats.norm.logpdf(residuals[0], scale=np.sqrt(variances[0])))

@@ -21,7 +21,7 @@ class Recursion(NamedTuple):
 def mean_forecast(
     ar: Floats, ma: Floats, values: Floats, shocks: Floats, forcing: Floats, variances: Floats
 ) -> tuple[Floats, Floats]:
-    """An ARMA's path, with `forcing` added at each step, and its errors' loadings on unit shocks."""
+    """An ARMA's path, with `forcing` added at each step, and its loadings on unit shocks."""
     steps = len(variances)
     responses = np.concatenate([[1], ma, np.zeros(steps)])[:steps]
     path = extend(values, ar, forcing + _from_past(ma, shocks, steps))
@@ -44,7 +44,7 @@ def _padded(weights: Floats, length: int) -> Floats:
 def expected_variances(
     recursion: Recursion, shocks: Floats, variances: Floats, steps: int
 ) -> Floats:
-    """GARCH and GJR. `variances` runs one row past `shocks`. Half of all future shocks are falls."""
+    """GARCH and GJR. `variances` runs one row past `shocks`. Half of future shocks are falls."""
     if steps == 1:
         return variances[-1:]
     omega, alpha, gamma, beta, _ = recursion
@@ -59,7 +59,7 @@ def expected_variances(
 def simulated_variances(
     recursion: Recursion, shocks: Floats, variances: Floats, steps: int, paths: int, seed: int
 ) -> Floats:
-    """EGARCH: the mean over paths. Each step draws anew, so a longer horizon changes no earlier one."""
+    """EGARCH: the mean over paths, drawn step by step so that no step depends on the horizon."""
     if steps == 1:
         return variances[-1:]
     from outsample.models.kernels.garch import LOG_VARIANCE_LIMIT, NORMAL_SIZE

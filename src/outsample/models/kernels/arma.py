@@ -13,7 +13,7 @@ import numpy as np
 
 from outsample.features.transforms import Floats
 from outsample.models.kernels.arrays import add_lagged, chain_rule, copy_into, dot, identity
-from outsample.models.kernels.compiler import kernel
+from outsample.models.kernels.compiler import in_place_kernel, kernel
 from outsample.models.kernels.prediction import innovations_step, ring_length, stable_weights
 from outsample.models.kernels.residuals import filter_ar, filter_ma
 from outsample.models.kernels.search import advance, new_search, result
@@ -84,6 +84,14 @@ def _inverse(matrix: Floats) -> Floats:
 
 
 @kernel
+def _innovations_setup(params: Floats, p: int, q: int, duals: int) -> tuple[Floats, Floats, Floats]:
+    """The covariances, an empty ring of weights, and room for one row of covariances."""
+    size = max(p, q) + 1
+    weights = np.zeros((ring_length(size), size, duals))
+    return _moments(params, p, q, duals), weights, np.zeros((size, duals))
+
+
+@in_place_kernel
 def _next_weights(t: int, p: int, q: int, moments: Floats, row: Floats, weights: Floats) -> int:
     """Run step t of the innovations algorithm, and return how many innovations it weighs."""
     width = t if t < p else min(t, q)
@@ -94,13 +102,12 @@ def _next_weights(t: int, p: int, q: int, moments: Floats, row: Floats, weights:
     return width
 
 
-@kernel
-def _start_exactly(params: Floats, p: int, q: int, rows: Floats, variances: Floats) -> int:
+@in_place_kernel
+def _start_exactly(
+    p: int, q: int, moments: Floats, weights: Floats, row: Floats, rows: Floats, variances: Floats
+) -> int:
     """Turn w into innovations until their weights settle, and return the rows that took."""
-    duals, size = p + q + 1, max(p, q) + 1
-    moments, row = _moments(params, p, q, duals), np.zeros((size, duals))
-    weights = np.zeros((ring_length(size), size, duals))
-    settled = 0
+    duals, settled = p + q + 1, 0
     for t in range(rows.shape[1]):
         width, now = _next_weights(t, p, q, moments, row, weights), t & (len(weights) - 1)
         for lag in range(1, width + 1):
@@ -116,7 +123,7 @@ def _start_exactly(params: Floats, p: int, q: int, rows: Floats, variances: Floa
         settled = settled + 1 if t >= p and distance < _SETTLED else 0
         if settled > q:
             return t + 1
-    return rows.shape[1]
+    return len(rows[0])
 
 
 @kernel
@@ -137,10 +144,14 @@ def deviance(
     size, length = len(params), len(y)
     rows, variances = np.zeros((size + 1, length)), np.empty((length, p + q + 1))
     filter_ar(params, y, regressors, p, q, p, rows)
-    start = _start_exactly(params, p, q, rows, variances) if is_exact else p
-    for a in range(0 if is_exact else size + 1):
-        for t in range(p):
-            rows[a, t] = 0.0
+    start = p
+    if is_exact:
+        moments, weights, row = _innovations_setup(params, p, q, p + q + 1)
+        start = _start_exactly(p, q, moments, weights, row, rows, variances)
+    else:
+        for a in range(size + 1):
+            for t in range(p):
+                rows[a, t] = 0.0
     filter_ma(params, p, q, start, rows)
 
     for a in range(size):
@@ -217,9 +228,8 @@ def minimise(
 def forecast(params: Floats, errors: Floats, p: int, q: int, horizon: int) -> tuple[Floats, Floats]:
     """The best linear forecasts of the regression's errors, and their errors' loadings on
     independent shocks of the model's variance."""
-    length, size = len(errors), max(p, q) + 1
-    moments, row = _moments(params, p, q, 1), np.zeros((size, 1))
-    weights = np.zeros((ring_length(size), size, 1))
+    length = len(errors)
+    moments, weights, row = _innovations_setup(params, p, q, 1)
     values, shocks = np.zeros(length + horizon), np.zeros(length + horizon)
     loadings, deviations = np.zeros((horizon, horizon)), np.zeros(horizon)
     copy_into(values, errors)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from outsample.features.transforms import Floats
-from outsample.models.kernels.compiler import kernel, summing_kernel
+from outsample.models.kernels.compiler import in_place_kernel, kernel, summing_kernel
 
 _LOG_BLOCK = 8
 
@@ -18,7 +18,7 @@ def dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@kernel
+@in_place_kernel
 def add_lagged(total: Floats, weight: float, values: Floats, lag: int) -> None:
     """total[t] += weight · values[t − lag], where that exists."""
     later = total[lag:]
@@ -26,13 +26,13 @@ def add_lagged(total: Floats, weight: float, values: Floats, lag: int) -> None:
         later[t] += weight * values[t]
 
 
-@kernel
+@in_place_kernel
 def copy_into(target: Floats, source: Floats) -> None:
     for t in range(len(source)):
         target[t] = source[t]
 
 
-@kernel
+@in_place_kernel
 def sum_of_logs(values: Floats) -> float:
     """One logarithm per block, since they would otherwise take most of the time."""
     total, product = 0.0, 1.0
@@ -43,14 +43,15 @@ def sum_of_logs(values: Floats) -> float:
     return total + math.log(product)
 
 
-@kernel
+@in_place_kernel
 def feed_back(rows: Floats, weights: Floats, start: int) -> None:
-    """From `start` on, row[t] += Σ weights[j] · row[t − 1 − j], taking 0 before the first column."""
+    """From `start` on, row[t] += Σ weights[j] · row[t − 1 − j], with 0 before the first column."""
     count, length = rows.shape
     order = len(weights)
     if order == 0 or start >= length:
         return
     first, second = weights[0], weights[1] if order > 1 else 0.0
+    # Unsigned indices need no check for wrapping around.
     # Two rows at a time, with the latest values in registers: each step waits on the one before.
     for index in range(0, count, 2):
         one, other = rows[index], rows[min(index + 1, count - 1)]
@@ -59,7 +60,7 @@ def feed_back(rows: Floats, weights: Floats, start: int) -> None:
         for t in range(np.uint64(start), np.uint64(length)):
             one_0, other_0 = one[t] + second * one_2, other[t] + second * other_2
             if order > 2:
-                for j in range(np.uint64(2), min(np.uint64(order), t)):
+                for j in range(np.uint64(2), np.uint64(min(order, int(t)))):
                     earlier = t - j - np.uint64(1)
                     one_0 += weights[j] * one[earlier]
                     other_0 += weights[j] * other[earlier]
@@ -68,9 +69,9 @@ def feed_back(rows: Floats, weights: Floats, start: int) -> None:
             one[t], other[t] = one_1, other_1
 
 
-@kernel
+@in_place_kernel
 def cholesky(matrix: Floats) -> bool:
-    """Overwrite the lower triangle with its factor. False if the matrix is not positive definite."""
+    """Overwrite the lower triangle with its factor. False if it is not positive definite."""
     for i in range(len(matrix)):
         for j in range(i + 1):
             value = matrix[i, j]
@@ -85,7 +86,7 @@ def cholesky(matrix: Floats) -> bool:
     return True
 
 
-@kernel
+@in_place_kernel
 def cholesky_solve(factor: Floats, vector: Floats) -> None:
     size = len(vector)
     for i in range(size):

@@ -30,7 +30,7 @@ def deviance(
     Row 0 of `residuals` and of `variances` holds them. Further rows hold the derivatives of the
     residuals and of the log variances. With finite `nu`, that is the last parameter.
     """
-    length, is_t = variances.shape[1], nu < np.inf
+    length, is_t = len(variances[0]), nu < np.inf
     by_variance, by_residual = np.empty(length), np.empty(length)
     inverse_deviations, tails = np.empty(length), np.empty(length)
     for t in range(length):

@@ -138,7 +138,7 @@ def _exponential_variances(
     for a in range(1, len(rows)):
         rows[a, 0] = start[a] / start[0] if a <= omega else 0.0
     for t in range(np.uint64(1), np.uint64(length)):
-        for j in range(min(np.uint64(len(carried)), t)):
+        for j in range(np.uint64(min(len(carried), int(t)))):
             weight, earlier = carried[j, t], t - j - np.uint64(1)
             for a in range(np.uint64(1), np.uint64(len(rows))):
                 rows[a, t] += weight * rows[a, earlier]

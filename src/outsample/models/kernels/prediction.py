@@ -4,7 +4,7 @@ import numpy as np
 
 from outsample.features.transforms import Floats
 from outsample.models.kernels.arrays import dot
-from outsample.models.kernels.compiler import kernel
+from outsample.models.kernels.compiler import in_place_kernel, kernel
 
 
 @kernel
@@ -16,7 +16,7 @@ def autocovariances(centred: Floats, lags: int) -> Floats:
     return values
 
 
-@kernel
+@in_place_kernel
 def _extend(weights: Floats, order: int, partial: float) -> None:
     """From the best predictor on `order` values to that on one more."""
     for j in range((order + 1) // 2):
@@ -64,7 +64,7 @@ def stable_weights(
             jacobian[first + j, first + by] = sign * rows[by + 1, j]
 
 
-@kernel
+@in_place_kernel
 def innovations_step(t: int, width: int, covariance: Floats, weights: Floats) -> None:
     """Row t of the innovations algorithm, for covariances that vanish past lag `width` ≤ t.
 

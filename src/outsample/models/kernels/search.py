@@ -17,7 +17,7 @@ import numpy as np
 
 from outsample.features.transforms import Floats
 from outsample.models.kernels.arrays import cholesky, cholesky_solve, copy_into, dot
-from outsample.models.kernels.compiler import kernel
+from outsample.models.kernels.compiler import in_place_kernel, kernel
 
 _MAX_EVALUATIONS = 300
 _DISTANT_GAIN = 2.0
@@ -41,6 +41,7 @@ class Search(NamedTuple):
     upper: Floats
     tolerance: float  # the gain that is no longer worth a step
     state: Floats
+    scratch: Floats  # three rows and two square matrices, one below the other
 
 
 @kernel
@@ -52,7 +53,7 @@ def new_search(start: Floats, lower: Floats, upper: Floats, tolerance: float) ->
     state[_VALUE], state[_DAMPING] = np.inf, _FIRST_DAMPING
     return Search(
         vectors[0], vectors[1], matrices[0], vectors[2], vectors[3], matrices[1], matrices[2],
-        lower, upper, tolerance, state,
+        lower, upper, tolerance, state, np.zeros((2 * size + 3, size)),
     )  # fmt: skip
 
 
@@ -62,7 +63,7 @@ def result(search: Search) -> tuple[Floats, float, bool]:
     return search.best, search.state[_VALUE], search.state[_CONVERGED] == 1
 
 
-@kernel
+@in_place_kernel
 def advance(search: Search, value: float) -> bool:
     """Take the value at `search.trial` and set the next trial. False once the search is over."""
     state = search.state
@@ -95,13 +96,13 @@ def advance(search: Search, value: float) -> bool:
     return True
 
 
-@kernel
+@in_place_kernel
 def _finish(search: Search) -> bool:
     search.state[_CONVERGED] = 0 <= _step(search, _FIRST_DAMPING, 0.0) < _NEGLIGIBLE_GAIN
     return False
 
 
-@kernel
+@in_place_kernel
 def _shorten(search: Search) -> None:
     """After a failed step, damp until the next one promises no more than half as much."""
     state = search.state
@@ -114,11 +115,11 @@ def _shorten(search: Search) -> None:
             return
 
 
-@kernel
+@in_place_kernel
 def _update_curvature(search: Search, gain: float) -> None:
     """Make information plus curvature explain how the gradient changed over the last step."""
     size = len(search.best)
-    step, change, miss = np.zeros(size), np.zeros(size), np.zeros(size)
+    step, change, miss = search.scratch[0], search.scratch[1], search.scratch[2]
     for i in range(size):
         step[i] = search.trial[i] - search.best[i]
         change[i] = search.gradient[i] - search.best_gradient[i]
@@ -145,17 +146,17 @@ def _update_curvature(search: Search, gain: float) -> None:
             search.curvature[i, j] += update / along
 
 
-@kernel
+@in_place_kernel
 def _step(search: Search, damping: float, curvature_weight: float) -> float:
     """Set `trial` to the quadratic model's minimum within the bounds, and return the gain that it
     promises, or −1 if the damped model has no minimum."""
     size, best, trial = len(search.best), search.best, search.trial
-    model, factor = np.zeros((size, size)), np.zeros((size, size))
-    direction, moved, is_held = np.zeros(size), np.zeros(size), np.zeros(size)
+    direction, moved, is_held = search.scratch[0], search.scratch[1], search.scratch[2]
+    model, factor = search.scratch[3 : 3 + size], search.scratch[3 + size :]
     for i in range(size):
         slope = search.best_gradient[i]
         is_held[i] = best[i] <= search.lower[i] if slope > 0 else best[i] >= search.upper[i]
-        trial[i] = best[i]
+        trial[i], moved[i] = best[i], 0.0
         for j in range(size):
             model[i, j] = search.best_information[i, j] + curvature_weight * search.curvature[i, j]
     for _ in range(size):
