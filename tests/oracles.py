@@ -43,14 +43,22 @@ class FirstIsMeanSquare(univariate.EGARCH):
         return super().compute_variance(parameters, resids, sigma2, backcast, var_bounds)
 
 
-def arch_ar1(returns, before, variance, distribution, order=(1, 1)):
-    """An AR(1) over all the returns, with `before` as the return that precedes them."""
+class StartsAtMean(univariate.ARX):
+    """An AR(1) whose first residual is the first return less the mean."""
+
+    def resids(self, params, y=None, regressors=None):
+        resids = np.array(super().resids(params, y, regressors))
+        resids[0] -= params[1] * params[0] / (1 - params[1])
+        return resids
+
+
+def arch_ar1(returns, variance, distribution, order=(1, 1)):
     p, q = order
     process = FirstIsMeanSquare if variance == "egarch" else StartsAtMeanSquare
     law = univariate.StudentsT if distribution == "t" else univariate.Normal
     volatility = process(p, 0 if variance == "garch" else p, q)
-    return univariate.ARX(
-        np.append(before, returns),
+    return StartsAtMean(
+        np.append(0, returns),
         lags=1,
         volatility=volatility,
         distribution=law(seed=0),
@@ -73,7 +81,7 @@ def garch_logliks(prices, form):
     variance, distribution = form
     overrides = [f"model.variance={variance}", f"model.distribution={distribution}"]
     ours = outsample.fit(prices, ["model=arma_garch", "target.percent=true", *overrides])
-    model = arch_ar1(percent_returns(prices), ours.params["mean"], variance, distribution)
+    model = arch_ar1(percent_returns(prices), variance, distribution)
     return ours.loglik, model.fit(disp="off", show_warning=False).loglikelihood
 
 

@@ -83,7 +83,7 @@ def arch_at_our_parameters(prices, params, variance, distribution, order):
     if variance == "egarch" and distribution == "t":  # arch centres |z| on the normal's mean
         size = stats.t(params["nu"], scale=math.sqrt(1 - 2 / params["nu"])).expect(abs)
         values["omega"] += params.filter(like="alpha").sum() * (math.sqrt(2 / math.pi) - size)
-    model = arch_ar1(percent_returns(prices), params["mean"], variance, distribution, order)
+    model = arch_ar1(percent_returns(prices), variance, distribution, order)
     return model.fix(values.to_numpy())
 
 
@@ -159,7 +159,7 @@ def test_a_joint_arma_mean_matches_a_plain_recursion(prices):
 
 def test_standard_errors_under_t_errors_are_near_those_of_arch(prices):
     fitted = outsample.fit(prices, PERCENT)
-    model = arch_ar1(percent_returns(prices), fitted.params["mean"], "garch", "t")
+    model = arch_ar1(percent_returns(prices), "garch", "t")
     for errors, kind in ((fitted.std_errors, "classic"), (fitted.robust_std_errors, "robust")):
         np.testing.assert_allclose(
             errors[1:], model.fit(disp="off", cov_type=kind).std_err[1:], rtol=0.02

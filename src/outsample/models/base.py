@@ -5,7 +5,7 @@ forecasts from that history or from any that extends it.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -48,9 +48,12 @@ class Fitted(ABC):
     @abstractmethod
     def forecast(self, history: History) -> Forecast | PriceForecast: ...
 
-    def forecast_each(self, histories: Sequence[History]) -> Sequence[Forecast | PriceForecast]:
-        """One forecast per history. Overridden where a batch is faster."""
-        return [self.forecast(history) for history in histories]
+    def forecast_each(self, histories: Sequence[History]) -> Iterable[Forecast | PriceForecast]:
+        """One forecast per history, as needed, since a long horizon has a large covariance.
+
+        Overridden where a batch is faster.
+        """
+        return map(self.forecast, histories)
 
     def standard_errors(self) -> StandardErrors:
         """Worked out when asked for, since a backtest needs none."""

@@ -9,7 +9,7 @@ import numpy as np
 from outsample.features.transforms import Floats
 from outsample.models.estimate import StandardErrors
 
-# Partial autocorrelations and GARCH's shares stay this far inside 1.
+# Partial autocorrelations stay this far inside 1.
 NEARLY_ONE = 1 - 1e-6
 # Gains in log-likelihood: enough to rank the starts' ends, and to settle the best.
 _ROUGH, _FINE = 1e-3, 1e-10

@@ -125,11 +125,7 @@ def _frame(rows: Rows) -> pd.DataFrame:
         dates = (dates.view(np.int64) * _NANOSECONDS_PER_DAY).view("datetime64[ns]")
     columns = {"series": pd.array(names, dtype="str"), "date": dates}
     for role in VALUE_COLUMNS:
-        values = rows.values.get(role)
-        # Arrow's buffers are read-only, and users may write to the table.
-        columns[role] = (
-            np.full(len(dates), np.nan) if values is None else np.require(values, requirements="W")
-        )
+        columns[role] = rows.values[role] if role in rows.values else np.full(len(dates), np.nan)
     return pd.DataFrame(columns, copy=False)
 
 

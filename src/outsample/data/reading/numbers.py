@@ -77,30 +77,35 @@ def is_number(cell: str) -> bool:
 
 
 def read_numbers(column: Column, decimal: str) -> Numbers:
-    plain = _plain_numbers(column, decimal) if pa.types.is_string(column.type) else column
-    if plain is not None:
-        values = plain.to_numpy()
-        is_infinite = np.isinf(values)
-        return Numbers(
-            np.where(is_infinite, np.nan, values) if is_infinite.any() else values, is_infinite
-        )
-    cells, positions = distinct_cells(column)
-    found = [np.nan if cell in MISSING_MARKS else read_number(cell, decimal) for cell in cells]
-    is_unreadable = np.array([value is None for value in found], dtype=bool)
-    return Numbers(np.array(found, dtype=np.float64)[positions], is_unreadable[positions])
+    values, is_unreadable = np.empty(len(column)), np.zeros(len(column), dtype=bool)
+    start = 0
+    # Chunk by chunk, so that a large file needs no second copy and one odd cell slows little else.
+    for chunk in column.chunks:
+        rows = slice(start, start := start + len(chunk))
+        plain = _plain_numbers(chunk, decimal) if pa.types.is_string(chunk.type) else chunk
+        if plain is not None:
+            values[rows] = plain.to_numpy(zero_copy_only=False)
+            is_unreadable[rows] = np.isinf(values[rows])
+        else:
+            cells, positions = distinct_cells(pa.chunked_array([chunk]))
+            found = [np.nan if c in MISSING_MARKS else read_number(c, decimal) for c in cells]
+            values[rows] = np.array(found, dtype=np.float64)[positions]
+            is_unreadable[rows] = np.array([value is None for value in found])[positions]
+    values[is_unreadable] = np.nan
+    return Numbers(values, is_unreadable)
 
 
-def _plain_numbers(column: Column, decimal: str) -> Column | None:
-    """The fast way, for a column of nothing but digits, the decimal mark and missing marks."""
+def _plain_numbers(cells: Any, decimal: str) -> Any:
+    """The fast way, for cells of nothing but digits, the decimal mark and missing marks."""
     if decimal == ",":
-        if pc.any(pc.match_substring(column, ".")).as_py():
+        if pc.any(pc.match_substring(cells, ".")).as_py():
             return None
-        column = pc.replace_substring(column, ",", ".")
+        cells = pc.replace_substring(cells, ",", ".")
     with suppress(pa.ArrowInvalid):
-        return pc.cast(column, pa.float64())
-    is_missing = pc.is_in(column, value_set=_MISSING)
+        return pc.cast(cells, pa.float64())
+    is_missing = pc.is_in(cells, value_set=_MISSING)
     with suppress(pa.ArrowInvalid):
-        return pc.cast(pc.if_else(is_missing, pa.scalar(None, pa.string()), column), pa.float64())
+        return pc.cast(pc.if_else(is_missing, pa.scalar(None, pa.string()), cells), pa.float64())
     return None
 
 
@@ -119,9 +124,11 @@ def cell_text(value: str | float | None) -> str:
 
 def spread_cells(column: Column, count: int) -> list[str]:
     """Up to `count` cells that are not missing, from all along the column."""
-    if len(column) > count:
-        column = column.take(np.linspace(0, len(column) - 1, count).astype(np.int64))
-    return [cell for cell in map(cell_text, column.to_pylist()) if cell not in MISSING_MARKS]
+    if len(column) > count:  # not by `take`, which would first join all the column's chunks
+        values = [column[row].as_py() for row in np.linspace(0, len(column) - 1, count).astype(int)]
+    else:
+        values = column.to_pylist()
+    return [cell for cell in map(cell_text, values) if cell not in MISSING_MARKS]
 
 
 def decide_decimal(

@@ -32,6 +32,7 @@ _MEAN_RESTARTS = ((0.7,), (-0.7,))
 _USUAL_START, _SHORT_LIVED, _SLOW = (0.08, 0.97), (0.2, 0.7), (0.02, 0.995)
 _WEAK_SHOCKS = 0.03
 _LEAST_NU, _MOST_NU, _FIRST_NU = 2.05, 500.0, 8.0
+_LARGEST_SHARE = 1 - 1e-9  # the maximum is often at a persistence of 1
 _LEAST_OMEGA = 1e-8  # of standardised data
 
 
@@ -73,7 +74,7 @@ def fit_jointly(
 
 
 def _bounds(shape: "Shape", is_integrated: bool) -> tuple[Floats, Floats]:
-    stable, free, share = (-NEARLY_ONE, NEARLY_ONE), (-np.inf, np.inf), (0.0, NEARLY_ONE)
+    stable, free, share = (-NEARLY_ONE, NEARLY_ONE), (-np.inf, np.inf), (0.0, _LARGEST_SHARE)
     bounds = [stable] * (shape.ar + shape.ma) + [free] * (shape.mean - shape.ar - shape.ma)
     if shape.is_exponential:
         bounds += [free] * (1 + shape.alpha + shape.gamma) + [stable] * shape.beta
