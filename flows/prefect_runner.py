@@ -1,5 +1,6 @@
 """Running a flow's steps as Prefect tasks."""
 
+import logging
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -7,6 +8,9 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, cast
 from uuid import UUID
 
+import httpx
+
+from outsample.config.data import without_secrets
 from outsample.errors import ServiceError, one_line
 from outsample.workspace import Workspace
 
@@ -32,21 +36,33 @@ def prefect_runner(workspace: Workspace, verbose: bool) -> Iterator[Runner]:
                 port = any_port()
                 server = stack.enter_context(start_prefect(workspace, port, False, verbose))
             os.environ.update(prefect_environment(workspace, port))
+            # If `outsample ui` is stopped, Prefect's five retries a request would take minutes.
+            os.environ.setdefault("PREFECT_CLIENT_MAX_RETRIES", "1")
             proxy_exceptions = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
             os.environ["no_proxy"] = ",".join(filter(None, [proxy_exceptions, HOST]))
         _set_client_defaults(verbose)
 
-        def run(name: str, threads: int, steps: Callable[[Submit], str | None]) -> None:
+        def run(name: str, threads: int, steps: Callable[[Submit], str | None]) -> list[str]:
             flow = _Flow()
             if server is not None:
                 server.wait_until_ready()
             start_up.close()
-            _check_server()
+            if fault := _server_fault():
+                raise _unreachable(fault)
             try:
                 flow.run(name, threads, steps)
+            except Exception as error:
+                if not isinstance(error, httpx.HTTPError) or not (fault := _server_fault()):
+                    raise
+                if not flow.has_finished:
+                    raise _unreachable(fault) from error
+                return [
+                    "The Prefect server went away, so it lacks this run's end. MLflow has it all."
+                ]
             finally:
-                if server is not None:
+                if not _server_fault():
                     flow.wait_until_recorded()
+            return []
 
         yield run
 
@@ -58,21 +74,27 @@ def _set_client_defaults(verbose: bool) -> None:
         # Only the console is silenced: the Prefect UI still gets the logs.
         defaults["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
         defaults["PREFECT_LOGGING_INTERNAL_LEVEL"] = "CRITICAL"
+        logging.raiseExceptions = False  # or each log that fails to reach the server is announced
     for name, value in defaults.items():
         os.environ.setdefault(name, value)
 
 
-def _check_server() -> None:
+def _server_fault() -> str | None:
     from prefect import get_client
 
     try:
         with get_client(sync_client=True) as client:
             client.hello()
     except Exception as error:
-        raise ServiceError(
-            f"Cannot reach the Prefect server ({one_line(error)}).\n"
-            "Check PREFECT_API_URL or unset it, or use runner=inline."
-        ) from error
+        return without_secrets(one_line(error))
+    return None
+
+
+def _unreachable(fault: str) -> ServiceError:
+    return ServiceError(
+        f"Cannot reach the Prefect server ({fault}).\n"
+        "Check PREFECT_API_URL or unset it, or use runner=inline."
+    )
 
 
 class _Flow:
@@ -83,6 +105,7 @@ class _Flow:
         # The work travels in a closure, which Prefect neither hashes nor searches for futures.
         self._task = task(cache_policy=NO_CACHE, persist_result=False)(_perform)
         self._submitted = 0
+        self.has_finished = False
         self._run_id: UUID | None = None
 
     def run(self, name: str, threads: int, steps: Callable[[Submit], str | None]) -> None:
@@ -100,6 +123,7 @@ class _Flow:
         def sweep() -> Any:
             self._run_id = UUID(flow_run.id)
             failure = steps(self._submit)
+            self.has_finished = True
             return Failed(message=failure, data=_StepsFailedError()) if failure else Completed()
 
         try:

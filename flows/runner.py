@@ -22,11 +22,14 @@ class Submit(Protocol):
 
 
 class Runner(Protocol):
-    def __call__(self, name: str, threads: int, steps: Callable[[Submit], str | None]) -> None:
-        """Run a flow's steps, `threads` at a time. They return what failed, if anything did."""
+    def __call__(self, name: str, threads: int, steps: Callable[[Submit], str | None]) -> list[str]:
+        """Run a flow's steps, `threads` at a time, and return any notes for the user.
+
+        The steps return what failed, if anything did.
+        """
 
 
-def run_inline(name: str, threads: int, steps: Callable[[Submit], str | None]) -> None:
+def run_inline(name: str, threads: int, steps: Callable[[Submit], str | None]) -> list[str]:
     with ThreadPoolExecutor(threads) as pool:
 
         def submit(
@@ -35,3 +38,4 @@ def run_inline(name: str, threads: int, steps: Callable[[Submit], str | None]) -
             return pool.submit(work)
 
         steps(submit)
+    return []

@@ -33,7 +33,7 @@ ShowProgress = Callable[[str, int], None]
 class Summary:
     leaderboard: pd.DataFrame
     failures: int
-    revisions: list[str]
+    notes: list[str]  # what came to light during the run
     artifact_uri: str
     run_url: str | None  # None if no MLflow page is being served
 
@@ -53,14 +53,14 @@ def run(plan: Plan, show_progress: ShowProgress, verbose: bool) -> Summary:
         tracker = SweepRun(store, plan, verbose)
         steps = _Steps(plan, workspace, workers, tracker, show_progress)
         # One thread waits on each worker, and one more builds features and logs.
-        runner(plan.name, workers.count + 1, steps)
+        notes = runner(plan.name, workers.count + 1, steps)
 
     port = served_ports(workspace).get("mlflow")
     site = store.address if store.is_server else f"http://{HOST}:{port}" if port else None
     page = f"#/experiments/{tracker.experiment_id}/runs?workflowType=machine_learning"
     url = site and f"{site.rstrip('/')}/{page}"
     return Summary(
-        steps.leaderboard(), steps.failures(), steps.revisions, tracker.artifact_uri, url
+        steps.leaderboard(), steps.failures(), notes + steps.revisions, tracker.artifact_uri, url
     )
 
 

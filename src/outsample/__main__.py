@@ -1,6 +1,6 @@
 """`python -m outsample` is the `outsample` command."""
 
-from outsample.cli.main import main
+from outsample.cli.main import run_and_exit
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    run_and_exit()

@@ -86,10 +86,18 @@ def test_prefect_runs_the_stages_and_the_ui_shows_them(start, home, tmp_path):
         check_exact=True,
     )
 
+    outliving = start("run", *FAULTY, "model.fault=hang", "experiment=outliving")
+    wait_for((tmp_path / "hanging").exists)
     ui.send_signal(signal.SIGINT)
     assert ui.communicate(timeout=60) == ("Stopped.\n", "")
     assert ui.returncode == 0
     assert_all_end(family)
+
+    (tmp_path / "go_on").touch()
+    out, err = outliving.communicate(timeout=120)
+    assert (outliving.returncode, len(err.splitlines())) == (0, 1), err
+    assert "The Prefect server went away" in out
+    assert {run.info.status for run in logged_runs(home, "outliving")[1].values()} == {"FINISHED"}
 
 
 @with_servers

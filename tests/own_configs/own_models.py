@@ -38,7 +38,9 @@ class Faulty:
             os._exit(7)
         if self.fault == "hang":
             Path("hanging").touch()
-            time.sleep(600)
+            deadline = time.monotonic() + 600
+            while not Path("go_on").exists() and time.monotonic() < deadline:
+                time.sleep(0.1)
         if self.fault == "write":
             history.target[0] = 0
         if self.fault == "threads":

@@ -4,13 +4,16 @@ import argparse
 import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from outsample.errors import OutsampleError
 
 EXIT_REFUSED = 2
 EXIT_INTERRUPTED = 130
+_EXIT_SECONDS = 5
 
 _EXAMPLES = """\
 examples:
@@ -99,3 +102,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     return exit_code
+
+
+def run_and_exit() -> NoReturn:
+    """The console script. Prefect's exit handlers retry for minutes if its server is gone."""
+    exit_code = main()
+    deadline = threading.Timer(_EXIT_SECONDS, os._exit, [exit_code])
+    deadline.daemon = True
+    deadline.start()
+    sys.exit(exit_code)

@@ -40,7 +40,7 @@ def execute(arguments: argparse.Namespace) -> int:
     with progress_bar(len(plan.jobs)) as show_progress:
         summary = flow.run(plan, show_progress, arguments.verbose)
     print_leaderboard(console, summary.leaderboard, plan)
-    print_notes(console, summary.revisions)
+    print_notes(console, summary.notes)
     # Printed unwrapped, so that paths and links can be copied whole.
     print(f"\nLeaderboard and plot: {_shortest(summary.artifact_uri)}")
     print(f"Compare the runs:     {summary.run_url or 'outsample ui'}")

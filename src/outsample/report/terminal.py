@@ -17,7 +17,7 @@ from outsample.evaluation.trial import Trial
 from outsample.report.text import count, figure, printable
 
 WIDTH = 100
-_MOST_BOARDS = 4
+_ROWS_IN_ALL = 60
 _MOST_ROWS = 30
 _MOST_FAILURES = 10
 _MOST_NOTES = 5
@@ -92,7 +92,7 @@ def leading_rows(board: pd.DataFrame, most: int) -> pd.DataFrame:
 def print_leaderboard(console: Console, leaderboard: pd.DataFrame, plan: Plan) -> None:
     trials = {job.board: job.trial for job in plan.jobs}
     boards = [(str(title), rows) for title, rows in leaderboard.groupby("board", sort=False)]
-    most = _MOST_ROWS if len(boards) <= _MOST_BOARDS else 1
+    most = min(_MOST_ROWS, max(2, _ROWS_IN_ALL // len(boards)))
     for title, rows in boards[:_MOST_ROWS]:
         shown = leading_rows(rows, most)
         console.print()
