@@ -61,7 +61,9 @@ def prefect_runner(workspace: Workspace, verbose: bool) -> Iterator[Runner]:
                 ]
             finally:
                 if not _server_fault():
-                    flow.wait_until_recorded()
+                    _send_events()
+                    if server is not None:
+                        flow.wait_until_recorded()
             return []
 
         yield run
@@ -88,6 +90,14 @@ def _server_fault() -> str | None:
     except Exception as error:
         return without_secrets(one_line(error))
     return None
+
+
+def _send_events() -> None:
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
+    APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
 
 
 def _unreachable(fault: str) -> ServiceError:
@@ -144,11 +154,7 @@ class _Flow:
     def wait_until_recorded(self) -> None:
         """Task states reach the database as events, later. Stopping now would lose them."""
         from prefect import get_client
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
 
-        EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
-        APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
         ended = {
             "flow_runs": {"id": {"any_": [str(self._run_id)]}},
             "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}},
