@@ -156,10 +156,10 @@ def test_a_fault_is_reported_and_left_as_it_is(rows, column, change, finding):
     np.testing.assert_array_equal(series.bars[list(frame)], frame)
 
 
-def test_a_spike_is_no_split():
+def test_a_spike_is_reported_and_is_no_split():
     frame = clean_bars()
     frame.loc["2019-03-05", "close"] /= 2
-    assert check_series(select(frame)) == []
+    assert check_series(select(frame)) == ["series: close leaps away for one bar on 2019-03-05"]
 
 
 @pytest.mark.parametrize(

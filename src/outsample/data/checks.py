@@ -19,7 +19,7 @@ _SPLITS = {"3-for-2": 1.5, "5-for-2": 2.5}
 _SPLITS |= {f"{n}-for-1": n for n in _RATIOS} | {f"1-for-{n}": 1 / n for n in _RATIOS}
 _LEAST_JUMP = 0.3  # in logs, a little under the smallest split
 _SPLIT_TOLERANCE = 0.06  # the day's own move
-_SPLIT_DEVIATIONS = 10
+_JUMP_DEVIATIONS = 10
 _SHOWN_DATES = 4
 
 
@@ -30,6 +30,7 @@ def check_series(series: PriceSeries, every_column: bool = False) -> list[str]:
         *_missing_bars(series),
         *_stale_runs(series),
         *_impossible_values(series),
+        *_spikes(series),
         *(finding for column in columns for finding in _splits(series, column)),
     ]
     return [f"{series.name}: {finding}" for finding in findings]
@@ -77,17 +78,29 @@ def _impossible_values(series: PriceSeries) -> Iterator[str]:
             yield f"{fault} on {_dates(series.dates[rows])}"
 
 
+def _spikes(series: PriceSeries) -> Iterator[str]:
+    """One bar far from both its neighbours, as a slipped decimal mark leaves."""
+    moves = _log_moves(series.price)
+    there, back = moves[:-1], moves[1:]
+    is_spike = (np.abs(there) > _least_jump(moves)) & (np.abs(there + back) < np.abs(there) / 4)
+    if is_spike.any():
+        yield f"{series.column} leaps away for one bar on {_dates(series.dates[1:-1][is_spike])}"
+
+
+def _least_jump(moves: NDArray[np.float64]) -> float:
+    known = np.abs(moves[np.isfinite(moves)])
+    deviation = 1.4826 * float(np.median(known)) if len(known) else 0.0
+    return max(_JUMP_DEVIATIONS * deviation, _LEAST_JUMP)
+
+
 def _splits(series: PriceSeries, column: str) -> Iterator[str]:
     """A jump by about a split's ratio that is far beyond the usual moves, and lasts."""
     price = series.bars[column].to_numpy()
     moves = _log_moves(price)
-    if not np.isfinite(moves).any():
-        return
-    least = _SPLIT_DEVIATIONS * 1.4826 * np.nanmedian(np.abs(moves))
     # Against an adjusted close, a split shows exactly, whatever the price did that day.
     unadjusted = moves - _log_moves(series.bars["adj_close"].to_numpy())
     is_certain = np.abs(unadjusted) > _LEAST_JUMP
-    for row in np.flatnonzero(is_certain | (np.abs(moves) > max(least, _LEAST_JUMP))):
+    for row in np.flatnonzero(is_certain | (np.abs(moves) > _least_jump(moves))):
         jump = unadjusted[row] if is_certain[row] else moves[row]
         distances = {name: abs(jump + np.log(ratio)) for name, ratio in _SPLITS.items()}
         kind = min(distances, key=distances.__getitem__)

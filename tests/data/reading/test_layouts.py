@@ -85,6 +85,7 @@ def test_bars_in_an_unknown_language_are_not_taken_for_five_series():
     ("text", "message"),
     [
         ("", "it is empty"),
+        (dated("Date,Close", "1", "2") + "Date,Dividend\n2020-06-01,0.5\n", "second table.*line 4"),
         ("Date,Close\n", "no rows of prices"),
         ("<!DOCTYPE html><html>Sign in</html>", "web page"),
         ('{"Note": "API limit reached"}', "JSON.*API limit reached"),

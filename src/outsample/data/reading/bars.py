@@ -1,6 +1,6 @@
 """From rows in any order to the price table: one row per series and day."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,38 +18,33 @@ _NANOSECONDS_PER_DAY = 86_400 * 10**9
 
 @dataclass(frozen=True)
 class Rows:
-    """Aligned arrays. `series` holds positions in `names`."""
+    """Aligned arrays that share no memory, and that `price_table` may reorder."""
 
     names: Sequence[str]
-    series: NDArray[Any]
+    series: NDArray[Any]  # positions in `names`
     days: NDArray[Any]  # datetime64[D], or row numbers
     instants: NDArray[np.int64]
     lines: NDArray[np.int64]
     values: dict[str, NDArray[np.float64]]
 
     def take(self, rows: NDArray[Any]) -> "Rows":
-        return self._mapped(lambda array: array[rows])
-
-    def by_series(self) -> "Rows":
-        """Grouped by series, and otherwise in the same order."""
-        order = np.argsort(self.series, kind="stable")
-        places = np.empty_like(order)
-        places[order] = np.arange(len(order))
-
-        def placed(array: NDArray[Any]) -> NDArray[Any]:
-            # Writing each series on from its last place stays in the cache; gathering does not.
-            result = np.empty_like(array)
-            result[places] = array
-            return result
-
-        return self._mapped(placed)
-
-    def _mapped(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Rows":
-        series, days, instants, lines = map(
-            change, (self.series, self.days, self.instants, self.lines)
-        )
-        values = {role: change(array) for role, array in self.values.items()}
+        series, days, instants, lines = (array[rows] for array in self._keys())
+        values = {role: array[rows] for role, array in self.values.items()}
         return Rows(self.names, series, days, instants, lines, values)
+
+    def group_by_series(self) -> None:
+        """Otherwise keeps the order. In place, since a second copy would double the memory."""
+        scratch = np.argsort(self.series, kind="stable")
+        places = np.empty_like(scratch)
+        places[scratch] = np.arange(len(scratch))
+        for array in (*self._keys(), *self.values.values()):
+            # Writing each series on from its last place stays in the cache; gathering does not.
+            placed = scratch.view(array.dtype)[: len(array)]
+            placed[places] = array
+            array[:] = placed
+
+    def _keys(self) -> tuple[NDArray[Any], ...]:
+        return self.series, self.days, self.instants, self.lines
 
 
 def price_table(rows: Rows, log: ReadLog) -> pd.DataFrame:
@@ -76,7 +71,7 @@ def _sorted(rows: Rows) -> Rows:
     codes = np.array([position[name] for name in rows.names], np.min_scalar_type(len(names)))
     rows = replace(rows, names=names, series=codes[rows.series])
     if (rows.series[1:] < rows.series[:-1]).any():
-        rows = rows.by_series()
+        rows.group_by_series()
     days = rows.days.view(np.int64)
     if ((days[1:] > days[:-1]) | (rows.series[1:] > rows.series[:-1])).all():
         return rows
@@ -149,9 +144,9 @@ def merge_tables(
     joined = pd.concat(tables, ignore_index=True)
     series, names = pd.factorize(joined["series"])
     files = np.repeat(np.arange(1, len(tables) + 1), [len(table) for table in tables])
-    values = {role: joined[role].to_numpy() for role in VALUE_COLUMNS}
+    values = {role: joined[role].to_numpy(copy=True) for role in VALUE_COLUMNS}
     dates = joined["date"].to_numpy()
-    days = dates.astype("datetime64[D]") if dates.dtype.kind == "M" else dates
+    days = dates.astype("datetime64[D]" if dates.dtype.kind == "M" else np.int64)
     rows = Rows(names.tolist(), series, days, np.zeros_like(files), files, values)
     log.unit, log.files = "file", sources
     return price_table(rows, log)

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import PurePath
 
 import pandas as pd
+import pyarrow
+import pyarrow.parquet
 
 from outsample.config.reading import ReadOptions
 from outsample.data.reading.bars import Rows, merge_tables, price_table
@@ -123,6 +125,7 @@ def read_content(
         del content
         rows = interpret(sheet, name, options, log)
         del sheet
+        pyarrow.default_memory_pool().release_unused()
         return _reading(rows, log)
 
 
@@ -191,8 +194,6 @@ def _read_workbook(
 
 
 def _parquet_frame(content: bytes) -> pd.DataFrame:
-    import pyarrow.parquet
-
     with _damage_in("Parquet"):
         file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
         metadata = file.metadata

@@ -60,6 +60,8 @@ def find_layout(
         for role, reference in options.columns.model_dump(exclude={"date", "time"}).items()
         if reference is not None
     }
+    if len(set(given.values())) < len(given):
+        raise DataError("data.columns names one column for two roles.")
     free = [number for number in range(width) if number not in taken | set(given.values())]
     if options.layout == "wide":
         return _checked(Layout(_a_series_per_column(sheet, header, free)), sheet, options)

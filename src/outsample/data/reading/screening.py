@@ -11,6 +11,7 @@ from outsample.data.reading.layout import Layout
 from outsample.data.reading.log import ReadLog
 from outsample.data.reading.numbers import Numbers
 from outsample.data.reading.sheet import Sheet
+from outsample.data.reading.vocabulary import roles_of
 from outsample.errors import DataError
 
 Mask = NDArray[np.bool_]
@@ -104,7 +105,8 @@ def _drop_undated(
         cells = [date] if date else [sheet.cell(n, row) for n in range(len(sheet.columns))]
         if not any(cells):
             reasons[row] = "empty"
-        elif date and date == header.labels[sheet.date_column]:
+        elif row < last_dated and "date" in roles_of(date):
+            _require_same_header(sheet, header, row)
             reasons[row] = "the header again"
         elif row > last_dated and not date[:1].isdigit() and (date or not has_price[row]):
             reasons[row] = "a footer"
@@ -115,6 +117,17 @@ def _drop_undated(
     example = sheet.cell(sheet.date_column, int((undated & screen.kept).argmax()))[:40]
     remedy = "Mend them, or set data.date_format or data.date_order."
     screen.drop_faults(undated, f"no readable date, as in {example!r}", remedy)
+
+
+def _require_same_header(sheet: Sheet, header: Header, row: int) -> None:
+    cells = (sheet.cell(number, row) for number in range(len(sheet.columns)))
+    if any(
+        cell and cell.casefold() != label.casefold()
+        for cell, label in zip(cells, header.labels, strict=True)
+    ):
+        raise DataError(
+            f"a second table with other columns starts on line {sheet.lines[row]}. Split the file."
+        )
 
 
 def _drop_misshapen(
