@@ -71,6 +71,12 @@ def test_bars_without_a_header_are_told_apart_by_their_values(order, step):
     np.testing.assert_array_equal(found[list(frame)], frame)
 
 
+def test_a_steady_volume_after_quiet_bars_is_no_adjusted_close():
+    table = read("".join(f"{day},{f'0.537{n},' * 4}1\n" for n, day in enumerate(DAYS)))
+    assert table["adj_close"].isna().all()
+    assert table["volume"].tolist() == [1, 1, 1]
+
+
 def test_bars_in_an_unknown_language_are_not_taken_for_five_series():
     text = bars(30).rename(columns=lambda name: name[::-1]).round(2).to_csv()
     refused(text, r"looks like bars.*data\.columns\.close")

@@ -70,7 +70,9 @@ def _usual_order(values: Mapping[int, Floats]) -> dict[str, int] | None:
 
 
 def _follows(values: Floats, close: Floats) -> bool:
-    """Whether the values are the close times a factor that seldom changes."""
+    """Whether the values move with the close, as a volume that barely changes does not."""
     with np.errstate(all="ignore"):
-        changes = np.abs(np.diff(np.log(values / close)))
-    return bool(np.mean(changes < 1e-3) > 0.8)
+        own, of_close = np.diff(np.log(values)), np.diff(np.log(close))
+    has_moved = np.abs(of_close) > 0
+    is_alike = np.abs(own - of_close)[has_moved] < np.abs(of_close[has_moved]) / 2
+    return bool(has_moved.any() and is_alike.mean() > 0.6)
