@@ -41,10 +41,8 @@ class Ingestion:
 
 def ingest(data: DataSettings) -> Ingestion:
     if data.snapshot:
-        source, table = (
-            f"snapshot {data.snapshot}",
-            Snapshots(Workspace.current()).load(data.snapshot),
-        )
+        source = f"snapshot {data.snapshot}"
+        table = Snapshots(Workspace.current()).load(data.snapshot)
         return Ingestion(source, Reading(table, [ReadLog(source, len(table))]), is_replay=True)
     if data.source == "file":
         return Ingestion(str(data.path), read_path(str(data.path), data))
@@ -77,7 +75,7 @@ class Sources:
 
     @property
     def ingestions(self) -> list[Ingestion]:
-        return list(dict.fromkeys(self._ingestions.values()))
+        return list(self._ingestions.values())
 
     def ingestion(self, data: DataSettings) -> Ingestion:
         return self._given or self._read(data)

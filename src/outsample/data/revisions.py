@@ -42,9 +42,7 @@ def find_revisions(
     before, after = split_series(old), split_series(new)
     pairs = {name: name for name in sorted(by_name)}
     for name, earlier in _lookalikes(old, new[new["series"].isin(by_content)]):
-        if len(np.intersect1d(before[earlier]["date"], after[name]["date"])) <= 2 * _equal_closes(
-            before[earlier], after[name]
-        ):
+        if _mostly_equal(before[earlier], after[name]):
             pairs.setdefault(name, earlier)
     changes = {name: _changes(before[earlier], after[name]) for name, earlier in pairs.items()}
     return set(pairs), [
@@ -64,9 +62,9 @@ def _lookalikes(old: pd.DataFrame, new: pd.DataFrame) -> list[tuple[str, str]]:
     return list(counts[counts >= _MIN_EQUAL_CLOSES].index)
 
 
-def _equal_closes(old: pd.DataFrame, new: pd.DataFrame) -> int:
+def _mostly_equal(old: pd.DataFrame, new: pd.DataFrame) -> bool:
     both = old.merge(new, on="date")
-    return int(np.isclose(both["close_x"], both["close_y"], rtol=_TOLERANCE, atol=0).sum())
+    return bool(np.isclose(both["close_x"], both["close_y"], rtol=_TOLERANCE, atol=0).mean() >= 0.5)
 
 
 def _changes(old: pd.DataFrame, new: pd.DataFrame) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 VALUE_COLUMNS = ("open", "high", "low", "close", "adj_close", "volume")
-COLUMNS = ("series", "date", *VALUE_COLUMNS)
+CLOSES = frozenset({"close", "adj_close"})  # a row needs one of them
 
 _AGGREGATES = {"open": "first", "high": "max", "low": "min", "close": "last", "adj_close": "last"}
 
@@ -38,7 +38,6 @@ def content_digest(table: pd.DataFrame) -> str:
     digest.update(table["date"].to_numpy().astype("<i8").tobytes())
     for name in VALUE_COLUMNS:
         values = table[name].to_numpy(dtype="<f8")
-        digest.update(
-            np.where(np.isnan(values), np.inf, values).tobytes()
-        )  # NaN has many spellings
+        # NaN has many spellings in bytes.
+        digest.update(np.where(np.isnan(values), np.inf, values).tobytes())
     return digest.hexdigest()[:20]

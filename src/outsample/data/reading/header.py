@@ -7,7 +7,7 @@ from outsample.data.reading.log import ReadLog
 from outsample.data.reading.numbers import is_number
 from outsample.data.reading.sheet import Row, Sheet, edge_columns
 from outsample.data.reading.vocabulary import roles_of
-from outsample.data.table import VALUE_COLUMNS
+from outsample.data.table import CLOSES, VALUE_COLUMNS
 from outsample.errors import DataError
 
 
@@ -32,7 +32,7 @@ def find_header(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Header:
     def fitness(position: int) -> tuple[int, bool, int, bool, int]:
         row = rows[position]
         roles = {role for n in edge_columns(width) if n != date for role in roles_of(row[n])}
-        prices = len(roles & set(VALUE_COLUMNS)) if roles & {"close", "adj_close"} else 0
+        prices = len(roles & set(VALUE_COLUMNS)) if roles & CLOSES else 0
         if prices == 1 and not _names_the_date(row, date) and len({row[n] for n in numeric}) > 2:
             prices = 0  # tickers, one of which happens to be C or NAV
         has_no_key = date is not None and not row[date]  # unlike `Unit,USD`
@@ -105,7 +105,7 @@ def _names_row(sheet: Sheet, position: int) -> int | None:
         prices = [
             (label, name)
             for number, (label, name) in enumerate(zip(labels, names, strict=True))
-            if number != date and roles_of(label).keys() & {"close", "adj_close"}
+            if number != date and roles_of(label).keys() & CLOSES
         ]
         tells_apart = len(set(prices)) == len(prices) > len(dict(prices))
         is_called_so = date is not None and "series" in roles_of(rows[other][date])

@@ -17,6 +17,7 @@ from outsample.data.reading.numbers import Numbers, decide_decimal, distinct_cel
 from outsample.data.reading.screening import Mask, screen_rows
 from outsample.data.reading.sheet import Sheet, edge_columns
 from outsample.data.reading.vocabulary import fold
+from outsample.data.table import CLOSES
 from outsample.errors import DataError, listing
 
 _MARKS = {"point": ".", "comma": ","}
@@ -150,7 +151,7 @@ def _stacked(
     groups = [layout.groups[name] for name in sorted(layout.groups)]
     picks = []
     for roles in groups:
-        closes = [numbers[n].values for role, n in roles.items() if role.endswith("close")]
+        closes = [numbers[n].values for role, n in roles.items() if role in CLOSES]
         picks.append(np.flatnonzero(kept & np.isfinite(closes).any(axis=0)))
     values = {
         role: np.concatenate(

@@ -13,12 +13,11 @@ from outsample.data.reading.numbers import distinct_cells, read_numbers
 from outsample.data.reading.sheet import Sheet, column_number, edge_columns, kind_of
 from outsample.data.reading.unlabelled import Floats, find_bars, label_by_values
 from outsample.data.reading.vocabulary import roles_of
-from outsample.data.table import VALUE_COLUMNS
+from outsample.data.table import CLOSES, VALUE_COLUMNS
 from outsample.errors import DataError, listing
 
 Roles = dict[str, int]
 
-_CLOSES = {"close", "adj_close"}
 _CLOSE_BY_NAME = 0  # the tier of names that can mean nothing else
 _NSE_SEGMENTS = {"EQ", "BE", "BL", "BZ", "BT", "SM", "ST", "IL", "T0"}
 _SET_CLOSE = (
@@ -69,7 +68,7 @@ def find_layout(
     if series_column is None:
         series_column = _series_column(sheet, header, dates, free)
     free = [number for number in free if number != series_column]
-    if given.keys() & _CLOSES:
+    if given.keys() & CLOSES:
         groups = {"": _best_columns(header.labels, free, given) | given}
     else:
         groups = _labelled_groups(sheet, header, free) or _other_groups(sheet, header, dates, free)
@@ -133,7 +132,7 @@ def _best_columns(labels: list[str], numbers: list[int], settled: Roles | None =
         )
         if named and role not in (settled or {}):
             rivals = [f"column {n + 1} ({labels[n]})" for tier, n in named if tier == named[0][0]]
-            if role in _CLOSES and len(rivals) > 1:
+            if role in CLOSES and len(rivals) > 1:
                 raise DataError(f"any of {listing(rivals)} could be the price. {_SET_CLOSE}")
             found[role] = named[0][1]
     return found
@@ -142,7 +141,7 @@ def _best_columns(labels: list[str], numbers: list[int], settled: Roles | None =
 def _labelled_groups(sheet: Sheet, header: Header, free: list[int]) -> dict[str, Roles]:
     """Series whose columns are labelled with their roles. Empty if no price is so labelled."""
     labels, names = header.labels, header.names
-    if names is None and not any(roles_of(labels[n]).keys() & _CLOSES for n in free):
+    if names is None and not any(roles_of(labels[n]).keys() & CLOSES for n in free):
         labels, names = _split_labels(labels)
     members = defaultdict(list)
     for number in free:
@@ -150,7 +149,7 @@ def _labelled_groups(sheet: Sheet, header: Header, free: list[int]) -> dict[str,
         if number or not names or "series" not in roles_of(names[number]):
             members[names[number] if names else ""].append(number)
     groups = {name: _best_columns(labels, numbers) for name, numbers in members.items()}
-    groups = {name: roles for name, roles in groups.items() if roles.keys() & _CLOSES}
+    groups = {name: roles for name, roles in groups.items() if roles.keys() & CLOSES}
     if list(groups) == [""] and _is_a_ticker(sheet, labels, groups[""], free):
         return {}
     if names is not header.names and len(groups) < len(members) - ("" in members):

@@ -12,6 +12,7 @@ from outsample.data.reading.log import ReadLog
 from outsample.data.reading.numbers import Numbers
 from outsample.data.reading.sheet import Sheet
 from outsample.data.reading.vocabulary import roles_of
+from outsample.data.table import CLOSES
 from outsample.errors import DataError
 
 Mask = NDArray[np.bool_]
@@ -53,9 +54,7 @@ def screen_rows(
     log: ReadLog,
 ) -> Mask:
     screen = Screen(sheet, log)
-    closes = [
-        n for roles in layout.groups.values() for role, n in roles.items() if role.endswith("close")
-    ]
+    closes = [n for roles in layout.groups.values() for role, n in roles.items() if role in CLOSES]
     has_price = np.logical_or.reduce([np.isfinite(numbers[n].values) for n in closes])
     if sheet.ends_abruptly and dates.is_valid[-1] and _is_cut_short(sheet, layout, numbers):
         is_last = np.arange(len(has_price)) == len(has_price) - 1
