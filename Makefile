@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: install demo test lint bench constraints
 
@@ -7,16 +8,21 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(PIP) --editable .
+	touch $@
+
+# The tools, and PyTorch.
+.venv/installed-dev: .venv/installed
+	$(PIP) --editable ".[deep,dev]"
 	touch $@
 
 demo: install
 	$(BIN)/outsample sweep study=quickstart
 
-test: install
+test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-lint: install
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -29,12 +35,13 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_N
 	.venv-peers/bin/python -m pip install --quiet --requirement benchmarks/peers.txt
 	touch $@
 
-bench: install .venv-peers/installed
+bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/fit_speed.py .venv-peers/bin/python
+	$(ONE_THREAD) $(BIN)/python benchmarks/learners.py .venv-peers/bin/python
 	$(ONE_THREAD) PYTHONPATH=tests $(BIN)/python benchmarks/likelihoods.py
 	$(BIN)/python benchmarks/read_csv.py
 
 # Pins what is installed in .venv.
 constraints:
 	echo "# The versions that the tests ran on. Written by \`make constraints\`." > constraints.txt
-	$(BIN)/python -m pip freeze --exclude-editable >> constraints.txt
+	$(BIN)/python -m pip freeze --exclude-editable | sed 's/+cpu$$//' >> constraints.txt

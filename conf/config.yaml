@@ -51,19 +51,26 @@ data:
   timezone: null  # the exchange's, for times that are given in another zone
 
 target:
-  transform: log_return  # none, log, diff, simple_return, log_return; a model may set its own
+  transform: log_return  # none, log, diff, simple_return, log_return, deflated_diff
   percent: false  # returns times 100
   smooth: null  # span of an EMA applied to the price first
+  deflator: null  # for deflated_diff: a price index, as in features.exogenous, or a yearly rate
 
 features:
-  lags: 5
-  indicators: []  # mom, rsi, macd; other periods as rsi_7 or macd_5_35
+  lags: 5  # a count, or a list such as [1, 2, 5]
+  indicators: []  # such as mom, rsi, macd; other periods as rsi_7 or macd_5_35
   indicator_lags: 1
   exogenous: []  # other series: a name, or {series, delay, max_age, transform, lags}
+  difference: false  # the changes of the indicators and other series, in place of their values
+  scale: auto  # zscore, rolling_zscore, range, logistic, none; auto: zscore for the learners
+  scale_window: 30  # rows of a rolling_zscore
+  scale_range: [-1.0, 1.0]
+  pca: null  # principal components to keep: a count, or a share of the variance
 
 tuning:
   grid: {}  # a model setting and its candidates, such as C: [0.1, 1, 10]
   folds: 5
+  method: cv  # or oob: a random forest's out-of-bag error
   auto: false  # add the model's suggested grid
   suggested: {}  # set by the model's file
 
@@ -77,4 +84,5 @@ runner:
   kind: ???
   workers: null  # null: one per core
 
+parts: []  # set by a model's file: its settings that name other models
 sweep: []  # set by a study: lists of overrides, each expanded by itself

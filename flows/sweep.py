@@ -12,7 +12,7 @@ import pandas as pd
 from outsample.errors import FitError
 from outsample.evaluation.outcome import Outcome, evaluate, leaderboard, standing
 from outsample.evaluation.plan import Job, Plan
-from outsample.report.figures import skill_chart
+from outsample.report.figures import importance_chart, skill_chart
 from outsample.report.text import count, printable, spreadsheet_csv
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from outsample.tracking.runs import SweepRun
 
 ShowProgress = Callable[[str, int], None]
+
+_MOST_PLOTTED_JOBS = 100  # a plot takes longer than many a trial
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ class _Steps:
                 result = pending.result()
             except FitError as error:
                 result = str(error)
-            log = partial(self._tracker.log_job, job, result)
+            log = partial(self._log_job, job, result)
             run_id = submit("log", job.name, log, pending).result()
             self._standings[job] = standing(job, result, run_id)
             self._show_progress("Fitting", done)
@@ -133,6 +135,16 @@ class _Steps:
                 pending = submit("evaluate", job.name, work, features)
                 pending.add_done_callback(partial(_report, report, (job, pending)))
                 yield
+
+    def _log_job(self, job: Job, result: Outcome | str) -> str:
+        files = {}
+        if isinstance(result, Outcome) and (found := result.diagnostics).importances:
+            table = pd.DataFrame(found.importances.items(), columns=["input", "importance"])
+            table["method"] = found.importance_method
+            files["importances.csv"] = spreadsheet_csv(table).encode()
+            if len(self._plan.jobs) <= _MOST_PLOTTED_JOBS:
+                files["importances.png"] = importance_chart(job.name, found)
+        return self._tracker.log_job(job, result, files)
 
     def _log_summary(self) -> None:
         table = self.leaderboard()

@@ -4,10 +4,13 @@ import os
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+import outsample
 
 ROOT = Path(__file__).parent.parent
 OWN_CONFIGS = ROOT / "tests" / "own_configs"
@@ -33,6 +36,46 @@ def bars(rows=300, seed=0):
         "volume": rng.integers(1_000, 9_000_000, rows).astype(float),
     }
     return pd.DataFrame(columns)
+
+
+def history_of(prices, *overrides):
+    """The history that a model would be handed at the last row, and the model."""
+    from outsample.api import _prepare
+    from outsample.evaluation.trial import from_last_row
+    from outsample.models.build import build_model
+
+    settings, sources = _prepare(prices, overrides, OWN_CONFIGS)
+    history = from_last_row(settings, sources)[0].history()
+    return history.rows(0, len(history)), build_model(settings.model)
+
+
+def from_returns(returns):
+    return pd.Series(100 * np.exp(np.cumsum(returns)))
+
+
+def holdout_scores(prices, *overrides, origins=300):
+    """The model's scores after one fit."""
+    settings = [f"evaluation.origins={origins}", "evaluation.refit=0", *overrides]
+    scores = outsample.backtest(prices, settings, config_dir=OWN_CONFIGS).scores.iloc[0]
+    assert scores["fallbacks"] == 0
+    return scores
+
+
+def model_names():
+    return sorted(path.stem for path in (ROOT / "conf" / "model").glob("*.yaml"))
+
+
+@cache
+def brief_training(model):
+    """Fewer trees and epochs, for tests of what does not depend on how well a model learns."""
+    from outsample.config.sweep import single_trial
+
+    small = {"n_estimators": 5, "max_epochs": 2, "restarts": 2}
+    return [
+        f"{key}={small[leaf]}"
+        for key, value in single_trial([f"model={model}"]).flat().items()
+        if (leaf := key.rpartition(".")[2]) in small and type(value) is int
+    ]
 
 
 def own_rows(forecasts):

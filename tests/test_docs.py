@@ -44,11 +44,15 @@ def test_a_command_passes_every_check_that_comes_before_the_work(line):
     assert any(job.trial.is_baseline for job in plan_sweep(sweep).jobs)
 
 
-@pytest.mark.parametrize("model", ["reversal", "ridge"])
+@pytest.mark.parametrize("model", ["reversal", "neighbours"])
 def test_the_example_models_forecast(model):
     overrides = [f"model={model}", "evaluation.horizon=2"]
     table = outsample.backtest(bars(600), overrides, config_dir="my_configs").forecasts
     assert set(table["status"]) == {"ok"}
+
+
+def test_a_model_of_ones_own_takes_under_thirty_lines():
+    assert sum(code.count("\n") for name, _, code in BLOCKS if "reversal" in name) < 30
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -10,6 +10,8 @@ model:
   subsample: 1.0
   colsample_bytree: 1.0
   reg_lambda: 0.0
+  early_stopping: null  # rounds without a gain on the tail of the window; null: grow all the trees
+  validation: 0.2  # that tail, as a share of the window
 tuning:
   suggested:
     n_estimators: [10, 30, 100]

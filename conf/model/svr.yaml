@@ -6,6 +6,7 @@ model:
   C: 1.0
   gamma: null  # null: 1 / number of inputs
   degree: 3  # of the poly kernel
+  coef0: 0.0  # the constant of the poly and sigmoid kernels
   epsilon: null  # in standard deviations of the target; null: 0.1
   nu: null
 tuning:

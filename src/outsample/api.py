@@ -17,11 +17,12 @@ from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.files import read_path
 from outsample.data.reading.formats import read_frame
 from outsample.errors import DataError, FitError, OutsampleError, listing, one_line
-from outsample.evaluation.forecasting import FAILED
+from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.scores import overall_scores, step_scores
 from outsample.evaluation.trial import Trial, backtests, effective, from_last_row
 from outsample.evaluation.tuning import candidates, choose
 from outsample.evaluation.walk_forward import walk_forward
+from outsample.models.views import fit_model
 
 Prices = pd.DataFrame | pd.Series
 
@@ -56,6 +57,7 @@ class FitResult:
     df: int  # free parameters
     converged: bool
     candidates: pd.DataFrame  # of an order search, the chosen one first
+    importances: pd.Series  # of a learner's inputs, the greatest first
 
     def likelihood_ratio(self, restricted: "FitResult") -> LikelihoodRatio:
         """Test a special case of this model, fitted to the same target, against it."""
@@ -115,9 +117,10 @@ def fit(
     history = history.rows(0, len(history))
     try:
         with threadpool_limits(1):
-            chosen = choose(candidates(settings), history, settings.tuning.folds)
-            fitted = chosen.model.fit(history)
+            chosen = choose(candidates(settings), history, settings.tuning)
+            fitted = fit_model(chosen.model, history)
             estimate, errors = fitted.estimate, fitted.standard_errors()
+            importances = dict(fitted.diagnostics().importances)
     except OutsampleError:
         raise
     except Exception as error:
@@ -135,6 +138,7 @@ def fit(
         df=estimate.degrees_of_freedom,
         converged=estimate.converged,
         candidates=pd.DataFrame(estimate.candidates),
+        importances=pd.Series(importances, dtype=float).sort_values(ascending=False),
     )
 
 
@@ -162,11 +166,11 @@ def _walk(trials: Sequence[Trial]) -> pd.DataFrame:
     histories = [trial.checked_history() for trial in trials]
     with threadpool_limits(1):
         forecasts = pd.concat(map(walk_forward, trials, histories), ignore_index=True)
-    failed = forecasts[(forecasts["status"] == FAILED) & (forecasts["step"] == 1)]
+    failed = forecasts[forecasts["status"].isin(FALLBACKS) & (forecasts["step"] == 1)]
     if len(failed):
         warnings.warn(
             f"The model failed at {len(failed):,} origins, which have the baseline's forecast and "
-            f"the status {FAILED!r}. The first: {failed['note'].iloc[0]}",
+            f"a status that says so. The first: {failed['note'].iloc[0]}",
             stacklevel=3,
         )
     return forecasts

@@ -20,6 +20,10 @@ class FitError(OutsampleError):
     """A model could not be fitted."""
 
 
+class DivergedError(FitError):
+    """A forecast ran away from anything that the series has shown."""
+
+
 class ServiceError(OutsampleError):
     """MLflow, Prefect or the workspace cannot be used."""
 
@@ -31,13 +35,13 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(shown[:most]) + rest
 
 
-def suggestion(word: str, known: Iterable[str], prefix: str = "") -> str:
+def suggestion(word: str, known: Iterable[str], prefix: str = "", most: int = 20) -> str:
     """A sentence that offers the known name closest to `word`, or else lists them."""
     by_case = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower(), by_case, n=1, cutoff=0.65)
     if close:
         return f"Did you mean {prefix}{by_case[close[0]]}?"
-    return f"Choose from: {listing(by_case.values(), most=20)}." if by_case else ""
+    return f"Choose from: {listing(by_case.values(), most)}." if by_case else ""
 
 
 def one_line(error: BaseException) -> str:

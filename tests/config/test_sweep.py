@@ -38,7 +38,7 @@ def test_a_list_is_one_value_and_lists_can_be_swept():
 
 
 def test_a_glob_sweeps_a_group():
-    assert values(["model=glob(*svr)"], "model") == [("nu_svr",), ("svr",)]
+    assert values(["model=glob(*svr)"], "model") == [("arima_svr",), ("nu_svr",), ("svr",)]
 
 
 def test_the_users_transform_wins_over_the_models_in_either_order():

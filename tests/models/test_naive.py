@@ -30,3 +30,22 @@ def test_drift_extends_the_line_from_the_first_price_to_the_last(transform):
     table = outsample.forecast(pd.Series([10.0, 13, 11, 16]), overrides)
     assert table["point"].tolist() == [18, 20]
     np.testing.assert_allclose(table["sigma"] * 16, np.sqrt([13, 26]))
+
+
+def test_yesterdays_direction_has_okkels_hit_rate_and_so_has_the_baseline(nasdaq):
+    overrides = ["model=last_direction", "target=smoothed", "evaluation.origins=98"]
+    scores = outsample.backtest(nasdaq["2010":"2013"], overrides).scores
+    assert scores["hit_rate"].round(4).tolist() == [0.7551, 0.7551]
+    assert scores["brier"][1] < scores["brier"][0]
+
+
+def test_a_coin_depends_on_the_seed_and_the_date_alone(nasdaq):
+    def flips(prices, *overrides):
+        table = outsample.backtest(prices, ["model=coin_flip", *overrides]).forecasts
+        return table["p_up"][:250].to_numpy()
+
+    usual = flips(nasdaq)
+    assert set(usual) == {0, 1}
+    assert 0.4 < usual.mean() < 0.6
+    assert (usual == flips(nasdaq[-400:], "evaluation.window=9", "evaluation.refit=7")).all()
+    assert 0.4 < (usual == flips(nasdaq, "seed=1")).mean() < 0.6

@@ -8,8 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Override, QuotedString
+from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
+from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, QuotedString
 from hydra.errors import HydraException
 
 from outsample.config.data import without_secrets
@@ -20,7 +20,9 @@ MAX_TRIALS = 10_000
 
 # These hold the user's own text, such as `^GSPC` or `prices (1).csv`, which Hydra's grammar
 # would refuse or take for a number unless it were quoted a second time.
-_TEXT_KEYS = re.compile(r"experiment|data\.(path|sheet|columns\.\w+|timezone|calendar)")
+_TEXT_KEYS = re.compile(
+    r"experiment|target\.deflator|data\.(path|sheet|columns\.\w+|timezone|calendar)"
+)
 _NAME_KEYS = ("data.symbols", "features.exogenous")
 # And in these a comma is part of the value.
 _VERBATIM_KEYS = ("data.url", "data.separator", "data.decimal", "data.date_format")
@@ -43,7 +45,17 @@ def parse_overrides(overrides: Iterable[str], groups: Groups) -> dict[str, Axis]
 
 @cache
 def _parser() -> OverridesParser:
-    return OverridesParser.create()
+    functions = create_functions()
+    functions.register("subsets", _subsets)
+    return OverridesParser(functions)
+
+
+def _subsets(*items: Any) -> ChoiceSweep:
+    """`subsets(a,b)` sweeps over [a], [b] and [a,b]."""
+    pool = items[0] if len(items) == 1 and isinstance(items[0], list) else items
+    sizes = range(1, len(pool) + 1)
+    chosen = (list(subset) for size in sizes for subset in itertools.combinations(pool, size))
+    return ChoiceSweep(list=list(itertools.islice(chosen, MAX_TRIALS + 1)))
 
 
 def _parse(text: str, groups: Groups) -> Axis:
@@ -56,7 +68,7 @@ def _parse(text: str, groups: Groups) -> Axis:
     try:
         override = _parser().parse_override(text)
     except HydraException as error:
-        is_names = key in _NAME_KEYS and "{" not in written
+        is_names = key in _NAME_KEYS and "{" not in written and "subsets(" not in written
         if is_names and re.fullmatch(r"\[[^][]*\]", written):
             return Axis(key, ([_literal(name.strip()) for name in written[1:-1].split(",")],))
         if is_names and "[" not in written:
@@ -101,7 +113,8 @@ def _unquoted(value: Any) -> Any:
 def _split_mapping(axis: Axis) -> Iterator[Axis]:
     """`tuning.grid={C:[1,2]}` is `tuning.grid.C=[1,2]`."""
     value = axis.values[0]
-    if len(axis.values) == 1 and isinstance(value, dict) and value and axis.key not in _NAME_KEYS:
+    is_whole = axis.key in (*_NAME_KEYS, "target.deflator")
+    if len(axis.values) == 1 and isinstance(value, dict) and value and not is_whole:
         for key, item in value.items():
             yield from _split_mapping(Axis(f"{axis.key}.{key}", (item,), axis.action))
     else:

@@ -6,9 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from outsample.config.groups import load_groups
-from outsample.config.section import flatten, spell
-from outsample.config.settings import Settings
+from outsample.config.groups import Groups, load_groups
+from outsample.config.parts import part_keys, with_parts
+from outsample.config.section import spell
+from outsample.config.settings import Settings, flat_settings
 
 _PLAIN = re.compile(r"(?!(?:null|true|false|nan|inf)$)[a-z_][\w./-]*", re.ASCII | re.IGNORECASE)
 # A snapshot stands in for the source and for how it was read.
@@ -17,10 +18,17 @@ _DATA_KEYS = ("snapshot", "symbols", "start", "end", "frequency", "calendar", "p
 
 def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str]:
     """`settings` must name a snapshot."""
-    defaults = _defaults(settings.model.name, config_dir)
+    flat, groups = settings.flat(), _groups(config_dir)
+    composed = groups.compose({"model": settings.model.name, "data": "file"})
+    parts = {key: flat[key] for key in part_keys(composed) if key in flat}
+    is_set = flat["target.transform"] != composed["target"]["transform"]
+    usual = flat_settings(with_parts(composed, {}, groups, is_set))
+    parts = {key: name for key, name in parts.items() if name != usual[key]}
+    defaults = flat_settings(with_parts(composed, parts, groups, is_set))
     words = [] if config_dir is None else ["--config-dir", str(config_dir)]
     words.append(f"model={settings.model.name}")
-    for key, value in settings.flat().items():
+    words += [f"{key}={_written(name)}" for key, name in parts.items()]
+    for key, value in flat.items():
         section, _, leaf = key.partition(".")
         is_skipped = (
             key == "model" or section == "runner" or (section == "data" and leaf not in _DATA_KEYS)
@@ -32,8 +40,8 @@ def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str
 
 
 @cache
-def _defaults(model: str, config_dir: str | Path | None) -> dict[str, Any]:
-    return flatten(load_groups(config_dir).compose({"model": model, "data": "file"}))
+def _groups(config_dir: str | Path | None) -> Groups:
+    return load_groups(config_dir)
 
 
 def _written(value: Any) -> str:

@@ -14,14 +14,14 @@ from outsample.config.settings import Settings
 from outsample.errors import ConfigError, suggestion
 
 _MODEL_PREFIXES = ("model.", "tuning.grid.")
-_NOT_OVERRIDABLE = ("sweep", "model.name", "tuning.suggested")
+_NOT_OVERRIDABLE = ("sweep", "parts", "model.name", "tuning.suggested")
 
 
 def model_setting(key: str) -> str | None:
-    """The model argument that a key sets or tunes: `C` for `model.C` and `tuning.grid.C`."""
+    """The model's setting that a key sets or tunes: `C` for `model.C` and `tuning.grid.C`."""
     for prefix in _MODEL_PREFIXES:
         if key.startswith(prefix):
-            return key.removeprefix(prefix).partition(".")[0]
+            return key.removeprefix(prefix)
     return None
 
 
@@ -30,6 +30,7 @@ def resolve(tree: Tree, axes: Mapping[str, Axis], values: Mapping[str, Any]) -> 
     for key, value in values.items():
         _assign(tree, axes[key], copy.deepcopy(value))
     tree.pop("sweep", None)
+    tree.pop("parts", None)
     tree = _interpolated(tree)
     _settle_grid(tree["tuning"], fixed={key for key in values if key.startswith("model.")})
     arguments = tree["model"]
@@ -55,6 +56,13 @@ def _interpolated(tree: Tree) -> Tree:
 
 def _assign(tree: Tree, axis: Axis, value: Any) -> None:
     *parents, leaf = axis.key.split(".")
+    if axis.key.startswith("tuning.grid."):  # a part's setting has dots of its own
+        parents, leaf = ["tuning", "grid"], axis.key.removeprefix("tuning.grid.")
+    elif axis.key.startswith("target.deflator."):
+        named = tree["target"].get("deflator")
+        if not isinstance(named, dict):
+            tree["target"]["deflator"] = {"series": named}
+        tree["target"]["deflator"].setdefault(leaf, value)
     node: Any = tree
     for parent in parents:
         node = node.get(parent) if isinstance(node, dict) else None

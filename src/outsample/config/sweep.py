@@ -9,8 +9,9 @@ from typing import Any
 
 from outsample.config.groups import GROUPS, Groups, Tree, load_groups
 from outsample.config.overrides import MAX_TRIALS, Axis, parse_overrides
+from outsample.config.parts import part_keys, with_parts
 from outsample.config.resolve import model_setting, resolve
-from outsample.config.settings import Settings
+from outsample.config.settings import Settings, flat_settings
 from outsample.errors import ConfigError, listing, suggestion
 
 Axes = dict[str, Axis]
@@ -40,6 +41,7 @@ class _Block:
 
     tree: Tree
     axes: Axes
+    part_keys: frozenset[str]  # the overrides that chose the tree's parts
 
     def size(self) -> int:
         return math.prod(len(axis.values) for axis in self.axes.values())
@@ -106,12 +108,30 @@ def _with_models(lines: list[Axes], wanted: Axis | None) -> Iterator[Axes]:
 
 def _blocks(groups: Groups, axes: Axes) -> Iterator[_Block]:
     for choices in _product({key: axis for key, axis in axes.items() if key in GROUPS}):
-        tree = groups.compose(choices)
-        added = {model_setting(key) for key, axis in axes.items() if axis.action == "add"}
-        added &= {key.removeprefix("model.") for key in axes}
-        accepted = {None, *tree["model"], *added}
-        own = {k: a for k, a in axes.items() if k not in GROUPS and model_setting(k) in accepted}
-        yield _Block(tree, own)
+        composed = groups.compose(choices)
+        choosing = {key: axes[key] for key in part_keys(composed) if key in axes}
+        for parts in _product(choosing):
+            tree = with_parts(composed, parts, groups, "target.transform" in axes)
+            own = {
+                key: axis
+                for key, axis in axes.items()
+                if key not in GROUPS and key not in choosing and _applies(key, tree, axes)
+            }
+            yield _Block(tree, own, frozenset(choosing))
+
+
+def _applies(key: str, tree: Tree, axes: Axes) -> bool:
+    if (setting := model_setting(key)) is None:
+        return True
+    first, *deeper = setting.split(".")
+    if any(axes[k].action == "add" for k in (f"model.{first}", f"model.{setting}") if k in axes):
+        return True
+    node = tree["model"]
+    for name in [first, *deeper] if first in tree.get("parts", ()) else [first]:
+        if not isinstance(node, dict) or name not in node:
+            return False
+        node = node[name]
+    return True
 
 
 def _product(axes: Mapping[str, Axis]) -> Iterator[dict[str, Any]]:
@@ -123,10 +143,11 @@ def _refuse_unused(axes: Axes, blocks: list[_Block]) -> None:
     """A model setting skips the models that lack it, but some model must have it."""
     for key in axes:
         setting = model_setting(key)
-        if setting is not None and not any(key in block.axes for block in blocks):
+        if setting is not None and not any(key in {*b.axes, *b.part_keys} for b in blocks):
             models = [block.tree["model"] for block in blocks]
             names = dict.fromkeys(model["name"] for model in models)
-            known = [name for model in models for name in model if name not in ("name", "_target_")]
+            keys = (key for model in models for key in flat_settings({"model": model}))
+            known = [key[6:] for key in keys if key != "model" and not key.endswith("_")]
             hint = suggestion(setting, known, key.removesuffix(setting)) or "It has no settings."
             raise ConfigError(f"There is no setting {key} for model={listing(names)}. {hint}")
 

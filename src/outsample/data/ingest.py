@@ -86,17 +86,20 @@ class Sources:
         return self._series[data]
 
     def exogenous(self, settings: Settings) -> tuple[PriceSeries, ...]:
-        return tuple(self._find(spec, settings.data)[1] for spec in settings.features.exogenous)
+        return tuple(self._find(spec, settings.data)[1] for spec in settings.other_series)
 
     def pinned(self, settings: Settings) -> Settings:
         """The settings with the snapshots that were read, so that they repeat on the same data."""
-        exogenous = tuple(
+        others = tuple(
             spec.model_copy(update={"snapshot": self._find(spec, settings.data)[0].snapshot})
-            for spec in settings.features.exogenous
+            for spec in settings.other_series
         )
+        count, target = len(settings.features.exogenous), settings.target
+        if len(others) > count:
+            target = target.model_copy(update={"deflator": others[-1]})
         data = settings.data.model_copy(update={"snapshot": self.ingestion(settings.data).snapshot})
-        features = settings.features.model_copy(update={"exogenous": exogenous})
-        return settings.model_copy(update={"data": data, "features": features})
+        features = settings.features.model_copy(update={"exogenous": others[:count]})
+        return settings.model_copy(update={"data": data, "features": features, "target": target})
 
     def _read(self, data: DataSettings) -> Ingestion:
         is_whole_file = data.source in ("file", "url")
@@ -115,7 +118,7 @@ class Sources:
         series = self._input(ingestion, name)
         if series is None:
             raise DataError(
-                f"features.exogenous needs one series, and {spec.series} has: {listing(names)}."
+                f"An input or a deflator needs one series, and {spec.series} has: {listing(names)}."
             )
         return ingestion, series
 

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from outsample.evaluation.forecasting import Attempt
 from outsample.evaluation.trial import Trial
 from outsample.features.history import History
 from outsample.features.transforms import Floats
+from outsample.models.base import DirectionForecast, PriceForecast
 
 _BOUNDS = {"lo_80": 0.1, "hi_80": 0.9, "lo_95": 0.025, "hi_95": 0.975}
 _PROBABILITIES = np.array(list(_BOUNDS.values()))
@@ -56,6 +58,7 @@ def forecast_table(trial: Trial, whole: History, records: Sequence[Record]) -> p
             "scale": _mean_absolute_change(whole.level)[origins],
             "fitted_on": per_step([record.fitted_on for record in records]),
             "tuned": per_step([record.tuned for record in records]),
+            "p_up": _rises(trial, records, last.reshape(-1, horizon)),
         }
     )
 
@@ -66,7 +69,7 @@ def _distribution(records: Sequence[Record], last: Floats, horizon: int) -> dict
     is_relative = np.zeros(point.shape, dtype=bool)
     quantiles = np.tile(_NORMAL, (len(records), 1))
     for row, record in enumerate(records):
-        if (forecast := record.attempt.forecast) is not None:
+        if isinstance(forecast := record.attempt.forecast, PriceForecast):
             point[row], is_relative[row] = forecast.point, forecast.is_relative
             if forecast.spread is not None:
                 spread[row] = forecast.spread
@@ -80,6 +83,25 @@ def _distribution(records: Sequence[Record], last: Floats, horizon: int) -> dict
             shift = quantiles[:, number].repeat(horizon) * spread
             columns[name] = np.where(is_relative, point * np.exp(shift), point + shift)
     return columns
+
+
+def _rises(trial: Trial, records: Sequence[Record], last: Floats) -> Floats:
+    """A classifier's probabilities, and the baseline's, which they are scored against."""
+    rows = np.full(last.shape, np.nan)
+    for row, record in enumerate(records if trial.is_baseline or trial.is_classifier else ()):
+        if (forecast := record.attempt.forecast) is not None:
+            rows[row] = as_direction(forecast, last[row, 0]).rise
+    return rows.ravel()
+
+
+def as_direction(forecast: PriceForecast | DirectionForecast, last: float) -> DirectionForecast:
+    """By the normal law. Without a smoother, the baseline's probability is one half."""
+    if isinstance(forecast, DirectionForecast):
+        return forecast
+    move = np.log(forecast.point / last) if forecast.is_relative else forecast.point - last
+    if forecast.spread is None or not move.any() or not forecast.spread.all():
+        return DirectionForecast((1 + np.sign(move)) / 2)
+    return DirectionForecast(special.ndtr(move / forecast.spread))
 
 
 def _mean_absolute_change(level: Floats) -> Floats:

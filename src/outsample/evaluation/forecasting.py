@@ -6,15 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from outsample.data.table import day
-from outsample.errors import one_line
+from outsample.errors import DivergedError, one_line
 from outsample.evaluation.splits import Split
 from outsample.features.history import History
-from outsample.models.base import Fitted, Model, PriceForecast, in_price_units
+from outsample.models.base import DirectionForecast, Fitted, Model, PriceForecast, in_price_units
+from outsample.models.views import fit_model
 
 OK = "ok"
 NOT_CONVERGED = "not_converged"
 OUTLIER = "outlier"
 FAILED = "failed"
+DIVERGED = "diverged"
+FALLBACKS = (FAILED, DIVERGED)  # the baseline's forecast stands in
 
 # A spike is two moves. It rules a fit if they are this share of the window's squared moves, and
 # has bent a forecast whose first step is this many usual moves long.
@@ -25,7 +28,7 @@ _RULING_SHARE, _USUAL_MOVES, _LEAST_ROWS = 0.9, 5, 20
 class Attempt:
     """One origin's forecast, or the reason why there is none."""
 
-    forecast: PriceForecast | None
+    forecast: PriceForecast | DirectionForecast | None
     status: str = OK
     note: str = ""
 
@@ -34,14 +37,16 @@ class Attempt:
         return cls(None, FAILED, reason)
 
 
-def forecast_split(model: Model, history: History, split: Split) -> list[Attempt]:
-    """One attempt per origin. The model sees no row after the origin that it forecasts from."""
+def forecast_split(
+    model: Model, history: History, split: Split
+) -> tuple[list[Attempt], Fitted | None]:
+    """One attempt per origin, and the fit. The model sees no row after an origin."""
     histories = [history.rows(split.start, origin + 1) for origin in split.origins]
     try:
-        fitted = model.fit(histories[0])
+        fitted = fit_model(model, histories[0])
     except Exception as error:
-        return [Attempt.failure(one_line(error))] * len(histories)
-    return _flag_outlier(_attempts(fitted, histories), histories)
+        return [Attempt.failure(one_line(error))] * len(histories), None
+    return _flag_outlier(_attempts(fitted, histories), histories), fitted
 
 
 def _flag_outlier(attempts: list[Attempt], histories: Sequence[History]) -> list[Attempt]:
@@ -58,7 +63,8 @@ def _flag_outlier(attempts: list[Attempt], histories: Sequence[History]) -> list
     note = f"the move on {day(window.dates[row + 1])} outweighs the rest of the training window"
     return [
         replace(attempt, status=OUTLIER, note=note)
-        if attempt.forecast and abs(attempt.forecast.point[0] - history.level[-1]) > limit
+        if isinstance(attempt.forecast, PriceForecast)
+        and abs(attempt.forecast.point[0] - history.level[-1]) > limit
         else attempt
         for attempt, history in zip(attempts, histories, strict=True)
     ]
@@ -73,14 +79,16 @@ def _attempts(fitted: Fitted, histories: Sequence[History]) -> list[Attempt]:
             return [_checked(in_price_units(f, h), h.horizon, status) for f, h in pairs]
     except Exception as error:
         if len(histories) == 1:
-            return [Attempt.failure(one_line(error))]
+            status = DIVERGED if isinstance(error, DivergedError) else FAILED
+            return [Attempt(None, status, one_line(error))]
         # One bad origin must not take the others with it, least of all the earlier ones.
         return [attempt for history in histories for attempt in _attempts(fitted, [history])]
 
 
-def _checked(forecast: PriceForecast, horizon: int, status: str) -> Attempt:
-    if forecast.point.shape != (horizon,):
-        return Attempt.failure(f"the forecast has shape {forecast.point.shape}, not ({horizon},)")
-    if not np.isfinite(forecast.point).all():
+def _checked(forecast: PriceForecast | DirectionForecast, horizon: int, status: str) -> Attempt:
+    values = forecast.point if isinstance(forecast, PriceForecast) else forecast.rise
+    if values.shape != (horizon,):
+        return Attempt.failure(f"the forecast has shape {values.shape}, not ({horizon},)")
+    if not np.isfinite(values).all():
         return Attempt.failure("the forecast is not finite")
     return Attempt(forecast, status)

@@ -28,6 +28,7 @@ class Job:
     name: str  # the label, and the board where the sweep has several
     ingestion: Ingestion
     pinned: Settings  # repeats this job alone, on the same snapshots and origins
+    ranked_by: str
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,11 @@ def plan_sweep(sweep: Sweep) -> Plan:
     for name, labelled in by_series.items():
         footings = _differences([_footing(trial.settings) for _, trial in labelled])
         for footing, (label, trial) in zip(footings, labelled, strict=True):
-            boards[f"{name} {footing}".strip()][BASELINE if trial.is_baseline else label] = trial
+            board = " ".join(filter(None, [name, footing, "direction" * trial.is_classifier]))
+            boards[board][BASELINE if trial.is_baseline else label] = trial
     jobs = []
     for board, trials in boards.items():
+        ranked_by = "brier_skill" if next(iter(trials.values())).is_classifier else "skill"
         trials.setdefault(BASELINE, next(iter(trials.values())).baseline())
         suffix = f" | {board}" if len(boards) > 1 else ""
         jobs += [
@@ -85,6 +88,7 @@ def plan_sweep(sweep: Sweep) -> Plan:
                 label + suffix,
                 sources.ingestion(trial.settings.data),
                 _pinned(trial, sources),
+                ranked_by,
             )
             for label, trial in trials.items()
         ]
@@ -138,9 +142,28 @@ def _labels(trials: Sequence[Settings]) -> list[str]:
 
 def _differences(flats: Sequence[Mapping[str, Any]]) -> list[str]:
     keys = dict.fromkeys(key for flat in flats for key in flat)
-    varying = [key for key in keys if len({spell(flat.get(key)) for flat in flats}) > 1]
+    varying = [key for key in keys if _varies(key, flats)]
     leaves = [key.rpartition(".")[2] for key in varying]
     names = {
         k: leaf if leaves.count(leaf) == 1 else k for k, leaf in zip(varying, leaves, strict=True)
     }
-    return [" ".join(f"{names[key]}={spell(flat.get(key))}" for key in varying) for flat in flats]
+    return [
+        " ".join(f"{names[k]}={spell(flat.get(k))}" for k in varying if _is_shown(k, flat))
+        for flat in flats
+    ]
+
+
+def _is_shown(key: str, flat: Mapping[str, Any]) -> bool:
+    """A part's name says enough about the settings that only another part has."""
+    return key in flat or not key.startswith("model.") or key.count(".") == 1
+
+
+def _varies(key: str, flats: Sequence[Mapping[str, Any]]) -> bool:
+    part = key.rpartition(".")[0]
+    values = defaultdict(set)
+    for flat in flats:
+        if _is_shown(key, flat):
+            values[spell(flat.get(part)) if key.startswith("model.") else ""].add(
+                spell(flat.get(key))
+            )
+    return any(len(spellings) > 1 for spellings in values.values())

@@ -1,14 +1,18 @@
 """One model with its settings on one series, checked before anything is fitted."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from outsample.config.section import spell
 from outsample.config.settings import (
     BASELINE,
     FeatureSettings,
     ModelSettings,
     Settings,
+    TargetSettings,
+    longest_lag,
 )
 from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
@@ -18,6 +22,8 @@ from outsample.evaluation.splits import last_origins, rows_for_tuning
 from outsample.evaluation.tuning import candidates
 from outsample.features.history import History, build_history
 from outsample.features.indicators import find_indicator
+from outsample.models.base import Reads
+from outsample.models.forest import RandomForest
 from outsample.models.naive import RandomWalk
 
 _NO_INPUTS = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
@@ -43,6 +49,10 @@ class Trial:
     def is_baseline(self) -> bool:
         return is_baseline(self.settings)
 
+    @cached_property
+    def is_classifier(self) -> bool:
+        return candidates(self.settings)[0].model.is_classifier
+
     def baseline(self) -> "Trial":
         return replace(self, settings=baseline_settings(self.settings), exogenous=())
 
@@ -54,11 +64,14 @@ class Trial:
 
     def checked_history(self) -> History:
         """The trial's history, or an error that says why the trial cannot run on it."""
-        if self.settings.features.lags >= len(self.series):
-            raise DataError(
-                f"{self.series.name} has {len(self.series):,} rows, too few for "
-                f"features.lags={self.settings.features.lags}."
-            )
+        for key in ("lags", "indicator_lags"):
+            if longest_lag(lags := getattr(self.settings.features, key)) >= max(
+                len(self.series), 2
+            ):
+                raise DataError(
+                    f"{self.series.name} has {len(self.series):,} rows, too few for "
+                    f"features.{key}={spell(lags)}."
+                )
         history = self.history()
         self.check_length(history)
         return history
@@ -76,8 +89,9 @@ class Trial:
             )
         warm_up = int(is_complete.argmax()) if is_complete.any() else len(history)
         to_fit = max(option.model.min_rows(horizon) for option in options)
+        to_fit += settings.features.rows_to_scale - 1
         in_window, from_start = to_fit, to_fit + warm_up
-        if len(options) > 1:
+        if len(options) > 1 and settings.tuning.method == "cv":
             in_window = from_start = rows_for_tuning(from_start, settings.tuning.folds, horizon)
         if window is not None and window < in_window:
             raise ConfigError(
@@ -122,8 +136,10 @@ def baseline_settings(settings: Settings) -> Settings:
         update={
             "model": _RANDOM_WALK,
             "features": _NO_INPUTS,
-            "target": settings.target.model_copy(update={"transform": "none", "percent": False}),
-            "tuning": settings.tuning.model_copy(update={"grid": {}}),
+            "target": TargetSettings(
+                transform="none", percent=False, smooth=settings.target.smooth
+            ),
+            "tuning": settings.tuning.model_copy(update={"grid": {}, "method": "cv"}),
             "evaluation": settings.evaluation.model_copy(update={"window": None, "refit": 0}),
         }
     )
@@ -140,19 +156,29 @@ def effective(settings: Settings) -> Settings:
         return baseline_settings(settings)
     if settings.model.name == BASELINE:
         raise ConfigError(f"model={BASELINE} is the baseline: give your model another name.")
-    if not model.uses_inputs:
-        return settings.model_copy(update={"features": _NO_INPUTS})
+    tuning = settings.tuning
+    if not isinstance(model, RandomForest):
+        tuning = tuning.model_copy(update={"method": "cv"})
+    features = _features_read(settings, model.reads)
+    return settings.model_copy(update={"features": features, "tuning": tuning})
+
+
+def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:
+    """What means nothing to the model must not tell its trials apart."""
     features = settings.features
-    if not model.uses_target_lags:
-        # Without indicators their lag count means nothing, and must not tell trials apart.
-        unused = {"lags": 0} | ({} if features.indicators else {"indicator_lags": 0})
-        return settings.model_copy(update={"features": features.model_copy(update=unused)})
-    has_inputs = (
-        features.lags or features.exogenous or (features.indicators and features.indicator_lags)
-    )
-    if model.needs_inputs and not has_inputs:
+    if reads is Reads.SOME and not (features.lags or features.has_drivers):
         raise ConfigError(
             f"model={settings.model.name} has no inputs. Raise features.lags, or name some "
             "features.indicators."
         )
-    return settings
+    if reads is Reads.NOTHING or (reads is Reads.DRIVERS and not features.has_drivers):
+        return _NO_INPUTS
+    is_unused = {
+        "lags": reads is Reads.DRIVERS,
+        "indicator_lags": reads is Reads.DRIVERS and not features.indicators,
+        "difference": not features.has_drivers,
+        "scale_window": features.scale != "rolling_zscore",
+        "scale_range": features.scale != "range",
+    }
+    unused = {name: getattr(_NO_INPUTS, name) for name in is_unused if is_unused[name]}
+    return features.model_copy(update=unused)

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from outsample.config.overrides import MAX_TRIALS
-from outsample.config.settings import Settings
+from outsample.config.settings import Settings, TuningSettings
 from outsample.errors import ConfigError, FitError
 from outsample.evaluation.forecasting import forecast_split
 from outsample.evaluation.splits import tuning_splits
 from outsample.features.history import History
-from outsample.models.base import Model
+from outsample.features.transforms import rises
+from outsample.models.base import DirectionForecast, Model
 from outsample.models.build import build_model
+from outsample.models.forest import RandomForest
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,17 @@ def candidates(settings: Settings) -> list[Candidate]:
     return [Candidate(values, build_model(settings.model, values)) for values in points]
 
 
-def choose(options: list[Candidate], window: History, folds: int) -> Candidate:
+def choose(options: list[Candidate], window: History, tuning: TuningSettings) -> Candidate:
     """The candidate with the least validation error; the first of equals."""
     if len(options) == 1:
         return options[0]
     losses, reasons = [], []
     for candidate in options:
         try:
-            losses.append(_validation_loss(candidate.model, window, folds))
+            if tuning.method == "oob" and isinstance(candidate.model, RandomForest):
+                losses.append(candidate.model.out_of_bag_loss(window))
+            else:
+                losses.append(_validation_loss(candidate.model, window, tuning.folds))
         except FitError as error:
             losses.append(math.inf)
             reasons.append(str(error))
@@ -49,15 +54,17 @@ def choose(options: list[Candidate], window: History, folds: int) -> Candidate:
 
 
 def _validation_loss(model: Model, window: History, folds: int) -> float:
-    """Mean squared error of the price over all steps, relative to the last price as in skill."""
+    """Over all steps: the squared error relative to the last price, or else the Brier score."""
     is_relative = bool((window.level > 0).all())
     errors = []
     for split in tuning_splits(len(window), folds, window.horizon):
-        for origin, attempt in zip(
-            split.origins, forecast_split(model, window, split), strict=True
-        ):
+        attempts, _ = forecast_split(model, window, split)
+        for origin, attempt in zip(split.origins, attempts, strict=True):
             if attempt.forecast is None:
                 raise FitError(attempt.note)
-            error = window.level[origin + 1 : origin + 1 + window.horizon] - attempt.forecast.point
-            errors.append(error / window.level[origin] if is_relative else error)
+            last, actual = window.level[origin], window.level[origin + 1 :][: window.horizon]
+            if isinstance(attempt.forecast, DirectionForecast):
+                errors.append(rises(last, actual) - attempt.forecast.rise)
+            else:
+                errors.append((actual - attempt.forecast.point) / (last if is_relative else 1))
     return float(np.mean(np.square(errors)))

@@ -1,50 +1,73 @@
 """Walking a trial through its origins."""
 
 import json
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from outsample.errors import FitError
-from outsample.evaluation.forecast_table import Record, forecast_table
+from outsample.evaluation.forecast_table import Record, as_direction, forecast_table
 from outsample.evaluation.forecasting import Attempt, forecast_split
-from outsample.evaluation.splits import walk_forward_splits
+from outsample.evaluation.splits import Split, walk_forward_splits
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.tuning import candidates, choose
 from outsample.features.history import History
+from outsample.models.base import Fitted
+
+
+@dataclass(frozen=True)
+class Walk:
+    """A record per origin, and the last fit that succeeded, with its training window."""
+
+    records: list[Record]
+    last_fit: tuple[Fitted, History] | None
 
 
 def walk_forward(trial: Trial, history: History) -> pd.DataFrame:
+    return tabulate(trial, walk(trial, history, splits_of(trial, history)).records)
+
+
+def splits_of(trial: Trial, history: History) -> list[Split]:
+    evaluation = trial.settings.evaluation
+    return walk_forward_splits(trial.origins(len(history)), evaluation.window, evaluation.refit)
+
+
+def walk(trial: Trial, history: History, splits: Sequence[Split]) -> Walk:
+    options, last_fit = candidates(trial.settings), None
+    records = []
+    for split in splits:
+        window = history.rows(split.start, split.origins[0] + 1)
+        try:
+            chosen = choose(options, window, trial.settings.tuning)
+        except FitError as error:
+            attempts, tuned = [Attempt.failure(str(error))] * len(split.origins), ""
+        else:
+            attempts, fitted = forecast_split(chosen.model, history, split)
+            tuned = json.dumps(chosen.values) if chosen.values else ""
+            last_fit = last_fit if fitted is None else (fitted, window)
+        records += [Record(attempt, window.dates[-1], tuned) for attempt in attempts]
+    return Walk(records, last_fit)
+
+
+def tabulate(trial: Trial, records: Sequence[Record]) -> pd.DataFrame:
     """The forecast table of the trial's model, followed by the baseline's rows."""
-    if trial.is_baseline:
-        return forecast_table(trial, history, _records(trial, history))
     baseline = trial.baseline()
     whole = baseline.history()
-    fallbacks = _records(baseline, whole)
+    if trial.is_baseline:
+        return forecast_table(trial, whole, records)
+    fallbacks = walk(baseline, whole, splits_of(baseline, whole)).records
+    lasts = whole.level[trial.origins(len(whole))]
     records = [
-        record if record.attempt.forecast is not None else _fall_back(record, fallback)
-        for record, fallback in zip(_records(trial, history), fallbacks, strict=True)
+        record if record.attempt.forecast is not None else _fall_back(trial, record, other, last)
+        for record, other, last in zip(records, fallbacks, lasts, strict=True)
     ]
     tables = [forecast_table(trial, whole, records), forecast_table(baseline, whole, fallbacks)]
     return pd.concat(tables, ignore_index=True)
 
 
-def _records(trial: Trial, history: History) -> list[Record]:
-    evaluation, options = trial.settings.evaluation, candidates(trial.settings)
-    origins = trial.origins(len(history))
-    records = []
-    for split in walk_forward_splits(origins, evaluation.window, evaluation.refit):
-        window = history.rows(split.start, split.origins[0] + 1)
-        try:
-            chosen = choose(options, window, trial.settings.tuning.folds)
-        except FitError as error:
-            attempts, tuned = [Attempt.failure(str(error))] * len(split.origins), ""
-        else:
-            attempts = forecast_split(chosen.model, history, split)
-            tuned = json.dumps(chosen.values) if chosen.values else ""
-        records += [Record(attempt, window.dates[-1], tuned) for attempt in attempts]
-    return records
-
-
-def _fall_back(record: Record, baseline: Record) -> Record:
-    return replace(record, attempt=replace(record.attempt, forecast=baseline.attempt.forecast))
+def _fall_back(trial: Trial, record: Record, baseline: Record, last: float) -> Record:
+    forecast = baseline.attempt.forecast
+    if trial.is_classifier and forecast is not None:
+        forecast = as_direction(forecast, last)
+    return replace(record, attempt=replace(record.attempt, forecast=forecast))

@@ -1,19 +1,28 @@
 """What a model is handed: one series up to an origin."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.config.settings import ExogenousInput, Settings, TargetSettings
+from outsample.config.settings import (
+    ExogenousInput,
+    FeatureSettings,
+    Settings,
+    TargetSettings,
+    TransformName,
+)
 from outsample.data.exogenous import join_as_of
 from outsample.data.series import PriceSeries, require_prices
 from outsample.data.table import day
-from outsample.errors import DataError
-from outsample.features.lags import input_matrix, input_names
+from outsample.errors import DataError, FitError
+from outsample.features.inputs import Column, drivers_and_columns, input_matrix
+from outsample.features.quotes import Quotes
 from outsample.features.transforms import Floats, Transform
+
+_ROWS_A_YEAR = 252  # of a numbered series
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +34,10 @@ class History:
     level: Floats  # what is forecast and scored: the price, or its EMA
     target: Floats  # the level, transformed
     inputs: Floats  # rows by inputs; NaN while lags and indicators warm up
-    input_names: tuple[str, ...]
+    drivers: Floats  # rows by indicators and other series, unlagged
+    deflator: Floats  # multiplies the target; ones unless that is deflated
+    columns: tuple[Column, ...]
+    features: FeatureSettings
     transform: Transform
     horizon: int
     seed: int
@@ -33,46 +45,99 @@ class History:
     def __len__(self) -> int:
         return len(self.target)
 
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
+
     def rows(self, start: int, stop: int) -> "History":
         """A view of rows `start` to `stop - 1`."""
-        arrays = (self.dates, self.price, self.level, self.target, self.inputs)
-        dates, price, level, target, inputs = (_read_only(array[start:stop]) for array in arrays)
+        if self.target.flags.writeable:  # as built, or unpickled; a view inherits the flag
+            for array in vars(self).values():
+                if isinstance(array, np.ndarray):
+                    array.flags.writeable = False
         return History(
-            dates,
-            price,
-            level,
-            target,
-            inputs,
-            self.input_names,
+            self.dates[start:stop],
+            self.price[start:stop],
+            self.level[start:stop],
+            self.target[start:stop],
+            self.inputs[start:stop],
+            self.drivers[start:stop],
+            self.deflator[start:stop],
+            self.columns,
+            self.features,
             self.transform,
             self.horizon,
             self.seed,
         )
 
+    def levels_after(self, path: Floats) -> Floats:
+        """The levels after the origin that have the targets `path`, at the origin's deflator."""
+        return self.transform.inverse(path / self.deflator[-1], self.level[-1])
 
-def _read_only(view: NDArray[Any]) -> NDArray[Any]:
-    view.flags.writeable = False
-    return view
+    def targets_after(self, levels: Floats) -> Floats:
+        before = np.append(self.level[-1], levels[:-1])
+        return np.asarray(self.transform.between(before, levels) * self.deflator[-1])
+
+    def targets_for(self, levels: Floats) -> Floats:
+        """Per row, the target that it would have had with another level."""
+        return self.transform.between(self._levels_before(), levels) * self.deflator
+
+    def levels_for(self, targets: Floats) -> Floats:
+        return self.transform.after(self._levels_before(), targets / self.deflator)
+
+    def _levels_before(self) -> Floats:
+        return np.append(np.nan, self.level[:-1])
+
+    def with_target(self, target: Floats) -> "History":
+        """The last rows, with `target` in place of their own, also among the inputs."""
+        kept = self.rows(len(self) - len(target), len(self))
+        inputs, own = kept.inputs.copy(), [column.driver is None for column in self.columns]
+        lags = [column for column in self.columns if column.driver is None]
+        inputs[:, own] = input_matrix(target, kept.drivers, lags)
+        return replace(kept, target=target, inputs=inputs)
+
+    def with_transform(self, name: TransformName) -> "History":
+        transform = Transform(self.transform.settings.model_copy(update={"transform": name}))
+        if transform.is_relative and self.level.min() <= 0:
+            raise FitError(f"the transform {name} needs prices above zero: set target.transform")
+        changed = self.with_target(transform.forward(self.level))
+        return replace(changed, transform=transform, deflator=np.ones(len(changed)))
+
+    def without_target_lags(self) -> "History":
+        kept = [n for n, column in enumerate(self.columns) if column.driver is not None]
+        return replace(
+            self, inputs=self.inputs[:, kept], columns=tuple(self.columns[n] for n in kept)
+        )
 
 
 def build_history(
     series: PriceSeries, settings: Settings, others: Sequence[PriceSeries] = ()
 ) -> History:
-    """The whole series as a history. Every row is computed from that row and earlier ones."""
-    transform = Transform(settings.target)
+    """The whole series as a history. Every row is computed from that row and earlier ones.
+
+    `others` are those of `settings.other_series`.
+    """
+    transform, features = Transform(settings.target), settings.features
     _require_usable(series, transform, "target.transform")
-    pairs = zip(others, settings.features.exogenous, strict=True)
-    exogenous = [_joined(series, other, spec) for other, spec in pairs]
+    pairs = zip(others, settings.other_series, strict=True)
+    joined = [_joined(series, other, spec) for other, spec in pairs]
     level = transform.smooth(series.price)
-    target = transform.forward(level)
-    first = len(level) - len(target)
+    first = int(transform.is_differenced)
+    deflator = _deflator(series, settings.target, joined[len(features.exogenous) :])[first:]
+    target = transform.forward(level) * deflator
+    drivers, columns = drivers_and_columns(
+        Quotes(series, transform), features, joined[: len(features.exogenous)]
+    )
     return History(
         dates=series.dates[first:],
         price=series.price[first:],
         level=level[first:],
         target=target,
-        inputs=input_matrix(target, level, settings.features, exogenous),
-        input_names=input_names(settings.features),
+        inputs=input_matrix(target, drivers, columns),
+        drivers=drivers[first:],
+        deflator=deflator,
+        columns=columns,
+        features=features,
         transform=transform,
         horizon=settings.evaluation.horizon,
         seed=settings.seed,
@@ -82,6 +147,21 @@ def build_history(
 def history_key(series: PriceSeries, settings: Settings) -> tuple[object, ...]:
     """Equal for two trials exactly when `build_history` gives them the same history."""
     return (series, settings.target, settings.features, settings.evaluation.horizon, settings.seed)
+
+
+def _deflator(series: PriceSeries, target: TargetSettings, indices: Sequence[Floats]) -> Floats:
+    """What a unit of money on each row is worth in that of the first row (Okkels, 2.3)."""
+    if isinstance(target.deflator, float):
+        year = np.timedelta64(8766, "h") if series.is_dated else _ROWS_A_YEAR
+        return np.asarray((1 + target.deflator) ** -((series.dates - series.dates[0]) / year))
+    if not isinstance(target.deflator, ExogenousInput):
+        return np.ones(len(series))
+    if len(gaps := np.flatnonzero(~(indices[0] > 0))):
+        raise DataError(
+            f"target.deflator={target.deflator.series} has no recent value above zero on "
+            f"{day(series.dates[gaps[0]])}. Set data.start or data.end, or a larger max_age."
+        )
+    return np.asarray(indices[0][0] / indices[0])
 
 
 def _joined(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> Floats:

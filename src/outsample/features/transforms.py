@@ -10,6 +10,19 @@ from outsample.config.settings import TargetSettings
 
 Floats = NDArray[np.float64]
 
+# A smaller move than this share of the price is rounding, and has no direction.
+_NO_CHANGE = 1e-12
+
+
+def direction(before: Floats, after: Floats) -> Floats:
+    """1 for a rise, −1 for a fall, and 0 for neither."""
+    change = after - before
+    return np.where(np.abs(change) > _NO_CHANGE * np.abs(before), np.sign(change), 0.0)
+
+
+def rises(before: Floats, after: Floats) -> NDArray[np.bool_]:
+    return direction(before, after) > 0
+
 
 @dataclass(frozen=True)
 class Transform:
@@ -20,7 +33,7 @@ class Transform:
     @property
     def is_differenced(self) -> bool:
         """Whether the target is a change, so that the first price yields no value."""
-        return self.settings.transform in ("diff", "simple_return", "log_return")
+        return self.settings.transform not in ("none", "log")
 
     @property
     def is_relative(self) -> bool:
@@ -44,17 +57,36 @@ class Transform:
         return pd.Series(price).ewm(alpha=self.smoothing_weight, adjust=False).mean().to_numpy()
 
     def forward(self, level: Floats) -> Floats:
+        first = int(self.is_differenced)
+        return self.between(level[: len(level) - first], level[first:])
+
+    def between(self, before: Floats, level: Floats) -> Floats:
+        """The target of each `level`, given the one on the row before it."""
         match self.settings.transform:
             case "none":
                 return level
             case "log":
                 return np.log(level)
-            case "diff":
-                return np.diff(level)
+            case "diff" | "deflated_diff":
+                return level - before
             case "simple_return":
-                return self._unit * np.diff(level) / level[:-1]
+                return self._unit * (level - before) / before
             case "log_return":
-                return self._unit * np.log(level[1:] / level[:-1])
+                return self._unit * np.log(level / before)
+
+    def after(self, before: Floats, target: Floats) -> Floats:
+        """The inverse of `between`."""
+        match self.settings.transform:
+            case "none":
+                return target
+            case "log":
+                return np.exp(target)
+            case "diff" | "deflated_diff":
+                return before + target
+            case "simple_return":
+                return before * (1 + target / self._unit)
+            case "log_return":
+                return before * np.exp(target / self._unit)
 
     def inverse(self, path: Floats, last: float) -> Floats:
         """The levels after `last` that have the targets `path`. No change gives exactly `last`."""
@@ -63,7 +95,7 @@ class Transform:
                 return path
             case "log":
                 return np.asarray(last * np.exp(path - np.log(last)))
-            case "diff":
+            case "diff" | "deflated_diff":
                 return last + np.cumsum(path)
             case "simple_return":
                 return last * np.cumprod(1 + path / self._unit)

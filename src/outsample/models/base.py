@@ -5,9 +5,11 @@ forecasts from that history or from any that extends it.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -42,28 +44,97 @@ class PriceForecast:
 
 
 @dataclass(frozen=True)
+class DirectionForecast:
+    """Per step, the probability that the level will be above that at the origin."""
+
+    rise: Floats
+
+
+AnyForecast = Forecast | PriceForecast | DirectionForecast
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """What a fit shows of its own workings. Those of the first step, if it has one per step."""
+
+    importances: Mapping[str, float] = field(default_factory=dict)
+    importance_method: str = ""
+    curves: Mapping[str, Sequence[float]] = field(default_factory=dict)  # a loss per epoch
+
+
+@dataclass(frozen=True)
 class Fitted(ABC):
     estimate: Estimate
 
     @abstractmethod
-    def forecast(self, history: History) -> Forecast | PriceForecast: ...
+    def forecast(self, history: History) -> AnyForecast: ...
 
-    def forecast_each(self, histories: Sequence[History]) -> Iterable[Forecast | PriceForecast]:
+    def forecast_each(self, histories: Sequence[History]) -> Iterable[AnyForecast]:
         """One forecast per history, as needed, since a long horizon has a large covariance.
 
-        Overridden where a batch is faster.
+        Each history extends the one before it. Overridden where a batch is faster.
         """
         return map(self.forecast, histories)
+
+    def one_step(self, history: History) -> Floats:
+        """Per row, the forecast of its target, or of a rise, from the rows before it; or NaN.
+
+        Overridden where one pass can give them all.
+        """
+        history, values = replace(history, horizon=1), np.full(len(history), np.nan)
+        for row in range(1, len(history)):
+            known = history.rows(0, row)
+            with suppress(Exception), np.errstate(all="ignore"):  # such as too few rows
+                forecast = self.forecast(known)
+                if isinstance(forecast, DirectionForecast):
+                    values[row] = forecast.rise[0]
+                else:
+                    values[row] = target_path(forecast, known)[0]
+        return values
+
+    def deviations(self, history: History) -> Floats | None:
+        """Per row, the standard deviation of the error of `one_step`, if the model lets it vary."""
+        return None
 
     def standard_errors(self) -> StandardErrors:
         """Worked out when asked for, since a backtest needs none."""
         return StandardErrors()
 
+    def diagnostics(self) -> Diagnostics:
+        """Likewise."""
+        return Diagnostics()
+
+
+@dataclass(frozen=True)
+class BatchFitted(Fitted):
+    """Forecasts many origins as cheaply as one."""
+
+    def forecast(self, history: History) -> AnyForecast:
+        return next(iter(self.forecast_each([history])))
+
+    @abstractmethod
+    def forecast_each(self, histories: Sequence[History]) -> Iterable[AnyForecast]: ...
+
+
+class Reads(Enum):
+    """Which inputs a model reads."""
+
+    NOTHING = auto()
+    DRIVERS = auto()  # indicators and other series, since it has lags of its own
+    ANY = auto()
+    SOME = auto()  # any, and it cannot do without
+
 
 class Model(Section, ABC):
-    uses_inputs: ClassVar[bool] = False
-    uses_target_lags: ClassVar[bool] = True  # among its inputs, if it uses any
-    needs_inputs: ClassVar[bool] = False
+    scales_inputs: ClassVar[bool] = False  # by itself, as `features.scale` and `.pca` ask
+
+    @property
+    def reads(self) -> Reads:
+        return Reads.NOTHING
+
+    @property
+    def is_classifier(self) -> bool:
+        return False
 
     @abstractmethod
     def fit(self, history: History) -> Fitted: ...
@@ -76,13 +147,31 @@ class Model(Section, ABC):
         """Raise a ConfigError if the model makes no sense on this target."""
 
 
-def in_price_units(forecast: Forecast | PriceForecast, history: History) -> PriceForecast:
-    if isinstance(forecast, PriceForecast):
+def in_price_units(forecast: AnyForecast, history: History) -> PriceForecast | DirectionForecast:
+    if not isinstance(forecast, Forecast):
         return forecast
-    transform = history.transform
-    spread = None if forecast.covariance is None else transform.spread(forecast.covariance)
-    point = transform.inverse(forecast.mean, history.level[-1])
+    transform, spread = history.transform, None
+    if forecast.covariance is not None:
+        spread = transform.spread(forecast.covariance) / history.deflator[-1]
+    point = history.levels_after(forecast.mean)
     return PriceForecast(point, spread, transform.is_relative, forecast.quantiles)
+
+
+def target_path(forecast: AnyForecast, history: History) -> Floats:
+    if isinstance(forecast, Forecast):
+        return forecast.mean
+    return history.targets_after(cast(PriceForecast, forecast).point)
+
+
+def prefixes(histories: Sequence[History], whole: History) -> list[History]:
+    """`whole` is made from the last of `histories`. Cut it to the origin of each."""
+    dropped = len(histories[-1]) - len(whole)
+    return [whole.rows(0, len(history) - dropped) for history in histories]
+
+
+def padded(values: Floats, rows: int) -> Floats:
+    """With NaN for the rows before they begin."""
+    return np.concatenate([np.full(rows - len(values), np.nan), values])
 
 
 def lower_toeplitz(responses: Floats) -> Floats:

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from outsample.features.history import History
+from outsample.features.scaling import Scaler
 from outsample.features.transforms import Floats
-from outsample.models.base import Fitted, Forecast, Model
+from outsample.models.base import Fitted, Forecast, Model, padded
 from outsample.models.estimate import Estimate
 from outsample.models.likelihood import numbered
-from outsample.models.scaling import Scaler
 
 
 class BestLinear(Model):
@@ -57,3 +57,7 @@ class _FittedBestLinear(Fitted):
     def forecast(self, history: History) -> Forecast:
         latest = history.target[-self.projection.shape[1] :] - self.scaler.center
         return Forecast(self.scaler.center + self.projection @ latest, self.covariance)
+
+    def one_step(self, history: History) -> Floats:
+        weights, centred = self.projection[0], history.target[:-1] - self.scaler.center
+        return padded(self.scaler.center + np.correlate(centred, weights), len(history))

@@ -11,24 +11,35 @@ from outsample.models.base import Model
 from outsample.models.external import Estimator, OwnModel
 
 
-def build_model(settings: ModelSettings, changes: Mapping[str, Any] | None = None) -> Model:
-    """The model, with `changes` in place of those of its arguments."""
-    arguments = {**settings.arguments, **(changes or {})}
+def build_model(
+    settings: ModelSettings, changes: Mapping[str, Any] | None = None, key: str = "model"
+) -> Model:
+    """The model, with `changes` in place of those of its arguments. `key` names it in errors."""
+    arguments = settings.arguments
+    for name, value in (changes or {}).items():
+        arguments = _changed(arguments, name.split("."), value)
     try:
         factory = resolve_name(settings.class_path)
     except Exception as error:  # importing runs the user's code
         raise ConfigError(
-            f"Cannot import model._target_={settings.class_path} ({one_line(error)}). "
+            f"Cannot import {key}._target_={settings.class_path} ({one_line(error)}). "
             "Install its package, or put its module in the folder given by --config-dir."
         ) from error
     if isinstance(factory, type) and issubclass(factory, Model):
-        return validated(factory, arguments, prefix="model.")
+        return validated(factory, arguments, prefix=f"{key}.")
     try:
         instance = factory(**arguments)
     except Exception as error:
-        raise ConfigError(f"Cannot build model={settings.name}: {one_line(error)}") from error
+        raise ConfigError(f"Cannot build {key}={settings.name}: {one_line(error)}") from error
     if hasattr(instance, "get_params") and hasattr(instance, "predict"):
         return Estimator(instance=instance)
     if not hasattr(instance, "fit"):
-        raise ConfigError(f"model._target_={settings.class_path} has no fit(history) method.")
+        raise ConfigError(f"{key}._target_={settings.class_path} has no fit(history) method.")
     return OwnModel(instance=instance)
+
+
+def _changed(arguments: Any, path: list[str], value: Any) -> Any:
+    if not path:
+        return value
+    arguments = arguments if isinstance(arguments, dict) else {}
+    return arguments | {path[0]: _changed(arguments.get(path[0]), path[1:], value)}

@@ -1,4 +1,7 @@
-"""Forecasting with a regressor: one regressor per step ahead, each on the inputs at the origin."""
+"""Forecasting with a regressor or classifier on the inputs at the origin.
+
+There is one per step ahead, or else one for the first step that is fed its own forecasts.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -6,61 +9,230 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from outsample.errors import FitError
 from outsample.features.history import History
-from outsample.features.transforms import Floats
-from outsample.models.base import Fitted, Forecast, Model
+from outsample.features.preprocessing import Preprocessor
+from outsample.features.scaling import Scaler
+from outsample.features.transforms import Floats, rises
+from outsample.models.base import (
+    AnyForecast,
+    BatchFitted,
+    Diagnostics,
+    DirectionForecast,
+    Fitted,
+    Forecast,
+    Model,
+    Reads,
+)
 from outsample.models.estimate import Estimate
-from outsample.models.scaling import Scaler
 
 _MIN_EXAMPLES = 10
+_MIN_PER_CLASS = 3
 
 
 class Regressor(Protocol):
+    """For a classifier, the labels are 0 and 1 and the prediction is the probability of 1."""
+
     def fit(self, inputs: Floats, labels: Floats, /) -> Any: ...
 
     def predict(self, inputs: Floats, /) -> Any: ...
 
 
+@dataclass(frozen=True)
+class Examples:
+    """Scaled inputs and their labels, oldest first."""
+
+    inputs: Floats
+    labels: Floats
+    names: tuple[str, ...]
+    seed: int
+
+    def by_name(self, values: Floats) -> dict[str, float]:
+        """Empty if a pipeline has changed the inputs, so that the names no longer apply."""
+        numbers = np.ravel(values).tolist()
+        return (
+            dict(zip(self.names, numbers, strict=True)) if len(numbers) == len(self.names) else {}
+        )
+
+
 class Learner(Model):
-    uses_inputs: ClassVar[bool] = True
-    needs_inputs: ClassVar[bool] = True
+    scales_inputs: ClassVar[bool] = True
+    is_closed_loop: ClassVar[bool] = False
+
+    @property
+    def reads(self) -> Reads:
+        return Reads.SOME
+
+    @property
+    def sequence_rows(self) -> int | None:
+        """For a recurrent learner, how many rows of inputs make one example."""
+        return None
 
     @abstractmethod
     def regressor(self, input_count: int, seed: int) -> Regressor:
         """A new, unfitted regressor that runs on one thread."""
 
+    def describe(self, regressor: Any, examples: Examples) -> Diagnostics:
+        return Diagnostics()
+
+    def report(self, regressor: Any) -> dict[str, float]:
+        """What the fitted regressor chose for itself."""
+        return {}
+
     def min_rows(self, horizon: int) -> int:
-        return horizon + _MIN_EXAMPLES
+        steps = 1 if self.is_closed_loop else horizon
+        return steps + _MIN_EXAMPLES + (self.sequence_rows or 1) - 1
 
     def fit(self, history: History) -> Fitted:
-        rows = np.flatnonzero(np.isfinite(history.inputs).all(axis=1))
-        if (rows + history.horizon < len(history)).sum() < _MIN_EXAMPLES:
+        encoder = _Encoder(Preprocessor.fit(history), self.sequence_rows)
+        scaler, inputs = Scaler.fit(history.target), encoder.all_rows(history)
+        rows = _complete(inputs)
+        steps = range(1, 2 if self.is_closed_loop else history.horizon + 1)
+        if (rows + steps[-1] < len(history)).sum() < _MIN_EXAMPLES:
             raise FitError(f"fewer than {_MIN_EXAMPLES} training rows have all their inputs")
-        input_scaler, label_scaler = Scaler.fit(history.inputs[rows]), Scaler.fit(history.target)
-        inputs, labels = input_scaler.apply(history.inputs), label_scaler.apply(history.target)
         regressors = []
-        for step in range(1, history.horizon + 1):
-            labelled = rows[rows + step < len(history)]
-            regressor = self.regressor(inputs.shape[1], history.seed)
-            regressor.fit(inputs[labelled], labels[labelled + step])
-            regressors.append(regressor)
-        return _FittedLearner(Estimate(), input_scaler, label_scaler, tuple(regressors))
+        for step in reversed(steps):  # which leaves the first step's examples
+            origins = rows[rows + step < len(history)]
+            if self.is_classifier:
+                labels = rises(history.level[origins], history.level[origins + step]).astype(
+                    np.float64
+                )
+            else:
+                labels = scaler.apply(history.target[origins + step])
+            examples = Examples(inputs[origins], labels, encoder.preprocessor.names, history.seed)
+            regressors.append(self._trained(examples))
+        params = {} if isinstance(regressors[-1], _BaseRate) else self.report(regressors[-1])
+        estimate = Estimate(params, observations=len(origins))
+        return FittedLearner(estimate, self, encoder, scaler, tuple(regressors[::-1]), examples)
+
+    def _trained(self, examples: Examples) -> Regressor:
+        labels = examples.labels
+        regressor: Regressor
+        if self.is_classifier and min(labels.sum(), (1 - labels).sum()) < _MIN_PER_CLASS:
+            regressor = _BaseRate()
+        else:
+            regressor = self.regressor(examples.inputs.shape[-1], examples.seed)
+        regressor.fit(examples.inputs, labels)
+        return regressor
 
 
 @dataclass(frozen=True)
-class _FittedLearner(Fitted):
-    input_scaler: Scaler
+class _Encoder:
+    """From rows of raw inputs to what a regressor takes."""
+
+    preprocessor: Preprocessor
+    sequence_rows: int | None
+
+    @property
+    def reach(self) -> int:
+        return self.preprocessor.settings.rows_to_scale + (self.sequence_rows or 1) - 1
+
+    def all_rows(self, history: History) -> Floats:
+        scaled = self.preprocessor.apply(history.inputs)
+        if self.sequence_rows is None:
+            return scaled
+        scaled = np.vstack([np.full((self.sequence_rows - 1, scaled.shape[1]), np.nan), scaled])
+        windows = np.lib.stride_tricks.sliding_window_view(scaled, self.sequence_rows, axis=0)
+        return windows.swapaxes(1, 2)
+
+    def last_rows(self, latest: Floats) -> Floats:
+        """`latest` is origins by `reach` by inputs."""
+        if np.isnan(latest).any():
+            raise FitError("an exogenous input is older than its max_age")
+        scaled = self.preprocessor.apply(latest)
+        return scaled[:, -1] if self.sequence_rows is None else scaled[:, -self.sequence_rows :]
+
+
+def _complete(inputs: Floats) -> NDArray[np.intp]:
+    return np.flatnonzero(np.isfinite(inputs).reshape(len(inputs), -1).all(axis=1))
+
+
+@dataclass(frozen=True)
+class FittedLearner(BatchFitted):
+    learner: Learner
+    encoder: _Encoder
     label_scaler: Scaler
     regressors: tuple[Regressor, ...]
+    examples: Examples  # of the first step
 
-    def forecast(self, history: History) -> Forecast:
-        return self.forecast_each([history])[0]
+    def forecast_each(self, histories: Sequence[History]) -> list[AnyForecast]:
+        latest = np.array([history.inputs[-self.encoder.reach :] for history in histories])
+        if self.learner.is_closed_loop:
+            return [Forecast(path) for path in self._closed_loop(histories, latest)]
+        inputs = self.encoder.last_rows(latest)
+        paths = np.column_stack([self._predict(one, inputs) for one in self.regressors])
+        return list(map(DirectionForecast if self.learner.is_classifier else Forecast, paths))
 
-    def forecast_each(self, histories: Sequence[History]) -> list[Forecast]:
-        inputs = self.input_scaler.apply(np.array([history.inputs[-1] for history in histories]))
-        if np.isnan(inputs).any():
-            raise FitError("an exogenous input is older than its max_age")
-        scores = np.column_stack([regressor.predict(inputs) for regressor in self.regressors])
-        return [Forecast(path) for path in self.label_scaler.invert(scores)]
+    def one_step(self, history: History) -> Floats:
+        inputs, values = self.encoder.all_rows(history)[:-1], np.full(len(history), np.nan)
+        rows = _complete(inputs)
+        values[rows + 1] = self._predict(self.regressors[0], inputs[rows])
+        return values
+
+    def diagnostics(self) -> Diagnostics:
+        if isinstance(self.regressors[0], _BaseRate):
+            return Diagnostics()
+        return self.learner.describe(self.regressors[0], self.examples)
+
+    def _predict(self, regressor: Regressor, inputs: Floats) -> Floats:
+        outputs = np.asarray(regressor.predict(inputs), dtype=np.float64).reshape(len(inputs))
+        return outputs if self.learner.is_classifier else self.label_scaler.invert(outputs)
+
+    def _closed_loop(self, histories: Sequence[History], latest: Floats) -> Floats:
+        """Forecasts stand in for the targets to come. A driver stays at its last known value."""
+        whole, origins = histories[-1], np.array([len(history) - 1 for history in histories])
+        paths = np.empty((len(histories), whole.horizon))
+        for step in range(whole.horizon):
+            if step:
+                row = np.empty((len(histories), 1, len(whole.columns)))
+                for number, (_, driver, lag) in enumerate(whole.columns):
+                    back = lag - 1 - step  # rows before the origin
+                    if driver is None and back < 0:
+                        row[:, 0, number] = paths[:, -back - 1]
+                    elif back > origins[0]:
+                        raise FitError(f"the training window is shorter than lag {lag}")
+                    else:
+                        known = whole.target if driver is None else whole.drivers[:, driver]
+                        row[:, 0, number] = known[origins - max(back, 0)]
+                latest = np.concatenate([latest[:, 1:], row], axis=1)
+            paths[:, step] = self._predict(self.regressors[0], self.encoder.last_rows(latest))
+        return paths
+
+
+class _BaseRate:
+    """Laplace's rule of succession, for a window with too few rises, or falls, to learn from."""
+
+    def fit(self, inputs: Floats, labels: Floats) -> None:
+        self._share = (labels.sum() + 1) / (len(labels) + 2)
+
+    def predict(self, inputs: Floats) -> Floats:
+        return np.full(len(inputs), self._share)
+
+
+@dataclass(frozen=True)
+class RiseProbability:
+    """A scikit-learn classifier as a `Regressor`. One with no probabilities gives its call."""
+
+    classifier: Any
+
+    def fit(self, inputs: Floats, labels: Floats) -> None:
+        self.classifier.fit(inputs, labels.astype(int))
+
+    def predict(self, inputs: Floats) -> Any:
+        if hasattr(self.classifier, "predict_proba"):
+            return self.classifier.predict_proba(inputs)[:, 1]
+        return self.classifier.predict(inputs)
+
+
+def linear_importances(estimator: Any, examples: Examples) -> Diagnostics:
+    if np.size(getattr(estimator, "coef_", ())) != len(examples.names):
+        return Diagnostics()
+    sizes = np.abs(np.ravel(estimator.coef_)) * examples.inputs.std(axis=0)
+    return Diagnostics(examples.by_name(sizes), "size of the coefficient per standard deviation")
+
+
+def tail_split(count: int, share: float) -> int:
+    """How many of `count` examples train, so that the latest `share` of them can validate."""
+    return min(count - 1, max(2, round(count * (1 - share))))

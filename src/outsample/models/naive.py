@@ -3,11 +3,13 @@
 import numpy as np
 
 from outsample.features.history import History
+from outsample.features.transforms import Floats
 from outsample.models.base import (
     Fitted,
     Forecast,
     Model,
     PriceForecast,
+    padded,
     path_covariance,
 )
 from outsample.models.estimate import Estimate
@@ -38,6 +40,11 @@ class _FittedRandomWalk(Fitted):
         changes = np.diff(np.log(recent) if is_relative else recent)
         variance = changes @ changes / len(changes) * np.cumsum((1 - lag_left) ** 2)
         return PriceForecast(point, np.sqrt(variance), is_relative)
+
+    def one_step(self, history: History) -> Floats:
+        lag_left = 1 - history.transform.smoothing_weight
+        points = history.price + lag_left * (history.level - history.price)
+        return history.targets_for(padded(points[:-1], len(history)))
 
 
 class NoChange(Model):
@@ -71,3 +78,9 @@ class _FittedDrift(Fitted):
         if history.transform.is_differenced:
             return Forecast(drift * ones, np.diag(variance * ones))
         return Forecast(history.target[-1] + drift * ones.cumsum(), path_covariance(ones, variance))
+
+    def one_step(self, history: History) -> Floats:
+        drift = self.estimate.params["drift"]
+        if history.transform.is_differenced:
+            return np.full(len(history), drift)
+        return padded(history.target[:-1] + drift, len(history))

@@ -1,16 +1,16 @@
 """The regression under an ARMA model: differencing, the constant, the inputs and the scale."""
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from outsample.errors import FitError
 from outsample.features.history import History
+from outsample.features.scaling import Scaler
 from outsample.features.transforms import Floats
-from outsample.models.base import Forecast, Model, Quantiles, lower_toeplitz
-from outsample.models.scaling import Scaler
+from outsample.models.base import Forecast, Model, Quantiles, Reads, lower_toeplitz, padded
 
 Order = Annotated[int, Field(ge=0, le=100)]
 ArimaOrder = tuple[Order, Annotated[int, Field(ge=0, le=3)], Order]
@@ -21,12 +21,13 @@ _UNSCALED = Scaler(np.zeros(0), np.zeros(0))
 class ArimaMean(Model):
     """The settings of a mean equation Δ^d y[t] = constant + b · Δ^d inputs[t − 1] + ARMA errors."""
 
-    uses_inputs: ClassVar[bool] = True
-    uses_target_lags: ClassVar[bool] = False
-
     order: ArimaOrder = (1, 0, 1)
     mean: bool = True
     drift: bool = False
+
+    @property
+    def reads(self) -> Reads:
+        return Reads.DRIVERS
 
     @property
     def difference_lags(self) -> tuple[int, ...]:
@@ -125,6 +126,10 @@ class Regression:
             return report
         constant = float(self.target_scaler.center + self.scale * coefficients[0] - offset)
         return {"mean" if len(self.differencing) == 1 else "drift": constant} | report
+
+    def one_step(self, history: History, shocks: Floats) -> Floats:
+        """The one-step forecasts of the target, from the standardised errors of the last rows."""
+        return history.target - self.scale * padded(shocks, len(history))
 
     def forecast(
         self, history: History, path: Floats, loadings: Floats, quantiles: Quantiles | None = None

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from outsample.features.history import History
+from outsample.features.scaling import Scaler
 from outsample.features.transforms import Floats
 from outsample.models.base import Fitted, Forecast, Model
 from outsample.models.estimate import Estimate, StandardErrors, rescaled_loglik
-from outsample.models.scaling import Scaler
 
 
 class Trend(Model):
@@ -84,6 +84,10 @@ class _FittedTrend(Fitted):
         design = np.column_stack(list(self.model.terms(t, self.estimate.observations).values()))
         covariance = self.variance * np.eye(len(t)) + design @ self.covariance @ design.T
         return Forecast(design @ self.coefficients, covariance)
+
+    def one_step(self, history: History) -> Floats:
+        terms = self.model.terms(np.arange(1.0, len(history) + 1), self.estimate.observations)
+        return np.asarray(np.column_stack(list(terms.values())) @ self.coefficients)
 
     def standard_errors(self) -> StandardErrors:
         return StandardErrors(self.errors)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from outsample.config.settings import BASELINE
+from outsample.models.base import Diagnostics
 from outsample.report.terminal import leading_rows
 from outsample.report.text import printable
 
@@ -40,14 +41,32 @@ def skill_chart(leaderboard: pd.DataFrame) -> bytes:
     return image.getvalue()
 
 
+def importance_chart(title: str, found: Diagnostics) -> bytes:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    ranked = pd.Series(found.importances).nlargest(_MOST_BARS)
+    image = io.BytesIO()
+    with rc_context({"text.parse_math": False}), warnings.catch_warnings(action="ignore"):
+        chart = Figure(figsize=(7, 1.2 + 0.26 * len(ranked)), layout="constrained")
+        axes = chart.subplots()
+        axes.barh(list(map(printable, ranked.index)), ranked, color=_BETTER)
+        axes.invert_yaxis()
+        axes.set_title(printable(title), loc="left")
+        axes.set_xlabel(found.importance_method)
+        chart.savefig(image, format="png", dpi=110)
+    return image.getvalue()
+
+
 def _draw_board(axes: "Axes", title: str, rows: pd.DataFrame) -> None:
-    skill = 100 * rows["skill"].fillna(0)
+    score = rows[rows["ranked_by"].iloc[0]] if len(rows) else rows["skill"]
+    skill = 100 * score.fillna(0)
     labels = [
         "random_walk (baseline)" if model == BASELINE else textwrap.shorten(printable(trial), 60)
         for trial, model in zip(rows["trial"], rows["model"], strict=True)
     ]
     bars = axes.barh(range(len(rows)), skill, color=[_BETTER if s > 0 else _WORSE for s in skill])
-    values = ["undefined" if pd.isna(value) else f"{value:+.2%}" for value in rows["skill"]]
+    values = ["undefined" if pd.isna(value) else f"{value:+.2%}" for value in score]
     axes.bar_label(bars, values, padding=3, fontsize=8)
     axes.set_yticks(range(len(rows)), labels, fontsize=9)
     axes.set_ylim(len(rows) - 0.4, -0.6)

@@ -33,6 +33,11 @@ _COLUMNS = {
     "MAPE %": ("mape", ".3f"),
     "hit rate": ("hit_rate", ".1%"),
 }
+_DIRECTION_COLUMNS = {
+    "Brier skill": ("brier_skill", "+.2%"),
+    "Brier": ("brier", ".4f"),
+    "hit rate": ("hit_rate", ".1%"),
+}
 
 
 def open_console(stderr: bool = False) -> Console:
@@ -123,7 +128,8 @@ def _table(rows: pd.DataFrame) -> Table:
     table = plain_table()
     table.add_column("#", justify="right", no_wrap=True)
     table.add_column("trial", overflow="fold")
-    for heading in _COLUMNS:
+    columns = _DIRECTION_COLUMNS if (rows["ranked_by"] == "brier_skill").any() else _COLUMNS
+    for heading in columns:
         table.add_column(heading, justify="right", no_wrap=True)
     for row in rows.to_dict("records"):
         is_baseline = row["model"] == BASELINE
@@ -131,7 +137,7 @@ def _table(rows: pd.DataFrame) -> Table:
         table.add_row(
             str(row["rank"]),
             Text(printable(row["trial"]) + marks),
-            *(figure(row[name], style) for name, style in _COLUMNS.values()),
+            *(figure(row[name], style) for name, style in columns.values()),
             style="bold cyan" if is_baseline else None,
         )
     return table

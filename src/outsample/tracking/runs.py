@@ -3,6 +3,7 @@
 import json
 import math
 import platform
+import re
 import shlex
 import tempfile
 import time
@@ -78,7 +79,7 @@ class SweepRun:
         with self._store.reporting_errors():
             self._client.set_terminated(self.run_id, self._status)
 
-    def log_job(self, job: Job, result: Outcome | str) -> str:
+    def log_job(self, job: Job, result: Outcome | str, extras: Mapping[str, bytes]) -> str:
         """Log a job's outcome, or why it failed, and return its run's id."""
         settings, series = job.pinned, job.trial.series
         tags = {
@@ -89,7 +90,7 @@ class SweepRun:
             ),
         }
         params = settings.flat() | {"series": series.name}
-        files = {"config.yaml": as_yaml(settings).encode()}
+        files = {"config.yaml": as_yaml(settings).encode(), **extras}
         if isinstance(result, str):
             tags["error"], metrics, seconds = result, [], 0.0
             status = self._status = "FAILED"
@@ -158,6 +159,11 @@ def _job_metrics(outcome: Outcome, choices: Mapping[int, Mapping[str, Any]]) -> 
         values += [(f"by_step/{name}", row[name], row["step"]) for name in SCORES]
     for number, chosen in choices.items():
         values += [(key, value, number) for key, value in chosen.items()]
+    for name, losses in outcome.diagnostics.curves.items():
+        values += [(f"loss/{name}", loss, epoch) for epoch, loss in enumerate(losses)]
+    # MLflow takes few characters in a name. importances.csv has the names as they are.
+    for name, value in outcome.diagnostics.importances.items():
+        values.append((f"importance/{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:200]}", value, 0))
     return _metrics([*values, ("seconds", outcome.seconds, 0)])
 
 

@@ -41,13 +41,22 @@ class FittedArima(Fitted):
         response, regressors = self.regression.rows(history, history.horizon)
         explained = self.coefficients @ regressors
         errors, params = response - explained[: len(response)], np.concatenate([self.ar, self.ma])
-        path, loadings = arma.forecast(params, errors, len(self.ar), len(self.ma), history.horizon)
+        orders = len(self.ar), len(self.ma)
+        path, loadings, _ = arma.forecast(params, errors, *orders, history.horizon)
         # As is usual for intervals, the variance allows for the coefficients that were fitted.
         rows, fitted = self.estimate.observations, self.estimate.degrees_of_freedom - 1
         deviation = math.sqrt(self.variance * rows / (rows - fitted))
         return self.regression.forecast(
             history, path + explained[len(response) :], deviation * loadings
         )
+
+    def one_step(self, history: History) -> Floats:
+        from outsample.models.kernels import arma
+
+        response, regressors = self.regression.rows(history)
+        errors, params = response - self.coefficients @ regressors, np.append(self.ar, self.ma)
+        shocks = arma.forecast(params, errors, len(self.ar), len(self.ma), 1)[2]
+        return self.regression.one_step(history, shocks)
 
     def standard_errors(self) -> StandardErrors:
         of_variance = self.estimate.params["sigma2"] * math.sqrt(2 / self.estimate.observations)

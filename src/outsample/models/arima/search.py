@@ -5,19 +5,19 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from outsample.errors import FitError
 from outsample.features.history import History
+from outsample.features.scaling import Scaler
 from outsample.features.transforms import Floats
 from outsample.models.arima.estimation import FittedArima, fit_arma
-from outsample.models.base import Fitted, Model
+from outsample.models.base import Fitted, Model, Reads
 from outsample.models.estimate import Criterion, Entry, choose_entry
 from outsample.models.regression import Regression, largest_inverse_root
-from outsample.models.scaling import Scaler
 
 Choice = tuple[int, int, bool]  # p, q, and whether there is a constant
 
@@ -30,15 +30,16 @@ class AutoArima(Model):
     """Each candidate is fitted from one start. Restarts find roots that nearly cancel, and with
     them a criterion would see structure in most white noise."""
 
-    uses_inputs: ClassVar[bool] = True
-    uses_target_lags: ClassVar[bool] = False
-
     search: Literal["stepwise", "full"] = "stepwise"
     criterion: Criterion = "aicc"
     test: Literal["kpss", "adf"] = "kpss"
     d: Annotated[int, Field(ge=0, le=2)] | None = None
     max_p: Annotated[int, Field(ge=0, le=20)] = 5
     max_q: Annotated[int, Field(ge=0, le=20)] = 5
+
+    @property
+    def reads(self) -> Reads:
+        return Reads.DRIVERS
 
     def min_rows(self, horizon: int) -> int:
         return 12

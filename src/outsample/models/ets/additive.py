@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 
 from outsample.features.history import History
+from outsample.features.scaling import Scaler
 from outsample.features.transforms import Floats
 from outsample.models.base import Fitted, Forecast, path_covariance
 from outsample.models.estimate import Estimate, StandardErrors, rescaled_loglik
 from outsample.models.likelihood import Likelihood
-from outsample.models.scaling import Scaler
 
 # The customary bounds of α, β/α, φ, level and trend.
 _EDGE = 1e-4
@@ -77,7 +77,7 @@ class _FittedAdditive(Fitted):
     def forecast(self, history: History) -> Forecast:
         from outsample.models.kernels import smoothing
 
-        level, slope = smoothing.final_states(self.point, self.scaler.apply(history.target))
+        level, slope, _ = smoothing.final_states(self.point, self.scaler.apply(history.target))
         alpha, share, phi = self.point[:3]
         damping = (phi ** np.arange(1, history.horizon + 1)).cumsum()
         responses = np.concatenate([[1], alpha + alpha * share * damping[:-1]])
@@ -87,6 +87,12 @@ class _FittedAdditive(Fitted):
         return Forecast(
             self.scaler.invert(level + damping * slope), path_covariance(responses, variance)
         )
+
+    def one_step(self, history: History) -> Floats:
+        from outsample.models.kernels import smoothing
+
+        scores = self.scaler.apply(history.target)
+        return self.scaler.invert(scores - smoothing.final_states(self.point, scores)[2])
 
     def standard_errors(self) -> StandardErrors:
         return self.likelihood.standard_errors(

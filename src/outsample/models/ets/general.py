@@ -10,10 +10,10 @@ import numpy as np
 
 from outsample.errors import FitError
 from outsample.features.history import History
+from outsample.features.scaling import Scaler
 from outsample.features.transforms import Floats
 from outsample.models.base import Fitted, Forecast
 from outsample.models.estimate import Estimate, rescaled_loglik
-from outsample.models.scaling import Scaler
 
 _NAMES = {
     "smoothing_level": "alpha",
@@ -85,3 +85,8 @@ class _FittedGeneral(Fitted):
         paths = np.reshape(paths, shocks.shape)
         loadings = self.scaler.scale * (paths[:, 1:] - paths[:, :1]) / _SMALL_SHOCK
         return Forecast(self.scaler.invert(paths[:, 0]), self.variance * loadings @ loadings.T)
+
+    def one_step(self, history: History) -> Floats:
+        with warnings.catch_warnings(action="ignore"):
+            result = self.build(self.scaler.apply(history.target)).smooth(self.point)
+        return self.scaler.invert(np.asarray(result.fittedvalues))

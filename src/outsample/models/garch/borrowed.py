@@ -15,7 +15,7 @@ import numpy as np
 from outsample.errors import FitError
 from outsample.features.history import History
 from outsample.features.transforms import Floats
-from outsample.models.base import Fitted, Forecast
+from outsample.models.base import Fitted, Forecast, padded
 from outsample.models.estimate import Estimate, StandardErrors, rescaled_loglik
 from outsample.models.garch.paths import mean_forecast
 from outsample.models.garch.specification import Specification
@@ -124,6 +124,17 @@ class _FittedWithArch(Fitted):
         return self.regression.forecast(
             history, path, loadings, partial(model.distribution.ppf, parameters=shape)
         )
+
+    def one_step(self, history: History) -> Floats:
+        return self.regression.one_step(history, np.asarray(self._filtered(history).resid))
+
+    def deviations(self, history: History) -> Floats:
+        deviations = np.asarray(self._filtered(history).conditional_volatility)
+        return self.regression.scale * padded(deviations, len(history))
+
+    def _filtered(self, history: History) -> Any:
+        with warnings.catch_warnings(action="ignore"):
+            return _model(self.spec, *self.regression.rows(history)).fix(self.result.params)
 
     def standard_errors(self) -> StandardErrors:
         point = self.result.params.to_numpy()

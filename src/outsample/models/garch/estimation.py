@@ -11,7 +11,7 @@ from scipy import special
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.arima.estimation import cancelling_starts
-from outsample.models.base import Fitted, Forecast
+from outsample.models.base import Fitted, Forecast, padded
 from outsample.models.estimate import Estimate, StandardErrors, rescaled_loglik
 from outsample.models.garch.paths import (
     Recursion,
@@ -177,6 +177,20 @@ class FittedGarch(Fitted):
         )
         quantiles = None if recursion.nu is None else partial(_t_quantiles, recursion.nu)
         return self.regression.forecast(history, path + explained[rows:], loadings, quantiles)
+
+    def one_step(self, history: History) -> Floats:
+        return self.regression.one_step(history, self._filtered(history)[0])
+
+    def deviations(self, history: History) -> Floats:
+        return self.regression.scale * padded(np.sqrt(self._filtered(history)[1]), len(history))
+
+    def _filtered(self, history: History) -> tuple[Floats, Floats]:
+        from outsample.models.kernels import garch
+
+        params, rows = garch.parameters(self.point, self.shape)[0], self.regression.rows(history)
+        fitted_rows = min(len(rows[0]), self.estimate.observations)
+        residuals, variances = garch.filtered(params, *rows, self.shape, fitted_rows)
+        return residuals[0], variances[0]
 
     def standard_errors(self) -> StandardErrors:
         reach = np.full(len(self.point), 1e-3)

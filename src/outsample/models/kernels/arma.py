@@ -225,9 +225,11 @@ def minimise(
 
 
 @kernel
-def forecast(params: Floats, errors: Floats, p: int, q: int, horizon: int) -> tuple[Floats, Floats]:
-    """The best linear forecasts of the regression's errors, and their errors' loadings on
-    independent shocks of the model's variance."""
+def forecast(
+    params: Floats, errors: Floats, p: int, q: int, horizon: int
+) -> tuple[Floats, Floats, Floats]:
+    """The best linear forecasts of the regression's errors; their errors' loadings on independent
+    shocks of the model's variance; and the innovations so far."""
     length = len(errors)
     moments, weights, row = _innovations_setup(params, p, q, 1)
     values, shocks = np.zeros(length + horizon), np.zeros(length + horizon)
@@ -249,4 +251,4 @@ def forecast(params: Floats, errors: Floats, p: int, q: int, horizon: int) -> tu
             loadings[step, step - lag] = weights[now, lag, 0] * deviations[step - lag]
         for i in range(min(p, step)):
             add_lagged(loadings[step], params[i], loadings[step - 1 - i], 0)
-    return values[length:], loadings
+    return values[length:], loadings, shocks[:length]

@@ -17,12 +17,14 @@ _LEAST_VARIANCE = 1e-16  # of standardised data, so that a perfect fit has a fin
 
 
 @kernel
-def final_states(point: Floats, y: Floats) -> tuple[float, float]:
+def final_states(point: Floats, y: Floats) -> tuple[float, float, Floats]:
+    """The level and the trend after the last value, and the errors on the way."""
     alpha, beta, phi, level, trend = point[0], point[0] * point[1], point[2], point[3], point[4]
-    for value in y:
-        error = value - level - phi * trend
-        level, trend = value - (1 - alpha) * error, phi * trend + beta * error
-    return level, trend
+    errors = np.empty(len(y))
+    for t in range(len(y)):
+        error = errors[t] = y[t] - level - phi * trend
+        level, trend = y[t] - (1 - alpha) * error, phi * trend + beta * error
+    return level, trend, errors
 
 
 @kernel

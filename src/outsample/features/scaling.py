@@ -12,6 +12,10 @@ _DECIMALS = 8
 _FLAT = 1e-11
 
 
+def rounded(scores: Floats) -> Floats:
+    return scores.round(_DECIMALS)
+
+
 @dataclass(frozen=True)
 class Scaler:
     """Centre and scale per column. A flat column has scale 0 and standardises to 0."""
@@ -31,8 +35,7 @@ class Scaler:
         return cls(np.zeros_like(size), size)
 
     def apply(self, values: Floats) -> Floats:
-        scores = (values - self.center) / np.where(self.scale, self.scale, np.inf)
-        return scores.round(_DECIMALS)
+        return rounded((values - self.center) / np.where(self.scale, self.scale, np.inf))
 
     def invert(self, scores: Floats) -> Floats:
         return self.center + self.scale * scores

@@ -1,0 +1,153 @@
+"""Training a torch module with Lightning, leaving no file, log line or global state behind."""
+
+import copy
+import logging
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pytorch_lightning as lightning
+import torch
+from lightning_fabric.plugins.environments.lightning import LightningEnvironment
+from torch import Tensor, nn, optim
+
+from outsample.errors import FitError
+from outsample.features.transforms import Floats
+from outsample.models.learner import tail_split
+from outsample.models.networks.deep import DeepLearner
+
+Batch = tuple[Tensor, Tensor]
+
+_LEARNING_RATES = {"sgd": 0.05, "rmsprop": 0.003, "lbfgs": 1.0}
+_USUAL_RATE = 0.01
+_WHOLE_BATCH = ("rprop", "lbfgs")  # their steps assume that the loss does not change under them
+
+
+class Trained:
+    """A `Regressor`. It predicts on the CPU in double precision, whatever trained it."""
+
+    def __init__(self, settings: DeepLearner, seed: int) -> None:
+        self._settings, self._seed = settings, seed
+
+    def fit(self, inputs: Floats, labels: Floats) -> None:
+        settings, split = self._settings, tail_split(len(labels), self._settings.validation)
+        x, y = (torch.tensor(values, dtype=torch.float32) for values in (inputs, labels[:, None]))
+        size = split if settings.optimizer in _WHOLE_BATCH else settings.batch_size
+        with _contained(self._seed):
+            task = _Task(settings, settings.network(inputs.shape[-1]), (x[split:], y[split:]))
+            trainer = lightning.Trainer(
+                accelerator=settings.device,
+                devices=1,
+                max_epochs=settings.max_epochs,
+                barebones=True,  # no logger, checkpoint or progress bar, and so no folder
+                plugins=[LightningEnvironment()],  # not SLURM's
+            )
+            try:
+                trainer.fit(task, _Shuffled(x[:split], y[:split], size))
+            except SystemExit:  # Lightning's answer to Ctrl-C
+                raise KeyboardInterrupt from None
+        if not task.best_weights:
+            raise FitError("the training diverged: lower model.learning_rate")
+        task.network.load_state_dict(task.best_weights)
+        self._network = task.network.cpu().double().eval()
+        self.curves, self.best_epoch = task.curves, task.best_epoch
+
+    def predict(self, inputs: Floats) -> Any:
+        with torch.no_grad(), _one_thread():
+            return self._network(torch.tensor(inputs)).numpy()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+@contextmanager
+def _contained(seed: int) -> Iterator[None]:
+    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"), torch.random.fork_rng(), _one_thread():
+            torch.manual_seed(seed)
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+class _Shuffled:
+    """Batches cut from whole tensors; a DataLoader would fetch and collate row by row."""
+
+    def __init__(self, inputs: Tensor, labels: Tensor, size: int) -> None:
+        self._inputs, self._labels, self._size = inputs, labels, size
+
+    def __len__(self) -> int:
+        return math.ceil(len(self._labels) / self._size)
+
+    def __iter__(self) -> Iterator[Batch]:
+        for rows in torch.randperm(len(self._labels)).split(self._size):  # type: ignore[no-untyped-call]
+            yield self._inputs[rows], self._labels[rows]
+
+
+class _Task(lightning.LightningModule):
+    """Stops when the window's tail has not improved for a while, and keeps the best weights."""
+
+    def __init__(self, settings: DeepLearner, network: nn.Module, tail: Batch) -> None:
+        super().__init__()
+        self.settings, self.network, self._tail = settings, network, tail
+        self.curves: dict[str, list[float]] = {"training": [], "validation": []}
+        self.best_weights: dict[str, Any] = {}
+        self.best_epoch, self._least = 0, math.inf
+        self._batch_losses: dict[int, float] = {}
+
+    def configure_optimizers(self) -> optim.Optimizer:
+        name, weights = self.settings.optimizer, self.network.parameters()
+        rate = self.settings.learning_rate or _LEARNING_RATES.get(name, _USUAL_RATE)
+        match name:
+            case "adam":
+                return optim.Adam(weights, rate)
+            case "adamw":
+                return optim.AdamW(weights, rate, weight_decay=self.settings.weight_decay)
+            case "sgd":
+                return optim.SGD(weights, rate, momentum=0.9)
+            case "rmsprop":
+                return optim.RMSprop(weights, rate)
+            case "rprop":
+                return optim.Rprop(weights, rate)
+            case "lbfgs":
+                return optim.LBFGS(weights, rate, max_iter=5, line_search_fn="strong_wolfe")
+
+    def training_step(self, batch: Batch, number: int) -> Tensor:
+        loss = self._error(batch)
+        self._batch_losses[number] = loss.item()
+        decay = self.settings.weight_decay
+        if decay and self.settings.optimizer != "adamw":
+            loss = loss + decay / 2 * sum(w.square().sum() for w in self.network.parameters())
+        return loss
+
+    def on_train_epoch_end(self) -> None:
+        self.network.eval()
+        with torch.no_grad():
+            loss = self._error(
+                (self._tail[0].to(self.device), self._tail[1].to(self.device))
+            ).item()
+        self.network.train()
+        self.curves["training"].append(sum(self._batch_losses.values()) / len(self._batch_losses))
+        self.curves["validation"].append(loss)
+        epoch = self.current_epoch + 1
+        if loss < self._least:
+            self._least, self.best_epoch = loss, epoch
+            self.best_weights = copy.deepcopy(self.network.state_dict())
+        self.trainer.should_stop = epoch - self.best_epoch >= self.settings.patience
+
+    def _error(self, batch: Batch) -> Tensor:
+        return nn.functional.mse_loss(self.network(batch[0]), batch[1])
