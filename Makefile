@@ -13,7 +13,7 @@ install: .venv/installed
 
 # The tools, and PyTorch.
 .venv/installed-dev: .venv/installed
-	$(PIP) --editable ".[deep,dev]"
+	$(PIP) --editable ".[dask,deep,dev]"
 	touch $@
 
 demo: install
@@ -39,6 +39,7 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/fit_speed.py .venv-peers/bin/python
 	$(ONE_THREAD) $(BIN)/python benchmarks/learners.py .venv-peers/bin/python
 	$(ONE_THREAD) PYTHONPATH=tests $(BIN)/python benchmarks/likelihoods.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/read_csv.py
 
 # Pins what is installed in .venv.

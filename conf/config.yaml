@@ -8,6 +8,7 @@ defaults:
   - features: null
   - tuning: null
   - evaluation: null
+  - search: null
   - runner: local
   - study: null
 
@@ -79,10 +80,29 @@ evaluation:
   origins: 250  # test origins, counted from the end
   window: null  # training rows; null: expanding
   refit: 21  # refit every k origins; 0: once
+  rank_by: skill  # any score
+
+intervals:
+  method: auto  # the model's own where it has them, else conformal; or conformal for all
+  levels: [80, 95]  # in percent; these two are always given
+  window: 1000  # the latest errors that conformal intervals go by
+  risk_level: 97.5  # of the value at risk and the expected shortfall
+
+trading:
+  cost: 5  # basis points of each amount traded
+  delay: 1  # rows from a forecast to its trade
+
+search:
+  sampler: null  # set by search=tpe or search=random
+  trials: 32
+  origins: 250  # that it scores on, just before the test period
 
 runner:
   kind: ???
   workers: null  # null: one per core
+  address: null  # of a Dask scheduler; null: a cluster on this machine
+  timeout: 86400  # seconds that a trial may take
+  reuse: true  # take results that are stored already
 
 parts: []  # set by a model's file: its settings that name other models
 sweep: []  # set by a study: lists of overrides, each expanded by itself

@@ -1,170 +1,155 @@
 """Running a flow's steps as Prefect tasks."""
 
-import logging
-import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any, cast
-from uuid import UUID
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol, cast
 
 import httpx
 
-from outsample.config.data import without_secrets
-from outsample.errors import ServiceError, one_line
-from outsample.workspace import Workspace
-
-from .runner import Pending, Runner, Submit, T
-from .servers import HOST, any_port, prefect_environment, start_prefect
-from .ui import served_ports
-
-_RECORDING_SECONDS = 30
+from .prefect_server import RECORDING_SECONDS, PrefectServer, send_events, server_fault, unreachable
+from .runner import Pending, Steps, T, in_flight
+from .workers import Workers
 
 
-@contextmanager
-def prefect_runner(workspace: Workspace, verbose: bool) -> Iterator[Runner]:
-    """A runner on the shared server, the one of `outsample ui`, or else a temporary one.
+class Backend(Protocol):
+    """Where the tasks that need a worker run."""
 
-    A temporary server starts up while the caller gets ready; the runner waits for it.
-    """
-    with ExitStack() as stack:
-        server, start_up = None, stack.enter_context(ExitStack())
-        if not os.environ.get("PREFECT_API_URL"):
-            start_up.enter_context(workspace.lock("prefect"))
-            port = served_ports(workspace).get("prefect")
-            if port is None:
-                port = any_port()
-                server = stack.enter_context(start_prefect(workspace, port, False, verbose))
-            os.environ.update(prefect_environment(workspace, port))
-            # If `outsample ui` is stopped, Prefect's five retries a request would take minutes.
-            os.environ.setdefault("PREFECT_CLIENT_MAX_RETRIES", "1")
-            proxy_exceptions = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-            os.environ["no_proxy"] = ",".join(filter(None, [proxy_exceptions, HOST]))
-        _set_client_defaults(verbose)
+    @property
+    def slots(self) -> int: ...
 
-        def run(name: str, threads: int, steps: Callable[[Submit], str | None]) -> list[str]:
-            flow = _Flow()
-            if server is not None:
-                server.wait_until_ready()
-            start_up.close()
-            if fault := _server_fault():
-                raise _unreachable(fault)
-            try:
-                flow.run(name, threads, steps)
-            except Exception as error:
-                if not isinstance(error, httpx.HTTPError) or not (fault := _server_fault()):
-                    raise
-                if not flow.has_finished:
-                    raise _unreachable(fault) from error
-                return [
-                    "The Prefect server went away, so it lacks this run's end. MLflow has it all."
-                ]
-            finally:
-                if not _server_fault():
-                    _send_events()
-                    if server is not None:
-                        flow.wait_until_recorded()
-            return []
+    def task_runner(self) -> Any: ...
 
-        yield run
+    def work(self, function: Callable[..., T], *given: Any) -> Callable[[], T]:
+        """What a task calls to have a worker process run the function."""
+
+    def pending(self, future: Any) -> Pending[Any]: ...
+
+    def stop(self) -> None:
+        """End the fits that are still running."""
 
 
-def _set_client_defaults(verbose: bool) -> None:
-    """Prefect reads its settings when it is first imported, so these come before that."""
-    defaults = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "0"}
-    if not verbose:
-        # Only the console is silenced: the Prefect UI still gets the logs.
-        defaults["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
-        defaults["PREFECT_LOGGING_INTERNAL_LEVEL"] = "CRITICAL"
-        logging.raiseExceptions = False  # or each log that fails to reach the server is announced
-    for name, value in defaults.items():
-        os.environ.setdefault(name, value)
+@dataclass(frozen=True)
+class LocalBackend:
+    """Each task is a thread that waits for one of our own worker processes."""
+
+    workers: Workers
+
+    @property
+    def slots(self) -> int:
+        return self.workers.count
+
+    def task_runner(self) -> Any:
+        from prefect.task_runners import ThreadPoolTaskRunner
+
+        return ThreadPoolTaskRunner(max_workers=in_flight(self.slots))
+
+    def work(self, function: Callable[..., T], *given: Any) -> Callable[[], T]:
+        return partial(self.workers.call, function, *given)
+
+    def pending(self, future: Any) -> Pending[Any]:
+        return cast(Pending[Any], future)
+
+    def stop(self) -> None:
+        self.workers.stop()
 
 
-def _server_fault() -> str | None:
-    from prefect import get_client
-
+def run_on_prefect(
+    server: PrefectServer, backend: Backend, flow: str, name: str, steps: Steps
+) -> list[str]:
+    crew = _Crew(backend, steps)
+    server.wait_until_ready()
     try:
-        with get_client(sync_client=True) as client:
-            client.hello()
+        crew.run(flow, name)
     except Exception as error:
-        return without_secrets(one_line(error))
-    return None
+        if not isinstance(error, httpx.HTTPError) or not (fault := server_fault()):
+            raise
+        if not crew.has_finished:
+            raise unreachable(fault) from error
+        return ["The Prefect server went away, so it lacks this run's end. MLflow has it all."]
+    finally:
+        if not server_fault():
+            send_events()
+            if server.temporary is not None and crew.has_finished:
+                crew.wait_until_recorded()
+    return []
 
 
-def _send_events() -> None:
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
-    APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
+# Dask sends the flow's function along with each task, so that cannot hold the crew itself.
+_CREW: ContextVar["_Crew"] = ContextVar("crew")
 
 
-def _unreachable(fault: str) -> ServiceError:
-    return ServiceError(
-        f"Cannot reach the Prefect server ({fault}).\n"
-        "Check PREFECT_API_URL or unset it, or use runner=inline."
-    )
+def _run_steps() -> Any:
+    return _CREW.get().run_steps()
 
 
-class _Flow:
-    def __init__(self) -> None:
+class _Crew:
+    def __init__(self, backend: Backend, steps: Steps) -> None:
         from prefect import task
         from prefect.cache_policies import NO_CACHE
 
-        # The work travels in a closure, which Prefect neither hashes nor searches for futures.
+        # The work travels as a callable, which Prefect neither hashes nor searches for futures.
         self._task = task(cache_policy=NO_CACHE, persist_result=False)(_perform)
-        self._submitted = 0
-        self.has_finished = False
-        self._run_id: UUID | None = None
+        self._backend, self._steps, self._started = backend, steps, 0
+        self.has_finished, self._run_id = False, ""
 
-    def run(self, name: str, threads: int, steps: Callable[[Submit], str | None]) -> None:
+    @property
+    def slots(self) -> int:
+        return self._backend.slots
+
+    def here(self, stage: str, label: str, work: Callable[[], T]) -> T:
+        """Prefect would search the result for futures, at length, so it goes around the task."""
+        results: list[T] = []
+        self._named(stage, label)(lambda: results.append(work()))
+        return results[0]
+
+    def start(self, stage: str, label: str, function: Callable[..., T], *given: Any) -> Pending[T]:
+        future = self._named(stage, label).submit(self._backend.work(function, *given))
+        return self._backend.pending(future)
+
+    def _named(self, stage: str, label: str) -> Any:
+        self._started += 1
+        return self._task.with_options(name=stage, task_run_name=_constant(f"{stage} {label}"))
+
+    def run(self, flow_name: str, name: str) -> None:
         from prefect import flow
-        from prefect.runtime import flow_run
-        from prefect.states import Completed, Failed
-        from prefect.task_runners import ThreadPoolTaskRunner
 
-        @flow(
-            name="outsample-sweep",
-            flow_run_name=_constant(name),
-            task_runner=cast(Any, ThreadPoolTaskRunner(max_workers=threads)),
-            persist_result=False,
-        )
-        def sweep() -> Any:
-            self._run_id = UUID(flow_run.id)
-            failure = steps(self._submit)
-            self.has_finished = True
-            return Failed(message=failure, data=_StepsFailedError()) if failure else Completed()
-
+        runner, token = self._backend.task_runner(), _CREW.set(self)
+        options = {"flow_run_name": _constant(name), "task_runner": runner, "persist_result": False}
         try:
-            sweep()
+            flow(name=flow_name, **options)(_run_steps)()
         except _StepsFailedError:
             return
+        finally:
+            _CREW.reset(token)
 
-    def _submit(
-        self, stage: str, label: str, work: Callable[[], T], after: Pending[Any] | None = None
-    ) -> Pending[T]:
-        from prefect import allow_failure
+    def run_steps(self) -> Any:
+        from prefect.runtime import flow_run
+        from prefect.states import Completed, Failed
 
-        self._submitted += 1
-        step: Any = self._task.with_options(name=stage, task_run_name=_constant(f"{stage} {label}"))
-        upstream = [] if after is None else [allow_failure(after)]
-        return cast(Pending[T], step.submit(work, wait_for=upstream))
+        self._run_id = flow_run.id
+        try:
+            failure = self._steps(self)
+        finally:
+            self._backend.stop()  # or after an error Prefect would wait for the running fits
+        self.has_finished = True
+        return Failed(message=failure, data=_StepsFailedError()) if failure else Completed()
 
     def wait_until_recorded(self) -> None:
         """Task states reach the database as events, later. Stopping now would lose them."""
         from prefect import get_client
 
         ended = {
-            "flow_runs": {"id": {"any_": [str(self._run_id)]}},
+            "flow_runs": {"id": {"any_": [self._run_id]}},
             "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}},
         }
-        deadline = time.monotonic() + _RECORDING_SECONDS
+        deadline, recorded = time.monotonic() + RECORDING_SECONDS, 0
         with get_client(sync_client=True) as client:
-            while self._submitted and time.monotonic() < deadline:
-                if client.request("POST", "/task_runs/count", json=ended).json() >= self._submitted:
-                    return
-                time.sleep(0.2)
+            while recorded < self._started and time.monotonic() < deadline:
+                recorded = client.request("POST", "/task_runs/count", json=ended).json()
+                time.sleep(0.2 * (recorded < self._started))
 
 
 class _StepsFailedError(Exception):

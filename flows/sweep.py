@@ -1,163 +1,205 @@
-"""The sweep flow: ingest, features, evaluate and log."""
+"""The sweep flow: ingest, features, evaluate, log and judge."""
 
-import queue
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
-from dataclasses import dataclass
+import math
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
-from outsample.errors import FitError
-from outsample.evaluation.outcome import Outcome, evaluate, leaderboard, standing
+from outsample.errors import ServiceError, count
+from outsample.evaluation.identity import digest, own_sources
+from outsample.evaluation.outcome import Outcome
 from outsample.evaluation.plan import Job, Plan
-from outsample.report.figures import importance_chart, skill_chart
-from outsample.report.text import count, printable, spreadsheet_csv
+from outsample.evaluation.search import Search
+from outsample.evaluation.verdict.boards import Board, judge
+from outsample.evaluation.verdict.entrants import Entrant
+from outsample.evaluation.verdict.sentences import verdict
+from outsample.report.sweep.comparisons import importance_bars
+from outsample.report.sweep.page import clearest_first, sweep_files
+from outsample.text import printable, spreadsheet_csv
+from outsample.tracking.journal import Journal
+from outsample.tracking.records import FAILED, FINISHED, defined, job_record, sweep_record
+from outsample.tracking.results import Results
 from outsample.tracking.store import Store
-from outsample.workspace import Workspace
+from outsample.workspace import Workspace, write_atomically
 
-from .prefect_runner import prefect_runner
-from .runner import Pending, Submit, run_inline
-from .servers import HOST
-from .ui import served_ports
-from .workers import Workers, core_count
+from .evaluation import Evaluator
+from .runner import Crew
+from .runners import open_runner
+from .ui import mlflow_page
 
-if TYPE_CHECKING:
-    from outsample.tracking.runs import SweepRun
+ShowProgress = Callable[[str, int, int], None]
 
-ShowProgress = Callable[[str, int], None]
-
-_MOST_PLOTTED_JOBS = 100  # a plot takes longer than many a trial
+_MOST_PLOTTED_JOBS = 50  # a plot takes longer than many a trial
 
 
-@dataclass(frozen=True)
+@dataclass
 class Summary:
-    leaderboard: pd.DataFrame
-    failures: int
-    notes: list[str]  # what came to light during the run
-    artifact_uri: str
-    run_url: str | None  # None if no MLflow page is being served
+    boards: list[Board] = field(default_factory=list)
+    reused: int = 0
+    notes: list[str] = field(default_factory=list)  # what came to light during the run
+    faults: list[str] = field(default_factory=list)  # of MLflow or the disk, which stopped nothing
+    folder: str = ""  # that holds the report, as a URI; empty if it could not be written
+    run_url: str | None = None  # None if no MLflow page is being served
+
+    @property
+    def failures(self) -> int:
+        return sum(len(board.failed) for board in self.boards)
 
 
 def run(plan: Plan, show_progress: ShowProgress, verbose: bool) -> Summary:
-    workspace = Workspace.current()
+    workspace, settings = Workspace.current(), plan.settings
     workspace.create()
-    store, settings = Store.of(workspace), plan.settings.runner
-    is_inline = settings.kind == "inline"
-    show_progress("Starting MLflow" if is_inline else "Starting Prefect and MLflow", 0)
+    journal, is_inline = Journal(Store.of(workspace), verbose), settings.runner.kind == "inline"
+    flow = _Sweep(plan, workspace, journal, show_progress)
+    flow.show("Starting MLflow" if is_inline else "Starting Prefect and MLflow")
+    sources = {k: v for trial in plan.sweep.trials for k, v in own_sources(trial).items()}
+    evaluation = settings.evaluation
+    fits = math.ceil(evaluation.origins / (evaluation.refit or evaluation.origins))
     with (
-        nullcontext(run_inline) if is_inline else prefect_runner(workspace, verbose) as runner,
-        Workers(min(settings.workers or core_count(), len(plan.jobs)), verbose) as workers,
+        open_runner(workspace, settings.runner, sources, verbose, flow.total * fits) as runner,
+        journal.opened(settings.experiment),
+        threadpool_limits(1),
     ):
-        from outsample.tracking.runs import SweepRun
-
-        tracker = SweepRun(store, plan, verbose)
-        steps = _Steps(plan, workspace, workers, tracker, show_progress)
-        # One thread waits on each worker, and one more builds features and logs.
-        notes = runner(plan.name, workers.count + 1, steps)
-
-    port = served_ports(workspace).get("mlflow")
-    site = store.address if store.is_server else f"http://{HOST}:{port}" if port else None
-    page = f"#/experiments/{tracker.experiment_id}/runs?workflowType=machine_learning"
-    url = site and f"{site.rstrip('/')}/{page}"
-    return Summary(
-        steps.leaderboard(), steps.failures(), notes + steps.revisions, tracker.artifact_uri, url
-    )
+        flow.summary.notes += runner("outsample-sweep", plan.name, flow)
+    return flow.finish()
 
 
-class _Steps:
+class _Sweep:
     def __init__(
-        self,
-        plan: Plan,
-        workspace: Workspace,
-        workers: Workers,
-        tracker: "SweepRun",
-        show_progress: ShowProgress,
+        self, plan: Plan, workspace: Workspace, journal: Journal, show_progress: ShowProgress
     ) -> None:
-        self._plan, self._workers, self._tracker = plan, workers, tracker
-        self._workspace, self._show_progress = workspace, show_progress
-        self.revisions: list[str] = []
-        self._standings: dict[Job, dict[str, Any]] = {}
+        self._plan, self._workspace, self._journal = plan, workspace, journal
+        self._show_progress, self._done, self.summary = show_progress, 0, Summary()
+        self._firsts = {job.board: job for job in plan.jobs if not job.trial.is_baseline}
+        space, self._settings = plan.sweep.space, plan.settings
+        self.total = len(self._firsts) * (space.settings.trials + 2) if space else len(plan.jobs)
+        # Without reuse, the runs are new ones too.
+        self._salt = "" if self._settings.runner.reuse else uuid.uuid4().hex
+        searched = space and [space.settings, [space.axes[key] for key in space.open_keys]]
+        keys = sorted(job.key for job in plan.jobs)
+        key = digest([keys, searched, self._settings.evaluation.rank_by, self._salt])
+        self._parent = sweep_record(plan, key)
+        self._files: dict[str, bytes] = {}
+        self._revisions: list[str] = []
 
-    def __call__(self, submit: Submit) -> str | None:
-        with self._tracker.running():
-            # Left on an error too, since the runner would otherwise wait for the running fits.
-            with self._workers:
-                self._evaluate_and_log(submit)
-            submit("log", "leaderboard", self._log_summary).result()
-        self._show_progress("Done", len(self._standings))
-        return f"{count(self.failures(), 'trial')} failed" if self.failures() else None
+    def show(self, activity: str) -> None:
+        self._show_progress(activity, self._done, self.total)
 
-    def leaderboard(self) -> pd.DataFrame:
-        return leaderboard([self._standings[job] for job in self._plan.jobs])
-
-    def failures(self) -> int:
-        return sum(bool(row["error"]) for row in self._standings.values())
-
-    def _evaluate_and_log(self, submit: Submit) -> None:
-        """Keep every worker busy, and log each result as it comes, so that few are in memory."""
-        self._show_progress("Fitting", 0)
-        finished: queue.SimpleQueue[tuple[Job, Pending[Outcome]]] = queue.SimpleQueue()
-        starts = self._start_jobs(submit, finished.put)
-        for _ in range(self._workers.count):
-            next(starts, None)
-        for done in range(1, len(self._plan.jobs) + 1):
-            job, pending = finished.get()
-            next(starts, None)
-            result: Outcome | str
-            try:
-                result = pending.result()
-            except FitError as error:
-                result = str(error)
-            log = partial(self._log_job, job, result)
-            run_id = submit("log", job.name, log, pending).result()
-            self._standings[job] = standing(job, result, run_id)
-            self._show_progress("Fitting", done)
-
-    def _start_jobs(
-        self, submit: Submit, report: Callable[[tuple[Job, Pending[Outcome]]], None]
-    ) -> Iterator[None]:
-        """Each turn starts one job, after any step that it needs and that has not run yet."""
-        ingested = {}
+    def __call__(self, crew: Crew) -> str | None:
+        self._crew = crew
+        self._evaluator = Evaluator(crew, Results(self._workspace), self._settings.runner.reuse)
+        self._journal.write(self._parent)
         for ingestion in self._plan.ingestions:
-            store = partial(ingestion.store, self._workspace)
-            ingested[ingestion] = submit("ingest", ingestion.source, store)
-            self.revisions += map(str, ingested[ingestion].result())
-        for batch in self._plan.batches():
-            first = batch[0]
-            features = submit(
-                "features", first.name, first.trial.history, ingested[first.ingestion]
-            )
-            history = features.result()
-            for job in batch:
-                work = partial(self._workers.call, evaluate, job.trial, history)
-                pending = submit("evaluate", job.name, work, features)
-                pending.add_done_callback(partial(_report, report, (job, pending)))
-                yield
+            try:
+                store = partial(ingestion.store, self._workspace)
+                self._revisions += map(str, crew.here("ingest", ingestion.source, store))
+            except ServiceError as error:
+                self.summary.faults.append(str(error))
+        entrants = self._run_jobs(self._search() if self._plan.sweep.space else self._plan.jobs)
+        self.show("Testing for luck")
+        rank_by = self._settings.evaluation.rank_by
+        self.summary.boards = crew.here("judge", "trials", partial(judge, entrants, rank_by))
+        crew.here("log", "leaderboard", self._log_summary)
+        self._done = self.total
+        self.show("Done")
+        failures = self.summary.failures
+        return f"{count(failures, 'trial')} failed" if failures else None
 
-    def _log_job(self, job: Job, result: Outcome | str) -> str:
-        files = {}
-        if isinstance(result, Outcome) and (found := result.diagnostics).importances:
-            table = pd.DataFrame(found.importances.items(), columns=["input", "importance"])
-            table["method"] = found.importance_method
-            files["importances.csv"] = spreadsheet_csv(table).encode()
-            if len(self._plan.jobs) <= _MOST_PLOTTED_JOBS:
-                files["importances.png"] = importance_chart(job.name, found)
-        return self._tracker.log_job(job, result, files)
+    def _search(self) -> list[Job]:
+        """The jobs that test each series' best trial."""
+        assert self._plan.sweep.space is not None
+        searches = [Search(self._plan, self._plan.sweep.space, j) for j in self._firsts.values()]
+        while not searches[0].is_done:
+            jobs = [job for search in searches for job in search.ask()]
+            entrants = dict(zip(jobs, self._run_jobs(jobs), strict=True))
+            for search in searches:
+                search.tell(
+                    {
+                        j: (e.scores.get(search.score, math.nan), e.error)
+                        for j, e in entrants.items()
+                    }
+                )
+        table = pd.concat(search.table() for search in searches)
+        self._files["search.csv"] = spreadsheet_csv(table).encode()
+        label = "best of the search" if len(searches) > 1 else None
+        choices = [search.choice(label) for search in searches]
+        self.summary.notes += [note for _, note in choices]
+        return [job for jobs, _ in choices for job in jobs]
+
+    def _run_jobs(self, jobs: Sequence[Job]) -> list[Entrant]:
+        self.show("Fitting")
+        entrants = {}
+        for job, result in self._evaluator.outcomes(jobs):
+            entrants[job] = self._crew.here("log", job.name, partial(self._log_job, job, result))
+            self._done += 1
+            self.show("Fitting")
+        return [entrants[job] for job in jobs]
+
+    def _log_job(self, job: Job, result: Outcome | str) -> Entrant:
+        names, key = (job.board, job.trial.series.name, job.label), job.key + self._salt
+        entrant, forecasts = Entrant(*names, job.pinned, job.is_direction, key), None
+        if isinstance(result, str):
+            entrant = replace(entrant, error=result)
+        else:
+            forecasts, load = result.forecasts, self._evaluator.loader(job)
+            entrant = replace(entrant, diagnostics=result.diagnostics, load=load)
+            entrant = entrant.scored(forecasts, result.facts)
+        if not (run_id := self._journal.finished_run(self._settings.experiment, key)):
+            record = job_record(job, entrant, self._plan, self._parent.key, forecasts)
+            if entrant.diagnostics.importances and self.total <= _MOST_PLOTTED_JOBS:
+                picture = {"importances.png": importance_bars(entrant.diagnostics)}
+                record = replace(record, files={**record.files, **picture})
+            run_id = self._journal.write(record)
+        return replace(entrant, run_id=run_id)
 
     def _log_summary(self) -> None:
-        table = self.leaderboard()
-        files = {
-            "leaderboard.csv": spreadsheet_csv(table).encode(),
-            "skill.png": skill_chart(table),
+        boards, notes = self.summary.boards, [*self._revisions, *self._plan.data_notes]
+        self._files |= sweep_files(self._plan.name, boards, [*self.summary.notes, *notes])
+        if notes := [*self.summary.notes, *notes]:
+            self._files["data_notes.txt"] = "".join(f"{printable(n)}\n" for n in notes).encode()
+        tested = [board.points.pvalue for board in boards if board.points.obstacle is None]
+        metrics = {
+            "trials": sum(len(board.trials) + len(board.failed) for board in boards),
+            "failed_trials": self.summary.failures,
+            "winners": sum(len(board.points.winners) for board in boards),
+            "verdict_p": min(tested, default=math.nan),
         }
-        if notes := [*self.revisions, *self._plan.data_notes]:
-            files["data_notes.txt"] = "".join(f"{printable(note)}\n" for note in notes).encode()
-        trials = sum(not job.trial.is_baseline for job in self._plan.jobs)
-        metrics = {"trials": trials, "failed_trials": self.failures()}
-        self._tracker.log_summary(metrics, files)
+        sentences = (f"{one.title}: {verdict(one, boards)}" for one in clearest_first(boards))
+        record = replace(
+            self._parent,
+            status=FAILED if self.summary.failures else FINISHED,
+            tags={**self._parent.tags, "verdict": "\n".join(sentences)},
+            metrics=defined((name, value, 0) for name, value in metrics.items()),
+            files=self._files,
+        )
+        if self._journal.write(record):
+            writer = self._journal.writer(record.experiment)
+            self.summary.folder = writer.artifact_uris[record.key]
+            self.summary.run_url = mlflow_page(self._journal.store, writer.experiment_id)
+            return
+        with suppress(OSError):
+            folder = self._workspace.state / "reports" / record.key
+            for name, content in self._files.items():
+                write_atomically(folder / name, content)
+            self.summary.folder = folder.as_uri()
 
-
-def _report(report: Callable[[Any], None], message: object, _future: object) -> None:
-    report(message)
+    def finish(self) -> Summary:
+        summary, evaluator, journal = self.summary, self._evaluator, self._journal
+        summary.reused = sum(not job.trial.is_baseline for job in evaluator.reused)
+        summary.notes += self._revisions
+        if evaluator.damaged:
+            damaged = count(evaluator.damaged, "damaged result")
+            summary.notes.append(f"Computed {damaged} again.")
+        if evaluator.disk_fault:
+            summary.faults.append(
+                f"Cannot store {count(evaluator.unsaved, 'result')} in {self._workspace.state}: "
+                f"{evaluator.disk_fault}. The next sweep will compute them again."
+            )
+        summary.notes += journal.notes()
+        summary.faults += journal.faults()
+        return summary

@@ -13,7 +13,7 @@ from outsample.errors import ServiceError
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace, write_atomically
 
-from .servers import Server, any_port, free_port, start_mlflow, start_prefect
+from .servers import HOST, Server, any_port, free_port, start_mlflow, start_prefect
 
 _USUAL_PORTS = {"mlflow": 5000, "prefect": 4200}
 
@@ -43,6 +43,14 @@ def served_ports(workspace: Workspace) -> dict[str, int]:
             return dict(json.loads((workspace.state / "ui.json").read_text()))
         except FileNotFoundError:
             return {}
+
+
+def mlflow_page(store: Store, experiment_id: str) -> str | None:
+    """The experiment's list of runs, if an MLflow page is being served."""
+    port = served_ports(store.workspace).get("mlflow")
+    site = store.address if store.is_server else f"http://{HOST}:{port}" if port else None
+    page = f"#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+    return site and f"{site.rstrip('/')}/{page}"
 
 
 @contextmanager

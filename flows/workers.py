@@ -7,6 +7,7 @@ and is replaced. Workers import neither Prefect nor MLflow, so they start in a s
 import os
 import pickle
 import queue
+import selectors
 import subprocess
 import sys
 import threading
@@ -20,6 +21,8 @@ from outsample.errors import FitError, one_line
 
 T = TypeVar("T")
 
+_IDLE_SECONDS = 600  # after which a worker ends, in case its sweep was killed on another machine
+_LONGEST_WAIT = 2_000_000  # seconds; the system takes no more
 _ONE_THREAD = dict.fromkeys(
     [
         "OMP_NUM_THREADS",
@@ -40,8 +43,12 @@ def core_count() -> int:
 
 
 class Workers:
-    def __init__(self, count: int, verbose: bool) -> None:
-        self.count, self._verbose = count, verbose
+    """`seconds` limits each call. `folder` holds modules that the workers may import."""
+
+    def __init__(
+        self, count: int, verbose: bool, seconds: float | None = None, folder: str = ""
+    ) -> None:
+        self.count, self._verbose, self._seconds, self._folder = count, verbose, seconds, folder
         self._lock = threading.Lock()
         self._is_stopped = False
         self._processes: list[subprocess.Popen[bytes]] = []
@@ -56,21 +63,51 @@ class Workers:
         self.stop()
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
-        """Run a function in the next idle worker. Whatever goes wrong there is a FitError."""
-        process = self._idle.get()
+        """Run a function in the next idle worker. Whatever goes wrong there is a FitError.
+
+        A worker may be killed from outside, so a call whose worker dies is tried once more.
+        """
+        request, process = pickle.dumps((function, arguments)), self._idle.get()
         try:
-            _send(cast(IO[bytes], process.stdin), (function, arguments))
-            value, failure = pickle.load(cast(IO[bytes], process.stdout))
-        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            exit_code = _end(process)
-            with self._lock:
-                process = process if self._is_stopped else self._start()
-            raise FitError(f"its worker process died with exit code {exit_code}") from None
+            for _ in range(2):
+                if process.poll() is not None:
+                    process = self._replace(process)
+                reply, is_late = self._exchange(process, request)
+                if reply is not None or is_late:
+                    break
         finally:
             self._idle.put(process)
-        if failure is not None:
-            raise FitError(failure)
-        return cast(T, value)
+        if reply is None and is_late:
+            raise FitError(f"it took longer than runner.timeout={self._seconds:g} seconds")
+        if reply is None:
+            raise FitError(f"its worker process died with exit code {process.returncode}")
+        if reply[1] is not None:
+            raise FitError(reply[1])
+        return cast(T, reply[0])
+
+    def _exchange(self, process: subprocess.Popen[bytes], request: bytes) -> tuple[Any, bool]:
+        """The reply, or None if the process has ended; and whether its time ran out."""
+        try:
+            _send(cast(IO[bytes], process.stdin), request)
+            replies = cast(IO[bytes], process.stdout)
+            # A byte says that it has begun. Read past the buffer, which must not take in the reply.
+            os.read(replies.fileno(), 1)
+            with selectors.DefaultSelector() as selector:
+                selector.register(replies, selectors.EVENT_READ)
+                if selector.select(self._seconds and min(self._seconds, _LONGEST_WAIT)):
+                    return pickle.load(replies), False
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            _end(process)
+            return None, False
+        _end(process)
+        return None, True
+
+    def _replace(self, process: subprocess.Popen[bytes]) -> subprocess.Popen[bytes]:
+        _end(process)
+        with self._lock:
+            if self._is_stopped:
+                raise FitError("its sweep has ended")
+            return self._start()
 
     def stop(self) -> None:
         with self._lock:
@@ -79,7 +116,7 @@ class Workers:
             _end(process)
 
     def _start(self) -> subprocess.Popen[bytes]:
-        path = os.pathsep.join(filter(None, sys.path))
+        path = os.pathsep.join(filter(None, [self._folder, *sys.path]))
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
@@ -101,8 +138,8 @@ def _end(process: subprocess.Popen[bytes]) -> int:
     return exit_code
 
 
-def _send(pipe: IO[bytes], message: object) -> None:
-    pipe.write(pickle.dumps(message))
+def _send(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(message)
     pipe.flush()
 
 
@@ -125,12 +162,16 @@ def _serve() -> None:
     import_module("outsample.evaluation.outcome")
     threading.Thread(target=receive, daemon=True).start()
     while True:
-        function, arguments = jobs.get()
         try:
-            _send(replies, (function(*arguments), None))
+            function, arguments = jobs.get(timeout=_IDLE_SECONDS)
+        except queue.Empty:
+            os._exit(0)
+        _send(replies, b".")
+        try:
+            _send(replies, pickle.dumps((function(*arguments), None)))
         except Exception as error:
             traceback.print_exc()
-            _send(replies, (None, one_line(error)))
+            _send(replies, pickle.dumps((None, one_line(error))))
 
 
 if __name__ == "__main__":

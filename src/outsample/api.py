@@ -1,8 +1,9 @@
 """The Python functions. They start no server and write no file."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,20 +12,26 @@ from threadpoolctl import threadpool_limits
 
 from outsample.config.reading import ReadOptions
 from outsample.config.section import validated
-from outsample.config.settings import Settings
+from outsample.config.settings import BASELINE, Settings
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.files import read_path
 from outsample.data.reading.formats import read_frame
 from outsample.errors import DataError, FitError, OutsampleError, listing, one_line
 from outsample.evaluation.forecasting import FALLBACKS
-from outsample.evaluation.scores import overall_scores, step_scores
-from outsample.evaluation.trial import Trial, backtests, effective, from_last_row
+from outsample.evaluation.scoring.tables import overall_scores, step_scores
+from outsample.evaluation.trial import Trial, backtests, baseline_settings, effective, from_last_row
 from outsample.evaluation.tuning import candidates, choose
-from outsample.evaluation.walk_forward import walk_forward
+from outsample.evaluation.verdict.boards import Board, judge
+from outsample.evaluation.verdict.entrants import Entrant
+from outsample.evaluation.verdict.tables import leaderboard, verdicts
+from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
+from outsample.features.history import History
 from outsample.models.views import fit_model
 
 Prices = pd.DataFrame | pd.Series
+
+_OF_SWEEPS = ["board", "trial", "seconds", "error", "run_id", "ranked_by", "is_direction", "key"]
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,30 @@ class BacktestResult:
     forecasts: pd.DataFrame
     scores: pd.DataFrame
     step_scores: pd.DataFrame
+    _settings: Settings = field(repr=False, compare=False)
+
+    @property
+    def verdict(self) -> pd.DataFrame:
+        """A row per series: whether the model beats the baseline, in words and as a p-value."""
+        return verdicts(self._boards)
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The scores, with the test statistics and the interval of the skill."""
+        return leaderboard(self._boards).drop(columns=_OF_SWEEPS)
+
+    @cached_property
+    def _boards(self) -> list[Board]:
+        settings, entrants = self._settings, []
+        for name, rows in self.forecasts.groupby("series", sort=False):
+            is_direction = bool(rows["point"].isna().any())
+            for one in dict.fromkeys([settings.model.name, BASELINE]):
+                table = rows[rows["model"].isin([one, BASELINE])]
+                own = settings if one == settings.model.name else baseline_settings(settings)
+                entrant = Entrant(str(name), str(name), one, own, is_direction)
+                entrants.append(entrant.scored(table, {}))
+        with threadpool_limits(1):
+            return judge(entrants, settings.evaluation.rank_by)
 
 
 class LikelihoodRatio(NamedTuple):
@@ -90,8 +121,10 @@ def backtest(
     prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
 ) -> BacktestResult:
     """Walk one model and the baseline through the last `evaluation.origins` of each series."""
-    forecasts = _walk(backtests(*_prepare(prices, overrides, config_dir)))
-    return BacktestResult(forecasts, overall_scores(forecasts), step_scores(forecasts))
+    settings, sources = _prepare(prices, overrides, config_dir)
+    forecasts = _walk(backtests(settings, sources), walk_forward)
+    scores = overall_scores(forecasts, settings.intervals, settings.trading)
+    return BacktestResult(forecasts, scores, step_scores(forecasts, settings.intervals), settings)
 
 
 def forecast(
@@ -99,7 +132,7 @@ def forecast(
 ) -> pd.DataFrame:
     """The model's forecast table for the `evaluation.horizon` steps after each series' last row."""
     settings, sources = _prepare(prices, overrides, config_dir)
-    forecasts = _walk(from_last_row(settings, sources))
+    forecasts = _walk(from_last_row(settings, sources), forecast_ahead)
     return forecasts[forecasts["model"] == settings.model.name].reset_index(drop=True)
 
 
@@ -162,10 +195,10 @@ def _warn(texts: Sequence[str], stacklevel: int) -> None:
         warnings.warn(text, stacklevel=stacklevel)
 
 
-def _walk(trials: Sequence[Trial]) -> pd.DataFrame:
+def _walk(trials: Sequence[Trial], walk: Callable[[Trial, History], pd.DataFrame]) -> pd.DataFrame:
     histories = [trial.checked_history() for trial in trials]
     with threadpool_limits(1):
-        forecasts = pd.concat(map(walk_forward, trials, histories), ignore_index=True)
+        forecasts = pd.concat(map(walk, trials, histories), ignore_index=True)
     failed = forecasts[forecasts["status"].isin(FALLBACKS) & (forecasts["step"] == 1)]
     if len(failed):
         warnings.warn(

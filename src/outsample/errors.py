@@ -50,3 +50,7 @@ def one_line(error: BaseException) -> str:
     if isinstance(error, OutsampleError):
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 or noun.endswith('s') else 's'}"

@@ -10,7 +10,7 @@ from outsample.evaluation.plan import plan_sweep
 from outsample.evaluation.scores import COUNTS, SCORES
 from outsample.report.figures import skill_chart
 from outsample.report.terminal import open_console, print_leaderboard
-from outsample.report.text import printable, spreadsheet_csv
+from outsample.text import printable, spreadsheet_csv
 
 
 def board(plan):

@@ -1,19 +1,22 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
 import argparse
+import errno
 import os
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import NoReturn
 
 from outsample.errors import OutsampleError
 
+EXIT_FAILED = 1
 EXIT_REFUSED = 2
 EXIT_INTERRUPTED = 130
 _EXIT_SECONDS = 5
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES)
 
 _EXAMPLES = """\
 examples:
@@ -55,8 +58,26 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     sweep_help = "a setting; a sweep also takes KEY=A,B,C and KEY=range(1,6)"
     data_help = "a file, folder, glob or URL; or settings such as data=yahoo data.symbols=SPY"
     for added, text in ((run, sweep_help), (sweep, sweep_help), (data, data_help)):
-        added.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help=text)
-        added.add_argument("--config-dir", metavar="DIR", help="a folder of your own configs")
+        _add_overrides(added, text)
+
+    report = command("report", "report", "write the report on a sweep, and print its verdict")
+    report.add_argument("run", nargs="?", metavar="RUN_ID", help="default: the latest sweep")
+    report.add_argument("--rank-by", metavar="SCORE", help="default: as the sweep was ranked")
+    report.add_argument(
+        "-o", "--output", default="report.html", metavar="FILE", help="default: %(default)s"
+    )
+    report.add_argument("--csv", metavar="DIR", help="also write the tables into this folder")
+
+    audit = command("audit", "audit", "check trials for look-ahead, and score them on noise")
+    audit.add_argument(
+        "--samples", type=_at_least(1), default=5, metavar="N", help="origins to spoil"
+    )
+    audit.add_argument(
+        "--placebos", type=_at_least(0), default=19, metavar="N", help="shuffled series"
+    )
+    _add_overrides(
+        audit, "settings as for a sweep; or a run's id; default: the latest sweep's best"
+    )
 
     ui = command("ui", "ui", "serve the MLflow and Prefect pages on this machine")
     for name, usual in (("mlflow", 5000), ("prefect", 4200)):
@@ -64,6 +85,20 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             f"--{name}-port", type=_port, metavar="PORT", help=f"default: {usual}, or a free one"
         )
     return parser, subparsers.choices
+
+
+def _add_overrides(parser: argparse.ArgumentParser, text: str) -> None:
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help=text)
+    parser.add_argument("--config-dir", metavar="DIR", help="a folder of your own configs")
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")
+        return int(text)
+
+    return parse
 
 
 def _port(text: str) -> int:
@@ -91,9 +126,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OutsampleError as error:
         if arguments.verbose:
             raise
-        from outsample.report.text import printable
-
-        print("Error: " + "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        import_module("outsample.cli.output").print_error(str(error))
         return EXIT_REFUSED
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
@@ -101,6 +134,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
+    except OSError as error:
+        if arguments.verbose or error.errno not in _DISK_FAULTS:
+            raise
+        reason = f"Cannot write {error.filename or 'a file'}: {error.strerror}."
+        import_module("outsample.cli.output").print_error(reason)
+        return EXIT_REFUSED
     return exit_code
 
 

@@ -2,22 +2,17 @@
 
 import argparse
 from importlib import import_module
-from pathlib import Path
-from urllib.parse import unquote, urlparse
 
+from outsample.cli.main import EXIT_FAILED, EXIT_REFUSED
+from outsample.cli.output import print_error, shortest
 from outsample.config.settings import as_yaml
 from outsample.config.sweep import Sweep, expand, single_trial
+from outsample.errors import count
 from outsample.evaluation.plan import plan_sweep
+from outsample.evaluation.search import check_search
 from outsample.evaluation.trial import effective
-from outsample.report.terminal import (
-    open_console,
-    print_leaderboard,
-    print_notes,
-    print_plan,
-    progress_bar,
-)
-
-EXIT_TRIALS_FAILED = 1
+from outsample.report.sweep.terminal import footing, print_leaderboards, print_plan, print_verdicts
+from outsample.report.terminal import open_console, print_notes, progress_bar, say
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -35,21 +30,22 @@ def execute(arguments: argparse.Namespace) -> int:
     flow = import_module("outsample.flows.sweep")
     console = open_console()
     plan = plan_sweep(sweep)
+    if sweep.space is not None:
+        check_search(plan, sweep.space)
     print_plan(console, plan)
     print_notes(console, plan.data_notes)
-    with progress_bar(len(plan.jobs)) as show_progress:
+    with progress_bar() as show_progress:
         summary = flow.run(plan, show_progress, arguments.verbose)
-    print_leaderboard(console, summary.leaderboard, plan)
+    if summary.reused:
+        say(console, f"Reused {count(summary.reused, 'trial')} from earlier runs.")
+    print_leaderboards(console, summary.boards, {j.board: footing(j.trial) for j in plan.jobs})
     print_notes(console, summary.notes)
+    print_verdicts(console, summary.boards)
     # Printed unwrapped, so that paths and links can be copied whole.
-    print(f"\nLeaderboard and plot: {_shortest(summary.artifact_uri)}")
+    if summary.folder:
+        print(f"\nReport:               {shortest(summary.folder)}/report.html")
+        print(f"Leaderboard and plot: {shortest(summary.folder)}")
     print(f"Compare the runs:     {summary.run_url or 'outsample ui'}")
-    return EXIT_TRIALS_FAILED if summary.failures else 0
-
-
-def _shortest(uri: str) -> str:
-    parts = urlparse(uri)
-    if parts.scheme != "file":
-        return uri
-    path = Path(unquote(parts.path))
-    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    for fault in summary.faults:
+        print_error(fault)
+    return EXIT_REFUSED if summary.faults else EXIT_FAILED if summary.failures else 0

@@ -16,8 +16,18 @@ from outsample.errors import ConfigError, one_line, suggestion
 
 Tree = dict[str, Any]
 
-GROUPS = ("data", "model", "target", "features", "tuning", "evaluation", "runner", "study")
-_OPTIONAL_GROUPS = ("target", "features", "tuning", "evaluation", "study")
+GROUPS = (
+    "data",
+    "model",
+    "target",
+    "features",
+    "tuning",
+    "evaluation",
+    "search",
+    "runner",
+    "study",
+)
+_OPTIONAL_GROUPS = ("target", "features", "tuning", "evaluation", "search", "study")
 
 
 class Groups:

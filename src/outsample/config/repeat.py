@@ -31,7 +31,9 @@ def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str
     for key, value in flat.items():
         section, _, leaf = key.partition(".")
         is_skipped = (
-            key == "model" or section == "runner" or (section == "data" and leaf not in _DATA_KEYS)
+            key == "model"
+            or section in ("runner", "search")
+            or (section == "data" and leaf not in _DATA_KEYS)
         )
         if not is_skipped and defaults.get(key, ...) != value:
             is_added = key not in defaults and section == "model"

@@ -9,8 +9,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from outsample.config.groups import GROUPS, Tree
 from outsample.config.overrides import Axis
-from outsample.config.section import flatten, validated
-from outsample.config.settings import Settings
+from outsample.config.section import flatten
+from outsample.config.settings import Settings, from_tree
 from outsample.errors import ConfigError, suggestion
 
 _MODEL_PREFIXES = ("model.", "tuning.grid.")
@@ -33,12 +33,7 @@ def resolve(tree: Tree, axes: Mapping[str, Axis], values: Mapping[str, Any]) -> 
     tree.pop("parts", None)
     tree = _interpolated(tree)
     _settle_grid(tree["tuning"], fixed={key for key in values if key.startswith("model.")})
-    arguments = tree["model"]
-    name = arguments.pop("name")
-    if not isinstance(arguments.get("_target_"), str):
-        raise ConfigError(f"model={name} needs a _target_ that names its class.")
-    tree["model"] = {"name": name, "class_path": arguments.pop("_target_"), "arguments": arguments}
-    return validated(Settings, tree)
+    return from_tree(tree)
 
 
 def _interpolated(tree: Tree) -> Tree:

@@ -7,7 +7,9 @@ import yaml
 from pydantic import (
     BeforeValidator,
     Field,
+    NonNegativeFloat,
     NonNegativeInt,
+    PositiveFloat,
     PositiveInt,
     field_validator,
     model_validator,
@@ -15,6 +17,7 @@ from pydantic import (
 
 from outsample.config.data import DataSettings, SnapshotId
 from outsample.config.section import Names, Section, as_name, flatten, validated
+from outsample.errors import ConfigError
 
 BASELINE = "random_walk"
 
@@ -147,11 +150,53 @@ class EvaluationSettings(Section):
     origins: PositiveInt
     window: PositiveInt | None
     refit: NonNegativeInt
+    rank_by: str = "skill"
+
+
+def _check_percent(level: Any) -> Any:
+    if isinstance(level, int | float) and not 10 <= level <= 99.99:
+        raise ValueError("a level is a percentage from 10 to 99.99, such as 90")
+    return level
+
+
+Percent = Annotated[float, BeforeValidator(_check_percent)]
+
+
+class IntervalSettings(Section):
+    method: Literal["auto", "conformal"] = "auto"
+    levels: tuple[Percent, ...] = (80.0, 95.0)
+    window: Annotated[int, Field(ge=20)] = 1000
+    risk_level: Annotated[Percent, Field(gt=50)] = 97.5
+
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, levels: Any) -> Any:
+        return levels if isinstance(levels, tuple) else (levels,)
+
+
+class TradingSettings(Section):
+    cost: NonNegativeFloat = 5.0
+    delay: NonNegativeInt = 1
+
+
+class SearchSettings(Section):
+    sampler: Literal["tpe", "random"] | None = None
+    trials: Annotated[int, Field(ge=1, le=10_000)] = 32
+    origins: PositiveInt = 250
 
 
 class RunnerSettings(Section):
-    kind: Literal["local", "inline"]
+    kind: Literal["local", "dask", "inline"]
     workers: PositiveInt | None
+    address: str | None = None
+    timeout: PositiveFloat | None = 86_400.0
+    reuse: bool = True
+
+    @model_validator(mode="after")
+    def _address_is_dasks(self) -> Self:
+        if self.address is not None and self.kind != "dask":
+            raise ValueError("runner.address is that of a Dask scheduler, and needs runner=dask")
+        return self
 
 
 class ModelSettings(Section):
@@ -171,6 +216,9 @@ class Settings(Section):
     model: ModelSettings
     tuning: TuningSettings
     evaluation: EvaluationSettings
+    intervals: IntervalSettings = IntervalSettings()
+    trading: TradingSettings = TradingSettings()
+    search: SearchSettings = SearchSettings()
     runner: RunnerSettings
 
     @property
@@ -219,3 +267,17 @@ def is_model(node: Any) -> bool:
 
 def as_yaml(settings: Settings) -> str:
     return yaml.safe_dump(settings.tree(), sort_keys=False, allow_unicode=True)
+
+
+def from_yaml(text: str | bytes) -> Settings:
+    """What `as_yaml` wrote, in this release or an earlier one."""
+    return from_tree(yaml.safe_load(text))
+
+
+def from_tree(tree: Mapping[str, Any]) -> Settings:
+    arguments = dict(tree["model"])
+    name = arguments.pop("name")
+    if not isinstance(arguments.get("_target_"), str):
+        raise ConfigError(f"model={name} needs a _target_ that names its class.")
+    model = {"name": name, "class_path": arguments.pop("_target_"), "arguments": arguments}
+    return validated(Settings, {**tree, "model": model})

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from outsample.config.groups import GROUPS, Groups, Tree, load_groups
 from outsample.config.overrides import MAX_TRIALS, Axis, parse_overrides
 from outsample.config.parts import part_keys, with_parts
 from outsample.config.resolve import model_setting, resolve
-from outsample.config.settings import Settings, flat_settings
+from outsample.config.settings import RunnerSettings, SearchSettings, Settings, flat_settings
 from outsample.errors import ConfigError, listing, suggestion
 
 Axes = dict[str, Axis]
@@ -22,17 +22,46 @@ _ONE_PER_SWEEP = {
     "evaluation.origins": _SAME_ORIGINS,
     "data.end": _SAME_ORIGINS,
     "experiment": "a sweep is one run in one experiment",
-    "runner.kind": "one runner runs the whole sweep",
-    "runner.workers": "one runner runs the whole sweep",
+    "evaluation.rank_by": "a sweep has one ranking; `outsample report --rank-by` gives others",
+    "search.sampler": "a sweep is one search, or none",
+    **{f"runner.{name}": "one runner runs the whole sweep" for name in RunnerSettings.model_fields},
 }
 
 
 @dataclass(frozen=True)
+class Space:
+    """What a search chooses from."""
+
+    groups: Groups
+    axes: Axes
+    settings: SearchSettings
+
+    @property
+    def open_keys(self) -> list[str]:
+        return [key for key, axis in self.axes.items() if axis.is_open]
+
+    def pick(self, choose: Callable[[Axis], Any]) -> Settings:
+        """`choose` is asked for the model first, and then only for the settings that it has."""
+
+        def decided(axes: Axes, keys: Iterable[str]) -> Axes:
+            wanted = [axes[key] for key in keys if key in axes and axes[key].is_open]
+            return axes | {axis.key: axis.fixed(choose(axis)) for axis in wanted}
+
+        axes = decided(self.axes, GROUPS)
+        tree = self.groups.compose({key: axes[key].values[0] for key in GROUPS if key in axes})
+        (block,) = _blocks(self.groups, decided(axes, part_keys(tree)))
+        return next(replace(block, axes=decided(block.axes, block.axes)).trials())
+
+
+@dataclass(frozen=True)
 class Sweep:
+    """For a search, `trials` holds one of each model, to check before the search begins."""
+
     study: str | None
     overrides: tuple[str, ...]
     config_dir: str | Path | None
     trials: tuple[Settings, ...]
+    space: Space | None = None
 
 
 @dataclass(frozen=True)
@@ -44,7 +73,7 @@ class _Block:
     part_keys: frozenset[str]  # the overrides that chose the tree's parts
 
     def size(self) -> int:
-        return math.prod(len(axis.values) for axis in self.axes.values())
+        return math.prod(axis.size for axis in self.axes.values())
 
     def trials(self) -> Iterator[Settings]:
         return (resolve(self.tree, self.axes, values) for values in _product(self.axes))
@@ -64,22 +93,52 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
 
     lines = [parse_overrides(line, groups) for line in _study_lines(groups, study)]
     blocks: list[_Block] = []
-    for line in _with_models(lines, given.get("model")):
-        own = {key: axis for key, axis in given.items() if key != "model"}
+    lines, own = list(_with_models(lines, given.get("model"))), dict(given)
+    own.pop("model", None)
+    for line in lines:
         line_blocks = list(_blocks(groups, line | own))
         _refuse_unused(line, line_blocks)
         blocks += line_blocks
     _refuse_unused(given, blocks)
-    if sum(block.size() for block in blocks) > MAX_TRIALS:
-        raise ConfigError(f"This sweep has more than {MAX_TRIALS:,} trials. Narrow its axes.")
-
+    name = None if study is None else str(study)
+    if (search := next(blocks[0].trials()).search).sampler is not None:
+        if any(set(line) - {"model"} for line in lines) and len(lines) > 1:
+            raise ConfigError(f"study={study} has several sweeps, and a search takes one.")
+        firsts = tuple(next(block.trials()) for block in blocks)
+        return Sweep(
+            name, tuple(overrides), config_dir, firsts, _space(groups, lines[0] | given, search)
+        )
+    for axis in (axis for block in blocks for axis in block.axes.values() if axis.is_interval):
+        raise ConfigError(
+            f"{axis.key}=interval() has no end of values: use range(), or add search=tpe."
+        )
+    if (size := sum(block.size() for block in blocks)) > MAX_TRIALS:
+        raise ConfigError(
+            f"This sweep has {size:,} trials, and more than {MAX_TRIALS:,} are refused. Narrow its "
+            "axes, or sample them with search=tpe."
+        )
     trials = tuple(trial for block in blocks for trial in block.trials())
     _refuse_varying(trials)
-    return Sweep(None if study is None else str(study), tuple(overrides), config_dir, trials)
+    return Sweep(name, tuple(overrides), config_dir, trials)
+
+
+def _space(groups: Groups, axes: Axes, settings: SearchSettings) -> Space:
+    space = Space(groups, axes, settings)
+    if not space.open_keys:
+        raise ConfigError("A search needs something to choose, such as model.C=interval(0.1,10).")
+    for key in space.open_keys:
+        if key in _ONE_PER_SWEEP or key.startswith(("search", "runner")):
+            raise ConfigError(f"{key} cannot be searched.")
+        if axes[key].unlisted and axes[key].span is None:
+            raise ConfigError(f"{key} has {axes[key].size:,} choices, too many to search.")
+    return space
 
 
 def single_trial(overrides: Sequence[str], config_dir: str | Path | None = None) -> Settings:
-    trials = expand(overrides, config_dir).trials
+    sweep = expand(overrides, config_dir)
+    trials = sweep.trials
+    if sweep.space is not None:
+        raise ConfigError("A search makes many trials. Run it with `outsample sweep`.")
     if len(trials) > 1:
         raise ConfigError(
             f"These settings make {len(trials):,} trials, not one. Run them with `outsample "

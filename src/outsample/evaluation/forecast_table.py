@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,21 @@ import pandas as pd
 from scipy import special
 
 from outsample.evaluation.forecasting import Attempt
+from outsample.evaluation.intervals import (
+    CONFORMAL,
+    OWN,
+    bounds,
+    conformal_ranges,
+    deviation,
+    own_ranges,
+)
 from outsample.evaluation.trial import Trial
+from outsample.evaluation.volatility import Ewma
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.base import DirectionForecast, PriceForecast
 
-_BOUNDS = {"lo_80": 0.1, "hi_80": 0.9, "lo_95": 0.025, "hi_95": 0.975}
-_PROBABILITIES = np.array(list(_BOUNDS.values()))
-_NORMAL = np.array([NormalDist().inv_cdf(p) for p in _BOUNDS.values()])
+_FIRST_COLUMNS = ("point", "sigma", "lo_80", "hi_80", "lo_95", "hi_95")
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ def forecast_table(trial: Trial, whole: History, records: Sequence[Record]) -> p
     def per_step(values: list[Any]) -> Any:
         return pd.Index(values).repeat(horizon)
 
-    last = whole.level[origins]
+    last, distribution = whole.level[origins], _distribution(trial, whole, records)
     return pd.DataFrame(
         {
             "series": trial.series.name,
@@ -52,37 +58,45 @@ def forecast_table(trial: Trial, whole: History, records: Sequence[Record]) -> p
             "date": dates[origins + steps],
             "last": last,
             "actual": actuals[origins + steps],
-            **_distribution(records, last, horizon),
+            **{name: distribution.pop(name) for name in _FIRST_COLUMNS},
             "status": per_step([record.attempt.status for record in records]),
             "note": per_step([record.attempt.note for record in records]),
             "scale": _mean_absolute_change(whole.level)[origins],
             "fitted_on": per_step([record.fitted_on for record in records]),
             "tuned": per_step([record.tuned for record in records]),
             "p_up": _rises(trial, records, last.reshape(-1, horizon)),
+            "price": whole.price[origins],
+            **distribution,
         }
     )
 
 
-def _distribution(records: Sequence[Record], last: Floats, horizon: int) -> dict[str, Floats]:
-    """The point, sigma and bounds: about the level, or about its log where the spread is so."""
-    point, spread = np.full((2, len(records), horizon), np.nan)
-    is_relative = np.zeros(point.shape, dtype=bool)
-    quantiles = np.tile(_NORMAL, (len(records), 1))
-    for row, record in enumerate(records):
-        if isinstance(forecast := record.attempt.forecast, PriceForecast):
-            point[row], is_relative[row] = forecast.point, forecast.is_relative
-            if forecast.spread is not None:
-                spread[row] = forecast.spread
-            if forecast.quantiles is not None:
-                quantiles[row] = forecast.quantiles(_PROBABILITIES)
-    point, spread, is_relative = point.ravel(), spread.ravel(), is_relative.ravel()
+def _distribution(trial: Trial, whole: History, records: Sequence[Record]) -> dict[str, Any]:
+    """The point, and what lies around it. Deviations and losses are fractions of the last value."""
+    settings, origins = trial.settings.intervals, trial.origins(len(whole))
+    forecasts = [record.attempt.forecast for record in records]
+    prices = [forecast if isinstance(forecast, PriceForecast) else None for forecast in forecasts]
+    ewma, last = Ewma.at(whole, np.array(origins)), whole.level[origins, None]
     with np.errstate(all="ignore"):
-        deviation = np.where(is_relative, spread * np.abs(point), spread)
-        columns = {"point": point, "sigma": np.where(last != 0, deviation / np.abs(last), np.nan)}
-        for number, name in enumerate(_BOUNDS):
-            shift = quantiles[:, number].repeat(horizon) * spread
-            columns[name] = np.where(is_relative, point * np.exp(shift), point + shift)
-    return columns
+        own = own_ranges(prices, whole.horizon, settings)
+        levels, sigma = own.levels(), deviation(own.point, own.spread, own.is_relative)
+        has_point = ~np.isnan(own.point)
+        is_conformal = has_point & (np.isnan(own.spread) | (settings.method == CONFORMAL))
+        if is_conformal.any():
+            conformal, size = conformal_ranges(own.point, whole, origins, settings)
+            levels = np.where(is_conformal[..., None], conformal.levels(), levels)
+            sigma = np.where(np.isnan(sigma), size, sigma)
+        unit = np.where(last != 0, np.abs(last), np.nan)
+        columns = {
+            "point": own.point,
+            "sigma": sigma / unit,
+            **{name: levels[..., number] for number, name in enumerate(bounds(settings))},
+            "var": (last - levels[..., -2]) / unit,
+            "es": (last - levels[..., -1]) / unit,
+            "ewma_sigma": deviation(ewma.point, ewma.spread, ewma.is_relative) / unit,
+            "intervals": np.select([is_conformal, has_point], [CONFORMAL, OWN], ""),
+        }
+    return {name: values.ravel() for name, values in columns.items()}
 
 
 def _rises(trial: Trial, records: Sequence[Record], last: Floats) -> Floats:

@@ -2,18 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from outsample.config.section import spell
-from outsample.config.settings import BASELINE, Settings
+from outsample.config.settings import BASELINE, SearchSettings, Settings
 from outsample.config.sweep import Sweep
 from outsample.data.checks import check_series
 from outsample.data.ingest import Ingestion, Sources
 from outsample.errors import listing
+from outsample.evaluation.identity import trial_key
 from outsample.evaluation.trial import Trial, backtests, effective
 from outsample.features.history import history_key
 
@@ -28,7 +29,12 @@ class Job:
     name: str  # the label, and the board where the sweep has several
     ingestion: Ingestion
     pinned: Settings  # repeats this job alone, on the same snapshots and origins
-    ranked_by: str
+    is_direction: bool  # whether its board is the classifiers'
+    is_search: bool = False
+
+    @cached_property
+    def key(self) -> str:
+        return trial_key(self.trial)
 
 
 @dataclass(frozen=True)
@@ -36,13 +42,24 @@ class Plan:
     sweep: Sweep
     name: str
     jobs: tuple[Job, ...]
-    ingestions: tuple[Ingestion, ...]
+    sources: Sources
     merged: int  # trials left out because their model cannot tell them from another
 
     @property
     def settings(self) -> Settings:
         """For the settings that every trial shares, such as the runner."""
         return self.sweep.trials[0]
+
+    @property
+    def ingestions(self) -> list[Ingestion]:
+        return self.sources.ingestions
+
+    def job(self, trial: Trial, label: str, like: Job, name: str, is_search: bool = False) -> Job:
+        """A job that was not planned, on the board of `like`."""
+        pinned = _pinned(trial, self.sources, is_cut=is_search)
+        return replace(
+            like, trial=trial, label=label, name=name, pinned=pinned, is_search=is_search
+        )
 
     @cached_property
     def data_notes(self) -> list[str]:
@@ -52,11 +69,15 @@ class Plan:
         return list(dict.fromkeys(notes + [note for one in series for note in check_series(one)]))
 
     def batches(self) -> list[list[Job]]:
-        """The jobs, grouped so that those of a batch share one history."""
-        batches = defaultdict(list)
-        for job in self.jobs:
-            batches[history_key(job.trial.series, job.trial.settings)].append(job)
-        return list(batches.values())
+        return batches(self.jobs)
+
+
+def batches(jobs: Iterable[Job]) -> list[list[Job]]:
+    """The jobs, grouped so that those of a batch share one history."""
+    grouped = defaultdict(list)
+    for job in jobs:
+        grouped[history_key(job.trial.series, job.trial.settings)].append(job)
+    return list(grouped.values())
 
 
 def plan_sweep(sweep: Sweep) -> Plan:
@@ -77,7 +98,7 @@ def plan_sweep(sweep: Sweep) -> Plan:
             boards[board][BASELINE if trial.is_baseline else label] = trial
     jobs = []
     for board, trials in boards.items():
-        ranked_by = "brier_skill" if next(iter(trials.values())).is_classifier else "skill"
+        is_direction = next(iter(trials.values())).is_classifier
         trials.setdefault(BASELINE, next(iter(trials.values())).baseline())
         suffix = f" | {board}" if len(boards) > 1 else ""
         jobs += [
@@ -88,16 +109,14 @@ def plan_sweep(sweep: Sweep) -> Plan:
                 label + suffix,
                 sources.ingestion(trial.settings.data),
                 _pinned(trial, sources),
-                ranked_by,
+                is_direction,
             )
             for label, trial in trials.items()
         ]
 
     models = dict.fromkeys(settings.model.name for settings in distinct)
     name = sweep.study or f"{listing(models, 4)} on {listing(by_series, 3)}"
-    plan = Plan(
-        sweep, name, tuple(jobs), tuple(sources.ingestions), len(sweep.trials) - len(distinct)
-    )
+    plan = Plan(sweep, name, tuple(jobs), sources, len(sweep.trials) - len(distinct))
     for first, *others in plan.batches():
         history = first.trial.checked_history()
         for job in others:
@@ -105,20 +124,23 @@ def plan_sweep(sweep: Sweep) -> Plan:
     return plan
 
 
-def _pinned(trial: Trial, sources: Sources) -> Settings:
+def _pinned(trial: Trial, sources: Sources, is_cut: bool = False) -> Settings:
     settings, series = sources.pinned(trial.settings), trial.series
     data: dict[str, Any] = {"symbols": (series.name,)}
     # A longer horizon elsewhere in the sweep left this trial's last rows unused.
-    if (unused := trial.reach - settings.evaluation.horizon) and series.is_dated:
+    unused = trial.reach - settings.evaluation.horizon
+    if (unused or is_cut) and series.is_dated:
         data["end"] = pd.Timestamp(series.dates[-1 - unused]).date()
-    return settings.model_copy(update={"data": settings.data.model_copy(update=data)})
+    evaluation = settings.evaluation.model_copy(update={"origins": trial.count})
+    changes = {"data": settings.data.model_copy(update=data), "evaluation": evaluation}
+    return settings.model_copy(update=changes | {"search": SearchSettings()})
 
 
 def _distinct(trials: Iterable[Settings]) -> list[Settings]:
     return list({spell(settings.flat()): settings for settings in trials}.values())
 
 
-def _is_footing(key: str) -> bool:
+def is_footing(key: str) -> bool:
     """Whether a setting changes what is forecast, and not merely how."""
     is_data = key.startswith("data.") and key != "data.start"
     return is_data or key in ("target.smooth", "evaluation.horizon")
@@ -127,14 +149,14 @@ def _is_footing(key: str) -> bool:
 def _footing(settings: Settings) -> dict[str, Any]:
     """Without data.symbols, which the series' name stands for."""
     flat = settings.flat()
-    return {key: flat[key] for key in flat if _is_footing(key) and key != "data.symbols"}
+    return {key: flat[key] for key in flat if is_footing(key) and key != "data.symbols"}
 
 
 def _labels(trials: Sequence[Settings]) -> list[str]:
     """Each trial's model, with the settings in which it differs from that model's other trials."""
     by_model = defaultdict(list)
     for settings in trials:
-        flat = {key: value for key, value in settings.flat().items() if not _is_footing(key)}
+        flat = {key: value for key, value in settings.flat().items() if not is_footing(key)}
         by_model[settings.model.name].append(flat)
     differences = {model: iter(_differences(flats)) for model, flats in by_model.items()}
     return [f"{t.model.name} {next(differences[t.model.name])}".strip() for t in trials]

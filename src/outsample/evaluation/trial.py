@@ -18,10 +18,11 @@ from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.errors import ConfigError, DataError, listing
+from outsample.evaluation.scoring.merit import check_score
 from outsample.evaluation.splits import last_origins, rows_for_tuning
 from outsample.evaluation.tuning import candidates
 from outsample.features.history import History, build_history
-from outsample.features.indicators import find_indicator
+from outsample.features.indicators import check_indicator
 from outsample.models.base import Reads
 from outsample.models.forest import RandomForest
 from outsample.models.naive import RandomWalk
@@ -150,8 +151,9 @@ def effective(settings: Settings) -> Settings:
     models = [candidate.model for candidate in candidates(settings)]
     for model in models:
         model.check_target(settings.target)
+    check_score(settings.evaluation.rank_by, settings.intervals)
     for name in settings.features.indicators:
-        find_indicator(name)
+        check_indicator(name)
     if is_baseline(settings):
         return baseline_settings(settings)
     if settings.model.name == BASELINE:

@@ -9,11 +9,14 @@ import pandas as pd
 from outsample.errors import FitError
 from outsample.evaluation.forecast_table import Record, as_direction, forecast_table
 from outsample.evaluation.forecasting import Attempt, forecast_split
+from outsample.evaluation.intervals import CONFORMAL
 from outsample.evaluation.splits import Split, walk_forward_splits
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.tuning import candidates, choose
 from outsample.features.history import History
-from outsample.models.base import Fitted
+from outsample.models.base import Fitted, PriceForecast
+
+_LEAST_CALIBRATING, _MOST_CALIBRATING = 20, 250
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,28 @@ class Walk:
 
 def walk_forward(trial: Trial, history: History) -> pd.DataFrame:
     return tabulate(trial, walk(trial, history, splits_of(trial, history)).records)
+
+
+def forecast_ahead(trial: Trial, history: History) -> pd.DataFrame:
+    """For a few origins at the end, where conformal intervals would have no errors to go by.
+
+    One more fit forecasts the rows before them, for its errors alone.
+    """
+    records = walk(trial, history, splits_of(trial, history)).records
+    origins, evaluation = trial.origins(len(history)), trial.settings.evaluation
+    extra = min(_MOST_CALIBRATING, origins[0] // 3)
+    is_asked = trial.settings.intervals.method == CONFORMAL
+    needs_errors = any(
+        isinstance(forecast := record.attempt.forecast, PriceForecast)
+        and (is_asked or forecast.spread is None)
+        for record in records
+    )
+    if not needs_errors or extra < _LEAST_CALIBRATING:
+        return tabulate(trial, records)
+    splits = walk_forward_splits(range(origins[0] - extra, origins[0]), evaluation.window, 0)
+    earlier = walk(trial, history, splits).records
+    table = tabulate(replace(trial, count=trial.count + extra), [*earlier, *records])
+    return pd.DataFrame(table[table["origin"] >= history.dates[origins[0]]]).reset_index(drop=True)
 
 
 def splits_of(trial: Trial, history: History) -> list[Split]:

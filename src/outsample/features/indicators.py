@@ -10,6 +10,7 @@ import talib
 from outsample.data.table import day
 from outsample.errors import ConfigError, DataError, suggestion
 from outsample.features import formulas
+from outsample.features.own import find_function, is_own, own_lines
 from outsample.features.quotes import Quotes
 from outsample.features.transforms import Floats
 
@@ -98,8 +99,14 @@ def find_indicator(spelling: str) -> Indicator:
     return replace(usual, periods=tuple(map(int, periods)))
 
 
+def check_indicator(spelling: str) -> None:
+    (find_function if is_own(spelling) else find_indicator)(spelling)
+
+
 def indicator_lines(spelling: str, quotes: Quotes) -> dict[str, Floats]:
     """The indicator's lines by name, with a value per row of the series."""
+    if is_own(spelling):
+        return own_lines(spelling, quotes)
     indicator, series = find_indicator(spelling), quotes.series
     if indicator.needs_positive and series.price.min() <= 0:
         raise DataError(

@@ -76,13 +76,13 @@ class Fitted(ABC):
         """
         return map(self.forecast, histories)
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         """Per row, the forecast of its target, or of a rise, from the rows before it; or NaN.
 
-        Overridden where one pass can give them all.
+        Rows before `first` may be skipped. Overridden where one pass can give them all.
         """
         history, values = replace(history, horizon=1), np.full(len(history), np.nan)
-        for row in range(1, len(history)):
+        for row in range(max(1, first), len(history)):
             known = history.rows(0, row)
             with suppress(Exception), np.errstate(all="ignore"):  # such as too few rows
                 forecast = self.forecast(known)

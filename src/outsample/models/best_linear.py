@@ -58,6 +58,6 @@ class _FittedBestLinear(Fitted):
         latest = history.target[-self.projection.shape[1] :] - self.scaler.center
         return Forecast(self.scaler.center + self.projection @ latest, self.covariance)
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         weights, centred = self.projection[0], history.target[:-1] - self.scaler.center
         return padded(self.scaler.center + np.correlate(centred, weights), len(history))

@@ -83,8 +83,8 @@ class _FittedEnsemble(BatchFitted):
             path = self.combine(paths, axis=0)
             yield DirectionForecast(path) if self.is_classifier else PriceForecast(path)
 
-    def one_step(self, history: History) -> Floats:
-        each = [member.one_step(history) for member in self.members]
+    def one_step(self, history: History, first: int = 0) -> Floats:
+        each = [member.one_step(history, first) for member in self.members]
         if self.is_classifier:
             return self.combine(each, axis=0)
         return history.targets_for(self.combine(list(map(history.levels_for, each)), axis=0))

@@ -104,7 +104,7 @@ class _FittedHybrid(BatchFitted):
             mean = target_path(base, history) + target_path(learnt, errors)
             yield replace(base, mean=mean) if isinstance(base, Forecast) else Forecast(mean)
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         residuals = self._residuals(history)
         left = residuals.target - self.learner.one_step(residuals)
         return history.target - padded(left, len(history))

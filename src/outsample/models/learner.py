@@ -140,7 +140,7 @@ class _Encoder:
     def last_rows(self, latest: Floats) -> Floats:
         """`latest` is origins by `reach` by inputs."""
         if np.isnan(latest).any():
-            raise FitError("an exogenous input is older than its max_age")
+            raise FitError("an input is missing at the origin, or older than its max_age")
         scaled = self.preprocessor.apply(latest)
         return scaled[:, -1] if self.sequence_rows is None else scaled[:, -self.sequence_rows :]
 
@@ -165,10 +165,11 @@ class FittedLearner(BatchFitted):
         paths = np.column_stack([self._predict(one, inputs) for one in self.regressors])
         return list(map(DirectionForecast if self.learner.is_classifier else Forecast, paths))
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         inputs, values = self.encoder.all_rows(history)[:-1], np.full(len(history), np.nan)
         rows = _complete(inputs)
-        values[rows + 1] = self._predict(self.regressors[0], inputs[rows])
+        if len(rows := rows[rows + 1 >= first]):
+            values[rows + 1] = self._predict(self.regressors[0], inputs[rows])
         return values
 
     def diagnostics(self) -> Diagnostics:

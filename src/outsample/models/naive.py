@@ -41,7 +41,7 @@ class _FittedRandomWalk(Fitted):
         variance = changes @ changes / len(changes) * np.cumsum((1 - lag_left) ** 2)
         return PriceForecast(point, np.sqrt(variance), is_relative)
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         lag_left = 1 - history.transform.smoothing_weight
         points = history.price + lag_left * (history.level - history.price)
         return history.targets_for(padded(points[:-1], len(history)))
@@ -79,7 +79,7 @@ class _FittedDrift(Fitted):
             return Forecast(drift * ones, np.diag(variance * ones))
         return Forecast(history.target[-1] + drift * ones.cumsum(), path_covariance(ones, variance))
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         drift = self.estimate.params["drift"]
         if history.transform.is_differenced:
             return np.full(len(history), drift)

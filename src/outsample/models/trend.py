@@ -85,7 +85,7 @@ class _FittedTrend(Fitted):
         covariance = self.variance * np.eye(len(t)) + design @ self.covariance @ design.T
         return Forecast(design @ self.coefficients, covariance)
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         terms = self.model.terms(np.arange(1.0, len(history) + 1), self.estimate.observations)
         return np.asarray(np.column_stack(list(terms.values())) @ self.coefficients)
 

@@ -89,7 +89,7 @@ class _FittedTrendAr(Fitted):
 
     def forecast(self, history: History) -> Forecast:
         if np.isnan(history.inputs[-1]).any():
-            raise FitError("an exogenous input is older than its max_age")
+            raise FitError("an input is missing at the origin, or older than its max_age")
         steps, means = np.arange(history.horizon), self.design.scaler.center
         known, phi = np.tile(means, (len(steps), 1)), self.estimate.params["phi"]
         known[0, 1:] = history.inputs[-1]
@@ -97,7 +97,7 @@ class _FittedTrendAr(Fitted):
         path = means[0] + extend(history.target[-1:] - means[0], np.array([phi]), forcing)
         return Forecast(path, path_covariance(np.asarray(phi**steps, np.float64), self.variance))
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         known = np.column_stack([history.target, history.inputs])[:-1]
         matrix = self.design.rows(np.arange(2.0, len(history) + 1), known)
         return padded(self.design.scaler.center[0] + matrix @ self.coefficients, len(history))

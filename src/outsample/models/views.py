@@ -65,9 +65,9 @@ class _FittedOnView(BatchFitted):
             return forecasts
         return map(in_price_units, forecasts, viewed)
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         viewed = self.view(history)
-        values = self.inner.one_step(viewed)
+        values = self.inner.one_step(viewed, max(0, first - 1))
         if self.is_classifier or viewed.transform == history.transform:
             return padded(values, len(history))
         return history.targets_for(padded(viewed.levels_for(values), len(history)))

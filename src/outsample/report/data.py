@@ -9,8 +9,9 @@ from rich.text import Text
 from outsample.data.reading.log import ReadLog
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
+from outsample.errors import count
 from outsample.report.terminal import plain_table, say, show
-from outsample.report.text import count, figure, printable
+from outsample.text import figure, printable
 
 
 def print_log(console: Console, log: ReadLog) -> None:

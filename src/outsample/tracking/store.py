@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from outsample.config.data import without_secrets
-from outsample.errors import OutsampleError, ServiceError, one_line
+from outsample.errors import ConfigError, OutsampleError, ServiceError, one_line
 from outsample.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -48,12 +48,16 @@ class Store:
         return self.uri.startswith(("http://", "https://"))
 
     @property
+    def exists(self) -> bool:
+        return self.artifact_root is None or (self.workspace.mlruns / "mlflow.db").exists()
+
+    @property
     def address(self) -> str:
         """The URI without a password, for people to read."""
         return without_secrets(self.uri)
 
     @contextmanager
-    def reporting_errors(self) -> Iterator[None]:
+    def reporting_errors(self, verb: str = "log to") -> Iterator[None]:
         try:
             yield
         except OutsampleError:
@@ -61,26 +65,31 @@ class Store:
         except Exception as error:  # MLflow lets through those of SQLAlchemy, requests and the OS
             reason = one_line(error).replace(self.uri, self.address)
             raise ServiceError(
-                f"Cannot log to MLflow at {self.address}: {reason}\n"
+                f"Cannot {verb} MLflow at {self.address}: {reason}\n"
                 "Check that it is up and has space, or set MLFLOW_TRACKING_URI to another store."
             ) from error
 
-    def open(self, experiment: str, verbose: bool) -> tuple["MlflowClient", str]:
-        """A client and the experiment's id. The database and the experiment are made if new."""
+    def client(self, verbose: bool) -> "MlflowClient":
+        """The database is made if it is new."""
         from mlflow import MlflowClient
 
         logging.getLogger("mlflow").setLevel(logging.INFO if verbose else logging.CRITICAL)
         with self.reporting_errors(), self.workspace.lock("mlflow"):
             if self.artifact_root:
                 self.workspace.mlruns.mkdir(exist_ok=True)
-            client = MlflowClient(self.uri)
+            return MlflowClient(self.uri, self.uri)
+
+    def open(self, experiment: str, verbose: bool) -> tuple["MlflowClient", str]:
+        """A client and the experiment's id. The experiment is made if it is new."""
+        client = self.client(verbose)
+        with self.reporting_errors(), self.workspace.lock("mlflow"):
             found = client.get_experiment_by_name(experiment)
             if found is None:
                 # Without the tag, MLflow's UI opens the experiment as one of language-model traces.
                 tags = {"mlflow.experimentKind": "custom_model_development"}
                 return client, client.create_experiment(experiment, self.artifact_root, tags)
         if found.lifecycle_stage != "active":
-            raise ServiceError(
+            raise ConfigError(
                 f"The MLflow experiment {experiment} was deleted. Choose another with "
                 f"experiment=NAME, or run: mlflow experiments restore -x {found.experiment_id}"
             )

@@ -50,7 +50,7 @@ class FittedArima(Fitted):
             history, path + explained[len(response) :], deviation * loadings
         )
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         from outsample.models.kernels import arma
 
         response, regressors = self.regression.rows(history)

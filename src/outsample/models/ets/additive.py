@@ -88,7 +88,7 @@ class _FittedAdditive(Fitted):
             self.scaler.invert(level + damping * slope), path_covariance(responses, variance)
         )
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         from outsample.models.kernels import smoothing
 
         scores = self.scaler.apply(history.target)

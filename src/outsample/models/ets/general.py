@@ -86,7 +86,7 @@ class _FittedGeneral(Fitted):
         loadings = self.scaler.scale * (paths[:, 1:] - paths[:, :1]) / _SMALL_SHOCK
         return Forecast(self.scaler.invert(paths[:, 0]), self.variance * loadings @ loadings.T)
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         with warnings.catch_warnings(action="ignore"):
             result = self.build(self.scaler.apply(history.target)).smooth(self.point)
         return self.scaler.invert(np.asarray(result.fittedvalues))

@@ -125,7 +125,7 @@ class _FittedWithArch(Fitted):
             history, path, loadings, partial(model.distribution.ppf, parameters=shape)
         )
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         return self.regression.one_step(history, np.asarray(self._filtered(history).resid))
 
     def deviations(self, history: History) -> Floats:

@@ -178,7 +178,7 @@ class FittedGarch(Fitted):
         quantiles = None if recursion.nu is None else partial(_t_quantiles, recursion.nu)
         return self.regression.forecast(history, path + explained[rows:], loadings, quantiles)
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         return self.regression.one_step(history, self._filtered(history)[0])
 
     def deviations(self, history: History) -> Floats:

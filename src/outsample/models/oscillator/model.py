@@ -152,7 +152,7 @@ class _FittedOscillator(BatchFitted):
                 centre = self.centre.next(centre, path)
         return [Forecast(mean) for mean in self.scaler.invert(path[:, kept:])]
 
-    def one_step(self, history: History) -> Floats:
+    def one_step(self, history: History, first: int = 0) -> Floats:
         scores = self.scaler.apply(history.target)
         swings = self.centre.swings(scores)
         moves = next_deviation(self.motion, swings.before, swings.now, swings.t) - swings.now

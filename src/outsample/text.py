@@ -1,6 +1,7 @@
 """Keeping users' text as text, and writing numbers for people."""
 
 import math
+from typing import Any
 
 import pandas as pd
 
@@ -16,9 +17,18 @@ def spreadsheet_csv(table: pd.DataFrame) -> str:
     """CSV in which a spreadsheet takes no text cell for a formula."""
     table = table.copy()
     for name in table.select_dtypes(include=["object", "str"]):
-        is_formula = table[name].str.startswith(_FORMULA_STARTS, na=False)
-        table[name] = table[name].mask(is_formula, "'" + table[name])
+        table[name] = table[name].map(_as_text)
+    table.columns = pd.Index(map(_as_text, table.columns))
     return table.to_csv(index=False, lineterminator="\n")
+
+
+def _as_text(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def from_spreadsheet(text: str) -> str:
+    """A text cell of `spreadsheet_csv`, as it was."""
+    return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA_STARTS) else text
 
 
 def figure(value: float, style: str) -> str:
@@ -27,7 +37,3 @@ def figure(value: float, style: str) -> str:
         return "-"
     text = format(value, style)
     return text if len(text) <= 10 else format(value, ".2e")
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 or noun.endswith('s') else 's'}"

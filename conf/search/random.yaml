@@ -1,0 +1,2 @@
+# Independent random draws.
+sampler: random

@@ -1,0 +1,2 @@
+# Optuna's tree-structured Parzen estimator, which learns from the trials so far.
+sampler: tpe

@@ -1,0 +1,53 @@
+"""The audit's steps, on this machine's cores. It starts no server and stores nothing."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from outsample.errors import FitError
+from outsample.evaluation.audit import find_leaks, placebo_scores, sampled_origins
+from outsample.evaluation.plan import Job
+from outsample.report.audit import Findings
+
+from .runner import Crew, Pending, as_they_finish, run_inline
+from .workers import Workers, core_count
+
+
+def run(
+    jobs: list[Job],
+    samples: int,
+    placebos: int,
+    show_progress: Callable[[str, int, int], None],
+    verbose: bool,
+) -> list[Findings]:
+    found = {job: Findings(job) for job in jobs}
+    origins = {job: sampled_origins(job.trial, samples) for job in jobs}
+    shuffles = [None, *range(placebos)] if placebos else []
+    total = sum(map(len, origins.values())) + len(jobs) * len(shuffles)
+
+    def starts(crew: Crew) -> Iterator[tuple[tuple[Job, Any], Pending[Any]]]:
+        for job in jobs:
+            for number, origin in enumerate(origins[job]):
+                given = (job.trial, origin, number % 2 == 0)
+                yield (job, "leaks"), crew.start("spoil", job.name, find_leaks, *given)
+            for shuffle in shuffles:
+                yield (
+                    (job, shuffle),
+                    crew.start("shuffle", job.name, placebo_scores, job.trial, shuffle),
+                )
+
+    def steps(crew: Crew) -> None:
+        for done, ((job, kind), result) in enumerate(as_they_finish(starts(crew), crew.slots), 1):
+            if isinstance(result, FitError):
+                found[job].errors.append(str(result))
+            elif kind == "leaks":
+                found[job].leaks.append(result)
+            elif kind is None:
+                found[job].real = result
+            else:
+                found[job].placebos.append(result)
+            show_progress("Auditing", done, total)
+
+    settings = jobs[0].trial.settings.runner
+    workers = Workers(min(settings.workers or core_count(), total), verbose, settings.timeout)
+    run_inline(workers, "outsample-audit", "", steps)
+    return list(found.values())

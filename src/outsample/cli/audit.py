@@ -1,0 +1,52 @@
+"""`outsample audit`."""
+
+import argparse
+from dataclasses import replace
+from importlib import import_module
+
+from outsample.cli.main import EXIT_FAILED
+from outsample.config.repeat import overrides_for
+from outsample.config.settings import BASELINE, from_yaml
+from outsample.config.sweep import expand
+from outsample.errors import ConfigError
+from outsample.evaluation.plan import Job, plan_sweep
+from outsample.report.audit import audit_page
+from outsample.report.terminal import open_console, print_page, progress_bar
+from outsample.tracking.records import CONFIG_DIR
+from outsample.tracking.store import Store
+from outsample.tracking.sweeps import Archive
+from outsample.workspace import Workspace
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    words, config_dir = arguments.overrides, arguments.config_dir
+    if any("=" in word for word in words) or len(words) > 1:
+        jobs = _jobs(words, config_dir)
+    else:
+        jobs = _logged_jobs(words[0] if words else None, config_dir, arguments.verbose)
+    with progress_bar() as show_progress:
+        counts = arguments.samples, arguments.placebos
+        flow = import_module("outsample.flows.audit")
+        found = flow.run(jobs, *counts, show_progress, arguments.verbose)
+    print_page(open_console(), audit_page(found))
+    return EXIT_FAILED if any(one.faults for one in found) else 0
+
+
+def _jobs(overrides: list[str], config_dir: str | None) -> list[Job]:
+    sweep = expand(overrides, config_dir)
+    if sweep.space is not None:
+        raise ConfigError("An audit takes the trials themselves, not a search for them.")
+    jobs = plan_sweep(sweep).jobs
+    return [job for job in jobs if not job.trial.is_baseline] or list(jobs)
+
+
+def _logged_jobs(run_id: str | None, config_dir: str | None, verbose: bool) -> list[Job]:
+    """One trial's run, or else the best trial of each leaderboard of a sweep."""
+    archive = Archive.of(Store.of(Workspace.current()), verbose)
+    jobs = []
+    for run, label in archive.chosen_trials(run_id, but=BASELINE):
+        folder = config_dir or run.data.tags.get(CONFIG_DIR)
+        settings = from_yaml(archive.file(run.info.run_id, "config.yaml"))
+        overrides = overrides_for(settings, folder)[2 * (folder is not None) :]
+        jobs += [replace(job, name=label) for job in _jobs(overrides, folder)]
+    return jobs

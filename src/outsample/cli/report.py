@@ -1,0 +1,38 @@
+"""`outsample report`."""
+
+import argparse
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from outsample.cli.output import save
+from outsample.evaluation.scoring.merit import check_score
+from outsample.evaluation.verdict.boards import judge
+from outsample.report.sweep.page import sweep_page, sweep_tables
+from outsample.report.sweep.terminal import print_leaderboards, print_verdicts
+from outsample.report.terminal import open_console, say
+from outsample.tracking.store import Store
+from outsample.tracking.sweeps import Archive
+from outsample.workspace import Workspace
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    archive = Archive.of(Store.of(Workspace.current()), arguments.verbose)
+    sweep, console = archive.sweep(arguments.run), open_console()
+    say(console, f"{sweep.name} (run {sweep.run_id})", "bold")
+    with threadpool_limits(1):
+        entrants, rank_by = list(sweep.entrants()), arguments.rank_by or sweep.rank_by
+        check_score(rank_by, entrants[0].intervals)
+        boards = judge(entrants, rank_by)
+    page = sweep_page(sweep.name, boards, sweep.notes())
+    html = page.html().encode()
+    save(arguments.output, html)
+    if arguments.csv:
+        for name, content in (page.files() | sweep_tables(boards)).items():
+            if name.endswith(".csv"):
+                save(Path(arguments.csv) / name, content)
+    print_leaderboards(console, boards, {})
+    print_verdicts(console, boards)
+    print(f"\nReport: {arguments.output}")
+    archive.add_files(sweep.run_id, {"report.html": html})
+    return 0

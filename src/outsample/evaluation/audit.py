@@ -1,0 +1,119 @@
+"""Checks that need no trust in a model: spoiling the future, and shuffling the past."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from outsample.data.series import PriceSeries
+from outsample.data.table import VALUE_COLUMNS, day
+from outsample.evaluation.forecasting import FALLBACKS
+from outsample.evaluation.scoring.panel import own_panel
+from outsample.evaluation.scoring.tables import score
+from outsample.evaluation.trial import Trial
+from outsample.evaluation.walk_forward import walk_forward
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+
+_PRICES = [name for name in VALUE_COLUMNS if name != "volume"]
+_AROUND = 2  # origins on either side of a sampled one, so that a batch has some to mix up
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Leaks:
+    """What moved when the rows after one origin were spoiled."""
+
+    origin: str
+    features: list[str]
+    forecasts: list[str]  # the columns of the forecast table
+    is_repeatable: bool  # without which a forecast that moved proves nothing
+    failure: str  # why there was no forecast to compare
+
+
+def sampled_origins(trial: Trial, count: int) -> list[int]:
+    """Rows of the series, from the first origin to the last."""
+    origins = trial.origins(len(trial.series))
+    return sorted({origins[int(n)] for n in np.linspace(0, len(origins) - 1, count)})
+
+
+def find_leaks(trial: Trial, origin: int, is_refit: bool) -> Leaks:
+    """The fit is made at the origin if `is_refit`, and otherwise a few rows before it."""
+    origins, date = trial.origins(len(trial.series)), trial.series.dates[origin]
+    first = origin if is_refit else max(origins[0], origin - _AROUND)
+    last = min(origins[-1], origin + _AROUND)
+    near = replace(trial, count=last - first + 1, reach=len(trial.series) - 1 - last)
+    rng = np.random.default_rng([trial.settings.seed, origin])
+    spoiled = replace(
+        near,
+        series=_spoiled(trial.series, date, rng),
+        exogenous=tuple(_spoiled(other, date, rng) for other in trial.exogenous),
+    )
+    cut = replace(near, series=replace(trial.series, bars=trial.series.bars[: origin + 1]))
+    history, other = near.history(), spoiled.history()
+    # Cutting the rows off shows what spoiling cannot: a feature that counts them, or ranks by them.
+    moved = [*_moved_inputs(history, other, date), *_moved_inputs(history, cut.history(), date)]
+
+    def known(one: Trial, rows: History) -> pd.DataFrame:
+        table = walk_forward(one, rows).iloc[: one.count * rows.horizon]
+        return pd.DataFrame(table[table["origin"] <= date]).drop(columns="actual")
+
+    expected = known(near, history)
+    columns = _moved_columns(expected, known(spoiled, other))
+    is_repeatable = not columns or not _moved_columns(expected, known(near, history))
+    failed = expected["note"][expected["status"].isin(FALLBACKS)]
+    failure = str(failed.iloc[0]) if len(failed) == len(expected) else ""
+    return Leaks(day(date), list(dict.fromkeys(moved)), columns, is_repeatable, failure)
+
+
+def _spoiled(series: PriceSeries, date: np.generic, rng: np.random.Generator) -> PriceSeries:
+    bars, later = series.bars.copy(), series.dates > date
+    for columns in (_PRICES, ["volume"]):
+        bars.loc[later, columns] *= np.exp(rng.uniform(-1, 1, (later.sum(), 1)))
+    return replace(series, bars=bars)
+
+
+def _moved_inputs(history: History, other: History, date: np.generic) -> list[str]:
+    rows = int((history.dates <= date).sum())
+    if history.input_names != other.input_names:
+        return ["the choice of inputs"]
+    pairs = zip(history.input_names, history.inputs.T, other.inputs.T, strict=True)
+    return [name.rpartition(".lag")[0] for name, a, b in pairs if _differ(a[:rows], b[:rows])]
+
+
+def _moved_columns(expected: pd.DataFrame, found: pd.DataFrame) -> list[str]:
+    numbers = expected.select_dtypes("float")
+    return [
+        str(name) for name in numbers if _differ(numbers[name].to_numpy(), found[name].to_numpy())
+    ]
+
+
+def _differ(one: Floats, other: Floats) -> bool:
+    """By more than rounding, beside the size of the values' own changes."""
+    known = one[np.isfinite(one)]
+    slack = _ROUNDING * float(known.std()) if len(known) else 0.0
+    return not np.allclose(one, other, rtol=1e-12, atol=slack, equal_nan=True)
+
+
+def placebo_scores(trial: Trial, shuffle: int | None) -> dict[str, float]:
+    """The trial's scores on its series with the rows' changes shuffled; with None, as it is."""
+    if shuffle is not None:
+        rng = np.random.default_rng([trial.settings.seed, shuffle])
+        trial = replace(trial, series=shuffled(trial.series, rng))
+    panel = own_panel(walk_forward(trial, trial.history()))
+    return score(panel, trial.settings.intervals)
+
+
+def shuffled(series: PriceSeries, rng: np.random.Generator) -> PriceSeries:
+    """Each return takes its bar's shape and volume along. Without returns, changes shuffle."""
+    order, price = np.append(0, 1 + rng.permutation(len(series) - 1)), series.price
+    bars = series.bars.iloc[order].reset_index(drop=True).assign(date=series.dates)
+    if price.min() > 0:
+        path = price[0] * np.cumprod(np.append(1, price[1:] / price[:-1])[order])
+        bars[_PRICES] = bars[_PRICES].mul(path / price[order], axis=0)
+    else:
+        path = price[0] + np.cumsum(np.diff(price, prepend=price[0])[order])
+        bars[_PRICES] = bars[_PRICES].add(path - price[order], axis=0)
+    # A column that begins late has its gaps shuffled too, which an indicator would refuse.
+    bars[list(VALUE_COLUMNS)] = bars[list(VALUE_COLUMNS)].ffill()
+    return replace(series, bars=bars)

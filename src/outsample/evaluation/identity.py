@@ -1,0 +1,124 @@
+"""The key of a trial's result: a digest of its data, settings, seed and code."""
+
+import ast
+import hashlib
+import json
+import sys
+from collections.abc import Iterator
+from functools import cache
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+
+from outsample.config.settings import Settings
+from outsample.evaluation.trial import Trial
+
+LIBRARIES = (
+    "arch",
+    "numba",
+    "numpy",
+    "pandas",
+    "scipy",
+    "scikit-learn",
+    "statsmodels",
+    "lightgbm",
+    "TA-Lib",
+    "torch",
+)
+_COMPUTING = ("data", "features", "models", "evaluation")
+# The series' own digests stand for `data`; the others change no forecast and no score.
+_IRRELEVANT = ("data.", "runner.", "search.", "experiment", "evaluation.rank_by")
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+def trial_key(trial: Trial) -> str:
+    settings = trial.settings
+    specs = [spec.model_dump(exclude={"snapshot"}) for spec in settings.other_series]
+    flat = {
+        key: value
+        for key, value in settings.flat().items()
+        if not key.startswith((*_IRRELEVANT, "features.exogenous", "target.deflator."))
+    }
+    data = [(one.name, one.fingerprint) for one in (trial.series, *trial.exogenous)]
+    code = [code_digest(), library_versions(), _own_digest(_own_names(settings))]
+    return digest([flat, specs, data, trial.count, trial.reach, code])
+
+
+@cache
+def code_digest() -> str:
+    root = Path(__file__).parent.parent
+    files = sorted(path for package in _COMPUTING for path in (root / package).rglob("*.py"))
+    return digest([path.read_text() for path in files])
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {name: found for name in LIBRARIES if (found := _version(name))}
+
+
+def _version(distribution: str) -> str:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return ""
+
+
+def own_sources(settings: Settings) -> dict[str, bytes]:
+    """By relative path: the user's modules that the trial names, and theirs that those import."""
+    return _own_code(_own_names(settings))[0]
+
+
+def _own_names(settings: Settings) -> frozenset[str]:
+    paths = [value for key, value in settings.flat().items() if key.endswith("._target_")]
+    paths += [name for name in settings.features.indicators if "." in name]
+    return frozenset(str(path).replace(":", ".").partition(".")[0] for path in paths) - {
+        "outsample"
+    }
+
+
+@cache
+def _own_digest(names: frozenset[str]) -> str:
+    return digest(_own_code(names))
+
+
+@cache
+def _own_code(names: frozenset[str]) -> tuple[dict[str, bytes], dict[str, str]]:
+    """The sources, and the versions of the installed packages that they use."""
+    sources: dict[str, bytes] = {}
+    versions: dict[str, str] = {}
+    pending, seen = set(names), {"outsample", "__main__", *sys.stdlib_module_names}
+    while pending := pending - seen:
+        seen.add(name := pending.pop())
+        try:
+            spec = find_spec(name)
+        except (ImportError, ValueError):
+            continue
+        if spec is None:
+            continue
+        places = [Path(place) for place in spec.submodule_search_locations or [spec.origin or ""]]
+        if any({"site-packages", "dist-packages"} & set(place.parts) for place in places):
+            versions |= {one: _version(one) for one in _distributions().get(name, ())}
+            continue
+        for place in places:
+            for path in sorted(place.rglob("*.py")) if place.is_dir() else [place]:
+                sources[path.relative_to(place.parent).as_posix()] = content = path.read_bytes()
+                pending |= set(_imports(content))
+    return sources, versions
+
+
+_distributions = cache(metadata.packages_distributions)
+
+
+def _imports(source: bytes) -> Iterator[str]:
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):  # a compiled module, or a broken one that is never imported
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module.partition(".")[0]

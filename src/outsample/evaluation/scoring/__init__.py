@@ -1,0 +1,1 @@
+"""Scores, computed from the forecast table alone. docs/evaluation.md defines them."""

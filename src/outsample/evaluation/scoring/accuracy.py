@@ -1,0 +1,54 @@
+"""Scores of points, directions and intervals."""
+
+import numpy as np
+
+from outsample.evaluation.scoring.panel import Panel
+from outsample.features.transforms import Floats, direction
+
+
+def point_scores(panel: Panel) -> dict[str, float]:
+    actual, last = panel["actual"], panel["last"]
+    error, size = actual - panel["point"], np.abs(actual) + np.abs(panel["point"])
+    baseline_error = actual - panel["baseline"]
+    return {
+        "skill": 1 - np.sum((error / last) ** 2) / np.sum((baseline_error / last) ** 2),
+        "mse": np.mean(error**2),
+        "rmse": np.sqrt(np.mean(error**2)),
+        "mae": np.mean(np.abs(error)),
+        "me": np.mean(error),
+        "mpe": 100 * np.mean(error / actual),
+        "mape": 100 * np.mean(np.abs(error / actual)),
+        "smape": 200 * np.mean(np.abs(error) / np.where(size, size, 1)),
+        "mase": np.mean(np.abs(error) / panel["scale"]),
+    }
+
+
+def direction_scores(panel: Panel) -> dict[str, float]:
+    rose = panel.rose
+    brier, baseline = (np.mean((panel[name] - rose) ** 2) for name in ("p_up", "baseline_p_up"))
+    return {
+        "hit_rate": hit_rate(panel.calls, direction(panel["last"], panel["actual"])),
+        "brier": float(brier),
+        "brier_skill": float(1 - brier / baseline),
+    }
+
+
+def hit_rate(called: Floats, moved: Floats) -> float:
+    is_counted = (called != 0) & (moved != 0)
+    return float(np.mean(called[is_counted] == moved[is_counted])) if is_counted.any() else np.nan
+
+
+def interval_scores(panel: Panel) -> dict[str, float]:
+    """Widths and losses are fractions of the last value (Gneiting and Raftery, 2007)."""
+    actual, unit = panel["actual"], np.abs(panel["last"])
+    scores, pinballs = {}, [np.mean(np.abs(actual - panel["point"]) / unit) / 2]
+    for level in panel.levels:
+        low, high, alpha = panel[f"lo_{level}"], panel[f"hi_{level}"], 1 - float(level) / 100
+        miss = np.maximum(low - actual, 0) + np.maximum(actual - high, 0)
+        score = np.mean((high - low + 2 / alpha * miss) / unit)
+        scores[f"coverage_{level}"] = float(np.mean(np.where(np.isnan(miss), np.nan, miss == 0)))
+        scores[f"width_{level}"] = np.mean((high - low) / unit)
+        scores[f"interval_score_{level}"] = score
+        # An interval's score is 2 / α times the sum of its two bounds' pinball losses.
+        pinballs += [score * alpha / 4] * 2
+    return scores | {"pinball": float(np.mean(pinballs))}

@@ -1,0 +1,71 @@
+"""One model's rows of the forecast table, as arrays of origins by steps."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.config.settings import BASELINE
+from outsample.features.transforms import Floats, direction, rises
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The baseline's forecasts are there too, as `baseline` and `baseline_p_up`."""
+
+    series: str
+    model: str
+    columns: Mapping[str, NDArray[Any]]
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        """NaN for a column that the table lacks, as one of an earlier release may."""
+        found = self.columns.get(name)
+        return np.full(self.shape, np.nan) if found is None else found
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.columns["last"].shape
+
+    @property
+    def is_classifier(self) -> bool:
+        return bool(np.isnan(self["point"]).all())
+
+    @property
+    def levels(self) -> list[str]:
+        return [name.removeprefix("lo_") for name in self.columns if name.startswith("lo_")]
+
+    @property
+    def calls(self) -> Floats:
+        """The direction forecast: 1, −1, or 0 for none."""
+        if self.is_classifier:
+            return np.asarray(np.sign(self["p_up"] - 0.5))
+        return direction(self["last"], self["point"])
+
+    @property
+    def rose(self) -> Floats:
+        return rises(self["last"], self["actual"]).astype(np.float64)
+
+    def at(self, origins: slice = slice(None), steps: slice = slice(None)) -> "Panel":
+        columns = {name: values[origins, steps] for name, values in self.columns.items()}
+        return Panel(self.series, self.model, columns)
+
+
+def panels(forecasts: pd.DataFrame) -> Iterator[Panel]:
+    """By series and model. Each has its rows in the order of origin and step."""
+    columns = {str(name): values.to_numpy() for name, values in forecasts.items()}
+    groups: dict[Any, Any] = forecasts.groupby(["series", "model"], sort=False).indices
+    for (series, model), rows in sorted(groups.items(), key=lambda group: group[1][0]):
+        steps = len(np.unique(columns["step"][rows]))
+        own = {name: values[rows].reshape(-1, steps) for name, values in columns.items()}
+        for name, source in (("baseline", "point"), ("baseline_p_up", "p_up")):
+            if source in columns and (series, BASELINE) in groups:
+                own[name] = columns[source][groups[series, BASELINE]].reshape(-1, steps)
+        yield Panel(series, model, own)
+
+
+def own_panel(forecasts: pd.DataFrame) -> Panel:
+    """Of one trial's table, where the baseline's rows come last."""
+    return next(panels(forecasts))

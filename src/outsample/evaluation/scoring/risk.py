@@ -1,0 +1,62 @@
+"""Scores of the volatility, and backtests of the value at risk."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from outsample.evaluation.scoring.panel import Panel
+from outsample.features.transforms import Floats
+
+
+def qlike_losses(panel: Panel) -> tuple[Floats, Floats]:
+    """The model's and the EWMA's log h + r² / h (Patton, 2011); NaN where either has no variance.
+
+    Both forecast the same r, the random walk's error, so the model's h includes its own shift.
+    """
+    move, shift = (
+        (panel[name] - panel["baseline"]) / panel["last"] for name in ("actual", "point")
+    )
+    variances = np.array([panel["sigma"] ** 2 + shift**2, panel["ewma_sigma"] ** 2])
+    variances[:, ~(variances > 0).all(axis=0)] = np.nan
+    own, ewma = np.log(variances) + move**2 / variances
+    return own, ewma
+
+
+def volatility_scores(panel: Panel) -> dict[str, float]:
+    own, ewma = qlike_losses(panel)
+    count = np.isfinite(own).sum()
+    return {"qlike": np.nansum(own) / count, "qlike_gain": np.nansum(ewma - own) / count}
+
+
+def tail_scores(panel: Panel, level: float) -> dict[str, float]:
+    """Of the panel's first step, at origins far enough apart that outcomes do not overlap."""
+    apart = panel.at(slice(None, None, int(panel["step"][0, 0])), slice(1))
+    loss = ((apart["last"] - apart["actual"]) / np.abs(apart["last"])).ravel()
+    limit, shortfall = apart["var"].ravel(), apart["es"].ravel()
+    if np.isnan(loss + limit).any():
+        return dict.fromkeys(["var_breaches", "kupiec_p", "christoffersen_p", "es_ratio"], np.nan)
+    breaches = loss > limit
+    coverage = kupiec(breaches, 1 - level / 100)
+    return {
+        "var_breaches": float(breaches.mean()),
+        "kupiec_p": float(special.chdtrc(1, coverage)),
+        "christoffersen_p": float(special.chdtrc(2, coverage + independence(breaches))),
+        "es_ratio": loss[breaches].sum() / shortfall[breaches].sum(),
+    }
+
+
+def kupiec(breaches: NDArray[np.bool_], rate: float) -> float:
+    """The likelihood ratio of the observed rate of breaches against the promised (Kupiec, 1995)."""
+    return max(0.0, 2 * (_loglik(breaches) - _loglik(breaches, rate)))
+
+
+def independence(breaches: NDArray[np.bool_]) -> float:
+    """That of a Markov chain against independent breaches (Christoffersen, 1998)."""
+    before, after = breaches[:-1], breaches[1:]
+    return max(0.0, 2 * (_loglik(after[before]) + _loglik(after[~before]) - _loglik(after)))
+
+
+def _loglik(breaches: NDArray[np.bool_], rate: float | None = None) -> float:
+    count, total = int(breaches.sum()), len(breaches)
+    rate = count / max(total, 1) if rate is None else rate
+    return float(special.xlogy(count, rate) + special.xlogy(total - count, 1 - rate))

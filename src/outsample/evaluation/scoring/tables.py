@@ -1,0 +1,74 @@
+"""All the scores of a forecast table, overall and per step."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from outsample.config.settings import IntervalSettings, TradingSettings
+from outsample.evaluation.forecasting import FALLBACKS, NOT_CONVERGED, OUTLIER
+from outsample.evaluation.scoring.accuracy import direction_scores, interval_scores, point_scores
+from outsample.evaluation.scoring.panel import Panel, panels
+from outsample.evaluation.scoring.risk import tail_scores, volatility_scores
+from outsample.evaluation.scoring.trading import trading_scores
+
+_TROUBLES = {"fallbacks": FALLBACKS, "not_converged": (NOT_CONVERGED,), "outliers": (OUTLIER,)}
+COUNTS = ("origins", *_TROUBLES)
+
+_USUAL_INTERVALS, _USUAL_TRADING = IntervalSettings(), TradingSettings()
+
+
+def overall_scores(
+    forecasts: pd.DataFrame,
+    intervals: IntervalSettings = _USUAL_INTERVALS,
+    trading: TradingSettings = _USUAL_TRADING,
+) -> pd.DataFrame:
+    """A row per series and model, over all origins and steps."""
+    return pd.DataFrame(
+        {"series": panel.series, "model": panel.model} | score(panel, intervals, trading)
+        for panel in panels(forecasts)
+    )
+
+
+def step_scores(
+    forecasts: pd.DataFrame, intervals: IntervalSettings = _USUAL_INTERVALS
+) -> pd.DataFrame:
+    """A row per series, model and step."""
+    return pd.DataFrame(
+        {"series": panel.series, "model": panel.model, "step": step} | scores
+        for panel in panels(forecasts)
+        for step, scores in score_steps(panel, intervals).items()
+    )
+
+
+def score_steps(panel: Panel, intervals: IntervalSettings) -> dict[int, dict[str, float]]:
+    return {
+        int(step): score(panel.at(steps=slice(number, number + 1)), intervals)
+        for number, step in enumerate(panel["step"][0])
+    }
+
+
+def score(
+    panel: Panel, intervals: IntervalSettings, trading: TradingSettings | None = None
+) -> dict[str, float]:
+    with np.errstate(all="ignore"):
+        first = point_scores(panel) | direction_scores(panel)
+        rest = interval_scores(panel) | volatility_scores(panel)
+        rest |= tail_scores(panel, intervals.risk_level)
+        rest |= trading_scores(panel, trading) if trading else {}
+    return _defined(first) | _counts(panel) | _defined(rest)
+
+
+def _defined(scores: Mapping[str, float]) -> dict[str, float]:
+    return {
+        name: float(value) if math.isfinite(value) else np.nan for name, value in scores.items()
+    }
+
+
+def _counts(panel: Panel) -> dict[str, float]:
+    status = panel["status"]
+    counts = {
+        name: int(np.isin(status, kinds).any(axis=1).sum()) for name, kinds in _TROUBLES.items()
+    }
+    return {"origins": len(status), **counts}

@@ -1,0 +1,40 @@
+"""How well a fit forecasts, one step ahead, the rows that it was fitted on."""
+
+import numpy as np
+
+from outsample.evaluation.scoring.accuracy import direction_scores, point_scores
+from outsample.evaluation.scoring.panel import Panel
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+from outsample.models.base import Fitted, padded
+from outsample.models.naive import RandomWalk
+
+_MOST_ROWS = 1000
+_LOGGED = ("skill", "mse", "rmse", "mape", "hit_rate", "brier")
+
+
+def training_scores(fitted: Fitted, window: History, is_classifier: bool) -> dict[str, float]:
+    """Over the latest rows of the window. A score that is undefined is left out."""
+    panel = training_panel(fitted, window, is_classifier, max(0, len(window) - _MOST_ROWS))
+    if not panel.shape[0]:
+        return {}
+    with np.errstate(all="ignore"):
+        scores = point_scores(panel) | direction_scores(panel)
+    return {f"train_{name}": float(scores[name]) for name in _LOGGED if np.isfinite(scores[name])}
+
+
+def training_panel(fitted: Fitted, window: History, is_classifier: bool, first: int = 0) -> Panel:
+    """The rows from `first` on that have a one-step forecast."""
+    with np.errstate(all="ignore"):
+        values, last = fitted.one_step(window, first), padded(window.level[:-1], len(window))
+        columns: dict[str, Floats] = {
+            "p_up" if is_classifier else "point": values
+            if is_classifier
+            else window.levels_for(values),
+            "baseline": window.levels_for(RandomWalk().fit(window).one_step(window)),
+            "actual": window.level,
+            "last": last,
+        }
+    rows = first + np.flatnonzero(np.isfinite(sum(columns.values()))[first:])
+    found = {name: values[rows, None] for name, values in columns.items()}
+    return Panel("", "", found | {"date": window.dates[rows, None]})

@@ -1,0 +1,52 @@
+"""A finished run, as the verdict and the report see it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from outsample.config.settings import BASELINE, IntervalSettings, Settings, TradingSettings
+from outsample.evaluation.scoring.panel import own_panel
+from outsample.evaluation.scoring.tables import score, score_steps
+from outsample.evaluation.verdict.losses import Losses
+from outsample.evaluation.verdict.pairwise import pairwise_tests
+from outsample.models.base import Diagnostics
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """The forecasts themselves are loaded when needed, since a sweep's may not fit in memory."""
+
+    board: str
+    series: str
+    label: str
+    settings: Settings
+    is_direction: bool  # whether its board is the classifiers'
+    key: str = ""
+    run_id: str = ""
+    error: str = ""
+    scores: Mapping[str, float] = field(default_factory=dict)
+    step_scores: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    losses: Losses | None = None
+    load: Callable[[], pd.DataFrame] = pd.DataFrame
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.settings.model.name == BASELINE
+
+    @property
+    def intervals(self) -> IntervalSettings:
+        return self.settings.intervals
+
+    @property
+    def trading(self) -> TradingSettings:
+        return self.settings.trading
+
+    def scored(self, forecasts: pd.DataFrame, known: Mapping[str, float]) -> "Entrant":
+        """`known` is what the table cannot tell: the time taken, and the training error."""
+        panel = own_panel(forecasts)
+        losses = Losses.of(panel, self.is_direction, self.trading)
+        scores = score(panel, self.intervals, self.trading) | pairwise_tests(panel, losses)
+        steps = score_steps(panel, self.intervals)
+        return replace(self, scores=scores | dict(known), step_scores=steps, losses=losses)

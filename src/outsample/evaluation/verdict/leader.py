@@ -1,0 +1,47 @@
+"""Follow the leader: what picking the best trial so far would have earned."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.config.settings import BASELINE
+from outsample.evaluation.verdict.entrants import Entrant
+from outsample.features.transforms import Floats
+from outsample.models.base import Diagnostics
+
+LEADER = "follow the leader"
+
+_OF_PRICES = ("point", "sigma", "lo_", "hi_", "var", "es")
+
+
+def leaders(losses: Floats, horizon: int) -> NDArray[np.intp]:
+    """Per origin, the column with the least loss on the outcomes known by then, or else 0."""
+    chosen = np.zeros(len(losses), dtype=np.intp)
+    chosen[horizon:] = losses.cumsum(axis=0).argmin(axis=1)[:-horizon]
+    return chosen
+
+
+def follow_the_leader(baseline: Entrant, trials: Sequence[Entrant], losses: Floats) -> Entrant:
+    """`losses` is origins by the baseline and then the trials."""
+    usual = baseline.load()
+    horizon, entrants = int(usual["step"].max()), [baseline, *trials]
+    chosen = leaders(losses, horizon).repeat(horizon)
+    pieces = [entrants[n].load().iloc[np.flatnonzero(chosen == n)] for n in np.unique(chosen)]
+    own = pd.concat(pieces).sort_index().assign(model=LEADER)
+    if baseline.is_direction:
+        own[[name for name in own if str(name).startswith(_OF_PRICES)]] = np.nan
+    table = pd.concat([own, usual[usual["model"] == BASELINE]], ignore_index=True)
+    model = baseline.settings.model.model_copy(update={"name": LEADER})
+    leader = replace(
+        baseline,
+        label=LEADER,
+        settings=baseline.settings.model_copy(update={"model": model}),
+        key="",
+        run_id="",
+        diagnostics=Diagnostics(),
+        load=lambda: table,
+    )
+    return leader.scored(table, {})

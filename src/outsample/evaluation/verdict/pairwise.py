@@ -1,0 +1,62 @@
+"""Tests of one trial against the baseline. They make no allowance for other trials."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from outsample.evaluation.scoring.panel import Panel
+from outsample.evaluation.verdict.losses import Losses, least_origins
+from outsample.features.transforms import Floats, direction
+
+_UNDEFINED = (math.nan, math.nan)
+
+
+def pairwise_tests(panel: Panel, losses: Losses) -> dict[str, float]:
+    """Each statistic is positive, and its one-sided p-value small, where the trial is better."""
+    gain, horizon = losses.weighted[1] - losses.weighted[0], losses.horizon
+    moved = direction(panel["last"], panel["actual"])
+    tests = {
+        "dm": diebold_mariano(gain, horizon),
+        "cw": diebold_mariano(gain + losses.gap, horizon),  # Clark and West's (2007) adjustment
+        "pt": pesaran_timmermann(panel.calls[:, 0], moved[:, 0]),
+    }
+    return {
+        f"{name}_{part}": value
+        for name, pair in tests.items()
+        for part, value in zip(("stat", "p"), pair, strict=True)
+    }
+
+
+def diebold_mariano(gain: Floats, horizon: int) -> tuple[float, float]:
+    """With the correction of Harvey, Leybourne and Newbold (1997).
+
+    Bartlett's weights discount the lags, so they reach twice as far as the outcomes overlap.
+    """
+    from statsmodels.tsa.stattools import diebold_mariano_test
+
+    if len(gain) < least_origins(horizon) or not np.isfinite(gain).all() or not np.ptp(gain):
+        return _UNDEFINED
+    nothing = np.zeros(len(gain))
+    statistic = diebold_mariano_test(
+        nothing,
+        gain,
+        nothing,
+        lags=2 * (horizon - 1),
+        criterion=lambda _, loss: loss,
+        harvey_adj=True,
+        horizon=horizon,
+    ).statistic
+    return float(statistic), float(special.stdtr(len(gain) - 1, -statistic))
+
+
+def pesaran_timmermann(called: Floats, moved: Floats) -> tuple[float, float]:
+    """Undefined where the calls, or the moves, all go one way."""
+    from statsmodels.stats import diagnostic
+
+    is_counted = (called != 0) & (moved != 0)
+    called, moved = called[is_counted], moved[is_counted]
+    if len(called) < least_origins(1) or not (np.ptp(called) and np.ptp(moved)):
+        return _UNDEFINED
+    result = diagnostic.pesaran_timmermann(moved, called, alternative="larger")
+    return float(result.statistic), float(result.pvalue)

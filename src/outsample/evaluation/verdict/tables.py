@@ -1,0 +1,91 @@
+"""The leaderboards, the verdicts and the pooled ranking, as tables."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from outsample.evaluation.scoring.tables import COUNTS
+from outsample.evaluation.verdict.boards import Board
+from outsample.evaluation.verdict.entrants import Entrant
+from outsample.evaluation.verdict.sentences import verdict, volatility_verdict
+
+_LAST_COLUMNS = ["seconds", "error", "run_id", "ranked_by", "is_direction", "key"]
+
+
+def leaderboard(boards: Sequence[Board]) -> pd.DataFrame:
+    """A row per run. Failed trials come last on their board, unranked."""
+    table = pd.DataFrame([row for board in boards for row in _rows(board)])
+    first = [name for name in table if name not in _LAST_COLUMNS]
+    counts = [name for name in COUNTS if name not in first]
+    table = table.reindex(columns=[*first, *counts, *_LAST_COLUMNS])
+    return table.astype(dict.fromkeys(["rank", *COUNTS], "Int64"))
+
+
+def _rows(board: Board) -> Iterator[dict[str, Any]]:
+    for number, entrant in enumerate(board.ranked, start=1):
+        yield row_of(entrant, board, number)
+    for entrant in board.failed:
+        yield row_of(entrant, board)
+
+
+def row_of(entrant: Entrant, board: Board, rank: int | None = None) -> dict[str, Any]:
+    return {
+        "board": board.title,
+        "series": entrant.series,
+        "rank": rank,
+        "trial": entrant.label,
+        "model": entrant.settings.model.name,
+        **entrant.scores,
+        **board.findings.get(entrant, {}),
+        "error": entrant.error,
+        "run_id": entrant.run_id,
+        "ranked_by": board.ranked_by,
+        "is_direction": entrant.is_direction,
+        "key": entrant.key,
+    }
+
+
+def verdicts(boards: Sequence[Board]) -> pd.DataFrame:
+    """A row per board, with the scores of following its leader."""
+    return pd.DataFrame(
+        {
+            "board": board.title,
+            "series": board.any.series,
+            "verdict": verdict(board, boards),
+            "trials": board.points.trials,
+            "winners": len(board.points.winners),
+            "p": board.points.pvalue,
+            "volatility_verdict": volatility_verdict(board, boards),
+            "volatility_winners": len(board.volatility.winners),
+            "volatility_p": board.volatility.pvalue,
+            **{f"leader_{k}": v for k, v in (board.leader.scores if board.leader else {}).items()},
+        }
+        for board in boards
+    )
+
+
+def pooled(boards: Sequence[Board]) -> pd.DataFrame:
+    """Each trial over the boards that have it, by mean rank. Empty for a single series."""
+    rows = pd.DataFrame(
+        {
+            "kind": "direction" if entrant.is_direction else "price",
+            "trial": entrant.label,
+            "series": entrant.series,
+            "rank": number,
+            "skill": entrant.scores[board.skill],
+            "wins": board.findings.get(entrant, {}).get("beats_baseline", False),
+        }
+        for board in boards
+        for number, entrant in enumerate(board.ranked, start=1)
+    )
+    if rows.empty or rows["series"].nunique() < 2:
+        return pd.DataFrame()
+    table = rows.groupby(["kind", "trial"], sort=False).agg(
+        mean_rank=("rank", "mean"),
+        mean_skill=("skill", "mean"),
+        median_skill=("skill", "median"),
+        boards=("rank", "size"),
+        significant_wins=("wins", "sum"),
+    )
+    return table.reset_index().sort_values(["kind", "mean_rank"], ascending=[False, True])

@@ -1,0 +1,41 @@
+"""The volatility baseline: RiskMetrics' exponentially weighted mean of squared changes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+
+DECAY = 0.94
+
+
+@dataclass(frozen=True)
+class Ewma:
+    """The random walk from some origins, by steps, with its standard deviation.
+
+    That is of the log level where `is_relative`: until a price of zero or less has been seen.
+    """
+
+    point: Floats
+    spread: Floats
+    is_relative: NDArray[np.bool_]
+
+    @classmethod
+    def at(cls, whole: History, origins: NDArray[np.intp]) -> "Ewma":
+        price, level = whole.price[origins, None], whole.level[origins, None]
+        is_relative = (np.minimum.accumulate(whole.price) > 0)[origins, None]
+        with np.errstate(all="ignore"):
+            of_logs, of_prices = _variance(np.log(whole.price)), _variance(whole.price)
+        variance = np.where(is_relative, of_logs[origins, None], of_prices[origins, None])
+        lag_left = (1 - whole.transform.smoothing_weight) ** np.arange(1, whole.horizon + 1)
+        spread = np.sqrt(variance * np.cumsum((1 - lag_left) ** 2))
+        point = price + lag_left * (level - price)
+        return cls(point, spread, np.broadcast_to(is_relative, point.shape))
+
+
+def _variance(values: Floats) -> Floats:
+    squares = pd.Series(np.diff(values, prepend=np.nan) ** 2)
+    return squares.ewm(alpha=1 - DECAY).mean().to_numpy()

@@ -1,0 +1,136 @@
+"""A page of text, tables and figures, as one HTML file that needs nothing else."""
+
+import base64
+import io
+import math
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from outsample.data.table import day
+from outsample.text import figure, printable, spreadsheet_csv
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+# A heading, with the column that it shows and the format of its numbers.
+Columns = Mapping[str, tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Text:
+    """`style` is a class of the style sheet: lead, good, warning, note or command."""
+
+    kind: ClassVar[str] = "text"
+
+    text: str
+    style: str = ""
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` is that of its CSV file, which holds `full` if only a part is shown."""
+
+    kind: ClassVar[str] = "table"
+
+    name: str
+    title: str
+    rows: pd.DataFrame
+    columns: Columns
+    reading: str = ""
+    full: pd.DataFrame | None = None
+    marked: Sequence[int] = ()
+
+    @property
+    def csv(self) -> bytes:
+        return spreadsheet_csv(self.rows if self.full is None else self.full).encode()
+
+    @property
+    def shown(self) -> Columns:
+        """Without the columns that have nothing to show."""
+        return {
+            heading: (name, style)
+            for heading, (name, style) in self.columns.items()
+            if name in self.rows and (self.rows[name].notna() & (self.rows[name] != "")).any()
+        }
+
+    def cells(self) -> Iterator[list[str]]:
+        shown = self.shown.values()
+        for row in self.rows.to_dict("records"):
+            yield [cell(row[name], style) for name, style in shown]
+
+
+@dataclass(frozen=True)
+class Picture:
+    kind: ClassVar[str] = "picture"
+
+    name: str
+    title: str
+    reading: str  # a line on how to read it
+    png: bytes
+
+
+Block = Text | Table | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    sections: Sequence[Section] = field(default_factory=list)
+
+    def html(self) -> str:
+        return templates().get_template("page.html").render(page=self)
+
+    def files(self) -> dict[str, bytes]:
+        """The tables and the figures, by file name."""
+        blocks = [block for section in self.sections for block in section.blocks]
+        tables = {f"{one.name}.csv": one.csv for one in blocks if isinstance(one, Table)}
+        return tables | {f"{one.name}.png": one.png for one in blocks if isinstance(one, Picture)}
+
+    def zipped(self) -> bytes:
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, data in {"page.html": self.html().encode(), **self.files()}.items():
+                archive.writestr(name, data)
+        return content.getvalue()
+
+
+def cell(value: Any, style: str) -> str:
+    """`style` is a number format, `date`, or empty for text."""
+    if value is None or value is pd.NA or value is pd.NaT:
+        return "-" if style else ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if style == "date":
+        return day(value.to_datetime64() if isinstance(value, pd.Timestamp) else value)
+    if style and not isinstance(value, str):
+        return figure(value, style)
+    return "" if isinstance(value, float) and math.isnan(value) else printable(str(value))
+
+
+@cache
+def templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader("outsample.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["printable"] = printable
+    return environment

@@ -1,0 +1,164 @@
+"""Figures that set a leaderboard's trials side by side."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from outsample.config.section import spell
+from outsample.evaluation.verdict.boards import Board
+from outsample.evaluation.verdict.entrants import Entrant
+from outsample.models.base import Diagnostics
+from outsample.report.canvas import COLOURS, GREY, INK, bars, draw, short, tame
+from outsample.report.page import Picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BARS, _MOST_SETTINGS, _MOST_MAPS, _MOST_TICKS = 25, 8, 3, 12
+
+
+def leading(board: Board, most: int) -> list[Entrant]:
+    """The best runs, and the baseline wherever it ranks."""
+    return [one for number, one in enumerate(board.ranked) if number < most or one.is_baseline]
+
+
+def skill_bars(board: Board) -> bytes:
+    shown = leading(board, _MOST_BARS)
+    names = [one.label + " (baseline)" * one.is_baseline for one in shown]
+    skills = [one.scores[board.skill] for one in shown]
+    return bars(names, skills, f"{board.skill} on {short(board.title, 24)}", "+.2%")
+
+
+def importance_bars(found: Diagnostics) -> bytes:
+    ranked = pd.Series(found.importances).nlargest(_MOST_BARS)
+    return bars(list(ranked.index), ranked.tolist(), found.importance_method, ".3f")
+
+
+def setting_pictures(board: Board) -> Iterator[Picture]:
+    """The score against each swept setting, and a heat map for each model that has two."""
+    by_model = defaultdict(list)
+    for trial in board.trials:
+        by_model[trial.settings.model.name].append(trial)
+    name, unit = _axis(board.ranked_by)
+    points, maps = defaultdict(list), []
+    for model, trials in by_model.items():
+        scores = [unit * trial.scores.get(board.ranked_by, np.nan) for trial in trials]
+        swept = _swept(trials)
+        for key, values in swept.items():
+            points[key].append((model, values, scores))
+        if len(swept) > 1:
+            maps.append(
+                (model, sorted(swept.items(), key=lambda i: -len(_order(i[1])))[:2], scores)
+            )
+    for number, (key, series) in enumerate(list(points.items())[:_MOST_SETTINGS], start=1):
+        reading = "A dot per trial; the line joins each value's median. Noise has no steady slope."
+        png = _against(key, series, name)
+        yield Picture(f"setting_{number}", f"{board.ranked_by} against {key}", reading, png)
+    for number, (model, pair, scores) in enumerate(maps[:_MOST_MAPS], start=1):
+        reading = "Each cell is the median of its trials. Trust a broad region, not one good cell."
+        png = _heat_map(pair, scores, name)
+        yield Picture(f"heat_map_{number}", f"{model}: two settings together", reading, png)
+
+
+def _axis(score: str) -> tuple[str, float]:
+    return (f"{score} (%)", 100) if score.endswith(("skill", "hit_rate")) else (score, 1)
+
+
+def _swept(trials: Sequence[Entrant]) -> dict[str, list[Any]]:
+    flats = [trial.settings.flat() for trial in trials]
+    keys = [key for key in flats[0] if all(key in flat for flat in flats)]
+    columns = {key: [flat[key] for flat in flats] for key in keys if not key.endswith("_")}
+    columns.pop("data.snapshot", None)
+    return {key: values for key, values in columns.items() if len(set(map(spell, values))) > 1}
+
+
+def _order(values: Sequence[Any]) -> list[str]:
+    def key(value: Any) -> tuple[int, float, str]:
+        if isinstance(value, int | float):
+            return 0, value, ""
+        return 1, len(value) if isinstance(value, list) else 0, spell(value)
+
+    return list(dict.fromkeys(map(spell, sorted(values, key=key))))
+
+
+def _label_ticks(axis: Any, order: Sequence[str], room: int) -> None:
+    """`room` is how many characters fit along the axis."""
+    labels = [short(f"{float(t):.3g}" if _is_long_number(t) else t, 14) for t in order]
+    fitting = min(_MOST_TICKS, max(2, room // (2 + max(map(len, labels)))))
+    every = -(-len(order) // fitting)
+    axis.set_ticks(range(len(order))[::every], labels[::every])
+
+
+def _is_long_number(text: str) -> bool:
+    return len(text) > 7 and "." in text and text.replace(".", "", 1).lstrip("-").isdecimal()
+
+
+def _against(key: str, series: Sequence[tuple[str, list[Any], list[float]]], name: str) -> bytes:
+    order = _order([value for _, values, _ in series for value in values])
+    places = {text: number for number, text in enumerate(order)}
+
+    def paint(axes: "Axes") -> None:
+        for number, (model, values, scores) in enumerate(series):
+            colour, x = COLOURS[number % len(COLOURS)], [places[spell(v)] for v in values]
+            axes.scatter(x, scores, 16, colour, alpha=0.6, linewidths=0)
+            axes.plot(pd.Series(scores).groupby(x).median(), color=colour, label=short(model))
+        if "skill" in name:
+            axes.axhline(0, color=INK, linewidth=0.8)
+            tame(axes, np.concatenate([scores for *_, scores in series]))
+        _label_ticks(axes.xaxis, order, 60)
+        axes.set(xlabel=short(key, 50), ylabel=name)
+
+    return draw(paint)
+
+
+def _heat_map(pair: Sequence[tuple[str, list[Any]]], scores: list[float], name: str) -> bytes:
+    (across, x), (down, y) = pair
+    medians = pd.Series(scores).groupby([list(map(spell, y)), list(map(spell, x))]).median()
+    grid = medians.unstack().reindex(index=_order(y), columns=_order(x))
+    cells = grid.to_numpy()
+
+    def paint(axes: "Axes") -> None:
+        reach = np.nanquantile(np.abs(cells), 0.9) or 1
+        scale: dict[str, Any] = {"cmap": "RdBu", "vmin": -reach, "vmax": reach}
+        image = axes.imshow(
+            cells, aspect="auto", origin="lower", **scale if "skill" in name else {}
+        )
+        axes.figure.colorbar(image, ax=axes, label=name)
+        _label_ticks(axes.xaxis, list(grid.columns), 42)
+        _label_ticks(axes.yaxis, list(grid.index), 200)
+        axes.set(xlabel=short(across, 40), ylabel=short(down, 34))
+
+    return draw(paint, left=0.55 + 0.075 * min(14, max(map(len, grid.index))))
+
+
+def training_picture(board: Board) -> Iterator[Picture]:
+    score = "hit_rate" if board.any.is_direction else "skill"
+    points = pd.DataFrame(
+        (one.settings.model.name, one.scores.get(f"train_{score}"), one.step_scores[1][score])
+        for one in board.trials
+    ).dropna()
+    if points.empty:
+        return
+
+    def paint(axes: "Axes") -> None:
+        for number, (model, rows) in enumerate(points.groupby(0, sort=False)):
+            style: dict[str, Any] = {
+                "color": COLOURS[number % len(COLOURS)],
+                "marker": "os^D"[number // 8 % 4],
+            }
+            axes.plot(100 * rows[1], 100 * rows[2], ls="", ms=5, label=short(str(model)), **style)
+        chance = 50 * board.any.is_direction
+        axes.axhline(chance, color=INK, linewidth=0.8)
+        axes.axvline(chance, color=GREY, linewidth=0.8)
+        tame(axes, 100 * points[1].to_numpy(float), "x")
+        tame(axes, 100 * points[2].to_numpy(float), "y")
+        axes.set(xlabel=f"training {score} (%)", ylabel=f"test {score} (%)")
+
+    reading = (
+        "One step ahead, for each trial's last fit. Far to the right and below the line, a model "
+        "has memorised its training rows."
+    )
+    yield Picture("training", "Training against test error", reading, draw(paint))

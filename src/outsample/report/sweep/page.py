@@ -1,0 +1,126 @@
+"""The report on a sweep: the verdicts first, then the evidence for each leaderboard."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from outsample.data.table import day
+from outsample.errors import count
+from outsample.evaluation.scoring.panel import own_panel
+from outsample.evaluation.verdict.boards import Board
+from outsample.evaluation.verdict.sentences import remarks, verdict, volatility_verdict
+from outsample.evaluation.verdict.tables import leaderboard, pooled, verdicts
+from outsample.report.page import Block, Page, Picture, Section, Table, Text
+from outsample.report.sweep import comparisons, tables, timelines
+from outsample.text import spreadsheet_csv
+
+_MOST_IN_FULL, _MOST_BOARDS, _MOST_ROWS, _FEW_ROWS, _MOST_LINES, _MOST_NOTES = 4, 20, 25, 5, 4, 20
+
+
+def clearest_first(boards: Sequence[Board]) -> list[Board]:
+    """In the sweep's order, unless there are too many to show them all."""
+    if len(boards) <= _MOST_IN_FULL:
+        return list(boards)
+    return sorted(boards, key=lambda one: 2 if math.isnan(p := one.points.pvalue) else p)
+
+
+def sweep_files(name: str, boards: Sequence[Board], notes: Sequence[str]) -> dict[str, bytes]:
+    """What is kept with the sweep's run."""
+    return sweep_tables(boards) | {
+        "report.html": sweep_page(name, boards, notes).html().encode(),
+        "skill.png": comparisons.skill_bars(clearest_first(boards)[0]),
+    }
+
+
+def sweep_tables(boards: Sequence[Board]) -> dict[str, bytes]:
+    found = {
+        "leaderboard": leaderboard(boards),
+        "verdicts": verdicts(boards),
+        "pooled": pooled(boards),
+    }
+    return {
+        f"{name}.csv": spreadsheet_csv(rows).encode() for name, rows in found.items() if len(rows)
+    }
+
+
+def sweep_page(name: str, boards: Sequence[Board], notes: Sequence[str]) -> Page:
+    ordered = clearest_first(boards)
+    sections = [Section("Verdict", list(_verdict_blocks(ordered)))]
+    for number, board in enumerate(ordered[:_MOST_BOARDS], start=1):
+        for title, blocks in _board_sections(board, is_in_full=number <= _MOST_IN_FULL):
+            named = [
+                b if isinstance(b, Text) else replace(b, name=f"{number}_{b.name}") for b in blocks
+            ]
+            sections.append(Section(f"{board.title}: {title}", named))
+    sections.append(Section("Notes", [Text(note) for note in notes[:_MOST_NOTES]]))
+    trials = sum(len(board.trials) + len(board.failed) for board in boards)
+    return Page(name, f"{count(trials, 'trial')} on {count(len(boards), 'leaderboard')}", sections)
+
+
+def _verdict_blocks(boards: Sequence[Board]) -> Iterator[Block]:
+    for board in boards[:_MOST_BOARDS]:
+        style = "good" if board.points.winners else "lead"
+        yield Text(verdict(board, boards), style, board.title)
+        if len(boards) <= _MOST_IN_FULL:
+            yield from _remarks(board, boards)
+    if len(boards) > _MOST_IN_FULL:
+        shown = f"The {_MOST_IN_FULL} leaderboards with the smallest p-values are shown in full."
+        yield Text(shown, "note")
+    if len(boards) > _MOST_BOARDS:
+        columns, table = {"board": ("board", ""), "verdict": ("verdict", "")}, verdicts(boards)
+        yield Table("verdicts", "The other verdicts", table[_MOST_BOARDS:], columns, full=table)
+    if len(ranking := pooled(boards)):
+        reading = "Real wins are the leaderboards on which a trial beats the baseline beyond luck."
+        yield Table(
+            "pooled", "Over all series", ranking.head(_MOST_ROWS), tables.POOLED, reading, ranking
+        )
+
+
+def _remarks(board: Board, boards: Sequence[Board]) -> Iterator[Text]:
+    yield from map(Text, remarks(board))
+    if sentence := volatility_verdict(board, boards):
+        yield Text(sentence)
+
+
+def _board_sections(board: Board, is_in_full: bool) -> Iterator[tuple[str, list[Block]]]:
+    failures: list[Block] = [
+        Text(one.error, "warning", f"{one.label} failed") for one in board.failed[:_FEW_ROWS]
+    ]
+    if (more := len(board.failed) - _FEW_ROWS) > 0:
+        failures.append(Text(f"leaderboard.csv has {count(more, 'more failure')}.", "note"))
+    if not board.ranked:
+        yield "leaderboard", failures
+        return
+    ranking = tables.ranking_table(board, _MOST_ROWS if is_in_full else _FEW_ROWS)
+    yield "leaderboard", [_footing(board), ranking, *failures]
+    if not (is_in_full and board.trials):
+        return
+    best, shown = board.trials[0], [*board.trials[:_MOST_LINES], *filter(None, [board.leader])]
+    panels = {entrant: own_panel(entrant.load()) for entrant in shown}
+    yield "settings", [*comparisons.setting_pictures(board), *comparisons.training_picture(board)]
+    errors = timelines.loss_pictures(panels, board.skill)
+    yield "forecasts", [timelines.forecast_picture(best, panels[best]), *errors]
+    if not best.is_direction and not math.isnan(best.scores["coverage_80"]):
+        coverage = timelines.coverage_picture(best, panels[best])
+        yield "intervals and risk", [*tables.range_tables(board, _FEW_ROWS), coverage]
+    yield "inputs", list(_importances(board))
+    equity = timelines.equity_picture(best, panels[best])
+    yield "profit", [*tables.trading_table(board, _FEW_ROWS), *equity]
+
+
+def _footing(board: Board) -> Text:
+    panel, smooth = own_panel(board.ranked[0].load()), board.any.settings.target.smooth
+    origins, what = panel["origin"][:, 0], f"A {smooth}-row EMA" if smooth else "The price"
+    return Text(
+        f"{what}, {count(panel.shape[1], 'step')} ahead from {count(len(origins), 'origin')}, "
+        f"{day(origins[0])} to {day(origins[-1])}.",
+        "note",
+    )
+
+
+def _importances(board: Board) -> Iterator[Picture]:
+    having = [one for one in board.trials if one.diagnostics.importances]
+    reading = "What the last fit leaned on. A model leans on something even when it has no skill."
+    for number, entrant in enumerate(having[:2], start=1):
+        png = comparisons.importance_bars(entrant.diagnostics)
+        yield Picture(f"importances_{number}", f"Importances of {entrant.label}", reading, png)

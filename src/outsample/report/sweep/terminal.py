@@ -1,0 +1,111 @@
+"""A sweep's plan, leaderboards and verdicts in the terminal."""
+
+from collections.abc import Mapping, Sequence
+
+from rich.console import Console
+
+from outsample.data.table import day
+from outsample.errors import count
+from outsample.evaluation.plan import Plan
+from outsample.evaluation.trial import Trial
+from outsample.evaluation.verdict.boards import Board
+from outsample.evaluation.verdict.sentences import remarks, verdict, volatility_verdict
+from outsample.evaluation.verdict.tables import pooled
+from outsample.report.sweep.page import clearest_first
+from outsample.report.sweep.tables import POOLED, board_rows, headline_columns
+from outsample.report.terminal import print_rows, say
+
+_ROWS_IN_ALL = 60
+_MOST_ROWS = 30
+_MOST_FAILURES = 10
+_MOST_WITH_REMARKS = 4
+_TROUBLES = {
+    "fallbacks": "failed at {}; the baseline stood in",
+    "not_converged": "did not converge at {}",
+    "outliers": "was bent by an outlier at {}",
+}
+
+
+def print_plan(console: Console, plan: Plan) -> None:
+    trials = sum(not job.trial.is_baseline for job in plan.jobs)
+    baselines = count(len(plan.jobs) - trials, "baseline")
+    if (space := plan.sweep.space) is not None:
+        search = f"a {space.settings.sampler} search of {count(space.settings.trials, 'trial')}"
+        say(console, f"{plan.name}: {search} per series", "bold")
+        return
+    say(console, f"{plan.name}: {count(trials, 'trial')} and {baselines}", "bold")
+    if plan.merged:
+        say(
+            console, f"Left out {count(plan.merged, 'trial')} that a swept setting does not change."
+        )
+
+
+def footing(trial: Trial) -> str:
+    series, settings = trial.series, trial.settings
+    origins = trial.origins(len(series))
+    smooth = settings.target.smooth
+    what = f"{smooth}-row EMA of {series.column}" if smooth else series.column
+    span = f"{day(series.dates[origins[0]])} to {day(series.dates[origins[-1]])}"
+    steps = count(settings.evaluation.horizon, "step")
+    return f"{what}, {steps} ahead from {count(trial.count, 'origin')}, {span}"
+
+
+def print_leaderboards(
+    console: Console, boards: Sequence[Board], footings: Mapping[str, str]
+) -> None:
+    most = min(_MOST_ROWS, max(2, _ROWS_IN_ALL // len(boards)))
+    for board in boards[:_MOST_ROWS]:
+        console.print()
+        say(console, ": ".join(filter(None, [board.title, footings.get(board.title)])), "bold")
+        if board.ranked:
+            _print_board(console, board, most)
+    if len(boards) > _MOST_ROWS:
+        say(console, f"leaderboard.csv has {count(len(boards) - _MOST_ROWS, 'more board')}.", "dim")
+    if len(ranking := pooled(boards)):
+        console.print()
+        say(console, "Over all series", "bold")
+        print_rows(console, ranking.head(_MOST_ROWS), POOLED)
+    console.print()
+    say(console, "Skill is the share of the baseline's squared error that a trial removes.")
+    _print_trouble(console, boards)
+
+
+def _print_board(console: Console, board: Board, most: int) -> None:
+    rows = board_rows(board, most)
+    rows["trial"] += rows[list(_TROUBLES)].any(axis=1).map({True: " *", False: ""})
+    print_rows(console, rows, headline_columns(board), list(rows.index[rows["is_baseline"]]))
+    if hidden := len(board.ranked) - int(rows["rank"].count()):
+        say(console, f"leaderboard.csv has {hidden:,} more.", "dim")
+
+
+def print_verdicts(console: Console, boards: Sequence[Board]) -> None:
+    for number, board in enumerate(clearest_first(boards)[:_MOST_ROWS]):
+        is_in_full = len(boards) <= _MOST_WITH_REMARKS
+        if is_in_full or not number:
+            console.print()
+        style = "bold green" if board.points.winners else "bold"
+        # Unwrapped, so that a search of a log finds the sentence whole.
+        say(console, f"{board.title}: {verdict(board, boards)}", style, is_wrapped=False)
+        for line in [*remarks(board), volatility_verdict(board, boards)] if is_in_full else ():
+            if line:
+                say(console, line)
+    if len(boards) > _MOST_ROWS:
+        say(console, f"verdicts.csv has {len(boards) - _MOST_ROWS:,} more.", "dim")
+
+
+def _print_trouble(console: Console, boards: Sequence[Board]) -> None:
+    failures = [
+        f"FAILED {one.label} on {one.board}: {one.error}" for b in boards for one in b.failed
+    ]
+    doubts = []
+    for one in (entrant for board in boards for entrant in board.ranked):
+        of_origins = f"of {count(int(one.scores['origins']), 'origin')}"
+        for trouble, sentence in _TROUBLES.items():
+            if number := int(one.scores[trouble]):
+                where = sentence.format(f"{number} {of_origins}")
+                doubts.append(f"* {one.label} on {one.board}: {where}.")
+    for lines, style in ((doubts, "yellow"), (failures, "red")):
+        for line in lines[:_MOST_FAILURES]:
+            say(console, line, style)
+        if len(lines) > _MOST_FAILURES:
+            say(console, f"leaderboard.csv has {len(lines) - _MOST_FAILURES:,} more such.", style)

@@ -1,0 +1,132 @@
+"""Figures of the leading trials' forecasts, through time and by step."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.evaluation.scoring.panel import Panel
+from outsample.evaluation.scoring.trading import RULES, accounts
+from outsample.evaluation.verdict.entrants import Entrant
+from outsample.evaluation.verdict.leader import LEADER
+from outsample.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, draw, short, tame
+from outsample.report.page import Picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN_ORIGINS = 100
+
+
+def paint_bands(axes: "Axes", dates: NDArray[Any], rows: Any) -> None:
+    """`rows` has the forecast table's columns."""
+    for level, alpha in (("95", 0.15), ("80", 0.25)):
+        low, high = (np.ravel(rows[f"{side}_{level}"]) for side in ("lo", "hi"))
+        axes.fill_between(dates, low, high, color=BLUE, alpha=alpha, linewidth=0, label=f"{level}%")
+    axes.plot(dates, np.ravel(rows["point"]), color=BLUE, label="forecast")
+
+
+def forecast_picture(entrant: Entrant, panel: Panel) -> Picture:
+    latest = panel.at(slice(-_SHOWN_ORIGINS, None), slice(-1, None))
+    dates = latest["date"].ravel()
+
+    def paint_prices(axes: "Axes") -> None:
+        paint_bands(axes, dates, latest)
+        axes.plot(dates, latest["actual"], ".", color=INK, markersize=3.5, label="actual")
+
+    def paint_chances(axes: "Axes") -> None:
+        rose, chance = latest.rose.ravel() > 0, latest["p_up"].ravel()
+        axes.plot(dates[rose], chance[rose], "^", color=BLUE, markersize=4, label="it rose")
+        axes.plot(dates[~rose], chance[~rose], "v", color=ORANGE, markersize=4, label="it did not")
+        axes.plot(dates, latest["baseline_p_up"], color=GREY, linewidth=0.8, label="baseline")
+        axes.set_ylabel("probability of a rise")
+
+    reading = (
+        "With skill, the rises sit above the falls."
+        if entrant.is_direction
+        else "One dot in five should miss the dark band, and one in twenty the light. A line that "
+        "trails the dots is only repeating the last price."
+    )
+    title = f"Latest forecasts of {entrant.label}, step {panel.shape[1]}"
+    png = draw(paint_chances if entrant.is_direction else paint_prices)
+    return Picture("forecasts", title, reading, png)
+
+
+def _style(number: int, entrant: Entrant) -> dict[str, Any]:
+    own = {"color": INK, "linestyle": "--"} if entrant.label == LEADER else {}
+    return {"color": COLOURS[number], "label": short(entrant.label, 26)} | own
+
+
+def loss_pictures(panels: Mapping[Entrant, Panel], skill: str) -> Iterator[Picture]:
+    origins = next(iter(panels.values()))["origin"][:, 0]
+    losses = {one: one.losses.plain for one in panels if one.losses is not None}
+
+    def lines(curves: Mapping[Entrant, pd.Series], axis: str, marker: str = "") -> bytes:
+        def paint(axes: "Axes") -> None:
+            for number, (entrant, curve) in enumerate(curves.items()):
+                axes.plot(100 * curve, marker=marker, markersize=4, **_style(number, entrant))
+            axes.axhline(0, color=INK, linewidth=0.8)
+            if marker:
+                axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
+                tame(axes, 100 * np.concatenate([curve.to_numpy() for curve in curves.values()]))
+            axes.set(xlabel=axis, ylabel=f"{skill} (%)")
+
+        return draw(paint)
+
+    with np.errstate(all="ignore"):
+        gains = {
+            one: pd.Series(np.cumsum(usual - own) / usual.sum(), origins)
+            for one, (own, usual) in losses.items()
+        }
+    reading = (
+        "The baseline's loss less the trial's, summed so far; it ends at the skill. Real skill "
+        "climbs steadily, and luck comes in a few jumps."
+    )
+    yield Picture("cumulative", "Cumulative gain over the baseline", reading, lines(gains, ""))
+    by_step = {
+        one: pd.Series({step: scores[skill] for step, scores in one.step_scores.items()})
+        for one in panels
+    }
+    reading = "Above the line, less error than the baseline so many steps ahead."
+    yield Picture("by_step", "Error by step", reading, lines(by_step, "steps ahead", "o"))
+    if origins.dtype.kind == "M":
+        years = pd.DatetimeIndex(origins).year
+        sums = {one: pd.DataFrame(pair.T).groupby(years).sum() for one, pair in losses.items()}
+        by_year = {one: 1 - table[0] / table[1] for one, table in sums.items()}
+        reading = "Above the line, less error than the baseline. Real skill shows in most years."
+        yield Picture(
+            "by_year", "Error by year", reading, lines(by_year, "year of the origin", "o")
+        )
+
+
+def coverage_picture(entrant: Entrant, panel: Panel) -> Picture:
+    span = max(5, min(250, panel.shape[0] // 4))
+
+    def paint(axes: "Axes") -> None:
+        for level, colour in (("80", BLUE), ("95", ORANGE)):
+            actual = panel["actual"]
+            inside = (panel[f"lo_{level}"] <= actual) & (actual <= panel[f"hi_{level}"])
+            shares = pd.Series(100 * inside.mean(axis=1), panel["origin"][:, 0])
+            axes.plot(shares.rolling(span).mean(), color=colour, label=f"{level}% interval")
+            axes.axhline(float(level), color=colour, linestyle=":", linewidth=1)
+        axes.set_ylabel("outcomes inside (%)")
+
+    reading = f"Over the latest {span} origins. Each line should stay near its dotted level."
+    return Picture("coverage", f"Coverage of {entrant.label}", reading, draw(paint))
+
+
+def equity_picture(entrant: Entrant, panel: Panel) -> Iterator[Picture]:
+    found = accounts(panel, entrant.trading)
+
+    def paint(axes: "Axes") -> None:
+        for (rule, account), colour in zip(found.items(), (BLUE, ORANGE, GREY), strict=True):
+            axes.plot(panel["origin"][:, 0], account.equity, color=colour, label=RULES[rule])
+        axes.set_ylabel("value of 1")
+
+    if found:
+        reading = (
+            "After costs. A rule has earned something only if it beats the grey line for its risk."
+        )
+        yield Picture("equity", f"Equity curve of {entrant.label}", reading, draw(paint))

@@ -1,0 +1,166 @@
+"""What goes into MLflow for a sweep: a parent run, and a child run per trial and series."""
+
+import json
+import math
+import platform
+import re
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from outsample.config.data import without_secrets
+from outsample.config.repeat import overrides_for
+from outsample.config.section import spell
+from outsample.config.settings import as_yaml
+from outsample.data.table import day
+from outsample.evaluation.identity import library_versions
+from outsample.evaluation.plan import Job, Plan
+from outsample.evaluation.verdict.entrants import Entrant
+from outsample.text import spreadsheet_csv
+from outsample.workspace import FORMAT_VERSION
+
+ROLE, FOLDER, CONFIG_DIR = "outsample.role", "outsample.folder", "outsample.config_dir"
+RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
+
+_BY_STEP = (
+    *("skill", "mse", "rmse", "mae", "me", "mpe", "mape", "smape", "mase", "hit_rate"),
+    *("brier", "brier_skill", "coverage_80", "coverage_95"),
+)
+
+Metric = tuple[str, float, int]  # name, value, step
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """One run in plain values, so that it can wait on disk while MLflow is down."""
+
+    key: str
+    name: str
+    experiment: str
+    status: str
+    tags: Mapping[str, str]
+    params: Mapping[str, str] = field(default_factory=dict)
+    metrics: Sequence[Metric] = ()
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    dataset: Mapping[str, str] | None = None
+    parent_key: str | None = None
+    seconds: float = 0
+
+
+@cache
+def common_tags() -> dict[str, str]:
+    versions = {"outsample": version("outsample"), "python": platform.python_version()}
+    return {f"version.{name}": found for name, found in (versions | library_versions()).items()} | {
+        "outsample.format": str(FORMAT_VERSION),
+        "mlflow.source.name": "outsample",
+    }
+
+
+def sweep_record(plan: Plan, key: str) -> RunRecord:
+    first, *others = (settings.flat() for settings in plan.sweep.trials)
+    searched = plan.sweep.space.open_keys if plan.sweep.space else ()
+    shared = {
+        name: spell(value)
+        for name, value in first.items()
+        if name not in searched and all(other.get(name, ...) == value for other in others)
+    }
+    tags = {ROLE: "sweep", "overrides": shlex.join(map(without_secrets, plan.sweep.overrides))}
+    return RunRecord(key, plan.name, plan.settings.experiment, RUNNING, tags, shared)
+
+
+def job_record(
+    job: Job, entrant: Entrant, plan: Plan, parent_key: str, forecasts: pd.DataFrame | None
+) -> RunRecord:
+    """`forecasts` is None for a trial that failed."""
+    settings, config_dir = job.pinned, plan.sweep.config_dir
+    tags = {
+        ROLE: "search" if job.is_search else "baseline" if job.trial.is_baseline else "trial",
+        "repeat": shlex.join(["outsample", "run", *overrides_for(settings, config_dir)]),
+        FOLDER: str(Path.cwd()),  # which a relative data.path starts from
+    }
+    if config_dir is not None:
+        tags[CONFIG_DIR] = str(Path(config_dir).expanduser().resolve())
+    params = settings.flat() | {"series": job.trial.series.name}
+    files, metrics = {"config.yaml": as_yaml(settings).encode()}, []
+    if forecasts is None:
+        tags["error"] = entrant.error
+    else:
+        choices = _tuned_values(forecasts)
+        params |= choices[max(choices)] if choices else {}
+        files["forecasts.parquet"] = forecasts.to_parquet(index=False)
+        metrics = _job_metrics(entrant, choices)
+    if (found := entrant.diagnostics).importances:
+        table = pd.DataFrame(found.importances.items(), columns=["input", "importance"])
+        table["method"] = found.importance_method
+        files["importances.csv"] = spreadsheet_csv(table).encode()
+    return RunRecord(
+        key=entrant.key,
+        name=job.name,
+        experiment=settings.experiment,
+        status=FAILED if forecasts is None else FINISHED,
+        tags=tags,
+        params={name: spell(value) for name, value in params.items()},
+        metrics=metrics,
+        files=files,
+        dataset=_dataset(job),
+        parent_key=parent_key,
+        seconds=entrant.scores.get("seconds", 0),
+    )
+
+
+def defined(values: Iterable[tuple[str, Any, int]]) -> list[Metric]:
+    """An undefined score is left out, so that sorting by it in the UI puts the run last."""
+    return [
+        (key, float(value), step)
+        for key, value, step in values
+        if isinstance(value, int | float) and math.isfinite(value)
+    ]
+
+
+def _tuned_values(forecasts: pd.DataFrame) -> dict[int, dict[str, Any]]:
+    """What tuning chose, by the number of the fit."""
+    is_tuned = forecasts["tuned"].to_numpy() != ""
+    fits = dict(
+        zip(*(forecasts[n].to_numpy()[is_tuned] for n in ("fitted_on", "tuned")), strict=True)
+    )
+    return {
+        number: {f"tuned.{key}": value for key, value in json.loads(text).items()}
+        for number, text in enumerate(fits.values(), start=1)
+    }
+
+
+def _job_metrics(entrant: Entrant, choices: Mapping[int, Mapping[str, Any]]) -> list[Metric]:
+    values = [(name, value, 0) for name, value in entrant.scores.items()]
+    for step, scores in entrant.step_scores.items():
+        values += [(f"by_step/{name}", scores[name], step) for name in _BY_STEP]
+    for number, chosen in choices.items():
+        values += [(key, value, number) for key, value in chosen.items()]
+    for name, losses in entrant.diagnostics.curves.items():
+        values += [(f"loss/{name}", loss, epoch) for epoch, loss in enumerate(losses)]
+    # MLflow takes few characters in a name. importances.csv has the names as they are.
+    for name, value in entrant.diagnostics.importances.items():
+        values.append((f"importance/{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:200]}", value, 0))
+    return defined(values)
+
+
+def _dataset(job: Job) -> dict[str, str]:
+    series = job.trial.series
+    profile = {
+        "num_rows": len(series),
+        "first": day(series.dates[0]),
+        "last": day(series.dates[-1]),
+        "column": series.column,
+    }
+    return {
+        "name": series.name[:250],
+        "digest": series.fingerprint,
+        "source_type": "local",
+        "source": json.dumps({"uri": f".outsample/snapshots/{job.pinned.data.snapshot}.parquet"}),
+        "profile": json.dumps(profile),
+    }

@@ -1,0 +1,64 @@
+"""Trial results, stored under their keys so that no sweep computes one twice."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from outsample.evaluation.identity import digest
+from outsample.evaluation.outcome import Outcome
+from outsample.models.base import Diagnostics
+from outsample.workspace import Workspace, write_atomically
+
+_FIELD = b"outsample"
+
+
+@dataclass(frozen=True)
+class Results:
+    """A Parquet file of forecasts per key, with the rest of the outcome in its metadata."""
+
+    workspace: Workspace
+
+    def path(self, key: str) -> Path:
+        return self.workspace.state / "results" / f"{key}.parquet"
+
+    def save(self, key: str, outcome: Outcome) -> None:
+        rest = {"facts": outcome.facts, "diagnostics": asdict(outcome.diagnostics)}
+        text = json.dumps(rest | {"check": _check(key, outcome.forecasts, rest)})
+        table = pa.Table.from_pandas(outcome.forecasts, preserve_index=False)
+        sink = pa.BufferOutputStream()
+        pq.write_table(table.replace_schema_metadata(table.schema.metadata | {_FIELD: text}), sink)
+        write_atomically(self.path(key), sink.getvalue().to_pybytes())
+
+    def load(self, key: str) -> Outcome | None:
+        """None if there is none, or if it is damaged, so that it is computed and saved again."""
+        try:
+            table = pq.ParquetFile(pa.BufferReader(self.path(key).read_bytes())).read(
+                use_threads=False
+            )
+            forecasts, rest = table.to_pandas(), json.loads(table.schema.metadata[_FIELD])
+            if rest.pop("check") == _check(key, forecasts, rest):
+                return Outcome(forecasts, rest["facts"], Diagnostics(**rest["diagnostics"]))
+        except Exception:  # damage surfaces as almost any error
+            pass
+        return None
+
+
+def _check(key: str, forecasts: pd.DataFrame, rest: Mapping[str, object]) -> str:
+    """Parquet would let a flipped bit in a number pass."""
+    content = hashlib.sha256()
+    for name, column in forecasts.items():
+        values = column.to_numpy()
+        if values.dtype.kind == "f":
+            values = np.where(np.isnan(values), np.nan, values)  # NaN has many bit patterns
+        elif values.dtype.kind == "M":
+            values = values.astype("datetime64[s]")
+        content.update(str(name).encode())
+        content.update("\0".join(values).encode() if values.dtype == object else values.tobytes())
+    return digest([key, content.hexdigest(), rest])

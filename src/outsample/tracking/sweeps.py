@@ -1,0 +1,171 @@
+"""Reading a finished sweep back from MLflow."""
+
+import io
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from outsample.config.settings import from_yaml
+from outsample.errors import ConfigError, ServiceError
+from outsample.evaluation.verdict.entrants import Entrant
+from outsample.models.base import Diagnostics
+from outsample.text import from_spreadsheet
+from outsample.tracking.records import FINISHED, ROLE
+from outsample.tracking.store import Store
+
+_FACTS = ("seconds", "train_")
+
+
+@dataclass(frozen=True)
+class Archive:
+    """The runs of a store, for reading."""
+
+    store: Store
+    client: Any
+
+    @classmethod
+    def of(cls, store: Store, verbose: bool = False) -> "Archive":
+        if not store.exists:
+            raise ConfigError(
+                f"There are no runs in {store.workspace.home}. Run a sweep there, or set "
+                "OUTSAMPLE_HOME to the folder that has them."
+            )
+        return cls(store, store.client(verbose))
+
+    def sweeps(self, most: int) -> list[Any]:
+        """Those that ran to their end, the latest first."""
+        with self.store.reporting_errors("read from"):
+            ids = [experiment.experiment_id for experiment in self.client.search_experiments()]
+            query = f"tags.`{ROLE}` = 'sweep' and metrics.trials >= 0"
+            order = ["attributes.end_time DESC"]
+            return list(self.client.search_runs(ids, query, max_results=most, order_by=order))
+
+    def run(self, run_id: str | None) -> Any:
+        """With no id, the latest sweep."""
+        from mlflow.exceptions import MlflowException
+
+        if run_id is None:
+            if not (found := self.sweeps(1)):
+                raise ConfigError(f"No sweep has finished in {self.store.address}. Run one first.")
+            return found[0]
+        with self.store.reporting_errors("read from"):
+            try:
+                if run_id.isascii() and run_id.isalnum():
+                    return self.client.get_run(run_id)
+            except MlflowException as error:
+                if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+                    raise
+        raise ConfigError(f"There is no run {run_id} in {self.store.address}.")
+
+    def sweep(self, run_id: str | None) -> "StoredSweep":
+        """A trial's id stands for its sweep."""
+        run = self.run(run_id)
+        if parent := run.data.tags.get("mlflow.parentRunId"):
+            run = self.run(parent)
+        if run.data.tags.get(ROLE) != "sweep" or "trials" not in run.data.metrics:
+            raise ConfigError(f"Run {run.info.run_id} is not a sweep that ran to its end.")
+        return StoredSweep(self, run)
+
+    def chosen_trials(self, run_id: str | None, but: str = "") -> list[tuple[Any, str]]:
+        """A trial's run; or for a sweep, the best of each board whose model is not `but`.
+
+        Each comes with its name.
+        """
+        run = self.run(run_id)
+        if run.data.tags.get(ROLE) in ("trial", "baseline", "search"):
+            if run.info.status != FINISHED:
+                raise ConfigError(f"Run {run.info.run_id} did not finish.")
+            return [(run, run.info.run_name)]
+        table = self.sweep(run.info.run_id).leaderboard
+        best = table[(table["error"] == "") & (table["model"] != but)].drop_duplicates("board")
+        if best.empty:
+            raise ConfigError(f"The sweep {run.info.run_name} has no trial that finished.")
+        rows = best.to_dict("records")
+        return [(self.run(row["run_id"]), f"{row['trial']} | {row['board']}") for row in rows]
+
+    def file(self, run_id: str, name: str) -> bytes:
+        with self.store.reporting_errors("read from"), tempfile.TemporaryDirectory() as folder:
+            return Path(self.client.download_artifacts(run_id, name, folder)).read_bytes()
+
+    def has_file(self, run_id: str, name: str) -> bool:
+        with self.store.reporting_errors("read from"):
+            return any(file.path == name for file in self.client.list_artifacts(run_id))
+
+    def table(self, run_id: str, name: str) -> pd.DataFrame:
+        """A CSV file, all as text."""
+        content = io.BytesIO(self.file(run_id, name))
+        return pd.read_csv(content, dtype=str, keep_default_na=False).map(from_spreadsheet)
+
+    def add_files(self, run_id: str, files: Mapping[str, bytes]) -> None:
+        from outsample.tracking.writer import log_files
+
+        with self.store.reporting_errors():
+            log_files(self.client, run_id, files)
+
+
+@dataclass(frozen=True)
+class StoredSweep:
+    archive: Archive
+    run: Any
+
+    @property
+    def run_id(self) -> str:
+        return str(self.run.info.run_id)
+
+    @property
+    def name(self) -> str:
+        return str(self.run.info.run_name)
+
+    @property
+    def rank_by(self) -> str:
+        return str(self.run.data.params.get("evaluation.rank_by", "skill"))
+
+    @cached_property
+    def leaderboard(self) -> pd.DataFrame:
+        """With the id of each run that was logged only after the sweep had ended."""
+        from outsample.tracking.writer import KEY
+
+        table = self.archive.table(self.run_id, "leaderboard.csv")
+        for row in table.index[table["run_id"] == ""]:
+            query = f"tags.`{KEY}` = '{table['key'][row]}'"
+            with self.archive.store.reporting_errors("read from"):
+                found = self.archive.client.search_runs([self.run.info.experiment_id], query)
+            if not found:
+                raise ServiceError(f"{table['trial'][row]} was never logged. Run the sweep again.")
+            table.loc[row, "run_id"] = found[0].info.run_id
+        return table
+
+    def notes(self) -> list[str]:
+        if not self.archive.has_file(self.run_id, "data_notes.txt"):
+            return []
+        return self.archive.file(self.run_id, "data_notes.txt").decode().splitlines()
+
+    def entrants(self) -> Iterator[Entrant]:
+        """Scored afresh from their forecasts, so that a sweep of any release gets every test."""
+        for row in self.leaderboard.to_dict("records"):
+            run_id, is_direction = row["run_id"], row.get("is_direction") == "True"
+            settings = from_yaml(self.archive.file(run_id, "config.yaml"))
+            names = (row["board"], row["series"], row["trial"])
+            entrant = Entrant(
+                *names, settings, is_direction, row.get("key", ""), run_id, row["error"]
+            )
+            yield entrant if entrant.error else self._scored(entrant)
+
+    def _scored(self, entrant: Entrant) -> Entrant:
+        run_id = entrant.run_id
+        metrics, diagnostics = self.archive.run(run_id).data.metrics, Diagnostics()
+        if any(name.startswith("importance/") for name in metrics):
+            table = self.archive.table(run_id, "importances.csv")
+            importances = dict(zip(table["input"], map(float, table["importance"]), strict=True))
+            diagnostics = Diagnostics(importances, table["method"][0])
+        load = partial(self._forecasts, run_id)
+        facts = {name: value for name, value in metrics.items() if name.startswith(_FACTS)}
+        return replace(entrant, load=load, diagnostics=diagnostics).scored(load(), facts)
+
+    def _forecasts(self, run_id: str) -> pd.DataFrame:
+        return pd.read_parquet(io.BytesIO(self.archive.file(run_id, "forecasts.parquet")))
