@@ -14,10 +14,11 @@ from arch.data import nasdaq, sp500
 import outsample
 from outsample.config.sweep import expand
 from outsample.data.series import whole_series
+from outsample.data.table import VALUE_COLUMNS
+from outsample.evaluation.outcome import evaluate
 from outsample.evaluation.trial import Trial, effective
 from outsample.evaluation.verdict.boards import judge
 from outsample.evaluation.verdict.entrants import Entrant
-from outsample.evaluation.walk_forward import walk_forward
 
 WINDOW = 500
 LINES = [
@@ -43,13 +44,14 @@ def simulate(rows: int, phi: float, seed: int) -> np.ndarray:
 
 def has_winner(phi: float, origins: int, horizon: int, seed: int, lines: list[str] = LINES) -> bool:
     prices = simulate(WINDOW + origins + horizon + 1, phi, seed)
-    bars = pd.DataFrame({"date": np.arange(len(prices)), "close": prices, "adj_close": np.nan})
+    bars = pd.DataFrame({"date": np.arange(len(prices)), "close": prices})
+    bars = bars.reindex(columns=["date", *VALUE_COLUMNS])
     series, entrants = whole_series("simulated", bars), []
     shared = [f"evaluation.{s}" for s in (f"horizon={horizon}", f"window={WINDOW}", "refit=250")]
     for line in ["model=random_walk", *lines]:
         for settings in map(effective, expand([*shared, *line.split()]).trials):
             trial = Trial(series, settings, origins, horizon)
-            table = walk_forward(trial, trial.history())
+            table = evaluate(trial, trial.history()).forecasts
             entrant = Entrant("", "", str(len(entrants)), settings, False, load=table.copy)
             entrants.append(entrant.scored(table, {}))
     return bool(judge(entrants, "skill")[0].points.winners)
@@ -57,7 +59,7 @@ def has_winner(phi: float, origins: int, horizon: int, seed: int, lines: list[st
 
 def verdicts(count: int) -> None:
     print("| Returns | Origins | Horizon | Sweeps with a winner |\n|---|--:|--:|--:|")
-    cases = [(0, 250, 1), (0, 250, 7), (0, 1000, 1), (0, 1000, 7), (0.25, 1000, 1), (0.25, 1000, 7)]
+    cases = [(0, 250, 1), (0, 250, 7), (0.25, 1000, 1), (0.25, 1000, 7)]
     with ProcessPoolExecutor() as pool:
         for phi, origins, horizon in cases:
             share = np.mean(

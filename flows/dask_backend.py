@@ -16,13 +16,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from outsample.config.data import without_secrets
 from outsample.config.settings import RunnerSettings
 from outsample.errors import ConfigError, FitError, ServiceError, one_line
 from outsample.evaluation.identity import code_digest
+from outsample.evaluation.live.champion import write_sources
 
 from .prefect_server import PrefectServer
 from .runner import Pending, T
@@ -174,9 +174,7 @@ def _call(order: _Order, payload: bytes) -> Any:
     with _LOCK:
         if order.token not in _SERVED:
             folder = tempfile.mkdtemp(prefix="outsample-")
-            for name, content in order.sources.items():
-                (path := Path(folder) / name).parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(content)
+            write_sources(order.sources, folder)
             threads = get_worker().state.nthreads
             _SERVED[order.token] = Workers(threads, order.verbose, order.seconds, folder), folder
         served = _SERVED[order.token]

@@ -8,7 +8,7 @@ import pytest
 
 import outsample
 from helpers import ROOT, bars
-from outsample.cli.main import _parsers
+from outsample.cli.arguments import parsers
 from outsample.config.sweep import expand
 from outsample.evaluation.plan import plan_sweep
 
@@ -38,7 +38,7 @@ def test_a_python_snippet_runs_and_prints(code, capsys):
 @pytest.mark.parametrize("line", SWEEPS)
 def test_a_command_passes_every_check_that_comes_before_the_work(line):
     _, command, *words = shlex.split(line, comments=True)
-    arguments = _parsers()[1][command].parse_intermixed_args(words)
+    arguments = parsers()[1][command].parse_intermixed_args(words)
     sweep = expand(arguments.overrides, arguments.config_dir)
     assert (len(sweep.trials) > 1) == (command == "sweep")
     assert any(job.trial.is_baseline for job in plan_sweep(sweep).jobs)

@@ -3,6 +3,10 @@
 import difflib
 from collections.abc import Iterable
 
+EXIT_FAILED = 1  # some trials or series did, and the rest ran
+EXIT_REFUSED = 2
+EXIT_INTERRUPTED = 130
+
 
 class OutsampleError(Exception):
     """Base of every error whose message tells the user the cause and the remedy."""

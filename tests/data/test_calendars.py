@@ -8,6 +8,7 @@ from outsample.config.sweep import single_trial
 from outsample.data.checks import check_series
 from outsample.data.reading.formats import read_frame
 from outsample.data.series import select_series
+from outsample.data.table import split_series
 
 
 def sessions(name, first, last):
@@ -20,7 +21,7 @@ def rising(dates):
 
 def select(prices, *overrides):
     data = single_trial(["data.symbols=[]", *overrides]).data
-    return select_series(read_frame(prices, data).table, data)[0]
+    return select_series(split_series(read_frame(prices, data).table), data)[0]
 
 
 def future(dates, *overrides):

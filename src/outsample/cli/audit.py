@@ -4,11 +4,10 @@ import argparse
 from dataclasses import replace
 from importlib import import_module
 
-from outsample.cli.main import EXIT_FAILED
 from outsample.config.repeat import overrides_for
 from outsample.config.settings import BASELINE, from_yaml
 from outsample.config.sweep import expand
-from outsample.errors import ConfigError
+from outsample.errors import EXIT_FAILED, ConfigError
 from outsample.evaluation.plan import Job, plan_sweep
 from outsample.report.audit import audit_page
 from outsample.report.terminal import open_console, print_page, progress_bar
@@ -44,9 +43,10 @@ def _logged_jobs(run_id: str | None, config_dir: str | None, verbose: bool) -> l
     """One trial's run, or else the best trial of each leaderboard of a sweep."""
     archive = Archive.of(Store.of(Workspace.current()), verbose)
     jobs = []
-    for run, label in archive.chosen_trials(run_id, but=BASELINE):
+    for choice in archive.chosen_trials(run_id, but=BASELINE):
+        run = choice.run
         folder = config_dir or run.data.tags.get(CONFIG_DIR)
         settings = from_yaml(archive.file(run.info.run_id, "config.yaml"))
         overrides = overrides_for(settings, folder)[2 * (folder is not None) :]
-        jobs += [replace(job, name=label) for job in _jobs(overrides, folder)]
+        jobs += [replace(job, name=choice.name) for job in _jobs(overrides, folder)]
     return jobs

@@ -3,16 +3,21 @@
 import argparse
 from importlib import import_module
 
-from outsample.cli.main import EXIT_FAILED, EXIT_REFUSED
-from outsample.cli.output import print_error, shortest
 from outsample.config.settings import as_yaml
 from outsample.config.sweep import Sweep, expand, single_trial
-from outsample.errors import count
+from outsample.errors import EXIT_FAILED, EXIT_REFUSED, count
 from outsample.evaluation.plan import plan_sweep
 from outsample.evaluation.search import check_search
 from outsample.evaluation.trial import effective
 from outsample.report.sweep.terminal import footing, print_leaderboards, print_plan, print_verdicts
-from outsample.report.terminal import open_console, print_notes, progress_bar, say
+from outsample.report.terminal import (
+    open_console,
+    print_error,
+    print_notes,
+    progress_bar,
+    say,
+    shortest,
+)
 
 
 def execute(arguments: argparse.Namespace) -> int:

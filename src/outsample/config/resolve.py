@@ -1,14 +1,14 @@
 """From a composed tree and one value per overridden key to checked settings."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from outsample.config.groups import GROUPS, Tree
-from outsample.config.overrides import Axis
+from outsample.config.groups import GROUPS, Tree, load_groups
+from outsample.config.overrides import Axis, parse_overrides
 from outsample.config.section import flatten
 from outsample.config.settings import Settings, from_tree
 from outsample.errors import ConfigError, suggestion
@@ -34,6 +34,20 @@ def resolve(tree: Tree, axes: Mapping[str, Axis], values: Mapping[str, Any]) -> 
     tree = _interpolated(tree)
     _settle_grid(tree["tuning"], fixed={key for key in values if key.startswith("model.")})
     return from_tree(tree)
+
+
+def amended(settings: Settings, overrides: Sequence[str]) -> Settings:
+    """Stored settings, with single values changed."""
+    if not overrides:
+        return settings
+    axes, tree = parse_overrides(overrides, load_groups()), settings.tree()
+    for key, axis in axes.items():
+        if key in GROUPS or axis.is_open:
+            raise ConfigError(f"{key} cannot be swept or exchanged here: set one value of one key.")
+    for key, source in (("data.path", "file"), ("data.url", "url")):
+        if key in axes and (source, tree["data"]["source"]) != ("url", "fred"):
+            tree["data"] |= {"source": source, "path": None, "url": None}
+    return resolve(tree, axes, {key: axis.values[0] for key, axis in axes.items()})
 
 
 def _interpolated(tree: Tree) -> Tree:

@@ -1,8 +1,13 @@
 """Reading the sources that settings name, each once."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+
+import pandas as pd
 
 from outsample.config.data import DataSettings, without_secrets
 from outsample.config.reading import ReadOptions
@@ -32,6 +37,10 @@ class Ingestion:
     @cached_property
     def snapshot(self) -> str:
         return snapshot_id(self.reading.table)
+
+    @cached_property
+    def by_name(self) -> Mapping[str, pd.DataFrame]:
+        return split_series(self.reading.table)
 
     def store(self, workspace: Workspace) -> list[Revision]:
         if self.is_replay:
@@ -70,19 +79,20 @@ class Sources:
     def __init__(self, given: Ingestion | None = None) -> None:
         self._given = given
         self._ingestions: dict[DataSettings, Ingestion] = {}
+        self._failures: dict[DataSettings, DataError] = {}
         self._series: dict[DataSettings, list[PriceSeries]] = {}
         self._inputs: dict[tuple[Ingestion, str], PriceSeries | None] = {}
 
     @property
     def ingestions(self) -> list[Ingestion]:
-        return list(self._ingestions.values())
+        return list(dict.fromkeys(self._ingestions.values()))
 
     def ingestion(self, data: DataSettings) -> Ingestion:
         return self._given or self._read(data)
 
     def series(self, data: DataSettings) -> list[PriceSeries]:
         if data not in self._series:
-            self._series[data] = select_series(self.ingestion(data).reading.table, data)
+            self._series[data] = select_series(self.ingestion(data).by_name, data)
         return self._series[data]
 
     def exogenous(self, settings: Settings) -> tuple[PriceSeries, ...]:
@@ -102,11 +112,26 @@ class Sources:
         return settings.model_copy(update={"data": data, "features": features, "target": target})
 
     def _read(self, data: DataSettings) -> Ingestion:
-        is_whole_file = data.source in ("file", "url")
-        key = data.model_copy(update=_SELECTION | ({"symbols": ()} if is_whole_file else {}))
+        if (key := _reading_key(data)) in self._failures:
+            raise self._failures[key]
         if key not in self._ingestions:
-            self._ingestions[key] = ingest(key)
+            try:
+                self._ingestions[key] = ingest(key)
+            except DataError as error:
+                self._failures[key] = error
+                raise
         return self._ingestions[key]
+
+    def read_together(self, wanted: Iterable[DataSettings]) -> None:
+        """Read a service's symbols as one table. If that fails, each is read when asked for."""
+        by_service = defaultdict(list)
+        for key in map(_reading_key, wanted):
+            by_service[key.model_copy(update={"symbols": ()})].append(key)
+        for service, keys in by_service.items():
+            if len(symbols := tuple(symbol for key in keys for symbol in key.symbols)) > 1:
+                with suppress(DataError):
+                    ingestion = self._read(service.model_copy(update={"symbols": symbols}))
+                    self._ingestions |= dict.fromkeys(keys, ingestion)
 
     def _find(self, spec: ExogenousInput, data: DataSettings) -> tuple[Ingestion, PriceSeries]:
         """An input is a series of the same data, or else names a source of its own."""
@@ -124,9 +149,14 @@ class Sources:
 
     def _input(self, ingestion: Ingestion, name: str) -> PriceSeries | None:
         if (ingestion, name) not in self._inputs:
-            bars = split_series(ingestion.reading.table).get(name)
+            bars = ingestion.by_name.get(name)
             self._inputs[ingestion, name] = None if bars is None else whole_series(name, bars)
         return self._inputs[ingestion, name]
+
+
+def _reading_key(data: DataSettings) -> DataSettings:
+    is_whole_file = data.source in ("file", "url")
+    return data.model_copy(update=_SELECTION | ({"symbols": ()} if is_whole_file else {}))
 
 
 def _source_of(spec: ExogenousInput, data: DataSettings) -> DataSettings:

@@ -1,5 +1,6 @@
 """Cutting the series that the settings ask for out of a price table."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from outsample.config.data import DataSettings
 from outsample.data.calendars import WEEKDAYS, Calendar, as_days, infer_calendar, named_calendar
 from outsample.data.periods import detect_frequency, next_dates, period_ends, resample
-from outsample.data.table import content_digest, day, split_series
+from outsample.data.table import content_digest, day
 from outsample.errors import DataError, suggestion
 
 
@@ -83,8 +84,7 @@ def whole_series(
     return PriceSeries(name, bars.reset_index(drop=True), price, known)
 
 
-def select_series(table: pd.DataFrame, data: DataSettings) -> list[PriceSeries]:
-    by_name = split_series(table)
+def select_series(by_name: Mapping[str, pd.DataFrame], data: DataSettings) -> list[PriceSeries]:
     for symbol in data.symbols:
         if symbol not in by_name:
             raise DataError(f"The data has no series {symbol}. {suggestion(symbol, by_name)}")

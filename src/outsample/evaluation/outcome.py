@@ -10,9 +10,10 @@ import pandas as pd
 from outsample.errors import FitError
 from outsample.evaluation.forecast_table import Record
 from outsample.evaluation.forecasting import FALLBACKS
+from outsample.evaluation.identity import trial_key
 from outsample.evaluation.training import training_scores
 from outsample.evaluation.trial import Trial
-from outsample.evaluation.walk_forward import splits_of, tabulate, walk
+from outsample.evaluation.walk_forward import Baseline, splits_of, tabulate, walk
 from outsample.features.history import History
 from outsample.models.base import Diagnostics
 
@@ -61,6 +62,17 @@ def conclude(trial: Trial, blocks: Sequence[Block]) -> Outcome:
     records = [records[position] for position in order]
     if all(record.attempt.status in FALLBACKS for record in records):
         raise FitError(records[0].attempt.note)
-    forecasts = tabulate(trial, records)
+    forecasts = tabulate(trial, records, _shared_baseline(trial))
     seconds = sum(block.facts["seconds"] for block in blocks) + time.perf_counter() - started
     return Outcome(forecasts, {**blocks[0].facts, "seconds": seconds}, blocks[0].diagnostics)
+
+
+_latest_baseline: dict[str, Baseline] = {}
+
+
+def _shared_baseline(trial: Trial) -> Baseline:
+    """A worker's trials come board by board, and a cheap one costs no more than its baseline."""
+    if (key := trial_key(trial.baseline())) not in _latest_baseline:
+        _latest_baseline.clear()
+        _latest_baseline[key] = Baseline.of(trial)
+    return _latest_baseline[key]

@@ -75,20 +75,34 @@ def walk(trial: Trial, history: History, splits: Sequence[Split]) -> Walk:
     return Walk(records, last_fit)
 
 
-def tabulate(trial: Trial, records: Sequence[Record]) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Baseline:
+    whole: History
+    records: list[Record]
+    table: pd.DataFrame
+
+    @classmethod
+    def of(cls, trial: Trial) -> "Baseline":
+        baseline = trial.baseline()
+        whole = baseline.history()
+        records = walk(baseline, whole, splits_of(baseline, whole)).records
+        return cls(whole, records, forecast_table(baseline, whole, records))
+
+
+def tabulate(
+    trial: Trial, records: Sequence[Record], baseline: Baseline | None = None
+) -> pd.DataFrame:
     """The forecast table of the trial's model, followed by the baseline's rows."""
-    baseline = trial.baseline()
-    whole = baseline.history()
     if trial.is_baseline:
-        return forecast_table(trial, whole, records)
-    fallbacks = walk(baseline, whole, splits_of(baseline, whole)).records
-    lasts = whole.level[trial.origins(len(whole))]
+        return forecast_table(trial, trial.history(), records)
+    baseline = baseline or Baseline.of(trial)
+    lasts = baseline.whole.level[trial.origins(len(baseline.whole))]
     records = [
         record if record.attempt.forecast is not None else _fall_back(trial, record, other, last)
-        for record, other, last in zip(records, fallbacks, lasts, strict=True)
+        for record, other, last in zip(records, baseline.records, lasts, strict=True)
     ]
-    tables = [forecast_table(trial, whole, records), forecast_table(baseline, whole, fallbacks)]
-    return pd.concat(tables, ignore_index=True)
+    own = forecast_table(trial, baseline.whole, records)
+    return pd.concat([own, baseline.table], ignore_index=True)
 
 
 def _fall_back(trial: Trial, record: Record, baseline: Record, last: float) -> Record:

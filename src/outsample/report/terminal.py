@@ -1,7 +1,10 @@
 """Text, tables and progress in the terminal."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import unquote, urlparse
 
 import pandas as pd
 from rich import box
@@ -40,11 +43,11 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         )
 
 
-def print_notes(console: Console, notes: Sequence[str]) -> None:
+def print_notes(console: Console, notes: Sequence[str], rest: str = "data_notes.txt has") -> None:
     for note in notes[:_MOST_NOTES]:
         say(console, f"Note: {note}", "yellow")
     if len(notes) > _MOST_NOTES:
-        say(console, f"data_notes.txt has {len(notes) - _MOST_NOTES:,} more.", "yellow")
+        say(console, f"{rest} {len(notes) - _MOST_NOTES:,} more.", "yellow")
 
 
 def show(console: Console, table: Grid) -> None:
@@ -73,7 +76,7 @@ def print_rows(
     show(console, grid)
 
 
-def print_page(console: Console, page: Page) -> None:
+def print_page(console: Console, page: Page, most_rows: int | None = None) -> None:
     """The text and the tables."""
     say(console, page.title, "bold")
     say(console, page.subtitle)
@@ -84,7 +87,13 @@ def print_page(console: Console, page: Page) -> None:
             say(console, section.title, "bold underline")
         for block in blocks:
             if isinstance(block, Table):
-                print_rows(console, block.rows, block.shown, block.marked)
+                rows = block.rows[:most_rows]
+                if block is not blocks[0]:
+                    console.print()
+                say(console, block.title, "bold")
+                print_rows(console, rows, block.shown, block.marked)
+                if hidden := len(block.rows) - len(rows):
+                    say(console, f"The page has {hidden:,} more.", "dim")
                 if block.reading:
                     say(console, block.reading)
             elif block.style == "command":
@@ -92,3 +101,17 @@ def print_page(console: Console, page: Page) -> None:
             else:
                 label = f"{block.label}: " if block.label else ""
                 say(console, label + block.text, _STYLES.get(block.style))
+
+
+def print_error(text: str) -> None:
+    sys.stdout.flush()
+    print("Error: " + "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+
+
+def shortest(uri: str) -> str:
+    """A file's path, from here if it is below here. Any other URI stays as it is."""
+    parts = urlparse(uri)
+    if parts.scheme != "file":
+        return uri
+    path = Path(unquote(parts.path))
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

@@ -19,13 +19,14 @@ from outsample.config.repeat import overrides_for
 from outsample.config.section import spell
 from outsample.config.settings import as_yaml
 from outsample.data.table import day
-from outsample.evaluation.identity import library_versions
+from outsample.evaluation.identity import digest, library_versions, own_sources
 from outsample.evaluation.plan import Job, Plan
 from outsample.evaluation.verdict.entrants import Entrant
 from outsample.text import spreadsheet_csv
 from outsample.workspace import FORMAT_VERSION
 
 ROLE, FOLDER, CONFIG_DIR = "outsample.role", "outsample.folder", "outsample.config_dir"
+OWN_CODE = "outsample.own_code"
 RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
 
 _BY_STEP = (
@@ -84,6 +85,8 @@ def job_record(
         "repeat": shlex.join(["outsample", "run", *overrides_for(settings, config_dir)]),
         FOLDER: str(Path.cwd()),  # which a relative data.path starts from
     }
+    if sources := own_sources(settings):
+        tags[OWN_CODE] = digest(sources)
     if config_dir is not None:
         tags[CONFIG_DIR] = str(Path(config_dir).expanduser().resolve())
     params = settings.flat() | {"series": job.trial.series.name}

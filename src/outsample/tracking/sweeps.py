@@ -22,6 +22,15 @@ _FACTS = ("seconds", "train_")
 
 
 @dataclass(frozen=True)
+class Choice:
+    run: Any
+    series: str
+    label: str
+    name: str  # the label, with the board
+    beats_baseline: bool | None = None
+
+
+@dataclass(frozen=True)
 class Archive:
     """The runs of a store, for reading."""
 
@@ -71,22 +80,28 @@ class Archive:
             raise ConfigError(f"Run {run.info.run_id} is not a sweep that ran to its end.")
         return StoredSweep(self, run)
 
-    def chosen_trials(self, run_id: str | None, but: str = "") -> list[tuple[Any, str]]:
-        """A trial's run; or for a sweep, the best of each board whose model is not `but`.
-
-        Each comes with its name.
-        """
+    def chosen_trials(self, run_id: str | None, but: str = "") -> list[Choice]:
+        """A trial's run; or for a sweep, the best of each board whose model is not `but`."""
         run = self.run(run_id)
         if run.data.tags.get(ROLE) in ("trial", "baseline", "search"):
             if run.info.status != FINISHED:
                 raise ConfigError(f"Run {run.info.run_id} did not finish.")
-            return [(run, run.info.run_name)]
+            name = run.info.run_name
+            return [Choice(run, run.data.params["series"], name.partition(" | ")[0], name)]
         table = self.sweep(run.info.run_id).leaderboard
         best = table[(table["error"] == "") & (table["model"] != but)].drop_duplicates("board")
         if best.empty:
             raise ConfigError(f"The sweep {run.info.run_name} has no trial that finished.")
-        rows = best.to_dict("records")
-        return [(self.run(row["run_id"]), f"{row['trial']} | {row['board']}") for row in rows]
+        return [
+            Choice(
+                self.run(row["run_id"]),
+                row["series"],
+                row["trial"],
+                f"{row['trial']} | {row['board']}",
+                {"True": True, "False": False}.get(row.get("beats_baseline", "")),
+            )
+            for row in best.to_dict("records")
+        ]
 
     def file(self, run_id: str, name: str) -> bytes:
         with self.store.reporting_errors("read from"), tempfile.TemporaryDirectory() as folder:

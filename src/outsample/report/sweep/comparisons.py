@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_BARS, _MOST_SETTINGS, _MOST_MAPS, _MOST_TICKS = 25, 8, 3, 12
+_MOST_NUMBERED = 7
 
 
 def leading(board: Board, most: int) -> list[Entrant]:
@@ -126,6 +127,10 @@ def _heat_map(pair: Sequence[tuple[str, list[Any]]], scores: list[float], name: 
         image = axes.imshow(
             cells, aspect="auto", origin="lower", **scale if "skill" in name else {}
         )
+        for place in np.argwhere(np.isfinite(cells)) if max(cells.shape) <= _MOST_NUMBERED else ():
+            backing = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
+            text = f"{cells[tuple(place)]:.3g}"
+            axes.text(place[1], place[0], text, ha="center", va="center", size=7.5, bbox=backing)
         axes.figure.colorbar(image, ax=axes, label=name)
         _label_ticks(axes.xaxis, list(grid.columns), 42)
         _label_ticks(axes.yaxis, list(grid.index), 200)

@@ -11,7 +11,7 @@ from outsample.evaluation.scoring.panel import Panel
 from outsample.evaluation.scoring.trading import RULES, accounts
 from outsample.evaluation.verdict.entrants import Entrant
 from outsample.evaluation.verdict.leader import LEADER
-from outsample.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, draw, short, tame
+from outsample.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, bars, draw, short, tame
 from outsample.report.page import Picture
 
 if TYPE_CHECKING:
@@ -64,6 +64,12 @@ def loss_pictures(panels: Mapping[Entrant, Panel], skill: str) -> Iterator[Pictu
     losses = {one: one.losses.plain for one in panels if one.losses is not None}
 
     def lines(curves: Mapping[Entrant, pd.Series], axis: str, marker: str = "") -> bytes:
+        if len(places := next(iter(curves.values())).index) == 1:
+            values = [curve.iloc[0] for curve in curves.values()]
+            return bars(
+                [one.label for one in curves], values, f"{skill}; {axis}: {places[0]}", "+.2%"
+            )
+
         def paint(axes: "Axes") -> None:
             for number, (entrant, curve) in enumerate(curves.items()):
                 axes.plot(100 * curve, marker=marker, markersize=4, **_style(number, entrant))
@@ -89,13 +95,13 @@ def loss_pictures(panels: Mapping[Entrant, Panel], skill: str) -> Iterator[Pictu
         one: pd.Series({step: scores[skill] for step, scores in one.step_scores.items()})
         for one in panels
     }
-    reading = "Above the line, less error than the baseline so many steps ahead."
+    reading = "Above zero, less error than the baseline so many steps ahead."
     yield Picture("by_step", "Error by step", reading, lines(by_step, "steps ahead", "o"))
     if origins.dtype.kind == "M":
         years = pd.DatetimeIndex(origins).year
         sums = {one: pd.DataFrame(pair.T).groupby(years).sum() for one, pair in losses.items()}
         by_year = {one: 1 - table[0] / table[1] for one, table in sums.items()}
-        reading = "Above the line, less error than the baseline. Real skill shows in most years."
+        reading = "Above zero, less error than the baseline. Real skill shows in most years."
         yield Picture(
             "by_year", "Error by year", reading, lines(by_year, "year of the origin", "o")
         )

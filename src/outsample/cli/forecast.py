@@ -1,0 +1,72 @@
+"""`outsample forecast`."""
+
+import argparse
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from outsample.cli.output import save
+from outsample.config.sweep import single_trial
+from outsample.data.ingest import Sources
+from outsample.errors import EXIT_FAILED, ConfigError, OutsampleError, listing
+from outsample.evaluation.forecasting import FALLBACKS
+from outsample.evaluation.live.champion import Champion, chosen_champions
+from outsample.evaluation.live.issuing import closed_bars, issue
+from outsample.evaluation.live.record import STALE_DAYS, stale_alerts
+from outsample.evaluation.trial import effective
+from outsample.report.live import forecasts_table
+from outsample.report.terminal import open_console, print_error, print_notes, print_rows, say
+from outsample.tracking.registry import current_champions
+from outsample.tracking.store import Store
+from outsample.workspace import Workspace
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    sources, console, now = Sources(), open_console(), pd.Timestamp.now("UTC")
+    champions, failures = _champions(arguments, sources)
+    tables, notes = [], []
+    for champion in champions:
+        try:
+            (series,) = sources.series(champion.settings.data)
+            series = closed_bars(series, now)
+            with threadpool_limits(1):
+                table = issue(champion, series, sources.exogenous(champion.settings))
+        except OutsampleError as error:
+            if len(champions) == 1:
+                raise
+            failures[champion.series] = str(error)
+            continue
+        tables.append(table.drop(columns=["before", "actual"]))
+        notes += [f"{a.series}: {a.message}" for a in stale_alerts(series, now, STALE_DAYS)]
+        if table["status"][0] in FALLBACKS:
+            failures[champion.series] = f"the baseline stood in, since {table['note'][0]}"
+    if tables:
+        found = forecasts_table(pd.concat(tables, ignore_index=True))
+        say(console, listing(dict.fromkeys(one.label for one in champions), 3), "bold")
+        print_rows(console, found.rows, found.shown)
+        print_notes(console, notes, "There are")
+        save(arguments.output, found.csv)
+        print(f"Saved: {arguments.output}")
+    for name, reason in failures.items():
+        print_error(f"{name}: {reason}")
+    return EXIT_FAILED if failures else 0
+
+
+def _champions(
+    arguments: argparse.Namespace, sources: Sources
+) -> tuple[list[Champion], dict[str, str]]:
+    """The registry's, or with model=NAME a stand-in for each series."""
+    overrides = [word for word in arguments.overrides if "=" in word[1:]]
+    names = [word for word in arguments.overrides if word not in overrides]
+    if not any(word.startswith("model=") for word in overrides):
+        found, faults, _ = current_champions(Store.of(Workspace.current()), arguments.verbose)
+        failures = {name: fault for name, fault in faults.items() if name in names or not names}
+        return chosen_champions(found, [n for n in names if n not in faults], overrides), failures
+    if names:
+        raise ConfigError(f"With model=, choose the series by data.symbols={names[0]}.")
+    settings, champions = effective(single_trial(overrides, arguments.config_dir)), []
+    for series in sources.series(settings.data):
+        data = settings.data.model_copy(update={"symbols": (series.name,)})
+        own = settings.model_copy(update={"data": data})
+        champions.append(Champion(series.name, settings.model.name, own))
+    return champions, {}

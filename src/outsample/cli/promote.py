@@ -1,0 +1,59 @@
+"""`outsample promote`."""
+
+import argparse
+
+from outsample.config.settings import BASELINE
+from outsample.errors import ConfigError, suggestion
+from outsample.evaluation.live.champion import Champion
+from outsample.report.terminal import open_console, say
+from outsample.tracking.registry import CHAMPION, Registry, model_name
+from outsample.tracking.store import Store
+from outsample.tracking.sweeps import Archive, Choice
+from outsample.workspace import Workspace
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    workspace, console = Workspace.current(), open_console()
+    archive = Archive.of(Store.of(workspace), arguments.verbose)
+    workspace.create()
+    registry = Registry(archive)
+    overrides = [word for word in arguments.overrides if "=" in word]
+    run_ids = [word for word in arguments.overrides if "=" not in word]
+    if arguments.restore is not None:
+        if arguments.overrides or arguments.series:
+            raise ConfigError("--restore takes one series, and nothing else.")
+        say(console, _announcement(registry.restore(arguments.restore), "is the champion again"))
+        return 0
+    for override in overrides:
+        if not override.startswith("data."):
+            raise ConfigError(
+                f"A champion runs as it was tested. Only data.* may change: {override}"
+            )
+    choices = [one for run_id in run_ids or [None] for one in archive.chosen_trials(run_id)]
+    for choice in _one_per_series(choices, arguments.series):
+        champion, is_new = registry.promote(
+            choice.run, choice.label, overrides, arguments.config_dir
+        )
+        say(console, _announcement(champion, f"is {'now' if is_new else 'already'} the champion"))
+        if choice.beats_baseline is False and champion.settings.model.name != BASELINE:
+            say(console, "  It did not beat the random walk beyond luck.", "yellow")
+    registry.champions()  # which copies them, so that the first night can do without MLflow
+    say(console, "Next: outsample forecast, or outsample nightly --once")
+    return 0
+
+
+def _one_per_series(choices: list[Choice], wanted: list[str]) -> list[Choice]:
+    names = [choice.series for choice in choices]
+    for name in set(wanted) - set(names):
+        raise ConfigError(f"There is no trial on {name} there. {suggestion(name, names)}")
+    kept = [choice for choice in choices if not wanted or choice.series in wanted]
+    for name in dict.fromkeys(choice.series for choice in kept):
+        if len(rivals := [choice for choice in kept if choice.series == name]) > 1:
+            lines = (f"\noutsample promote {c.run.info.run_id}  # {c.name}" for c in rivals[:6])
+            raise ConfigError(f"{name} can have one champion. Choose its run:{''.join(lines)}")
+    return kept
+
+
+def _announcement(champion: Champion, verb: str) -> str:
+    uri = f"models:/{model_name(champion.series)}@{CHAMPION}"
+    return f"{champion.series}: {champion.label} {verb} (version {champion.version}, {uri})."

@@ -1,0 +1,1 @@
+"""A champion at work: its forecasts, their outcomes, and its record."""

@@ -1,0 +1,94 @@
+"""How a champion's forecasts have turned out, and what calls for a look."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from outsample.data.series import PriceSeries
+from outsample.data.table import day
+from outsample.evaluation.live.champion import Champion
+from outsample.evaluation.scoring.accuracy import direction_scores, interval_scores, point_scores
+from outsample.evaluation.scoring.merit import ranking_score
+from outsample.evaluation.scoring.panel import Panel
+from outsample.evaluation.verdict.pairwise import diebold_mariano
+from outsample.features.transforms import Floats
+
+STALE_DAYS = 4  # that a bar may be overdue
+
+# The tests are repeated every night, so each is strict.
+_ALARM_LEVEL, _RECENT_ORIGINS, _LEAST_ORIGINS = 0.01, 120, 20
+
+
+@dataclass(frozen=True)
+class Alert:
+    kind: str  # skill, coverage, stale, revision, fallback or failure
+    series: str
+    message: str
+
+
+def as_panel(rows: pd.DataFrame) -> Panel:
+    """The ledger's rows that have an outcome, all steps in one column."""
+    scored = rows["actual"].notna().to_numpy()
+    return Panel("", "", {str(name): rows[name].to_numpy()[scored, None] for name in rows})
+
+
+def live_scores(rows: pd.DataFrame) -> dict[str, float]:
+    panel = as_panel(rows)
+    counts = {
+        "scored": len(np.unique(panel["origin"])),
+        "late": rows["origin"][rows["late"]].nunique(),
+    }
+    if not counts["scored"]:
+        return dict(counts)
+    with np.errstate(all="ignore"):
+        scores = point_scores(panel) | direction_scores(panel) | interval_scores(panel)
+        scores["skill"] = scores[ranking_score("skill", panel.is_classifier)]
+    return counts | {name: value for name, value in scores.items() if math.isfinite(value)}
+
+
+def losses(panel: Panel) -> Floats:
+    """The champion's and the baseline's, as behind skill."""
+    if panel.is_classifier:
+        return np.array([(panel[name] - panel.rose) ** 2 for name in ("p_up", "baseline_p_up")])[
+            ..., 0
+        ]
+    errors = np.array([panel["actual"] - panel[name] for name in ("point", "baseline")])
+    with np.errstate(all="ignore"):
+        return np.asarray((errors / panel["last"])[..., 0] ** 2)
+
+
+def drift_alerts(champion: Champion, rows: pd.DataFrame) -> Iterator[Alert]:
+    """On the first step of the latest origins, whose outcomes do not overlap."""
+    from scipy.stats import binomtest
+
+    panel = as_panel(rows[rows["step"] == 1]).at(slice(-_RECENT_ORIGINS, None))
+    if (count := panel.shape[0]) < _LEAST_ORIGINS:
+        return
+    (own, baseline), promised = losses(panel), champion.backtest.get("first_step_skill", 0)
+    if diebold_mariano(own - (1 - promised) * baseline, 1)[1] < _ALARM_LEVEL:
+        yield Alert(
+            "skill",
+            champion.series,
+            f"Skill has drifted: {1 - own.sum() / baseline.sum():+.1%} over the last {count} "
+            f"origins, against {promised:+.1%} in the backtest.",
+        )
+    for level in () if panel.is_classifier else (80, 95):
+        actual = panel["actual"]
+        inside = int(np.sum((panel[f"lo_{level}"] <= actual) & (actual <= panel[f"hi_{level}"])))
+        if binomtest(inside, count, level / 100).pvalue < _ALARM_LEVEL:
+            yield Alert(
+                "coverage",
+                champion.series,
+                f"Coverage has drifted: the {level}% interval held {inside} of the last {count} "
+                "outcomes.",
+            )
+
+
+def stale_alerts(series: PriceSeries, now: pd.Timestamp, days: int) -> Iterator[Alert]:
+    today = np.datetime64(now.date(), "D")
+    if series.is_dated and (due := series.future_dates(1)[0]) < today - np.timedelta64(days, "D"):
+        message = f"The data is stale: it ends on {day(series.dates[-1])}, without {day(due)}."
+        yield Alert("stale", series.name, message)

@@ -1,0 +1,69 @@
+"""A champion as an MLflow model. Stored models name this module, so it must keep its place."""
+
+import warnings
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from outsample.config.reading import ReadOptions
+from outsample.config.resolve import amended
+from outsample.data.ingest import Ingestion, Sources
+from outsample.data.reading.formats import read_frame
+from outsample.data.table import VALUE_COLUMNS
+from outsample.evaluation.live.champion import Champion
+from outsample.evaluation.live.issuing import issue
+
+CHAMPION_FILE = "champion.json"
+
+_NUMBERS = ["last", "point", "sigma", "lo_80", "hi_80", "lo_95", "hi_95", "p_up"]
+
+
+@dataclass(frozen=True)
+class _Forecaster:
+    champion: Champion
+
+    def predict(self, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> Any:
+        """Refits on a price table, and forecasts from its last row."""
+        champion, name = self.champion, self.champion.series
+        if "horizon" in (params or {}):
+            override = f"evaluation.horizon={(params or {})['horizon']}"
+            champion = replace(champion, settings=amended(champion.settings, [override]))
+        is_named = "series" in model_input and model_input["series"].nunique() > 1
+        table = model_input if is_named else model_input.assign(series=name)
+        sources = Sources(Ingestion("the prices", read_frame(table, ReadOptions())))
+        (series,) = sources.series(champion.settings.data)
+        with threadpool_limits(1):
+            forecasts = issue(champion, series, sources.exogenous(champion.settings))
+        return forecasts[["origin", "step", "date", *_NUMBERS, "status"]]
+
+
+def _load_pyfunc(path: str) -> _Forecaster:
+    return _Forecaster(Champion.from_json(Path(path).read_bytes()))
+
+
+def save_model(champion: Champion, is_dated: bool, folder: Path) -> Path:
+    """It holds settings and source text, and no pickle, so that a later release can load it."""
+    import mlflow.pyfunc
+    from mlflow.models import ModelSignature
+    from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+
+    time = "datetime" if is_dated else "long"
+    inputs = [ColSpec(time, "date"), ColSpec("string", "series", required=False)]
+    inputs += [ColSpec("double", name, required=False) for name in VALUE_COLUMNS]
+    outputs = [ColSpec(time, "origin"), ColSpec("long", "step"), ColSpec(time, "date")]
+    outputs += [*(ColSpec("double", name) for name in _NUMBERS), ColSpec("string", "status")]
+    horizon = ParamSpec("horizon", "long", champion.settings.evaluation.horizon)
+    (folder / CHAMPION_FILE).write_bytes(champion.to_json())
+    with warnings.catch_warnings(action="ignore"):  # of there being no example input
+        mlflow.pyfunc.save_model(
+            str(folder / "model"),
+            loader_module=__name__,
+            data_path=str(folder / CHAMPION_FILE),
+            signature=ModelSignature(Schema([*inputs]), Schema([*outputs]), ParamSchema([horizon])),
+            pip_requirements=[f"outsample>={version('outsample')}"],
+        )
+    return folder / "model"
