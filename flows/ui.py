@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -15,7 +16,7 @@ from outsample.workspace import Workspace, write_atomically
 
 from .servers import HOST, Server, any_port, free_port, start_mlflow, start_prefect
 
-_USUAL_PORTS = {"mlflow": 5000, "prefect": 4200}
+_USUAL_PORTS = {"mlflow": 5000, "prefect": 4200, "web": 8050}
 
 
 @dataclass(frozen=True)
@@ -99,5 +100,11 @@ def _choose_port(name: str, wanted: int | None) -> int:
     if wanted is None:
         return free_port(_USUAL_PORTS[name]) or any_port()
     if free_port(wanted) is None:
-        raise ServiceError(f"Port {wanted} is taken. Choose another with --{name}-port.")
+        flag = "--port" if name == "web" else f"--{name}-port"
+        raise ServiceError(f"Port {wanted} is taken. Choose another with {flag}.")
     return wanted
+
+
+def listen(wanted: int | None) -> socket.socket:
+    """For the web page."""
+    return socket.create_server((HOST, _choose_port("web", wanted)))

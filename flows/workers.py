@@ -21,7 +21,7 @@ from outsample.errors import FitError, one_line
 
 T = TypeVar("T")
 
-_IDLE_SECONDS = 600  # after which a worker ends, in case its sweep was killed on another machine
+_IDLE_SECONDS = 600
 _LONGEST_WAIT = 2_000_000  # seconds; the system takes no more
 _ONE_THREAD = dict.fromkeys(
     [
@@ -43,7 +43,11 @@ def core_count() -> int:
 
 
 class Workers:
-    """`seconds` limits each call. `folder` holds modules that the workers may import."""
+    """`seconds` limits each call. `folder` holds modules that the workers may import.
+
+    With a folder they serve a sweep on another machine, whose death they would not notice. So they
+    end when they have long been idle, and are replaced if they are needed again.
+    """
 
     def __init__(
         self, count: int, verbose: bool, seconds: float | None = None, folder: str = ""
@@ -118,7 +122,7 @@ class Workers:
     def _start(self) -> subprocess.Popen[bytes]:
         path = os.pathsep.join(filter(None, [self._folder, *sys.path]))
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", __name__, *[str(_IDLE_SECONDS)] * bool(self._folder)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=None if self._verbose else subprocess.DEVNULL,
@@ -143,7 +147,7 @@ def _send(pipe: IO[bytes], message: bytes) -> None:
     pipe.flush()
 
 
-def _serve() -> None:
+def _serve(idle_seconds: float | None) -> None:
     # The pipes move aside, so that a model that prints or reads cannot garble them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -163,7 +167,7 @@ def _serve() -> None:
     threading.Thread(target=receive, daemon=True).start()
     while True:
         try:
-            function, arguments = jobs.get(timeout=_IDLE_SECONDS)
+            function, arguments = jobs.get(timeout=idle_seconds)
         except queue.Empty:
             os._exit(0)
         _send(replies, b".")
@@ -175,4 +179,4 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(float(sys.argv[1]) if sys.argv[1:] else None)

@@ -17,17 +17,16 @@ from outsample.config.sweep import single_trial
 from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.files import read_path
 from outsample.data.reading.formats import read_frame
-from outsample.errors import DataError, FitError, OutsampleError, listing, one_line
+from outsample.errors import DataError, FitError
+from outsample.evaluation.fitting import fit_whole
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.scoring.tables import overall_scores, step_scores
 from outsample.evaluation.trial import Trial, backtests, baseline_settings, effective, from_last_row
-from outsample.evaluation.tuning import candidates, choose
 from outsample.evaluation.verdict.boards import Board, judge
 from outsample.evaluation.verdict.entrants import Entrant
 from outsample.evaluation.verdict.tables import leaderboard, verdicts
 from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
 from outsample.features.history import History
-from outsample.models.views import fit_model
 
 Prices = pd.DataFrame | pd.Series
 
@@ -141,23 +140,14 @@ def fit(
 ) -> FitResult:
     """Fit the model to the whole history of one series."""
     settings, sources = _prepare(prices, overrides, config_dir)
-    if len(series := sources.series(settings.data)) > 1:
-        names = listing(one.name for one in series)
-        raise DataError(f"fit takes one series. Choose it with data.symbols, from: {names}.")
+    sources.one_series(settings.data, "fit")
     whole = settings.evaluation.model_copy(update={"window": None})
-    settings = settings.model_copy(update={"evaluation": whole})
-    history = from_last_row(settings, sources)[0].checked_history()
-    history = history.rows(0, len(history))
-    try:
-        with threadpool_limits(1):
-            chosen = choose(candidates(settings), history, settings.tuning)
-            fitted = fit_model(chosen.model, history)
-            estimate, errors = fitted.estimate, fitted.standard_errors()
-            importances = dict(fitted.diagnostics().importances)
-    except OutsampleError:
-        raise
-    except Exception as error:
-        raise FitError(f"model={settings.model.name} failed: {one_line(error)}") from error
+    with threadpool_limits(1):
+        found = fit_whole(
+            from_last_row(settings.model_copy(update={"evaluation": whole}), sources)[0]
+        )
+    estimate, errors = found.fitted.estimate, found.errors
+    importances = dict(found.diagnostics.importances)
     params = pd.Series(dict(estimate.params), dtype=float)
     return FitResult(
         params=params,
@@ -167,7 +157,7 @@ def fit(
         aic=estimate.criterion("aic"),
         aicc=estimate.criterion("aicc"),
         bic=estimate.criterion("bic"),
-        nobs=estimate.observations or len(history),
+        nobs=estimate.observations or len(found.history),
         df=estimate.degrees_of_freedom,
         converged=estimate.converged,
         candidates=pd.DataFrame(estimate.candidates),

@@ -7,6 +7,7 @@ _EXAMPLES = """\
 examples:
   outsample sweep study=quickstart
   outsample data spy.csv
+  outsample analyze spy.csv
   outsample run model=arima 'model.order=[1,0,1]' evaluation.horizon=5
   outsample sweep data.path=spy.csv model=svr,random_forest model.C=0.1,1 features.lags=2,5
   outsample run model=svr --cfg
@@ -26,7 +27,10 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
 
     def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
         added = subparsers.add_parser(
-            name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False
+            name,
+            help=summary,
+            description=summary[0].upper() + summary[1:] + ".",
+            allow_abbrev=False,
         )
         added.set_defaults(module=module)
         added.add_argument(
@@ -45,6 +49,17 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     data_help = "a file, folder, glob or URL; or settings such as data=yahoo data.symbols=SPY"
     for added, text in ((run, sweep_help), (sweep, sweep_help), (data, data_help)):
         _add_overrides(added, text)
+
+    analyze = command("analyze", "study", "describe and test a series, and suggest a sweep")
+    analyze.add_argument(
+        "--differences", type=int, choices=range(4), default=0, help="of the target; default: 0"
+    )
+    fit = command("fit", "study", "fit one model to a series, and diagnose it")
+    for task, added, usual in (("analyze", analyze, "analysis.html"), ("fit", fit, "fit.html")):
+        added.set_defaults(task=task, usual_output=usual)
+        _add_overrides(added, data_help)
+        added.add_argument("--json", action="store_true", help="print the numbers as JSON instead")
+        added.add_argument("-o", "--output", metavar="FILE", help=f"the page; default: {usual}")
 
     report = command("report", "report", "write the report on a sweep, and print its verdict")
     report.add_argument("run", nargs="?", metavar="RUN_ID", help="default: the latest sweep")
@@ -86,10 +101,11 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
         "--stale-days", type=_at_least(0), metavar="N", help="warn of a bar so overdue; default: 4"
     )
 
-    ui = command("ui", "ui", "serve the MLflow and Prefect pages on this machine")
-    for name, usual in (("mlflow", 5000), ("prefect", 4200)):
+    ui = command("ui", "ui", "serve the web page, MLflow and Prefect on this machine")
+    ui.add_argument("--port", type=_port, help="of the web page; default: 8050, or a free one")
+    for name, port in (("mlflow", 5000), ("prefect", 4200)):
         ui.add_argument(
-            f"--{name}-port", type=_port, metavar="PORT", help=f"default: {usual}, or a free one"
+            f"--{name}-port", type=_port, metavar="PORT", help=f"default: {port}, or a free one"
         )
     return parser, subparsers.choices
 

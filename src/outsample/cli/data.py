@@ -1,8 +1,8 @@
 """`outsample data`."""
 
 import argparse
-from pathlib import Path
 
+from outsample.cli.files import as_override
 from outsample.config.sweep import expand
 from outsample.data.checks import check_series
 from outsample.data.ingest import Sources
@@ -12,7 +12,7 @@ from outsample.workspace import Workspace
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    overrides = list(map(_as_override, arguments.overrides))
+    overrides = list(map(as_override, arguments.overrides))
     trials = expand(overrides, arguments.config_dir).trials
     console, sources, workspace = open_console(), Sources(), Workspace.current()
     for data in dict.fromkeys(settings.data for settings in trials):
@@ -26,10 +26,3 @@ def execute(arguments: argparse.Namespace) -> int:
         print_findings(console, findings)
         say(console, f"To run on exactly these rows: data.snapshot={ingestion.snapshot}")
     return 0
-
-
-def _as_override(word: str) -> str:
-    """A file or URL may be named without its key."""
-    if word.startswith(("http://", "https://")):
-        return f"data.url={word}"
-    return word if "=" in word and not Path(word).exists() else f"data.path={word}"

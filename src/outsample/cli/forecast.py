@@ -5,7 +5,7 @@ import argparse
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from outsample.cli.output import save
+from outsample.cli.files import save
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
 from outsample.errors import EXIT_FAILED, ConfigError, OutsampleError, listing

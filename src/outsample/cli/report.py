@@ -5,7 +5,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from outsample.cli.output import save
+from outsample.cli.files import save
 from outsample.evaluation.scoring.merit import check_score
 from outsample.evaluation.verdict.boards import judge
 from outsample.report.sweep.page import sweep_page, sweep_tables

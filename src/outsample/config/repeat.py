@@ -27,7 +27,7 @@ def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str
     defaults = flat_settings(with_parts(composed, parts, groups, is_set))
     words = [] if config_dir is None else ["--config-dir", str(config_dir)]
     words.append(f"model={settings.model.name}")
-    words += [f"{key}={_written(name)}" for key, name in parts.items()]
+    words += [f"{key}={written(name)}" for key, name in parts.items()]
     for key, value in flat.items():
         section, _, leaf = key.partition(".")
         is_skipped = (
@@ -37,7 +37,7 @@ def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str
         )
         if not is_skipped and defaults.get(key, ...) != value:
             is_added = key not in defaults and section == "model"
-            words.append(f"{'+' * is_added}{key}={_written(value)}")
+            words.append(f"{'+' * is_added}{key}={written(value)}")
     return words
 
 
@@ -46,12 +46,12 @@ def _groups(config_dir: str | Path | None) -> Groups:
     return load_groups(config_dir)
 
 
-def _written(value: Any) -> str:
+def written(value: Any) -> str:
     """As `spell`, but with quotes on text that Hydra would read as something else."""
     if isinstance(value, list | tuple):
-        return f"[{','.join(map(_written, value))}]"
+        return f"[{','.join(map(written, value))}]"
     if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}:{_written(item)}" for key, item in value.items()) + "}"
+        return "{" + ",".join(f"{key}:{written(item)}" for key, item in value.items()) + "}"
     if isinstance(value, str) and not _PLAIN.fullmatch(value):
         return '"' + value.replace("${", r"\${").replace('"', r"\"") + '"'
     return repr(value) if isinstance(value, float) else spell(value)

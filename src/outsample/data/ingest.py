@@ -95,6 +95,16 @@ class Sources:
             self._series[data] = select_series(self.ingestion(data).by_name, data)
         return self._series[data]
 
+    def one_series(self, data: DataSettings, user: str) -> PriceSeries:
+        if len(series := self.series(data)) > 1:
+            names = listing(one.name for one in series)
+            raise DataError(f"{user} takes one series. Choose it with data.symbols, from: {names}.")
+        return series[0]
+
+    def without_end(self, data: DataSettings, name: str) -> PriceSeries:
+        found = self.series(data.model_copy(update={"end": None}))
+        return next(series for series in found if series.name == name)
+
     def exogenous(self, settings: Settings) -> tuple[PriceSeries, ...]:
         return tuple(self._find(spec, settings.data)[1] for spec in settings.other_series)
 

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -19,6 +20,13 @@ _RECENT = 10
 
 def snapshot_id(table: pd.DataFrame) -> str:
     return f"s{content_digest(table)}"  # the letter keeps YAML and Hydra from reading a number
+
+
+class Record(NamedTuple):
+    read_at: str
+    snapshot: str
+    source: str
+    series: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -66,19 +74,22 @@ class Snapshots:
         except DataError:
             return None
 
-    def _records(self) -> list[tuple[str, set[str]]]:
-        """Each snapshot with its series, the one that was read last first."""
+    def records(self) -> list[Record]:
+        """The snapshot that was read last comes first."""
         records = []
         for path in self.path("").parent.glob("*.json"):
             try:
-                record = json.loads(path.read_bytes())
-                records.append((str(record["read_at"]), path.stem, set(record["series"])))
+                found = json.loads(path.read_bytes())
+                series = tuple(map(str, found["series"]))
+                records.append(
+                    Record(str(found["read_at"]), path.stem, str(found["source"]), series)
+                )
             except (OSError, ValueError, KeyError, TypeError):
                 continue  # costs a comparison, and is written anew when that table is next read
-        return [(snapshot, names) for _, snapshot, names in sorted(records, reverse=True)]
+        return sorted(records, reverse=True)
 
     def _revisions(self, table: pd.DataFrame, snapshot: str, names: set[str]) -> Iterator[Revision]:
-        records = self._records()
+        records = [(record.snapshot, set(record.series)) for record in self.records()]
         unseen = names.difference(*(held for _, held in records))
         pending = names - unseen
         for age, (earlier, held) in enumerate(records):

@@ -27,7 +27,7 @@ from outsample.models.base import Reads
 from outsample.models.forest import RandomForest
 from outsample.models.naive import RandomWalk
 
-_NO_INPUTS = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
+NO_INPUTS = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
 _RANDOM_WALK = ModelSettings(
     name=BASELINE, class_path=f"{RandomWalk.__module__}.{RandomWalk.__name__}", arguments={}
 )
@@ -136,7 +136,7 @@ def baseline_settings(settings: Settings) -> Settings:
     return settings.model_copy(
         update={
             "model": _RANDOM_WALK,
-            "features": _NO_INPUTS,
+            "features": NO_INPUTS,
             "target": TargetSettings(
                 transform="none", percent=False, smooth=settings.target.smooth
             ),
@@ -174,7 +174,7 @@ def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:
             "features.indicators."
         )
     if reads is Reads.NOTHING or (reads is Reads.DRIVERS and not features.has_drivers):
-        return _NO_INPUTS
+        return NO_INPUTS
     is_unused = {
         "lags": reads is Reads.DRIVERS,
         "indicator_lags": reads is Reads.DRIVERS and not features.indicators,
@@ -182,5 +182,5 @@ def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:
         "scale_window": features.scale != "rolling_zscore",
         "scale_range": features.scale != "range",
     }
-    unused = {name: getattr(_NO_INPUTS, name) for name in is_unused if is_unused[name]}
+    unused = {name: getattr(NO_INPUTS, name) for name in is_unused if is_unused[name]}
     return features.model_copy(update=unused)

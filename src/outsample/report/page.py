@@ -121,11 +121,12 @@ def cell(value: Any, style: str) -> str:
 
 
 @cache
-def templates() -> "Environment":
-    from jinja2 import Environment, PackageLoader, StrictUndefined
+def templates(*packages: str) -> "Environment":
+    """The report's own, and those of any other packages."""
+    from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
-        loader=PackageLoader("outsample.report"),
+        loader=ChoiceLoader([PackageLoader(name) for name in ("outsample.report", *packages)]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

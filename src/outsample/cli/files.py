@@ -1,4 +1,4 @@
-"""Writing the file that a user asked for."""
+"""The files that a user names on the command line."""
 
 from pathlib import Path
 
@@ -12,3 +12,10 @@ def save(path: str | Path, content: bytes) -> None:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "that is no file name"
         raise ConfigError(f"Cannot write {path}: {reason}.") from error
+
+
+def as_override(word: str) -> str:
+    """A file or URL may be named without its key."""
+    if word.startswith(("http://", "https://")):
+        return f"data.url={word}"
+    return word if "=" in word and not Path(word).exists() else f"data.path={word}"

@@ -1,0 +1,1 @@
+"""Describing a series and a fit. The terminal and the web page both show these numbers."""

@@ -1,0 +1,47 @@
+"""The sweep that a series' description calls for."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from outsample.analysis.description import Description
+from outsample.analysis.hypotheses import any_rejects
+from outsample.config.data import without_secrets
+from outsample.config.section import spell
+
+_ROWS_FOR_GARCH, _USUAL_ORIGINS, _MOST_ORDER = 150, 250, 4
+
+
+@dataclass(frozen=True)
+class Advice:
+    reasons: list[str]
+    command: str
+
+
+def advise(found: Description, selection: Sequence[str]) -> Advice:
+    """`selection` is the overrides that chose the series and its target."""
+    rows, tests = len(found.series), found.tests
+    origins = min(_USUAL_ORIGINS, rows // 3)
+    # Returns are differenced already, and ARIMA's d counts from the target.
+    d = max(0, found.orders_needed - found.history.transform.is_differenced)
+    room = min(_MOST_ORDER, (rows - origins - d - 7) // 2)
+    is_stationary = found.orders_differenced == found.orders_needed
+    fitting = [order for order in found.eacf.orders if is_stationary and sum(order) <= room]
+    orders = dict.fromkeys([(0, 0), *fitting, *[(1, 0)] * (room >= 1)])
+    models, settings = ["drift", "arima"] if room >= 0 else ["drift"], []
+    if room >= 0:
+        settings.append(f"model.order={','.join(spell([p, d, q]) for p, q in orders)}")
+    reasons = [
+        "There is autocorrelation to model, though seldom enough to beat the random walk."
+        if any_rejects(tests["ljung_box"])
+        else "There is no clear autocorrelation, so expect nothing to beat the random walk."
+    ]
+    if any_rejects(tests["arch"]) and rows >= _ROWS_FOR_GARCH:
+        law = "normal" if found.laws[0].name == "normal" else "t"
+        models.append("arma_garch")
+        settings += ["model.variance=garch,gjr", f"model.distribution={law}"]
+        reasons.append(f"Volatility clusters, so GARCH with {law} errors may forecast the range.")
+    reasons.append("These orders were chosen with the test period in view, which flatters them.")
+    settings += [f"evaluation.origins={origins}"] * (origins < _USUAL_ORIGINS)
+    words = ["outsample", "sweep", *map(without_secrets, selection), f"model={','.join(models)}"]
+    return Advice(reasons, shlex.join([*words, *settings]))

@@ -1,0 +1,133 @@
+"""All that `outsample analyze` works out about one series."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from outsample.analysis import hypotheses
+from outsample.analysis.correlation import Correlogram, Eacf
+from outsample.analysis.distribution import Law, fitted_laws, summary
+from outsample.analysis.hypotheses import Test
+from outsample.config.settings import Settings
+from outsample.data.series import PriceSeries
+from outsample.errors import DataError, count
+from outsample.evaluation.trial import NO_INPUTS
+from outsample.features.history import History, build_history
+from outsample.features.transforms import Floats
+
+LEAST_ROWS, MOST_DIFFERENCES = 10, 3
+
+_LEAST_VALUES = 6
+_TARGETS = {
+    "none": "prices",
+    "log": "log prices",
+    "diff": "price changes",
+    "deflated_diff": "deflated price changes",
+    "simple_return": "returns",
+    "log_return": "log returns",
+}
+
+
+class TooShortError(DataError):
+    pass
+
+
+@dataclass(frozen=True)
+class Differencing:
+    order: int
+    std: float
+    adf: Test
+    kpss: Test
+
+
+@dataclass(frozen=True)
+class Description:
+    """`values` are the target's, differenced `differences` times more."""
+
+    series: PriceSeries
+    history: History
+    subject: str
+    differences: int
+    dates: NDArray[Any]
+    values: Floats
+    summary: dict[str, float]
+    laws: list[Law]
+    correlogram: Correlogram
+    squared_correlogram: Correlogram
+    eacf: Eacf
+    tests: dict[str, list[Test]]
+    differencing: list[Differencing]  # of the price, or its log, from 0 to 3 times
+
+    @property
+    def orders_differenced(self) -> int:
+        return self.differences + self.history.transform.is_differenced
+
+    @property
+    def orders_needed(self) -> int:
+        """The fewest differences after which KPSS finds no fault."""
+        rows = self.differencing
+        return next((row.order for row in rows if not row.kpss.rejects), rows[-1].order)
+
+
+def subject_of(history: History) -> str:
+    target = history.transform.settings
+    in_percent = target.percent and target.transform.endswith("return")
+    smoothed = f" of the {target.smooth}-row EMA" if target.smooth else ""
+    return _TARGETS[target.transform] + smoothed + " (%)" * in_percent
+
+
+def require_rows(series: PriceSeries) -> None:
+    if len(series) < LEAST_ROWS:
+        raise TooShortError(
+            f"{series.name} has {count(len(series), 'row')} in these dates, and at least "
+            f"{LEAST_ROWS} are needed."
+        )
+
+
+def describe(
+    series: PriceSeries, settings: Settings, others: tuple[PriceSeries, ...], differences: int = 0
+) -> Description:
+    require_rows(series)
+    kept = others[len(settings.features.exogenous) :]
+    history = build_history(series, settings.model_copy(update={"features": NO_INPUTS}), kept)
+    values = np.diff(history.target, differences)
+    if np.ptp(values) <= 1e-11 * np.abs(history.target).max():
+        raise DataError(f"The {subject_of(history)} of {series.name} do not vary in these dates.")
+    level = history.transform.smooth(series.price)
+    level = np.log(level) if history.transform.is_relative else level
+    subject = subject_of(history) + f", differenced {count(differences, 'time')}" * bool(
+        differences
+    )
+    return Description(
+        series=series,
+        history=history,
+        subject=subject,
+        differences=differences,
+        dates=history.dates[differences:],
+        values=values,
+        summary=summary(values),
+        laws=fitted_laws(values),
+        correlogram=Correlogram.of(values),
+        squared_correlogram=Correlogram.of(values**2),
+        eacf=Eacf.of(values),
+        tests={
+            "normality": [hypotheses.normality(values)],
+            "adf": [hypotheses.adf(values)],
+            "kpss": [hypotheses.kpss(values)],
+            "ljung_box": hypotheses.portmanteau(values, "Ljung-Box"),
+            "box_pierce": hypotheses.portmanteau(values, "Box-Pierce", is_box_pierce=True),
+            "runs": [hypotheses.runs(values)],
+            "variance_ratio": hypotheses.variance_ratios(np.diff(level)),
+            "ljung_box_squared": hypotheses.portmanteau(values**2, "Ljung-Box of squares"),
+            "arch": hypotheses.arch_effects(values),
+        },
+        differencing=[
+            Differencing(
+                order, float(ones.std(ddof=1)), hypotheses.adf(ones), hypotheses.kpss(ones)
+            )
+            for order in range(MOST_DIFFERENCES + 1)
+            if len(ones := np.diff(level, order)) >= _LEAST_VALUES
+        ],
+    )

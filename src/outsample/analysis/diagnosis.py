@@ -1,0 +1,157 @@
+"""All that `outsample fit` works out about one model on one series."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.analysis import hypotheses
+from outsample.analysis.correlation import Correlogram, autocorrelation
+from outsample.analysis.description import require_rows, subject_of
+from outsample.analysis.hypotheses import Test
+from outsample.config.settings import BASELINE, Settings
+from outsample.data.series import PriceSeries
+from outsample.errors import FitError, OutsampleError, one_line
+from outsample.evaluation.fitting import WholeFit, fit_whole
+from outsample.evaluation.forecasting import FALLBACKS
+from outsample.evaluation.live.issuing import level_of
+from outsample.evaluation.scoring.accuracy import direction_scores, point_scores
+from outsample.evaluation.scoring.panel import Panel, own_panel
+from outsample.evaluation.training import training_panel
+from outsample.evaluation.trial import Trial
+from outsample.evaluation.volatility import DECAY
+from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
+from outsample.features.transforms import Floats
+
+HORIZON = 10
+
+_LEAST_RESIDUALS = 6
+_OF_THE_MEAN = re.compile(r"(seasonal_)?(ar|ma)\d+|weight\d+|alpha|beta|gamma|phi")
+_OF_THE_VARIANCE = re.compile(r"(alpha|beta|gamma)\d+")
+_ERRORS = ("me", "rmse", "mae", "mpe", "mape", "mase")
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """One-step errors in the target's units. `scores` divides them by the model's deviations."""
+
+    dates: NDArray[Any]
+    values: Floats
+    scores: Floats
+    volatility: Floats
+    has_own_volatility: bool  # and otherwise it is an EWMA of the residuals
+    correlogram: Correlogram
+    tests: dict[str, list[Test]]
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    trial: Trial
+    fit: WholeFit
+    subject: str
+    residuals: Residuals | None  # None if there are too few, or they do not vary
+    forecast: pd.DataFrame
+    errors: pd.DataFrame
+    is_held_back: bool  # whether the test errors are on the last rows, for want of later ones
+
+
+def diagnose(
+    series: PriceSeries, settings: Settings, others: tuple[PriceSeries, ...], longer: PriceSeries
+) -> Diagnosis:
+    """`longer` is the series without its end date, which may hold the outcomes."""
+    require_rows(series)
+    evaluation = settings.evaluation.model_copy(update={"window": None})
+    trial = Trial(series, settings.model_copy(update={"evaluation": evaluation}), 1, 0, others)
+    fit, horizon = fit_whole(trial), evaluation.horizon
+    table = forecast_ahead(trial, fit.history)
+    if table["status"][0] in FALLBACKS:
+        raise FitError(f"model={settings.model.name} gave no forecast: {table['note'][0]}")
+    is_later = longer.dates > series.dates[-1]
+    outcomes = level_of(longer, settings.target.smooth)[is_later][:horizon]
+    for rows in (table.index[:horizon], table.index[-horizon:]):
+        table.loc[rows[: len(outcomes)], "actual"] = outcomes
+        table.loc[rows[: len(outcomes)], "date"] = longer.dates[is_later][:horizon]
+    test = own_panel(table).at(steps=slice(len(outcomes))) if len(outcomes) else _held_back(trial)
+    try:
+        training = training_panel(fit.fitted, fit.history, trial.is_classifier)
+        residuals = _residuals(fit, training, trial.is_classifier)
+    except Exception as error:
+        raise FitError(f"model={settings.model.name} failed: {one_line(error)}") from error
+    scale = float(np.abs(np.diff(level_of(series, settings.target.smooth))).mean())
+    samples = {"training": training} | ({"test": test} if test else {})
+    errors = pd.DataFrame(
+        row for name, panel in samples.items() for row in _errors(name, panel, trial, scale)
+    )
+    subject = "rises" if trial.is_classifier else subject_of(fit.history)
+    return Diagnosis(trial, fit, subject, residuals, table[:horizon], errors, not len(outcomes))
+
+
+def _held_back(trial: Trial) -> Panel | None:
+    earlier = replace(trial, reach=trial.settings.evaluation.horizon)
+    try:
+        panel = own_panel(walk_forward(earlier, earlier.checked_history()))
+    except OutsampleError:
+        return None
+    return None if panel["status"][0, 0] in FALLBACKS else panel
+
+
+def _errors(sample: str, panel: Panel, trial: Trial, scale: float) -> Iterator[dict[str, Any]]:
+    """In the price's unit, for the model and then the baseline."""
+    if not panel["actual"].size:
+        return
+    columns = {**panel.columns, "scale": np.full(panel.shape, scale)}
+    rivals = {trial.settings.model.name: columns}
+    if not trial.is_classifier:
+        rivals[BASELINE] = columns | {"point": panel["baseline"]}
+    for model, own in rivals.items():
+        one, row = (
+            Panel("", "", own),
+            {"sample": sample, "model": model, "rows": own["actual"].size},
+        )
+        with np.errstate(all="ignore"):
+            if trial.is_classifier:
+                found = direction_scores(one)
+                yield row | {name: found[name] for name in ("hit_rate", "brier")}
+            else:
+                found, error = point_scores(one), (one["actual"] - one["point"]).ravel()
+                yield (
+                    row
+                    | {name: found[name] for name in _ERRORS}
+                    | {"acf1": autocorrelation(error, 1)}
+                )
+
+
+def _residuals(fit: WholeFit, training: Panel, is_classifier: bool) -> Residuals | None:
+    history, dates = fit.history, training["date"].ravel()
+    rows = np.searchsorted(history.dates, dates)
+    if is_classifier:
+        values, size = (training.rose - training["p_up"]).ravel(), 1.0
+    else:
+        levels = history.level.copy()
+        levels[rows] = training["point"].ravel()
+        values, size = (
+            (history.target - history.targets_for(levels))[rows],
+            np.abs(history.target).max(),
+        )
+    if len(values) < _LEAST_RESIDUALS or np.ptp(values) <= 1e-11 * size:
+        return None
+    own = fit.fitted.deviations(history)
+    smoothed = np.sqrt(pd.Series(values**2).ewm(alpha=1 - DECAY).mean().to_numpy())
+    scores = values / (values.std() if own is None else own[rows])
+    in_mean, in_variance = (
+        sum(bool(pattern.fullmatch(name)) for name in fit.fitted.estimate.params)
+        for pattern in (_OF_THE_MEAN, _OF_THE_VARIANCE)
+    )
+    tests = {
+        "ljung_box": hypotheses.portmanteau(scores, "Ljung-Box", in_mean),
+        "ljung_box_squared": hypotheses.portmanteau(scores**2, "Ljung-Box of squares", in_variance),
+        "normality": [hypotheses.normality(scores)],
+    }
+    volatility = smoothed if own is None else own[rows]
+    return Residuals(
+        dates, values, scores, volatility, own is not None, Correlogram.of(scores), tests
+    )

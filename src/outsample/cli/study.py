@@ -1,0 +1,48 @@
+"""`outsample analyze` and `outsample fit`."""
+
+import argparse
+from functools import partial
+
+from threadpoolctl import threadpool_limits
+
+from outsample.analysis.advice import advise
+from outsample.analysis.description import describe
+from outsample.analysis.diagnosis import HORIZON, diagnose
+from outsample.analysis.numbers import description_json, diagnosis_json
+from outsample.cli.files import as_override, save
+from outsample.config.sweep import single_trial
+from outsample.data.checks import check_series
+from outsample.data.ingest import Sources
+from outsample.evaluation.trial import effective
+from outsample.report.study.fit import fit_page
+from outsample.report.study.series import series_page
+from outsample.report.terminal import open_console, print_page
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    overrides, sources = list(map(as_override, arguments.overrides)), Sources()
+    settings = single_trial([f"evaluation.horizon={HORIZON}", *overrides], arguments.config_dir)
+    series = sources.one_series(settings.data, arguments.task)
+    notes = [*sources.ingestion(settings.data).reading.warnings(), *check_series(series)]
+    with threadpool_limits(1):
+        if arguments.task == "analyze":
+            found = describe(series, settings, sources.exogenous(settings), arguments.differences)
+            selection = [word for word in overrides if word.startswith(("data", "target"))]
+            folder = ["--config-dir", arguments.config_dir] if arguments.config_dir else []
+            advice = advise(found, [*folder, *selection])
+            numbers, page = description_json(found, advice), partial(series_page, found, advice)
+        else:
+            settings = effective(settings)
+            longer = sources.without_end(settings.data, series.name)
+            fit = diagnose(series, settings, sources.exogenous(settings), longer)
+            numbers, page = diagnosis_json(fit), partial(fit_page, fit)
+    if arguments.json:
+        print(numbers)
+        if arguments.output:
+            save(arguments.output, page(notes).html().encode())
+        return 0
+    shown, output = page(notes), arguments.output or arguments.usual_output
+    save(output, shown.html().encode())
+    print(f"Page, with the figures: {output}\n")
+    print_page(open_console(), shown)
+    return 0

@@ -1,0 +1,36 @@
+"""One fit to a whole series, for looking at."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from outsample.errors import FitError, OutsampleError, one_line
+from outsample.evaluation.trial import Trial
+from outsample.evaluation.tuning import candidates, choose
+from outsample.features.history import History
+from outsample.models.base import Diagnostics, Fitted
+from outsample.models.estimate import StandardErrors
+from outsample.models.views import fit_model
+
+
+@dataclass(frozen=True)
+class WholeFit:
+    history: History
+    fitted: Fitted
+    errors: StandardErrors
+    diagnostics: Diagnostics
+    tuned: Mapping[str, Any]
+
+
+def fit_whole(trial: Trial) -> WholeFit:
+    settings, history = trial.settings, trial.checked_history()
+    history = history.rows(0, len(history))
+    try:
+        chosen = choose(candidates(settings), history, settings.tuning)
+        fitted = fit_model(chosen.model, history)
+        errors, diagnostics = fitted.standard_errors(), fitted.diagnostics()
+    except OutsampleError:
+        raise
+    except Exception as error:
+        raise FitError(f"model={settings.model.name} failed: {one_line(error)}") from error
+    return WholeFit(history, fitted, errors, diagnostics, chosen.values)

@@ -1,0 +1,1 @@
+"""What is shown of one series, and of one fit."""

@@ -1,0 +1,1 @@
+"""The web page that `outsample ui` serves."""
