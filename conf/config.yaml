@@ -21,6 +21,7 @@ data:
   url: null
   snapshot: null  # read this stored table in place of the source
   symbols: []  # empty: every series of the source
+  tickers: {}  # Yahoo's symbol for a series that has another name, such as DAX: ^GDAXI
   start: null  # a day, a month or a year; both ends are included
   end: null
   price: auto  # the adjusted close where there is one, else the close

@@ -42,6 +42,8 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     run.add_argument("-m", "--multirun", action="store_true", help="the same as outsample sweep")
     sweep = command("sweep", "sweep", "backtest every combination of the settings given")
     sweep.set_defaults(multirun=True)
+    run.set_defaults(list=False)
+    sweep.add_argument("--list", action="store_true", help="list the studies and run nothing")
     data = command("data", "data", "read prices, and show what was read and what looks wrong")
     for added in (run, sweep):
         added.add_argument("--cfg", action="store_true", help="print the config and run nothing")

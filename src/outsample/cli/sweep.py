@@ -1,8 +1,12 @@
 """`outsample run` and `outsample sweep`."""
 
 import argparse
+import re
 from importlib import import_module
 
+import pandas as pd
+
+from outsample.config.groups import Groups, load_groups
 from outsample.config.settings import as_yaml
 from outsample.config.sweep import Sweep, expand, single_trial
 from outsample.errors import EXIT_FAILED, EXIT_REFUSED, count
@@ -14,6 +18,7 @@ from outsample.report.terminal import (
     open_console,
     print_error,
     print_notes,
+    print_rows,
     progress_bar,
     say,
     shortest,
@@ -22,6 +27,9 @@ from outsample.report.terminal import (
 
 def execute(arguments: argparse.Namespace) -> int:
     overrides, config_dir = arguments.overrides, arguments.config_dir
+    if arguments.list:
+        _list_studies(load_groups(config_dir))
+        return 0
     if arguments.multirun:
         sweep = expand(overrides, config_dir)
     else:
@@ -54,3 +62,11 @@ def execute(arguments: argparse.Namespace) -> int:
     for fault in summary.faults:
         print_error(fault)
     return EXIT_REFUSED if summary.faults else EXIT_FAILED if summary.failures else 0
+
+
+def _list_studies(groups: Groups) -> None:
+    names = sorted(
+        groups.options("study"), key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(9), n)
+    )
+    rows = pd.DataFrame({"study": names, "line": [groups.summary("study", n) for n in names]})
+    print_rows(open_console(), rows, {"study": ("study", ""), "what it runs": ("line", "")})

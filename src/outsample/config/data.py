@@ -8,19 +8,20 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from outsample.config.reading import ReadOptions
-from outsample.config.section import Names
+from outsample.config.section import Names, as_name
 
 SnapshotId = Annotated[str, Field(pattern=r"^s[0-9a-f]{20}$")]
 Frequency = Literal["daily", "weekly", "monthly"]
 
-_NEEDS = {"file": "path", "url": "url", "yahoo": "symbols", "fred": "symbols"}
+_NEEDS = {"file": "path", "url": "url", "yahoo": "symbols", "fred": "symbols", "named": "symbols"}
 
 
 class DataSettings(ReadOptions):
-    source: Literal["bundled", "file", "url", "yahoo", "fred"]
+    source: Literal["bundled", "file", "url", "yahoo", "fred", "named"]
     path: str | None
     url: Annotated[str, Field(pattern=r"^(?i:https?)://")] | None
     symbols: Names
+    tickers: tuple[tuple[str, str], ...] = ()  # a mapping, in a form that can be hashed
     snapshot: SnapshotId | None
     start: datetime.date | None
     end: datetime.date | None
@@ -43,6 +44,20 @@ class DataSettings(ReadOptions):
         day = int(match[3] or (calendar.monthrange(year, month)[1] if is_end else 1))
         return datetime.date(year, month, day)
 
+    @field_validator("tickers", mode="before")
+    @classmethod
+    def _mapping_as_pairs(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            return tuple((as_name(name), as_name(ticker)) for name, ticker in value.items())
+        return value
+
+    @field_serializer("tickers")
+    def _pairs_as_mapping(self, pairs: tuple[tuple[str, str], ...]) -> dict[str, str]:
+        return dict(pairs)
+
+    def ticker(self, symbol: str) -> str:
+        return dict(self.tickers).get(symbol, symbol)
+
     @field_serializer("url")
     def _keep_secrets_out_of_records(self, url: str | None) -> str | None:
         return url and without_secrets(url)
@@ -54,8 +69,8 @@ class DataSettings(ReadOptions):
         needed = _NEEDS.get(self.source)
         if needed and not getattr(self, needed) and not self.snapshot:
             raise ValueError(f"data={self.source} needs data.{needed}")
-        if self.path and self.source != "file":
-            raise ValueError("data.path is read only with data=file")
+        if self.path and self.source not in ("file", "named"):
+            raise ValueError("data.path is read only with data=file or data=named")
         if self.url and self.source not in ("url", "fred"):
             raise ValueError("data.url is read only with data=url, or data=fred for a mirror")
         return self

@@ -39,6 +39,7 @@ class Groups:
 
     def __init__(self, config_dir: Path | None = None) -> None:
         built_in = Path(import_module("outsample.conf").__path__[0])
+        self._folders = [folder for folder in (config_dir, built_in) if folder is not None]
         search_path = create_config_search_path(f"file://{built_in}")
         if config_dir is not None:
             search_path.prepend("user", f"file://{config_dir}")
@@ -49,6 +50,14 @@ class Groups:
         if group not in GROUPS:
             raise ConfigError(f"{group} is not a config group. {suggestion(group, GROUPS)}")
         return self._loader.get_group_options(group)
+
+    def summary(self, group: str, option: str) -> str:
+        """The first comment of the option's file."""
+        for path in filter(Path.exists, (f / group / f"{option}.yaml" for f in self._folders)):
+            lines = path.read_text(errors="replace").splitlines()
+            comments = (line[1:].strip() for line in lines if line.startswith("#"))
+            return next((text for text in comments if not text.startswith("@package")), "")
+        return ""
 
     def compose(self, choices: Mapping[str, Any]) -> Tree:
         """The unresolved tree for one option per group. Callers copy it before they change it."""

@@ -31,7 +31,7 @@ _SIZE_TAG = "size:"
 # These hold the user's own text, such as `^GSPC` or `prices (1).csv`, which Hydra's grammar
 # would refuse or take for a number unless it were quoted a second time.
 _TEXT_KEYS = re.compile(
-    r"experiment|target\.deflator|runner\.address|data\.(path|sheet|columns\.\w+|timezone|calendar)"
+    r"experiment|target\.deflator|runner\.address|data\.(tickers\.\w+|path|sheet|columns\.\w+|timezone|calendar)"
 )
 _NAME_KEYS = ("data.symbols", "features.exogenous")
 # And in these a comma is part of the value.

@@ -14,6 +14,7 @@ from outsample.config.settings import Settings, from_tree
 from outsample.errors import ConfigError, suggestion
 
 _MODEL_PREFIXES = ("model.", "tuning.grid.")
+_ALSO_READ = (("url", "fred"), ("file", "named"))  # sources that take the key of another
 _NOT_OVERRIDABLE = ("sweep", "parts", "model.name", "tuning.suggested")
 
 
@@ -45,7 +46,7 @@ def amended(settings: Settings, overrides: Sequence[str]) -> Settings:
         if key in GROUPS or axis.is_open:
             raise ConfigError(f"{key} cannot be swept or exchanged here: set one value of one key.")
     for key, source in (("data.path", "file"), ("data.url", "url")):
-        if key in axes and (source, tree["data"]["source"]) != ("url", "fred"):
+        if key in axes and (source, tree["data"]["source"]) not in _ALSO_READ:
             tree["data"] |= {"source": source, "path": None, "url": None}
     return resolve(tree, axes, {key: axis.values[0] for key, axis in axes.items()})
 
@@ -75,7 +76,9 @@ def _assign(tree: Tree, axis: Axis, value: Any) -> None:
     node: Any = tree
     for parent in parents:
         node = node.get(parent) if isinstance(node, dict) else None
-    may_be_new = parents == ["tuning", "grid"] or (axis.action == "add" and "model" in parents)
+    may_be_new = parents in (["tuning", "grid"], ["data", "tickers"]) or (
+        axis.action == "add" and "model" in parents
+    )
     is_known = isinstance(node, dict) and (leaf in node or may_be_new)
     if not is_known or f"{axis.key}.".startswith(tuple(f"{key}." for key in _NOT_OVERRIDABLE)):
         raise ConfigError(f"There is no setting {axis.key}. {_nearest(axis.key, tree)}")

@@ -84,12 +84,19 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
         raise ConfigError(f"Give the overrides as a list: {overrides.split()!r}.")
     groups = load_groups(config_dir)
     given = parse_overrides(overrides, groups)
-    for key, source in _IMPLIED_SOURCES.items():
-        if key in given and "data" not in given and given[key].values != (None,):
-            given["data"] = Axis("data", (source,))
     study, *other_studies = given["study"].values if "study" in given else (None,)
     if other_studies:
         raise ConfigError("study cannot be swept: run one study at a time.")
+    # A study of named series finds them in the folder itself.
+    is_named = study is not None and groups.compose({"study": study})["data"]["source"] == "named"
+    for key, source in _IMPLIED_SOURCES.items():
+        if (
+            key in given
+            and "data" not in given
+            and given[key].values != (None,)
+            and not (is_named and key == "data.path")
+        ):
+            given["data"] = Axis("data", (source,))
 
     lines = [parse_overrides(line, groups) for line in _study_lines(groups, study)]
     blocks: list[_Block] = []
@@ -97,7 +104,8 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
     own.pop("model", None)
     for line in lines:
         line_blocks = list(_blocks(groups, line | own))
-        _refuse_unused(line, line_blocks)
+        if "model" not in given:  # which may have left out the model that a setting is for
+            _refuse_unused(line, line_blocks)
         blocks += line_blocks
     _refuse_unused(given, blocks)
     name = None if study is None else str(study)

@@ -19,6 +19,7 @@ from outsample.data.revisions import Revision
 from outsample.data.series import PriceSeries, select_series, whole_series
 from outsample.data.snapshots import Snapshots, snapshot_id
 from outsample.data.sources.bundled import BUNDLED, read_bundled
+from outsample.data.sources.named import read_from_folder
 from outsample.data.table import split_series
 from outsample.errors import DataError, listing
 from outsample.workspace import Workspace
@@ -60,17 +61,29 @@ def ingest(data: DataSettings) -> Ingestion:
 
         return Ingestion(without_secrets(str(data.url)), read_url(str(data.url), data))
     symbols = list(dict.fromkeys(data.symbols or BUNDLED))
-    source = listing(symbols, 3) + ("" if data.source == "bundled" else f" from {data.source}")
+    place = (data.path or "yahoo") if data.source == "named" else data.source
+    source = listing(symbols, 3) + ("" if data.source == "bundled" else f" from {place}")
     return Ingestion(source, combine([_read_symbol(symbol, data) for symbol in symbols], source))
 
 
 def _read_symbol(symbol: str, data: DataSettings) -> Reading:
-    if data.source == "bundled":
+    if data.source == "bundled" or (data.source == "named" and symbol in BUNDLED):
         return read_bundled(symbol)
+    if data.path is not None:
+        return read_from_folder(symbol, data)
     from outsample.data.sources.web import read_fred
     from outsample.data.sources.yahoo import read_yahoo
 
-    return read_fred(symbol, data) if data.source == "fred" else read_yahoo(symbol, data)
+    if data.source == "fred":
+        return read_fred(symbol, data)
+    try:
+        return read_yahoo(data.ticker(symbol), data).renamed(symbol)
+    except DataError as error:
+        if data.source != "named":
+            raise
+        raise DataError(
+            f"{error}\nOr name a folder that has {symbol}.csv: data.path=FOLDER"
+        ) from error
 
 
 class Sources:
@@ -181,6 +194,8 @@ def _source_of(spec: ExogenousInput, data: DataSettings) -> DataSettings:
         source = {"source": service, "symbols": (symbol,), "url": mirror}
     elif Path(spec.series).expanduser().exists():
         source = {"source": "file", "path": spec.series}
+    elif data.source == "named":
+        return data.model_copy(update={"symbols": (spec.series,), "snapshot": None})
     else:
         raise DataError(
             f"features.exogenous names {spec.series}, which is not a series of the data, a bundled "

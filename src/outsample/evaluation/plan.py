@@ -158,8 +158,19 @@ def _labels(trials: Sequence[Settings]) -> list[str]:
     for settings in trials:
         flat = {key: value for key, value in settings.flat().items() if not is_footing(key)}
         by_model[settings.model.name].append(flat)
-    differences = {model: iter(_differences(flats)) for model, flats in by_model.items()}
+    differences = {
+        model: iter(_differences(_with_short_inputs(flats))) for model, flats in by_model.items()
+    }
     return [f"{t.model.name} {next(differences[t.model.name])}".strip() for t in trials]
+
+
+def _with_short_inputs(flats: Sequence[dict[str, Any]]) -> Sequence[dict[str, Any]]:
+    """Other series by their names alone, where those tell the trials apart."""
+    key = "features.exogenous"
+    names = [[spec["series"] for spec in flat[key]] for flat in flats]
+    if len(set(map(spell, names))) < len({spell(flat[key]) for flat in flats}):
+        return flats
+    return [flat | {key: short} for flat, short in zip(flats, names, strict=True)]
 
 
 def _differences(flats: Sequence[Mapping[str, Any]]) -> list[str]:

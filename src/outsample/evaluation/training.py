@@ -14,13 +14,13 @@ _LOGGED = ("skill", "mse", "rmse", "mape", "hit_rate", "brier")
 
 
 def training_scores(fitted: Fitted, window: History, is_classifier: bool) -> dict[str, float]:
-    """Over the latest rows of the window. A score that is undefined is left out."""
+    """Over the latest rows of the window, with the criteria of the whole. Only those defined."""
     panel = training_panel(fitted, window, is_classifier, max(0, len(window) - _MOST_ROWS))
-    if not panel.shape[0]:
-        return {}
+    scores = {name: fitted.estimate.criterion(name) or np.nan for name in ("aic", "aicc", "bic")}
     with np.errstate(all="ignore"):
-        scores = point_scores(panel) | direction_scores(panel)
-    return {f"train_{name}": float(scores[name]) for name in _LOGGED if np.isfinite(scores[name])}
+        found = point_scores(panel) | direction_scores(panel) if panel.shape[0] else {}
+    every = {**scores, **{name: found[name] for name in _LOGGED if found}}
+    return {f"train_{name}": float(value) for name, value in every.items() if np.isfinite(value)}
 
 
 def training_panel(fitted: Fitted, window: History, is_classifier: bool, first: int = 0) -> Panel:

@@ -15,6 +15,7 @@ _OF_DIRECTIONS = ("hit_rate", "brier", "long_", "hold_")
 def ideals(intervals: IntervalSettings) -> dict[str, float]:
     """The best value that each score could have."""
     best = dict.fromkeys(_HIGHER, math.inf) | dict.fromkeys(_LOWER, -math.inf)
+    best |= dict.fromkeys(["train_aic", "train_aicc", "train_bic"], -math.inf)
     best |= {"me": 0, "mpe": 0, "es_ratio": 1, "var_breaches": 1 - intervals.risk_level / 100}
     for level in (name[3:] for name in bounds(intervals)):
         best[f"coverage_{level}"] = float(level) / 100

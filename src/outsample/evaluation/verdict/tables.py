@@ -1,5 +1,6 @@
-"""The leaderboards, the verdicts and the pooled ranking, as tables."""
+"""The leaderboards, the verdicts, and the trials over series and over seeds, as tables."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -89,3 +90,24 @@ def pooled(boards: Sequence[Board]) -> pd.DataFrame:
         significant_wins=("wins", "sum"),
     )
     return table.reset_index().sort_values(["kind", "mean_rank"], ascending=[False, True])
+
+
+def over_seeds(boards: Sequence[Board]) -> pd.DataFrame:
+    """The spread of the skill among trials that differ only in their seed; empty if none do."""
+    rows = pd.DataFrame(
+        {
+            "board": board.title,
+            "trial": re.sub(r" seed=\d+", "", trial.label),
+            "skill": trial.scores[board.skill],
+            "mse": trial.scores["mse"],
+        }
+        for board in boards
+        for trial in board.trials
+    )
+    if rows.empty or not rows.duplicated(["board", "trial"]).any():
+        return pd.DataFrame()
+    spread: dict[str, Any] = {name: ("skill", name) for name in ("mean", "std", "min", "max")}
+    table: pd.DataFrame = rows.groupby(["board", "trial"]).agg(
+        seeds=("skill", "size"), **spread, mse=("mse", "mean")
+    )
+    return table.reset_index().sort_values(["board", "mean"], ascending=[True, False])

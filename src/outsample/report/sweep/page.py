@@ -9,7 +9,7 @@ from outsample.errors import count
 from outsample.evaluation.scoring.panel import own_panel
 from outsample.evaluation.verdict.boards import Board
 from outsample.evaluation.verdict.sentences import remarks, verdict, volatility_verdict
-from outsample.evaluation.verdict.tables import leaderboard, pooled, verdicts
+from outsample.evaluation.verdict.tables import leaderboard, over_seeds, pooled, verdicts
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
 from outsample.report.sweep import comparisons, tables, timelines
 from outsample.text import spreadsheet_csv
@@ -37,6 +37,7 @@ def sweep_tables(boards: Sequence[Board]) -> dict[str, bytes]:
         "leaderboard": leaderboard(boards),
         "verdicts": verdicts(boards),
         "pooled": pooled(boards),
+        "seeds": over_seeds(boards),
     }
     return {
         f"{name}.csv": spreadsheet_csv(rows).encode() for name, rows in found.items() if len(rows)
@@ -92,7 +93,7 @@ def _board_sections(board: Board, is_in_full: bool) -> Iterator[tuple[str, list[
         yield "leaderboard", failures
         return
     ranking = tables.ranking_table(board, _MOST_ROWS if is_in_full else _FEW_ROWS)
-    yield "leaderboard", [_footing(board), ranking, *failures]
+    yield "leaderboard", [_footing(board), ranking, *failures, *_seeds_table(board)]
     if not (is_in_full and board.trials):
         return
     best, shown = board.trials[0], [*board.trials[:_MOST_LINES], *filter(None, [board.leader])]
@@ -106,6 +107,12 @@ def _board_sections(board: Board, is_in_full: bool) -> Iterator[tuple[str, list[
     yield "inputs", list(_importances(board))
     equity = timelines.equity_picture(best, panels[best])
     yield "profit", [*tables.trading_table(board, _FEW_ROWS), *equity]
+
+
+def _seeds_table(board: Board) -> Iterator[Table]:
+    if len(rows := over_seeds([board])):
+        reading = "A difference between two rows that is within their spread is the luck of a seed."
+        yield Table("seeds", "Over seeds", rows.head(_MOST_ROWS), tables.SEEDS, reading, rows)
 
 
 def _footing(board: Board) -> Text:

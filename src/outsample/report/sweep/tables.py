@@ -36,12 +36,25 @@ POOLED: Columns = {
 }
 
 
+SEEDS: Columns = {
+    "trial": ("trial", ""),
+    "seeds": ("seeds", ".0f"),
+    "mean skill": ("mean", "+.2%"),
+    "std": ("std", ".2%"),
+    "worst": ("min", "+.2%"),
+    "best": ("max", "+.2%"),
+    "mean MSE": ("mse", "#.5g"),
+}
+
+
 def headline_columns(board: Board) -> Columns:
     """With the score that the board is ranked by, whatever that is."""
     usual = dict(_OF_DIRECTIONS if board.any.is_direction else _OF_PRICES)
     if board.ranked_by not in [name for name, _ in usual.values()]:
         usual.pop("MAE", None)
-        usual = {board.ranked_by: (board.ranked_by, ".4g")} | usual
+        usual = {
+            board.ranked_by: (board.ranked_by, ".2f" if "train_" in board.ranked_by else ".4g")
+        } | usual
     return {**_TRIAL, **usual}
 
 

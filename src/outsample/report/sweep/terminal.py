@@ -10,9 +10,9 @@ from outsample.evaluation.plan import Plan
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.verdict.boards import Board
 from outsample.evaluation.verdict.sentences import remarks, verdict, volatility_verdict
-from outsample.evaluation.verdict.tables import pooled
+from outsample.evaluation.verdict.tables import over_seeds, pooled
 from outsample.report.sweep.page import clearest_first
-from outsample.report.sweep.tables import POOLED, board_rows, headline_columns
+from outsample.report.sweep.tables import POOLED, SEEDS, board_rows, headline_columns
 from outsample.report.terminal import print_rows, say
 
 _ROWS_IN_ALL = 60
@@ -76,6 +76,10 @@ def _print_board(console: Console, board: Board, most: int) -> None:
     print_rows(console, rows, headline_columns(board), list(rows.index[rows["is_baseline"]]))
     if hidden := len(board.ranked) - int(rows["rank"].count()):
         say(console, f"leaderboard.csv has {hidden:,} more.", "dim")
+    if len(spread := over_seeds([board])):
+        console.print()
+        say(console, "Over seeds", "bold")
+        print_rows(console, spread.head(most), SEEDS)
 
 
 def print_verdicts(console: Console, boards: Sequence[Board]) -> None:
