@@ -13,7 +13,7 @@ install: .venv/installed
 
 # The tools, and PyTorch.
 .venv/installed-dev: .venv/installed
-	$(PIP) --editable ".[dask,deep,dev]"
+	$(PIP) --editable ".[dask,deep,dev,postgres]"
 	touch $@
 
 demo: install
@@ -41,6 +41,8 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) PYTHONPATH=tests $(BIN)/python benchmarks/likelihoods.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/read_csv.py
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/web.py
 
 # Pins what is installed in .venv.
 constraints:

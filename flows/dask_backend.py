@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -26,6 +27,7 @@ from outsample.evaluation.live.champion import write_sources
 
 from .prefect_server import PrefectServer
 from .runner import Pending, T
+from .servers import HOST
 from .workers import Workers
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
@@ -54,25 +56,35 @@ def dask_backend(
             "runner=dask needs prefect-dask. Install it with: pip install 'outsample[dask]'\n"
             "In a clone: pip install '.[dask]'"
         )
-    import distributed
-
     if not verbose:
+        import_module("distributed")  # which sets its own level
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         cluster: Any = settings.address
         if cluster is None:
-            # Threads are enough, since each only waits for a process. They listen on no port.
-            options = {"processes": False, "dashboard_address": None, "memory_limit": 0}
-            cluster = stack.enter_context(
-                distributed.LocalCluster(
-                    n_workers=1, threads_per_worker=count, host="inproc://", **options
-                )  # type: ignore[no-untyped-call]
-            )
+            cluster = stack.enter_context(_local_cluster(count))
         client = stack.enter_context(_connect(cluster))
         if settings.address is not None:
             _check_workers(client, server)
         order = _Order(uuid.uuid4().hex, sources, settings.timeout, verbose)
         yield _DaskBackend(client, order, sum(client.nthreads().values()))
+
+
+def _local_cluster(threads: int) -> Any:
+    """Threads are enough, since each only waits for a process. Every port is on loopback."""
+    from distributed import LocalCluster
+
+    return LocalCluster(  # type: ignore[no-untyped-call]
+        n_workers=1,
+        threads_per_worker=threads,
+        processes=False,
+        protocol="tcp",
+        host=HOST,
+        memory_limit=0,
+        dashboard_address=f"{HOST}:0",
+        worker_dashboard_address=f"{HOST}:0",
+        scheduler_kwargs={"dashboard": False},
+    )
 
 
 def _connect(cluster: Any) -> Any:

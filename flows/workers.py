@@ -117,7 +117,14 @@ class Workers:
         with self._lock:
             self._is_stopped = True
         for process in self._processes:
-            _end(process)
+            process.kill()
+        # A busy worker's caller closes its pipes, since closing them here might never wake it.
+        with suppress(queue.Empty):
+            for _ in range(self.count):
+                _end(process := self._idle.get_nowait())
+                self._idle.put(process)
+        for process in self._processes:
+            process.wait()
 
     def _start(self) -> subprocess.Popen[bytes]:
         path = os.pathsep.join(filter(None, [self._folder, *sys.path]))

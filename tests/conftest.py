@@ -1,4 +1,7 @@
+import json
 import os
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
@@ -8,7 +11,7 @@ settings.register_profile("quick", derandomize=True, deadline=None, database=Non
 settings.load_profile("quick")
 
 # The tests must not reach a developer's shared servers or workspace.
-for name in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "OUTSAMPLE_HOME"):
+for name in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "OUTSAMPLE_HOME", "OUTSAMPLE_WEBHOOK_URL"):
     os.environ.pop(name, None)
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true")
 
@@ -31,3 +34,24 @@ def nasdaq():
     from arch.data import nasdaq
 
     return nasdaq.load()
+
+
+@pytest.fixture
+def webhook():
+    """A server on loopback that keeps the JSON that is posted to it."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.bodies, server.status = [], 204
+        server.url = f"http://127.0.0.1:{server.server_port}/secret"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()

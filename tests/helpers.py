@@ -1,9 +1,5 @@
-"""Made-up prices, and the command line as a user runs it."""
+"""Made-up prices, and short cuts to what the tests look at."""
 
-import os
-import subprocess
-import sys
-import time
 from functools import cache
 from pathlib import Path
 
@@ -14,7 +10,6 @@ import outsample
 
 ROOT = Path(__file__).parent.parent
 OWN_CONFIGS = ROOT / "tests" / "own_configs"
-COMMAND = [str(Path(sys.executable).with_name("outsample"))]
 
 
 def walk(rows=300, seed=0, name="walk"):
@@ -61,6 +56,29 @@ def holdout_scores(prices, *overrides, origins=300):
     return scores
 
 
+def entrants(prices, *overrides):
+    """A sweep's runs, worked out in this process."""
+    from outsample.config.sweep import expand
+    from outsample.evaluation.plan import plan_sweep
+
+    prices.to_csv("prices.csv")
+    return run_jobs(plan_sweep(expand(["data.path=prices.csv", *overrides], OWN_CONFIGS)).jobs)
+
+
+def run_jobs(jobs):
+    from outsample.evaluation.outcome import evaluate
+    from outsample.evaluation.verdict.entrants import Entrant
+
+    found = []
+    for job in jobs:
+        outcome = evaluate(job.trial, job.trial.history())
+        names = (job.board, job.trial.series.name, job.label)
+        rest = {"load": outcome.forecasts.copy, "diagnostics": outcome.diagnostics}
+        entrant = Entrant(*names, job.pinned, job.is_direction, **rest)
+        found.append(entrant.scored(outcome.forecasts, outcome.facts))
+    return found
+
+
 def model_names():
     return sorted(path.stem for path in (ROOT / "conf" / "model").glob("*.yaml"))
 
@@ -84,33 +102,6 @@ def own_rows(forecasts):
 
 def baseline_rows(forecasts):
     return forecasts[forecasts["model"] == "random_walk"].reset_index(drop=True)
-
-
-def start_cli(*words, cwd, **environment):
-    return subprocess.Popen(
-        [*COMMAND, *map(str, words)],
-        cwd=cwd,
-        env=os.environ | environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
-
-
-def cli(*words, cwd, **environment):
-    process = start_cli(*words, cwd=cwd, **environment)
-    try:
-        out, err = process.communicate(timeout=300)
-    finally:
-        process.kill()
-    return subprocess.CompletedProcess(words, process.returncode, out, err)
-
-
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.1)
 
 
 def logged_runs(home, experiment="outsample"):

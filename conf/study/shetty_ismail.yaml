@@ -16,4 +16,4 @@ evaluation:
 
 sweep:
   - ["model=shetty_ismail,zhang,arma_garch,trend_ar"]
-  - [model=narx, target.transform=none]
+  - [model=narx, "target.transform=none,log_return"]  # the paper does not say which

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from helpers import cli
+from processes import cli
 
 
 def test_data_shows_what_was_chosen_read_and_skipped(tmp_path):

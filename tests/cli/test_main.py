@@ -4,7 +4,8 @@ import sys
 import pytest
 import yaml
 
-from helpers import cli, walk
+from helpers import walk
+from processes import cli
 
 
 def test_help_loads_no_heavy_package():

@@ -146,7 +146,9 @@ def test_tickers_stay_text(written, symbols):
         ("data=sp500 data.path=x.csv", "only with data=file"),
         ("data.start=01/02/2020", "write a date as"),
         ("data.start=2020 data.end=2019", "is after"),
-        ("seed=range(0,1000000000)", "more than 10,000 trials"),
+        ("seed=range(0,1000000000)", "has 1,000,000,000 trials, and more than 10,000"),
+        ("seed=range(200) model=svr model.C=range(1,101)", "has 20,000 trials"),
+        ("model=svr features.indicators=subsets(a,b,c,d,e,f,g,h,i,j,k,l,m,n,o,p)", "65,535 trials"),
         ("seed=range(3,3)", "no value"),
         ("seed=interval(0,1)", "no end of values"),
         ("seed=${nothing}", "nothing"),
@@ -177,6 +179,7 @@ def test_every_config_file_composes(path):
     needed = {"file": ["data.path=x"], "url": ["data.url=http://127.0.0.1/x"]}.get(
         path.stem, ["data.symbols=x"]
     )
+    needed += ["seed=1,2"] * (group == "search")
     trials = expand([f"{group}={path.stem}", *needed]).trials
     assert all(effective(trial).model.name == trial.model.name for trial in trials)
 

@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 
 import outsample
-from helpers import artifact, bars, cli, logged_runs, walk
+from helpers import artifact, bars, logged_runs, walk
 from outsample.config.reading import ReadOptions
 from outsample.data.ingest import Ingestion
 from outsample.data.reading.formats import read_frame
 from outsample.data.snapshots import Snapshots
 from outsample.workspace import Workspace
+from processes import cli
 
 
 def store(prices, name="A"):

@@ -265,3 +265,13 @@ def test_a_symbol_cannot_steer_the_request(yahoo):
     with pytest.raises(outsample.OutsampleError, match="symbol is unknown"):
         read("data=yahoo", "data.symbols=../x?y")
     assert yahoo.requests == []
+
+
+def test_a_named_series_is_fetched_under_its_ticker_or_else_a_folder_is_suggested(yahoo):
+    yahoo.replies = [PAST]
+    table = read("data=named", "data.symbols=ASX", "data.tickers.ASX=^AXJO").table
+    assert set(table["series"]) == {"ASX"}
+    assert "AXJO" in yahoo.requests[-1]
+    yahoo.replies = [(404, b"{}")]
+    with pytest.raises(outsample.OutsampleError, match=r"a folder that has GONE\.csv"):
+        read("data=named", "data.symbols=GONE")

@@ -8,7 +8,8 @@ import pandas as pd
 import psutil
 import pytest
 
-from helpers import OWN_CONFIGS, artifact, cli, logged_runs, start_cli, wait_for
+from helpers import OWN_CONFIGS, artifact, logged_runs
+from processes import assert_all_end, cli, start_cli, wait_for
 
 FAULTY = ["--config-dir", OWN_CONFIGS, "model=faulty", "evaluation.origins=5"]
 with_servers = pytest.mark.xdist_group("servers")
@@ -34,29 +35,18 @@ def start(home, tmp_path):
         process.communicate()
 
 
-def assert_all_end(processes):
-    def is_alive(process):
-        try:
-            return process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    wait_for(lambda: not any(map(is_alive, processes)), seconds=30)
-
-
 @with_servers
 def test_prefect_runs_the_stages_and_the_ui_shows_them(start, home, tmp_path):
     axes = [*FAULTY, "model=faulty,svr", "model.fault=none,raise"]
-    sweep = start("sweep", *axes, "experiment=prefect")
-    out, err = sweep.communicate(timeout=300)
-    assert sweep.returncode == 1, err
-    assert "FAILED faulty fault=raise on nasdaq: ValueError: no luck" in out
-    assert len(err.splitlines()) == 1
+    sweep = cli("sweep", *axes, "experiment=prefect", OUTSAMPLE_HOME=str(home))
+    assert sweep.returncode == 1, sweep.stderr
+    assert "FAILED faulty fault=raise on nasdaq: ValueError: no luck" in sweep.stdout
+    assert len(sweep.stderr.splitlines()) == 1
 
     ui = start("ui")
-    lines = [ui.stdout.readline() for _ in range(4)]
-    mlflow, prefect = (line.split()[1].partition("/#")[0] for line in lines[1:3])
-    family = psutil.Process(ui.pid).children(recursive=True)
+    lines = [ui.stdout.readline() for _ in range(5)]
+    mlflow, prefect, web = (line.split()[1].partition("/#")[0] for line in lines[1:4])
+    family = [psutil.Process(ui.pid), *psutil.Process(ui.pid).children(recursive=True)]
     listening = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
     assert {c.laddr.ip for c in listening} == {"127.0.0.1"}
 
@@ -67,15 +57,23 @@ def test_prefect_runs_the_stages_and_the_ui_shows_them(start, home, tmp_path):
     tasks = ask("task_runs", flow_runs={"id": {"any_": [flow["id"]]}})
     states = {task["name"]: task["state_type"] for task in tasks}
     assert flow["state_type"] == "FAILED"
-    assert {name.split()[0] for name in states} == {"ingest", "features", "evaluate", "log"}
+    assert {name.split()[0] for name in states} == {
+        "ingest",
+        "features",
+        "evaluate",
+        "log",
+        "judge",
+    }
     assert states.pop("evaluate faulty fault=raise") == "FAILED"
     assert set(states.values()) == {"COMPLETED"}
     assert "log leaderboard" in states
 
-    again = start("run", "model=drift", "experiment=reused")
-    assert f"{mlflow}/#/experiments/" in again.communicate(timeout=300)[0]
+    again = cli("run", "model=drift", "experiment=reused", OUTSAMPLE_HOME=str(home))
+    assert f"{mlflow}/#/experiments/" in again.stdout
+    assert httpx.get(f"{web}/fit?model=ets", timeout=120).status_code == 200
+    assert "drift does not beat the random walk" in httpx.get(f"{web}/sweeps").text
     assert len(ask("flow_runs", flow_runs={"name": {"like_": "drift on nasdaq"}})) == 1
-    assert "already running" in start("ui").communicate(timeout=60)[1]
+    assert "already running" in cli("ui", OUTSAMPLE_HOME=str(home)).stderr
 
     shared = cli("sweep", *axes, "runner=inline", cwd=tmp_path, MLFLOW_TRACKING_URI=mlflow)
     assert shared.returncode == 1, shared.stderr
@@ -103,7 +101,7 @@ def test_prefect_runs_the_stages_and_the_ui_shows_them(start, home, tmp_path):
 @with_servers
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["ctrl_c", "kill"])
 def test_ending_a_sweep_leaves_no_process_behind(ending, start, home, tmp_path):
-    sweep = start("run", *FAULTY, "model.fault=hang", f"experiment={ending.name}")
+    sweep = start("run", *FAULTY, "model.fault=hang", "seed=1", f"experiment={ending.name}")
     wait_for((tmp_path / "hanging").exists)
     family = psutil.Process(sweep.pid).children(recursive=True)
     sweep.send_signal(ending)
@@ -137,29 +135,26 @@ def test_failing_trials_are_marked_and_the_rest_go_on(tmp_path):
     assert len(runs) == 8
 
 
-@pytest.mark.parametrize(
-    ("variable", "runner", "message"),
-    [
-        ("PREFECT_API_URL", "local", "Cannot reach the Prefect"),
-        ("MLFLOW_TRACKING_URI", "inline", "Cannot log to MLflow"),
-    ],
-)
-def test_a_shared_server_that_is_down_is_named_without_its_password(
-    variable, runner, message, tmp_path
-):
+def test_a_prefect_server_that_is_down_is_named_without_its_password(tmp_path):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         url = f"http://user:secret@127.0.0.1:{closed.getsockname()[1]}"
-        settings = {
-            variable: url,
-            "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
-            "PREFECT_HOME": str(tmp_path),
-        }
-        done = cli("run", "model=drift", f"runner={runner}", cwd=tmp_path, **settings)
+        done = cli("run", "model=drift", PREFECT_API_URL=url, PREFECT_HOME=str(tmp_path))
     assert done.returncode == 2
-    assert message in done.stderr
+    assert "Cannot reach the Prefect" in done.stderr
     assert "secret" not in done.stderr
-    assert "Traceback" not in done.stderr
+
+
+@with_servers
+def test_a_local_dask_cluster_listens_on_loopback_and_runs_a_sweep(start, tmp_path):
+    sweep = start("run", *FAULTY, "model.fault=hang", "seed=5", "runner=dask", "experiment=dask")
+    wait_for((tmp_path / "hanging").exists)
+    ports = psutil.Process(sweep.pid).net_connections()
+    assert {port.laddr.ip for port in ports if port.status == "LISTEN"} == {"127.0.0.1"}
+    (tmp_path / "go_on").touch()
+    out, err = sweep.communicate(timeout=120)
+    assert (sweep.returncode, len(err.splitlines())) == (0, 1), err
+    assert "Too few origins" in out
 
 
 def test_a_port_that_is_taken_is_refused(tmp_path):

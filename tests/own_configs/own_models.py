@@ -60,3 +60,34 @@ class Faulty:
             raise ValueError("no luck")
         value = np.nan if self.fault == "blank" else 0.01
         return np.full(history.horizon + (self.fault == "length"), value)
+
+
+@dataclass
+class Counted:
+    """Notes each fit in the current folder. It waits while that has a file `wait_NUMBER`."""
+
+    number: int
+
+    def fit(self, history):
+        with Path("fits").open("a") as log:
+            print(self.number, os.getpid(), file=log)
+        while Path(f"wait_{self.number}").exists():
+            time.sleep(0.05)
+        return self
+
+    def forecast(self, history):
+        return np.full(history.horizon, 0.01 * self.number * history.target[-1])
+
+
+@dataclass
+class Cheat:
+    trick: str
+
+    def fit(self, history):
+        return self
+
+    def forecast(self, history):
+        if self.trick == "dice":
+            return np.random.default_rng().normal(0, 0.01, history.horizon)
+        # A view leads back to the array that it was cut from.
+        return history.target.base[len(history) :][: history.horizon]

@@ -5,7 +5,8 @@ import pytest
 import yaml
 
 import outsample
-from helpers import artifact, bars, cli, logged_runs
+from helpers import artifact, bars, logged_runs
+from processes import cli
 
 pytestmark = pytest.mark.xdist_group("runs")
 

@@ -84,6 +84,7 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     promote.add_argument(
         "--series", action="append", default=[], metavar="NAME", help="only this one"
     )
+    promote.add_argument("--no-baseline", action="store_true", help="even where it ranks first")
     promote.add_argument("--restore", metavar="SERIES", help="bring back its previous champion")
     _add_overrides(promote, "a run's id, and data.* settings; default: the latest sweep's best")
 

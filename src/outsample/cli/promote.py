@@ -29,14 +29,19 @@ def execute(arguments: argparse.Namespace) -> int:
             raise ConfigError(
                 f"A champion runs as it was tested. Only data.* may change: {override}"
             )
-    choices = [one for run_id in run_ids or [None] for one in archive.chosen_trials(run_id)]
+    but = BASELINE if arguments.no_baseline else ""
+    choices = [one for run_id in run_ids or [None] for one in archive.chosen_trials(run_id, but)]
     for choice in _one_per_series(choices, arguments.series):
         champion, is_new = registry.promote(
             choice.run, choice.label, overrides, arguments.config_dir
         )
         say(console, _announcement(champion, f"is {'now' if is_new else 'already'} the champion"))
-        if choice.beats_baseline is False and champion.settings.model.name != BASELINE:
+        if choice.beats_baseline is False:
             say(console, "  It did not beat the random walk beyond luck.", "yellow")
+        elif champion.settings.model.name == BASELINE and not run_ids:
+            say(
+                console, "  No trial ranked above it. --no-baseline takes the best trial.", "yellow"
+            )
     registry.champions()  # which copies them, so that the first night can do without MLflow
     say(console, "Next: outsample forecast, or outsample nightly --once")
     return 0

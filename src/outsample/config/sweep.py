@@ -109,12 +109,17 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
         blocks += line_blocks
     _refuse_unused(given, blocks)
     name = None if study is None else str(study)
-    if (search := next(blocks[0].trials()).search).sampler is not None:
+    sampler = blocks[0].axes.get("search.sampler")
+    if sampler.values[0] if sampler else blocks[0].tree.get("search", {}).get("sampler"):
         if any(set(line) - {"model"} for line in lines) and len(lines) > 1:
             raise ConfigError(f"study={study} has several sweeps, and a search takes one.")
         firsts = tuple(next(block.trials()) for block in blocks)
         return Sweep(
-            name, tuple(overrides), config_dir, firsts, _space(groups, lines[0] | given, search)
+            name,
+            tuple(overrides),
+            config_dir,
+            firsts,
+            _space(groups, lines[0] | given, firsts[0].search),
         )
     for axis in (axis for block in blocks for axis in block.axes.values() if axis.is_interval):
         raise ConfigError(

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import outsample
-from helpers import cli
+from processes import cli
 
 
 def read(path):

@@ -19,7 +19,7 @@ from outsample.evaluation.verdict.comparison import (
 )
 from outsample.evaluation.verdict.entrants import Entrant
 from outsample.evaluation.verdict.leader import follow_the_leader
-from outsample.evaluation.verdict.losses import Losses
+from outsample.evaluation.verdict.losses import Losses, least_origins
 from outsample.features.transforms import Floats
 
 _WORST_LOSS = 1e12  # a forecast that is absurdly far off must not overflow the tests
@@ -93,7 +93,7 @@ def _judge_board(
     first = np.maximum(firsts, -_WORST_LOSS) if horizon > 1 else None
     board = replace(
         board,
-        leader=follow_the_leader(baseline, trials, weighted) if len(trials) > 1 else None,
+        leader=_leader(baseline, trials, weighted, ranked_by),
         points=compare(weighted[:, :1] - weighted[:, 1:], horizon, boards, first),
         volatility=untested if baseline.is_direction else _volatility(trials, horizon, boards),
     )
@@ -106,6 +106,18 @@ def _judge_board(
 
 def _losses(entrant: Entrant) -> Losses:
     return cast(Losses, entrant.losses)
+
+
+def _leader(
+    baseline: Entrant, trials: Sequence[Entrant], weighted: Floats, ranked_by: str
+) -> Entrant | None:
+    """A board that is ranked by volatility follows the leader in that."""
+    if len(trials) < 2 or len(weighted) < least_origins(_losses(baseline).horizon):
+        return None
+    if ranked_by.startswith("qlike"):
+        qlikes = np.column_stack([_losses(one).qlike[0] for one in (baseline, *trials)])
+        weighted = np.where(np.isfinite(qlikes).all(axis=1, keepdims=True), qlikes, 0)
+    return follow_the_leader(baseline, trials, weighted)
 
 
 def _volatility(trials: Sequence[Entrant], horizon: int, boards: int) -> Comparison:

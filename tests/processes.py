@@ -1,0 +1,109 @@
+"""The command line, in processes of its own."""
+
+import errno
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+BIN = Path(sys.executable).parent
+
+# A command that is forked from these imports starts in a tenth of the time.
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(
+    [
+        "arch.bootstrap",
+        "matplotlib.backends.backend_agg",
+        "matplotlib.figure",
+        "mlflow.pyfunc",
+        "mlflow.store.tracking.sqlalchemy_store",
+        "outsample.cli.sweep",
+        "outsample.flows.nightly",
+        "outsample.flows.sweep",
+        "pytest",
+        "sklearn.svm",
+    ]
+)
+
+
+def start_cli(*words, cwd, **environment):
+    """The installed command itself."""
+    return subprocess.Popen(
+        [BIN / "outsample", *map(str, words)],
+        cwd=cwd,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def cli(*words, cwd=".", prepare=None, **environment):
+    """Runs a command to its end. `prepare` is called in its process first."""
+    with tempfile.TemporaryDirectory() as folder:
+        given = (list(map(str, words)), Path(cwd).resolve(), os.environ | environment, folder)
+        process = _FORKS.Process(target=_run, args=(*given, prepare))
+        process.start()
+        process.join(300)
+        process.kill()
+        out, err = (Path(folder, name).read_text() for name in "12")
+    return subprocess.CompletedProcess(words, process.exitcode, out, err)
+
+
+def succeed(*words, **options):
+    done = cli(*words, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def _run(words, cwd, environment, folder, prepare):
+    from outsample.cli.main import main
+
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(environment)
+    sys.path[:] = [place for place in sys.path if not place.endswith("_configs")]
+    for number in (1, 2):
+        os.dup2(os.open(f"{folder}/{number}", os.O_WRONLY | os.O_CREAT), number)
+    if prepare is not None:
+        prepare()
+    sys.exit(main(words))
+
+
+def program(name, *other_places):
+    """Its path. Without it the test skips, unless this is CI, which installs it."""
+    found = shutil.which(name) or next(map(str, other_places), None)
+    if found is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return found
+
+
+def wait_for(condition, seconds=120, pause=0.1):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(pause)
+
+
+def assert_all_end(processes):
+    def is_alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    wait_for(lambda: not any(map(is_alive, processes)), seconds=30)
+
+
+def fill_the_disk():
+    def no_space(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    os.fsync = no_space  # where a delayed write reports it

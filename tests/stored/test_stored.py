@@ -1,0 +1,60 @@
+"""Workspaces that earlier releases wrote. They are never written again: add a new one instead."""
+
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from helpers import artifact, logged_runs
+from outsample.tracking.ledger import Ledger
+from outsample.tracking.results import Results
+from outsample.workspace import Workspace
+from processes import succeed
+from stored.pack import unpack
+
+HERE = Path(__file__).parent
+
+
+def test_a_sweep_from_before_the_verdicts_is_reported_repeated_and_promoted(tmp_path):
+    unpack(HERE / "sweeps.tar.xz", tmp_path)
+    runs = logged_runs(tmp_path)[1]
+    assert "None of 3 trials beats the random walk" in succeed("report", "--csv", "tables")
+    scores = pd.read_csv("tables/leaderboard.csv").set_index("trial")
+    for name in ("svr", "arima", "lightgbm"):
+        assert scores["rmse"][name] == pytest.approx(runs[name].data.metrics["rmse"], rel=1e-12)
+    assert "is now the champion" in succeed("promote", runs["arima"].info.run_id)
+
+    succeed(*shlex.split(runs["svr"].data.tags["repeat"])[1:], "runner=inline", "experiment=again")
+    old, new = (
+        pd.read_parquet(artifact(run, "forecasts.parquet"))
+        for run in (runs["svr"], logged_runs(tmp_path, "again")[1]["svr"])
+    )
+    pd.testing.assert_series_equal(new["point"], old["point"], rtol=1e-9)
+
+
+def test_results_champions_and_a_ledger_open_and_go_on(tmp_path):
+    unpack(HERE / "nightly.tar.xz", tmp_path)
+    workspace = Workspace(tmp_path)
+    keys = [path.stem for path in (workspace.state / "results").iterdir()]
+    assert len(keys) >= 2
+    assert all(Results(workspace).load(key) is not None for key in keys)
+    with Ledger.opened(workspace) as ledger:
+        before = ledger.rows("prices")
+    assert (len(before), before["actual"].count()) == (6, 3)
+
+    with Path("prices.csv").open("a") as file:
+        file.write("2015-06-24,101.5\n")
+    out = succeed("nightly", "--once", "runner=inline")
+    assert "1 new origin (0 late), 2 outcomes" in out
+    assert "Logged 3 runs that had waited" in out
+    with Ledger.opened(workspace) as ledger:
+        after = ledger.rows("prices")
+    assert after["point"][:6].equals(before["point"])
+
+    import mlflow.pyfunc
+
+    (stored,) = tmp_path.glob("mlruns/**/MLmodel")
+    prices = pd.read_csv("prices.csv", parse_dates=["date"])
+    found = mlflow.pyfunc.load_model(str(stored.parent)).predict(prices[:-1])
+    assert found["point"].tolist() == pytest.approx(before["point"][-2:].tolist(), rel=1e-9)

@@ -1,0 +1,85 @@
+"""Every study, cut down to one briefly trained trial of each of its models."""
+
+from dataclasses import replace
+
+import pytest
+
+from helpers import ROOT, bars, run_jobs
+from outsample.config.groups import load_groups
+from outsample.config.sweep import expand
+from outsample.errors import DataError
+from outsample.evaluation.plan import plan_sweep
+from outsample.evaluation.verdict.boards import judge
+from processes import succeed
+
+STUDIES = sorted(path.stem for path in (ROOT / "conf" / "study").glob("*.yaml"))
+SIZES = {"okkels_2": 3 * 35, "okkels_3": 3 * 10, "okkels_6": 3 * 127, "sadat": 5}
+BRIEF = {"n_estimators": 3, "max_epochs": 2}
+
+
+def cut_down(settings):
+    arguments = settings.model.arguments | {
+        k: v for k, v in BRIEF.items() if k in settings.model.arguments
+    }
+    evaluation = {"origins": min(30, settings.evaluation.origins), "refit": 0}
+    grid = {key: values[:2] for key, values in settings.tuning.grid.items()}
+    return settings.model_copy(
+        update={
+            "model": settings.model.model_copy(update={"arguments": arguments}),
+            "evaluation": settings.evaluation.model_copy(update=evaluation),
+            "tuning": settings.tuning.model_copy(update={"grid": grid, "folds": 2}),
+            "data": settings.data.model_copy(update={"symbols": settings.data.symbols[-2:]}),
+        }
+    )
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_study_runs(study, request):
+    overrides = [f"study={study}"]
+    if load_groups().compose({"study": study})["data"]["source"] == "named":
+        overrides.append(f"data.path={request.getfixturevalue('vendor_data') / 'reference'}")
+    sweep = expand(overrides)
+    assert len(sweep.trials) == SIZES.get(study, len(sweep.trials))
+    kept = (
+        sweep.trials if study == "sadat" else {t.model.name: t for t in sweep.trials[::-1]}.values()
+    )
+    runs = run_jobs(plan_sweep(replace(sweep, trials=tuple(map(cut_down, kept)))).jobs)
+    assert not any(run.scores["fallbacks"] for run in runs)
+    if study == "sadat":
+        ranked = judge(runs, sweep.trials[0].evaluation.rank_by)[0].trials
+        assert [round(run.scores["train_aic"], 2) for run in ranked] == [
+            537.23,
+            539.49,
+            540.37,
+            541.73,
+            542.32,
+        ]
+    if study == "shetty_ismail":
+        assert [round(run.scores["rmse"], 3) for run in runs if run.label == "trend_ar"] == [
+            5.304,
+            4.882,
+        ]
+
+
+def test_the_list_has_a_line_on_each_study_and_the_docs_a_command():
+    rows = [
+        line.split(maxsplit=1)
+        for line in succeed("sweep", "--list").splitlines()[2:]
+        if line[0] != " "
+    ]
+    assert sorted(name for name, _ in rows) == STUDIES
+    page = (ROOT / "docs" / "studies.md").read_text()
+    assert all(f"`{study}`" in page or f"study={study}" in page for study in STUDIES)
+
+
+def test_named_series_come_from_their_own_files_and_no_others(tmp_path):
+    bars(60).to_csv("^gdaxi.csv")
+    (tmp_path / "broken.csv").write_text("no prices here")
+    overrides = ["data=named", "data.path=.", "data.tickers.DAX=^GDAXI", "evaluation.origins=5"]
+    jobs = plan_sweep(expand([*overrides, "data.symbols=[DAX,vix]"])).jobs
+    assert {job.trial.series.name: len(job.trial.series) for job in jobs} == {
+        "DAX": 60,
+        "vix": 1259,
+    }
+    with pytest.raises(DataError, match=r"no file for SPY, such as SPY\.csv"):
+        plan_sweep(expand([*overrides, "data.symbols=SPY"]))

@@ -1,0 +1,18 @@
+import csv
+import io
+
+import pandas as pd
+
+from outsample.text import from_spreadsheet, printable, spreadsheet_csv
+
+
+def test_text_is_no_formula_in_a_spreadsheet():
+    table = pd.DataFrame({"name": ["=1+1", "@x", "-2", "plain", None], "value": -1.5})
+    rows = list(csv.reader(io.StringIO(spreadsheet_csv(table))))
+    assert [name for name, _ in rows[1:]] == ["'=1+1", "'@x", "'-2", "plain", ""]
+    assert {value for _, value in rows[1:]} == {"-1.5"}
+    assert [from_spreadsheet(name) for name, _ in rows[1:5]] == table["name"][:4].tolist()
+
+
+def test_control_characters_are_spelled_out():
+    assert printable("a\x1b[2Jé\n") == r"a\x1b[2Jé\n"
