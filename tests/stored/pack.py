@@ -7,13 +7,24 @@ import io
 import sqlite3
 import sys
 import tarfile
+import zipfile
 from contextlib import closing
 from pathlib import Path
 
 PLACEHOLDER = b"/WORKSPACE"
 DATABASE, SCRIPT = "mlruns/mlflow.db", "mlruns/mlflow.sql"
 # Prefect's own state, what only a running process needs, and the bulky pictures.
-LEFT_OUT = {"prefect", "locks", "logs", "__pycache__", "report.html", "skill.png"}
+LEFT_OUT = {
+    "prefect",
+    "locks",
+    "logs",
+    "__pycache__",
+    "reports",
+    "report.html",
+    "nightly.html",
+    "skill.png",
+    "importances.png",
+}
 TEXT = (".sql", ".json", ".yaml")
 
 
@@ -28,9 +39,19 @@ def pack(home, archive):
                     name, content = SCRIPT, "\n".join(database.iterdump()).encode()
             if name.endswith(TEXT):
                 content = content.replace(bytes(home), PLACEHOLDER)
+            elif name.endswith(".zip"):
+                content = _rezipped(path, bytes(home))
             member = tarfile.TarInfo(name)
             member.size = len(content)
             tar.addfile(member, io.BytesIO(content))
+
+
+def _rezipped(path, home):
+    content = io.BytesIO()
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(content, "w") as new:
+        for name in set(old.namelist()) - LEFT_OUT:
+            new.writestr(name, old.read(name).replace(home, PLACEHOLDER))
+    return content.getvalue()
 
 
 def unpack(archive, home):

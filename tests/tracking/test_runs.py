@@ -6,7 +6,7 @@ import yaml
 
 import outsample
 from helpers import artifact, bars, logged_runs
-from processes import cli
+from processes import cli, succeed
 
 pytestmark = pytest.mark.xdist_group("runs")
 
@@ -72,6 +72,19 @@ def test_the_values_that_tuning_chose_are_logged_per_fit(sweep):
     chosen = sweep["client"].get_metric_history(run.info.run_id, "tuned.C")
     assert sorted(metric.step for metric in chosen) == [1, 2]
     assert float(run.data.params["tuned.C"]) == run.data.metrics["tuned.C"]
+
+
+def test_importances_and_loss_curves_are_logged(tmp_path):
+    axes = ["model=random_forest,mlp", "model.n_estimators=5", "model.max_epochs=4"]
+    succeed("sweep", "data=vix", *axes, "evaluation.refit=0", "runner=inline")
+    client, runs = logged_runs(tmp_path)
+    for name in ("loss/training", "loss/validation"):
+        assert len(client.get_metric_history(runs["mlp"].info.run_id, name)) == 4
+    forest = runs["random_forest"]
+    table = pd.read_csv(artifact(forest, "importances.csv")).set_index("input")["importance"]
+    assert forest.data.metrics["importance/target_lag5"] == pytest.approx(table["target.lag5"])
+    assert artifact(forest, "importances.png").read_bytes().startswith(b"\x89PNG")
+    assert sorted(path.name for path in tmp_path.iterdir()) == [".outsample", "mlruns"]
 
 
 def test_the_dataset_digest_tells_series_apart(sweep):

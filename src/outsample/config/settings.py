@@ -21,6 +21,10 @@ from outsample.errors import ConfigError
 
 BASELINE = "random_walk"
 
+# The compiled ones, where PyYAML has them, are ten times as fast.
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
 TransformName = Literal["none", "log", "diff", "simple_return", "log_return"]
 
 
@@ -266,12 +270,12 @@ def is_model(node: Any) -> bool:
 
 
 def as_yaml(settings: Settings) -> str:
-    return yaml.safe_dump(settings.tree(), sort_keys=False, allow_unicode=True)
+    return yaml.dump(settings.tree(), Dumper=_DUMPER, sort_keys=False, allow_unicode=True)
 
 
 def from_yaml(text: str | bytes) -> Settings:
     """What `as_yaml` wrote, in this release or an earlier one."""
-    return from_tree(yaml.safe_load(text))
+    return from_tree(yaml.load(text, _LOADER))
 
 
 def from_tree(tree: Mapping[str, Any]) -> Settings:

@@ -3,10 +3,11 @@
 import io
 import tempfile
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlparse
 
 import pandas as pd
 
@@ -36,6 +37,7 @@ class Archive:
 
     store: Store
     client: Any
+    _folders: dict[str, str] = field(default_factory=dict)  # of the artifacts, by run
 
     @classmethod
     def of(cls, store: Store, verbose: bool = False) -> "Archive":
@@ -65,7 +67,9 @@ class Archive:
         with self.store.reporting_errors("read from"):
             try:
                 if run_id.isascii() and run_id.isalnum():
-                    return self.client.get_run(run_id)
+                    run = self.client.get_run(run_id)
+                    self._folders[run_id] = run.info.artifact_uri
+                    return run
             except MlflowException as error:
                 if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
                     raise
@@ -104,8 +108,14 @@ class Archive:
         ]
 
     def file(self, run_id: str, name: str) -> bytes:
-        with self.store.reporting_errors("read from"), tempfile.TemporaryDirectory() as folder:
-            return Path(self.client.download_artifacts(run_id, name, folder)).read_bytes()
+        """A file on this machine is read directly, since MLflow would look its run up again."""
+        with self.store.reporting_errors("read from"):
+            if run_id not in self._folders:
+                self.run(run_id)
+            if (folder := urlparse(self._folders[run_id])).scheme == "file":
+                return (Path(unquote(folder.path)) / name).read_bytes()
+            with tempfile.TemporaryDirectory() as copy:
+                return Path(self.client.download_artifacts(run_id, name, copy)).read_bytes()
 
     def has_file(self, run_id: str, name: str) -> bool:
         with self.store.reporting_errors("read from"):
@@ -164,16 +174,16 @@ class StoredSweep:
         """Scored afresh from their forecasts, so that a sweep of any release gets every test."""
         for row in self.leaderboard.to_dict("records"):
             run_id, is_direction = row["run_id"], row.get("is_direction") == "True"
+            metrics = self.archive.run(run_id).data.metrics
             settings = from_yaml(self.archive.file(run_id, "config.yaml"))
             names = (row["board"], row["series"], row["trial"])
             entrant = Entrant(
                 *names, settings, is_direction, row.get("key", ""), run_id, row["error"]
             )
-            yield entrant if entrant.error else self._scored(entrant)
+            yield entrant if entrant.error else self._scored(entrant, metrics)
 
-    def _scored(self, entrant: Entrant) -> Entrant:
-        run_id = entrant.run_id
-        metrics, diagnostics = self.archive.run(run_id).data.metrics, Diagnostics()
+    def _scored(self, entrant: Entrant, metrics: Mapping[str, float]) -> Entrant:
+        run_id, diagnostics = entrant.run_id, Diagnostics()
         if any(name.startswith("importance/") for name in metrics):
             table = self.archive.table(run_id, "importances.csv")
             importances = dict(zip(table["input"], map(float, table["importance"]), strict=True))

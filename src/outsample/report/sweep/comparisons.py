@@ -55,11 +55,13 @@ def setting_pictures(board: Board) -> Iterator[Picture]:
                 (model, sorted(swept.items(), key=lambda i: -len(_order(i[1])))[:2], scores)
             )
     for number, (key, series) in enumerate(list(points.items())[:_MOST_SETTINGS], start=1):
-        reading = "A dot per trial; the line joins each value's median. Noise has no steady slope."
+        reading = "A dot per trial, and a line through the medians. Near values share their luck."
         png = _against(key, series, name)
         yield Picture(f"setting_{number}", f"{board.ranked_by} against {key}", reading, png)
     for number, (model, pair, scores) in enumerate(maps[:_MOST_MAPS], start=1):
-        reading = "Each cell is the median of its trials. Trust a broad region, not one good cell."
+        reading = (
+            "Each cell is its trials' median. Even noise makes smooth regions: see the verdict."
+        )
         png = _heat_map(pair, scores, name)
         yield Picture(f"heat_map_{number}", f"{model}: two settings together", reading, png)
 
