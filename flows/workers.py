@@ -17,7 +17,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import IO, Any, Self, TypeVar, cast
 
-from outsample.errors import FitError, one_line
+from outsample.errors import FitError, TimeLimitError, one_line
 
 T = TypeVar("T")
 
@@ -82,7 +82,7 @@ class Workers:
         finally:
             self._idle.put(process)
         if reply is None and is_late:
-            raise FitError(f"it took longer than runner.timeout={self._seconds:g} seconds")
+            raise TimeLimitError(f"it took longer than runner.timeout={self._seconds:g} seconds")
         if reply is None:
             raise FitError(f"its worker process died with exit code {process.returncode}")
         if reply[1] is not None:

@@ -28,6 +28,10 @@ class DivergedError(FitError):
     """A forecast ran away from anything that the series has shown."""
 
 
+class TimeLimitError(FitError):
+    """A worker was stopped for taking too long."""
+
+
 class ServiceError(OutsampleError):
     """MLflow, Prefect or the workspace cannot be used."""
 

@@ -4,7 +4,7 @@ import pytest
 
 import outsample
 from helpers import OWN_CONFIGS, own_rows, walk
-from outsample.config.settings import ExogenousInput
+from outsample.config.features import ExogenousInput
 from outsample.data.exogenous import join_as_of
 from outsample.data.series import PriceSeries
 

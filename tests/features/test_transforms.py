@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from outsample.config.settings import TargetSettings, TransformName
+from outsample.config.features import TargetSettings, TransformName
 from outsample.features.transforms import Transform
 
 NAMES = typing.get_args(TransformName)

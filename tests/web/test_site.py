@@ -89,7 +89,7 @@ def test_in_chromium_a_vendors_file_is_analysed_fitted_and_downloaded(site):
         expect(page.get_by_label("Variance", exact=True)).to_be_hidden()
         page.get_by_label("Model", exact=True).select_option("arma_garch")
         page.get_by_label("Variance", exact=True).select_option("gjr")
-        page.get_by_role("button", name="Fit").click(timeout=120_000)
+        page.get_by_label("AR order").press("Enter", timeout=120_000)
         expect(page.locator("h1")).to_have_text("arma_garch on <i>Kurse")
         with page.expect_download() as download:
             page.get_by_role("link", name="Download the figures").click()

@@ -9,7 +9,7 @@ from outsample.analysis.hypotheses import any_rejects
 from outsample.config.data import without_secrets
 from outsample.config.section import spell
 
-_ROWS_FOR_GARCH, _USUAL_ORIGINS, _MOST_ORDER = 150, 250, 4
+_ROWS_FOR_GARCH, _USUAL_ORIGINS, _MOST_ORDER = 150, 250, 5
 
 
 @dataclass(frozen=True)

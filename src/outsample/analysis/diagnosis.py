@@ -18,14 +18,13 @@ from outsample.data.series import PriceSeries
 from outsample.errors import FitError, OutsampleError, one_line
 from outsample.evaluation.fitting import WholeFit, fit_whole
 from outsample.evaluation.forecasting import FALLBACKS
-from outsample.evaluation.live.issuing import level_of
 from outsample.evaluation.scoring.accuracy import direction_scores, point_scores
 from outsample.evaluation.scoring.panel import Panel, own_panel
 from outsample.evaluation.training import training_panel
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.volatility import DECAY
 from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
-from outsample.features.transforms import Floats
+from outsample.features.transforms import Floats, smoothed
 
 HORIZON = 10
 
@@ -71,7 +70,7 @@ def diagnose(
     if table["status"][0] in FALLBACKS:
         raise FitError(f"model={settings.model.name} gave no forecast: {table['note'][0]}")
     is_later = longer.dates > series.dates[-1]
-    outcomes = level_of(longer, settings.target.smooth)[is_later][:horizon]
+    outcomes = smoothed(longer.price, settings.target.smooth)[is_later][:horizon]
     for rows in (table.index[:horizon], table.index[-horizon:]):
         table.loc[rows[: len(outcomes)], "actual"] = outcomes
         table.loc[rows[: len(outcomes)], "date"] = longer.dates[is_later][:horizon]
@@ -81,7 +80,7 @@ def diagnose(
         residuals = _residuals(fit, training, trial.is_classifier)
     except Exception as error:
         raise FitError(f"model={settings.model.name} failed: {one_line(error)}") from error
-    scale = float(np.abs(np.diff(level_of(series, settings.target.smooth))).mean())
+    scale = float(np.abs(np.diff(smoothed(series.price, settings.target.smooth))).mean())
     samples = {"training": training} | ({"test": test} if test else {})
     errors = pd.DataFrame(
         row for name, panel in samples.items() for row in _errors(name, panel, trial, scale)
@@ -140,7 +139,7 @@ def _residuals(fit: WholeFit, training: Panel, is_classifier: bool) -> Residuals
     if len(values) < _LEAST_RESIDUALS or np.ptp(values) <= 1e-11 * size:
         return None
     own = fit.fitted.deviations(history)
-    smoothed = np.sqrt(pd.Series(values**2).ewm(alpha=1 - DECAY).mean().to_numpy())
+    ewma = np.sqrt(pd.Series(values**2).ewm(alpha=1 - DECAY).mean().to_numpy())
     scores = values / (values.std() if own is None else own[rows])
     in_mean, in_variance = (
         sum(bool(pattern.fullmatch(name)) for name in fit.fitted.estimate.params)
@@ -151,7 +150,7 @@ def _residuals(fit: WholeFit, training: Panel, is_classifier: bool) -> Residuals
         "ljung_box_squared": hypotheses.portmanteau(scores**2, "Ljung-Box of squares", in_variance),
         "normality": [hypotheses.normality(scores)],
     }
-    volatility = smoothed if own is None else own[rows]
+    volatility = ewma if own is None else own[rows]
     return Residuals(
         dates, values, scores, volatility, own is not None, Correlogram.of(scores), tests
     )

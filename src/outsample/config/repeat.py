@@ -6,10 +6,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from outsample.config.flat import flat_settings
 from outsample.config.groups import Groups, load_groups
 from outsample.config.parts import part_keys, with_parts
 from outsample.config.section import spell
-from outsample.config.settings import Settings, flat_settings
+from outsample.config.settings import Settings
 
 _PLAIN = re.compile(r"(?!(?:null|true|false|nan|inf)$)[a-z_][\w./-]*", re.ASCII | re.IGNORECASE)
 # A snapshot stands in for the source and for how it was read.

@@ -1,6 +1,6 @@
 """The settings of one trial. Their defaults are in conf/config.yaml."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import yaml
@@ -15,8 +15,10 @@ from pydantic import (
     model_validator,
 )
 
-from outsample.config.data import DataSettings, SnapshotId
-from outsample.config.section import Names, Section, as_name, flatten, validated
+from outsample.config.data import DataSettings
+from outsample.config.features import ExogenousInput, FeatureSettings, TargetSettings
+from outsample.config.flat import flat_settings
+from outsample.config.section import Section, validated
 from outsample.errors import ConfigError
 
 BASELINE = "random_walk"
@@ -24,115 +26,6 @@ BASELINE = "random_walk"
 # The compiled ones, where PyYAML has them, are ten times as fast.
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-
-TransformName = Literal["none", "log", "diff", "simple_return", "log_return"]
-
-
-Share = Annotated[float, Field(gt=0, lt=1)]
-
-
-def _check_lags(lags: Any) -> Any:
-    is_list = isinstance(lags, tuple) and all(type(lag) is int and lag > 0 for lag in lags)
-    if not ((is_list and len(set(lags)) == len(lags)) or (type(lags) is int and lags >= 0)):
-        raise ValueError("it should be a count, or a list of different lags from 1 up, as [1,2,5]")
-    return lags
-
-
-Lags = Annotated[int | tuple[int, ...], BeforeValidator(_check_lags)]
-
-
-def lag_list(lags: int | tuple[int, ...]) -> Sequence[int]:
-    return range(1, lags + 1) if isinstance(lags, int) else lags
-
-
-def longest_lag(lags: int | tuple[int, ...]) -> int:
-    return lags if isinstance(lags, int) else max(lags, default=0)
-
-
-def _as_series(item: Any) -> Any:
-    """A name takes the defaults."""
-    return {"series": item} if isinstance(item, str | int) else item
-
-
-class ExogenousInput(Section):
-    """Another series as an input. docs/data.md explains the join."""
-
-    series: Annotated[str, Field(min_length=1), BeforeValidator(as_name)]
-    delay: Annotated[int, Field(ge=0, le=10_000)] = 1
-    max_age: Annotated[int, Field(ge=0, le=100_000)] | None = None
-    transform: TransformName = "none"
-    lags: Lags = 1
-    snapshot: SnapshotId | None = None
-
-    @field_validator("lags")
-    @classmethod
-    def _some_but_not_too_many(cls, lags: Lags) -> Lags:
-        if not 1 <= longest_lag(lags) <= 1000:
-            raise ValueError("the lags of another series lie between 1 and 1000")
-        return lags
-
-
-class TargetSettings(Section):
-    transform: Literal[TransformName, "deflated_diff"]
-    percent: bool
-    smooth: PositiveInt | None
-    deflator: ExogenousInput | float | None = None
-
-    @field_validator("deflator", mode="before")
-    @classmethod
-    def _an_index_or_a_rate(cls, value: Any) -> Any:
-        if isinstance(value, float) or value == 0:
-            if not -1 < value < 10:
-                raise ValueError("a yearly rate is a fraction, such as 0.03")
-            return float(value)
-        if value is None or isinstance(value, ExogenousInput):
-            return value
-        if not isinstance(spec := _as_series(value), dict):
-            raise ValueError("it should name one series, or be a yearly rate")
-        return validated(ExogenousInput, spec, "target.deflator.")
-
-    @model_validator(mode="after")
-    def _deflating_needs_a_deflator(self) -> Self:
-        if (self.transform == "deflated_diff") != (self.deflator is not None):
-            raise ValueError(
-                "target.transform=deflated_diff and target.deflator go together. The deflator is "
-                "a price index such as fred:CPIAUCSL, or a yearly rate such as 0.03"
-            )
-        return self
-
-
-class FeatureSettings(Section):
-    lags: Lags
-    indicators: Names
-    indicator_lags: Lags
-    exogenous: tuple[ExogenousInput, ...] = ()
-    difference: bool = False
-    scale: Literal["auto", "zscore", "rolling_zscore", "range", "logistic", "none"] = "auto"
-    scale_window: Annotated[int, Field(ge=3, le=10_000)] = 30
-    scale_range: tuple[float, float] = (-1.0, 1.0)
-    pca: PositiveInt | Share | None = None
-
-    @property
-    def has_drivers(self) -> bool:
-        return bool(self.exogenous or (self.indicators and self.indicator_lags))
-
-    @property
-    def rows_to_scale(self) -> int:
-        """The rows of inputs that one scaled row is made from."""
-        return self.scale_window if self.scale == "rolling_zscore" else 1
-
-    @field_validator("scale_range")
-    @classmethod
-    def _low_then_high(cls, ends: tuple[float, float]) -> tuple[float, float]:
-        if ends[0] >= ends[1]:
-            raise ValueError("the first end must be the lower")
-        return ends
-
-    @field_validator("exogenous", mode="before")
-    @classmethod
-    def _a_name_takes_the_defaults(cls, value: Any) -> Any:
-        items = () if value is None else value if isinstance(value, tuple) else (value,)
-        return tuple(map(_as_series, items))
 
 
 class TuningSettings(Section):
@@ -239,34 +132,6 @@ class Settings(Section):
     def flat(self) -> dict[str, Any]:
         """The settings by dotted key, with the model's config name under `model`."""
         return flat_settings(self.tree())
-
-
-def flat_settings(tree: Mapping[str, Any]) -> dict[str, Any]:
-    """By dotted key. A model, or a part of one, has its name under its own key."""
-    rest = flatten({key: value for key, value in tree.items() if key != "model"})
-    return _flat_model(tree["model"], "model") | rest
-
-
-def _flat_model(node: Any, key: str) -> dict[str, Any]:
-    if not isinstance(node, Mapping):
-        return {key: node}
-    flat: dict[str, Any] = {}
-    if is_model(node):
-        flat[key] = node["name"]
-        node = {name: value for name, value in node.items() if name != "name"}
-    elif node and all(map(is_model, node.values())):
-        flat[key] = [member["name"] for member in node.values()]
-    for name, value in node.items():
-        flat |= _flat_model(value, f"{key}.{name}")
-    return {name: value for name, value in flat.items() if not _repeats_a_list(name, flat)}
-
-
-def _repeats_a_list(key: str, flat: Mapping[str, Any]) -> bool:
-    return isinstance(flat.get(key.rpartition(".")[0]), list)
-
-
-def is_model(node: Any) -> bool:
-    return isinstance(node, Mapping) and "name" in node and "_target_" in node
 
 
 def as_yaml(settings: Settings) -> str:

@@ -1,20 +1,18 @@
 """Expanding overrides, and the study they name, into the settings of each trial."""
 
-import itertools
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from outsample.config.groups import GROUPS, Groups, Tree, load_groups
+from outsample.config.blocks import Axes, Block, blocks_of
+from outsample.config.flat import flat_settings
+from outsample.config.groups import Groups, load_groups
 from outsample.config.overrides import MAX_TRIALS, Axis, parse_overrides
-from outsample.config.parts import part_keys, with_parts
-from outsample.config.resolve import model_setting, resolve
-from outsample.config.settings import RunnerSettings, SearchSettings, Settings, flat_settings
+from outsample.config.resolve import model_setting
+from outsample.config.settings import RunnerSettings, SearchSettings, Settings
+from outsample.config.space import Space
 from outsample.errors import ConfigError, listing, suggestion
-
-Axes = dict[str, Axis]
 
 _IMPLIED_SOURCES = {"data.path": "file", "data.url": "url", "data.snapshot": "file"}
 _SAME_ORIGINS = "all trials of a sweep are scored on the same origins"
@@ -29,31 +27,6 @@ _ONE_PER_SWEEP = {
 
 
 @dataclass(frozen=True)
-class Space:
-    """What a search chooses from."""
-
-    groups: Groups
-    axes: Axes
-    settings: SearchSettings
-
-    @property
-    def open_keys(self) -> list[str]:
-        return [key for key, axis in self.axes.items() if axis.is_open]
-
-    def pick(self, choose: Callable[[Axis], Any]) -> Settings:
-        """`choose` is asked for the model first, and then only for the settings that it has."""
-
-        def decided(axes: Axes, keys: Iterable[str]) -> Axes:
-            wanted = [axes[key] for key in keys if key in axes and axes[key].is_open]
-            return axes | {axis.key: axis.fixed(choose(axis)) for axis in wanted}
-
-        axes = decided(self.axes, GROUPS)
-        tree = self.groups.compose({key: axes[key].values[0] for key in GROUPS if key in axes})
-        (block,) = _blocks(self.groups, decided(axes, part_keys(tree)))
-        return next(replace(block, axes=decided(block.axes, block.axes)).trials())
-
-
-@dataclass(frozen=True)
 class Sweep:
     """For a search, `trials` holds one of each model, to check before the search begins."""
 
@@ -64,21 +37,6 @@ class Sweep:
     space: Space | None = None
 
 
-@dataclass(frozen=True)
-class _Block:
-    """One choice of groups, with the axes that apply to its model."""
-
-    tree: Tree
-    axes: Axes
-    part_keys: frozenset[str]  # the overrides that chose the tree's parts
-
-    def size(self) -> int:
-        return math.prod(axis.size for axis in self.axes.values())
-
-    def trials(self) -> Iterator[Settings]:
-        return (resolve(self.tree, self.axes, values) for values in _product(self.axes))
-
-
 def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sweep:
     if isinstance(overrides, str):
         raise ConfigError(f"Give the overrides as a list: {overrides.split()!r}.")
@@ -87,40 +45,42 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
     study, *other_studies = given["study"].values if "study" in given else (None,)
     if other_studies:
         raise ConfigError("study cannot be swept: run one study at a time.")
-    # A study of named series finds them in the folder itself.
+    given |= _implied_source(groups, given, study)
+    lines = [parse_overrides(line, groups) for line in _study_lines(groups, study)]
+    lines = list(_with_models(lines, given.get("model")))
+    blocks = _blocks(groups, lines, given)
+    origin = (None if study is None else str(study), tuple(overrides), config_dir)
+    sampler = blocks[0].axes.get("search.sampler")
+    if not (sampler.values[0] if sampler else blocks[0].tree.get("search", {}).get("sampler")):
+        return Sweep(*origin, _every_trial(blocks))
+    if len(lines) > 1 and any(set(line) - {"model"} for line in lines):
+        raise ConfigError(f"study={study} has several sweeps, and a search takes one.")
+    firsts = tuple(next(block.trials()) for block in blocks)
+    return Sweep(*origin, firsts, _space(groups, lines[0] | given, firsts[0].search))
+
+
+def _implied_source(groups: Groups, given: Axes, study: Any) -> Axes:
+    """A study of named series finds them in a folder by itself."""
     is_named = study is not None and groups.compose({"study": study})["data"]["source"] == "named"
     for key, source in _IMPLIED_SOURCES.items():
-        if (
-            key in given
-            and "data" not in given
-            and given[key].values != (None,)
-            and not (is_named and key == "data.path")
-        ):
-            given["data"] = Axis("data", (source,))
+        is_set = key in given and given[key].values != (None,)
+        if is_set and "data" not in given and not (is_named and key == "data.path"):
+            return {"data": Axis("data", (source,))}
+    return {}
 
-    lines = [parse_overrides(line, groups) for line in _study_lines(groups, study)]
-    blocks: list[_Block] = []
-    lines, own = list(_with_models(lines, given.get("model"))), dict(given)
-    own.pop("model", None)
+
+def _blocks(groups: Groups, lines: list[Axes], given: Axes) -> list[Block]:
+    blocks, own = [], {key: axis for key, axis in given.items() if key != "model"}
     for line in lines:
-        line_blocks = list(_blocks(groups, line | own))
+        line_blocks = list(blocks_of(groups, line | own))
         if "model" not in given:  # which may have left out the model that a setting is for
             _refuse_unused(line, line_blocks)
         blocks += line_blocks
     _refuse_unused(given, blocks)
-    name = None if study is None else str(study)
-    sampler = blocks[0].axes.get("search.sampler")
-    if sampler.values[0] if sampler else blocks[0].tree.get("search", {}).get("sampler"):
-        if any(set(line) - {"model"} for line in lines) and len(lines) > 1:
-            raise ConfigError(f"study={study} has several sweeps, and a search takes one.")
-        firsts = tuple(next(block.trials()) for block in blocks)
-        return Sweep(
-            name,
-            tuple(overrides),
-            config_dir,
-            firsts,
-            _space(groups, lines[0] | given, firsts[0].search),
-        )
+    return blocks
+
+
+def _every_trial(blocks: list[Block]) -> tuple[Settings, ...]:
     for axis in (axis for block in blocks for axis in block.axes.values() if axis.is_interval):
         raise ConfigError(
             f"{axis.key}=interval() has no end of values: use range(), or add search=tpe."
@@ -132,7 +92,7 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
         )
     trials = tuple(trial for block in blocks for trial in block.trials())
     _refuse_varying(trials)
-    return Sweep(name, tuple(overrides), config_dir, trials)
+    return trials
 
 
 def _space(groups: Groups, axes: Axes, settings: SearchSettings) -> Space:
@@ -178,40 +138,7 @@ def _with_models(lines: list[Axes], wanted: Axis | None) -> Iterator[Axes]:
             yield line | {"model": Axis("model", (model,))}
 
 
-def _blocks(groups: Groups, axes: Axes) -> Iterator[_Block]:
-    for choices in _product({key: axis for key, axis in axes.items() if key in GROUPS}):
-        composed = groups.compose(choices)
-        choosing = {key: axes[key] for key in part_keys(composed) if key in axes}
-        for parts in _product(choosing):
-            tree = with_parts(composed, parts, groups, "target.transform" in axes)
-            own = {
-                key: axis
-                for key, axis in axes.items()
-                if key not in GROUPS and key not in choosing and _applies(key, tree, axes)
-            }
-            yield _Block(tree, own, frozenset(choosing))
-
-
-def _applies(key: str, tree: Tree, axes: Axes) -> bool:
-    if (setting := model_setting(key)) is None:
-        return True
-    first, *deeper = setting.split(".")
-    if any(axes[k].action == "add" for k in (f"model.{first}", f"model.{setting}") if k in axes):
-        return True
-    node = tree["model"]
-    for name in [first, *deeper] if first in tree.get("parts", ()) else [first]:
-        if not isinstance(node, dict) or name not in node:
-            return False
-        node = node[name]
-    return True
-
-
-def _product(axes: Mapping[str, Axis]) -> Iterator[dict[str, Any]]:
-    for values in itertools.product(*(axis.values for axis in axes.values())):
-        yield dict(zip(axes, values, strict=True))
-
-
-def _refuse_unused(axes: Axes, blocks: list[_Block]) -> None:
+def _refuse_unused(axes: Axes, blocks: list[Block]) -> None:
     """A model setting skips the models that lack it, but some model must have it."""
     for key in axes:
         setting = model_setting(key)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.config.settings import ExogenousInput
+from outsample.config.features import ExogenousInput
 from outsample.data.calendars import as_days
 from outsample.data.periods import period_ends, usual_gap
 from outsample.data.series import PriceSeries

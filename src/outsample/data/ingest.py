@@ -10,8 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from outsample.config.data import DataSettings, without_secrets
+from outsample.config.features import ExogenousInput
 from outsample.config.reading import ReadOptions
-from outsample.config.settings import ExogenousInput, Settings
+from outsample.config.settings import Settings
 from outsample.data.reading.files import read_path
 from outsample.data.reading.formats import combine
 from outsample.data.reading.log import Reading, ReadLog

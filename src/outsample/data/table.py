@@ -1,9 +1,11 @@
 """The price table: the one shape in which prices pass between stages."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 VALUE_COLUMNS = ("open", "high", "low", "close", "adj_close", "volume")
 CLOSES = frozenset({"close", "adj_close"})  # a row needs one of them
@@ -41,3 +43,9 @@ def content_digest(table: pd.DataFrame) -> str:
         # NaN has many spellings in bytes.
         digest.update(np.where(np.isnan(values), np.inf, values).tobytes())
     return digest.hexdigest()[:20]
+
+
+def years_since_first(dates: NDArray[Any]) -> NDArray[np.float64]:
+    """A numbered series has 252 rows to the year."""
+    year = np.timedelta64(8766, "h") if dates.dtype.kind == "M" else 252
+    return np.asarray((dates - dates[0]) / year)

@@ -16,7 +16,7 @@ import pandas as pd
 from outsample.config.overrides import Axis
 from outsample.config.section import spell
 from outsample.config.settings import BASELINE
-from outsample.config.sweep import Space
+from outsample.config.space import Space
 from outsample.errors import ConfigError, DataError, FitError, OutsampleError, count, one_line
 from outsample.evaluation.plan import Job, Plan, is_footing
 from outsample.evaluation.scoring.merit import demerit, ideals, ranking_score

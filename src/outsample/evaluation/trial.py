@@ -5,15 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from outsample.config.features import FeatureSettings, TargetSettings, longest_lag
 from outsample.config.section import spell
-from outsample.config.settings import (
-    BASELINE,
-    FeatureSettings,
-    ModelSettings,
-    Settings,
-    TargetSettings,
-    longest_lag,
-)
+from outsample.config.settings import BASELINE, ModelSettings, Settings
 from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
 from outsample.data.table import day

@@ -30,7 +30,7 @@ class Ewma:
         with np.errstate(all="ignore"):
             of_logs, of_prices = _variance(np.log(whole.price)), _variance(whole.price)
         variance = np.where(is_relative, of_logs[origins, None], of_prices[origins, None])
-        lag_left = (1 - whole.transform.smoothing_weight) ** np.arange(1, whole.horizon + 1)
+        lag_left = whole.transform.lag_left(whole.horizon)
         spread = np.sqrt(variance * np.cumsum((1 - lag_left) ** 2))
         point = price + lag_left * (level - price)
         return cls(point, spread, np.broadcast_to(is_relative, point.shape))

@@ -7,22 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.config.settings import (
-    ExogenousInput,
-    FeatureSettings,
-    Settings,
-    TargetSettings,
-    TransformName,
-)
+from outsample.config.features import ExogenousInput, FeatureSettings, TargetSettings, TransformName
+from outsample.config.settings import Settings
 from outsample.data.exogenous import join_as_of
 from outsample.data.series import PriceSeries, require_prices
-from outsample.data.table import day
+from outsample.data.table import day, years_since_first
 from outsample.errors import DataError, FitError
 from outsample.features.inputs import Column, drivers_and_columns, input_matrix
 from outsample.features.quotes import Quotes
 from outsample.features.transforms import Floats, Transform
-
-_ROWS_A_YEAR = 252  # of a numbered series
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +145,7 @@ def history_key(series: PriceSeries, settings: Settings) -> tuple[object, ...]:
 def _deflator(series: PriceSeries, target: TargetSettings, indices: Sequence[Floats]) -> Floats:
     """What a unit of money on each row is worth in that of the first row (Okkels, 2.3)."""
     if isinstance(target.deflator, float):
-        year = np.timedelta64(8766, "h") if series.is_dated else _ROWS_A_YEAR
-        return np.asarray((1 + target.deflator) ** -((series.dates - series.dates[0]) / year))
+        return np.asarray((1 + target.deflator) ** -years_since_first(series.dates))
     if not isinstance(target.deflator, ExogenousInput):
         return np.ones(len(series))
     if len(gaps := np.flatnonzero(~(indices[0] > 0))):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outsample.config.settings import FeatureSettings, lag_list
+from outsample.config.features import FeatureSettings, lag_list
 from outsample.features.indicators import indicator_lines
 from outsample.features.quotes import Quotes
 from outsample.features.transforms import Floats

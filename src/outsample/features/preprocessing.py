@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from outsample.config.settings import FeatureSettings
+from outsample.config.features import FeatureSettings
 from outsample.errors import FitError
 from outsample.features.history import History
 from outsample.features.scaling import Scaler, rounded

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outsample.config.settings import TargetSettings
+from outsample.config.features import TargetSettings
 
 Floats = NDArray[np.float64]
 
@@ -22,6 +22,13 @@ def direction(before: Floats, after: Floats) -> Floats:
 
 def rises(before: Floats, after: Floats) -> NDArray[np.bool_]:
     return direction(before, after) > 0
+
+
+def smoothed(price: Floats, span: int | None) -> Floats:
+    """The EMA, started at the first price."""
+    if span is None or span == 1:
+        return price
+    return pd.Series(price).ewm(alpha=2 / (span + 1), adjust=False).mean().to_numpy()
 
 
 @dataclass(frozen=True)
@@ -51,10 +58,11 @@ class Transform:
         return 100.0 if self.settings.percent and is_return else 1.0
 
     def smooth(self, price: Floats) -> Floats:
-        """The EMA, started at the first price."""
-        if self.smoothing_weight == 1:
-            return price
-        return pd.Series(price).ewm(alpha=self.smoothing_weight, adjust=False).mean().to_numpy()
+        return smoothed(price, self.settings.smooth)
+
+    def lag_left(self, horizon: int) -> Floats:
+        """Per step, the share of today's gap from the price that the level would still have."""
+        return np.asarray((1 - self.smoothing_weight) ** np.arange(1, horizon + 1))
 
     def forward(self, level: Floats) -> Floats:
         first = int(self.is_differenced)

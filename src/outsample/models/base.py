@@ -13,8 +13,8 @@ from typing import ClassVar, cast
 
 import numpy as np
 
+from outsample.config.features import TargetSettings
 from outsample.config.section import Section
-from outsample.config.settings import TargetSettings
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.estimate import Estimate, StandardErrors

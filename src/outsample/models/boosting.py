@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from outsample.config.settings import Share
+from outsample.config.features import Share
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
 from outsample.models.learner import Examples, Learner, Regressor, tail_split

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import InstanceOf, field_validator
 
-from outsample.config.settings import TargetSettings
+from outsample.config.features import TargetSettings
 from outsample.errors import ConfigError, listing
 from outsample.features.history import History
 from outsample.features.transforms import Floats

@@ -9,13 +9,8 @@ import numpy as np
 from outsample.features.history import History
 from outsample.models.base import Diagnostics, Fitted, Forecast, Model, Reads
 from outsample.models.estimate import Estimate
-from outsample.models.learner import (
-    Examples,
-    Learner,
-    Regressor,
-    RiseProbability,
-    linear_importances,
-)
+from outsample.models.learner import Examples, Learner, Regressor, linear_importances
+from outsample.models.probabilities import RiseProbability
 
 
 class OwnModel(Model):

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import InstanceOf, ValidationInfo, field_validator
 
-from outsample.config.settings import TargetSettings, longest_lag
+from outsample.config.features import TargetSettings, longest_lag
 from outsample.errors import ConfigError, FitError
 from outsample.features.history import History
 from outsample.features.transforms import Floats, Transform

@@ -26,7 +26,9 @@ from outsample.models.base import (
     Model,
     Reads,
 )
+from outsample.models.encoder import Encoder
 from outsample.models.estimate import Estimate
+from outsample.models.probabilities import BaseRate
 
 _MIN_EXAMPLES = 10
 _MIN_PER_CLASS = 3
@@ -86,7 +88,7 @@ class Learner(Model):
         return steps + _MIN_EXAMPLES + (self.sequence_rows or 1) - 1
 
     def fit(self, history: History) -> Fitted:
-        encoder = _Encoder(Preprocessor.fit(history), self.sequence_rows)
+        encoder = Encoder(Preprocessor.fit(history), self.sequence_rows)
         scaler, inputs = Scaler.fit(history.target), encoder.all_rows(history)
         rows = _complete(inputs)
         steps = range(1, 2 if self.is_closed_loop else history.horizon + 1)
@@ -103,7 +105,7 @@ class Learner(Model):
                 labels = scaler.apply(history.target[origins + step])
             examples = Examples(inputs[origins], labels, encoder.preprocessor.names, history.seed)
             regressors.append(self._trained(examples))
-        params = {} if isinstance(regressors[-1], _BaseRate) else self.report(regressors[-1])
+        params = {} if isinstance(regressors[-1], BaseRate) else self.report(regressors[-1])
         estimate = Estimate(params, observations=len(origins))
         return FittedLearner(estimate, self, encoder, scaler, tuple(regressors[::-1]), examples)
 
@@ -111,38 +113,11 @@ class Learner(Model):
         labels = examples.labels
         regressor: Regressor
         if self.is_classifier and min(labels.sum(), (1 - labels).sum()) < _MIN_PER_CLASS:
-            regressor = _BaseRate()
+            regressor = BaseRate()
         else:
             regressor = self.regressor(examples.inputs.shape[-1], examples.seed)
         regressor.fit(examples.inputs, labels)
         return regressor
-
-
-@dataclass(frozen=True)
-class _Encoder:
-    """From rows of raw inputs to what a regressor takes."""
-
-    preprocessor: Preprocessor
-    sequence_rows: int | None
-
-    @property
-    def reach(self) -> int:
-        return self.preprocessor.settings.rows_to_scale + (self.sequence_rows or 1) - 1
-
-    def all_rows(self, history: History) -> Floats:
-        scaled = self.preprocessor.apply(history.inputs)
-        if self.sequence_rows is None:
-            return scaled
-        scaled = np.vstack([np.full((self.sequence_rows - 1, scaled.shape[1]), np.nan), scaled])
-        windows = np.lib.stride_tricks.sliding_window_view(scaled, self.sequence_rows, axis=0)
-        return windows.swapaxes(1, 2)
-
-    def last_rows(self, latest: Floats) -> Floats:
-        """`latest` is origins by `reach` by inputs."""
-        if np.isnan(latest).any():
-            raise FitError("an input is missing at the origin, or older than its max_age")
-        scaled = self.preprocessor.apply(latest)
-        return scaled[:, -1] if self.sequence_rows is None else scaled[:, -self.sequence_rows :]
 
 
 def _complete(inputs: Floats) -> NDArray[np.intp]:
@@ -152,7 +127,7 @@ def _complete(inputs: Floats) -> NDArray[np.intp]:
 @dataclass(frozen=True)
 class FittedLearner(BatchFitted):
     learner: Learner
-    encoder: _Encoder
+    encoder: Encoder
     label_scaler: Scaler
     regressors: tuple[Regressor, ...]
     examples: Examples  # of the first step
@@ -173,7 +148,7 @@ class FittedLearner(BatchFitted):
         return values
 
     def diagnostics(self) -> Diagnostics:
-        if isinstance(self.regressors[0], _BaseRate):
+        if isinstance(self.regressors[0], BaseRate):
             return Diagnostics()
         return self.learner.describe(self.regressors[0], self.examples)
 
@@ -200,31 +175,6 @@ class FittedLearner(BatchFitted):
                 latest = np.concatenate([latest[:, 1:], row], axis=1)
             paths[:, step] = self._predict(self.regressors[0], self.encoder.last_rows(latest))
         return paths
-
-
-class _BaseRate:
-    """Laplace's rule of succession, for a window with too few rises, or falls, to learn from."""
-
-    def fit(self, inputs: Floats, labels: Floats) -> None:
-        self._share = (labels.sum() + 1) / (len(labels) + 2)
-
-    def predict(self, inputs: Floats) -> Floats:
-        return np.full(len(inputs), self._share)
-
-
-@dataclass(frozen=True)
-class RiseProbability:
-    """A scikit-learn classifier as a `Regressor`. One with no probabilities gives its call."""
-
-    classifier: Any
-
-    def fit(self, inputs: Floats, labels: Floats) -> None:
-        self.classifier.fit(inputs, labels.astype(int))
-
-    def predict(self, inputs: Floats) -> Any:
-        if hasattr(self.classifier, "predict_proba"):
-            return self.classifier.predict_proba(inputs)[:, 1]
-        return self.classifier.predict(inputs)
 
 
 def linear_importances(estimator: Any, examples: Examples) -> Diagnostics:

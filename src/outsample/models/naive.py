@@ -31,7 +31,7 @@ class RandomWalk(Model):
 class _FittedRandomWalk(Fitted):
     def forecast(self, history: History) -> PriceForecast:
         price, level = history.price[-1], history.level[-1]
-        lag_left = (1 - history.transform.smoothing_weight) ** np.arange(1, history.horizon + 1)
+        lag_left = history.transform.lag_left(history.horizon)
         point = price + lag_left * (level - price)
         recent = history.price[-_SPREAD_ROWS - 1 :]
         if len(recent) < 2:
@@ -42,7 +42,7 @@ class _FittedRandomWalk(Fitted):
         return PriceForecast(point, np.sqrt(variance), is_relative)
 
     def one_step(self, history: History, first: int = 0) -> Floats:
-        lag_left = 1 - history.transform.smoothing_weight
+        lag_left = history.transform.lag_left(1)
         points = history.price + lag_left * (history.level - history.price)
         return history.targets_for(padded(points[:-1], len(history)))
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, get_args
 
+from outsample.config.features import TargetSettings, TransformName
+from outsample.config.flat import is_model
 from outsample.config.section import spell
-from outsample.config.settings import ModelSettings, TargetSettings, TransformName, is_model
+from outsample.config.settings import ModelSettings
 from outsample.errors import ConfigError
 from outsample.features.history import History
 from outsample.models.base import Fitted, Model, Reads

@@ -7,13 +7,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 from outsample.errors import FitError
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
-from outsample.models.learner import (
-    Examples,
-    Learner,
-    Regressor,
-    RiseProbability,
-    linear_importances,
-)
+from outsample.models.learner import Examples, Learner, Regressor, linear_importances
+from outsample.models.probabilities import RiseProbability
 
 _CALIBRATION_FOLDS = 3
 

@@ -9,9 +9,9 @@ import pandas as pd
 from outsample.errors import count
 from outsample.evaluation.live.champion import Champion
 from outsample.evaluation.live.record import Alert, as_panel, live_scores, losses
+from outsample.report.bands import BANDS, paint_bands
 from outsample.report.canvas import BLUE, GREY, INK, draw
 from outsample.report.page import Block, Columns, Page, Picture, Section, Table, Text
-from outsample.report.sweep.timelines import paint_bands
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,11 +22,7 @@ _FORECASTS: Columns = {
     "origin": ("origin", "date"),
     "for": ("date", "date"),
     "last": ("last", "#.6g"),
-    "forecast": ("point", "#.6g"),
-    "80% from": ("lo_80", "#.6g"),
-    "80% to": ("hi_80", "#.6g"),
-    "95% from": ("lo_95", "#.6g"),
-    "95% to": ("hi_95", "#.6g"),
+    **BANDS,
     "rise": ("rise", ".1%"),
     "status": ("trouble", ""),
 }

@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from outsample.data.snapshots import Snapshots
-from outsample.errors import ConfigError, FitError, OutsampleError, count
+from outsample.errors import ConfigError, FitError, OutsampleError, TimeLimitError, count
 from outsample.report.page import Page, templates
 from outsample.tracking.store import Store
 from outsample.web import form, records, shelf, work
@@ -78,7 +78,7 @@ class _Site:
                 self._take(texts, self._checked("ticker", work.store_ticker, symbol))
             query = _query(shelf.look_up(self._snapshots, texts["series"]), form.parse(task, texts))
         except Problems as problems:
-            return self._form(texts, problems.messages, status=422)
+            return self._form(texts, problems.messages, task, status=422)
         return RedirectResponse(f"/{task}?{query}", 303)
 
     def _take(self, texts: dict[str, str], stored: work.Stored) -> None:
@@ -95,11 +95,13 @@ class _Site:
             item, choices = shelf.look_up(self._snapshots, texts["series"]), form.parse(task, texts)
             page = self._page(item, choices)
         except Problems as problems:
-            return self._form(texts, problems.messages, status=422)
+            return self._form(texts, problems.messages, task, status=422)
         if ending:
             disposition = {"Content-Disposition": f'attachment; filename="outsample-{task}.zip"'}
             return Response(page.zipped(), headers=disposition, media_type="application/zip")
-        return self._form(texts, page=page, zip_url=f"/{task}.zip?{_query(item, choices)}")
+        return self._form(
+            texts, task=task, page=page, zip_url=f"/{task}.zip?{_query(item, choices)}"
+        )
 
     def _study(self, item: shelf.Item, choices: Choices) -> Page:
         field, notes = (
@@ -112,6 +114,8 @@ class _Site:
     def _checked(self, field: str, function: Callable[..., Any], *given: Any) -> Any:
         try:
             result = self._call(function, *given)
+        except TimeLimitError:
+            raise Problems({field: "That took too long. Ask for less."}) from None
         except FitError as error:
             raise Problems({field: f"That could not be worked out: {error}."}) from None
         if isinstance(result, Problems):
@@ -141,13 +145,14 @@ class _Site:
         self,
         texts: Mapping[str, str],
         problems: Mapping[str, str] | None = None,
+        task: str = _TASKS[0],
         page: Page | None = None,
         zip_url: str = "",
         status: int = 200,
     ) -> Response:
         items = shelf.listed(self._snapshots, texts["series"])
         options = form.OPTIONS | {"series": {item.key: item.label for item in items}}
-        fields = {"texts": texts, "problems": problems or {}, "options": options}
+        fields = {"texts": texts, "problems": problems or {}, "options": options, "task": task}
         return self._render(
             "study.html", status, **fields, numbers=form.NUMBERS, page=page, zip_url=zip_url
         )

@@ -13,7 +13,7 @@ MOST_ORDER = 5
 # The first option of each is its default.
 OPTIONS: dict[str, dict[str, str]] = {
     "transform": {
-        "auto": "Log returns (log price for ETS and automatic ARIMA)",
+        "auto": "What suits the model",
         "log_return": "Log returns",
         "diff": "Price changes",
         "log": "Log price",
@@ -27,8 +27,8 @@ OPTIONS: dict[str, dict[str, str]] = {
     },
     "mean": {"yes": "With a mean", "no": "Without"},
     "method": {
-        "css-ml": "Maximum likelihood, from least squares",
-        "ml": "Maximum likelihood",
+        "css-ml": "Least squares, then ML",
+        "ml": "Maximum likelihood (ML)",
         "css": "Least squares",
     },
     "trend": {"auto": "Chosen by AICc", "none": "None", "additive": "Linear", "damped": "Damped"},

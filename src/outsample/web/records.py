@@ -22,7 +22,7 @@ def champions_page(store: Store) -> Page:
         ledgers = {champion: ledger.rows(champion.series) for champion in champions}
     warnings = [Text(reason, "warning", series) for series, reason in faults.items()]
     warnings += [Text(f"These are the champions last read. {fault}", "warning")] * bool(fault)
-    subtitle = "Each series' champion, with what `outsample nightly` has issued."
+    subtitle = "Each series' champion, with what the nightly runs have issued."
     return Page("Watch list", subtitle, [Section("Champions", [*warnings, *watch_list(ledgers)])])
 
 

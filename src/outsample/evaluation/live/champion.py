@@ -10,8 +10,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from outsample.config.features import ExogenousInput
 from outsample.config.resolve import amended
-from outsample.config.settings import ExogenousInput, RunnerSettings, Settings, from_tree
+from outsample.config.settings import RunnerSettings, Settings, from_tree
 from outsample.errors import ConfigError, ServiceError, suggestion
 from outsample.workspace import FORMAT_VERSION
 

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from outsample.config.settings import TargetSettings
 from outsample.data.series import PriceSeries
 from outsample.errors import DataError
 from outsample.evaluation.live.champion import Champion, own_modules
 from outsample.evaluation.trial import Trial, effective
 from outsample.evaluation.walk_forward import forecast_ahead
-from outsample.features.transforms import Floats, Transform
+from outsample.features.transforms import smoothed
 
 # Of the ratio between an old price and its revision, from one row to the next.
 _SAME_FACTOR, _NO_FACTOR = 2e-4, 1e-9
@@ -29,17 +28,11 @@ def issue(
         )
         table = forecast_ahead(trial, trial.checked_history())
     rows = origins * evaluation.horizon
-    baseline, level = table[-rows:], level_of(series, settings.target.smooth)
+    baseline, level = table[-rows:], smoothed(series.price, settings.target.smooth)
     return table[:rows].assign(
         baseline=baseline["point"].to_numpy(),
         baseline_p_up=baseline["p_up"].to_numpy(),
         before=np.append(np.nan, level)[-origins - 1 : -1].repeat(evaluation.horizon),
-    )
-
-
-def level_of(series: PriceSeries, smooth: int | None) -> Floats:
-    return Transform(TargetSettings(transform="none", percent=False, smooth=smooth)).smooth(
-        series.price
     )
 
 
@@ -57,7 +50,7 @@ def outcomes(pending: pd.DataFrame, series: PriceSeries, smooth: int | None) -> 
     A split or a dividend rescales an adjusted history. Where the origin and the row before it have
     both moved by one factor, the outcome is put back on the scale that the forecast was made on.
     """
-    level = level_of(series, smooth)
+    level = smoothed(series.price, smooth)
     origins = np.searchsorted(series.dates, pending["origin"].to_numpy(), side="right") - 1
     rows = origins + pending["step"].to_numpy()
     has_arrived = (origins >= 0) & (rows < len(series))

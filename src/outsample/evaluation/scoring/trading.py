@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from outsample.config.settings import TradingSettings
+from outsample.data.table import years_since_first
 from outsample.evaluation.scoring.panel import Panel
 from outsample.features.transforms import Floats, direction
 
 RULES = {"long_flat": "long/flat", "long_short": "long/short", "hold": "buy and hold"}
 MEASURES = ("return", "sharpe", "drawdown", "turnover", "break_even")
 
-_ROWS_A_YEAR = 252  # of a numbered series
 _BASIS_POINT = 1e-4
 
 
@@ -64,9 +64,7 @@ def accounts(panel: Panel, settings: TradingSettings) -> dict[str, Account]:
 
 def trading_scores(panel: Panel, settings: TradingSettings) -> dict[str, float]:
     scores = {f"{rule}_{measure}": np.nan for rule in RULES for measure in MEASURES}
-    origins = panel["origin"][:, 0]
-    year = np.timedelta64(8766, "h") if origins.dtype.kind == "M" else _ROWS_A_YEAR
-    years = (origins[-1] - origins[0]) / year
+    years = years_since_first(panel["origin"][:, 0])[-1]
     for rule, account in accounts(panel, settings).items():
         equity = account.equity
         values = (

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from outsample.config.settings import TargetSettings
+from outsample.config.features import TargetSettings
 from outsample.errors import ConfigError
 from outsample.features.history import History
 from outsample.models.base import Fitted, Model

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from outsample.config.settings import Share
+from outsample.config.features import Share
 from outsample.errors import ConfigError
 from outsample.models.base import Diagnostics
 from outsample.models.learner import Examples, Learner, Regressor

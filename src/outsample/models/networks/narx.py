@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from outsample.config.settings import Share
+from outsample.config.features import Share
 from outsample.errors import FitError
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics

@@ -13,12 +13,12 @@ from outsample.config.section import spell
 from outsample.config.settings import BASELINE
 from outsample.data.table import day
 from outsample.errors import count, listing
+from outsample.report.bands import BANDS, paint_bands
 from outsample.report.canvas import INK, ORANGE, draw
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
 from outsample.report.study import pieces
 from outsample.report.study.pieces import finding
 from outsample.report.sweep.comparisons import importance_bars
-from outsample.report.sweep.timelines import paint_bands
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,11 +34,7 @@ _COEFFICIENTS = {
 _FORECAST = {
     "step": ("step", ".0f"),
     "date": ("date", "date"),
-    "forecast": ("point", "#.6g"),
-    "80% from": ("lo_80", "#.6g"),
-    "80% to": ("hi_80", "#.6g"),
-    "95% from": ("lo_95", "#.6g"),
-    "95% to": ("hi_95", "#.6g"),
+    **BANDS,
     "rise": ("p_up", ".1%"),
     "actual": ("actual", "#.6g"),
 }
@@ -126,7 +122,10 @@ def _residuals(found: Residuals, subject: str) -> Iterator[Block]:
         f"One-step errors, which should show no pattern. The greatest surprise was on {worst}."
     )
     yield Picture(
-        "residuals", "Residuals", reading, pieces.line(found.dates, found.values, subject)
+        "residuals",
+        "Residuals",
+        reading,
+        pieces.line(found.dates, found.values, f"error in the {subject}"),
     )
     origin = (
         "The model's own" if found.has_own_volatility else "The model has none: this is an EWMA"

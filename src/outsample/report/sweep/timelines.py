@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from outsample.evaluation.scoring.panel import Panel
 from outsample.evaluation.scoring.trading import RULES, accounts
 from outsample.evaluation.verdict.entrants import Entrant
 from outsample.evaluation.verdict.leader import LEADER
+from outsample.report.bands import paint_bands
 from outsample.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, bars, draw, short, tame
 from outsample.report.page import Picture
 
@@ -18,14 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN_ORIGINS = 100
-
-
-def paint_bands(axes: "Axes", dates: NDArray[Any], rows: Any) -> None:
-    """`rows` has the forecast table's columns."""
-    for level, alpha in (("95", 0.15), ("80", 0.25)):
-        low, high = (np.ravel(rows[f"{side}_{level}"]) for side in ("lo", "hi"))
-        axes.fill_between(dates, low, high, color=BLUE, alpha=alpha, linewidth=0, label=f"{level}%")
-    axes.plot(dates, np.ravel(rows["point"]), color=BLUE, label="forecast")
 
 
 def forecast_picture(entrant: Entrant, panel: Panel) -> Picture:
