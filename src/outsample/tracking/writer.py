@@ -57,6 +57,8 @@ class Writer:
 
     def _fill(self, run: Any, record: RunRecord, tags: Mapping[str, str]) -> None:
         run_id, now = run.info.run_id, int(1000 * time.time())
+        # First, because MLflow reads the whole run again for it.
+        log_files(self._client, run_id, record.files)
         self._client.log_batch(
             run_id,
             [Metric(name, value, now, step) for name, value, step in record.metrics],
@@ -76,7 +78,6 @@ class Writer:
         if record.dataset:
             context = [InputTag("mlflow.data.context", "evaluation")]
             self._client.log_inputs(run_id, [DatasetInput(Dataset(**record.dataset), context)])
-        log_files(self._client, run_id, record.files)
         if record.status != RUNNING:
             self._client.set_terminated(run_id, record.status)
         elif run.info.status != RUNNING:
