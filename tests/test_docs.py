@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,13 +13,18 @@ from helpers import ROOT, bars
 from outsample.cli.arguments import parsers
 from outsample.config.sweep import expand
 from outsample.evaluation.plan import plan_sweep
+from processes import succeed
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEXT = "\n".join(page.read_text() for page in PAGES)
-BLOCKS = re.findall(r"(?:`([^`]+)`:\n\n)?```(\w*)\n(.*?)```", TEXT, re.DOTALL)
-SCRIPTS = [code for name, kind, code in BLOCKS if kind == "python" and not name]
+BLOCKS = re.findall(r"(?:`([^`]+)`:\n\n)?```([\w ]*)\n(.*?)```", TEXT, re.DOTALL)
+PYTHON = [code for name, kind, code in BLOCKS if kind == "python" and not name]
+SCRIPTS = [code for code in PYTHON if "@champion" not in code]
 LINES = [line for _, kind, code in BLOCKS if kind == "sh" for line in code.splitlines()]
-SWEEPS = [line for line in LINES if line.startswith(("outsample run", "outsample sweep"))]
+COMMANDS = [shlex.split(line, comments=True)[1:] for line in LINES if line.startswith("outsample ")]
+SWEEPS = [words for words in COMMANDS if words[0] in ("run", "sweep") and "--list" not in words]
+# These serve until they are stopped. The tests of the web page and of schedules start them.
+SERVING = [words for words in COMMANDS if words[0] == "ui" or "--cron" in words]
 
 
 @pytest.fixture(autouse=True)
@@ -35,13 +42,23 @@ def test_a_python_snippet_runs_and_prints(code, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("line", SWEEPS)
-def test_a_command_passes_every_check_that_comes_before_the_work(line):
-    _, command, *words = shlex.split(line, comments=True)
-    arguments = parsers()[1][command].parse_intermixed_args(words)
+@pytest.mark.parametrize("words", SWEEPS, ids=" ".join)
+def test_a_sweep_passes_every_check_that_comes_before_the_work(words):
+    arguments = parsers()[1][words[0]].parse_intermixed_args(words[1:])
     sweep = expand(arguments.overrides, arguments.config_dir)
-    assert (len(sweep.trials) > 1) == (command == "sweep")
+    assert (len(sweep.trials) > 1) == (words[0] == "sweep")
     assert any(job.trial.is_baseline for job in plan_sweep(sweep).jobs)
+
+
+def test_the_other_commands_run_after_the_first_sweep():
+    succeed(*SWEEPS[0], "runner=inline")
+    for words in dict.fromkeys(map(tuple, COMMANDS)):
+        if list(words) in SERVING:
+            parsers()[1][words[0]].parse_intermixed_args(words[1:])
+        elif list(words) not in SWEEPS:
+            assert succeed(*words, *["runner=inline"] * (words[0] == "nightly"))
+    (snippet,) = set(PYTHON) - set(SCRIPTS)
+    assert "point" in subprocess.check_output([sys.executable, "-c", snippet], text=True)
 
 
 @pytest.mark.parametrize("model", ["reversal", "neighbours"])
@@ -62,4 +79,4 @@ def test_links_lead_somewhere(page):
         assert path.exists()
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

@@ -4,6 +4,9 @@ defaults:
   - shared/okkels_smoothed
   - _self_
 
+features:
+  difference: true
+
 sweep:
   - - model=nu_svr,narx,random_forest
     - model.C=1

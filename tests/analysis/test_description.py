@@ -16,7 +16,7 @@ from outsample.analysis.numbers import description_json
 from outsample.api import _prepare
 from outsample.config.sweep import expand
 from outsample.evaluation.plan import plan_sweep
-from outsample.report.study.series import series_page
+from outsample.report.analysis.series import series_page
 from processes import cli, succeed
 
 # The first five columns of Sadat's Figure 4.9, and ten of its symbols.

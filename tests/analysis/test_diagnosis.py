@@ -10,7 +10,7 @@ from helpers import bars, brief_training, model_names, walk
 from outsample.analysis.diagnosis import diagnose
 from outsample.analysis.numbers import diagnosis_json
 from outsample.api import _prepare
-from outsample.report.study.fit import fit_page
+from outsample.report.analysis.fit import fit_page
 from processes import succeed
 
 

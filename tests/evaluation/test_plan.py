@@ -1,5 +1,5 @@
 from outsample.config.sweep import expand
-from outsample.evaluation.plan import plan_sweep
+from outsample.evaluation.plan import batches, plan_sweep
 
 
 def plan(overrides):
@@ -45,5 +45,5 @@ def test_all_trials_share_their_origins():
 
 
 def test_trials_that_differ_only_in_the_model_share_their_features():
-    batches = plan("model=svr,lightgbm model.C=1,2 evaluation.window=99,null").batches()
-    assert [len(batch) for batch in batches] == [6, 1]
+    found = batches(plan("model=svr,lightgbm model.C=1,2 evaluation.window=99,null").jobs)
+    assert [len(batch) for batch in found] == [6, 1]

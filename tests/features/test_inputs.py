@@ -8,7 +8,7 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 import outsample
 from helpers import bars, history_of, own_rows, walk
 from outsample.config.sweep import expand
-from outsample.evaluation.plan import plan_sweep
+from outsample.evaluation.plan import batches, plan_sweep
 from outsample.features.preprocessing import Preprocessor
 
 DOUBLING = pd.Series([1.0, 2, 4, 8, 16])
@@ -95,8 +95,8 @@ def test_a_sweep_over_subsets_has_each_once_and_builds_its_features_once():
     names = "mom,rsi,macd,obv,willr,chosc,chvol"
     assert len(expand(["model=svr", f"features.indicators=subsets({names})"]).trials) == 127
     axes = ["model=svr,ridge", "model.C=1,2", "features.indicators=subsets([mom,rsi])"]
-    batches = plan_sweep(expand(axes)).batches()
-    found = {batch[0].trial.settings.features.indicators: len(batch) for batch in batches}
+    grouped = batches(plan_sweep(expand(axes)).jobs)
+    found = {batch[0].trial.settings.features.indicators: len(batch) for batch in grouped}
     assert found == {("mom",): 3, ("rsi",): 3, ("mom", "rsi"): 3, (): 1}
 
 

@@ -52,11 +52,11 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     for added, text in ((run, sweep_help), (sweep, sweep_help), (data, data_help)):
         _add_overrides(added, text)
 
-    analyze = command("analyze", "study", "describe and test a series, and suggest a sweep")
+    analyze = command("analyze", "analysis", "describe and test a series, and suggest a sweep")
     analyze.add_argument(
         "--differences", type=int, choices=range(4), default=0, help="of the target; default: 0"
     )
-    fit = command("fit", "study", "fit one model to a series, and diagnose it")
+    fit = command("fit", "analysis", "fit one model to a series, and diagnose it")
     for task, added, usual in (("analyze", analyze, "analysis.html"), ("fit", fit, "fit.html")):
         added.set_defaults(task=task, usual_output=usual)
         _add_overrides(added, data_help)

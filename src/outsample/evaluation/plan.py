@@ -68,9 +68,6 @@ class Plan:
         notes = [note for ingestion in self.ingestions for note in ingestion.reading.warnings()]
         return list(dict.fromkeys(notes + [note for one in series for note in check_series(one)]))
 
-    def batches(self) -> list[list[Job]]:
-        return batches(self.jobs)
-
 
 def batches(jobs: Iterable[Job]) -> list[list[Job]]:
     """The jobs, grouped so that those of a batch share one history."""
@@ -117,7 +114,7 @@ def plan_sweep(sweep: Sweep) -> Plan:
     models = dict.fromkeys(settings.model.name for settings in distinct)
     name = sweep.study or f"{listing(models, 4)} on {listing(by_series, 3)}"
     plan = Plan(sweep, name, tuple(jobs), sources, len(sweep.trials) - len(distinct))
-    for first, *others in plan.batches():
+    for first, *others in batches(jobs):
         history = first.trial.checked_history()
         for job in others:
             job.trial.check_length(history)

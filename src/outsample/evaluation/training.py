@@ -27,10 +27,8 @@ def training_panel(fitted: Fitted, window: History, is_classifier: bool, first: 
     """The rows from `first` on that have a one-step forecast."""
     with np.errstate(all="ignore"):
         values, last = fitted.one_step(window, first), padded(window.level[:-1], len(window))
-        columns: dict[str, Floats] = {
-            "p_up" if is_classifier else "point": values
-            if is_classifier
-            else window.levels_for(values),
+        own = {"p_up": values} if is_classifier else {"point": window.levels_for(values)}
+        columns: dict[str, Floats] = own | {
             "baseline": window.levels_for(RandomWalk().fit(window).one_step(window)),
             "actual": window.level,
             "last": last,

@@ -29,10 +29,8 @@ class Part:
             raise ConfigError(f"{key}={spell(node)} cannot be set or tuned here: sweep it instead.")
         arguments = dict(node)
         name, class_path = arguments.pop("name"), arguments.pop("_target_")
-        if (transform := arguments.pop("_transform_", None)) not in (
-            None,
-            *get_args(TransformName),
-        ):
+        transform = arguments.pop("_transform_", None)
+        if transform not in (None, *get_args(TransformName)):
             raise ConfigError(f"{key}._transform_={spell(transform)} is not a target transform.")
         settings = ModelSettings(name=name, class_path=class_path, arguments=arguments)
         return cls(name, build_model(settings, key=key), transform)

@@ -48,7 +48,7 @@ class _Site:
         self._store, self._mlflow_url, self._call = store, mlflow_url, call
         self._snapshots = Snapshots(store.workspace)
         self._notes: dict[str | None, list[str]] = {}  # of each upload, by snapshot
-        self._page = lru_cache(16)(self._study)  # so that its zip need not be worked out again
+        self._page = lru_cache(16)(self._work_out)  # so that its zip need not be worked out again
 
     def home(self, request: Request) -> Response:
         return self._form(form.filled(request.query_params))
@@ -103,12 +103,12 @@ class _Site:
             texts, task=task, page=page, zip_url=f"/{task}.zip?{_query(item, choices)}"
         )
 
-    def _study(self, item: shelf.Item, choices: Choices) -> Page:
+    def _work_out(self, item: shelf.Item, choices: Choices) -> Page:
         field, notes = (
             "model" if choices.task == "fit" else "series",
             self._notes.get(item.snapshot),
         )
-        page: Page = self._checked(field, work.study, item, choices, notes or [])
+        page: Page = self._checked(field, work.result_page, item, choices, notes or [])
         return page
 
     def _checked(self, field: str, function: Callable[..., Any], *given: Any) -> Any:
@@ -154,7 +154,7 @@ class _Site:
         options = form.OPTIONS | {"series": {item.key: item.label for item in items}}
         fields = {"texts": texts, "problems": problems or {}, "options": options, "task": task}
         return self._render(
-            "study.html", status, **fields, numbers=form.NUMBERS, page=page, zip_url=zip_url
+            "form.html", status, **fields, numbers=form.NUMBERS, page=page, zip_url=zip_url
         )
 
     def _render(self, template: str, status: int = 200, **fields: Any) -> Response:

@@ -19,9 +19,9 @@ from outsample.data.table import day
 from outsample.errors import DataError, FitError, OutsampleError
 from outsample.evaluation.trial import effective
 from outsample.models.build import build_model
+from outsample.report.analysis.fit import fit_page
+from outsample.report.analysis.series import series_page
 from outsample.report.page import Page
-from outsample.report.study.fit import fit_page
-from outsample.report.study.series import series_page
 from outsample.web.form import DEFAULTS, OPTIONS, Choices, Problems, parse
 from outsample.web.shelf import Item
 from outsample.workspace import Workspace
@@ -58,7 +58,7 @@ def _stored(ingestion: Ingestion) -> Stored:
     return [Item(ingestion.snapshot, name) for name in ingestion.by_name], notes
 
 
-def study(item: Item, choices: Choices, notes: list[str]) -> Page | Problems:
+def result_page(item: Item, choices: Choices, notes: list[str]) -> Page | Problems:
     sources, settings = Sources(), _settings(item, choices)
     try:
         series = _series(sources, settings)
@@ -128,9 +128,9 @@ def _check_orders(series: PriceSeries, settings: Settings, choices: Choices) -> 
 def warm_up() -> None:
     """Load the libraries and the compiled models before the first visitor needs them."""
     texts = DEFAULTS | {"start": "2018-06-01"}
-    study(Item(None, "nasdaq"), parse("analyze", texts), [])
+    result_page(Item(None, "nasdaq"), parse("analyze", texts), [])
     for model in OPTIONS["model"]:
-        study(Item(None, "nasdaq"), parse("fit", texts | {"model": model}), [])
+        result_page(Item(None, "nasdaq"), parse("fit", texts | {"model": model}), [])
 
 
 def _selection(item: Item, choices: Choices) -> list[str]:

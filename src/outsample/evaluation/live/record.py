@@ -52,9 +52,8 @@ def live_scores(rows: pd.DataFrame) -> dict[str, float]:
 def losses(panel: Panel) -> Floats:
     """The champion's and the baseline's, as behind skill."""
     if panel.is_classifier:
-        return np.array([(panel[name] - panel.rose) ** 2 for name in ("p_up", "baseline_p_up")])[
-            ..., 0
-        ]
+        misses = np.array([panel[name] - panel.rose for name in ("p_up", "baseline_p_up")])
+        return np.asarray(misses[..., 0] ** 2)
     errors = np.array([panel["actual"] - panel[name] for name in ("point", "baseline")])
     with np.errstate(all="ignore"):
         return np.asarray((errors / panel["last"])[..., 0] ** 2)

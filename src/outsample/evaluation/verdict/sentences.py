@@ -50,9 +50,8 @@ def remarks(board: Board) -> list[str]:
 
 def _skill_tested(board: Board) -> float:
     winner = board.trials[board.points.winners[0]]
-    return (winner.step_scores[1] if board.points.is_first_step_only else winner.scores)[
-        board.skill
-    ]
+    scores = winner.step_scores[1] if board.points.is_first_step_only else winner.scores
+    return scores[board.skill]
 
 
 def _sentence(test: Comparison, board: Board, boards: Sequence[Board], rival: str) -> str:

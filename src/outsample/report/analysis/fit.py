@@ -13,11 +13,11 @@ from outsample.config.section import spell
 from outsample.config.settings import BASELINE
 from outsample.data.table import day
 from outsample.errors import count, listing
+from outsample.report.analysis import pieces
+from outsample.report.analysis.pieces import finding
 from outsample.report.bands import BANDS, paint_bands
 from outsample.report.canvas import INK, ORANGE, draw
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
-from outsample.report.study import pieces
-from outsample.report.study.pieces import finding
 from outsample.report.sweep.comparisons import importance_bars
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from outsample.analysis.advice import Advice
 from outsample.analysis.description import Description
 from outsample.data.table import day
 from outsample.errors import count
+from outsample.report.analysis import pieces
+from outsample.report.analysis.pieces import LAW_COLOURS, finding, tests_table
 from outsample.report.canvas import GREY, INK, draw, short
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
-from outsample.report.study import pieces
-from outsample.report.study.pieces import LAW_COLOURS, finding, tests_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,8 +14,8 @@ from outsample.config.sweep import single_trial
 from outsample.data.checks import check_series
 from outsample.data.ingest import Sources
 from outsample.evaluation.trial import effective
-from outsample.report.study.fit import fit_page
-from outsample.report.study.series import series_page
+from outsample.report.analysis.fit import fit_page
+from outsample.report.analysis.series import series_page
 from outsample.report.terminal import open_console, print_page
 
 
