@@ -46,7 +46,7 @@ def test_a_python_snippet_runs_and_prints(code, capsys):
 def test_a_sweep_passes_every_check_that_comes_before_the_work(words):
     arguments = parsers()[1][words[0]].parse_intermixed_args(words[1:])
     sweep = expand(arguments.overrides, arguments.config_dir)
-    assert (len(sweep.trials) > 1) == (words[0] == "sweep")
+    assert (len(sweep.trials) > 1 or sweep.space is not None) == (words[0] == "sweep")
     assert any(job.trial.is_baseline for job in plan_sweep(sweep).jobs)
 
 
@@ -58,7 +58,7 @@ def test_the_other_commands_run_after_the_first_sweep():
         elif list(words) not in SWEEPS:
             assert succeed(*words, *["runner=inline"] * (words[0] == "nightly"))
     (snippet,) = set(PYTHON) - set(SCRIPTS)
-    assert "point" in subprocess.check_output([sys.executable, "-c", snippet], text=True)
+    assert "hi_95" in subprocess.check_output([sys.executable, "-c", snippet], text=True)
 
 
 @pytest.mark.parametrize("model", ["reversal", "neighbours"])

@@ -114,6 +114,13 @@ def test_a_twice_integrated_series_needs_two_differences():
     assert "model.order=[0,2,0]" in advise(found, []).command
 
 
+def test_a_slow_change_in_the_mean_return_calls_for_no_second_difference():
+    returns = np.random.default_rng(0).normal(np.linspace(0.004, -0.002, 5000), 0.02)
+    found = described(from_returns(returns))
+    assert found.tests["kpss"][0].rejects
+    assert "model.order=[0,0,0]" in advise(found, []).command
+
+
 @pytest.mark.parametrize(("rows", "differences"), [(10, 3), (11, 0), (17, 0), (60, 0), (1200, 0)])
 def test_any_length_gives_numbers_and_a_command_that_can_run(nasdaq, rows, differences):
     nasdaq[-rows:].to_csv("my prices.csv")

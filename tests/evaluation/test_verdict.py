@@ -125,7 +125,7 @@ def test_the_leader_goes_only_by_outcomes_that_are_known():
 def test_real_skill_is_named_and_following_the_leader_earns_most_of_it():
     board, sentence = judged(planted(), "model=arima model.order=[0,0,0],[1,0,0]")
     assert sentence.startswith("1 of 2 trials beats the random walk (p = 0.0")
-    assert sentence.endswith("allowing for all 2): arima order=[1,0,0].")
+    assert sentence.endswith("allowing for both): arima order=[1,0,0].")
     assert 0.8 < board.leader.scores["skill"] / board.ranked[0].scores["skill"] <= 1.1
     assert leaderboard([board]).set_index("trial")["in_confidence_set"].sum() == 1
 
@@ -173,7 +173,7 @@ def test_garch_beats_the_ewma_on_the_nasdaq_and_can_be_ranked_by_that(nasdaq):
 def test_many_series_are_pooled_and_allowed_for():
     prices = pd.DataFrame({"a": planted(600), "b": walk(600), "c": walk(600, seed=2)})
     boards = judge(entrants(prices, "model=ridge,drift", "evaluation.refit=0"), "skill")
-    assert "allowing for all 2 and 3 leaderboards" in verdict(boards[0], boards)
+    assert "allowing for both and for 3 leaderboards" in verdict(boards[0], boards)
     ridge = pooled(boards).set_index("trial").loc["ridge"]
     assert (ridge["boards"], ridge["significant_wins"]) == (3, 1)
 

@@ -121,7 +121,7 @@ def test_a_champion_loads_in_a_new_process_forecasts_the_same_and_can_be_restore
 
     (tmp_path / "elsewhere").mkdir()
     succeed("forecast", cwd="elsewhere", OUTSAMPLE_HOME=str(tmp_path))
-    saved = pd.read_csv("elsewhere/forecast.csv", float_precision="round_trip")
+    saved = pd.read_csv("elsewhere/forecast.csv")
     assert saved["date"].tolist() == ["2015-08-13", "2015-08-14"]
     script = """
 import mlflow, pandas

@@ -118,7 +118,7 @@ def test_with_mlflow_down_results_are_kept_and_logged_by_the_next_sweep():
         down = {"MLFLOW_TRACKING_URI": url, "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0"}
         done = cli(*SWEEP, "model.number=1,2", **down)
     assert done.returncode == 2
-    assert "allowing for all 2" in done.stdout
+    assert "allowing for both" in done.stdout
     assert "Cannot log to MLflow" in done.stderr
     assert "secret" not in done.stderr
     assert len(list(Path(".outsample/reports").glob("*/report.html"))) == 1
@@ -126,7 +126,7 @@ def test_with_mlflow_down_results_are_kept_and_logged_by_the_next_sweep():
     assert fits() == [1, 2, 3]
     assert_logged_once([1, 2, 3], sweeps=2)
     (waited,) = [run for run in all_runs() if run.data.metrics.get("trials") == 2]
-    assert "allowing for all 2" in succeed("report", waited.info.run_id)
+    assert "allowing for both" in succeed("report", waited.info.run_id)
 
 
 def test_a_full_disk_costs_only_the_results_that_it_could_not_take():
@@ -134,7 +134,7 @@ def test_a_full_disk_costs_only_the_results_that_it_could_not_take():
     kept = {path: path.read_bytes() for path in Path(".outsample/results").iterdir()}
     done = cli(*SWEEP, "model.number=1,2", prepare=fill_the_disk)
     assert done.returncode == 2
-    assert "allowing for all 2" in done.stdout
+    assert "allowing for both" in done.stdout
     assert "Cannot store 1 result" in done.stderr
     assert {path: path.read_bytes() for path in Path(".outsample/results").iterdir()} == kept
     assert_logged_once([1, 2], sweeps=2)
@@ -150,7 +150,7 @@ def test_two_sweeps_can_run_at_once_in_a_new_folder():
             lambda: Path("fits").exists() and Path("fits").read_text().split()[::2].count("2") == 2
         )
         Path("wait_2").unlink()
-        assert all("allowing for all 2" in done.result() for done in both)
+        assert all("allowing for both" in done.result() for done in both)
     assert_logged_once([1, 2, 3], sweeps=2)
 
 

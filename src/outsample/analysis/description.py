@@ -1,5 +1,6 @@
 """All that `outsample analyze` works out about one series."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,9 +67,14 @@ class Description:
 
     @property
     def orders_needed(self) -> int:
-        """The fewest differences after which KPSS finds no fault."""
-        rows = self.differencing
-        return next((row.order for row in rows if not row.kpss.rejects), rows[-1].order)
+        """The fewest differences after which KPSS finds no fault, or one more only adds noise.
+
+        Over decades KPSS notices a slow change in the mean return, which is no unit root.
+        """
+        for row, further in itertools.pairwise(self.differencing):
+            if not row.kpss.rejects or (row.adf.rejects and further.std > row.std):
+                return row.order
+        return self.differencing[-1].order
 
 
 def subject_of(history: History) -> str:

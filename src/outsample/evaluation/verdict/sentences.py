@@ -68,8 +68,9 @@ def _sentence(test: Comparison, board: Board, boards: Sequence[Board], rival: st
         who = trials[0].label if total == 1 else f"Each of the {total:,} trials"
         return f"{who} gives the same forecasts as the random walk, so there is nothing to test."
     tested = sum(bool(other.trials) for other in boards)
-    allowed = [f"all {total:,}"] * (total > 1) + [f"{tested:,} leaderboards"] * (tested > 1)
-    evidence = p_value(test.pvalue) + (f", allowing for {' and '.join(allowed)}" if allowed else "")
+    allowed = ["both" if total == 2 else f"all {total:,}"] * (total > 1)
+    allowed += [f"{tested:,} leaderboards"] * (tested > 1)
+    evidence = p_value(test.pvalue) + f", allowing for {' and for '.join(allowed)}" * bool(allowed)
     if not test.winners:
         who = (
             f"{trials[0].label} does not beat" if total == 1 else f"None of {total:,} trials beats"

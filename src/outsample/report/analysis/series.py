@@ -122,8 +122,8 @@ def _stationarity(found: Description) -> Iterator[Block]:
     columns |= {"ADF p": ("adf_p", ".4f"), "KPSS p": ("kpss_p", ".4f")}
     level = "log price" if found.history.transform.is_relative else "price"
     reading = (
-        f"By KPSS, the {level} needs {count(found.orders_needed, 'difference')}; more only add "
-        "noise. Its p-values stop at 0.01 and 0.1."
+        f"The {level} needs {count(found.orders_needed, 'difference')}; more only add noise. "
+        "The p-values of KPSS stop at 0.01 and 0.1."
     )
     yield Table("differencing", f"Differencing the {level}", rows, columns, reading)
 
