@@ -59,7 +59,7 @@ def has_winner(phi: float, origins: int, horizon: int, seed: int, lines: list[st
 
 def verdicts(count: int) -> None:
     print("| Returns | Origins | Horizon | Sweeps with a winner |\n|---|--:|--:|--:|")
-    cases = [(0, 250, 1), (0, 250, 7), (0.25, 1000, 1), (0.25, 1000, 7)]
+    cases = [(0, 30, 1), (0, 70, 7), (0, 250, 1), (0, 250, 7), (0.25, 1000, 1), (0.25, 1000, 7)]
     with ProcessPoolExecutor() as pool:
         for phi, origins, horizon in cases:
             share = np.mean(
