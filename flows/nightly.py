@@ -28,7 +28,7 @@ from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.identity import digest
 from outsample.evaluation.live.champion import Champion, chosen_champions
 from outsample.evaluation.live.issuing import closed_bars, issue, outcomes
-from outsample.evaluation.live.record import STALE_DAYS, Alert, drift_alerts, stale_alerts
+from outsample.evaluation.live.record import STALE_DAYS, Alert, drift_alerts, own_rows, stale_alerts
 from outsample.report.live import nightly_page
 from outsample.report.page import Page
 from outsample.report.terminal import open_console, print_error, print_page, say, shortest
@@ -207,7 +207,7 @@ class _Nightly:
             if champion in found and (added := self._add_outcomes(champion, rows)):
                 self.night.counts["scored"] += added
                 rows = self._ledger.rows(champion.series)
-            self.night.alerts += drift_alerts(champion, rows[rows["version"] == champion.version])
+            self.night.alerts += drift_alerts(champion, own_rows(champion, rows))
             ledgers[champion] = rows
         return ledgers
 

@@ -18,7 +18,7 @@ from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.files import read_path
 from outsample.data.reading.formats import read_frame
 from outsample.errors import DataError, FitError
-from outsample.evaluation.fitting import fit_whole
+from outsample.evaluation.fitting import fit_whole, without_window
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.scoring.tables import overall_scores, step_scores
 from outsample.evaluation.trial import Trial, backtests, baseline_settings, effective, from_last_row
@@ -141,11 +141,8 @@ def fit(
     """Fit the model to the whole history of one series."""
     settings, sources = _prepare(prices, overrides, config_dir)
     sources.one_series(settings.data, "fit")
-    whole = settings.evaluation.model_copy(update={"window": None})
     with threadpool_limits(1):
-        found = fit_whole(
-            from_last_row(settings.model_copy(update={"evaluation": whole}), sources)[0]
-        )
+        found = fit_whole(from_last_row(without_window(settings), sources)[0])
     estimate, errors = found.fitted.estimate, found.errors
     importances = dict(found.diagnostics.importances)
     params = pd.Series(dict(estimate.params), dtype=float)

@@ -16,13 +16,13 @@ from outsample.analysis.hypotheses import Test
 from outsample.config.settings import BASELINE, Settings
 from outsample.data.series import PriceSeries
 from outsample.errors import FitError, OutsampleError, one_line
-from outsample.evaluation.fitting import WholeFit, fit_whole
+from outsample.evaluation.fitting import WholeFit, fit_whole, without_window
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.scoring.accuracy import direction_scores, point_scores
 from outsample.evaluation.scoring.panel import Panel, own_panel
 from outsample.evaluation.training import training_panel
 from outsample.evaluation.trial import Trial
-from outsample.evaluation.volatility import DECAY
+from outsample.evaluation.volatility import ewma_variance
 from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
 from outsample.features.transforms import Floats, smoothed
 
@@ -63,9 +63,8 @@ def diagnose(
 ) -> Diagnosis:
     """`longer` is the series without its end date, which may hold the outcomes."""
     require_rows(series)
-    evaluation = settings.evaluation.model_copy(update={"window": None})
-    trial = Trial(series, settings.model_copy(update={"evaluation": evaluation}), 1, 0, others)
-    fit, horizon = fit_whole(trial), evaluation.horizon
+    trial = Trial(series, without_window(settings), 1, 0, others)
+    fit, horizon = fit_whole(trial), settings.evaluation.horizon
     table = forecast_ahead(trial, fit.history)
     if table["status"][0] in FALLBACKS:
         raise FitError(f"model={settings.model.name} gave no forecast: {table['note'][0]}")
@@ -139,7 +138,7 @@ def _residuals(fit: WholeFit, training: Panel, is_classifier: bool) -> Residuals
     if len(values) < _LEAST_RESIDUALS or np.ptp(values) <= 1e-11 * size:
         return None
     own = fit.fitted.deviations(history)
-    ewma = np.sqrt(pd.Series(values**2).ewm(alpha=1 - DECAY).mean().to_numpy())
+    ewma = np.sqrt(ewma_variance(values))
     scores = values / (values.std() if own is None else own[rows])
     in_mean, in_variance = (
         sum(bool(pattern.fullmatch(name)) for name in fit.fitted.estimate.params)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from outsample.config.settings import Settings
 from outsample.errors import FitError, OutsampleError, one_line
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.tuning import candidates, choose
@@ -20,6 +21,11 @@ class WholeFit:
     errors: StandardErrors
     diagnostics: Diagnostics
     tuned: Mapping[str, Any]
+
+
+def without_window(settings: Settings) -> Settings:
+    evaluation = settings.evaluation.model_copy(update={"window": None})
+    return settings.model_copy(update={"evaluation": evaluation})
 
 
 def fit_whole(trial: Trial) -> WholeFit:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 
-DECAY = 0.94
+_DECAY = 0.94
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,9 @@ class Ewma:
         return cls(point, spread, np.broadcast_to(is_relative, point.shape))
 
 
+def ewma_variance(shocks: Floats) -> Floats:
+    return pd.Series(shocks**2).ewm(alpha=1 - _DECAY).mean().to_numpy()
+
+
 def _variance(values: Floats) -> Floats:
-    squares = pd.Series(np.diff(values, prepend=np.nan) ** 2)
-    return squares.ewm(alpha=1 - DECAY).mean().to_numpy()
+    return ewma_variance(np.diff(values, prepend=np.nan))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from outsample.errors import count
 from outsample.evaluation.live.champion import Champion
-from outsample.evaluation.live.record import Alert, as_panel, live_scores, losses
+from outsample.evaluation.live.record import Alert, as_panel, live_scores, losses, own_rows
 from outsample.report.bands import BANDS, paint_bands
 from outsample.report.canvas import BLUE, GREY, INK, draw
 from outsample.report.page import Block, Columns, Page, Picture, Section, Table, Text
@@ -49,7 +49,7 @@ def forecasts_table(rows: pd.DataFrame, title: str = "Latest forecasts") -> Tabl
 def record_table(ledgers: Mapping[Champion, pd.DataFrame]) -> Table:
     rows = pd.DataFrame(
         {"series": champion.series, "champion": champion.label, "version": champion.version}
-        | live_scores(_own_rows(champion, rows))
+        | live_scores(own_rows(champion, rows))
         | {f"backtest_{name}": value for name, value in champion.backtest.items()}
         for champion, rows in ledgers.items()
     )
@@ -58,10 +58,6 @@ def record_table(ledgers: Mapping[Champion, pd.DataFrame]) -> Table:
         "forecast was filled in after a missed night, from the rows up to its origin."
     )
     return Table("record", "Live record", rows, _RECORD, reading)
-
-
-def _own_rows(champion: Champion, rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["version"] == champion.version]
 
 
 def watch_list(ledgers: Mapping[Champion, pd.DataFrame]) -> list[Block]:
@@ -86,7 +82,7 @@ def nightly_page(
     plotted = sorted(ledgers, key=lambda champion: champion.series not in warned)[:_MOST_PLOTTED]
     sections = [Section("Warnings", warnings), Section("Champions", watch_list(ledgers))]
     for number, champion in enumerate(plotted, start=1):
-        pictures = _pictures(champion, _own_rows(champion, ledgers[champion]), number)
+        pictures = _pictures(champion, own_rows(champion, ledgers[champion]), number)
         sections.append(Section(f"{champion.series}: {champion.label}", list(pictures)))
     return Page("Nightly forecasts", subtitle, sections)
 

@@ -29,6 +29,11 @@ class Alert:
     message: str
 
 
+def own_rows(champion: Champion, rows: pd.DataFrame) -> pd.DataFrame:
+    """Of its series' rows of the ledger, those that this champion issued."""
+    return rows[rows["version"] == champion.version]
+
+
 def as_panel(rows: pd.DataFrame) -> Panel:
     """The ledger's rows that have an outcome, all steps in one column."""
     scored = rows["actual"].notna().to_numpy()

@@ -12,7 +12,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from outsample.errors import DivergedError
 from outsample.features.history import History
 from outsample.features.scaling import Scaler, rounded
-from outsample.features.transforms import Floats
+from outsample.features.transforms import Floats, smoothed
 from outsample.models.base import BatchFitted, Fitted, Forecast, Model, padded
 from outsample.models.estimate import Estimate
 from outsample.models.oscillator.estimation import Swings, fit_duffing, fit_linear, rough_duffing
@@ -94,10 +94,9 @@ class _Centre:
     def of(self, scores: Floats) -> Floats:
         if self.span is None:
             return np.zeros(len(scores))
-        series = pd.Series(scores)
         if self.is_simple:
-            return series.rolling(self.span, min_periods=1).mean().to_numpy()
-        return series.ewm(span=self.span, adjust=False).mean().to_numpy()
+            return pd.Series(scores).rolling(self.span, min_periods=1).mean().to_numpy()
+        return smoothed(scores, self.span)
 
     def next(self, centre: Floats, latest: Floats) -> Floats:
         """`latest` is origins by rows, and NaN before the first."""
