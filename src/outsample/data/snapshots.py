@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from outsample.data.arrow import parquet_frame
 from outsample.data.revisions import Revision, find_revisions
 from outsample.data.table import content_digest
 from outsample.errors import DataError, ServiceError, one_line, suggestion
@@ -44,8 +45,7 @@ class Snapshots:
             hint = suggestion(snapshot, (file.stem for file in path.parent.glob("*.parquet")))
             raise DataError(f"There is no snapshot {snapshot} in {path.parent}. {hint}".strip())
         try:
-            with path.open("rb") as file:
-                table = pd.read_parquet(file)
+            table = parquet_frame(path.read_bytes())
             fault = "" if snapshot_id(table) == snapshot else "its content has changed"
         except Exception as error:  # damage surfaces as almost any error
             fault = one_line(error)

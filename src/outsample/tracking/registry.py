@@ -1,6 +1,5 @@
 """Champions in MLflow's model registry: a registered model per series, with two aliases."""
 
-import io
 import json
 import math
 import re
@@ -17,6 +16,7 @@ import pandas as pd
 from outsample.config.groups import load_groups
 from outsample.config.resolve import amended
 from outsample.config.settings import from_yaml
+from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError, suggestion
 from outsample.evaluation.identity import digest, own_sources
 from outsample.evaluation.live.champion import Champion, following_the_source
@@ -51,7 +51,7 @@ class Registry:
     ) -> tuple[Champion, bool]:
         """The series' champion, and whether it is a new one."""
         run_id, client = run.info.run_id, self.archive.client
-        forecasts = pd.read_parquet(io.BytesIO(self.archive.file(run_id, "forecasts.parquet")))
+        forecasts = parquet_frame(self.archive.file(run_id, "forecasts.parquet"))
         champion = self._champion_of(run, label, forecasts, overrides, config_dir)
         name = model_name(champion.series)
         with self.archive.store.reporting_errors(), self.archive.store.workspace.lock("registry"):

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from outsample.data.arrow import parquet_file
 from outsample.evaluation.identity import digest
 from outsample.evaluation.outcome import Outcome
 from outsample.models.base import Diagnostics
@@ -39,9 +40,7 @@ class Results:
     def load(self, key: str) -> Outcome | None:
         """None if there is none, or if it is damaged, so that it is computed and saved again."""
         try:
-            table = pq.ParquetFile(pa.BufferReader(self.path(key).read_bytes())).read(
-                use_threads=False
-            )
+            table = parquet_file(self.path(key).read_bytes()).read(use_threads=False)
             forecasts, rest = table.to_pandas(), json.loads(table.schema.metadata[_FIELD])
             if rest.pop("check") == _check(key, forecasts, rest):
                 return Outcome(forecasts, rest["facts"], Diagnostics(**rest["diagnostics"]))

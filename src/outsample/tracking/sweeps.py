@@ -12,6 +12,7 @@ from urllib.parse import unquote, urlparse
 import pandas as pd
 
 from outsample.config.settings import from_yaml
+from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError
 from outsample.evaluation.verdict.entrants import Entrant
 from outsample.models.base import Diagnostics
@@ -193,4 +194,4 @@ class StoredSweep:
         return replace(entrant, load=load, diagnostics=diagnostics).scored(load(), facts)
 
     def _forecasts(self, run_id: str) -> pd.DataFrame:
-        return pd.read_parquet(io.BytesIO(self.archive.file(run_id, "forecasts.parquet")))
+        return parquet_frame(self.archive.file(run_id, "forecasts.parquet"))

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from outsample.config.reading import ReadOptions
+from outsample.data.arrow import csv_table
 from outsample.data.reading.limits import check_shape
 from outsample.data.reading.log import ReadLog
 from outsample.data.reading.numbers import Column, clean
@@ -158,8 +159,8 @@ def _regular_columns(
     has_quotes = b'"' in text
     names = list(map(str, range(width)))
     try:
-        table = pyarrow.csv.read_csv(
-            pa.py_buffer(text),
+        table = csv_table(
+            text,
             pyarrow.csv.ReadOptions(
                 skip_rows=first_line - 1, column_names=names, block_size=2 * _LINE_LIMIT
             ),

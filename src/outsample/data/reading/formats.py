@@ -9,9 +9,9 @@ from pathlib import PurePath
 
 import pandas as pd
 import pyarrow
-import pyarrow.parquet
 
 from outsample.config.reading import ReadOptions
+from outsample.data.arrow import parquet_file
 from outsample.data.reading.bars import Rows, merge_tables, price_table
 from outsample.data.reading.delimited import read_delimited
 from outsample.data.reading.encoding import to_utf8
@@ -118,7 +118,7 @@ def read_content(
             with _damage_in("Excel"):
                 return _read_workbook(xls_sheets(content), source, name, options)
         if content.startswith(_PARQUET):
-            return read_frame(_parquet_frame(content), options, name, source)
+            return read_frame(_checked_parquet(content), options, name, source)
         log = ReadLog(source)
         sheet = read_delimited(to_utf8(content, options.encoding, log), options, log)
         # Each form of a large file is let go of as soon as the next one exists.
@@ -193,9 +193,9 @@ def _read_workbook(
     raise DataError(refusals[0] if refusals else "it has no sheets.")
 
 
-def _parquet_frame(content: bytes) -> pd.DataFrame:
+def _checked_parquet(content: bytes) -> pd.DataFrame:
     with _damage_in("Parquet"):
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        file = parquet_file(content)
         metadata = file.metadata
         check_shape(metadata.num_columns, metadata.num_rows)
         groups = map(metadata.row_group, range(metadata.num_row_groups))
