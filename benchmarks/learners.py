@@ -84,7 +84,7 @@ def timed(regressor: Any, inputs: np.ndarray, labels: np.ndarray) -> tuple[float
 
 
 def networks() -> None:
-    names = ["narx, 1 start", "narx", "Adam", "Adam, early stop", "L-BFGS"]
+    names = ["narx, 1 start", "narx", "narx, 10 starts", "Adam", "Adam, early stop", "L-BFGS"]
     print(f"\n| Series | Units | {' | '.join(names)} |\n|---|--:|" + "--:|" * len(names))
     for make in (threshold_process, mackey_glass, smoothed_index):
         for units in (4, 10):
@@ -97,6 +97,7 @@ def networks() -> None:
                 rivals = [
                     Narx(hidden=units, restarts=1).regressor(LAGS, seed),
                     Narx(hidden=units).regressor(LAGS, seed),
+                    Narx(hidden=units, restarts=10).regressor(LAGS, seed),
                     MLPRegressor(**same),
                     MLPRegressor(**same, early_stopping=True),
                     MLPRegressor(**same, solver="lbfgs"),

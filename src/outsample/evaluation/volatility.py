@@ -30,9 +30,8 @@ class Ewma:
         with np.errstate(all="ignore"):
             of_logs, of_prices = _variance(np.log(whole.price)), _variance(whole.price)
         variance = np.where(is_relative, of_logs[origins, None], of_prices[origins, None])
-        lag_left = whole.transform.lag_left(whole.horizon)
-        spread = np.sqrt(variance * np.cumsum((1 - lag_left) ** 2))
-        point = price + lag_left * (level - price)
+        spread = np.sqrt(variance * whole.transform.variance_growth(whole.horizon))
+        point = whole.transform.catching_up(price, level, whole.horizon)
         return cls(point, spread, np.broadcast_to(is_relative, point.shape))
 
 

@@ -60,7 +60,15 @@ class Transform:
     def smooth(self, price: Floats) -> Floats:
         return smoothed(price, self.settings.smooth)
 
-    def lag_left(self, horizon: int) -> Floats:
+    def catching_up(self, price: Floats, level: Floats, horizon: int) -> Floats:
+        """The level at each step, along the last axis, if the price stays where it is."""
+        return price + self._lag_left(horizon) * (level - price)
+
+    def variance_growth(self, horizon: int) -> Floats:
+        """Per step, the level's variance if the price is a random walk with steps of variance 1."""
+        return np.cumsum((1 - self._lag_left(horizon)) ** 2)
+
+    def _lag_left(self, horizon: int) -> Floats:
         """Per step, the share of today's gap from the price that the level would still have."""
         return np.asarray((1 - self.smoothing_weight) ** np.arange(1, horizon + 1))
 

@@ -30,20 +30,18 @@ class RandomWalk(Model):
 
 class _FittedRandomWalk(Fitted):
     def forecast(self, history: History) -> PriceForecast:
-        price, level = history.price[-1], history.level[-1]
-        lag_left = history.transform.lag_left(history.horizon)
-        point = price + lag_left * (level - price)
+        transform, horizon = history.transform, history.horizon
+        point = transform.catching_up(history.price[-1], history.level[-1], horizon)
         recent = history.price[-_SPREAD_ROWS - 1 :]
         if len(recent) < 2:
             return PriceForecast(point)
         is_relative = bool(recent.min() > 0 and point.min() > 0)
         changes = np.diff(np.log(recent) if is_relative else recent)
-        variance = changes @ changes / len(changes) * np.cumsum((1 - lag_left) ** 2)
+        variance = changes @ changes / len(changes) * transform.variance_growth(horizon)
         return PriceForecast(point, np.sqrt(variance), is_relative)
 
     def one_step(self, history: History, first: int = 0) -> Floats:
-        lag_left = history.transform.lag_left(1)
-        points = history.price + lag_left * (history.level - history.price)
+        points = history.transform.catching_up(history.price, history.level, 1)
         return history.targets_for(padded(points[:-1], len(history)))
 
 
