@@ -1,5 +1,6 @@
 """Trading calendars, and finding the one that a series follows."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, cast
@@ -22,6 +23,8 @@ _LIKELY = (
 _RECENT_DAYS = 730
 _FIRST_HOLIDAY = np.datetime64("1970-01-01")  # exchange_calendars works out none before it
 _LAST_YEAR = 2200
+
+_CLASSES: dict[str, Any] = {}  # of those built so far; the library has no public way to them
 
 
 @dataclass(frozen=True)
@@ -65,23 +68,29 @@ def as_days(dates: Any) -> Days:
 
 @lru_cache
 def _bounds(name: str) -> tuple[np.datetime64, np.datetime64]:
-    exchange = _build_between(name, "2021-01-01", "2021-01-31")
-    first, last = exchange.bound_min(), exchange.bound_max() or f"{_LAST_YEAR}-12-31"
+    kind = _CLASSES.get(name) or type(_build_between(name, "2021-01-01", "2021-01-31"))
+    first, last = kind.bound_min(), kind.bound_max() or f"{_LAST_YEAR}-12-31"
     return max(np.datetime64(first or "1970", "D"), _FIRST_HOLIDAY), np.datetime64(last, "D")
 
 
 @lru_cache(maxsize=128)
 def _build(name: str, first_year: int, last_year: int) -> Any:
+    first = max(_FIRST_HOLIDAY, np.datetime64(f"{first_year}-01-01"))
+    last = np.datetime64(f"{min(last_year, _LAST_YEAR)}-12-31")
+    # Asking for its bounds first would build every calendar twice.
+    with suppress(ValueError):
+        return _build_between(name, str(first), str(last)) if first < last else None
     known_first, known_last = _bounds(name)
-    first = max(known_first, np.datetime64(f"{first_year}-01-01"))
-    last = min(known_last, np.datetime64(f"{last_year}-12-31"))
+    first, last = max(first, known_first), min(last, known_last)
     return _build_between(name, str(first), str(last)) if first < last else None
 
 
 def _build_between(name: str, first: str, last: str) -> Any:
     import exchange_calendars
 
-    return exchange_calendars.get_calendar(name, start=first, end=last)
+    exchange = exchange_calendars.get_calendar(name, start=first, end=last)
+    _CLASSES[name] = type(exchange)
+    return exchange
 
 
 def named_calendar(name: str) -> Calendar:
