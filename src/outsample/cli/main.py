@@ -1,6 +1,7 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -13,6 +14,8 @@ from outsample.cli.arguments import parsers
 from outsample.errors import EXIT_INTERRUPTED, EXIT_REFUSED, OutsampleError
 
 _EXIT_SECONDS = 5
+# Python's 700 has it search the libraries' million objects for garbage again and again.
+_OBJECTS_PER_COLLECTION = 20_000
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES)
 
 
@@ -26,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             parser.print_help()
         return 0
     arguments = commands[words[0]].parse_intermixed_args(words[1:])
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     # A scheduler's SIGTERM then stops the servers and closes the runs, as Ctrl-C does.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
@@ -58,4 +62,5 @@ def run_and_exit() -> NoReturn:
     deadline = threading.Timer(_EXIT_SECONDS, os._exit, [exit_code])
     deadline.daemon = True
     deadline.start()
+    gc.freeze()  # which spares the exit a second of collecting
     sys.exit(exit_code)
