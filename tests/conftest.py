@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import threading
@@ -14,6 +15,19 @@ settings.load_profile("quick")
 for name in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "OUTSAMPLE_HOME", "OUTSAMPLE_WEBHOOK_URL"):
     os.environ.pop(name, None)
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true")
+
+# For speed: the test processes fill the cores already, and hold every library's objects.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+gc.set_threshold(20_000)
+
+
+def pytest_collection_modifyitems(items):
+    """The tests that start servers take half of the time, so one process begins with them."""
+
+    def is_quick(item):
+        return ("servers",) not in (mark.args for mark in item.iter_markers("xdist_group"))
+
+    items.sort(key=is_quick)
 
 
 @pytest.fixture(autouse=True)

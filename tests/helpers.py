@@ -5,11 +5,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import outsample
 
 ROOT = Path(__file__).parent.parent
 OWN_CONFIGS = ROOT / "tests" / "own_configs"
+
+# But for those of collecting an earlier test's garbage, which can happen at any time.
+no_warnings = pytest.mark.filterwarnings(
+    "error", "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 
 
 def walk(rows=300, seed=0, name="walk"):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import outsample
-from helpers import OWN_CONFIGS, bars, brief_training, model_names
+from helpers import OWN_CONFIGS, bars, brief_training, model_names, no_warnings
 from outsample.api import _prepare
 from outsample.evaluation.audit import find_leaks, placebo_scores, shuffled
 from outsample.evaluation.trial import backtests
@@ -21,7 +21,7 @@ def leaks(*overrides):
     return find_leaks(trial_of(*overrides), 190, is_refit=False)
 
 
-@pytest.mark.filterwarnings("error")
+@no_warnings
 @pytest.mark.parametrize("model", model_names())
 def test_every_built_in_model_passes(model):
     found = leaks(f"model={model}", *brief_training(model), "features.indicators=rsi")

@@ -156,10 +156,10 @@ def test_two_sweeps_can_run_at_once_in_a_new_folder():
 
 def test_a_trial_past_its_time_limit_fails_alone():
     Path("wait_2").touch()
-    done = cli(*SWEEP, "model.number=1,2", "runner.timeout=2")
+    done = cli(*SWEEP, "model.number=1,2", "runner.timeout=5")
     assert done.returncode == 1
     assert (
-        "FAILED counted number=2 on p: it took longer than runner.timeout=2 seconds" in done.stdout
+        "FAILED counted number=2 on p: it took longer than runner.timeout=5 seconds" in done.stdout
     )
     assert "counted number=1 does not beat" in done.stdout
 

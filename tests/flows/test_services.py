@@ -22,7 +22,7 @@ AXES = ["model=counted,arima,ridge", "model.number=1,2", "evaluation.origins=40"
 SWEEP = ["sweep", "--config-dir", "my_configs", "data.path=p.csv", *AXES]
 
 
-@pytest.mark.xdist_group("services")
+@pytest.mark.xdist_group("servers")
 def test_a_sweep_on_dask_survives_a_lost_worker_equals_inline_and_then_runs_nightly(
     tmp_path, webhook
 ):

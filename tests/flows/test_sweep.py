@@ -123,6 +123,8 @@ def test_failing_trials_are_marked_and_the_rest_go_on(tmp_path):
         "runner=inline",
         "runner.workers=2",
         cwd=tmp_path,
+        OMP_NUM_THREADS="2",
+        OPENBLAS_NUM_THREADS="2",
     )
     assert done.returncode == 1
     assert "fault=die on nasdaq: its worker process died with exit code 7" in done.stdout
@@ -139,7 +141,8 @@ def test_a_prefect_server_that_is_down_is_named_without_its_password(tmp_path):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         url = f"http://user:secret@127.0.0.1:{closed.getsockname()[1]}"
-        done = cli("run", "model=drift", PREFECT_API_URL=url, PREFECT_HOME=str(tmp_path))
+        down = {"PREFECT_API_URL": url, "PREFECT_CLIENT_MAX_RETRIES": "0"}
+        done = cli("run", "model=drift", PREFECT_HOME=str(tmp_path), **down)
     assert done.returncode == 2
     assert "Cannot reach the Prefect" in done.stderr
     assert "secret" not in done.stderr

@@ -138,7 +138,7 @@ def test_moments_are_yule_walker_and_css_is_least_squares():
         outsample.fit(values, [AS_IT_IS, "model.order=[2,0,0]", f"model.method={m}"]).params
         for m in ("moments", "css")
     )
-    weights, deviation = yule_walker(values, 2, method="mle")
+    weights, deviation = yule_walker(values, 2, method="mle", result_object=False)
     np.testing.assert_allclose(moments, [values.mean(), *weights, deviation**2], rtol=1e-7)
     design = np.column_stack([np.ones(598), values[1:-1], values[:-2]])
     (constant, *ar), (squares,), *_ = np.linalg.lstsq(design, values[2:])

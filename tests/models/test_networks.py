@@ -83,16 +83,18 @@ for model in ("narx", "lstm", "arima_elman"):
     assert done.stdout.split() == ["ok", "True", "True"], done.stderr
 
 
-def test_training_leaves_no_file_output_or_change_of_the_random_state(tmp_path, capfd):
+def test_training_leaves_no_file_output_or_change_of_the_random_state(tmp_path, capfd, request):
     import torch
 
     state, threads = torch.get_rng_state(), torch.get_num_threads()
+    request.addfinalizer(lambda: torch.set_num_threads(threads))
+    torch.set_num_threads(2)
     history, lstm = history_of(walk(), "model=lstm", "model.patience=3", "model.dropout=0.1")
     fitted = lstm.fit(history)
     assert not list(tmp_path.iterdir())
     assert capfd.readouterr() == ("", "")
     assert torch.equal(state, torch.get_rng_state())
-    assert torch.get_num_threads() == threads
+    assert torch.get_num_threads() == 2
 
     losses, examples = fitted.diagnostics().curves["validation"], fitted.examples
     assert len(losses) == np.argmin(losses) + 1 + 3

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import outsample
-from helpers import bars
+from helpers import bars, no_warnings
 
 LABELS = {
     "cp1252": [
@@ -103,7 +103,7 @@ def read(content):
     return outsample.read_prices("prices.csv")
 
 
-@pytest.mark.filterwarnings("error")
+@no_warnings
 @pytest.mark.parametrize("seed", range(200))
 def test_a_table_comes_back_from_any_dialect(seed):
     rng = random.Random(seed)
@@ -160,6 +160,7 @@ def test_a_file_cut_anywhere_in_its_last_rows_never_gives_a_wrong_close(columns)
     for size in range(len(content) - 110, len(content) - 1):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            warnings.simplefilter("ignore", ResourceWarning)
             found = read(content[:size])
         np.testing.assert_array_equal(found["close"], frame["close"][: len(found)])
         is_whole_row = b"\n" in content[size - 1 : size + 1]
