@@ -113,6 +113,9 @@ def start_prefect(workspace: Workspace, port: int, with_ui: bool, verbose: bool)
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
         # Relative to the server's folder, since a path can hold characters that break a URL.
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect/prefect.db",
+        # Recording each task's state by itself takes a whole core in a sweep of cheap trials.
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     }
     arguments = ["prefect", "server", "start", "--ui" if with_ui else "--no-ui"]
     return Server("Prefect", arguments, environment, port, "/api/health", workspace, verbose)
