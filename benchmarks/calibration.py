@@ -67,6 +67,9 @@ def verdicts(count: int) -> None:
             )
             kind = f"AR(1) of {phi}" if phi else "no signal"
             print(f"| {kind} | {origins:,} | {horizon} | {share:.1%} |", flush=True)
+        hopeless = partial(has_winner, 0, 250, 1, lines=["model=trend model.degree=0,1,2"])
+        share = np.mean(list(pool.map(hopeless, range(count))))
+        print(f"| no signal, all trials hopeless | 250 | 1 | {share:.1%} |")
 
 
 def coverage() -> None:

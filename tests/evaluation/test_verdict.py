@@ -6,11 +6,12 @@ from scipy import stats
 
 import outsample
 from helpers import baseline_rows, entrants, from_returns, own_rows, walk
-from outsample.evaluation.verdict import comparison
+from outsample.evaluation.verdict import comparison, confidence
 from outsample.evaluation.verdict.boards import judge
 from outsample.evaluation.verdict.leader import leaders
 from outsample.evaluation.verdict.pairwise import diebold_mariano, pesaran_timmermann
 from outsample.evaluation.verdict.sentences import remarks, verdict, volatility_verdict
+from outsample.evaluation.verdict.sharpe import deflated_sharpe
 from outsample.evaluation.verdict.tables import leaderboard, over_seeds, pooled
 
 RNG = np.random.default_rng(0)
@@ -92,7 +93,7 @@ def test_stepm_names_the_trials_that_holms_steps_would_and_allows_for_other_boar
 
 def test_the_confidence_set_drops_only_the_clearly_worse():
     losses = with_t_statistics([12, 0.5, 12])[:, :5]
-    found = comparison.confidence_set(np.hstack([losses, losses[:, 3:4]]), 1)
+    found = confidence.confidence_set(np.hstack([losses, losses[:, 3:4]]), 1)
     assert found.tolist() == [False, True, False, True, True, True]
 
 
@@ -101,7 +102,7 @@ def test_the_interval_of_skill_is_near_the_delta_methods():
     own = (0.8 * NOISE[:, 0] + 0.4 * NOISE[:, 1]) ** 2
     ratio = own.mean() / baseline.mean()
     reach = 1.96 * np.std(own - ratio * baseline) / baseline.mean() / np.sqrt(500)
-    found = comparison.skill_intervals(own[:, None], baseline, 1)[:, 0]
+    found = confidence.skill_intervals(own[:, None], baseline, 1)[:, 0]
     np.testing.assert_allclose(found, [1 - ratio - reach, 1 - ratio + reach], atol=0.25 * reach)
 
 
@@ -111,9 +112,7 @@ def test_the_deflated_sharpe_ratio_of_bailey_and_lopez_de_prados_example():
     losses = np.arange(1250) < 105
     returns = -(losses - losses.mean()) / losses.std(ddof=1) + 2.5 / np.sqrt(250)
     assert (stats.skew(returns), stats.kurtosis(returns) + 3) == pytest.approx((-3, 10), abs=0.01)
-    assert comparison.deflated_sharpe(returns, 100, np.sqrt(0.5 / 250)) == pytest.approx(
-        0.9004, abs=2e-4
-    )
+    assert deflated_sharpe(returns, 100, np.sqrt(0.5 / 250)) == pytest.approx(0.9004, abs=2e-4)
 
 
 def test_the_leader_goes_only_by_outcomes_that_are_known():

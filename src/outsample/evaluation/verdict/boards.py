@@ -9,17 +9,12 @@ from typing import Any, cast
 import numpy as np
 
 from outsample.evaluation.scoring.merit import demerit, ideals, ranking_score
-from outsample.evaluation.verdict.comparison import (
-    Comparison,
-    Obstacle,
-    compare,
-    confidence_set,
-    deflated_sharpe,
-    skill_intervals,
-)
+from outsample.evaluation.verdict.comparison import Comparison, Obstacle, compare
+from outsample.evaluation.verdict.confidence import confidence_set, skill_intervals
 from outsample.evaluation.verdict.entrants import Entrant
 from outsample.evaluation.verdict.leader import follow_the_leader
 from outsample.evaluation.verdict.losses import Losses, least_origins
+from outsample.evaluation.verdict.sharpe import deflated_sharpe
 from outsample.features.transforms import Floats
 
 _WORST_LOSS = 1e12  # a forecast that is absurdly far off must not overflow the tests

@@ -7,7 +7,7 @@ import pandas as pd
 from outsample.errors import count
 from outsample.evaluation.scoring.trading import MEASURES, RULES
 from outsample.evaluation.verdict.boards import Board
-from outsample.evaluation.verdict.comparison import MOST_FOR_CONFIDENCE_SET
+from outsample.evaluation.verdict.confidence import MOST_FOR_CONFIDENCE_SET
 from outsample.evaluation.verdict.tables import row_of
 from outsample.report.page import Columns, Table
 from outsample.report.sweep.comparisons import leading

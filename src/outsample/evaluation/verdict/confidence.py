@@ -1,0 +1,58 @@
+"""How sure a leaderboard's order and skills are."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from outsample.evaluation.verdict.bootstrap import block_length, resampled_means, resamples
+from outsample.evaluation.verdict.comparison import distinct_columns
+from outsample.evaluation.verdict.losses import least_origins
+from outsample.features.transforms import Floats
+
+CONFIDENCE_SET_LEVEL = 0.10
+MOST_FOR_CONFIDENCE_SET = 600  # its cost grows with the square of the number of trials
+
+_MOST_FOR_RANGE_STATISTIC = 40  # which is the sharper, but holds every pair of every draw
+
+
+def confidence_set(losses: Floats, horizon: int) -> NDArray[np.bool_] | None:
+    """Per column, whether it is among those that cannot be told from the best.
+
+    Hansen, Lunde and Nason (2011). None if there are too few origins, or too many trials.
+    """
+    columns, groups = distinct_columns(losses)
+    origins, count = columns.shape
+    if origins < least_origins(horizon) or count > MOST_FOR_CONFIDENCE_SET:
+        return None
+    means = columns.mean(axis=0)
+    errors = resampled_means(columns - means, resamples(origins, block_length(origins, horizon)))
+    return np.isin(groups, survivors(means, errors))
+
+
+def survivors(means: Floats, errors: Floats) -> NDArray[np.intp]:
+    """Drop the worst column until the rest could be equal. `errors` are the draws less `means`."""
+    kept, is_by_pair = np.arange(len(means)), len(means) <= _MOST_FOR_RANGE_STATISTIC
+    while len(kept) > 1:
+        # Each column is set against every other, or else against the mean of all.
+        gaps, drawn = (
+            values[..., None] - values[..., None, :]
+            if is_by_pair
+            else (values - values.mean(axis=-1, keepdims=True))[..., None]
+            for values in (means[kept], errors[:, kept])
+        )
+        sizes = np.maximum(np.sqrt(np.mean(drawn**2, axis=0)), np.finfo(float).tiny ** 0.5)
+        statistics = (gaps / sizes).max(axis=1)
+        if np.mean((drawn / sizes).max(axis=(1, 2)) > statistics.max()) >= CONFIDENCE_SET_LEVEL:
+            break
+        kept = np.delete(kept, statistics.argmax())
+    return kept
+
+
+def skill_intervals(losses: Floats, baseline: Floats, horizon: int) -> Floats:
+    """The 95% percentile interval of each column's skill, as two rows."""
+    origins = len(baseline)
+    if origins < least_origins(horizon):
+        return np.full((2, losses.shape[1]), np.nan)
+    batches = resamples(origins, block_length(origins, horizon))
+    with np.errstate(all="ignore"):
+        means = resampled_means(np.column_stack([baseline, losses]), batches)
+        return np.asarray(np.quantile(1 - means[:, 1:] / means[:, :1], [0.025, 0.975], axis=0))

@@ -1,0 +1,31 @@
+"""The deflated Sharpe ratio of Bailey and López de Prado (2014)."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from outsample.evaluation.verdict.losses import least_origins
+from outsample.features.transforms import Floats
+
+
+def deflated_sharpe(returns: Floats, trials: int, spread: float) -> float:
+    """The probability that the true Sharpe ratio is above what the best of `trials` gets by luck.
+
+    `spread` is that of the trials' Sharpe ratios, per period.
+    """
+    if len(returns) < least_origins(1) or not returns.std():
+        return math.nan
+    scores = (returns - returns.mean()) / returns.std()
+    sharpe = returns.mean() / returns.std(ddof=1)
+    variance = 1 - np.mean(scores**3) * sharpe + (np.mean(scores**4) - 1) / 4 * sharpe**2
+    margin = sharpe - spread * expected_maximum(trials)
+    return float(special.ndtr(margin * math.sqrt((len(returns) - 1) / max(variance, 1e-12))))
+
+
+def expected_maximum(count: int) -> float:
+    """Of so many standard normal values, approximately."""
+    if count < 2:
+        return 0.0
+    near, far = special.ndtri([1 - 1 / count, 1 - 1 / (count * math.e)])
+    return float((1 - np.euler_gamma) * near + np.euler_gamma * far)
