@@ -17,8 +17,8 @@ from outsample.data.series import whole_series
 from outsample.data.table import VALUE_COLUMNS
 from outsample.evaluation.outcome import evaluate
 from outsample.evaluation.trial import Trial, effective
-from outsample.evaluation.verdict.boards import judge
-from outsample.evaluation.verdict.entrants import Entrant
+from outsample.verdict.boards import judge
+from outsample.verdict.entrants import Entrant
 
 WINDOW = 500
 LINES = [

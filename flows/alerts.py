@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from outsample.errors import ConfigError, count
-from outsample.evaluation.live.record import Alert
+from outsample.live.record import Alert
 from outsample.tracking.registry import model_name
 
 _WEBHOOK_SECONDS, _WEBHOOK_TRIES, _MOST_LINES = 10, 3, 20

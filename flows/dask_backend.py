@@ -23,7 +23,7 @@ from outsample.config.data import without_secrets
 from outsample.config.settings import RunnerSettings
 from outsample.errors import ConfigError, FitError, ServiceError, one_line
 from outsample.evaluation.identity import code_digest
-from outsample.evaluation.live.champion import write_sources
+from outsample.live.champion import write_sources
 
 from .prefect_server import PrefectServer
 from .runner import Pending, T

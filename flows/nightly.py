@@ -26,9 +26,9 @@ from outsample.errors import (
 )
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.identity import digest
-from outsample.evaluation.live.champion import Champion, chosen_champions
-from outsample.evaluation.live.issuing import closed_bars, issue, outcomes
-from outsample.evaluation.live.record import STALE_DAYS, Alert, drift_alerts, own_rows, stale_alerts
+from outsample.live.champion import Champion, chosen_champions
+from outsample.live.issuing import closed_bars, issue, outcomes
+from outsample.live.record import STALE_DAYS, Alert, drift_alerts, own_rows, stale_alerts
 from outsample.report.live import nightly_page
 from outsample.report.page import Page
 from outsample.report.terminal import open_console, print_error, print_page, say, shortest

@@ -6,7 +6,7 @@ import zoneinfo
 
 from outsample.errors import ConfigError, ServiceError, suggestion
 from outsample.evaluation.identity import digest
-from outsample.evaluation.live.champion import chosen_champions
+from outsample.live.champion import chosen_champions
 from outsample.tracking.registry import current_champions
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace

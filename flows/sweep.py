@@ -15,9 +15,6 @@ from outsample.evaluation.identity import digest, own_sources
 from outsample.evaluation.outcome import Outcome
 from outsample.evaluation.plan import Job, Plan
 from outsample.evaluation.search import Search
-from outsample.evaluation.verdict.boards import Board, judge
-from outsample.evaluation.verdict.entrants import Entrant
-from outsample.evaluation.verdict.sentences import verdict
 from outsample.report.sweep.comparisons import importance_bars
 from outsample.report.sweep.page import clearest_first, sweep_files
 from outsample.text import printable, spreadsheet_csv
@@ -25,6 +22,9 @@ from outsample.tracking.journal import Journal
 from outsample.tracking.records import FAILED, FINISHED, defined, job_record, sweep_record
 from outsample.tracking.results import Results
 from outsample.tracking.store import Store
+from outsample.verdict.boards import Board, judge
+from outsample.verdict.entrants import Entrant
+from outsample.verdict.sentences import verdict
 from outsample.workspace import Workspace, write_atomically
 
 from .evaluation import Evaluator

@@ -73,7 +73,7 @@ def entrants(prices, *overrides):
 
 def run_jobs(jobs):
     from outsample.evaluation.outcome import evaluate
-    from outsample.evaluation.verdict.entrants import Entrant
+    from outsample.verdict.entrants import Entrant
 
     found = []
     for job in jobs:

@@ -9,7 +9,7 @@ from outsample.config.groups import load_groups
 from outsample.config.sweep import expand
 from outsample.errors import DataError
 from outsample.evaluation.plan import plan_sweep
-from outsample.evaluation.verdict.boards import judge
+from outsample.verdict.boards import judge
 from processes import succeed
 
 STUDIES = sorted(path.stem for path in (ROOT / "conf" / "study").glob("*.yaml"))

@@ -22,11 +22,11 @@ from outsample.evaluation.fitting import fit_whole, without_window
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.scoring.tables import overall_scores, step_scores
 from outsample.evaluation.trial import Trial, backtests, baseline_settings, effective, from_last_row
-from outsample.evaluation.verdict.boards import Board, judge
-from outsample.evaluation.verdict.entrants import Entrant
-from outsample.evaluation.verdict.tables import leaderboard, verdicts
 from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
 from outsample.features.history import History
+from outsample.verdict.boards import Board, judge
+from outsample.verdict.entrants import Entrant
+from outsample.verdict.tables import leaderboard, verdicts
 
 Prices = pd.DataFrame | pd.Series
 

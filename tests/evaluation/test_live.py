@@ -5,10 +5,10 @@ import pytest
 from helpers import walk
 from outsample import OutsampleError
 from outsample.api import _prepare
-from outsample.evaluation.live.champion import Champion
-from outsample.evaluation.live.issuing import closed_bars, outcomes
-from outsample.evaluation.live.record import Alert, drift_alerts, stale_alerts
 from outsample.flows.alerts import call_webhook, check_webhook
+from outsample.live.champion import Champion
+from outsample.live.issuing import closed_bars, outcomes
+from outsample.live.record import Alert, drift_alerts, stale_alerts
 
 
 def series_of(prices):

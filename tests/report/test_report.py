@@ -9,11 +9,11 @@ import pytest
 from helpers import entrants, run_jobs, walk
 from outsample.config.sweep import expand
 from outsample.evaluation.plan import plan_sweep
-from outsample.evaluation.verdict.boards import judge
 from outsample.report.page import Picture
 from outsample.report.sweep.page import sweep_files, sweep_page
 from outsample.report.sweep.terminal import print_leaderboards, print_verdicts
 from outsample.report.terminal import open_console
+from outsample.verdict.boards import judge
 
 NAMES = ["<script>alert(1)</script>", "=1+1", r"$\nonsense{$ 茅台"]
 

@@ -19,8 +19,8 @@ from outsample.errors import FitError, OutsampleError, one_line
 from outsample.evaluation.fitting import WholeFit, fit_whole, without_window
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.scoring.accuracy import direction_scores, point_scores
-from outsample.evaluation.scoring.panel import Panel, own_panel
-from outsample.evaluation.training import training_panel
+from outsample.evaluation.scoring.grid import ForecastGrid, own_grid
+from outsample.evaluation.training import training_grid
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.volatility import ewma_variance
 from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
@@ -73,41 +73,43 @@ def diagnose(
     for rows in (table.index[:horizon], table.index[-horizon:]):
         table.loc[rows[: len(outcomes)], "actual"] = outcomes
         table.loc[rows[: len(outcomes)], "date"] = longer.dates[is_later][:horizon]
-    test = own_panel(table).at(steps=slice(len(outcomes))) if len(outcomes) else _held_back(trial)
+    test = own_grid(table).at(steps=slice(len(outcomes))) if len(outcomes) else _held_back(trial)
     try:
-        training = training_panel(fit.fitted, fit.history, trial.is_classifier)
+        training = training_grid(fit.fitted, fit.history, trial.is_classifier)
         residuals = _residuals(fit, training, trial.is_classifier)
     except Exception as error:
         raise FitError(f"model={settings.model.name} failed: {one_line(error)}") from error
     scale = float(np.abs(np.diff(smoothed(series.price, settings.target.smooth))).mean())
     samples = {"training": training} | ({"test": test} if test else {})
     errors = pd.DataFrame(
-        row for name, panel in samples.items() for row in _errors(name, panel, trial, scale)
+        row for name, grid in samples.items() for row in _errors(name, grid, trial, scale)
     )
     subject = "rises" if trial.is_classifier else subject_of(fit.history)
     return Diagnosis(trial, fit, subject, residuals, table[:horizon], errors, not len(outcomes))
 
 
-def _held_back(trial: Trial) -> Panel | None:
+def _held_back(trial: Trial) -> ForecastGrid | None:
     earlier = replace(trial, reach=trial.settings.evaluation.horizon)
     try:
-        panel = own_panel(walk_forward(earlier, earlier.checked_history()))
+        grid = own_grid(walk_forward(earlier, earlier.checked_history()))
     except OutsampleError:
         return None
-    return None if panel["status"][0, 0] in FALLBACKS else panel
+    return None if grid["status"][0, 0] in FALLBACKS else grid
 
 
-def _errors(sample: str, panel: Panel, trial: Trial, scale: float) -> Iterator[dict[str, Any]]:
+def _errors(
+    sample: str, grid: ForecastGrid, trial: Trial, scale: float
+) -> Iterator[dict[str, Any]]:
     """In the price's unit, for the model and then the baseline."""
-    if not panel["actual"].size:
+    if not grid["actual"].size:
         return
-    columns = {**panel.columns, "scale": np.full(panel.shape, scale)}
+    columns = {**grid.columns, "scale": np.full(grid.shape, scale)}
     rivals = {trial.settings.model.name: columns}
     if not trial.is_classifier:
-        rivals[BASELINE] = columns | {"point": panel["baseline"]}
+        rivals[BASELINE] = columns | {"point": grid["baseline"]}
     for model, own in rivals.items():
         one, row = (
-            Panel("", "", own),
+            ForecastGrid("", "", own),
             {"sample": sample, "model": model, "rows": own["actual"].size},
         )
         with np.errstate(all="ignore"):
@@ -123,7 +125,7 @@ def _errors(sample: str, panel: Panel, trial: Trial, scale: float) -> Iterator[d
                 )
 
 
-def _residuals(fit: WholeFit, training: Panel, is_classifier: bool) -> Residuals | None:
+def _residuals(fit: WholeFit, training: ForecastGrid, is_classifier: bool) -> Residuals | None:
     history, dates = fit.history, training["date"].ravel()
     rows = np.searchsorted(history.dates, dates)
     if is_classifier:

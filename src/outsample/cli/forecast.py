@@ -10,10 +10,10 @@ from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
 from outsample.errors import EXIT_FAILED, ConfigError, OutsampleError, listing
 from outsample.evaluation.forecasting import FALLBACKS
-from outsample.evaluation.live.champion import Champion, chosen_champions
-from outsample.evaluation.live.issuing import closed_bars, issue
-from outsample.evaluation.live.record import STALE_DAYS, stale_alerts
 from outsample.evaluation.trial import effective
+from outsample.live.champion import Champion, chosen_champions
+from outsample.live.issuing import closed_bars, issue
+from outsample.live.record import STALE_DAYS, stale_alerts
 from outsample.report.live import forecasts_table
 from outsample.report.terminal import open_console, print_error, print_notes, print_rows, say
 from outsample.tracking.registry import current_champions

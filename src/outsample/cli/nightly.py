@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from importlib import import_module
 
-from outsample.evaluation.live.record import STALE_DAYS
+from outsample.live.record import STALE_DAYS
 
 
 def execute(arguments: argparse.Namespace) -> int:

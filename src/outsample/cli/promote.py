@@ -4,7 +4,7 @@ import argparse
 
 from outsample.config.settings import BASELINE
 from outsample.errors import ConfigError, suggestion
-from outsample.evaluation.live.champion import Champion
+from outsample.live.champion import Champion
 from outsample.report.terminal import open_console, say
 from outsample.tracking.registry import CHAMPION, Registry, model_name
 from outsample.tracking.store import Store

@@ -7,12 +7,12 @@ from threadpoolctl import threadpool_limits
 
 from outsample.cli.files import save
 from outsample.evaluation.scoring.merit import check_score
-from outsample.evaluation.verdict.boards import judge
 from outsample.report.sweep.page import sweep_page, sweep_tables
 from outsample.report.sweep.terminal import print_leaderboards, print_verdicts
 from outsample.report.terminal import open_console, say
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive
+from outsample.verdict.boards import judge
 from outsample.workspace import Workspace
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from outsample.data.series import PriceSeries
 from outsample.data.table import VALUE_COLUMNS, day
 from outsample.evaluation.forecasting import FALLBACKS
-from outsample.evaluation.scoring.panel import own_panel
+from outsample.evaluation.scoring.grid import own_grid
 from outsample.evaluation.scoring.tables import score
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.walk_forward import walk_forward
@@ -100,8 +100,8 @@ def placebo_scores(trial: Trial, shuffle: int | None) -> dict[str, float]:
     if shuffle is not None:
         rng = np.random.default_rng([trial.settings.seed, shuffle])
         trial = replace(trial, series=shuffled(trial.series, rng))
-    panel = own_panel(walk_forward(trial, trial.history()))
-    return score(panel, trial.settings.intervals)
+    grid = own_grid(walk_forward(trial, trial.history()))
+    return score(grid, trial.settings.intervals)
 
 
 def shuffled(series: PriceSeries, rng: np.random.Generator) -> PriceSeries:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from outsample.evaluation.scoring.accuracy import direction_scores, point_scores
-from outsample.evaluation.scoring.panel import Panel
+from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.base import Fitted, padded
@@ -15,15 +15,17 @@ _LOGGED = ("skill", "mse", "rmse", "mape", "hit_rate", "brier")
 
 def training_scores(fitted: Fitted, window: History, is_classifier: bool) -> dict[str, float]:
     """Over the latest rows of the window, with the criteria of the whole. Only those defined."""
-    panel = training_panel(fitted, window, is_classifier, max(0, len(window) - _MOST_ROWS))
+    grid = training_grid(fitted, window, is_classifier, max(0, len(window) - _MOST_ROWS))
     scores = {name: fitted.estimate.criterion(name) or np.nan for name in ("aic", "aicc", "bic")}
     with np.errstate(all="ignore"):
-        found = point_scores(panel) | direction_scores(panel) if panel.shape[0] else {}
+        found = point_scores(grid) | direction_scores(grid) if grid.shape[0] else {}
     every = {**scores, **{name: found[name] for name in _LOGGED if found}}
     return {f"train_{name}": float(value) for name, value in every.items() if np.isfinite(value)}
 
 
-def training_panel(fitted: Fitted, window: History, is_classifier: bool, first: int = 0) -> Panel:
+def training_grid(
+    fitted: Fitted, window: History, is_classifier: bool, first: int = 0
+) -> ForecastGrid:
     """The rows from `first` on that have a one-step forecast."""
     with np.errstate(all="ignore"):
         values, last = fitted.one_step(window, first), padded(window.level[:-1], len(window))
@@ -35,4 +37,4 @@ def training_panel(fitted: Fitted, window: History, is_classifier: bool, first: 
         }
     rows = first + np.flatnonzero(np.isfinite(sum(columns.values()))[first:])
     found = {name: values[rows, None] for name, values in columns.items()}
-    return Panel("", "", found | {"date": window.dates[rows, None]})
+    return ForecastGrid("", "", found | {"date": window.dates[rows, None]})

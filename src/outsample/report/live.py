@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from outsample.errors import count
-from outsample.evaluation.live.champion import Champion
-from outsample.evaluation.live.record import Alert, as_panel, live_scores, losses, own_rows
+from outsample.live.champion import Champion
+from outsample.live.record import Alert, as_grid, live_scores, losses, own_rows
 from outsample.report.bands import BANDS, paint_bands
 from outsample.report.canvas import BLUE, GREY, INK, draw
 from outsample.report.page import Block, Columns, Page, Picture, Section, Table, Text
@@ -89,23 +89,23 @@ def nightly_page(
 
 def _pictures(champion: Champion, rows: pd.DataFrame, number: int) -> Iterator[Picture]:
     first = rows[rows["step"] == 1]
-    if (panel := as_panel(first)).shape[0] < 2:
+    if (grid := as_grid(first)).shape[0] < 2:
         return
-    (own, baseline), latest = losses(panel), first.tail(_SHOWN_ORIGINS)
+    (own, baseline), latest = losses(grid), first.tail(_SHOWN_ORIGINS)
 
     def paint_forecasts(axes: "Axes") -> None:
         paint_bands(axes, latest["date"].to_numpy(), latest)
         axes.plot(latest["date"], latest["actual"], ".", color=INK, label="actual")
 
     def paint_gain(axes: "Axes") -> None:
-        dates, total = panel["origin"].ravel(), baseline.sum() / 100 or np.nan
+        dates, total = grid["origin"].ravel(), baseline.sum() / 100 or np.nan
         promised = champion.backtest.get("first_step_skill", 0) * baseline.cumsum() / total
         axes.plot(dates, np.cumsum(baseline - own) / total, color=BLUE, label="live")
         axes.plot(dates, promised, color=GREY, linestyle="--", label="at the backtest's rate")
         axes.axhline(0, color=INK, linewidth=0.8)
         axes.set_ylabel("skill (%)")
 
-    if not panel.is_classifier:
+    if not grid.is_classifier:
         reading = "As issued, one step ahead. One dot in five should miss the dark band."
         yield Picture(f"{number}_forecasts", "Forecasts", reading, draw(paint_forecasts))
     reading = "Above zero, the champion is ahead of the random walk, one step ahead."

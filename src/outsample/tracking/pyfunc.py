@@ -14,8 +14,8 @@ from outsample.config.resolve import amended
 from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.formats import read_frame
 from outsample.data.table import VALUE_COLUMNS
-from outsample.evaluation.live.champion import Champion
-from outsample.evaluation.live.issuing import issue
+from outsample.live.champion import Champion
+from outsample.live.issuing import issue
 
 CHAMPION_FILE = "champion.json"
 

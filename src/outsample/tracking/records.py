@@ -21,8 +21,8 @@ from outsample.config.settings import as_yaml
 from outsample.data.table import day
 from outsample.evaluation.identity import digest, library_versions, own_sources
 from outsample.evaluation.plan import Job, Plan
-from outsample.evaluation.verdict.entrants import Entrant
 from outsample.text import spreadsheet_csv
+from outsample.verdict.entrants import Entrant
 from outsample.workspace import FORMAT_VERSION
 
 ROLE, FOLDER, CONFIG_DIR = "outsample.role", "outsample.folder", "outsample.config_dir"

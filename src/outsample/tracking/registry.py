@@ -19,11 +19,11 @@ from outsample.config.settings import from_yaml
 from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError, suggestion
 from outsample.evaluation.identity import digest, own_sources
-from outsample.evaluation.live.champion import Champion, following_the_source
+from outsample.evaluation.scoring.grid import own_grid
 from outsample.evaluation.scoring.merit import ranking_score
-from outsample.evaluation.scoring.panel import own_panel
 from outsample.evaluation.scoring.tables import score
 from outsample.evaluation.trial import effective
+from outsample.live.champion import Champion, following_the_source
 from outsample.tracking.pyfunc import CHAMPION_FILE, save_model
 from outsample.tracking.records import CONFIG_DIR, FOLDER, OWN_CODE, ROLE
 from outsample.tracking.store import Store
@@ -108,7 +108,7 @@ class Registry:
         overrides: Sequence[str],
         config_dir: str | None,
     ) -> Champion:
-        tags, panel = run.data.tags, own_panel(forecasts)
+        tags, grid = run.data.tags, own_grid(forecasts)
         settings = amended(from_yaml(self.archive.file(run.info.run_id, "config.yaml")), overrides)
         is_moved = any(override.startswith("data.path=") for override in overrides)
         settings = following_the_source(
@@ -119,13 +119,13 @@ class Registry:
         if tags.get(OWN_CODE, digest(sources)) != digest(sources):
             raise ConfigError(f"The code of {label} has changed since it was tested. Run it again.")
         overall, first = (
-            score(part, settings.intervals) for part in (panel, panel.at(steps=slice(1)))
+            score(part, settings.intervals) for part in (grid, grid.at(steps=slice(1)))
         )
-        skill = ranking_score("skill", panel.is_classifier)
+        skill = ranking_score("skill", grid.is_classifier)
         kept = {name: overall[name] for name in _KEPT_SCORES}
         kept |= {"skill": overall[skill], "first_step_skill": first[skill]}
         backtest = {name: value for name, value in kept.items() if math.isfinite(value)}
-        return Champion(panel.series, label, settings, sources, backtest, run.info.run_id)
+        return Champion(grid.series, label, settings, sources, backtest, run.info.run_id)
 
     def _crown(self, model: Any, version: Any) -> None:
         client, deposed = self.archive.client, model.aliases.get(CHAMPION)

@@ -14,11 +14,11 @@ import pandas as pd
 from outsample.config.settings import from_yaml
 from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError
-from outsample.evaluation.verdict.entrants import Entrant
 from outsample.models.base import Diagnostics
 from outsample.text import from_spreadsheet
 from outsample.tracking.records import FINISHED, ROLE
 from outsample.tracking.store import Store
+from outsample.verdict.entrants import Entrant
 
 _FACTS = ("seconds", "train_")
 

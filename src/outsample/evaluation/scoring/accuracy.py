@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from outsample.evaluation.scoring.panel import Panel
+from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.features.transforms import Floats, direction
 
 
-def point_scores(panel: Panel) -> dict[str, float]:
-    actual, last = panel["actual"], panel["last"]
-    error, size = actual - panel["point"], np.abs(actual) + np.abs(panel["point"])
-    baseline_error = actual - panel["baseline"]
+def point_scores(grid: ForecastGrid) -> dict[str, float]:
+    actual, last = grid["actual"], grid["last"]
+    error, size = actual - grid["point"], np.abs(actual) + np.abs(grid["point"])
+    baseline_error = actual - grid["baseline"]
     return {
         "skill": 1 - np.sum((error / last) ** 2) / np.sum((baseline_error / last) ** 2),
         "mse": np.mean(error**2),
@@ -19,15 +19,15 @@ def point_scores(panel: Panel) -> dict[str, float]:
         "mpe": 100 * np.mean(error / actual),
         "mape": 100 * np.mean(np.abs(error / actual)),
         "smape": 200 * np.mean(np.abs(error) / np.where(size, size, 1)),
-        "mase": np.mean(np.abs(error) / panel["scale"]),
+        "mase": np.mean(np.abs(error) / grid["scale"]),
     }
 
 
-def direction_scores(panel: Panel) -> dict[str, float]:
-    rose = panel.rose
-    brier, baseline = (np.mean((panel[name] - rose) ** 2) for name in ("p_up", "baseline_p_up"))
+def direction_scores(grid: ForecastGrid) -> dict[str, float]:
+    rose = grid.rose
+    brier, baseline = (np.mean((grid[name] - rose) ** 2) for name in ("p_up", "baseline_p_up"))
     return {
-        "hit_rate": hit_rate(panel.calls, direction(panel["last"], panel["actual"])),
+        "hit_rate": hit_rate(grid.calls, direction(grid["last"], grid["actual"])),
         "brier": float(brier),
         "brier_skill": float(1 - brier / baseline),
     }
@@ -38,12 +38,12 @@ def hit_rate(called: Floats, moved: Floats) -> float:
     return float(np.mean(called[is_counted] == moved[is_counted])) if is_counted.any() else np.nan
 
 
-def interval_scores(panel: Panel) -> dict[str, float]:
+def interval_scores(grid: ForecastGrid) -> dict[str, float]:
     """Widths and losses are fractions of the last value (Gneiting and Raftery, 2007)."""
-    actual, unit = panel["actual"], np.abs(panel["last"])
-    scores, pinballs = {}, [np.mean(np.abs(actual - panel["point"]) / unit) / 2]
-    for level in panel.levels:
-        low, high, alpha = panel[f"lo_{level}"], panel[f"hi_{level}"], 1 - float(level) / 100
+    actual, unit = grid["actual"], np.abs(grid["last"])
+    scores, pinballs = {}, [np.mean(np.abs(actual - grid["point"]) / unit) / 2]
+    for level in grid.levels:
+        low, high, alpha = grid[f"lo_{level}"], grid[f"hi_{level}"], 1 - float(level) / 100
         miss = np.maximum(low - actual, 0) + np.maximum(actual - high, 0)
         score = np.mean((high - low + 2 / alpha * miss) / unit)
         scores[f"coverage_{level}"] = float(np.mean(np.where(np.isnan(miss), np.nan, miss == 0)))

@@ -4,33 +4,31 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from outsample.evaluation.scoring.panel import Panel
+from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.features.transforms import Floats
 
 
-def qlike_losses(panel: Panel) -> tuple[Floats, Floats]:
+def qlike_losses(grid: ForecastGrid) -> tuple[Floats, Floats]:
     """The model's and the EWMA's log h + r² / h (Patton, 2011); NaN where either has no variance.
 
     Both forecast the same r, the random walk's error, so the model's h includes its own shift.
     """
-    move, shift = (
-        (panel[name] - panel["baseline"]) / panel["last"] for name in ("actual", "point")
-    )
-    variances = np.array([panel["sigma"] ** 2 + shift**2, panel["ewma_sigma"] ** 2])
+    move, shift = ((grid[name] - grid["baseline"]) / grid["last"] for name in ("actual", "point"))
+    variances = np.array([grid["sigma"] ** 2 + shift**2, grid["ewma_sigma"] ** 2])
     variances[:, ~(variances > 0).all(axis=0)] = np.nan
     own, ewma = np.log(variances) + move**2 / variances
     return own, ewma
 
 
-def volatility_scores(panel: Panel) -> dict[str, float]:
-    own, ewma = qlike_losses(panel)
+def volatility_scores(grid: ForecastGrid) -> dict[str, float]:
+    own, ewma = qlike_losses(grid)
     count = np.isfinite(own).sum()
     return {"qlike": np.nansum(own) / count, "qlike_gain": np.nansum(ewma - own) / count}
 
 
-def tail_scores(panel: Panel, level: float) -> dict[str, float]:
-    """Of the panel's first step, at origins far enough apart that outcomes do not overlap."""
-    apart = panel.at(slice(None, None, int(panel["step"][0, 0])), slice(1))
+def tail_scores(grid: ForecastGrid, level: float) -> dict[str, float]:
+    """Of the grid's first step, at origins far enough apart that outcomes do not overlap."""
+    apart = grid.at(slice(None, None, int(grid["step"][0, 0])), slice(1))
     loss = ((apart["last"] - apart["actual"]) / np.abs(apart["last"])).ravel()
     limit, shortfall = apart["var"].ravel(), apart["es"].ravel()
     if np.isnan(loss + limit).any():

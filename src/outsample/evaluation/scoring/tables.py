@@ -9,7 +9,7 @@ import pandas as pd
 from outsample.config.settings import IntervalSettings, TradingSettings
 from outsample.evaluation.forecasting import FALLBACKS, NOT_CONVERGED, OUTLIER
 from outsample.evaluation.scoring.accuracy import direction_scores, interval_scores, point_scores
-from outsample.evaluation.scoring.panel import Panel, panels
+from outsample.evaluation.scoring.grid import ForecastGrid, grids
 from outsample.evaluation.scoring.risk import tail_scores, volatility_scores
 from outsample.evaluation.scoring.trading import trading_scores
 
@@ -26,8 +26,8 @@ def overall_scores(
 ) -> pd.DataFrame:
     """A row per series and model, over all origins and steps."""
     return pd.DataFrame(
-        {"series": panel.series, "model": panel.model} | score(panel, intervals, trading)
-        for panel in panels(forecasts)
+        {"series": grid.series, "model": grid.model} | score(grid, intervals, trading)
+        for grid in grids(forecasts)
     )
 
 
@@ -36,28 +36,28 @@ def step_scores(
 ) -> pd.DataFrame:
     """A row per series, model and step."""
     return pd.DataFrame(
-        {"series": panel.series, "model": panel.model, "step": step} | scores
-        for panel in panels(forecasts)
-        for step, scores in score_steps(panel, intervals).items()
+        {"series": grid.series, "model": grid.model, "step": step} | scores
+        for grid in grids(forecasts)
+        for step, scores in score_steps(grid, intervals).items()
     )
 
 
-def score_steps(panel: Panel, intervals: IntervalSettings) -> dict[int, dict[str, float]]:
+def score_steps(grid: ForecastGrid, intervals: IntervalSettings) -> dict[int, dict[str, float]]:
     return {
-        int(step): score(panel.at(steps=slice(number, number + 1)), intervals)
-        for number, step in enumerate(panel["step"][0])
+        int(step): score(grid.at(steps=slice(number, number + 1)), intervals)
+        for number, step in enumerate(grid["step"][0])
     }
 
 
 def score(
-    panel: Panel, intervals: IntervalSettings, trading: TradingSettings | None = None
+    grid: ForecastGrid, intervals: IntervalSettings, trading: TradingSettings | None = None
 ) -> dict[str, float]:
     with np.errstate(all="ignore"):
-        first = point_scores(panel) | direction_scores(panel)
-        rest = interval_scores(panel) | volatility_scores(panel)
-        rest |= tail_scores(panel, intervals.risk_level)
-        rest |= trading_scores(panel, trading) if trading else {}
-    return _defined(first) | _counts(panel) | _defined(rest)
+        first = point_scores(grid) | direction_scores(grid)
+        rest = interval_scores(grid) | volatility_scores(grid)
+        rest |= tail_scores(grid, intervals.risk_level)
+        rest |= trading_scores(grid, trading) if trading else {}
+    return _defined(first) | _counts(grid) | _defined(rest)
 
 
 def _defined(scores: Mapping[str, float]) -> dict[str, float]:
@@ -66,8 +66,8 @@ def _defined(scores: Mapping[str, float]) -> dict[str, float]:
     }
 
 
-def _counts(panel: Panel) -> dict[str, float]:
-    status = panel["status"]
+def _counts(grid: ForecastGrid) -> dict[str, float]:
+    status = grid["status"]
     counts = {
         name: int(np.isin(status, kinds).any(axis=1).sum()) for name, kinds in _TROUBLES.items()
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 from outsample.config.settings import TradingSettings
 from outsample.data.table import years_since_first
-from outsample.evaluation.scoring.panel import Panel
+from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.features.transforms import Floats, direction
 
 RULES = {"long_flat": "long/flat", "long_short": "long/short", "hold": "buy and hold"}
@@ -39,18 +39,18 @@ class Account:
         return float(self.net.mean() / spread) if spread else np.nan
 
 
-def accounts(panel: Panel, settings: TradingSettings) -> dict[str, Account]:
+def accounts(grid: ForecastGrid, settings: TradingSettings) -> dict[str, Account]:
     """By rule; none if a price is zero or less.
 
     The signal is the forecast's side of the baseline's, since a smoother's lag cannot be traded.
     """
-    price = panel["price"][:, 0]
+    price = grid["price"][:, 0]
     if len(price) < 2 or not (price > 0).all():
         return {}
-    if panel.is_classifier:
-        signals = np.sign(panel["p_up"] - panel["baseline_p_up"])[:, 0]
+    if grid.is_classifier:
+        signals = np.sign(grid["p_up"] - grid["baseline_p_up"])[:, 0]
     else:
-        signals = direction(panel["baseline"], panel["point"])[:, 0]
+        signals = direction(grid["baseline"], grid["point"])[:, 0]
     returns = np.diff(price) / price[:-1]
     delayed = np.append(np.zeros(min(settings.delay, len(price))), signals)[: len(returns)]
     positions = (np.maximum(delayed, 0), delayed, np.ones(len(returns)))
@@ -62,10 +62,10 @@ def accounts(panel: Panel, settings: TradingSettings) -> dict[str, Account]:
     }
 
 
-def trading_scores(panel: Panel, settings: TradingSettings) -> dict[str, float]:
+def trading_scores(grid: ForecastGrid, settings: TradingSettings) -> dict[str, float]:
     scores = {f"{rule}_{measure}": np.nan for rule in RULES for measure in MEASURES}
-    years = years_since_first(panel["origin"][:, 0])[-1]
-    for rule, account in accounts(panel, settings).items():
+    years = years_since_first(grid["origin"][:, 0])[-1]
+    for rule, account in accounts(grid, settings).items():
         equity = account.equity
         values = (
             equity[-1] ** (1 / years) - 1,

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from outsample.config.section import spell
-from outsample.evaluation.verdict.boards import Board
-from outsample.evaluation.verdict.entrants import Entrant
 from outsample.models.base import Diagnostics
 from outsample.report.canvas import COLOURS, GREY, INK, bars, draw, short, tame
 from outsample.report.page import Picture
+from outsample.verdict.boards import Board
+from outsample.verdict.entrants import Entrant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

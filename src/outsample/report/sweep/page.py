@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from outsample.data.table import day
 from outsample.errors import count
-from outsample.evaluation.scoring.panel import own_panel
-from outsample.evaluation.verdict.boards import Board
-from outsample.evaluation.verdict.sentences import remarks, verdict, volatility_verdict
-from outsample.evaluation.verdict.tables import leaderboard, over_seeds, pooled, verdicts
+from outsample.evaluation.scoring.grid import own_grid
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
 from outsample.report.sweep import comparisons, tables, timelines
 from outsample.text import spreadsheet_csv
+from outsample.verdict.boards import Board
+from outsample.verdict.sentences import remarks, verdict, volatility_verdict
+from outsample.verdict.tables import leaderboard, over_seeds, pooled, verdicts
 
 _MOST_IN_FULL, _MOST_BOARDS, _MOST_ROWS, _FEW_ROWS, _MOST_LINES, _MOST_NOTES = 4, 20, 25, 5, 4, 20
 
@@ -97,15 +97,15 @@ def _board_sections(board: Board, is_in_full: bool) -> Iterator[tuple[str, list[
     if not (is_in_full and board.trials):
         return
     best, shown = board.trials[0], [*board.trials[:_MOST_LINES], *filter(None, [board.leader])]
-    panels = {entrant: own_panel(entrant.load()) for entrant in shown}
+    grids = {entrant: own_grid(entrant.load()) for entrant in shown}
     yield "settings", [*comparisons.setting_pictures(board), *comparisons.training_picture(board)]
-    errors = timelines.loss_pictures(panels, board.skill)
-    yield "forecasts", [timelines.forecast_picture(best, panels[best]), *errors]
+    errors = timelines.loss_pictures(grids, board.skill)
+    yield "forecasts", [timelines.forecast_picture(best, grids[best]), *errors]
     if not best.is_direction and not math.isnan(best.scores["coverage_80"]):
-        coverage = timelines.coverage_picture(best, panels[best])
+        coverage = timelines.coverage_picture(best, grids[best])
         yield "intervals and risk", [*tables.range_tables(board, _FEW_ROWS), coverage]
     yield "inputs", list(_importances(board))
-    equity = timelines.equity_picture(best, panels[best])
+    equity = timelines.equity_picture(best, grids[best])
     yield "profit", [*tables.trading_table(board, _FEW_ROWS), *equity]
 
 
@@ -116,10 +116,10 @@ def _seeds_table(board: Board) -> Iterator[Table]:
 
 
 def _footing(board: Board) -> Text:
-    panel, smooth = own_panel(board.ranked[0].load()), board.any.settings.target.smooth
-    origins, what = panel["origin"][:, 0], f"A {smooth}-row EMA" if smooth else "The price"
+    grid, smooth = own_grid(board.ranked[0].load()), board.any.settings.target.smooth
+    origins, what = grid["origin"][:, 0], f"A {smooth}-row EMA" if smooth else "The price"
     return Text(
-        f"{what}, {count(panel.shape[1], 'step')} ahead from {count(len(origins), 'origin')}, "
+        f"{what}, {count(grid.shape[1], 'step')} ahead from {count(len(origins), 'origin')}, "
         f"{day(origins[0])} to {day(origins[-1])}.",
         "note",
     )

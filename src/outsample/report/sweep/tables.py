@@ -6,11 +6,11 @@ import pandas as pd
 
 from outsample.errors import count
 from outsample.evaluation.scoring.trading import MEASURES, RULES
-from outsample.evaluation.verdict.boards import Board
-from outsample.evaluation.verdict.confidence import MOST_FOR_CONFIDENCE_SET
-from outsample.evaluation.verdict.tables import row_of
 from outsample.report.page import Columns, Table
 from outsample.report.sweep.comparisons import leading
+from outsample.verdict.boards import Board
+from outsample.verdict.confidence import MOST_FOR_CONFIDENCE_SET
+from outsample.verdict.tables import row_of
 
 _TRIAL: Columns = {"#": ("rank", ".0f"), "trial": ("trial", "")}
 _OF_PRICES: Columns = {

@@ -8,12 +8,12 @@ from outsample.data.table import day
 from outsample.errors import count
 from outsample.evaluation.plan import Plan
 from outsample.evaluation.trial import Trial
-from outsample.evaluation.verdict.boards import Board
-from outsample.evaluation.verdict.sentences import remarks, verdict, volatility_verdict
-from outsample.evaluation.verdict.tables import over_seeds, pooled
 from outsample.report.sweep.page import clearest_first
 from outsample.report.sweep.tables import POOLED, SEEDS, board_rows, headline_columns
 from outsample.report.terminal import print_rows, say
+from outsample.verdict.boards import Board
+from outsample.verdict.sentences import remarks, verdict, volatility_verdict
+from outsample.verdict.tables import over_seeds, pooled
 
 _ROWS_IN_ALL = 60
 _MOST_ROWS = 30

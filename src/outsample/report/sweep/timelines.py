@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from outsample.evaluation.scoring.panel import Panel
+from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.evaluation.scoring.trading import RULES, accounts
-from outsample.evaluation.verdict.entrants import Entrant
-from outsample.evaluation.verdict.leader import LEADER
 from outsample.report.bands import paint_bands
 from outsample.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, bars, draw, short, tame
 from outsample.report.page import Picture
+from outsample.verdict.entrants import Entrant
+from outsample.verdict.leader import LEADER
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 _SHOWN_ORIGINS = 100
 
 
-def forecast_picture(entrant: Entrant, panel: Panel) -> Picture:
-    latest = panel.at(slice(-_SHOWN_ORIGINS, None), slice(-1, None))
+def forecast_picture(entrant: Entrant, grid: ForecastGrid) -> Picture:
+    latest = grid.at(slice(-_SHOWN_ORIGINS, None), slice(-1, None))
     dates = latest["date"].ravel()
 
     def paint_prices(axes: "Axes") -> None:
@@ -41,7 +41,7 @@ def forecast_picture(entrant: Entrant, panel: Panel) -> Picture:
         else "One dot in five should miss the dark band, and one in twenty the light. A line that "
         "trails the dots is only repeating the last price."
     )
-    title = f"Latest forecasts of {entrant.label}, step {panel.shape[1]}"
+    title = f"Latest forecasts of {entrant.label}, step {grid.shape[1]}"
     png = draw(paint_chances if entrant.is_direction else paint_prices)
     return Picture("forecasts", title, reading, png)
 
@@ -51,9 +51,9 @@ def _style(number: int, entrant: Entrant) -> dict[str, Any]:
     return {"color": COLOURS[number], "label": short(entrant.label, 26)} | own
 
 
-def loss_pictures(panels: Mapping[Entrant, Panel], skill: str) -> Iterator[Picture]:
-    origins = next(iter(panels.values()))["origin"][:, 0]
-    losses = {one: one.losses.plain for one in panels if one.losses is not None}
+def loss_pictures(grids: Mapping[Entrant, ForecastGrid], skill: str) -> Iterator[Picture]:
+    origins = next(iter(grids.values()))["origin"][:, 0]
+    losses = {one: one.losses.plain for one in grids if one.losses is not None}
 
     def lines(curves: Mapping[Entrant, pd.Series], axis: str, marker: str = "") -> bytes:
         if len(places := next(iter(curves.values())).index) == 1:
@@ -85,7 +85,7 @@ def loss_pictures(panels: Mapping[Entrant, Panel], skill: str) -> Iterator[Pictu
     yield Picture("cumulative", "Cumulative gain over the baseline", reading, lines(gains, ""))
     by_step = {
         one: pd.Series({step: scores[skill] for step, scores in one.step_scores.items()})
-        for one in panels
+        for one in grids
     }
     reading = "Above zero, less error than the baseline so many steps ahead."
     yield Picture("by_step", "Error by step", reading, lines(by_step, "steps ahead", "o"))
@@ -99,14 +99,14 @@ def loss_pictures(panels: Mapping[Entrant, Panel], skill: str) -> Iterator[Pictu
         )
 
 
-def coverage_picture(entrant: Entrant, panel: Panel) -> Picture:
-    span = max(5, min(250, panel.shape[0] // 4))
+def coverage_picture(entrant: Entrant, grid: ForecastGrid) -> Picture:
+    span = max(5, min(250, grid.shape[0] // 4))
 
     def paint(axes: "Axes") -> None:
         for level, colour in (("80", BLUE), ("95", ORANGE)):
-            actual = panel["actual"]
-            inside = (panel[f"lo_{level}"] <= actual) & (actual <= panel[f"hi_{level}"])
-            shares = pd.Series(100 * inside.mean(axis=1), panel["origin"][:, 0])
+            actual = grid["actual"]
+            inside = (grid[f"lo_{level}"] <= actual) & (actual <= grid[f"hi_{level}"])
+            shares = pd.Series(100 * inside.mean(axis=1), grid["origin"][:, 0])
             axes.plot(shares.rolling(span).mean(), color=colour, label=f"{level}% interval")
             axes.axhline(float(level), color=colour, linestyle=":", linewidth=1)
         axes.set_ylabel("outcomes inside (%)")
@@ -115,12 +115,12 @@ def coverage_picture(entrant: Entrant, panel: Panel) -> Picture:
     return Picture("coverage", f"Coverage of {entrant.label}", reading, draw(paint))
 
 
-def equity_picture(entrant: Entrant, panel: Panel) -> Iterator[Picture]:
-    found = accounts(panel, entrant.trading)
+def equity_picture(entrant: Entrant, grid: ForecastGrid) -> Iterator[Picture]:
+    found = accounts(grid, entrant.trading)
 
     def paint(axes: "Axes") -> None:
         for (rule, account), colour in zip(found.items(), (BLUE, ORANGE, GREY), strict=True):
-            axes.plot(panel["origin"][:, 0], account.equity, color=colour, label=RULES[rule])
+            axes.plot(grid["origin"][:, 0], account.equity, color=colour, label=RULES[rule])
         axes.set_ylabel("value of 1")
 
     if found:

@@ -6,7 +6,7 @@ from arch.bootstrap import MCS, SPA, StationaryBootstrap, StepM
 
 import outsample
 from helpers import walk
-from outsample.evaluation.verdict import bootstrap, confidence
+from outsample.verdict import bootstrap, confidence
 
 BLOCK, DRAWS = 6, 200
 

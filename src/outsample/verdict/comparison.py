@@ -7,15 +7,15 @@ from enum import Enum, auto
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.evaluation.verdict.bootstrap import (
+from outsample.features.transforms import Floats
+from outsample.verdict.bootstrap import (
     DRAWS,
     Studentised,
     block_length,
     resamples,
     step_down,
 )
-from outsample.evaluation.verdict.losses import least_origins
-from outsample.features.transforms import Floats
+from outsample.verdict.losses import least_origins
 
 LEVEL = 0.05
 

@@ -5,21 +5,21 @@ import math
 import numpy as np
 from scipy import special
 
-from outsample.evaluation.scoring.panel import Panel
-from outsample.evaluation.verdict.losses import Losses, least_origins
+from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.features.transforms import Floats, direction
+from outsample.verdict.losses import Losses, least_origins
 
 _UNDEFINED = (math.nan, math.nan)
 
 
-def pairwise_tests(panel: Panel, losses: Losses) -> dict[str, float]:
+def pairwise_tests(grid: ForecastGrid, losses: Losses) -> dict[str, float]:
     """Each statistic is positive, and its one-sided p-value small, where the trial is better."""
     gain, horizon = losses.weighted[1] - losses.weighted[0], losses.horizon
-    moved = direction(panel["last"], panel["actual"])
+    moved = direction(grid["last"], grid["actual"])
     tests = {
         "dm": diebold_mariano(gain, horizon),
         "cw": diebold_mariano(gain + losses.gap, horizon),  # Clark and West's (2007) adjustment
-        "pt": pesaran_timmermann(panel.calls[:, 0], moved[:, 0]),
+        "pt": pesaran_timmermann(grid.calls[:, 0], moved[:, 0]),
     }
     return {
         f"{name}_{part}": value

@@ -7,10 +7,10 @@ import pandas as pd
 
 from outsample.data.series import PriceSeries
 from outsample.errors import DataError
-from outsample.evaluation.live.champion import Champion, own_modules
 from outsample.evaluation.trial import Trial, effective
 from outsample.evaluation.walk_forward import forecast_ahead
 from outsample.features.transforms import smoothed
+from outsample.live.champion import Champion, own_modules
 
 # Of the ratio between an old price and its revision, from one row to the next.
 _SAME_FACTOR, _NO_FACTOR = 2e-4, 1e-9

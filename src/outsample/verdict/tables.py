@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from outsample.evaluation.scoring.tables import COUNTS
-from outsample.evaluation.verdict.boards import Board
-from outsample.evaluation.verdict.entrants import Entrant
-from outsample.evaluation.verdict.sentences import verdict, volatility_verdict
+from outsample.verdict.boards import Board
+from outsample.verdict.entrants import Entrant
+from outsample.verdict.sentences import verdict, volatility_verdict
 
 _LAST_COLUMNS = ["seconds", "error", "run_id", "ranked_by", "is_direction", "key"]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from outsample.config.settings import TradingSettings
-from outsample.evaluation.scoring.panel import Panel
+from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.evaluation.scoring.risk import qlike_losses
 from outsample.evaluation.scoring.trading import accounts
 from outsample.features.transforms import Floats
@@ -27,16 +27,16 @@ class Losses:
     horizon: int
 
     @classmethod
-    def of(cls, panel: Panel, is_direction: bool, trading: TradingSettings) -> "Losses":
+    def of(cls, grid: ForecastGrid, is_direction: bool, trading: TradingSettings) -> "Losses":
         """Weighting keeps a few wild days from deciding a test, which would cost it its power."""
         with np.errstate(all="ignore"):
             if is_direction:
-                pair, truth = np.array([panel["p_up"], panel["baseline_p_up"]]), panel.rose
-                unit = scale = np.ones(panel.shape)
+                pair, truth = np.array([grid["p_up"], grid["baseline_p_up"]]), grid.rose
+                unit = scale = np.ones(grid.shape)
             else:
-                pair, truth = np.array([panel["point"], panel["baseline"]]), panel["actual"]
-                unit, floor = np.abs(panel["last"]), panel["scale"] * np.sqrt(panel["step"])
-                scale = np.where(np.isnan(panel["ewma_sigma"]), floor, panel["ewma_sigma"] * unit)
+                pair, truth = np.array([grid["point"], grid["baseline"]]), grid["actual"]
+                unit, floor = np.abs(grid["last"]), grid["scale"] * np.sqrt(grid["step"])
+                scale = np.where(np.isnan(grid["ewma_sigma"]), floor, grid["ewma_sigma"] * unit)
                 scale = np.maximum(scale, _LEAST_SCALE * floor)
             scale = np.where(scale > 0, scale, np.inf)
             # Forecasts that differ by rounding alone must not look like a steady, tiny gain.
@@ -45,10 +45,10 @@ class Losses:
                 weighted=np.mean(((truth - pair) / scale) ** 2, axis=2),
                 first_step=((truth - pair) / scale)[..., 0] ** 2,
                 plain=np.mean(((truth - pair) / unit) ** 2, axis=2),
-                qlike=np.mean(qlike_losses(panel), axis=2),
+                qlike=np.mean(qlike_losses(grid), axis=2),
                 gap=np.mean(((pair[0] - pair[1]) / scale) ** 2, axis=1),
-                returns={rule: one.net for rule, one in accounts(panel, trading).items()},
-                horizon=panel.shape[1],
+                returns={rule: one.net for rule, one in accounts(grid, trading).items()},
+                horizon=grid.shape[1],
             )
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
-from outsample.evaluation.live.champion import Champion
 from outsample.evaluation.scoring.accuracy import direction_scores, interval_scores, point_scores
+from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.evaluation.scoring.merit import ranking_score
-from outsample.evaluation.scoring.panel import Panel
-from outsample.evaluation.verdict.pairwise import diebold_mariano
 from outsample.features.transforms import Floats
+from outsample.live.champion import Champion
+from outsample.verdict.pairwise import diebold_mariano
 
 STALE_DAYS = 4  # that a bar may be overdue
 
@@ -34,44 +34,44 @@ def own_rows(champion: Champion, rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["version"] == champion.version]
 
 
-def as_panel(rows: pd.DataFrame) -> Panel:
+def as_grid(rows: pd.DataFrame) -> ForecastGrid:
     """The ledger's rows that have an outcome, all steps in one column."""
     scored = rows["actual"].notna().to_numpy()
-    return Panel("", "", {str(name): rows[name].to_numpy()[scored, None] for name in rows})
+    return ForecastGrid("", "", {str(name): rows[name].to_numpy()[scored, None] for name in rows})
 
 
 def live_scores(rows: pd.DataFrame) -> dict[str, float]:
-    panel = as_panel(rows)
+    grid = as_grid(rows)
     counts = {
-        "scored": len(np.unique(panel["origin"])),
+        "scored": len(np.unique(grid["origin"])),
         "late": rows["origin"][rows["late"]].nunique(),
     }
     if not counts["scored"]:
         return dict(counts)
     with np.errstate(all="ignore"):
-        scores = point_scores(panel) | direction_scores(panel) | interval_scores(panel)
-        scores["skill"] = scores[ranking_score("skill", panel.is_classifier)]
+        scores = point_scores(grid) | direction_scores(grid) | interval_scores(grid)
+        scores["skill"] = scores[ranking_score("skill", grid.is_classifier)]
     return counts | {name: value for name, value in scores.items() if math.isfinite(value)}
 
 
-def losses(panel: Panel) -> Floats:
+def losses(grid: ForecastGrid) -> Floats:
     """The champion's and the baseline's, as behind skill."""
-    if panel.is_classifier:
-        misses = np.array([panel[name] - panel.rose for name in ("p_up", "baseline_p_up")])
+    if grid.is_classifier:
+        misses = np.array([grid[name] - grid.rose for name in ("p_up", "baseline_p_up")])
         return np.asarray(misses[..., 0] ** 2)
-    errors = np.array([panel["actual"] - panel[name] for name in ("point", "baseline")])
+    errors = np.array([grid["actual"] - grid[name] for name in ("point", "baseline")])
     with np.errstate(all="ignore"):
-        return np.asarray((errors / panel["last"])[..., 0] ** 2)
+        return np.asarray((errors / grid["last"])[..., 0] ** 2)
 
 
 def drift_alerts(champion: Champion, rows: pd.DataFrame) -> Iterator[Alert]:
     """On the first step of the latest origins, whose outcomes do not overlap."""
     from scipy.stats import binomtest
 
-    panel = as_panel(rows[rows["step"] == 1]).at(slice(-_RECENT_ORIGINS, None))
-    if (count := panel.shape[0]) < _LEAST_ORIGINS:
+    grid = as_grid(rows[rows["step"] == 1]).at(slice(-_RECENT_ORIGINS, None))
+    if (count := grid.shape[0]) < _LEAST_ORIGINS:
         return
-    (own, baseline), promised = losses(panel), champion.backtest.get("first_step_skill", 0)
+    (own, baseline), promised = losses(grid), champion.backtest.get("first_step_skill", 0)
     if diebold_mariano(own - (1 - promised) * baseline, 1)[1] < _ALARM_LEVEL:
         yield Alert(
             "skill",
@@ -79,9 +79,9 @@ def drift_alerts(champion: Champion, rows: pd.DataFrame) -> Iterator[Alert]:
             f"Skill has drifted: {1 - own.sum() / baseline.sum():+.1%} over the last {count} "
             f"origins, against {promised:+.1%} in the backtest.",
         )
-    for level in () if panel.is_classifier else (80, 95):
-        actual = panel["actual"]
-        inside = int(np.sum((panel[f"lo_{level}"] <= actual) & (actual <= panel[f"hi_{level}"])))
+    for level in () if grid.is_classifier else (80, 95):
+        actual = grid["actual"]
+        inside = int(np.sum((grid[f"lo_{level}"] <= actual) & (actual <= grid[f"hi_{level}"])))
         if binomtest(inside, count, level / 100).pvalue < _ALARM_LEVEL:
             yield Alert(
                 "coverage",

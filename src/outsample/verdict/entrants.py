@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from outsample.config.settings import BASELINE, IntervalSettings, Settings, TradingSettings
-from outsample.evaluation.scoring.panel import own_panel
+from outsample.evaluation.scoring.grid import own_grid
 from outsample.evaluation.scoring.tables import score, score_steps
-from outsample.evaluation.verdict.losses import Losses
-from outsample.evaluation.verdict.pairwise import pairwise_tests
 from outsample.models.base import Diagnostics
+from outsample.verdict.losses import Losses
+from outsample.verdict.pairwise import pairwise_tests
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +45,8 @@ class Entrant:
 
     def scored(self, forecasts: pd.DataFrame, known: Mapping[str, float]) -> "Entrant":
         """`known` is what the table cannot tell: the time taken, and the training error."""
-        panel = own_panel(forecasts)
-        losses = Losses.of(panel, self.is_direction, self.trading)
-        scores = score(panel, self.intervals, self.trading) | pairwise_tests(panel, losses)
-        steps = score_steps(panel, self.intervals)
+        grid = own_grid(forecasts)
+        losses = Losses.of(grid, self.is_direction, self.trading)
+        scores = score(grid, self.intervals, self.trading) | pairwise_tests(grid, losses)
+        steps = score_steps(grid, self.intervals)
         return replace(self, scores=scores | dict(known), step_scores=steps, losses=losses)

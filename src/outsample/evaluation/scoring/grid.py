@@ -13,7 +13,7 @@ from outsample.features.transforms import Floats, direction, rises
 
 
 @dataclass(frozen=True)
-class Panel:
+class ForecastGrid:
     """The baseline's forecasts are there too, as `baseline` and `baseline_p_up`."""
 
     series: str
@@ -48,12 +48,12 @@ class Panel:
     def rose(self) -> Floats:
         return rises(self["last"], self["actual"]).astype(np.float64)
 
-    def at(self, origins: slice = slice(None), steps: slice = slice(None)) -> "Panel":
+    def at(self, origins: slice = slice(None), steps: slice = slice(None)) -> "ForecastGrid":
         columns = {name: values[origins, steps] for name, values in self.columns.items()}
-        return Panel(self.series, self.model, columns)
+        return ForecastGrid(self.series, self.model, columns)
 
 
-def panels(forecasts: pd.DataFrame) -> Iterator[Panel]:
+def grids(forecasts: pd.DataFrame) -> Iterator[ForecastGrid]:
     """By series and model. Each has its rows in the order of origin and step."""
     columns = {str(name): values.to_numpy() for name, values in forecasts.items()}
     groups: dict[Any, Any] = forecasts.groupby(["series", "model"], sort=False).indices
@@ -63,9 +63,9 @@ def panels(forecasts: pd.DataFrame) -> Iterator[Panel]:
         for name, source in (("baseline", "point"), ("baseline_p_up", "p_up")):
             if source in columns and (series, BASELINE) in groups:
                 own[name] = columns[source][groups[series, BASELINE]].reshape(-1, steps)
-        yield Panel(series, model, own)
+        yield ForecastGrid(series, model, own)
 
 
-def own_panel(forecasts: pd.DataFrame) -> Panel:
+def own_grid(forecasts: pd.DataFrame) -> ForecastGrid:
     """Of one trial's table, where the baseline's rows come last."""
-    return next(panels(forecasts))
+    return next(grids(forecasts))

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from outsample.evaluation.verdict.losses import least_origins
 from outsample.features.transforms import Floats
+from outsample.verdict.losses import least_origins
 
 
 def deflated_sharpe(returns: Floats, trials: int, spread: float) -> float:

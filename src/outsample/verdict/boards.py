@@ -9,13 +9,13 @@ from typing import Any, cast
 import numpy as np
 
 from outsample.evaluation.scoring.merit import demerit, ideals, ranking_score
-from outsample.evaluation.verdict.comparison import Comparison, Obstacle, compare
-from outsample.evaluation.verdict.confidence import confidence_set, skill_intervals
-from outsample.evaluation.verdict.entrants import Entrant
-from outsample.evaluation.verdict.leader import follow_the_leader
-from outsample.evaluation.verdict.losses import Losses, least_origins
-from outsample.evaluation.verdict.sharpe import deflated_sharpe
 from outsample.features.transforms import Floats
+from outsample.verdict.comparison import Comparison, Obstacle, compare
+from outsample.verdict.confidence import confidence_set, skill_intervals
+from outsample.verdict.entrants import Entrant
+from outsample.verdict.leader import follow_the_leader
+from outsample.verdict.losses import Losses, least_origins
+from outsample.verdict.sharpe import deflated_sharpe
 
 _WORST_LOSS = 1e12  # a forecast that is absurdly far off must not overflow the tests
 

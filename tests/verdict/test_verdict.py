@@ -6,13 +6,13 @@ from scipy import stats
 
 import outsample
 from helpers import baseline_rows, entrants, from_returns, own_rows, walk
-from outsample.evaluation.verdict import comparison, confidence
-from outsample.evaluation.verdict.boards import judge
-from outsample.evaluation.verdict.leader import leaders
-from outsample.evaluation.verdict.pairwise import diebold_mariano, pesaran_timmermann
-from outsample.evaluation.verdict.sentences import remarks, verdict, volatility_verdict
-from outsample.evaluation.verdict.sharpe import deflated_sharpe
-from outsample.evaluation.verdict.tables import leaderboard, over_seeds, pooled
+from outsample.verdict import comparison, confidence
+from outsample.verdict.boards import judge
+from outsample.verdict.leader import leaders
+from outsample.verdict.pairwise import diebold_mariano, pesaran_timmermann
+from outsample.verdict.sentences import remarks, verdict, volatility_verdict
+from outsample.verdict.sharpe import deflated_sharpe
+from outsample.verdict.tables import leaderboard, over_seeds, pooled
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=(500, 20))

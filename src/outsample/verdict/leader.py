@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.config.settings import BASELINE
-from outsample.evaluation.verdict.entrants import Entrant
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
+from outsample.verdict.entrants import Entrant
 
 LEADER = "follow the leader"
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from outsample.errors import count, listing
-from outsample.evaluation.verdict.boards import Board
-from outsample.evaluation.verdict.comparison import Comparison, Obstacle
-from outsample.evaluation.verdict.losses import least_origins
+from outsample.verdict.boards import Board
+from outsample.verdict.comparison import Comparison, Obstacle
+from outsample.verdict.losses import least_origins
 
 
 def verdict(board: Board, boards: Sequence[Board]) -> str:
