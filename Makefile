@@ -41,6 +41,8 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/learners.py .venv-peers/bin/python
 	$(ONE_THREAD) PYTHONPATH=tests $(BIN)/python benchmarks/likelihoods.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/intervals.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/judging.py
 	$(BIN)/python benchmarks/read_csv.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/web.py

@@ -1,89 +1,184 @@
-"""How often a sweep's verdict declares a winner, and how often conformal intervals cover.
+"""How often the verdict sees skill where there is none, and misses it where there is some.
 
-The argument, if any, is the number of simulated series for each row.
+The first argument, if any, is the number of simulated series for each row. Any others name the
+tables to print: nulls, variance, marks, sizes, power.
 """
 
 import sys
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-import pandas as pd
-from arch.data import nasdaq, sp500
+import simulated
+from simulated import sweep
 
-import outsample
-from outsample.config.sweep import expand
-from outsample.data.series import whole_series
-from outsample.data.table import VALUE_COLUMNS
-from outsample.evaluation.outcome import evaluate
-from outsample.evaluation.trial import Trial, effective
-from outsample.verdict.boards import judge
-from outsample.verdict.entrants import Entrant
-
-WINDOW = 500
-LINES = [
+ORIGINS, FEW_FITS = 500, "evaluation.refit=125"
+REGRESSORS = (
+    "model=ridge features.lags=1,5 model.alpha=1,1000",
+    "model=arima model.order=[1,0,0],[0,0,1]",
+    "model=arma_garch model.order=[0,0,0]",
+    "model=lightgbm model.n_estimators=20 model.num_leaves=3 features.lags=2",
+    "model=drift",
+)
+CLASSIFIERS = (
+    "model=lightgbm_classifier model.n_estimators=5,30 model.num_leaves=2",
+    "model=random_forest_classifier model.n_estimators=10 model.max_depth=1",
+)
+HOPELESS = ("model=trend model.degree=0,1,2",)
+HOPELESS_CLASSIFIERS = ("model=coin_flip,last_direction",)
+VARIANCES = (
+    "model=arma_garch model.order=[0,0,0] model.variance=garch,gjr model.distribution=normal,t",
+    "model=drift",
+    "model=ridge",
+)
+TWENTY = (
     "model=ridge features.lags=1,2,3,5,10 model.alpha=1,1000",
     "model=arima model.order=[1,0,0],[0,0,1],[1,0,1]",
     "model=best_linear model.lags=2,5",
     "model=ets model.trend=none,damped",
     "model=lightgbm model.n_estimators=20 model.num_leaves=3 features.lags=2",
     "model=drift evaluation.window=250,500",
-]
+)
+BOTH = {"regressors": REGRESSORS, "classifiers": CLASSIFIERS}
+AR_OF_A_QUARTER = partial(simulated.autoregression, 0.25)
+
+NULLS = {
+    "GARCH-t": (simulated.garch, BOTH, ""),
+    "10% yearly drift": (partial(simulated.drifting, 0.1), BOTH, ""),
+    "50% yearly drift": (partial(simulated.drifting, 0.5), BOTH, ""),
+    "20% flat days": (simulated.flat_days, BOTH, ""),
+    "weekends filled in": (simulated.filled_weekends, BOTH, ""),
+    "skewed, with jumps": (simulated.jumpy, BOTH, ""),
+    "skewed, through a five-day EMA": (simulated.jumpy, BOTH, "target.smooth=5"),
+    "all trials hopeless": (
+        simulated.garch,
+        {"regressors": HOPELESS, "classifiers": HOPELESS_CLASSIFIERS},
+        "",
+    ),
+}
+MARKS = {
+    "monthly averages": partial(simulated.averaged, 21),
+    "a bid-ask spread of 1%": simulated.bouncing,
+}
 
 
-def simulate(rows: int, phi: float, seed: int) -> np.ndarray:
-    """Prices whose log returns are AR(1), with GARCH(1,1) errors of Student's t with 5 degrees."""
-    draws = np.random.default_rng(seed).standard_t(5, rows + 200) * np.sqrt(3 / 5)
-    returns, variance, value = [], 1.0, 0.0
-    for draw in draws:
-        shock = np.sqrt(variance) * draw
-        variance, value = 0.02 + 0.08 * shock**2 + 0.90 * variance, phi * value + shock
-        returns.append(value)
-    return 100 * np.exp(np.cumsum(returns[200:]) / 100)
+def on_a_null(form, sweeps, shared, seed):
+    boards = sweep(form, sweeps.values(), ORIGINS, seed, f"{FEW_FITS} {shared}")
+    found = {}
+    for kind, board in zip(sweeps, boards, strict=True):
+        found[f"{kind} skilled"] = bool(board.main.test.over_all.winners)
+        found[f"{kind} over the baseline"] = bool(board.main.test.over_baseline.winners)
+    found["beats holding"] = any(
+        value > 0.95
+        for trial in boards[0].trials
+        for name, value in boards[0].findings[trial].items()
+        if name.endswith("excess_deflated_sharpe")
+    )
+    return found
 
 
-def has_winner(phi: float, origins: int, horizon: int, seed: int, lines: list[str] = LINES) -> bool:
-    prices = simulate(WINDOW + origins + horizon + 1, phi, seed)
-    bars = pd.DataFrame({"date": np.arange(len(prices)), "close": prices})
-    bars = bars.reindex(columns=["date", *VALUE_COLUMNS])
-    series, entrants = whole_series("simulated", bars), []
-    shared = [f"evaluation.{s}" for s in (f"horizon={horizon}", f"window={WINDOW}", "refit=250")]
-    for line in ["model=random_walk", *lines]:
-        for settings in map(effective, expand([*shared, *line.split()]).trials):
-            trial = Trial(series, settings, origins, horizon)
-            table = evaluate(trial, trial.history()).forecasts
-            entrant = Entrant("", "", str(len(entrants)), settings, False, load=table.copy)
-            entrants.append(entrant.scored(table, {}))
-    return bool(judge(entrants, "skill")[0].points.winners)
+def beside_a_good_one(seed):
+    """Only the wins of the hopeless trials count."""
+    sweeps = {
+        "regressors": ("model=ridge features.lags=1", *HOPELESS),
+        "classifiers": (CLASSIFIERS[0], "model=coin_flip"),
+    }
+    boards = sweep(partial(simulated.autoregression, 0.4), sweeps.values(), ORIGINS, seed, FEW_FITS)
+    found = {}
+    for kind, board in zip(sweeps, boards, strict=True):
+        hopeless = [
+            board.findings[one] for one in board.trials if one.label in ("trend", "coin_flip")
+        ]
+        found[f"{kind} skilled"] = any(one["skilled"] for one in hopeless)
+        found[f"{kind} over the baseline"] = any(one["beats_baseline"] for one in hopeless)
+    return found
 
 
-def verdicts(count: int) -> None:
-    print("| Returns | Origins | Horizon | Sweeps with a winner |\n|---|--:|--:|--:|")
-    cases = [(0, 30, 1), (0, 70, 7), (0, 250, 1), (0, 250, 7), (0.25, 1000, 1), (0.25, 1000, 7)]
-    with ProcessPoolExecutor() as pool:
-        for phi, origins, horizon in cases:
-            share = np.mean(
-                list(pool.map(partial(has_winner, phi, origins, horizon), range(count)))
-            )
-            kind = f"AR(1) of {phi}" if phi else "no signal"
-            print(f"| {kind} | {origins:,} | {horizon} | {share:.1%} |", flush=True)
-        hopeless = partial(has_winner, 0, 250, 1, lines=["model=trend model.degree=0,1,2"])
-        share = np.mean(list(pool.map(hopeless, range(count))))
-        print(f"| no signal, all trials hopeless | 250 | 1 | {share:.1%} |")
+def on_shuffled_returns(seed):
+    (board,) = sweep(simulated.shuffled_nasdaq, [VARIANCES], 2 * ORIGINS, seed, FEW_FITS)
+    test = board.volatility.test
+    return {
+        "skilled": bool(test.over_all.winners),
+        "over the EWMA": bool(test.over_baseline.winners),
+    }
 
 
-def coverage() -> None:
-    print("\n| Series | Model | 80%, step 1 | 80%, step 7 | 95%, step 1 | 95%, step 7 |")
-    print("|---|---|--:|--:|--:|--:|")
-    shared = ["evaluation.origins=3000", "evaluation.horizon=7", "intervals.method=conformal"]
-    shared += ["evaluation.window=1000", "evaluation.refit=250"]
-    for name, index in (("NASDAQ", nasdaq), ("S&P 500", sp500)):
-        for model in ("random_walk", "arima", "ridge", "lightgbm"):
-            steps = outsample.backtest(index.load(), [f"model={model}", *shared]).step_scores
-            cells = steps.loc[[0, 6], ["coverage_80", "coverage_95"]].to_numpy().T.ravel()
-            print(f"| {name} | `{model}` | {' | '.join(f'{cell:.1%}' for cell in cells)} |")
+def on_a_mark(form, seed):
+    boards = sweep(form, [REGRESSORS[:2], CLASSIFIERS[:1]], ORIGINS, seed, FEW_FITS)
+    found = {}
+    for kind, board in zip(BOTH, boards, strict=True):
+        found[f"{kind} win"] = has_winner = bool(board.main.test.over_baseline.winners)
+        found[f"{kind} win with no caveat"] = has_winner and not board.caveats
+    return found
+
+
+def with_skill(form, lines, origins, shared, seed):
+    (board,) = sweep(form, [lines], origins, seed, shared)
+    return {"skilled": bool(board.main.test.over_all.winners)}
+
+
+def at_the_detectable_skill(lines, origins, seed):
+    """The skill is read from a sweep on noise, and then planted in another series."""
+    (board,) = sweep(simulated.garch, [lines], origins, seed, FEW_FITS)
+    skill = board.power.detectable_skill
+    planted = partial(simulated.autoregression, np.sqrt(skill))
+    return {"planted skill": skill} | with_skill(planted, lines, origins, FEW_FITS, [seed, 1])
+
+
+def rolling(horizon):
+    return f"evaluation.horizon={horizon} evaluation.window=500 evaluation.refit=250"
+
+
+TABLES = {
+    "nulls": {name: partial(on_a_null, *null) for name, null in NULLS.items()}
+    | {"hopeless beside a good one": beside_a_good_one},
+    "variance": {"shuffled NASDAQ returns": on_shuffled_returns},
+    "marks": {name: partial(on_a_mark, form) for name, form in MARKS.items()},
+    "sizes": {
+        f"{origins} origins, {name}": partial(
+            with_skill, simulated.garch, REGRESSORS, origins, shared
+        )
+        for origins, name, shared in (
+            (30, "horizon 1", rolling(1)),
+            (70, "horizon 7", rolling(7)),
+            (250, "horizon 7", rolling(7)),
+            (250, "every default", ""),
+        )
+    },
+    "power": {
+        "AR(0.25), 20 trials, 1,000 origins": partial(
+            with_skill, AR_OF_A_QUARTER, TWENTY, 1000, rolling(1)
+        ),
+        "AR(0.05), 9 trials, 250 origins": partial(
+            with_skill, partial(simulated.autoregression, 0.05), REGRESSORS, 250, FEW_FITS
+        ),
+    }
+    | {
+        f"detectable skill, {name}, {origins:,} origins": partial(
+            at_the_detectable_skill, lines, origins
+        )
+        for name, lines, origins in (
+            ("`ridge` alone", ("model=ridge",), 250),
+            ("`ridge` alone", ("model=ridge",), 1000),
+            ("9 trials", REGRESSORS, 250),
+        )
+    },
+}
+
+
+def print_table(pool, name, count):
+    print(f"\n{name}")
+    for row, simulate in TABLES[name].items():
+        results = defaultdict(list)
+        for found in pool.map(simulate, range(count)):
+            for column, value in found.items():
+                results[column].append(value)
+        cells = ", ".join(f"{column} {np.mean(values):.1%}" for column, values in results.items())
+        print(f"  {row}: {cells}", flush=True)
 
 
 if __name__ == "__main__":
-    verdicts(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
-    coverage()
+    with ProcessPoolExecutor() as pool:
+        for name in sys.argv[2:] or TABLES:
+            print_table(pool, name, int(sys.argv[1]) if len(sys.argv) > 1 else 200)

@@ -84,7 +84,7 @@ evaluation:
   rank_by: skill  # any score
 
 intervals:
-  method: auto  # the model's own where it has them, else conformal; or conformal for all
+  method: auto  # from past errors; conformal: those by the EWMA for all; model: the textbook ones
   levels: [80, 95]  # in percent; these two are always given
   window: 1000  # the latest errors that conformal intervals go by
   risk_level: 97.5  # of the value at risk and the expected shortfall

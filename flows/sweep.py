@@ -22,9 +22,10 @@ from outsample.tracking.journal import Journal
 from outsample.tracking.records import FAILED, FINISHED, defined, job_record, sweep_record
 from outsample.tracking.results import Results
 from outsample.tracking.store import Store
+from outsample.tracking.tried import Tried
 from outsample.verdict.boards import Board, judge
 from outsample.verdict.entrants import Entrant
-from outsample.verdict.sentences import verdict
+from outsample.verdict.sentences import earlier_verdict, verdict
 from outsample.workspace import Workspace, write_atomically
 
 from .evaluation import Evaluator
@@ -102,8 +103,9 @@ class _Sweep:
                 self.summary.faults.append(str(error))
         entrants = self._run_jobs(self._search() if self._plan.sweep.space else self._plan.jobs)
         self.show("Testing for luck")
-        rank_by = self._settings.evaluation.rank_by
-        self.summary.boards = crew.here("judge", "trials", partial(judge, entrants, rank_by))
+        rank_by, tried = self._settings.evaluation.rank_by, Tried(self._workspace)
+        self.summary.boards = crew.here("judge", "trials", partial(judge, entrants, rank_by, tried))
+        self.summary.notes += tried.notes
         crew.here("log", "leaderboard", self._log_summary)
         self._done = self.total
         self.show("Done")
@@ -142,7 +144,7 @@ class _Sweep:
 
     def _log_job(self, job: Job, result: Outcome | str) -> Entrant:
         names, key = (job.board, job.trial.series.name, job.label), job.key + self._salt
-        entrant, forecasts = Entrant(*names, job.pinned, job.is_direction, key), None
+        entrant, forecasts = Entrant(*names, job.pinned, job.task, key), None
         if isinstance(result, str):
             entrant = replace(entrant, error=result)
         else:
@@ -162,14 +164,19 @@ class _Sweep:
         self._files |= sweep_files(self._plan.name, boards, [*self.summary.notes, *notes])
         if notes := [*self.summary.notes, *notes]:
             self._files["data_notes.txt"] = "".join(f"{printable(n)}\n" for n in notes).encode()
-        tested = [board.points.pvalue for board in boards if board.points.obstacle is None]
+        tests = [board.main.test for board in boards if board.main.test.obstacle is None]
         metrics = {
             "trials": sum(len(board.trials) + len(board.failed) for board in boards),
             "failed_trials": self.summary.failures,
-            "winners": sum(len(board.points.winners) for board in boards),
-            "verdict_p": min(tested, default=math.nan),
+            "winners": sum(len(test.over_baseline.winners) for test in tests),
+            "verdict_p": min((test.over_baseline.pvalue for test in tests), default=math.nan),
+            "skilled": sum(len(test.over_all.winners) for test in tests),
+            "skilled_p": min((test.over_all.pvalue for test in tests), default=math.nan),
         }
-        sentences = (f"{one.title}: {verdict(one, boards)}" for one in clearest_first(boards))
+        sentences = (
+            f"{one.title}: {verdict(one, boards)} {earlier_verdict(one.main)}".rstrip()
+            for one in clearest_first(boards)
+        )
         record = replace(
             self._parent,
             status=FAILED if self.summary.failures else FINISHED,

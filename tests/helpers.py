@@ -80,7 +80,7 @@ def run_jobs(jobs):
         outcome = evaluate(job.trial, job.trial.history())
         names = (job.board, job.trial.series.name, job.label)
         rest = {"load": outcome.forecasts.copy, "diagnostics": outcome.diagnostics}
-        entrant = Entrant(*names, job.pinned, job.is_direction, **rest)
+        entrant = Entrant(*names, job.pinned, job.task, **rest)
         found.append(entrant.scored(outcome.forecasts, outcome.facts))
     return found
 

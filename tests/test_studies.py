@@ -13,7 +13,31 @@ from outsample.verdict.boards import judge
 from processes import succeed
 
 STUDIES = sorted(path.stem for path in (ROOT / "conf" / "study").glob("*.yaml"))
-SIZES = {"okkels_2": 3 * 35, "okkels_3": 3 * 10, "okkels_6": 3 * 127, "sadat": 5}
+# The trials that each study's design calls for, on one series.
+SIZES = {
+    "okkels_1": 6,
+    "okkels_2": 3 * 35,
+    "okkels_3": 3 * 10,
+    "okkels_4": 4 * (1 + 2 * 10),
+    "okkels_5": 12 * (1 + 2 * 20),
+    "okkels_6": 3 * 127,
+    "okkels_7": 5,
+    "okkels_7_monthly": 5,
+    "okkels_8": 4 * (1 + 2 * 20) + 1,
+    "okkels_9": 5,
+    "okkels_10": 4,
+    "okkels_forest": 8 + 5 + 1,
+    "okkels_hidden": 4 * 2 * 5 + 1,
+    "okkels_orders": 8 + 2 * 6 + 2,
+    "okkels_svc": 2 * (6 + 5) + 2,
+    "okkels_svr": 2 * (3 * 5 + 3 * 8),
+    "paulig": 5,
+    "quickstart": 23,
+    "sadat": 5,
+    "shetty_ismail": 6,
+    "shetty_ismail_rolling": 6,
+    "volatility": 5 * 2,
+}
 BRIEF = {"n_estimators": 3, "max_epochs": 2}
 
 
@@ -39,7 +63,7 @@ def test_a_study_runs(study, request):
     if load_groups().compose({"study": study})["data"]["source"] == "named":
         overrides.append(f"data.path={request.getfixturevalue('vendor_data') / 'reference'}")
     sweep = expand(overrides)
-    assert len(sweep.trials) == SIZES.get(study, len(sweep.trials))
+    assert len(sweep.trials) == SIZES[study]
     kept = (
         sweep.trials if study == "sadat" else {t.model.name: t for t in sweep.trials[::-1]}.values()
     )

@@ -21,12 +21,13 @@ from outsample.errors import DataError, FitError
 from outsample.evaluation.fitting import fit_whole, without_window
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.scoring.tables import overall_scores, step_scores
+from outsample.evaluation.tasks import main_task
 from outsample.evaluation.trial import Trial, backtests, baseline_settings, effective, from_last_row
 from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
 from outsample.features.history import History
 from outsample.verdict.boards import Board, judge
 from outsample.verdict.entrants import Entrant
-from outsample.verdict.tables import leaderboard, verdicts
+from outsample.verdict.tables import leaderboard, rivals, verdicts
 
 Prices = pd.DataFrame | pd.Series
 
@@ -44,7 +45,7 @@ class BacktestResult:
 
     @property
     def verdict(self) -> pd.DataFrame:
-        """A row per series: whether the model beats the baseline, in words and as a p-value."""
+        """A row per series: whether the model beats its naive rivals, in words and as a p-value."""
         return verdicts(self._boards)
 
     @property
@@ -52,15 +53,20 @@ class BacktestResult:
         """The scores, with the test statistics and the interval of the skill."""
         return leaderboard(self._boards).drop(columns=_OF_SWEEPS)
 
+    @property
+    def rivals(self) -> pd.DataFrame:
+        """A row per series and naive rival other than the baseline, with the scores that it has."""
+        return rivals(self._boards).drop(columns="board")
+
     @cached_property
     def _boards(self) -> list[Board]:
         settings, entrants = self._settings, []
         for name, rows in self.forecasts.groupby("series", sort=False):
-            is_direction = bool(rows["point"].isna().any())
+            task = main_task(bool(rows["point"].isna().any()))
             for one in dict.fromkeys([settings.model.name, BASELINE]):
                 table = rows[rows["model"].isin([one, BASELINE])]
                 own = settings if one == settings.model.name else baseline_settings(settings)
-                entrant = Entrant(str(name), str(name), one, own, is_direction)
+                entrant = Entrant(str(name), str(name), one, own, task, load=table.copy)
                 entrants.append(entrant.scored(table, {}))
         with threadpool_limits(1):
             return judge(entrants, settings.evaluation.rank_by)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from intervals import coverage
 from scipy import stats
 
 import outsample
@@ -57,18 +58,57 @@ def test_a_model_with_real_skill_gets_narrow_intervals_from_the_last_row():
     assert own["hi_95"] - own["lo_95"] < 0.1 * (usual["hi_95"] - usual["lo_95"])
 
 
-def test_a_models_own_intervals_stand_unless_conformal_ones_are_asked_for():
+def test_a_models_own_intervals_come_when_asked_for():
     own, asked = (
         outsample.backtest(walk(), ["model=drift", f"intervals.method={method}"]).forecasts
-        for method in ("auto", "conformal")
+        for method in ("model", "auto")
     )
     assert (set(own["intervals"]), set(asked["intervals"])) == ({"model"}, {"conformal"})
     assert own[["point", "sigma"]].equals(asked[["point", "sigma"]])
     assert (own["lo_80"] != asked["lo_80"]).all()
 
 
+@pytest.mark.parametrize(
+    ("model", "method", "scale"),
+    [
+        ("arma_garch", "auto", "sigma"),
+        ("arma_garch", "conformal", "ewma_sigma"),
+        ("arima", "auto", "ewma_sigma"),
+    ],
+)
+def test_errors_are_scaled_by_the_models_own_variance_where_that_varies(
+    model, method, scale, nasdaq
+):
+    settings = [f"model={model}", f"intervals.method={method}", "intervals.window=199"]
+    rows = own_rows(outsample.backtest(nasdaq, [*settings, "evaluation.refit=0"]).forecasts)
+    centre = rows["point"] if scale == "sigma" else rows["last"]
+    spread, row = rows[scale] * rows["last"] / centre, rows.iloc[-1]
+    errors = np.sort((np.log(rows["actual"] / rows["point"]) / spread)[-200:-1])
+    expected = row["point"] * np.exp(spread.iloc[-1] * np.array([errors[4], errors[:5].mean()]))
+    assert (row["last"] * (1 - row[["var", "es"]])).tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("model", ["random_walk", "arima", "arma_garch"])
+def test_the_default_intervals_hold_in_every_year_of_oil(model):
+    from arch.data import wti
+
+    worst_year, breaches, *inside_80 = coverage(wti.load().dropna()["2003":"2016"], model)
+    assert worst_year >= 0.9
+    assert 0.02 <= breaches <= 0.032
+    assert inside_80 == pytest.approx([0.8] * 3, abs=0.025)
+
+
+def test_a_hopeless_model_gets_wide_intervals_from_its_first_origin():
+    rows = own_rows(
+        outsample.backtest(walk(2000), ["model=trend", "evaluation.origins=20"]).forecasts
+    )
+    assert (rows["point"] / rows["last"] - 1).abs().min() > 0.05
+    assert rows["actual"].between(rows["lo_95"], rows["hi_95"]).all()
+
+
 def test_value_at_risk_and_expected_shortfall_are_those_of_the_models_law(nasdaq):
     settings = ["model=arma_garch", "intervals.risk_level=99", "intervals.levels=99.5"]
+    settings.append("intervals.method=model")
     row, nu = (
         outsample.forecast(nasdaq, settings).iloc[0],
         outsample.fit(nasdaq, settings).params["nu"],
@@ -83,7 +123,8 @@ def test_value_at_risk_and_expected_shortfall_are_those_of_the_models_law(nasdaq
 
 
 def test_the_baselines_chance_of_a_rise_knows_the_smoothers_lag():
-    rows = baseline_rows(outsample.backtest(walk(), ["model=drift", "target.smooth=5"]).forecasts)
+    settings = ["model=drift", "target.smooth=5", "intervals.method=model"]
+    rows = baseline_rows(outsample.backtest(walk(), settings).forecasts)
     spread = np.log(rows["hi_80"] / rows["point"]) / stats.norm.ppf(0.9)
     np.testing.assert_allclose(
         rows["p_up"], stats.norm.cdf(np.log(rows["point"] / rows["last"]) / spread)

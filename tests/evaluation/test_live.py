@@ -7,7 +7,7 @@ from outsample import OutsampleError
 from outsample.api import _prepare
 from outsample.flows.alerts import call_webhook, check_webhook
 from outsample.live.champion import Champion
-from outsample.live.issuing import closed_bars, outcomes
+from outsample.live.issuing import closed_bars, issue, outcomes
 from outsample.live.record import Alert, drift_alerts, stale_alerts
 
 
@@ -41,6 +41,17 @@ def test_data_is_stale_once_a_session_is_days_overdue():
     assert not list(stale_alerts(series, pd.Timestamp("2015-06-12", tz="UTC"), 4))
     (alert,) = stale_alerts(series, pd.Timestamp("2015-06-13", tz="UTC"), 4)
     assert alert.message.endswith("ends on 2015-06-05, without 2015-06-08.")
+
+
+@pytest.mark.parametrize("model", ["drift", "ridge"])
+def test_a_late_forecast_is_what_its_own_night_would_have_issued(model):
+    settings, _ = _prepare(walk(), [f"model={model}", "evaluation.horizon=2"], None)
+    champion = Champion("walk", model, settings)
+    nights = pd.concat(issue(champion, series_of(walk()[:rows]), ()) for rows in (298, 299, 300))
+    late = issue(champion, series_of(walk()), (), origins=3)
+    pd.testing.assert_frame_equal(
+        late.drop(columns="actual"), nights.drop(columns="actual").reset_index(drop=True)
+    )
 
 
 def test_a_bar_that_has_not_closed_is_no_origin():

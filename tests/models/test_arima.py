@@ -41,7 +41,10 @@ def test_sadats_criteria_from_one_start_and_no_worse_with_restarts(yahoo, order)
 
 def test_sadats_chosen_model_and_its_forecast(yahoo):
     overrides = [*SADAT, "model.order=[3,0,3]"]
-    fitted, row = outsample.fit(yahoo, overrides), outsample.forecast(yahoo, overrides).iloc[0]
+    fitted, row = (
+        outsample.fit(yahoo, overrides),
+        outsample.forecast(yahoo, [*overrides, "intervals.method=model"]).iloc[0],
+    )
     np.testing.assert_allclose(
         fitted.params[:6], [-1.407, -1.420, -0.907, 1.274, 1.268, 0.740], atol=1e-3
     )

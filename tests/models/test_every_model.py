@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import outsample
-from helpers import bars, brief_training, history_of, model_names
+from helpers import bars, brief_training, from_returns, history_of, model_names
 from outsample.config.sweep import single_trial
 from outsample.models.base import Fitted
 from outsample.models.build import build_model
@@ -141,6 +141,47 @@ def test_one_pass_gives_the_forecasts_that_each_origin_would(model, setting):
     found, expected = fitted.one_step(history)[-12:], Fitted.one_step(fitted, history)[-12:]
     assert np.isfinite(expected).all()
     np.testing.assert_allclose(found, expected, atol=1e-6 * history.target.std(), rtol=1e-9)
+
+
+def mean_tested_gains(table):
+    """Over each rival, as the docs define them; by the prefix of their verdict columns."""
+    if table["point"].isna().all():
+        rose, chances = table["actual"] > table["last"], (table["p_up"], 0.5, table["base_rate"])
+        losses = {"": [(rose - chance) ** 2 for chance in chances]}
+    else:
+        scale = np.maximum(table["ewma_sigma"] * table["last"], table["scale"] / 4)
+        points = (table["point"], table["last"], table["historical_mean"])
+        move, shift = (table[name] / table["last"] - 1 for name in ("actual", "point"))
+        variances = (
+            table["sigma"] ** 2 + shift**2,
+            table["ewma_sigma"] ** 2,
+            table["sigma_so_far"] ** 2,
+        )
+        losses = {
+            "": [((table["actual"] - point) / scale) ** 2 for point in points],
+            "volatility_": [np.log(one) + move**2 / one for one in variances],
+        }
+    return {
+        task: [(rival - own).mean() for rival in rivals] for task, (own, *rivals) in losses.items()
+    }
+
+
+@pytest.mark.filterwarnings("ignore:The model failed")
+@pytest.mark.parametrize("later_phi", [0.7, -0.7], ids=["pattern_lasts", "pattern_turns"])
+def test_a_trial_that_loses_to_a_rival_on_average_never_beats_it(model, later_phi):
+    rng = np.random.default_rng([len(model), later_phi > 0])
+    returns = rng.normal(rng.normal(0, 0.003), 0.01, 250)
+    for row in range(1, 250):
+        returns[row] += (0.7 if row < 150 else later_phi) * returns[row - 1]
+    settings = [f"model={model}", "evaluation.origins=100", "evaluation.refit=0"]
+    result = outsample.backtest(from_returns(returns), [*settings, *brief_training(model)])
+    found = result.verdict.iloc[0]
+    for task, gains in mean_tested_gains(result.forecasts[:100]).items():
+        for name, pvalue, gain in (
+            ("winners", "p", gains[0]),
+            ("skilled", "skilled_p", min(gains)),
+        ):
+            assert gain > 0 or not (found[task + name] or found[task + pvalue] < 1)
 
 
 def test_the_file_lists_every_setting_of_its_class(model):

@@ -16,6 +16,7 @@ BENCHMARK = [
     "target.transform=none",
 ]
 PERCENT = ["model=arma_garch", "target.percent=true"]
+TEXTBOOK = [*PERCENT, "intervals.method=model"]
 
 
 @pytest.fixture(scope="module")
@@ -179,7 +180,7 @@ def test_igarch_has_unit_persistence_and_one_parameter_less(prices):
 def test_the_first_steps_interval_is_students_t(prices):
     nu, row = (
         outsample.fit(prices, PERCENT).params["nu"],
-        outsample.forecast(prices, PERCENT).iloc[0],
+        outsample.forecast(prices, TEXTBOOK).iloc[0],
     )
     quantile = math.log(row["hi_80"] / row["point"]) / (row["sigma"] * row["last"] / row["point"])
     assert quantile == pytest.approx(stats.t.ppf(0.9, nu) * math.sqrt(1 - 2 / nu))
@@ -196,7 +197,7 @@ def simulated_garch(rows, ar=0.3):
 
 def test_price_intervals_cover_at_every_step_of_a_simulated_process():
     overrides = ["evaluation.origins=8000", "evaluation.refit=4000", "evaluation.horizon=5"]
-    table = outsample.backtest(simulated_garch(11_000), [*PERCENT, *overrides]).forecasts
+    table = outsample.backtest(simulated_garch(11_000), [*TEXTBOOK, *overrides]).forecasts
     table = table[table["model"] == "arma_garch"]
     for level in (80, 95):
         inside = table["actual"].between(table[f"lo_{level}"], table[f"hi_{level}"])
@@ -256,5 +257,5 @@ def test_borrowed_families_are_reported_in_the_targets_units(prices, variance, d
 
 
 def test_skewed_errors_give_a_skewed_interval(prices):
-    row = outsample.forecast(prices, [*PERCENT, "model.distribution=skewt"]).iloc[0]
+    row = outsample.forecast(prices, [*TEXTBOOK, "model.distribution=skewt"]).iloc[0]
     assert row["point"] / row["lo_95"] > 1.001 * row["hi_95"] / row["point"]

@@ -18,7 +18,8 @@ def test_the_baseline_is_the_last_raw_price_pushed_through_the_smoother():
 @pytest.mark.parametrize("smooth", ["null", 5])
 def test_the_baselines_intervals_cover_a_random_walk(smooth):
     overrides = ["model=random_walk", f"target.smooth={smooth}", "evaluation.origins=5000"]
-    table = outsample.backtest(walk(5300), [*overrides, "evaluation.horizon=3"]).forecasts
+    overrides += ["evaluation.horizon=3", "intervals.method=model"]
+    table = outsample.backtest(walk(5300), overrides).forecasts
     for level in (80, 95):
         inside = table["actual"].between(table[f"lo_{level}"], table[f"hi_{level}"])
         np.testing.assert_allclose(inside.groupby(table["step"]).mean(), level / 100, atol=0.02)

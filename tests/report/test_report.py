@@ -10,7 +10,7 @@ from helpers import entrants, run_jobs, walk
 from outsample.config.sweep import expand
 from outsample.evaluation.plan import plan_sweep
 from outsample.report.page import Picture
-from outsample.report.sweep.page import sweep_files, sweep_page
+from outsample.report.sweep.page import sweep_files, sweep_page, sweep_tables
 from outsample.report.sweep.terminal import print_leaderboards, print_verdicts
 from outsample.report.terminal import open_console
 from outsample.verdict.boards import judge
@@ -36,6 +36,23 @@ def test_a_long_leaderboard_fits_100_columns_and_keeps_the_baseline(capsys):
     assert max(map(len, out.splitlines())) <= 100
     assert "41  random_walk (baseline)" in out
     assert "has 10 more" in out
+
+
+@pytest.mark.parametrize(
+    ("overrides", "rank_by", "shown"),
+    [
+        ("model=ridge", "skill", ["historical_mean"]),
+        ("model=ridge", "qlike_gain", ["ewma", "historical_mean", "variance_so_far"]),
+        ("model=coin_flip", "skill", ["base_rate"]),
+    ],
+)
+def test_the_rivals_stand_unranked_on_the_leaderboard(overrides, rank_by, shown, capsys):
+    boards = judge(entrants(walk(), overrides, "evaluation.refit=0"), rank_by)
+    print_leaderboards(open_console(), boards, {})
+    assert sorted(re.findall(r"- +(\w+) \(rival\)", capsys.readouterr().out)) == shown
+    tables = {name: pd.read_csv(io.BytesIO(text)) for name, text in sweep_tables(boards).items()}
+    assert set(shown) <= set(tables["rivals.csv"]["model"])
+    assert tables["leaderboard.csv"]["rank"].tolist() == [1, 2]
 
 
 def test_the_page_has_each_figure_with_a_line_on_it_and_needs_nothing_else():

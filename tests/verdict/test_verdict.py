@@ -1,4 +1,3 @@
-import calibration
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,6 +22,12 @@ def planted(rows=900, phi=0.5):
     for row in range(1, rows):
         returns[row] += phi * returns[row - 1]
     return from_returns(returns).set_axis(walk(rows).index).rename("close")
+
+
+def compared(gains, horizon=1, boards=1, first_step=None):
+    """Against one rival, from origins by trials."""
+    parts = np.array([gains] if first_step is None else [gains, first_step])
+    return comparison.compare(parts.transpose(2, 0, 1)[:, :, None], horizon, boards).over_baseline
 
 
 def judged(prices, overrides, rank_by="skill"):
@@ -76,19 +81,19 @@ def with_t_statistics(values):
 
 
 def test_spa_gives_the_best_of_twenty_independent_trials_sidaks_p_value():
-    found = comparison.compare(with_t_statistics([2.2]), 1)
+    found = compared(with_t_statistics([2.2]), 1)
     assert found.pvalue == pytest.approx(1 - stats.norm.cdf(2.2) ** 20, abs=0.08)
     assert not found.winners
-    alone = comparison.compare(with_t_statistics([2.2])[:, :1], 1)
+    alone = compared(with_t_statistics([2.2])[:, :1], 1)
     assert alone.pvalue == pytest.approx(stats.norm.sf(2.2), abs=0.015)
 
 
 def test_stepm_names_the_trials_that_holms_steps_would_and_allows_for_other_boards():
     gains = with_t_statistics([4.2, 0, 6, 1.5])
-    assert comparison.compare(gains, 1).winners == [2, 0]
-    assert comparison.compare(np.hstack([gains, gains[:, :1]]), 1).winners == [2, 0, 20]
-    assert comparison.compare(with_t_statistics([2.2])[:, :1], 1, boards=10).pvalue > 0.05
-    assert comparison.compare(gains[:, 2:3], 1, boards=60).winners == [0]
+    assert compared(gains, 1).winners == [2, 0]
+    assert compared(np.hstack([gains, gains[:, :1]]), 1).winners == [2, 0, 20]
+    assert compared(with_t_statistics([2.2])[:, :1], 1, boards=10).pvalue > 0.05
+    assert compared(gains[:, 2:3], 1, boards=60).winners == [0]
 
 
 def test_the_confidence_set_drops_only_the_clearly_worse():
@@ -123,7 +128,9 @@ def test_the_leader_goes_only_by_outcomes_that_are_known():
 
 def test_real_skill_is_named_and_following_the_leader_earns_most_of_it():
     board, sentence = judged(planted(), "model=arima model.order=[0,0,0],[1,0,0]")
-    assert sentence.startswith("1 of 2 trials beats the random walk (p = 0.0")
+    assert sentence.startswith(
+        "1 of 2 trials beats the random walk and the historical mean (p = 0.0"
+    )
     assert sentence.endswith("allowing for both): arima order=[1,0,0].")
     assert 0.8 < board.leader.scores["skill"] / board.ranked[0].scores["skill"] <= 1.1
     assert leaderboard([board]).set_index("trial")["in_confidence_set"].sum() == 1
@@ -151,14 +158,14 @@ def test_each_case_is_put_in_words(overrides, expected):
 
 def test_identical_trials_count_once_and_seeds_show_their_spread():
     board, _ = judged(walk(500), "model=ridge,narx seed=range(3) model.restarts=1")
-    assert "2 trials repeat the forecasts of another, or of the baseline." in remarks(board)
+    assert "2 trials repeat the forecasts of another, or of the baseline." in list(remarks(board))
     spread = over_seeds([board]).set_index("trial")["std"]
     assert spread["ridge"] == 0 < spread["narx"]
 
 
 def test_skill_at_the_first_step_alone_is_said_to_be_that():
     gains = NOISE[:, :2] - 0.3
-    found = comparison.compare(gains, 7, first_step=NOISE[:, 2:4] + np.array([0, 0.4]))
+    found = compared(gains, 7, first_step=NOISE[:, 2:4] + np.array([0, 0.4]))
     assert (found.winners, found.is_first_step_only) == ([1], True)
 
 
@@ -180,16 +187,3 @@ def test_many_series_are_pooled_and_allowed_for():
 def test_an_unknown_score_is_refused():
     with pytest.raises(outsample.OutsampleError, match="Did you mean mase"):
         outsample.backtest(walk(), ["evaluation.rank_by=masse"])
-
-
-SMALL_SWEEP = ["model=arima model.order=[1,0,0],[0,0,1]", "model=drift"]
-
-
-@pytest.mark.parametrize("horizon", [1, 7])
-def test_a_sweep_on_garch_noise_seldom_has_a_winner(horizon):
-    wins = [calibration.has_winner(0, 250, horizon, seed, SMALL_SWEEP) for seed in range(20)]
-    assert stats.binomtest(sum(wins), 20, 0.05, alternative="greater").pvalue > 0.05
-
-
-def test_a_sweep_finds_a_planted_autoregression():
-    assert sum(calibration.has_winner(0.25, 1000, 1, seed, SMALL_SWEEP) for seed in range(5)) >= 4

@@ -8,6 +8,7 @@ from outsample.analysis.description import Description
 from outsample.analysis.hypotheses import any_rejects
 from outsample.config.data import without_secrets
 from outsample.config.section import spell
+from outsample.evaluation.marks import mark_of_series
 
 _ROWS_FOR_GARCH, _USUAL_ORIGINS, _MOST_ORDER = 150, 250, 5
 
@@ -36,6 +37,8 @@ def advise(found: Description, selection: Sequence[str]) -> Advice:
         if any_rejects(tests["ljung_box"])
         else "There is no clear autocorrelation, so expect nothing to beat the random walk."
     ]
+    if mark := mark_of_series(found.series.price):
+        reasons.append(f"Distrust a win here: {mark.explanation}.")
     if any_rejects(tests["arch"]) and rows >= _ROWS_FOR_GARCH:
         law = "normal" if found.laws[0].name == "normal" else "t"
         models.append("arma_garch")

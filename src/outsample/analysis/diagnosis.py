@@ -18,6 +18,7 @@ from outsample.data.series import PriceSeries
 from outsample.errors import FitError, OutsampleError, one_line
 from outsample.evaluation.fitting import WholeFit, fit_whole, without_window
 from outsample.evaluation.forecasting import FALLBACKS
+from outsample.evaluation.intervals import OWN
 from outsample.evaluation.scoring.accuracy import direction_scores, point_scores
 from outsample.evaluation.scoring.grid import ForecastGrid, own_grid
 from outsample.evaluation.training import training_grid
@@ -63,7 +64,7 @@ def diagnose(
 ) -> Diagnosis:
     """`longer` is the series without its end date, which may hold the outcomes."""
     require_rows(series)
-    trial = Trial(series, without_window(settings), 1, 0, others)
+    trial = Trial(series, _with_textbook_intervals(without_window(settings)), 1, 0, others)
     fit, horizon = fit_whole(trial), settings.evaluation.horizon
     table = forecast_ahead(trial, fit.history)
     if table["status"][0] in FALLBACKS:
@@ -86,6 +87,14 @@ def diagnose(
     )
     subject = "rises" if trial.is_classifier else subject_of(fit.history)
     return Diagnosis(trial, fit, subject, residuals, table[:horizon], errors, not len(outcomes))
+
+
+def _with_textbook_intervals(settings: Settings) -> Settings:
+    """A fit is looked at to see what the model itself says."""
+    if settings.intervals.method != "auto":
+        return settings
+    intervals = settings.intervals.model_copy(update={"method": OWN})
+    return settings.model_copy(update={"intervals": intervals})
 
 
 def _held_back(trial: Trial) -> ForecastGrid | None:
@@ -130,6 +139,7 @@ def _residuals(fit: WholeFit, training: ForecastGrid, is_classifier: bool) -> Re
     rows = np.searchsorted(history.dates, dates)
     if is_classifier:
         values, size = (training.rose - training["p_up"]).ravel(), 1.0
+        values, dates, rows = (each[~np.isnan(values)] for each in (values, dates, rows))
     else:
         levels = history.level.copy()
         levels[rows] = training["point"].ravel()

@@ -38,6 +38,14 @@ def execute(arguments: argparse.Namespace) -> int:
         say(console, _announcement(champion, f"is {'now' if is_new else 'already'} the champion"))
         if choice.beats_baseline is False:
             say(console, "  It did not beat the random walk beyond luck.", "yellow")
+        elif choice.is_skilled is False:
+            say(console, "  It beat the random walk, but not every naive rival.", "yellow")
+        elif choice.is_skilled and choice.caveats:
+            say(
+                console,
+                f"  Its win has a caveat: {choice.caveats}. See outsample report.",
+                "yellow",
+            )
         elif champion.settings.model.name == BASELINE and not run_ids:
             say(
                 console, "  No trial ranked above it. --no-baseline takes the best trial.", "yellow"

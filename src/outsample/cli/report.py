@@ -6,25 +6,28 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from outsample.cli.files import save
-from outsample.evaluation.scoring.merit import check_score
+from outsample.evaluation.scoring.catalogue import check_score
 from outsample.report.sweep.page import sweep_page, sweep_tables
 from outsample.report.sweep.terminal import print_leaderboards, print_verdicts
-from outsample.report.terminal import open_console, say
+from outsample.report.terminal import open_console, print_notes, say
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive
+from outsample.tracking.tried import Tried
 from outsample.verdict.boards import judge
 from outsample.workspace import Workspace
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    archive = Archive.of(Store.of(Workspace.current()), arguments.verbose)
+    workspace = Workspace.current()
+    archive = Archive.of(Store.of(workspace), arguments.verbose)
     sweep, console = archive.sweep(arguments.run), open_console()
     say(console, f"{sweep.name} (run {sweep.run_id})", "bold")
+    tried = Tried(workspace, until=sweep.run.info.end_time or 0)
     with threadpool_limits(1):
         entrants, rank_by = list(sweep.entrants()), arguments.rank_by or sweep.rank_by
         check_score(rank_by, entrants[0].intervals)
-        boards = judge(entrants, rank_by)
-    page = sweep_page(sweep.name, boards, sweep.notes())
+        boards = judge(entrants, rank_by, tried)
+    page = sweep_page(sweep.name, boards, list(dict.fromkeys([*sweep.notes(), *tried.notes])))
     html = page.html().encode()
     save(arguments.output, html)
     if arguments.csv:
@@ -32,6 +35,7 @@ def execute(arguments: argparse.Namespace) -> int:
             if name.endswith(".csv"):
                 save(Path(arguments.csv) / name, content)
     print_leaderboards(console, boards, {})
+    print_notes(console, tried.notes)
     print_verdicts(console, boards)
     print(f"\nReport: {arguments.output}")
     archive.add_files(sweep.run_id, {"report.html": html})

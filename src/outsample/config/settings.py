@@ -60,7 +60,7 @@ Percent = Annotated[float, BeforeValidator(_check_percent)]
 
 
 class IntervalSettings(Section):
-    method: Literal["auto", "conformal"] = "auto"
+    method: Literal["auto", "conformal", "model"] = "auto"
     levels: tuple[Percent, ...] = (80.0, 95.0)
     window: Annotated[int, Field(ge=20)] = 1000
     risk_level: Annotated[Percent, Field(gt=50)] = 97.5

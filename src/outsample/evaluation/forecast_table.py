@@ -1,6 +1,6 @@
 """The forecast table: the one shape in which forecasts leave the models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +14,10 @@ from outsample.evaluation.intervals import (
     OWN,
     bounds,
     conformal_ranges,
-    deviation,
     own_ranges,
 )
 from outsample.evaluation.trial import Trial
-from outsample.evaluation.volatility import Ewma
+from outsample.evaluation.volatility import deviation, mean_so_far
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.base import DirectionForecast, PriceForecast
@@ -35,7 +34,9 @@ class Record:
     tuned: str
 
 
-def forecast_table(trial: Trial, whole: History, records: Sequence[Record]) -> pd.DataFrame:
+def forecast_table(
+    trial: Trial, whole: History, records: Sequence[Record], rivals: Mapping[str, Floats]
+) -> pd.DataFrame:
     """A row per origin and step. `whole` is the baseline's history, which has every row."""
     horizon = whole.horizon
     origins = np.repeat(trial.origins(len(whole)), horizon)
@@ -48,7 +49,7 @@ def forecast_table(trial: Trial, whole: History, records: Sequence[Record]) -> p
     def per_step(values: list[Any]) -> Any:
         return pd.Index(values).repeat(horizon)
 
-    last, distribution = whole.level[origins], _distribution(trial, whole, records)
+    last, distribution = whole.level[origins], _distribution(trial, whole, records, rivals)
     return pd.DataFrame(
         {
             "series": trial.series.name,
@@ -61,31 +62,37 @@ def forecast_table(trial: Trial, whole: History, records: Sequence[Record]) -> p
             **{name: distribution.pop(name) for name in _FIRST_COLUMNS},
             "status": per_step([record.attempt.status for record in records]),
             "note": per_step([record.attempt.note for record in records]),
-            "scale": _mean_absolute_change(whole.level)[origins],
+            # Over all rows so far, so that MASE does not depend on a trial's window.
+            "scale": mean_so_far(np.abs(np.diff(whole.level)))[origins],
             "fitted_on": per_step([record.fitted_on for record in records]),
             "tuned": per_step([record.tuned for record in records]),
             "p_up": _rises(trial, records, last.reshape(-1, horizon)),
             "price": whole.price[origins],
             **distribution,
+            **{name: rivals[name].ravel() for name in ("historical_mean", "base_rate")},
         }
     )
 
 
-def _distribution(trial: Trial, whole: History, records: Sequence[Record]) -> dict[str, Any]:
+def _distribution(
+    trial: Trial, whole: History, records: Sequence[Record], rivals: Mapping[str, Floats]
+) -> dict[str, Any]:
     """The point, and what lies around it. Deviations and losses are fractions of the last value."""
     settings, origins = trial.settings.intervals, trial.origins(len(whole))
     forecasts = [record.attempt.forecast for record in records]
     prices = [forecast if isinstance(forecast, PriceForecast) else None for forecast in forecasts]
-    ewma, last = Ewma.at(whole, np.array(origins)), whole.level[origins, None]
+    last = whole.level[origins, None]
     with np.errstate(all="ignore"):
         own = own_ranges(prices, whole.horizon, settings)
         levels, sigma = own.levels(), deviation(own.point, own.spread, own.is_relative)
-        has_point = ~np.isnan(own.point)
-        is_conformal = has_point & (np.isnan(own.spread) | (settings.method == CONFORMAL))
+        has_point, has_sigma = ~np.isnan(own.point), ~np.isnan(sigma)
+        is_conformal = has_point & (~has_sigma | (settings.method != OWN))
         if is_conformal.any():
-            conformal, size = conformal_ranges(own.point, whole, origins, settings)
+            is_conditional = np.array([[one is not None and one.is_conditional] for one in prices])
+            scale = np.where(is_conditional & (settings.method != CONFORMAL), sigma, np.nan)
+            conformal, size = conformal_ranges(own.point, scale, whole, origins, settings)
             levels = np.where(is_conformal[..., None], conformal.levels(), levels)
-            sigma = np.where(np.isnan(sigma), size, sigma)
+            sigma = np.where(has_sigma, sigma, size)
         unit = np.where(last != 0, np.abs(last), np.nan)
         columns = {
             "point": own.point,
@@ -93,8 +100,10 @@ def _distribution(trial: Trial, whole: History, records: Sequence[Record]) -> di
             **{name: levels[..., number] for number, name in enumerate(bounds(settings))},
             "var": (last - levels[..., -2]) / unit,
             "es": (last - levels[..., -1]) / unit,
-            "ewma_sigma": deviation(ewma.point, ewma.spread, ewma.is_relative) / unit,
+            "ewma_sigma": rivals["ewma_sigma"] / unit,
             "intervals": np.select([is_conformal, has_point], [CONFORMAL, OWN], ""),
+            "sigma_from": np.select([has_sigma, has_point], [OWN, "ewma"], ""),
+            "sigma_so_far": rivals["sigma_so_far"] / unit,
         }
     return {name: values.ravel() for name, values in columns.items()}
 
@@ -116,8 +125,3 @@ def as_direction(forecast: PriceForecast | DirectionForecast, last: float) -> Di
     if forecast.spread is None or not move.any() or not forecast.spread.all():
         return DirectionForecast((1 + np.sign(move)) / 2)
     return DirectionForecast(special.ndtr(move / forecast.spread))
-
-
-def _mean_absolute_change(level: Floats) -> Floats:
-    """Per row, over all rows up to it, so that MASE does not depend on a trial's window."""
-    return np.append(np.nan, np.abs(np.diff(level)).cumsum() / np.arange(1, len(level)))

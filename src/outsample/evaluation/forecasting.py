@@ -15,6 +15,7 @@ from outsample.models.views import fit_model
 OK = "ok"
 NOT_CONVERGED = "not_converged"
 OUTLIER = "outlier"
+BAD_VARIANCE = "bad_variance"  # the point stands, and the EWMA gives its range
 FAILED = "failed"
 DIVERGED = "diverged"
 FALLBACKS = (FAILED, DIVERGED)  # the baseline's forecast stands in

@@ -10,7 +10,7 @@ from scipy import special
 
 from outsample.config.section import spell
 from outsample.config.settings import IntervalSettings
-from outsample.evaluation.volatility import Ewma
+from outsample.evaluation.volatility import Ewma, deviation
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.base import PriceForecast, Quantiles
@@ -19,6 +19,7 @@ OWN, CONFORMAL = "model", "conformal"
 
 _WARM_UP = 20  # rows before the volatility, or the ratio of two models' errors, means much
 _TOPPED_UP = 500
+_LARGEST_MOVE = 20  # in deviations. One larger move would spoil the risk figures for years
 _ORIGINS_AT_ONCE = 128
 # The mean of a tail is the integral of its quantiles over u = α x⁴, which tames a t law's pole.
 _NODES, _WEIGHTS = special.roots_sh_legendre(8)
@@ -39,11 +40,6 @@ class Ranges:
     def levels(self) -> Floats:
         point, shift = self.point[..., None], self.spread[..., None] * self.scores
         return np.where(self.is_relative[..., None], point * np.exp(shift), point + shift)
-
-
-def deviation(point: Floats, spread: Floats, is_relative: NDArray[np.bool_]) -> Floats:
-    """In the price's unit."""
-    return np.where(is_relative, spread * np.abs(point), spread)
 
 
 def bounds(settings: IntervalSettings) -> dict[str, float]:
@@ -84,12 +80,12 @@ def own_ranges(
 
 
 def conformal_ranges(
-    point: Floats, whole: History, origins: range, settings: IntervalSettings
+    point: Floats, own_deviation: Floats, whole: History, origins: range, settings: IntervalSettings
 ) -> tuple[Ranges, Floats]:
     """Order statistics of the errors over the volatility at their origins; and those errors' size.
 
-    Until the model has errors enough, the random walk's earlier ones top them up, scaled by the
-    ratio of the two's errors so far.
+    The volatility is `own_deviation`, or the EWMA's where that is NaN. Until the model has errors
+    enough, the random walk's earlier ones top them up, scaled by the ratio of the two's errors.
     """
     first = min(origins[0], max(_WARM_UP, origins[0] - _TOPPED_UP - whole.horizon))
     rows, earlier = np.arange(first, origins[-1] + 1), origins[0] - first
@@ -98,14 +94,22 @@ def conformal_ranges(
     usual = Ranges(ewma.point, ewma.spread, ewma.is_relative, np.zeros(0))
     # A forecast of zero or less has no log, so its range is laid out in the price's unit.
     is_relative = ewma.is_relative[earlier:] & (point > 0)
-    in_prices = deviation(ewma.point, ewma.spread, ewma.is_relative)[earlier:]
-    spread = np.where(is_relative, ewma.spread[earlier:], in_prices)
+    of_model = np.where(is_relative, own_deviation / np.abs(point), own_deviation)
+    of_ewma = np.where(is_relative, ewma.spread[earlier:], ewma.deviations()[0, earlier:])
+    spread = np.where(np.isnan(of_model), of_ewma, of_model)
     probabilities = _probabilities(settings)
     ranges = Ranges(point, spread, is_relative, np.empty((*point.shape, len(probabilities) + 1)))
     own, baseline = _errors(ranges, actual[earlier:]), _errors(usual, actual)
+    damping = np.maximum(1, np.abs(baseline) / _LARGEST_MOVE)
+    damping[ewma.is_halted] = np.nan  # the errors of a halt say nothing of the days that trade
+    own, baseline = own / damping[earlier:], baseline / damping
+    # Before a model has errors, its distance from the random walk is taken for one.
+    expected = np.nan_to_num(np.hypot(1, _errors(ranges, ewma.point[earlier:])), nan=1, posinf=1)
     sizes = np.ones(point.shape)
     for step in range(whole.horizon):
-        pools = _Pools.of(own[:, step], baseline[:, step], step + 1, settings.window)
+        pools = _Pools.of(
+            own[:, step], baseline[:, step], expected[:, step], step + 1, settings.window
+        )
         sizes[:, step] = pools.root_mean_squares()
         for start in range(0, len(point), _ORIGINS_AT_ONCE):
             part = slice(start, start + _ORIGINS_AT_ONCE)
@@ -148,7 +152,10 @@ class _Pools(NamedTuple):
     lent: _Slices
 
     @classmethod
-    def of(cls, own: Floats, baseline: Floats, step: int, window: int) -> "_Pools":
+    def of(
+        cls, own: Floats, baseline: Floats, expected: Floats, step: int, window: int
+    ) -> "_Pools":
+        """`expected` is the ratio of the two's errors, until enough of them are known."""
         earlier, known = len(baseline) - len(own), np.arange(len(own)) - step + 1
         is_own = np.isfinite(own) & np.isfinite(baseline[earlier:])
         is_lent = np.isfinite(baseline[:earlier])
@@ -158,7 +165,7 @@ class _Pools(NamedTuple):
             np.append(0, np.abs(errors[is_own]).cumsum())[count]
             for errors in (own, baseline[earlier:])
         )
-        ratio = np.divide(size, usual, np.ones(len(own)), where=(count >= _WARM_UP) & (usual > 0))
+        ratio = np.divide(size, usual, expected.copy(), where=(count >= _WARM_UP) & (usual > 0))
         wanted = np.clip(min(window, _TOPPED_UP) - count, 0, lent)
         return cls(
             _Slices(own[is_own], count, np.minimum(count, window), np.ones(len(own))),

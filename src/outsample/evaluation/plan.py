@@ -15,6 +15,7 @@ from outsample.data.checks import check_series
 from outsample.data.ingest import Ingestion, Sources
 from outsample.errors import listing
 from outsample.evaluation.identity import trial_key
+from outsample.evaluation.tasks import MainTask
 from outsample.evaluation.trial import Trial, backtests, effective
 from outsample.features.history import history_key
 
@@ -29,7 +30,7 @@ class Job:
     name: str  # the label, and the board where the sweep has several
     ingestion: Ingestion
     pinned: Settings  # repeats this job alone, on the same snapshots and origins
-    is_direction: bool  # whether its board is the classifiers'
+    task: MainTask  # of its board, since the baseline serves on any
     is_search: bool = False
 
     @cached_property
@@ -95,7 +96,7 @@ def plan_sweep(sweep: Sweep) -> Plan:
             boards[board][BASELINE if trial.is_baseline else label] = trial
     jobs = []
     for board, trials in boards.items():
-        is_direction = next(iter(trials.values())).is_classifier
+        task = next(iter(trials.values())).task
         trials.setdefault(BASELINE, next(iter(trials.values())).baseline())
         suffix = f" | {board}" if len(boards) > 1 else ""
         jobs += [
@@ -106,7 +107,7 @@ def plan_sweep(sweep: Sweep) -> Plan:
                 label + suffix,
                 sources.ingestion(trial.settings.data),
                 _pinned(trial, sources),
-                is_direction,
+                task,
             )
             for label, trial in trials.items()
         ]

@@ -19,7 +19,7 @@ from outsample.config.settings import BASELINE
 from outsample.config.space import Space
 from outsample.errors import ConfigError, DataError, FitError, OutsampleError, count, one_line
 from outsample.evaluation.plan import Job, Plan, is_footing
-from outsample.evaluation.scoring.merit import demerit, ideals, ranking_score
+from outsample.evaluation.scoring.catalogue import sort_key
 from outsample.evaluation.trial import Trial, backtests, effective
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def check_search(plan: Plan, space: Space) -> None:
         if is_footing(key) or key in ("data", "target", "evaluation.origins"):
             raise ConfigError(f"{key} cannot be searched: its values forecast different things.")
     trials = [job.trial for job in plan.jobs if not job.trial.is_baseline]
-    if len({trial.is_classifier for trial in trials}) != 1:
+    if len({trial.task for trial in trials}) != 1:
         raise ConfigError("A search needs models of one kind: of prices, or else of directions.")
     for trial in trials:
         try:
@@ -69,7 +69,7 @@ class Search:
                 )
             )
         self._study = optuna.create_study(sampler=sampler)
-        self.score = ranking_score(settings.evaluation.rank_by, first.is_direction)
+        self.score = first.task.ranking_score(settings.evaluation.rank_by)
         self._asked: dict[Job, tuple[optuna.Trial, Trial, str]] = {}
         self._rows: list[dict[str, Any]] = []
         self._best: tuple[float, Trial, str] | None = None
@@ -104,7 +104,7 @@ class Search:
         """Each asked job's score, or its error. They are told in the order of asking."""
         for job, (suggestion, test, label) in self._asked.items():
             value, error = results[job]
-            loss = demerit(value, ideals(test.settings.intervals)[self.score])
+            loss = sort_key(self.score, value, test.settings.intervals)
             self._record(suggestion, label, value, error, loss)
             if math.isfinite(loss) and (self._best is None or loss < self._best[0]):
                 self._best = loss, test, label

@@ -12,8 +12,9 @@ from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.errors import ConfigError, DataError, listing
-from outsample.evaluation.scoring.merit import check_score
+from outsample.evaluation.scoring.catalogue import check_score
 from outsample.evaluation.splits import last_origins, rows_for_tuning
+from outsample.evaluation.tasks import MainTask, main_task
 from outsample.evaluation.tuning import candidates
 from outsample.features.history import History, build_history
 from outsample.features.indicators import check_indicator
@@ -47,6 +48,10 @@ class Trial:
     @cached_property
     def is_classifier(self) -> bool:
         return candidates(self.settings)[0].model.is_classifier
+
+    @property
+    def task(self) -> MainTask:
+        return main_task(self.is_classifier)
 
     def baseline(self) -> "Trial":
         return replace(self, settings=baseline_settings(self.settings), exogenous=())

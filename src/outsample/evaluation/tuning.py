@@ -13,7 +13,7 @@ from outsample.errors import ConfigError, FitError
 from outsample.evaluation.forecasting import forecast_split
 from outsample.evaluation.splits import tuning_splits
 from outsample.features.history import History
-from outsample.features.transforms import rises
+from outsample.features.transforms import rose
 from outsample.models.base import DirectionForecast, Model
 from outsample.models.build import build_model
 from outsample.models.forest import RandomForest
@@ -54,7 +54,10 @@ def choose(options: list[Candidate], window: History, tuning: TuningSettings) ->
 
 
 def _validation_loss(model: Model, window: History, folds: int) -> float:
-    """Over all steps: the squared error relative to the last price, or else the Brier score."""
+    """Over all steps: the squared error relative to the last price, or else the Brier score.
+
+    An unchanged level costs a classifier nothing.
+    """
     is_relative = bool((window.level > 0).all())
     errors = []
     for split in tuning_splits(len(window), folds, window.horizon):
@@ -64,7 +67,7 @@ def _validation_loss(model: Model, window: History, folds: int) -> float:
                 raise FitError(attempt.note)
             last, actual = window.level[origin], window.level[origin + 1 :][: window.horizon]
             if isinstance(attempt.forecast, DirectionForecast):
-                errors.append(rises(last, actual) - attempt.forecast.rise)
+                errors.append(np.nan_to_num(rose(last, actual) - attempt.forecast.rise))
             else:
                 errors.append((actual - attempt.forecast.point) / (last if is_relative else 1))
     return float(np.mean(np.square(errors)))

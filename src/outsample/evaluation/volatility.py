@@ -1,4 +1,4 @@
-"""The volatility baseline: RiskMetrics' exponentially weighted mean of squared changes."""
+"""Naive estimates of volatility: the mean squared change, plain and with RiskMetrics' weights."""
 
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ from outsample.features.history import History
 from outsample.features.transforms import Floats
 
 _DECAY = 0.94
+_MOST_FLAT_ROWS = 5  # a price that stays unchanged for longer is taken for a halt, and not for calm
 
 
 @dataclass(frozen=True)
@@ -21,23 +22,53 @@ class Ewma:
 
     point: Floats
     spread: Floats
+    spread_so_far: Floats  # with equal weights on all rows up to the origin
     is_relative: NDArray[np.bool_]
+    is_halted: NDArray[np.bool_]  # by origin
 
     @classmethod
     def at(cls, whole: History, origins: NDArray[np.intp]) -> "Ewma":
         price, level = whole.price[origins, None], whole.level[origins, None]
         is_relative = (np.minimum.accumulate(whole.price) > 0)[origins, None]
+        is_halted = _flat_rows(whole.price) > _MOST_FLAT_ROWS
         with np.errstate(all="ignore"):
-            of_logs, of_prices = _variance(np.log(whole.price)), _variance(whole.price)
-        variance = np.where(is_relative, of_logs[origins, None], of_prices[origins, None])
-        spread = np.sqrt(variance * whole.transform.variance_growth(whole.horizon))
+            variances = _variances(np.log(whole.price), is_halted)[:, origins, None]
+        if not is_relative.all():
+            of_prices = _variances(whole.price, is_halted)[:, origins, None]
+            variances = np.where(is_relative, variances, of_prices)
+        spread, so_far = np.sqrt(variances * whole.transform.variance_growth(whole.horizon))
         point = whole.transform.catching_up(price, level, whole.horizon)
-        return cls(point, spread, np.broadcast_to(is_relative, point.shape))
+        is_relative = np.broadcast_to(is_relative, point.shape)
+        return cls(point, spread, so_far, is_relative, is_halted[origins])
+
+    def deviations(self) -> Floats:
+        """The weighted one and the plain one, in the price's unit."""
+        return deviation(self.point, np.array([self.spread, self.spread_so_far]), self.is_relative)
+
+
+def deviation(point: Floats, spread: Floats, is_relative: NDArray[np.bool_]) -> Floats:
+    """In the price's unit."""
+    return np.where(is_relative, spread * np.abs(point), spread)
 
 
 def ewma_variance(shocks: Floats) -> Floats:
-    return pd.Series(shocks**2).ewm(alpha=1 - _DECAY).mean().to_numpy()
+    """It stands still where a shock is NaN."""
+    return pd.Series(shocks**2).ewm(alpha=1 - _DECAY, ignore_na=True).mean().to_numpy()
 
 
-def _variance(values: Floats) -> Floats:
-    return ewma_variance(np.diff(values, prepend=np.nan))
+def _flat_rows(price: Floats) -> NDArray[np.intp]:
+    """Per row, how many rows ago the price last changed."""
+    rows = np.arange(len(price))
+    return np.asarray(rows - np.maximum.accumulate(rows * (np.diff(price, prepend=0) != 0)))
+
+
+def _variances(values: Floats, is_halted: NDArray[np.bool_]) -> Floats:
+    shocks = np.diff(values, prepend=np.nan)
+    return np.array(
+        [ewma_variance(np.where(is_halted, np.nan, shocks)), mean_so_far(shocks[1:] ** 2)]
+    )
+
+
+def mean_so_far(changes: Floats) -> Floats:
+    """Per row, of the changes up to it. The first row has none."""
+    return np.append(np.nan, changes.cumsum() / np.arange(1, len(changes) + 1))

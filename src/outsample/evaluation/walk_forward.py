@@ -1,7 +1,7 @@
 """Walking a trial through its origins."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -9,11 +9,14 @@ import pandas as pd
 from outsample.errors import FitError
 from outsample.evaluation.forecast_table import Record, as_direction, forecast_table
 from outsample.evaluation.forecasting import Attempt, forecast_split
-from outsample.evaluation.intervals import CONFORMAL
+from outsample.evaluation.intervals import OWN
+from outsample.evaluation.rivals import rival_columns
 from outsample.evaluation.splits import Split, walk_forward_splits
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.tuning import candidates, choose
+from outsample.evaluation.variance_check import VarianceCheck
 from outsample.features.history import History
+from outsample.features.transforms import Floats
 from outsample.models.base import Fitted, PriceForecast
 
 _LEAST_CALIBRATING, _MOST_CALIBRATING = 20, 250
@@ -32,25 +35,23 @@ def walk_forward(trial: Trial, history: History) -> pd.DataFrame:
 
 
 def forecast_ahead(trial: Trial, history: History) -> pd.DataFrame:
-    """For a few origins at the end, where conformal intervals would have no errors to go by.
+    """From the last of the trial's origins, where conformal intervals have no errors to go by.
 
-    One more fit forecasts the rows before them, for its errors alone.
+    One more fit forecasts the rows before it, for its errors alone.
     """
+    trial = replace(trial, count=1)
     records = walk(trial, history, splits_of(trial, history)).records
-    origins, evaluation = trial.origins(len(history)), trial.settings.evaluation
-    extra = min(_MOST_CALIBRATING, origins[0] // 3)
-    is_asked = trial.settings.intervals.method == CONFORMAL
-    needs_errors = any(
-        isinstance(forecast := record.attempt.forecast, PriceForecast)
-        and (is_asked or forecast.spread is None)
-        for record in records
+    (origin,), forecast = trial.origins(len(history)), records[0].attempt.forecast
+    extra = min(_MOST_CALIBRATING, origin // 3)
+    needs_errors = isinstance(forecast, PriceForecast) and (
+        trial.settings.intervals.method != OWN or forecast.spread is None
     )
     if not needs_errors or extra < _LEAST_CALIBRATING:
         return tabulate(trial, records)
-    splits = walk_forward_splits(range(origins[0] - extra, origins[0]), evaluation.window, 0)
+    splits = walk_forward_splits(range(origin - extra, origin), trial.settings.evaluation.window, 0)
     earlier = walk(trial, history, splits).records
-    table = tabulate(replace(trial, count=trial.count + extra), [*earlier, *records])
-    return pd.DataFrame(table[table["origin"] >= history.dates[origins[0]]]).reset_index(drop=True)
+    table = tabulate(replace(trial, count=1 + extra), [*earlier, *records])
+    return pd.DataFrame(table[table["origin"] == history.dates[origin]]).reset_index(drop=True)
 
 
 def splits_of(trial: Trial, history: History) -> list[Split]:
@@ -60,6 +61,7 @@ def splits_of(trial: Trial, history: History) -> list[Split]:
 
 def walk(trial: Trial, history: History, splits: Sequence[Split]) -> Walk:
     options, last_fit = candidates(trial.settings), None
+    check = VarianceCheck.of(history, range(splits[0].origins[0], splits[-1].origins[-1] + 1))
     records = []
     for split in splits:
         window = history.rows(split.start, split.origins[0] + 1)
@@ -70,7 +72,9 @@ def walk(trial: Trial, history: History, splits: Sequence[Split]) -> Walk:
         else:
             attempts, fitted = forecast_split(chosen.model, history, split)
             tuned = json.dumps(chosen.values) if chosen.values else ""
-            last_fit = last_fit if fitted is None else (fitted, window)
+            if fitted is not None:
+                last_fit = fitted, window
+                attempts = check.applied(attempts, split.origins, fitted, window)
         records += [Record(attempt, window.dates[-1], tuned) for attempt in attempts]
     return Walk(records, last_fit)
 
@@ -79,6 +83,7 @@ def walk(trial: Trial, history: History, splits: Sequence[Split]) -> Walk:
 class Baseline:
     whole: History
     records: list[Record]
+    rivals: Mapping[str, Floats]
     table: pd.DataFrame
 
     @classmethod
@@ -86,22 +91,23 @@ class Baseline:
         baseline = trial.baseline()
         whole = baseline.history()
         records = walk(baseline, whole, splits_of(baseline, whole)).records
-        return cls(whole, records, forecast_table(baseline, whole, records))
+        rivals = rival_columns(whole, baseline.origins(len(whole)))
+        return cls(whole, records, rivals, forecast_table(baseline, whole, records, rivals))
 
 
 def tabulate(
     trial: Trial, records: Sequence[Record], baseline: Baseline | None = None
 ) -> pd.DataFrame:
     """The forecast table of the trial's model, followed by the baseline's rows."""
-    if trial.is_baseline:
-        return forecast_table(trial, trial.history(), records)
     baseline = baseline or Baseline.of(trial)
+    if trial.is_baseline:
+        return baseline.table.copy()
     lasts = baseline.whole.level[trial.origins(len(baseline.whole))]
     records = [
         record if record.attempt.forecast is not None else _fall_back(trial, record, other, last)
         for record, other, last in zip(records, baseline.records, lasts, strict=True)
     ]
-    own = forecast_table(trial, baseline.whole, records)
+    own = forecast_table(trial, baseline.whole, records, baseline.rivals)
     return pd.concat([own, baseline.table], ignore_index=True)
 
 

@@ -20,8 +20,10 @@ def direction(before: Floats, after: Floats) -> Floats:
     return np.where(np.abs(change) > _NO_CHANGE * np.abs(before), np.sign(change), 0.0)
 
 
-def rises(before: Floats, after: Floats) -> NDArray[np.bool_]:
-    return direction(before, after) > 0
+def rose(before: Floats, after: Floats) -> Floats:
+    """1 for a rise, 0 for a fall, and NaN for neither: a tie is no outcome of a call."""
+    moved = direction(before, after)
+    return np.where(moved == 0, np.nan, moved > 0)
 
 
 def smoothed(price: Floats, span: int | None) -> Floats:

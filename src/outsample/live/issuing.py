@@ -22,17 +22,18 @@ def issue(
     """From each of the last `origins` rows, by a fit of its own. The baseline's are in columns."""
     with own_modules(champion.sources):
         settings = effective(champion.settings)
-        evaluation = settings.evaluation.model_copy(update={"refit": 1})
-        trial = Trial(
-            series, settings.model_copy(update={"evaluation": evaluation}), origins, 0, others
-        )
-        table = forecast_ahead(trial, trial.checked_history())
-    rows = origins * evaluation.horizon
-    baseline, level = table[-rows:], smoothed(series.price, settings.target.smooth)
-    return table[:rows].assign(
+        trial = Trial(series, settings, origins, 0, others)
+        history = trial.checked_history()
+        # One origin at a time, so that a late forecast is what its own night would have issued.
+        tables = [
+            forecast_ahead(replace(trial, reach=n), history) for n in reversed(range(origins))
+        ]
+    horizon, level = settings.evaluation.horizon, smoothed(series.price, settings.target.smooth)
+    baseline = pd.concat(table[-horizon:] for table in tables)
+    return pd.concat((table[:horizon] for table in tables), ignore_index=True).assign(
         baseline=baseline["point"].to_numpy(),
         baseline_p_up=baseline["p_up"].to_numpy(),
-        before=np.append(np.nan, level)[-origins - 1 : -1].repeat(evaluation.horizon),
+        before=np.append(np.nan, level)[-origins - 1 : -1].repeat(horizon),
     )
 
 

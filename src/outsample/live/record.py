@@ -11,7 +11,7 @@ from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.evaluation.scoring.accuracy import direction_scores, interval_scores, point_scores
 from outsample.evaluation.scoring.grid import ForecastGrid
-from outsample.evaluation.scoring.merit import ranking_score
+from outsample.evaluation.tasks import main_task
 from outsample.features.transforms import Floats
 from outsample.live.champion import Champion
 from outsample.verdict.pairwise import diebold_mariano
@@ -50,18 +50,14 @@ def live_scores(rows: pd.DataFrame) -> dict[str, float]:
         return dict(counts)
     with np.errstate(all="ignore"):
         scores = point_scores(grid) | direction_scores(grid) | interval_scores(grid)
-        scores["skill"] = scores[ranking_score("skill", grid.is_classifier)]
+        scores["skill"] = scores[main_task(grid.is_classifier).skill]
     return counts | {name: value for name, value in scores.items() if math.isfinite(value)}
 
 
 def losses(grid: ForecastGrid) -> Floats:
-    """The champion's and the baseline's, as behind skill."""
-    if grid.is_classifier:
-        misses = np.array([grid[name] - grid.rose for name in ("p_up", "baseline_p_up")])
-        return np.asarray(misses[..., 0] ** 2)
-    errors = np.array([grid["actual"] - grid[name] for name in ("point", "baseline")])
-    with np.errstate(all="ignore"):
-        return np.asarray((errors / grid["last"])[..., 0] ** 2)
+    """The champion's and the baseline's, as behind skill. What is no outcome costs neither."""
+    task = main_task(grid.is_classifier)
+    return np.where(np.isnan(task.outcomes(grid)), 0, task.plain_losses(grid))[:2, :, 0]
 
 
 def drift_alerts(champion: Champion, rows: pd.DataFrame) -> Iterator[Alert]:

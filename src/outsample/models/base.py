@@ -31,6 +31,7 @@ class Forecast:
     mean: Floats
     covariance: Floats | None = None
     quantiles: Quantiles | None = None
+    is_conditional: bool = False  # whether the covariance follows the recent volatility
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,12 @@ class PriceForecast:
     spread: Floats | None = None
     is_relative: bool = False
     quantiles: Quantiles | None = None
+    is_conditional: bool = False
 
 
 @dataclass(frozen=True)
 class DirectionForecast:
-    """Per step, the probability that the level will be above that at the origin."""
+    """Per step, the probability that the level will be above that at the origin, and not below."""
 
     rise: Floats
 
@@ -154,7 +156,9 @@ def in_price_units(forecast: AnyForecast, history: History) -> PriceForecast | D
     if forecast.covariance is not None:
         spread = transform.spread(forecast.covariance) / history.deflator[-1]
     point = history.levels_after(forecast.mean)
-    return PriceForecast(point, spread, transform.is_relative, forecast.quantiles)
+    return PriceForecast(
+        point, spread, transform.is_relative, forecast.quantiles, forecast.is_conditional
+    )
 
 
 def target_path(forecast: AnyForecast, history: History) -> Floats:

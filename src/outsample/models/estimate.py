@@ -18,6 +18,7 @@ class Estimate:
     converged: bool = True
     constraints: int = 0  # parameters that follow from the others
     candidates: Sequence[Mapping[str, Any]] = ()  # of a search, the chosen one first
+    variance_fault: str = ""  # why its variance cannot be believed, if it cannot
 
     @property
     def degrees_of_freedom(self) -> int:

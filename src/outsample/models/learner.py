@@ -15,7 +15,7 @@ from outsample.errors import FitError
 from outsample.features.history import History
 from outsample.features.preprocessing import Preprocessor
 from outsample.features.scaling import Scaler
-from outsample.features.transforms import Floats, rises
+from outsample.features.transforms import Floats, rose
 from outsample.models.base import (
     AnyForecast,
     BatchFitted,
@@ -98,9 +98,8 @@ class Learner(Model):
         for step in reversed(steps):  # which leaves the first step's examples
             origins = rows[rows + step < len(history)]
             if self.is_classifier:
-                labels = rises(history.level[origins], history.level[origins + step]).astype(
-                    np.float64
-                )
+                labels = rose(history.level[origins], history.level[origins + step])
+                origins, labels = origins[~np.isnan(labels)], labels[~np.isnan(labels)]
             else:
                 labels = scaler.apply(history.target[origins + step])
             examples = Examples(inputs[origins], labels, encoder.preprocessor.names, history.seed)

@@ -8,7 +8,6 @@ import numpy as np
 from outsample.errors import count, listing
 from outsample.evaluation.audit import Leaks
 from outsample.evaluation.plan import Job
-from outsample.evaluation.scoring.merit import ranking_score
 from outsample.report.page import Page, Section, Text
 
 
@@ -55,8 +54,7 @@ def _lines(found: Findings) -> Iterator[Text]:
     if not found.faults:
         origins = count(sum(not leak.failure for leak in found.leaks), "origin")
         yield Text(f"No look-ahead: spoiling the rows after {origins} moved nothing.", "good")
-    skill = ranking_score("skill", found.job.is_direction)
-    for name, style in ((skill, "+.2%"), ("hit_rate", ".1%")):
+    for name, style in ((found.job.task.skill, "+.2%"), ("hit_rate", ".1%")):
         real = found.real.get(name, np.nan)
         noise = np.array([scores[name] for scores in found.placebos])
         if len(noise := noise[np.isfinite(noise)]) and np.isfinite(real):

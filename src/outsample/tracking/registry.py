@@ -20,8 +20,8 @@ from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError, suggestion
 from outsample.evaluation.identity import digest, own_sources
 from outsample.evaluation.scoring.grid import own_grid
-from outsample.evaluation.scoring.merit import ranking_score
 from outsample.evaluation.scoring.tables import score
+from outsample.evaluation.tasks import main_task
 from outsample.evaluation.trial import effective
 from outsample.live.champion import Champion, following_the_source
 from outsample.tracking.pyfunc import CHAMPION_FILE, save_model
@@ -121,7 +121,7 @@ class Registry:
         overall, first = (
             score(part, settings.intervals) for part in (grid, grid.at(steps=slice(1)))
         )
-        skill = ranking_score("skill", grid.is_classifier)
+        skill = main_task(grid.is_classifier).skill
         kept = {name: overall[name] for name in _KEPT_SCORES}
         kept |= {"skill": overall[skill], "first_step_skill": first[skill]}
         backtest = {name: value for name, value in kept.items() if math.isfinite(value)}

@@ -14,6 +14,7 @@ import pandas as pd
 from outsample.config.settings import from_yaml
 from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError
+from outsample.evaluation.tasks import main_task
 from outsample.models.base import Diagnostics
 from outsample.text import from_spreadsheet
 from outsample.tracking.records import FINISHED, ROLE
@@ -21,6 +22,7 @@ from outsample.tracking.store import Store
 from outsample.verdict.entrants import Entrant
 
 _FACTS = ("seconds", "train_")
+_FLAGS = {"True": True, "False": False}
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Choice:
     label: str
     name: str  # the label, with the board
     beats_baseline: bool | None = None
+    is_skilled: bool | None = None
+    caveats: str = ""
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,8 @@ class Archive:
                 raise ConfigError(f"Run {run.info.run_id} did not finish.")
             name = run.info.run_name
             return [Choice(run, run.data.params["series"], name.partition(" | ")[0], name)]
-        table = self.sweep(run.info.run_id).leaderboard
+        sweep = self.sweep(run.info.run_id)
+        table, caveats = sweep.leaderboard, sweep.caveats()
         best = table[(table["error"] == "") & (table["model"] != but)].drop_duplicates("board")
         if best.empty:
             raise ConfigError(f"The sweep {run.info.run_name} has no trial that finished.")
@@ -103,7 +108,9 @@ class Archive:
                 row["series"],
                 row["trial"],
                 f"{row['trial']} | {row['board']}",
-                {"True": True, "False": False}.get(row.get("beats_baseline", "")),
+                _FLAGS.get(row.get("beats_baseline", "")),
+                _FLAGS.get(row.get("skilled", "")),
+                caveats.get(row["board"], ""),
             )
             for row in best.to_dict("records")
         ]
@@ -166,6 +173,13 @@ class StoredSweep:
             table.loc[row, "run_id"] = found[0].info.run_id
         return table
 
+    def caveats(self) -> dict[str, str]:
+        """By board."""
+        if not self.archive.has_file(self.run_id, "verdicts.csv"):
+            return {}
+        rows = self.archive.table(self.run_id, "verdicts.csv").to_dict("records")
+        return {row["board"]: row.get("caveats", "") for row in rows}
+
     def notes(self) -> list[str]:
         if not self.archive.has_file(self.run_id, "data_notes.txt"):
             return []
@@ -174,13 +188,11 @@ class StoredSweep:
     def entrants(self) -> Iterator[Entrant]:
         """Scored afresh from their forecasts, so that a sweep of any release gets every test."""
         for row in self.leaderboard.to_dict("records"):
-            run_id, is_direction = row["run_id"], row.get("is_direction") == "True"
+            run_id, task = row["run_id"], main_task(row.get("is_direction") == "True")
             metrics = self.archive.run(run_id).data.metrics
             settings = from_yaml(self.archive.file(run_id, "config.yaml"))
             names = (row["board"], row["series"], row["trial"])
-            entrant = Entrant(
-                *names, settings, is_direction, row.get("key", ""), run_id, row["error"]
-            )
+            entrant = Entrant(*names, settings, task, row.get("key", ""), run_id, row["error"])
             yield entrant if entrant.error else self._scored(entrant, metrics)
 
     def _scored(self, entrant: Entrant, metrics: Mapping[str, float]) -> Entrant:

@@ -2,36 +2,58 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, cast
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from outsample.evaluation.scoring.merit import demerit, ideals, ranking_score
+from outsample.evaluation.marks import Mark, mark_of_win
+from outsample.evaluation.scoring.catalogue import sort_key
+from outsample.evaluation.scoring.grid import ForecastGrid, own_grid
+from outsample.evaluation.scoring.tables import defined_scores
+from outsample.evaluation.tasks import VARIANCE, MainTask, Task
 from outsample.features.transforms import Floats
-from outsample.verdict.comparison import Comparison, Obstacle, compare
+from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.confidence import confidence_set, skill_intervals
+from outsample.verdict.contests import Contest
 from outsample.verdict.entrants import Entrant
 from outsample.verdict.leader import follow_the_leader
-from outsample.verdict.losses import Losses, least_origins
-from outsample.verdict.sharpe import deflated_sharpe
+from outsample.verdict.memory import Memory
+from outsample.verdict.power import Power
+from outsample.verdict.sharpe import deflated_sharpes
 
-_WORST_LOSS = 1e12  # a forecast that is absurdly far off must not overflow the tests
+DRIFT = "drift"
+
+_WINNERS_LOOKED_AT = 3
+
+
+@dataclass(frozen=True)
+class ScoredRival:
+    """A naive rival other than the baseline. It needs no fit, and so has no run."""
+
+    name: str
+    task: Task
+    scores: Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Board:
-    """The runs that forecast the same values. Both comparisons count along `trials`."""
+    """The runs that forecast the same values."""
 
     title: str
+    task: MainTask
     ranked_by: str
     ranked: Sequence[Entrant]  # the trials and the baseline, the best first
     failed: Sequence[Entrant]
-    leader: Entrant | None
-    points: Comparison
-    volatility: Comparison
-    findings: Mapping[Entrant, Mapping[str, Any]]  # what only the whole board can tell of each
+    main: Contest
+    volatility: Contest
+    rivals: Sequence[ScoredRival] = ()
+    leader: Entrant | None = None
+    power: Power = field(default_factory=Power)
+    mark: Mark | None = None  # of the prices, if a trial beats the baseline by it
+    # What only the whole board can tell of each run.
+    findings: Mapping[Entrant, Mapping[str, Any]] = field(default_factory=dict)
 
     @property
     def trials(self) -> list[Entrant]:
@@ -47,101 +69,133 @@ class Board:
         return [*self.ranked, *self.failed][0]
 
     @property
-    def skill(self) -> str:
-        return ranking_score("skill", self.any.is_direction)
+    def ranked_task(self) -> Task:
+        sides = (task for task in self.task.side_tasks if self.ranked_by in task.headline)
+        return next(sides, self.task)
+
+    @property
+    def caveats(self) -> list[str]:
+        return [DRIFT] * self.main.has_free_win + ([self.mark.name] if self.mark else [])
+
+    @property
+    def has_clean_win(self) -> bool:
+        """Over every rival, with no caveat, and whatever was tried before."""
+        is_standing = not self.main.earlier_trials or self.main.with_earlier.winners
+        return bool(self.main.test.over_all.winners and is_standing and not self.caveats)
 
 
-def judge(entrants: Sequence[Entrant], rank_by: str) -> list[Board]:
+def judge(entrants: Sequence[Entrant], rank_by: str, memory: Memory | None = None) -> list[Board]:
     by_board = defaultdict(list)
     for entrant in entrants:
         by_board[entrant.board].append(entrant)
     tested = [one for one in entrants if not (one.is_baseline or one.error)]
     boards = max(1, len({entrant.board for entrant in tested}))
     return [
-        _judge_board(title, runs, rank_by, boards, len(tested)) for title, runs in by_board.items()
+        _judged(_ranked(title, runs, rank_by), boards, len(tested), memory)
+        for title, runs in by_board.items()
     ]
 
 
-def rank(entrants: Sequence[Entrant], score: str) -> list[Entrant]:
-    def key(entrant: Entrant) -> tuple[float, float, bool]:
-        ideal = ideals(entrant.intervals).get(score, math.inf)
-        first, second = (entrant.scores.get(name, math.nan) for name in (score, "rmse"))
-        return demerit(first, ideal), demerit(second, -math.inf), not entrant.is_baseline
+def _ranked(title: str, entrants: Sequence[Entrant], rank_by: str) -> Board:
+    task = entrants[0].task
+    ranked_by = task.ranking_score(rank_by)
 
-    return sorted(entrants, key=key)
+    def key(one: Entrant) -> tuple[float, float, bool]:
+        first, second = (
+            sort_key(name, one.scores.get(name, math.nan), one.intervals)
+            for name in (ranked_by, "rmse")
+        )
+        return first, second, not one.is_baseline
+
+    ranked = sorted((entrant for entrant in entrants if not entrant.error), key=key)
+    failed = [entrant for entrant in entrants if entrant.error]
+    untested = Contest.untested(task), Contest.untested(VARIANCE)
+    return Board(title, task, ranked_by, ranked, failed, *untested)
 
 
-def _judge_board(
-    title: str, entrants: Sequence[Entrant], rank_by: str, boards: int, all_trials: int
-) -> Board:
-    ranked_by = ranking_score(rank_by, entrants[0].is_direction)
-    ranked = rank([entrant for entrant in entrants if not entrant.error], ranked_by)
-    failed, untested = [one for one in entrants if one.error], Comparison(0, Obstacle.NO_TRIALS)
-    board = Board(title, ranked_by, ranked, failed, None, untested, untested, {})
+def _judged(board: Board, boards: int, all_trials: int, memory: Memory | None) -> Board:
     trials, baseline = board.trials, board.baseline
-    if baseline is None or not trials:
+    if baseline is None:
         return board
-    horizon = _losses(baseline).horizon
-    weighted = np.column_stack([_losses(one).weighted[0] for one in (baseline, *trials)])
-    weighted = np.minimum(weighted, _WORST_LOSS)
-    firsts = np.column_stack([np.diff(_losses(one).first_step, axis=0)[0] for one in trials])
-    first = np.maximum(firsts, -_WORST_LOSS) if horizon > 1 else None
+    grid = own_grid(baseline.load())
+    board = replace(board, rivals=list(_scored_rivals(board.task, grid)))
+    if not trials:
+        return board
+    contests = {
+        task: Contest.of(task, [one.losses[task] for one in trials], grid, boards, memory)
+        for task in (board.task, *board.task.side_tasks)
+    }
+    main = contests[board.task]
     board = replace(
         board,
-        leader=_leader(baseline, trials, weighted, ranked_by),
-        points=compare(weighted[:, :1] - weighted[:, 1:], horizon, boards, first),
-        volatility=untested if baseline.is_direction else _volatility(trials, horizon, boards),
+        main=main,
+        volatility=contests.get(VARIANCE, board.volatility),
+        leader=_leader(board, baseline, grid.shape[1]),
+        power=Power.of(
+            main.test, [one.losses[board.task] for one in trials], grid.shape[1], boards
+        ),
+        mark=_mark(main, trials, grid),
     )
-    findings = _findings(board, baseline, all_trials)
-    if (included := confidence_set(weighted, horizon)) is not None:
-        for entrant, is_included in zip((baseline, *trials), included, strict=True):
-            findings[entrant]["in_confidence_set"] = bool(is_included)
-    return replace(board, findings=findings)
+    return replace(board, findings=_findings(board, baseline, grid.shape[1], all_trials))
 
 
-def _losses(entrant: Entrant) -> Losses:
-    return cast(Losses, entrant.losses)
-
-
-def _leader(
-    baseline: Entrant, trials: Sequence[Entrant], weighted: Floats, ranked_by: str
-) -> Entrant | None:
-    """A board that is ranked by volatility follows the leader in that."""
-    if len(trials) < 2 or len(weighted) < least_origins(_losses(baseline).horizon):
+def _mark(contest: Contest, trials: Sequence[Entrant], baseline: ForecastGrid) -> Mark | None:
+    winners = contest.test.over_all.winners or contest.test.over_baseline.winners
+    if contest.has_free_win and contest.free_share > 1 / 2:
         return None
-    if ranked_by.startswith("qlike"):
-        qlikes = np.column_stack([_losses(one).qlike[0] for one in (baseline, *trials)])
-        weighted = np.where(np.isfinite(qlikes).all(axis=1, keepdims=True), qlikes, 0)
-    return follow_the_leader(baseline, trials, weighted)
+    for trial in (trials[number] for number in winners[:_WINNERS_LOOKED_AT]):
+        own, usual = trial.task.forecasts(own_grid(trial.load()))[:2, :, 0]
+        if mark := mark_of_win(baseline["price"][:, 0], own - usual):
+            return mark
+    return None
 
 
-def _volatility(trials: Sequence[Entrant], horizon: int, boards: int) -> Comparison:
-    """On the origins that have a variance. A trial that lacks one there gains nothing."""
-    gains: Floats = np.column_stack([np.diff(_losses(one).qlike, axis=0)[0] for one in trials])
-    gains = gains[np.isfinite(gains).any(axis=1)]
-    if not len(gains):
-        return Comparison(0, Obstacle.NO_TRIALS)
-    return compare(np.clip(np.nan_to_num(gains), -_WORST_LOSS, _WORST_LOSS), horizon, boards)
+def _scored_rivals(main: MainTask, baseline: ForecastGrid) -> Iterator[ScoredRival]:
+    for task in (main, *main.side_tasks):
+        for rival in task.rivals:
+            if rival.name != baseline.model and rival.column in baseline.columns:
+                with np.errstate(all="ignore"):
+                    scores = defined_scores(task.rival_scores(baseline, rival))
+                yield ScoredRival(rival.name, task, scores)
 
 
-def _findings(board: Board, baseline: Entrant, all_trials: int) -> dict[Entrant, dict[str, Any]]:
+def _tested_losses(runs: Sequence[Entrant], task: Task) -> Floats:
+    """Origins by runs, less the first rival's, which leaves nothing of the weights' differences."""
+    return -np.column_stack([run.losses[task].gains[0, 0] for run in runs])
+
+
+def _leader(board: Board, baseline: Entrant, horizon: int) -> Entrant | None:
+    losses = _tested_losses([baseline, *board.trials], board.ranked_task)
+    if len(board.trials) < 2 or len(losses) < least_origins(horizon):
+        return None
+    known = np.where(np.isfinite(losses).all(axis=1, keepdims=True), losses, 0)
+    return follow_the_leader(baseline, board.trials, known)
+
+
+def _findings(
+    board: Board, baseline: Entrant, horizon: int, all_trials: int
+) -> dict[Entrant, dict[str, Any]]:
     trials = board.trials
-    rows = [*trials, *filter(None, [board.leader])]
+    rows, runs = [*trials, *filter(None, [board.leader])], [baseline, *trials]
     findings: dict[Entrant, dict[str, Any]] = {entrant: {} for entrant in (baseline, *rows)}
-    plain = np.column_stack([_losses(entrant).plain[0] for entrant in rows])
-    ends = skill_intervals(plain, _losses(baseline).plain[0], _losses(baseline).horizon)
+    plain = np.column_stack([one.losses[board.task].plain[0] for one in (baseline, *rows)])
+    has_outcome = ~np.isnan(baseline.losses[board.task].tested[0])
+    ends = skill_intervals(plain[has_outcome, 1:], plain[has_outcome, 0], horizon)
     for entrant, (low, high) in zip(rows, ends.T, strict=True):
         findings[entrant] |= {"skill_lo": low, "skill_hi": high}
-    for name, test in (("beats_baseline", board.points), ("beats_ewma", board.volatility)):
-        winners = set(test.winners)
-        for number, entrant in enumerate(trials if test.obstacle is None else ()):
+    for name, wins in (
+        ("beats_baseline", board.main.test.over_baseline),
+        ("skilled", board.main.test.over_all),
+        ("beats_ewma", board.volatility.test.over_baseline),
+        ("volatility_skilled", board.volatility.test.over_all),
+    ):
+        winners = set(wins.winners)
+        for number, entrant in enumerate(() if math.isnan(wins.pvalue) else trials):
             findings[entrant][name] = number in winners
-    for rule in ("long_flat", "long_short"):
-        returns = {one: net for one in rows if (net := _losses(one).returns.get(rule)) is not None}
-        traded = (net for one, net in returns.items() if one is not board.leader and net.std())
-        ratios = [net.mean() / net.std(ddof=1) for net in traded]
-        spread = float(np.std(ratios, ddof=1)) if len(ratios) > 1 else 0
-        for entrant, net in returns.items():
-            count = 1 if entrant is board.leader else all_trials
-            findings[entrant][f"{rule}_deflated_sharpe"] = deflated_sharpe(net, count, spread)
+    for entrant, probabilities in deflated_sharpes(trials, board.leader, all_trials).items():
+        findings[entrant] |= probabilities
+    losses = np.nan_to_num(_tested_losses(runs, board.task)[has_outcome])
+    if (included := confidence_set(losses, horizon)) is not None:
+        for entrant, is_included in zip(runs, included, strict=True):
+            findings[entrant]["in_confidence_set"] = bool(is_included)
     return findings

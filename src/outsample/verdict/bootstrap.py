@@ -21,9 +21,23 @@ _NORMAL_QUANTILE, _WILD_QUANTILE = 1.645, 3.0  # at 95%
 _NO_VARIANCE = 1e-10  # of the column's own: what single precision leaves of a constant
 
 
+def least_origins(horizon: int) -> int:
+    """With fewer, there are too few separate outcomes for any of the tests."""
+    return max(30, 10 * horizon)
+
+
 def block_length(origins: int, horizon: int) -> int:
     """Long enough for outcomes that overlap, and growing with the sample as theory asks."""
     return max(2 * horizon, round(origins ** (1 / 3)))
+
+
+def small_sample_discount(origins: int, horizon: int) -> float:
+    """For observed statistics. With few blocks, the draws vary less than real samples do.
+
+    Without it, a trial exactly as good as its rival wins up to 11% of the time at the 5% level.
+    The power is set by simulation, and a test holds the level at the fewest origins.
+    """
+    return float((1 - block_length(origins, horizon) / origins) ** 1.5)
 
 
 def resamples(origins: int, block: int, draws: int = DRAWS) -> Iterator[Rows]:
@@ -56,11 +70,11 @@ class Studentised:
     A resample is divided by its own standard error, which corrects for the skew of losses.
     """
 
-    def __init__(self, values: Floats, block: int) -> None:
+    def __init__(self, values: Floats, block: int, discount: float = 1) -> None:
         origins, means = len(values), values.mean(axis=0)
         self._weights = _spectral_weights(origins, block)
         errors = np.sqrt(np.abs(fft.rfft((values - means).T)) ** 2 @ self._weights)
-        self.statistics: Floats = means / errors
+        self.statistics: Floats = discount * means / errors
         self._centred = np.ascontiguousarray(((values - means) / errors).T, dtype=np.float32)
         # As Hansen (2005) has it, a column that is clearly below zero keeps its mean in the draws.
         is_clearly_below = self.statistics < -math.sqrt(2 * math.log(math.log(origins)))

@@ -1,8 +1,10 @@
-"""Many trials against one baseline, by the stationary bootstrap."""
+"""Many trials against the naive rivals. It takes gains by origin, and knows no task."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +14,15 @@ from outsample.verdict.bootstrap import (
     DRAWS,
     Studentised,
     block_length,
+    least_origins,
     resamples,
+    small_sample_discount,
     step_down,
 )
-from outsample.verdict.losses import least_origins
 
 LEVEL = 0.05
+
+_NEAR_THE_LEVEL = 0.011  # ten draws beyond a statistic
 
 
 class Obstacle(Enum):
@@ -27,61 +32,106 @@ class Obstacle(Enum):
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Wins:
     """`pvalue` allows for every trial and board. `winners` are positions, the clearest first."""
 
-    trials: int
-    obstacle: Obstacle | None = None
-    distinct: int = 0  # trials that differ from one another and from the baseline
     pvalue: float = math.nan
     winners: list[int] = field(default_factory=list)
     is_first_step_only: bool = False
 
 
+@dataclass(frozen=True)
+class Comparison:
+    trials: int
+    obstacle: Obstacle | None = None
+    origins: int = 0  # that have an outcome
+    distinct: int = 0  # trials that differ from one another and from the baseline
+    over_baseline: Wins = Wins()
+    over_all: Wins = Wins()  # undefined if the forecasts were stored without their rivals'
+    critical_value: float = math.nan  # of the t statistic, for a win if this were the only board
+
+
+class _Tested(NamedTuple):
+    """Against one rival. The arrays are trials by what is tested of each."""
+
+    pvalues: Floats
+    statistics: Floats
+    distinct: int
+    critical_value: float
+
+
 def compare(
-    gains: Floats, horizon: int, boards: int = 1, first_step: Floats | None = None
+    gains: Floats, horizon: int, boards: int = 1, others: Sequence[Floats] = ()
 ) -> Comparison:
-    """Hansen's (2005) test for superior predictive ability, and Romano and Wolf's (2005) StepM.
+    """`gains` has the `Losses.gains` of each trial, and `others` those of trials to allow for.
 
-    `gains` is origins by trials: the baseline's loss less each trial's. Later steps can drown real
-    skill at the first, so that step's gains are tested too, as so many more trials. Each of the
-    `boards` leaderboards of a sweep gets an equal share of the level.
+    Later steps can drown real skill at the first, so where that step has gains of its own, they
+    count as so many more trials. Each of a sweep's `boards` gets an equal share of the level.
+
+    To beat all rivals, a trial must beat each. That needs no further allowance: a trial without
+    skill fails to beat the best rival, and the test against that one has the right level.
     """
-    origins, trials = gains.shape
-    if not trials:
-        return Comparison(trials, Obstacle.NO_TRIALS)
-    if origins < least_origins(horizon):
-        return Comparison(trials, Obstacle.TOO_FEW_ORIGINS)
-    columns, groups = distinct_columns(
-        gains if first_step is None else np.hstack([gains, first_step])
+    trials, is_scored = len(gains), np.isfinite(gains[:, 0, 0]).any(axis=0)
+    if (origins := int(is_scored.sum())) < least_origins(horizon):
+        return Comparison(trials, Obstacle.TOO_FEW_ORIGINS, origins)
+    # A trial that lacks a forecast where another has one gains nothing there.
+    every = np.nan_to_num(np.array([*gains, *others])[..., is_scored])
+    known = [rival for rival in range(gains.shape[2]) if np.isfinite(gains[:, :, rival]).any()]
+    tests = [_test(every[:, :, rival], horizon, boards) for rival in known]
+    first = tests[0]
+    if not first.distinct:
+        return Comparison(trials, Obstacle.ALL_AS_BASELINE, origins)
+    over_all = _wins(tests, trials) if len(known) == gains.shape[2] else Wins()
+    return Comparison(
+        trials,
+        None,
+        origins,
+        first.distinct,
+        _wins([first], trials),
+        over_all,
+        first.critical_value,
     )
+
+
+def _test(gains: Floats, horizon: int, boards: int) -> _Tested:
+    trials, parts, origins = gains.shape
+    columns, groups = distinct_columns(gains.reshape(-1, origins).T)
+    groups = groups.reshape(trials, parts)
     moves = np.flatnonzero(np.ptp(columns, axis=0) > 1e-12 * np.abs(columns).max(axis=0))
+    pvalues, statistics = np.ones(columns.shape[1]), np.zeros(columns.shape[1])
     if not len(moves):
-        return Comparison(trials, Obstacle.ALL_AS_BASELINE)
-    pvalue, superior = _superior(columns[:, moves], block_length(origins, horizon), boards)
-    won = [int(n) for group in moves[superior] for n in np.flatnonzero(groups == group)]
-    overall, distinct = [n for n in won if n < trials], len(np.intersect1d(groups[:trials], moves))
-    winners = overall or [n - trials for n in won]
-    return Comparison(trials, None, distinct, pvalue, winners, bool(won and not overall))
-
-
-def _superior(gains: Floats, block: int, boards: int) -> tuple[float, NDArray[np.intp]]:
-    """The p-value, and the columns that gain beyond luck, the clearest first."""
-    columns = Studentised(gains, block)
+        return _Tested(pvalues[groups], statistics[groups], 0, math.nan)
+    block = block_length(origins, horizon)
+    studentised = Studentised(columns[:, moves], block, small_sample_discount(origins, horizon))
     # A share of the level needs finer p-values, but only where the first draws come near it.
     for draws in dict.fromkeys([DRAWS, max(DRAWS, 100 * boards - 1)]):
-        pvalues, _ = step_down(columns, resamples(len(gains), block, draws))
-        if pvalues.min() > 11 / (DRAWS + 1):
+        found, maxima = step_down(studentised, resamples(origins, block, draws))
+        if found.min() > _NEAR_THE_LEVEL:
             break
-    superior = np.flatnonzero(boards * pvalues <= LEVEL)
-    clearest = np.argsort(-columns.statistics[superior], kind="stable")
-    return min(1.0, boards * float(pvalues.min())), superior[clearest]
+    pvalues[moves], statistics[moves] = np.minimum(1, boards * found), studentised.statistics
+    distinct, critical = len(np.intersect1d(groups[:, 0], moves)), np.quantile(maxima, 1 - LEVEL)
+    return _Tested(pvalues[groups], statistics[groups], distinct, float(critical))
+
+
+def _wins(tests: Sequence[_Tested], trials: int) -> Wins:
+    """Of the first `trials`, over the rivals of all these tests."""
+    pvalues = np.max([test.pvalues[:trials] for test in tests], axis=0)
+    statistics = np.min([test.statistics[:trials] for test in tests], axis=0)
+    part = int((pvalues <= LEVEL).any(axis=0).argmax())
+    winners = np.flatnonzero(pvalues[:, part] <= LEVEL)
+    clearest = np.argsort(-statistics[winners, part], kind="stable")
+    return Wins(float(pvalues.min()), winners[clearest].tolist(), part > 0)
+
+
+def fingerprint(values: Floats) -> bytes:
+    """The same for values that differ by rounding alone."""
+    with np.errstate(over="ignore"):
+        return (np.nan_to_num(values).astype(np.float32) + 0).tobytes()
 
 
 def distinct_columns(values: Floats) -> tuple[Floats, NDArray[np.intp]]:
     """The columns that differ by more than rounding, and which of them each column equals."""
     seen: dict[bytes, tuple[int, int]] = {}
-    with np.errstate(over="ignore"):
-        keys = [(column.astype(np.float32) + 0).tobytes() for column in values.T]
+    keys = map(fingerprint, values.T)
     groups = [seen.setdefault(key, (len(seen), number))[0] for number, key in enumerate(keys)]
     return values[:, [number for _, number in seen.values()]], np.array(groups)

@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outsample.features.transforms import Floats
-from outsample.verdict.bootstrap import block_length, resampled_means, resamples
+from outsample.verdict.bootstrap import block_length, least_origins, resampled_means, resamples
 from outsample.verdict.comparison import distinct_columns
-from outsample.verdict.losses import least_origins
 
 CONFIDENCE_SET_LEVEL = 0.10
 MOST_FOR_CONFIDENCE_SET = 600  # its cost grows with the square of the number of trials

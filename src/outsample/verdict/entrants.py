@@ -8,8 +8,9 @@ import pandas as pd
 from outsample.config.settings import BASELINE, IntervalSettings, Settings, TradingSettings
 from outsample.evaluation.scoring.grid import own_grid
 from outsample.evaluation.scoring.tables import score, score_steps
+from outsample.evaluation.scoring.trading import Account, accounts
+from outsample.evaluation.tasks import Losses, MainTask, Task
 from outsample.models.base import Diagnostics
-from outsample.verdict.losses import Losses
 from outsample.verdict.pairwise import pairwise_tests
 
 
@@ -21,14 +22,15 @@ class Entrant:
     series: str
     label: str
     settings: Settings
-    is_direction: bool  # whether its board is the classifiers'
+    task: MainTask  # of its board
     key: str = ""
     run_id: str = ""
     error: str = ""
     scores: Mapping[str, float] = field(default_factory=dict)
     step_scores: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
-    losses: Losses | None = None
+    losses: Mapping[Task, Losses] = field(default_factory=dict)
+    accounts: Mapping[str, Account] = field(default_factory=dict)  # by trading rule
     load: Callable[[], pd.DataFrame] = pd.DataFrame
 
     @property
@@ -46,7 +48,12 @@ class Entrant:
     def scored(self, forecasts: pd.DataFrame, known: Mapping[str, float]) -> "Entrant":
         """`known` is what the table cannot tell: the time taken, and the training error."""
         grid = own_grid(forecasts)
-        losses = Losses.of(grid, self.is_direction, self.trading)
-        scores = score(grid, self.intervals, self.trading) | pairwise_tests(grid, losses)
-        steps = score_steps(grid, self.intervals)
-        return replace(self, scores=scores | dict(known), step_scores=steps, losses=losses)
+        losses = {task: task.losses(grid) for task in (self.task, *self.task.side_tasks)}
+        scores = score(grid, self.intervals, self.trading) | pairwise_tests(grid, losses[self.task])
+        return replace(
+            self,
+            scores=scores | dict(known),
+            step_scores=score_steps(grid, self.intervals),
+            losses=losses,
+            accounts=accounts(grid, self.trading),
+        )

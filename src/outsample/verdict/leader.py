@@ -8,13 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.config.settings import BASELINE
+from outsample.evaluation.tasks import DIRECTION
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
 from outsample.verdict.entrants import Entrant
 
 LEADER = "follow the leader"
 
-_OF_PRICES = ("point", "sigma", "lo_", "hi_", "var", "es")
+_OF_PRICES = ("point", "lo_", "hi_", "var", "es")
 
 
 def leaders(losses: Floats, horizon: int) -> NDArray[np.intp]:
@@ -31,8 +32,8 @@ def follow_the_leader(baseline: Entrant, trials: Sequence[Entrant], losses: Floa
     chosen = leaders(losses, horizon).repeat(horizon)
     pieces = [entrants[n].load().iloc[np.flatnonzero(chosen == n)] for n in np.unique(chosen)]
     own = pd.concat(pieces).sort_index().assign(model=LEADER)
-    if baseline.is_direction:
-        own[[name for name in own if str(name).startswith(_OF_PRICES)]] = np.nan
+    if baseline.task is DIRECTION:
+        own[["sigma", *(name for name in own if str(name).startswith(_OF_PRICES))]] = np.nan
     table = pd.concat([own, usual[usual["model"] == BASELINE]], ignore_index=True)
     model = baseline.settings.model.model_copy(update={"name": LEADER})
     leader = replace(

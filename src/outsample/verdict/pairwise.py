@@ -6,19 +6,21 @@ import numpy as np
 from scipy import special
 
 from outsample.evaluation.scoring.grid import ForecastGrid
+from outsample.evaluation.tasks import Losses
 from outsample.features.transforms import Floats, direction
-from outsample.verdict.losses import Losses, least_origins
+from outsample.verdict.bootstrap import least_origins
 
 _UNDEFINED = (math.nan, math.nan)
 
 
 def pairwise_tests(grid: ForecastGrid, losses: Losses) -> dict[str, float]:
     """Each statistic is positive, and its one-sided p-value small, where the trial is better."""
-    gain, horizon = losses.weighted[1] - losses.weighted[0], losses.horizon
+    has_outcome, horizon = ~np.isnan(losses.gap), grid.shape[1]
+    gain, gap = (losses.tested[1] - losses.tested[0])[has_outcome], losses.gap[has_outcome]
     moved = direction(grid["last"], grid["actual"])
     tests = {
         "dm": diebold_mariano(gain, horizon),
-        "cw": diebold_mariano(gain + losses.gap, horizon),  # Clark and West's (2007) adjustment
+        "cw": diebold_mariano(gain + gap, horizon),  # Clark and West's (2007) adjustment
         "pt": pesaran_timmermann(grid.calls[:, 0], moved[:, 0]),
     }
     return {

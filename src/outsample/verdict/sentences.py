@@ -1,87 +1,171 @@
 """The verdict in words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from outsample.errors import count, listing
 from outsample.verdict.boards import Board
-from outsample.verdict.comparison import Comparison, Obstacle
-from outsample.verdict.losses import least_origins
+from outsample.verdict.bootstrap import least_origins
+from outsample.verdict.comparison import Obstacle, Wins
+from outsample.verdict.contests import Contest
+from outsample.verdict.power import REALISTIC_SKILL
 
 
 def verdict(board: Board, boards: Sequence[Board]) -> str:
-    rival = "the random walk" + " at calling the direction" * board.any.is_direction
-    return _sentence(board.points, board, boards, rival)
+    return " ".join(filter(None, [headline(board, boards), _power(board)]))
+
+
+def headline(board: Board, boards: Sequence[Board]) -> str:
+    """Who won, and any caveat."""
+    if board.main.test.obstacle is not None:
+        return _obstacle(board)
+    free = "may be only drift" if board.main.has_free_win else ""
+    sentence = _result(board.main, board, boards, free)
+    if board.mark is None:
+        return sentence
+    return f"{sentence[:-1]}, with a caveat: {board.mark.explanation}."
 
 
 def volatility_verdict(board: Board, boards: Sequence[Board]) -> str:
     """Empty where there is nothing to test, which the main verdict has said."""
-    if board.volatility.obstacle is not None:
+    contest = board.volatility
+    if contest.test.obstacle is not None:
         return ""
-    return _sentence(board.volatility, board, boards, "the EWMA at forecasting volatility")
+    winners = [board.trials[number] for number in contest.test.over_baseline.winners]
+    if winners and not any(one.losses[contest.task].is_own_forecast for one in winners):
+        who = listing((one.label for one in winners), 3)
+        return (
+            f"No skill{contest.task.activity}: the sigma of {who} is the EWMA's, and beats it "
+            f"({p_value(contest.test.over_baseline.pvalue)}) only by being scaled to its errors."
+        )
+    free = "may be only the EWMA's noise" if contest.has_free_win else ""
+    return _result(contest, board, boards, free)
 
 
-def remarks(board: Board) -> list[str]:
+def earlier_verdict(contest: Contest) -> str:
+    """Empty if the workspace knows no other trial on these outcomes."""
+    if not contest.earlier_trials:
+        return ""
+    earlier, wins = count(contest.earlier_trials, "earlier trial"), contest.with_earlier
+    if wins.winners:
+        result = (
+            f"{count(len(wins.winners), 'win')} still " + ("stands", "stand")[len(wins.winners) > 1]
+        )
+    else:
+        result = "no win stands" if contest.test.over_all.winners else "still none has skill"
+    return (
+        f"Allowing also for {earlier} on the same series and origins, {result} "
+        f"({p_value(wins.pvalue)})."
+    )
+
+
+def further_lines(board: Board, boards: Sequence[Board]) -> list[str]:
+    """What follows a leaderboard's verdict and the line on earlier trials."""
+    lines = [*remarks(board), volatility_verdict(board, boards)]
+    if board.volatility.test.over_all.winners:
+        lines.append(earlier_verdict(board.volatility))
+    return list(filter(None, lines))
+
+
+def remarks(board: Board) -> Iterator[str]:
     """What a reader could otherwise take for skill, or miss."""
-    said, baseline, test = [], board.baseline, board.points
+    baseline, test = board.baseline, board.main.test
     if baseline is None:
-        return []
+        return
     smooth, hit_rate = baseline.settings.target.smooth, baseline.scores["hit_rate"]
     if smooth and not math.isnan(hit_rate):
-        said.append(
+        yield (
             f"The baseline calls the direction {hit_rate:.1%} of the time with no skill at all: a "
             f"{smooth}-row EMA lags the price, so its next move is largely known. Read every hit "
             "rate against that, not against 50%."
         )
-    if test.winners and not _skill_tested(board) > 0:
-        said.append(
-            "That gain is on calm days. The test weighs each day by its volatility; unweighted, "
-            "the same trial has no skill."
-        )
-    if board.leader is not None and not math.isnan(skill := board.leader.scores[board.skill]):
-        said.append(f"Following the best trial so far would have earned a skill of {skill:+.2%}.")
+    if (wins := test.over_all).winners:
+        winner = board.trials[wins.winners[0]]
+        scores = winner.step_scores[1] if wins.is_first_step_only else winner.scores
+        if (skill := scores[board.task.skill]) <= 0:
+            yield (
+                f"The skill of {winner.label} is {skill:+.2%} all the same. The test gives "
+                "volatile days less weight than that score does, and those are where it loses."
+            )
+    if board.leader is not None and not math.isnan(skill := board.leader.scores[board.task.skill]):
+        yield f"Following the best trial so far would have earned a skill of {skill:+.2%}."
     if test.obstacle is None and (copies := test.trials - test.distinct):
         verb = "repeats" if copies == 1 else "repeat"
-        said.append(
-            f"{count(copies, 'trial')} {verb} the forecasts of another, or of the baseline."
-        )
-    return said
+        yield f"{count(copies, 'trial')} {verb} the forecasts of another, or of the baseline."
 
 
-def _skill_tested(board: Board) -> float:
-    winner = board.trials[board.points.winners[0]]
-    scores = winner.step_scores[1] if board.points.is_first_step_only else winner.scores
-    return scores[board.skill]
-
-
-def _sentence(test: Comparison, board: Board, boards: Sequence[Board], rival: str) -> str:
-    trials, total, horizon = board.trials, test.trials, board.any.settings.evaluation.horizon
+def _obstacle(board: Board) -> str:
+    test, horizon = board.main.test, board.any.settings.evaluation.horizon
     if test.obstacle is Obstacle.NO_TRIALS:
         return f"No verdict: {'every trial failed' if board.failed else 'only the baseline ran'}."
     if test.obstacle is Obstacle.TOO_FEW_ORIGINS:
-        origins = count(int(trials[0].scores["origins"]), "origin")
+        ties = " with a move" * (test.origins < board.trials[0].scores["origins"])
         return (
-            f"Too few origins to tell skill from luck: {origins}, where a horizon of {horizon} "
-            f"needs {least_origins(horizon)}."
+            f"Too few origins to tell skill from luck: {count(test.origins, 'origin')}{ties}, "
+            f"where a horizon of {horizon} needs {least_origins(horizon)}."
         )
-    if test.obstacle is Obstacle.ALL_AS_BASELINE:
-        who = trials[0].label if total == 1 else f"Each of the {total:,} trials"
-        return f"{who} gives the same forecasts as the random walk, so there is nothing to test."
+    who = board.trials[0].label if test.trials == 1 else f"Each of the {test.trials:,} trials"
+    return f"{who} gives the same forecasts as the random walk, so there is nothing to test."
+
+
+def _result(contest: Contest, board: Board, boards: Sequence[Board], free: str) -> str:
+    """`free` says what a win over the baseline alone comes to, if that is known."""
+    test, task, labels = contest.test, contest.task, [trial.label for trial in board.trials]
+    total, baseline = test.trials, task.rivals[0].words
+    rivals = " and ".join(rival.words for rival in task.rivals)
     tested = sum(bool(other.trials) for other in boards)
     allowed = ["both" if total == 2 else f"all {total:,}"] * (total > 1)
     allowed += [f"{tested:,} leaderboards"] * (tested > 1)
-    evidence = p_value(test.pvalue) + f", allowing for {' and for '.join(allowed)}" * bool(allowed)
-    if not test.winners:
-        who = (
-            f"{trials[0].label} does not beat" if total == 1 else f"None of {total:,} trials beats"
+
+    def evidence(wins: Wins) -> str:
+        return p_value(wins.pvalue) + f", allowing for {' and for '.join(allowed)}" * bool(allowed)
+
+    def names(wins: Wins) -> str:
+        return listing((labels[number] for number in wins.winners), 3)
+
+    def loss(whom: str, wins: Wins) -> str:
+        who = f"{labels[0]} does not beat" if total == 1 else f"None of {total:,} trials beats"
+        return f"{who} {whom}{task.activity} ({evidence(wins)})"
+
+    def win(whom: str, wins: Wins) -> str:
+        whom += task.activity
+        if wins.is_first_step_only:
+            whom += (
+                f" at the first step, though not over all {board.any.settings.evaluation.horizon}"
+            )
+        if total == 1:
+            return f"{labels[0]} beats {whom} ({evidence(wins)})"
+        who = f"{len(wins.winners):,} of {total:,} trials beat" + "s" * (len(wins.winners) == 1)
+        return f"{who} {whom} ({evidence(wins)}): {names(wins)}"
+
+    plain, skilled = test.over_baseline, test.over_all
+    if not plain.winners:
+        return f"{loss(baseline, plain)}."
+    if skilled.winners:
+        return f"{win(rivals, skilled)}."
+    if math.isnan(skilled.pvalue):
+        return (
+            f"{win(baseline, plain)}. These forecasts were stored without those of "
+            f"{task.rivals[1].words}, so run the sweep again before you call that skill."
         )
-        return f"{who} {rival} ({evidence})."
-    if test.is_first_step_only:
-        rival += f" at the first step, though not over all {horizon}"
-    if total == 1:
-        return f"{trials[0].label} beats {rival} ({evidence})."
-    who = f"{len(test.winners):,} of {total:,} trials beat" + "s" * (len(test.winners) == 1)
-    return f"{who} {rival} ({evidence}): {listing((trials[n].label for n in test.winners), 3)}."
+    whose = "its win" if total == 1 else f"the win of {names(plain)}"
+    return (
+        f"{loss(f'both {rivals}', skilled)}: {whose} over {baseline} alone "
+        f"({p_value(plain.pvalue)}) {free or 'is not enough'}."
+    )
+
+
+def _power(board: Board) -> str:
+    """Empty after a win, since it tells how to read the lack of one."""
+    power, test = board.power, board.main.test
+    if test.obstacle is not None or test.over_all.winners:
+        return ""
+    first = " at the first step" * (board.any.settings.evaluation.horizon > 1)
+    return (
+        f"On {count(test.origins, 'origin')} it takes a skill of {power.detectable_skill:.1%}"
+        f"{first} to be found four times in five, and a realistic {REALISTIC_SKILL:.2%} would need "
+        f"about {float(f'{power.origins_needed:.2g}'):,.0f} origins."
+    )
 
 
 def p_value(value: float) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from outsample.evaluation.scoring.tables import COUNTS
+from outsample.evaluation.tasks import DIRECTION
 from outsample.verdict.boards import Board
 from outsample.verdict.entrants import Entrant
 from outsample.verdict.sentences import verdict, volatility_verdict
@@ -42,9 +43,18 @@ def row_of(entrant: Entrant, board: Board, rank: int | None = None) -> dict[str,
         "error": entrant.error,
         "run_id": entrant.run_id,
         "ranked_by": board.ranked_by,
-        "is_direction": entrant.is_direction,
+        "is_direction": board.task is DIRECTION,
         "key": entrant.key,
     }
+
+
+def rivals(boards: Sequence[Board]) -> pd.DataFrame:
+    """Those other than the baseline. They are no runs, which `leaderboard` keeps to."""
+    return pd.DataFrame(
+        {"board": board.title, "series": board.any.series, "model": rival.name, **rival.scores}
+        for board in boards
+        for rival in board.rivals
+    )
 
 
 def verdicts(boards: Sequence[Board]) -> pd.DataFrame:
@@ -54,12 +64,20 @@ def verdicts(boards: Sequence[Board]) -> pd.DataFrame:
             "board": board.title,
             "series": board.any.series,
             "verdict": verdict(board, boards),
-            "trials": board.points.trials,
-            "winners": len(board.points.winners),
-            "p": board.points.pvalue,
+            "trials": board.main.test.trials,
+            "winners": len(board.main.test.over_baseline.winners),
+            "p": board.main.test.over_baseline.pvalue,
             "volatility_verdict": volatility_verdict(board, boards),
-            "volatility_winners": len(board.volatility.winners),
-            "volatility_p": board.volatility.pvalue,
+            "volatility_winners": len(board.volatility.test.over_baseline.winners),
+            "volatility_p": board.volatility.test.over_baseline.pvalue,
+            "skilled": len(board.main.test.over_all.winners),
+            "skilled_p": board.main.test.over_all.pvalue,
+            "volatility_skilled": len(board.volatility.test.over_all.winners),
+            "volatility_skilled_p": board.volatility.test.over_all.pvalue,
+            "detectable_skill": board.power.detectable_skill,
+            "caveats": ",".join(board.caveats),
+            "earlier_trials": board.main.earlier_trials,
+            "earlier_p": board.main.with_earlier.pvalue,
             **{f"leader_{k}": v for k, v in (board.leader.scores if board.leader else {}).items()},
         }
         for board in boards
@@ -70,12 +88,13 @@ def pooled(boards: Sequence[Board]) -> pd.DataFrame:
     """Each trial over the boards that have it, by mean rank. Empty for a single series."""
     rows = pd.DataFrame(
         {
-            "kind": "direction" if entrant.is_direction else "price",
+            "kind": board.task.name,
             "trial": entrant.label,
             "series": entrant.series,
             "rank": number,
-            "skill": entrant.scores[board.skill],
+            "skill": entrant.scores[board.task.skill],
             "wins": board.findings.get(entrant, {}).get("beats_baseline", False),
+            "skilled": board.findings.get(entrant, {}).get("skilled", False),
         }
         for board in boards
         for number, entrant in enumerate(board.ranked, start=1)
@@ -88,6 +107,7 @@ def pooled(boards: Sequence[Board]) -> pd.DataFrame:
         median_skill=("skill", "median"),
         boards=("rank", "size"),
         significant_wins=("wins", "sum"),
+        skilled=("skilled", "sum"),
     )
     return table.reset_index().sort_values(["kind", "mean_rank"], ascending=[False, True])
 
@@ -98,7 +118,7 @@ def over_seeds(boards: Sequence[Board]) -> pd.DataFrame:
         {
             "board": board.title,
             "trial": re.sub(r" seed=\d+", "", trial.label),
-            "skill": trial.scores[board.skill],
+            "skill": trial.scores[board.task.skill],
             "mse": trial.scores["mse"],
         }
         for board in boards

@@ -25,7 +25,11 @@ def point_scores(grid: ForecastGrid) -> dict[str, float]:
 
 def direction_scores(grid: ForecastGrid) -> dict[str, float]:
     rose = grid.rose
-    brier, baseline = (np.mean((grid[name] - rose) ** 2) for name in ("p_up", "baseline_p_up"))
+    has_moved = ~np.isnan(rose)
+    brier, baseline = (
+        np.sum((grid[name] - rose) ** 2, where=has_moved) / has_moved.sum()
+        for name in ("p_up", "baseline_p_up")
+    )
     return {
         "hit_rate": hit_rate(grid.calls, direction(grid["last"], grid["actual"])),
         "brier": float(brier),

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.config.settings import BASELINE
-from outsample.features.transforms import Floats, direction, rises
+from outsample.features.transforms import Floats, direction, rose
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,10 @@ class ForecastGrid:
 
     @property
     def rose(self) -> Floats:
-        return rises(self["last"], self["actual"]).astype(np.float64)
+        return rose(self["last"], self["actual"])
+
+    def with_columns(self, **columns: NDArray[Any]) -> "ForecastGrid":
+        return ForecastGrid(self.series, self.model, {**self.columns, **columns})
 
     def at(self, origins: slice = slice(None), steps: slice = slice(None)) -> "ForecastGrid":
         columns = {name: values[origins, steps] for name, values in self.columns.items()}

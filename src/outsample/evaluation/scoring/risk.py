@@ -8,20 +8,23 @@ from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.features.transforms import Floats
 
 
-def qlike_losses(grid: ForecastGrid) -> tuple[Floats, Floats]:
-    """The model's and the EWMA's log h + r² / h (Patton, 2011); NaN where either has no variance.
+def qlike_losses(grid: ForecastGrid, *rivals: str) -> Floats:
+    """The model's log h + r² / h (Patton, 2011), then that of each rival's column of deviations.
 
-    Both forecast the same r, the random walk's error, so the model's h includes its own shift.
+    All forecast the same r, the random walk's error, so the model's h includes its own shift.
+    NaN where the model or the first rival has no variance.
     """
-    move, shift = ((grid[name] - grid["baseline"]) / grid["last"] for name in ("actual", "point"))
-    variances = np.array([grid["sigma"] ** 2 + shift**2, grid["ewma_sigma"] ** 2])
-    variances[:, ~(variances > 0).all(axis=0)] = np.nan
-    own, ewma = np.log(variances) + move**2 / variances
-    return own, ewma
+    with np.errstate(all="ignore"):
+        move, shift = (
+            (grid[name] - grid["baseline"]) / grid["last"] for name in ("actual", "point")
+        )
+        variances = np.array([grid["sigma"] ** 2 + shift**2, *(grid[name] ** 2 for name in rivals)])
+        variances[:, ~(variances[:2] > 0).all(axis=0)] = np.nan
+        return np.asarray(np.log(variances) + move**2 / variances)
 
 
 def volatility_scores(grid: ForecastGrid) -> dict[str, float]:
-    own, ewma = qlike_losses(grid)
+    own, ewma = qlike_losses(grid, "ewma_sigma")
     count = np.isfinite(own).sum()
     return {"qlike": np.nansum(own) / count, "qlike_gain": np.nansum(ewma - own) / count}
 

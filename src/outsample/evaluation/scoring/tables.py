@@ -7,13 +7,19 @@ import numpy as np
 import pandas as pd
 
 from outsample.config.settings import IntervalSettings, TradingSettings
-from outsample.evaluation.forecasting import FALLBACKS, NOT_CONVERGED, OUTLIER
+from outsample.evaluation.forecasting import BAD_VARIANCE, FALLBACKS, NOT_CONVERGED, OUTLIER
 from outsample.evaluation.scoring.accuracy import direction_scores, interval_scores, point_scores
+from outsample.evaluation.scoring.catalogue import TRADING_SCORES
 from outsample.evaluation.scoring.grid import ForecastGrid, grids
 from outsample.evaluation.scoring.risk import tail_scores, volatility_scores
 from outsample.evaluation.scoring.trading import trading_scores
 
-_TROUBLES = {"fallbacks": FALLBACKS, "not_converged": (NOT_CONVERGED,), "outliers": (OUTLIER,)}
+_TROUBLES = {
+    "fallbacks": FALLBACKS,
+    "not_converged": (NOT_CONVERGED,),
+    "outliers": (OUTLIER,),
+    "bad_variances": (BAD_VARIANCE,),
+}
 COUNTS = ("origins", *_TROUBLES)
 
 _USUAL_INTERVALS, _USUAL_TRADING = IntervalSettings(), TradingSettings()
@@ -56,11 +62,13 @@ def score(
         first = point_scores(grid) | direction_scores(grid)
         rest = interval_scores(grid) | volatility_scores(grid)
         rest |= tail_scores(grid, intervals.risk_level)
-        rest |= trading_scores(grid, trading) if trading else {}
-    return _defined(first) | _counts(grid) | _defined(rest)
+        rest |= (
+            dict.fromkeys(TRADING_SCORES, np.nan) | trading_scores(grid, trading) if trading else {}
+        )
+    return defined_scores(first) | _counts(grid) | defined_scores(rest)
 
 
-def _defined(scores: Mapping[str, float]) -> dict[str, float]:
+def defined_scores(scores: Mapping[str, float]) -> dict[str, float]:
     return {
         name: float(value) if math.isfinite(value) else np.nan for name, value in scores.items()
     }

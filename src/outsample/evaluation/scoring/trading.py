@@ -1,8 +1,9 @@
-"""What trading on the first step's forecasts would have earned, at raw prices."""
+"""What trading on the forecasts would have earned, at raw prices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from outsample.config.settings import TradingSettings
 from outsample.data.table import years_since_first
@@ -10,69 +11,117 @@ from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.features.transforms import Floats, direction
 
 RULES = {"long_flat": "long/flat", "long_short": "long/short", "hold": "buy and hold"}
-MEASURES = ("return", "sharpe", "drawdown", "turnover", "break_even")
+SIGNAL_RULES = ("long_flat", "long_short")
 
 _BASIS_POINT = 1e-4
+_SUREST = 1e-6  # a probability of 0 or 1 has no normal score
 
 
 @dataclass(frozen=True)
 class Account:
     """Per period from one origin to the next. It starts in cash, which earns nothing."""
 
-    gross: Floats
-    traded: Floats  # in multiples of the capital
+    held: Floats  # in multiples of the capital
+    returns: Floats  # of the price
     cost: float
+    first: int = 0  # the first period in which it could hold anything
+
+    @property
+    def traded(self) -> Floats:
+        return np.abs(np.diff(self.held, prepend=0))
 
     @property
     def net(self) -> Floats:
-        return self.gross - self.cost * self.traded
+        return self.held * self.returns - self.cost * self.traded
+
+    @property
+    def excess(self) -> Floats:
+        """The net return less that of buying at this account's first chance, and holding."""
+        bought = (np.arange(len(self.held)) >= self.first).astype(np.float64)
+        return self.net - replace(self, held=bought).net
 
     @property
     def equity(self) -> Floats:
         """From 1 at the first origin. An account that is wiped out stays so."""
         return np.append(1, np.cumprod(np.maximum(1 + self.net, 0)))
 
-    @property
-    def sharpe(self) -> float:
-        """Per period."""
-        spread = self.net.std(ddof=1) if len(self.net) > 1 else 0
-        return float(self.net.mean() / spread) if spread else np.nan
+
+def sharpe(returns: Floats) -> float:
+    """Per period."""
+    spread = returns.std(ddof=1) if len(returns) > 1 else 0
+    return float(returns.mean() / spread) if spread else np.nan
+
+
+def signal_step(delay: int, horizon: int) -> int:
+    """The step whose forecast is traded: the one that is held, if the horizon reaches it."""
+    return delay + 1 if delay < horizon else 1
 
 
 def accounts(grid: ForecastGrid, settings: TradingSettings) -> dict[str, Account]:
-    """By rule; none if a price is zero or less.
-
-    The signal is the forecast's side of the baseline's, since a smoother's lag cannot be traded.
-    """
-    price = grid["price"][:, 0]
+    """By rule; none if a price is zero or less."""
+    price, delay = grid["price"][:, 0], settings.delay
     if len(price) < 2 or not (price > 0).all():
         return {}
-    if grid.is_classifier:
-        signals = np.sign(grid["p_up"] - grid["baseline_p_up"])[:, 0]
-    else:
-        signals = direction(grid["baseline"], grid["point"])[:, 0]
-    returns = np.diff(price) / price[:-1]
-    delayed = np.append(np.zeros(min(settings.delay, len(price))), signals)[: len(returns)]
-    positions = (np.maximum(delayed, 0), delayed, np.ones(len(returns)))
+    returns, cost = np.diff(price) / price[:-1], settings.cost * _BASIS_POINT
+    signals = _signals(grid)[:, signal_step(delay, grid.shape[1]) - 1]
+    delayed = np.append(np.zeros(min(delay, len(price))), signals)[: len(returns)]
     return {
-        rule: Account(
-            held * returns, np.abs(np.diff(held, prepend=0)), settings.cost * _BASIS_POINT
-        )
-        for rule, held in zip(RULES, positions, strict=True)
+        "long_flat": Account(np.maximum(delayed, 0), returns, cost, delay),
+        "long_short": Account(delayed, returns, cost, delay),
+        "hold": Account(np.ones(len(returns)), returns, cost),
     }
 
 
-def trading_scores(grid: ForecastGrid, settings: TradingSettings) -> dict[str, float]:
-    scores = {f"{rule}_{measure}": np.nan for rule in RULES for measure in MEASURES}
-    years = years_since_first(grid["origin"][:, 0])[-1]
-    for rule, account in accounts(grid, settings).items():
-        equity = account.equity
-        values = (
-            equity[-1] ** (1 / years) - 1,
-            account.sharpe * np.sqrt(len(account.gross) / years),
-            np.max(1 - equity / np.maximum.accumulate(equity)),
-            account.traded.sum() / years,
-            account.gross.sum() / account.traded.sum() / _BASIS_POINT,
+def accounts_without_delay(grid: ForecastGrid, settings: TradingSettings) -> dict[str, Account]:
+    found = accounts(grid, settings.model_copy(update={"delay": 0}))
+    return {rule: account for rule, account in found.items() if rule in SIGNAL_RULES}
+
+
+def _signals(grid: ForecastGrid) -> Floats:
+    """By origin and step, the way that the raw price is forecast to go during that step alone.
+
+    What counts is a forecast's lead over the baseline's, since a smoother's lag cannot be traded.
+    """
+    if grid.is_classifier:
+        own, usual = (
+            special.ndtri(np.clip(grid[name], _SUREST, 1 - _SUREST))
+            for name in ("p_up", "baseline_p_up")
         )
-        scores |= {f"{rule}_{name}": value for name, value in zip(MEASURES, values, strict=True)}
+        growth = grid["ewma_sigma"] / grid["ewma_sigma"][:, :1]
+        leads = (own - usual) * np.where(np.isfinite(growth), growth, np.sqrt(grid["step"]))
+    else:
+        leads = grid["point"] / grid["baseline"] - 1
+    # A smoother passes each move of the price on over the following steps.
+    carried = (1 - _smoothing_weight(grid)) * np.pad(leads, ((0, 0), (1, 0)))[:, :-1]
+    return direction(np.ones(grid.shape), 1 + np.diff(leads - carried, prepend=0))
+
+
+def _smoothing_weight(grid: ForecastGrid) -> float:
+    """The share of its lag behind the price that the baseline makes up in a step; 1 with no lag."""
+    lag, move = ((grid[name] - grid["last"])[:, 0] for name in ("price", "baseline"))
+    return float(move @ lag / (lag @ lag)) if lag.any() else 1
+
+
+def trading_scores(grid: ForecastGrid, settings: TradingSettings) -> dict[str, float]:
+    """Empty if there is nothing to trade."""
+    scores: dict[str, float] = {}
+    years = years_since_first(grid["origin"][:, 0])[-1]
+    yearly = np.sqrt((grid.shape[0] - 1) / years)
+
+    def earnings(account: Account) -> dict[str, float]:
+        compounded = account.equity[-1] ** (1 / years) - 1
+        return {"return": compounded, "sharpe": sharpe(account.net) * yearly}
+
+    for rule, account in accounts(grid, settings).items():
+        equity, traded = account.equity, account.traded.sum()
+        values = earnings(account) | {
+            "drawdown": np.max(1 - equity / np.maximum.accumulate(equity)),
+            "turnover": traded / years,
+            "break_even": account.held @ account.returns / traded / _BASIS_POINT,
+        }
+        if rule in SIGNAL_RULES:
+            values["excess_sharpe"] = sharpe(account.excess) * yearly
+        scores |= {f"{rule}_{name}": value for name, value in values.items()}
+    for rule, account in accounts_without_delay(grid, settings).items():
+        scores |= {f"{rule}_no_delay_{name}": value for name, value in earnings(account).items()}
     return scores

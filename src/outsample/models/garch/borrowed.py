@@ -6,7 +6,7 @@ Its mean is y[t] = constant + Σ ar_i y[t − i] + b · inputs, fitted on the ro
 import math
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -121,9 +121,9 @@ class _FittedWithArch(Fitted):
             ).forecasts[-1]
         forcing = coefficients @ regressors[:, rows:]
         path, loadings = mean_forecast(ar, np.zeros(0), response, shocks, forcing, ahead)
-        return self.regression.forecast(
-            history, path, loadings, partial(model.distribution.ppf, parameters=shape)
-        )
+        quantiles = partial(model.distribution.ppf, parameters=shape)
+        forecast = self.regression.forecast(history, path, loadings, quantiles)
+        return replace(forecast, is_conditional=True)
 
     def one_step(self, history: History, first: int = 0) -> Floats:
         return self.regression.one_step(history, np.asarray(self._filtered(history).resid))

@@ -1,7 +1,7 @@
 """Joint maximum likelihood of the compiled families, and their forecasts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -176,7 +176,8 @@ class FittedGarch(Fitted):
             ar, ma, response - explained[:rows], shocks, np.zeros(steps), ahead
         )
         quantiles = None if recursion.nu is None else partial(_t_quantiles, recursion.nu)
-        return self.regression.forecast(history, path + explained[rows:], loadings, quantiles)
+        forecast = self.regression.forecast(history, path + explained[rows:], loadings, quantiles)
+        return replace(forecast, is_conditional=True)
 
     def one_step(self, history: History, first: int = 0) -> Floats:
         return self.regression.one_step(history, self._filtered(history)[0])

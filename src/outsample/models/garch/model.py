@@ -16,6 +16,8 @@ from outsample.models.garch.specification import Distribution, Specification, Va
 from outsample.models.regression import ArimaMean, ArimaOrder, Order, Regression
 
 _MOST_CANDIDATES = 1000
+# At or near its lower bound. A t law's variance then lies in tails that no sample reaches.
+_LEAST_SOUND_SHAPE = {"t": ("nu", 2.5), "skewt": ("eta", 2.5), "ged": ("nu", 1.02)}
 
 
 class ArmaGarch(ArimaMean):
@@ -66,6 +68,16 @@ class ArmaGarch(ArimaMean):
     def min_rows(self, horizon: int) -> int:
         return self.order[1] + 20 + 5 * sum(self._largest[:4])
 
+    def _with_tails_checked(self, fitted: Fitted) -> Fitted:
+        name, least = _LEAST_SOUND_SHAPE.get(self.distribution, ("", 0))
+        if (shape := fitted.estimate.params.get(name, least)) >= least:
+            return fitted
+        fault = (
+            f"{name} = {shape:.2f} is at or near its bound, as many unchanged prices make it; "
+            "try model.distribution=normal"
+        )
+        return replace(fitted, estimate=replace(fitted.estimate, variance_fault=fault))
+
     def fit(self, history: History) -> Fitted:
         regression = Regression.fit(history, self.difference_lags, self.has_constant)
         rows = regression.rows(history)
@@ -78,7 +90,7 @@ class ArmaGarch(ArimaMean):
             # The arch package leaves out the first p rows, and criteria need the same rows for all.
             first = 0 if one.is_compiled else self.order[0] - one.ar
             shared = rows if not first else (rows[0][first:], rows[1][:, first:])
-            fits.append(fit(regression, shared, one, self.simulations))
+            fits.append(self._with_tails_checked(fit(regression, shared, one, self.simulations)))
         if not self.search:
             return fits[0]
         entries = [

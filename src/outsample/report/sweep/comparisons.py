@@ -27,10 +27,12 @@ def leading(board: Board, most: int) -> list[Entrant]:
 
 
 def skill_bars(board: Board) -> bytes:
-    shown = leading(board, _MOST_BARS)
+    skill, shown = board.task.skill, leading(board, _MOST_BARS)
+    rivals = [rival for rival in board.rivals if rival.task is board.task]
     names = [one.label + " (baseline)" * one.is_baseline for one in shown]
-    skills = [one.scores[board.skill] for one in shown]
-    return bars(names, skills, f"{board.skill} on {short(board.title, 24)}", "+.2%")
+    names += [f"{rival.name} (rival)" for rival in rivals]
+    skills = [one.scores[skill] for one in shown] + [rival.scores[skill] for rival in rivals]
+    return bars(names, skills, f"{skill} on {short(board.title, 24)}", "+.2%")
 
 
 def importance_bars(found: Diagnostics) -> bytes:
@@ -142,7 +144,7 @@ def _heat_map(pair: Sequence[tuple[str, list[Any]]], scores: list[float], name: 
 
 
 def training_picture(board: Board) -> Iterator[Picture]:
-    score = "hit_rate" if board.any.is_direction else "skill"
+    score, chance = board.task.training_score
     points = pd.DataFrame(
         (one.settings.model.name, one.scores.get(f"train_{score}"), one.step_scores[1][score])
         for one in board.trials
@@ -157,9 +159,8 @@ def training_picture(board: Board) -> Iterator[Picture]:
                 "marker": "os^D"[number // 8 % 4],
             }
             axes.plot(100 * rows[1], 100 * rows[2], ls="", ms=5, label=short(str(model)), **style)
-        chance = 50 * board.any.is_direction
-        axes.axhline(chance, color=INK, linewidth=0.8)
-        axes.axvline(chance, color=GREY, linewidth=0.8)
+        axes.axhline(100 * chance, color=INK, linewidth=0.8)
+        axes.axvline(100 * chance, color=GREY, linewidth=0.8)
         tame(axes, 100 * points[1].to_numpy(float), "x")
         tame(axes, 100 * points[2].to_numpy(float), "y")
         axes.set(xlabel=f"training {score} (%)", ylabel=f"test {score} (%)")

@@ -8,11 +8,11 @@ from outsample.data.table import day
 from outsample.errors import count
 from outsample.evaluation.scoring.grid import own_grid
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
-from outsample.report.sweep import comparisons, tables, timelines
+from outsample.report.sweep import comparisons, profit, tables, timelines
 from outsample.text import spreadsheet_csv
 from outsample.verdict.boards import Board
-from outsample.verdict.sentences import remarks, verdict, volatility_verdict
-from outsample.verdict.tables import leaderboard, over_seeds, pooled, verdicts
+from outsample.verdict.sentences import earlier_verdict, further_lines, verdict
+from outsample.verdict.tables import leaderboard, over_seeds, pooled, rivals, verdicts
 
 _MOST_IN_FULL, _MOST_BOARDS, _MOST_ROWS, _FEW_ROWS, _MOST_LINES, _MOST_NOTES = 4, 20, 25, 5, 4, 20
 
@@ -21,7 +21,12 @@ def clearest_first(boards: Sequence[Board]) -> list[Board]:
     """In the sweep's order, unless there are too many to show them all."""
     if len(boards) <= _MOST_IN_FULL:
         return list(boards)
-    return sorted(boards, key=lambda one: 2 if math.isnan(p := one.points.pvalue) else p)
+
+    def pvalues(board: Board) -> list[float]:
+        both = board.main.test.over_all.pvalue, board.main.test.over_baseline.pvalue
+        return [2 if math.isnan(p) else p for p in both]
+
+    return sorted(boards, key=pvalues)
 
 
 def sweep_files(name: str, boards: Sequence[Board], notes: Sequence[str]) -> dict[str, bytes]:
@@ -35,6 +40,7 @@ def sweep_files(name: str, boards: Sequence[Board], notes: Sequence[str]) -> dic
 def sweep_tables(boards: Sequence[Board]) -> dict[str, bytes]:
     found = {
         "leaderboard": leaderboard(boards),
+        "rivals": rivals(boards),
         "verdicts": verdicts(boards),
         "pooled": pooled(boards),
         "seeds": over_seeds(boards),
@@ -60,10 +66,12 @@ def sweep_page(name: str, boards: Sequence[Board], notes: Sequence[str]) -> Page
 
 def _verdict_blocks(boards: Sequence[Board]) -> Iterator[Block]:
     for board in boards[:_MOST_BOARDS]:
-        style = "good" if board.points.winners else "lead"
+        style = "good" if board.has_clean_win else "lead"
         yield Text(verdict(board, boards), style, board.title)
+        if earlier := earlier_verdict(board.main):
+            yield Text(earlier)
         if len(boards) <= _MOST_IN_FULL:
-            yield from _remarks(board, boards)
+            yield from map(Text, further_lines(board, boards))
     if len(boards) > _MOST_IN_FULL:
         shown = f"The {_MOST_IN_FULL} leaderboards with the smallest p-values are shown in full."
         yield Text(shown, "note")
@@ -71,16 +79,10 @@ def _verdict_blocks(boards: Sequence[Board]) -> Iterator[Block]:
         columns, table = {"board": ("board", ""), "verdict": ("verdict", "")}, verdicts(boards)
         yield Table("verdicts", "The other verdicts", table[_MOST_BOARDS:], columns, full=table)
     if len(ranking := pooled(boards)):
-        reading = "Real wins are the leaderboards on which a trial beats the baseline beyond luck."
+        reading = "Real wins are the leaderboards on which a trial beats every rival beyond luck."
         yield Table(
             "pooled", "Over all series", ranking.head(_MOST_ROWS), tables.POOLED, reading, ranking
         )
-
-
-def _remarks(board: Board, boards: Sequence[Board]) -> Iterator[Text]:
-    yield from map(Text, remarks(board))
-    if sentence := volatility_verdict(board, boards):
-        yield Text(sentence)
 
 
 def _board_sections(board: Board, is_in_full: bool) -> Iterator[tuple[str, list[Block]]]:
@@ -99,14 +101,14 @@ def _board_sections(board: Board, is_in_full: bool) -> Iterator[tuple[str, list[
     best, shown = board.trials[0], [*board.trials[:_MOST_LINES], *filter(None, [board.leader])]
     grids = {entrant: own_grid(entrant.load()) for entrant in shown}
     yield "settings", [*comparisons.setting_pictures(board), *comparisons.training_picture(board)]
-    errors = timelines.loss_pictures(grids, board.skill)
+    errors = timelines.loss_pictures(grids, board.task)
     yield "forecasts", [timelines.forecast_picture(best, grids[best]), *errors]
-    if not best.is_direction and not math.isnan(best.scores["coverage_80"]):
+    if not math.isnan(best.scores["coverage_80"]):
         coverage = timelines.coverage_picture(best, grids[best])
         yield "intervals and risk", [*tables.range_tables(board, _FEW_ROWS), coverage]
     yield "inputs", list(_importances(board))
-    equity = timelines.equity_picture(best, grids[best])
-    yield "profit", [*tables.trading_table(board, _FEW_ROWS), *equity]
+    equity = profit.equity_picture(best, grids[best])
+    yield "profit", [*profit.profit_blocks(board, _FEW_ROWS), *equity]
 
 
 def _seeds_table(board: Board) -> Iterator[Table]:

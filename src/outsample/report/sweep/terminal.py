@@ -1,6 +1,7 @@
 """A sweep's plan, leaderboards and verdicts in the terminal."""
 
 from collections.abc import Mapping, Sequence
+from statistics import median
 
 from rich.console import Console
 
@@ -12,7 +13,7 @@ from outsample.report.sweep.page import clearest_first
 from outsample.report.sweep.tables import POOLED, SEEDS, board_rows, headline_columns
 from outsample.report.terminal import print_rows, say
 from outsample.verdict.boards import Board
-from outsample.verdict.sentences import remarks, verdict, volatility_verdict
+from outsample.verdict.sentences import earlier_verdict, further_lines, headline, verdict
 from outsample.verdict.tables import over_seeds, pooled
 
 _ROWS_IN_ALL = 60
@@ -23,6 +24,7 @@ _TROUBLES = {
     "fallbacks": "failed at {}; the baseline stood in",
     "not_converged": "did not converge at {}",
     "outliers": "was bent by an outlier at {}",
+    "bad_variances": "had an unsound variance at {}; the EWMA stood in",
 }
 
 
@@ -72,8 +74,8 @@ def print_leaderboards(
 
 def _print_board(console: Console, board: Board, most: int) -> None:
     rows = board_rows(board, most)
-    rows["trial"] += rows[list(_TROUBLES)].any(axis=1).map({True: " *", False: ""})
-    print_rows(console, rows, headline_columns(board), list(rows.index[rows["is_baseline"]]))
+    rows["trial"] += (rows[list(_TROUBLES)] > 0).any(axis=1).map({True: " *", False: ""})
+    print_rows(console, rows, headline_columns(board), list(rows.index[rows["is_naive"]]))
     if hidden := len(board.ranked) - int(rows["rank"].count()):
         say(console, f"leaderboard.csv has {hidden:,} more.", "dim")
     if len(spread := over_seeds([board])):
@@ -87,12 +89,20 @@ def print_verdicts(console: Console, boards: Sequence[Board]) -> None:
         is_in_full = len(boards) <= _MOST_WITH_REMARKS
         if is_in_full or not number:
             console.print()
-        style = "bold green" if board.points.winners else "bold"
+        style = "bold green" if board.has_clean_win else "bold"
         # Unwrapped, so that a search of a log finds the sentence whole.
-        say(console, f"{board.title}: {verdict(board, boards)}", style, is_wrapped=False)
-        for line in [*remarks(board), volatility_verdict(board, boards)] if is_in_full else ():
-            if line:
-                say(console, line)
+        sentence = (verdict if is_in_full else headline)(board, boards)
+        say(console, f"{board.title}: {sentence}", style, is_wrapped=False)
+        if earlier := earlier_verdict(board.main):
+            say(console, earlier, is_wrapped=False)
+        for line in further_lines(board, boards) if is_in_full else ():
+            say(console, line)
+    least = [board.power.detectable_skill for board in boards if board.main.test.obstacle is None]
+    if least and len(boards) > _MOST_WITH_REMARKS:
+        say(
+            console,
+            f"It takes a skill of about {median(least):.1%} to be found four times in five.",
+        )
     if len(boards) > _MOST_ROWS:
         say(console, f"verdicts.csv has {len(boards) - _MOST_ROWS:,} more.", "dim")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from outsample.evaluation.scoring.grid import ForecastGrid
-from outsample.evaluation.scoring.trading import RULES, accounts
+from outsample.evaluation.tasks import MainTask
 from outsample.report.bands import paint_bands
 from outsample.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, bars, draw, short, tame
 from outsample.report.page import Picture
@@ -29,20 +29,22 @@ def forecast_picture(entrant: Entrant, grid: ForecastGrid) -> Picture:
         axes.plot(dates, latest["actual"], ".", color=INK, markersize=3.5, label="actual")
 
     def paint_chances(axes: "Axes") -> None:
-        rose, chance = latest.rose.ravel() > 0, latest["p_up"].ravel()
+        rose, fell = (latest.rose.ravel() == outcome for outcome in (1, 0))
+        chance = latest["p_up"].ravel()
         axes.plot(dates[rose], chance[rose], "^", color=BLUE, markersize=4, label="it rose")
-        axes.plot(dates[~rose], chance[~rose], "v", color=ORANGE, markersize=4, label="it did not")
+        axes.plot(dates[fell], chance[fell], "v", color=ORANGE, markersize=4, label="it fell")
         axes.plot(dates, latest["baseline_p_up"], color=GREY, linewidth=0.8, label="baseline")
+        axes.plot(dates, latest["base_rate"], "--", color=INK, linewidth=0.8, label="base rate")
         axes.set_ylabel("probability of a rise")
 
     reading = (
         "With skill, the rises sit above the falls."
-        if entrant.is_direction
+        if grid.is_classifier
         else "One dot in five should miss the dark band, and one in twenty the light. A line that "
         "trails the dots is only repeating the last price."
     )
     title = f"Latest forecasts of {entrant.label}, step {grid.shape[1]}"
-    png = draw(paint_chances if entrant.is_direction else paint_prices)
+    png = draw(paint_chances if grid.is_classifier else paint_prices)
     return Picture("forecasts", title, reading, png)
 
 
@@ -51,9 +53,12 @@ def _style(number: int, entrant: Entrant) -> dict[str, Any]:
     return {"color": COLOURS[number], "label": short(entrant.label, 26)} | own
 
 
-def loss_pictures(grids: Mapping[Entrant, ForecastGrid], skill: str) -> Iterator[Picture]:
+def loss_pictures(grids: Mapping[Entrant, ForecastGrid], task: MainTask) -> Iterator[Picture]:
+    skill = task.skill
     origins = next(iter(grids.values()))["origin"][:, 0]
-    losses = {one: one.losses.plain for one in grids if one.losses is not None}
+    losses = {
+        one: np.where(np.isnan(plain := one.losses[task].plain[:2]), 0, plain) for one in grids
+    }
 
     def lines(curves: Mapping[Entrant, pd.Series], axis: str, marker: str = "") -> bytes:
         if len(places := next(iter(curves.values())).index) == 1:
@@ -113,18 +118,3 @@ def coverage_picture(entrant: Entrant, grid: ForecastGrid) -> Picture:
 
     reading = f"Over the latest {span} origins. Each line should stay near its dotted level."
     return Picture("coverage", f"Coverage of {entrant.label}", reading, draw(paint))
-
-
-def equity_picture(entrant: Entrant, grid: ForecastGrid) -> Iterator[Picture]:
-    found = accounts(grid, entrant.trading)
-
-    def paint(axes: "Axes") -> None:
-        for (rule, account), colour in zip(found.items(), (BLUE, ORANGE, GREY), strict=True):
-            axes.plot(grid["origin"][:, 0], account.equity, color=colour, label=RULES[rule])
-        axes.set_ylabel("value of 1")
-
-    if found:
-        reading = (
-            "After costs. A rule has earned something only if it beats the grey line for its risk."
-        )
-        yield Picture("equity", f"Equity curve of {entrant.label}", reading, draw(paint))

@@ -1,0 +1,80 @@
+"""Setting aside a model's own variance where it cannot be believed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from outsample.evaluation.forecasting import BAD_VARIANCE, OUTLIER, Attempt
+from outsample.evaluation.training import training_grid
+from outsample.evaluation.volatility import Ewma
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+from outsample.models.base import Fitted, PriceForecast
+
+# Of deviations. Even a GARCH that puts all its weight on the last shock is within 4.1 of the EWMA.
+_FAR = 5
+_ROUNDING = 1e-9  # of the level
+
+
+@dataclass(frozen=True)
+class VarianceCheck:
+    """By origin and step, the range of deviations that is near some naive estimate."""
+
+    first: int
+    least: Floats
+    most: Floats
+
+    @classmethod
+    def of(cls, history: History, origins: range) -> "VarianceCheck":
+        naive = Ewma.at(history, np.array(origins)).deviations()
+        slack = _ROUNDING * np.abs(history.level[origins, None])
+        least, most = naive.min(axis=0) / _FAR - slack, naive.max(axis=0) * _FAR + slack
+        return cls(origins[0], least, most)
+
+    def applied(
+        self, attempts: Sequence[Attempt], origins: range, fitted: Fitted, window: History
+    ) -> list[Attempt]:
+        """The point stands. Without a spread, the range around it comes from the EWMA."""
+
+        @cache
+        def error_ratio() -> float:
+            return _error_ratio(fitted, window)
+
+        checked = []
+        for origin, attempt in zip(origins, attempts, strict=True):
+            forecast = attempt.forecast
+            if isinstance(forecast, PriceForecast) and forecast.spread is not None:
+                fault = fitted.estimate.variance_fault
+                # A model with real skill, or a hopeless one, has errors of another size.
+                if not fault and self._is_far(forecast, origin, 1):
+                    is_far = self._is_far(forecast, origin, error_ratio())
+                    fault = f"its sigma is over {_FAR} times off every naive estimate" * is_far
+                attempt = _without_variance(attempt, forecast, fault) if fault else attempt
+            checked.append(attempt)
+        return checked
+
+    def _is_far(self, forecast: PriceForecast, origin: int, ratio: float) -> bool:
+        """A mean that reverts or trends bends the later steps, so those are held more loosely."""
+        assert forecast.spread is not None
+        own = forecast.spread * np.abs(forecast.point) if forecast.is_relative else forecast.spread
+        row, steps = origin - self.first, len(own) if forecast.is_conditional else 1
+        is_high = (own[:steps] > self.most[row, :steps] * max(1, ratio)).any()
+        is_low = own[0] < self.least[row, 0] * min(1, ratio)
+        return bool(is_high or is_low or not np.isfinite(own).all())
+
+
+def _error_ratio(fitted: Fitted, window: History) -> float:
+    """The size of the fit's errors on its training rows, over that of the random walk's."""
+    grid = training_grid(fitted, window, is_classifier=False)
+    with np.errstate(all="ignore"):
+        own, usual = (np.sum((grid["actual"] - grid[name]) ** 2) for name in ("point", "baseline"))
+    return float(np.sqrt(own / usual)) if usual > 0 else 1
+
+
+def _without_variance(attempt: Attempt, forecast: PriceForecast, fault: str) -> Attempt:
+    point = PriceForecast(forecast.point)
+    if attempt.status == OUTLIER:  # which names the cause
+        return replace(attempt, forecast=point)
+    return Attempt(point, BAD_VARIANCE, fault)

@@ -1,0 +1,103 @@
+"""What trading on a leaderboard's forecasts would have earned."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from outsample.config.settings import Settings
+from outsample.errors import count
+from outsample.evaluation.scoring.catalogue import OF_A_SIGNAL, OF_ANY_RULE
+from outsample.evaluation.scoring.grid import ForecastGrid
+from outsample.evaluation.scoring.trading import (
+    RULES,
+    SIGNAL_RULES,
+    accounts_without_delay,
+    signal_step,
+)
+from outsample.report.canvas import BLUE, GREY, ORANGE, draw
+from outsample.report.page import Block, Picture, Table, Text
+from outsample.report.sweep.tables import board_rows
+from outsample.verdict.boards import Board
+from outsample.verdict.entrants import Entrant
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLOURS = dict(zip(RULES, (BLUE, ORANGE, GREY), strict=True))
+_SCORES = {
+    name: (score.heading, score.style) for name, score in (OF_ANY_RULE | OF_A_SIGNAL).items()
+} | {
+    "excess_deflated_sharpe": ("beats holding", ".0%"),
+    "deflated_sharpe": ("beats cash", ".0%"),
+}
+_SHOWN = (
+    *("excess_deflated_sharpe", "deflated_sharpe", "return", "no_delay_return"),
+    *("sharpe", "no_delay_sharpe", "drawdown", "turnover", "break_even"),
+)
+
+
+def profit_blocks(board: Board, most: int) -> Iterator[Block]:
+    runs = board_rows(board, len(board.ranked), rivals_of=()).to_dict("records")
+    pairs = [(run, "hold") for run in runs if run["is_naive"]]
+    pairs += [(run, rule) for run in runs if not run["is_naive"] for rule in SIGNAL_RULES]
+    rows = pd.DataFrame(
+        {"trial": "" if rule == "hold" else run["trial"], "rule": RULES[rule]}
+        | {name: run.get(f"{rule}_{name}") for name in _SCORES}
+        for run, rule in pairs
+    )
+    if rows.empty or rows["return"].isna().all():
+        return
+    yield Text(_day_traded(board.trials[0].settings))
+    if len({trial.trading for trial in board.trials}) > 1:
+        yield Text(
+            "That is the best trial's delay and cost. The others' labels give theirs.", "note"
+        )
+    columns = {"trial": ("trial", ""), "rule": ("rule", "")}
+    columns |= {_SCORES[name][0]: (name, _SCORES[name][1]) for name in _SHOWN}
+    reading = (
+        "“Beats holding” is the deflated Sharpe ratio of the return over buy-and-hold: the "
+        "probability that it is above what the best of this many trials gets by luck. A rule that "
+        "nearly always holds has none. “Beats cash” is the same of the return itself, which a "
+        "rising market can earn alone. The break-even cost would wipe out the profit."
+    )
+    yield Table("trading", "Trading", rows.head(2 * most + 1), columns, reading, rows, [0])
+
+
+def _day_traded(settings: Settings) -> str:
+    delay, horizon = settings.trading.delay, settings.evaluation.horizon
+    costs = f"at the raw price and a cost of {settings.trading.cost:g} basis points"
+    if not delay:
+        return (
+            f"Each forecast is traded at its own origin, {costs}, and held over step 1. That takes "
+            "seeing a close and trading at it too."
+        )
+    traded = (
+        f"Each forecast is traded {count(delay, 'row')} after its origin, {costs}, and held over "
+        f"step {delay + 1}"
+    )
+    if signal_step(delay, horizon) > delay:
+        return f"{traded}, by the forecast for that step. “No delay” holds over step 1."
+    return (
+        f"{traded}, which was never forecast: the signal is that of step 1, used late. “No delay” "
+        f"holds over step 1, and evaluation.horizon={delay + 1} would forecast the step held."
+    )
+
+
+def equity_picture(entrant: Entrant, grid: ForecastGrid) -> Iterator[Picture]:
+    at_once = accounts_without_delay(grid, entrant.trading) if entrant.trading.delay else {}
+
+    def paint(axes: "Axes") -> None:
+        origins = grid["origin"][:, 0]
+        for rule, account in entrant.accounts.items():
+            axes.plot(origins, account.equity, color=_COLOURS[rule], label=RULES[rule])
+        for rule, account in at_once.items():
+            label = f"{RULES[rule]}, no delay"
+            axes.plot(origins, account.equity, ":", color=_COLOURS[rule], label=label)
+        axes.set_ylabel("value of 1")
+
+    if entrant.accounts:
+        reading = (
+            "After costs. A rule has earned something only if it beats the grey line for its risk."
+        )
+        yield Picture("equity", f"Equity curve of {entrant.label}", reading, draw(paint))
