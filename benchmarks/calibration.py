@@ -95,8 +95,8 @@ def beside_a_good_one(seed):
     return found
 
 
-def on_shuffled_returns(seed):
-    (board,) = sweep(simulated.shuffled_nasdaq, [VARIANCES], 2 * ORIGINS, seed, FEW_FITS)
+def on_shuffled_returns(origins, seed):
+    (board,) = sweep(simulated.shuffled_nasdaq, [VARIANCES], origins, seed, FEW_FITS)
     test = board.volatility.test
     return {
         "skilled": bool(test.over_all.winners),
@@ -133,7 +133,10 @@ def rolling(horizon):
 TABLES = {
     "nulls": {name: partial(on_a_null, *null) for name, null in NULLS.items()}
     | {"hopeless beside a good one": beside_a_good_one},
-    "variance": {"shuffled NASDAQ returns": on_shuffled_returns},
+    "variance": {
+        f"shuffled NASDAQ returns, {origins:,} origins": partial(on_shuffled_returns, origins)
+        for origins in (250, 1000)
+    },
     "marks": {name: partial(on_a_mark, form) for name, form in MARKS.items()},
     "sizes": {
         f"{origins} origins, {name}": partial(

@@ -39,7 +39,7 @@ def test_a_win_by_drift_is_no_skill_and_is_said_to_be_drift(model, rival):
     assert found["p"] < 0.01 < 0.05 < found["skilled_p"]
     first_sentence = found["verdict"].partition(". ")[0]
     assert f"does not beat both the random walk and {rival}" in first_sentence
-    assert first_sentence.endswith("may be only drift")
+    assert re.search("may be only (skew or )?drift$", first_sentence)
 
 
 def test_always_calling_a_rise_on_spy_is_drift(vendor_data):
@@ -76,7 +76,9 @@ def test_the_ewma_scaled_to_a_models_errors_is_no_skill_of_that_model():
         simulated_prices(simulated.jumpy, 9000), "model=ridge", "evaluation.origins=8000", ONE_FIT
     )
     assert found[["volatility_winners", "volatility_skilled"]].tolist() == [1, 0]
-    assert "the sigma of ridge is the EWMA's" in found["volatility_verdict"]
+    assert found["volatility_verdict"].startswith(
+        "No skill at forecasting volatility: the win of ridge"
+    )
 
 
 def test_garch_has_skill_at_volatility_on_both_indices(nasdaq):

@@ -31,7 +31,7 @@ class Losses:
     plain: Floats  # the same without weights, as behind the task's skill
     gap: Floats  # the tested loss, were the first rival's forecast the outcome
     first_step: Floats | None = None  # if that step is tested by itself too
-    is_own_forecast: bool = True  # and otherwise it is a rival's, rescaled for the model
+    is_own_forecast: bool = True  # and otherwise it is mostly a rival's, rescaled for the model
 
     noise: float = 0  # at the first step, the gap that earns nothing, over the baseline's loss
 
@@ -49,6 +49,7 @@ class Task(ABC):
     name: ClassVar[str]
     activity: ClassVar[str] = ""  # follows the rivals' names in a sentence
     rivals: ClassVar[tuple[Rival, ...]]  # the baseline first
+    free_gain: ClassVar[str]  # what the other rivals know, and the baseline does not
     skill: ClassVar[str]  # the score that says how far ahead of the baseline a trial is
     headline: ClassVar[tuple[str, ...]]  # the scores of a leaderboard
 
@@ -119,7 +120,7 @@ class Variance(Task):
         Rival("ewma", "the EWMA", "ewma_sigma"),
         Rival("variance_so_far", "the variance so far", "sigma_so_far"),
     )
-    headline = ("qlike_gain", "qlike")
+    free_gain, headline = "the EWMA's noise", ("qlike_gain", "qlike")
 
     def losses(self, grid: ForecastGrid) -> Losses:
         means = qlike_losses(grid, *(rival.column for rival in self.rivals)).mean(axis=2)
@@ -127,7 +128,7 @@ class Variance(Task):
             means,
             means,
             np.full(grid.shape[0], np.nan),
-            is_own_forecast=not (grid["sigma_from"] == "ewma").all(),
+            is_own_forecast=bool(np.mean(grid["sigma_from"] == "ewma") < 0.5),
         )
 
     def rival_scores(self, grid: ForecastGrid, rival: Rival) -> dict[str, float]:
@@ -143,6 +144,7 @@ class Price(MainTask):
         Rival(BASELINE, "the random walk", "baseline"),
         Rival("historical_mean", "the historical mean", "historical_mean"),
     )
+    free_gain = "drift"
     headline = ("skill", "rmse", "mae", "mape", "hit_rate")
     side_tasks, training_score = (VARIANCE,), ("skill", 0)
 
@@ -172,6 +174,7 @@ class Direction(MainTask):
         Rival(BASELINE, "the random walk", "baseline_p_up"),
         Rival("base_rate", "the base rate", "base_rate"),
     )
+    free_gain = "skew or drift"
     headline = ("brier_skill", "brier", "hit_rate")
     training_score = ("hit_rate", 0.5)
 

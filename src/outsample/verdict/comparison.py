@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -81,15 +81,14 @@ def compare(
     first = tests[0]
     if not first.distinct:
         return Comparison(trials, Obstacle.ALL_AS_BASELINE, origins)
+    over_baseline = _wins([first], trials)
     over_all = _wins(tests, trials) if len(known) == gains.shape[2] else Wins()
+    # Winners over all steps hide those of the first alone, so they do among the skilled too.
+    named = set(over_baseline.winners)
+    if shown := [number for number in over_all.winners if number in named]:
+        over_all = replace(over_all, winners=shown)
     return Comparison(
-        trials,
-        None,
-        origins,
-        first.distinct,
-        _wins([first], trials),
-        over_all,
-        first.critical_value,
+        trials, None, origins, first.distinct, over_baseline, over_all, first.critical_value
     )
 
 

@@ -43,9 +43,11 @@ class Contest:
             contest = replace(contest, free_share=1 - float(np.min(over_others) / own))
         if memory is None or np.isnan(test.over_all.pvalue):
             return contest
-        if not (earlier := earlier_trials(memory, task, baseline, gains)):
+        earlier, wins = earlier_trials(memory, task, baseline, gains), test.over_all
+        if not earlier:
             return contest
-        wins = compare(gains, horizon, boards, earlier).over_all
+        if wins.pvalue < 1:  # more trials cannot raise a p-value of 1
+            wins = compare(gains, horizon, boards, earlier).over_all
         return replace(contest, earlier_trials=len(earlier), with_earlier=wins)
 
     @property

@@ -19,8 +19,7 @@ def headline(board: Board, boards: Sequence[Board]) -> str:
     """Who won, and any caveat."""
     if board.main.test.obstacle is not None:
         return _obstacle(board)
-    free = "may be only drift" if board.main.has_free_win else ""
-    sentence = _result(board.main, board, boards, free)
+    sentence = _result(board.main, board, boards)
     if board.mark is None:
         return sentence
     return f"{sentence[:-1]}, with a caveat: {board.mark.explanation}."
@@ -35,11 +34,11 @@ def volatility_verdict(board: Board, boards: Sequence[Board]) -> str:
     if winners and not any(one.losses[contest.task].is_own_forecast for one in winners):
         who = listing((one.label for one in winners), 3)
         return (
-            f"No skill{contest.task.activity}: the sigma of {who} is the EWMA's, and beats it "
-            f"({p_value(contest.test.over_baseline.pvalue)}) only by being scaled to its errors."
+            f"No skill{contest.task.activity}: the win of {who} over the EWMA "
+            f"({p_value(contest.test.over_baseline.pvalue)}) is that of the EWMA itself, scaled to "
+            "the errors of a model that has no variance of its own."
         )
-    free = "may be only the EWMA's noise" if contest.has_free_win else ""
-    return _result(contest, board, boards, free)
+    return _result(contest, board, boards)
 
 
 def earlier_verdict(contest: Contest) -> str:
@@ -108,8 +107,7 @@ def _obstacle(board: Board) -> str:
     return f"{who} gives the same forecasts as the random walk, so there is nothing to test."
 
 
-def _result(contest: Contest, board: Board, boards: Sequence[Board], free: str) -> str:
-    """`free` says what a win over the baseline alone comes to, if that is known."""
+def _result(contest: Contest, board: Board, boards: Sequence[Board]) -> str:
     test, task, labels = contest.test, contest.task, [trial.label for trial in board.trials]
     total, baseline = test.trials, task.rivals[0].words
     rivals = " and ".join(rival.words for rival in task.rivals)
@@ -148,10 +146,11 @@ def _result(contest: Contest, board: Board, boards: Sequence[Board], free: str) 
             f"{win(baseline, plain)}. These forecasts were stored without those of "
             f"{task.rivals[1].words}, so run the sweep again before you call that skill."
         )
+    worth = f"may be only {task.free_gain}" if contest.has_free_win else "is not enough"
     whose = "its win" if total == 1 else f"the win of {names(plain)}"
     return (
         f"{loss(f'both {rivals}', skilled)}: {whose} over {baseline} alone "
-        f"({p_value(plain.pvalue)}) {free or 'is not enough'}."
+        f"({p_value(plain.pvalue)}) {worth}."
     )
 
 

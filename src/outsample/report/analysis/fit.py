@@ -13,6 +13,7 @@ from outsample.config.section import spell
 from outsample.config.settings import BASELINE
 from outsample.data.table import day
 from outsample.errors import count, listing
+from outsample.evaluation.forecasting import BAD_VARIANCE
 from outsample.report.analysis import pieces
 from outsample.report.analysis.pieces import finding
 from outsample.report.bands import BANDS, paint_bands
@@ -164,9 +165,13 @@ def _forecast(found: Diagnosis) -> Iterator[Block]:
     known, steps = rows.dropna(subset="actual"), count(len(rows), "step")
     columns = dict(_FORECAST)
     if found.trial.is_classifier:
-        reading = "The probability that the price is above its last value."
+        reading = "The probability that the price is above its last value, and not below."
         yield Table("forecast", f"The next {steps}", rows, columns, reading)
         return
+
+    if rows["status"][0] == BAD_VARIANCE:
+        reason = f"The model's variance is set aside, since {rows['note'][0]}."
+        yield Text(f"{reason} The intervals come from the EWMA.", "warning")
 
     def paint(axes: "Axes") -> None:
         axes.plot(history.dates[-_ROWS_BEFORE:], history.level[-_ROWS_BEFORE:], color=INK)
