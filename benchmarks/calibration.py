@@ -13,7 +13,9 @@ import numpy as np
 import simulated
 from simulated import sweep
 
-ORIGINS, FEW_FITS = 500, "evaluation.refit=125"
+# The default, and more where a slow effect needs time to pass for skill.
+ORIGINS, MORE_ORIGINS = 250, 500
+FEW_FITS = "evaluation.refit=125"
 REGRESSORS = (
     "model=ridge features.lags=1,5 model.alpha=1,1000",
     "model=arima model.order=[1,0,0],[0,0,1]",
@@ -44,18 +46,17 @@ BOTH = {"regressors": REGRESSORS, "classifiers": CLASSIFIERS}
 AR_OF_A_QUARTER = partial(simulated.autoregression, 0.25)
 
 NULLS = {
-    "GARCH-t": (simulated.garch, BOTH, ""),
-    "10% yearly drift": (partial(simulated.drifting, 0.1), BOTH, ""),
-    "50% yearly drift": (partial(simulated.drifting, 0.5), BOTH, ""),
-    "20% flat days": (simulated.flat_days, BOTH, ""),
-    "weekends filled in": (simulated.filled_weekends, BOTH, ""),
-    "skewed, with jumps": (simulated.jumpy, BOTH, ""),
-    "skewed, through a five-day EMA": (simulated.jumpy, BOTH, "target.smooth=5"),
-    "all trials hopeless": (
-        simulated.garch,
-        {"regressors": HOPELESS, "classifiers": HOPELESS_CLASSIFIERS},
-        "",
-    ),
+    "GARCH-t": {"form": simulated.garch},
+    "10% yearly drift": {"form": partial(simulated.drifting, 0.1), "origins": MORE_ORIGINS},
+    "50% yearly drift": {"form": partial(simulated.drifting, 0.5), "origins": MORE_ORIGINS},
+    "20% flat days": {"form": simulated.flat_days},
+    "weekends filled in": {"form": simulated.filled_weekends},
+    "skewed, with jumps": {"form": simulated.jumpy},
+    "skewed, through a five-day EMA": {"form": simulated.jumpy, "shared": "target.smooth=5"},
+    "all trials hopeless": {
+        "form": simulated.garch,
+        "sweeps": {"regressors": HOPELESS, "classifiers": HOPELESS_CLASSIFIERS},
+    },
 }
 MARKS = {
     "monthly averages": partial(simulated.averaged, 21),
@@ -63,8 +64,8 @@ MARKS = {
 }
 
 
-def on_a_null(form, sweeps, shared, seed):
-    boards = sweep(form, sweeps.values(), ORIGINS, seed, f"{FEW_FITS} {shared}")
+def on_a_null(seed, form, sweeps=BOTH, origins=ORIGINS, shared=""):
+    boards = sweep(form, sweeps.values(), origins, seed, f"{FEW_FITS} {shared}")
     found = {}
     for kind, board in zip(sweeps, boards, strict=True):
         found[f"{kind} skilled"] = bool(board.main.test.over_all.winners)
@@ -105,7 +106,7 @@ def on_shuffled_returns(origins, seed):
 
 
 def on_a_mark(form, seed):
-    boards = sweep(form, [REGRESSORS[:2], CLASSIFIERS[:1]], ORIGINS, seed, FEW_FITS)
+    boards = sweep(form, [REGRESSORS[:2], CLASSIFIERS[:1]], MORE_ORIGINS, seed, FEW_FITS)
     found = {}
     for kind, board in zip(BOTH, boards, strict=True):
         found[f"{kind} win"] = has_winner = bool(board.main.test.over_baseline.winners)
@@ -131,7 +132,7 @@ def rolling(horizon):
 
 
 TABLES = {
-    "nulls": {name: partial(on_a_null, *null) for name, null in NULLS.items()}
+    "nulls": {name: partial(on_a_null, **null) for name, null in NULLS.items()}
     | {"hopeless beside a good one": beside_a_good_one},
     "variance": {
         f"shuffled NASDAQ returns, {origins:,} origins": partial(on_shuffled_returns, origins)

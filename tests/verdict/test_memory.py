@@ -66,6 +66,14 @@ def test_a_past_sweep_knows_nothing_of_later_ones_and_adds_nothing():
     assert judged("model=ets").main.earlier_trials == 1
 
 
+def test_a_record_in_the_stored_format_is_found_under_its_key():
+    """Users' workspaces hold such files, so neither the key nor the layout may change."""
+    path = Path(".outsample/tried/37a3e51dd3a037ab7c85f4685e82b487/1700000000000-0123abcd.npz")
+    path.parent.mkdir(parents=True)
+    np.savez(path, gains=np.random.default_rng(0).normal(size=(3, 1, 2, 250)).astype(np.float32))
+    assert judged("model=ridge").main.earlier_trials == 3
+
+
 def test_a_damaged_record_is_named_and_kept():
     judged("model=drift")
     paths = list(Path(".outsample/tried").rglob("*.npz"))
