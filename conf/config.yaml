@@ -27,6 +27,10 @@ data:
   price: auto  # the adjusted close where there is one, else the close
   frequency: null  # weekly or monthly, from daily bars; null: as read
   calendar: null  # XNYS, XLON, 24/5, 24/7 and so on; null: inferred from the dates
+  kind: null  # price, return, rate or variance; null: inferred from the values and labels
+  returns: null  # how they are written: fraction, percent, log, log_percent or gross; null: inferred
+  dated: null  # start or end: the day of its period that a weekly or longer bar carries
+  fillers: keep  # or drop: bars that are flat and have no volume
   timeout: 30  # seconds to wait for a server
   retries: 3
   # How to read a file. null: inferred from its content.
@@ -39,7 +43,7 @@ data:
   columns:  # each a label, or a number from 1
     date: null
     time: null
-    series: null
+    series: null  # or a list, where several columns name a series together
     open: null
     high: null
     low: null
@@ -53,7 +57,7 @@ data:
   timezone: null  # the exchange's, for times that are given in another zone
 
 target:
-  transform: log_return  # none, log, diff, simple_return, log_return, deflated_diff
+  transform: log_return  # none, log, diff, simple_return, log_return, deflated_diff; for a rate, diff
   percent: false  # returns times 100
   smooth: null  # span of an EMA applied to the price first
   deflator: null  # for deflated_diff: a price index, as in features.exogenous, or a yearly rate
@@ -62,7 +66,7 @@ features:
   lags: 5  # a count, or a list such as [1, 2, 5]
   indicators: []  # such as mom, rsi, macd; other periods as rsi_7 or macd_5_35
   indicator_lags: 1
-  exogenous: []  # other series: a name, or {series, delay, max_age, transform, lags}
+  exogenous: []  # other series: a name, or {series, delay, max_age, transform, lags, kind, dated}
   difference: false  # the changes of the indicators and other series, in place of their values
   scale: auto  # zscore, rolling_zscore, range, logistic, none; auto: zscore for the learners
   scale_window: 30  # rows of a rolling_zscore

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
-from outsample.config.reading import ReadOptions
+from outsample.config.reading import Kind, ReadOptions
 from outsample.config.section import Names, as_name
 
 SnapshotId = Annotated[str, Field(pattern=r"^s[0-9a-f]{20}$")]
@@ -30,6 +30,7 @@ class DataSettings(ReadOptions):
     price: Literal["auto", "open", "high", "low", "close", "adj_close"]
     timeout: Annotated[float, Field(gt=0, le=3600)]
     retries: Annotated[int, Field(ge=0, le=10)]
+    kind: Kind | None = "price"  # stored settings that lack the key were run on prices
 
     @field_validator("start", "end", mode="before")
     @classmethod

@@ -12,9 +12,14 @@ from pydantic import (
 )
 
 from outsample.config.data import SnapshotId
+from outsample.config.reading import Dated, Kind
 from outsample.config.section import Names, Section, as_name, validated
 
 TransformName = Literal["none", "log", "diff", "simple_return", "log_return"]
+
+
+class DefaultTransform(str):
+    """A transform's name that the user did not choose, and that may give way to suit a series."""
 
 
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -47,10 +52,12 @@ class ExogenousInput(Section):
     """Another series as an input. docs/data.md explains the join."""
 
     series: Annotated[str, Field(min_length=1), BeforeValidator(as_name)]
-    delay: Annotated[int, Field(ge=0, le=10_000)] = 1
+    delay: Annotated[int, Field(ge=0, le=10_000)] | None = None  # None: by its frequency
     max_age: Annotated[int, Field(ge=0, le=100_000)] | None = None
     transform: TransformName = "none"
     lags: Lags = 1
+    kind: Kind | None = None
+    dated: Dated | None = None
     snapshot: SnapshotId | None = None
 
     @field_validator("lags")
@@ -66,6 +73,10 @@ class TargetSettings(Section):
     percent: bool
     smooth: PositiveInt | None
     deflator: ExogenousInput | float | None = None
+
+    @property
+    def is_default(self) -> bool:
+        return isinstance(self.transform, DefaultTransform)
 
     @field_validator("deflator", mode="before")
     @classmethod

@@ -9,6 +9,9 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, field_
 from outsample.config.section import Section, as_name
 
 Column = str | PositiveInt | None  # a label, or a number counted from 1
+Kind = Literal["price", "return", "rate", "variance"]
+ReturnUnit = Literal["fraction", "percent", "log", "log_percent", "gross"]
+Dated = Literal["start", "end"]
 
 _SEPARATOR_NAMES = ("comma", "semicolon", "tab", "pipe", "space", "spaces")
 
@@ -16,7 +19,7 @@ _SEPARATOR_NAMES = ("comma", "semicolon", "tab", "pipe", "space", "spaces")
 class Columns(Section):
     date: Column = None
     time: Column = None
-    series: Column = None
+    series: Column | tuple[str | PositiveInt, ...] = None  # several, where it takes them all
     open: Column = None
     high: Column = None
     low: Column = None
@@ -38,6 +41,10 @@ class ReadOptions(Section):
     date_format: str | None = None
     first_year: Annotated[int, Field(ge=1700, le=2100)] | None = None
     timezone: str | None = None
+    kind: Kind | None = None
+    returns: ReturnUnit | None = None
+    dated: Dated | None = None
+    fillers: Literal["keep", "drop"] = "keep"
 
     @field_validator("decimal", mode="before")
     @classmethod

@@ -14,7 +14,10 @@ from outsample.config.settings import Settings
 
 _PLAIN = re.compile(r"(?!(?:null|true|false|nan|inf)$)[a-z_][\w./-]*", re.ASCII | re.IGNORECASE)
 # A snapshot stands in for the source and for how it was read.
-_DATA_KEYS = ("snapshot", "symbols", "start", "end", "frequency", "calendar", "price")
+_DATA_KEYS = (
+    *("snapshot", "symbols", "start", "end", "frequency", "calendar", "price"),
+    *("kind", "returns", "dated", "fillers"),
+)
 
 
 def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str]:
@@ -26,6 +29,8 @@ def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str
     usual = flat_settings(with_parts(composed, {}, groups, is_set))
     parts = {key: name for key, name in parts.items() if name != usual[key]}
     defaults = flat_settings(with_parts(composed, parts, groups, is_set))
+    if settings.data.kind == "rate" and not is_set:
+        del defaults["target.transform"]  # left unsaid, it would give way to a rate's default
     words = [] if config_dir is None else ["--config-dir", str(config_dir)]
     words.append(f"model={settings.model.name}")
     words += [f"{key}={written(name)}" for key, name in parts.items()]

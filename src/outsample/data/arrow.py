@@ -5,9 +5,13 @@ need the interpreter's lock to do so, and a program that is ending by then abort
 are given a copy in Arrow's own memory.
 """
 
+import json
+from collections.abc import Iterator
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+import pyarrow.feather
 import pyarrow.parquet
 
 
@@ -25,8 +29,24 @@ def parquet_file(content: bytes) -> pyarrow.parquet.ParquetFile:
 
 
 def parquet_frame(content: bytes) -> pd.DataFrame:
-    frame: pd.DataFrame = parquet_file(content).read().to_pandas()
+    return as_frame(parquet_file(content).read())
+
+
+def as_frame(table: pa.Table) -> pd.DataFrame:
+    """With the `attrs` that pandas stored, which not every release of Arrow restores."""
+    frame: pd.DataFrame = table.to_pandas()
+    if stored := (table.schema.metadata or {}).get(b"PANDAS_ATTRS"):
+        frame.attrs = json.loads(stored)
     return frame
+
+
+def feather_batches(content: bytes) -> Iterator[pa.RecordBatch]:
+    """One at a time, since a packed file does not say how large it is."""
+    if not content.startswith(b"ARROW1"):  # the first version of the format, which packs nothing
+        yield from pyarrow.feather.read_table(_copied(content)).to_batches()
+        return
+    file = pa.ipc.open_file(_copied(content))
+    yield from map(file.get_batch, range(file.num_record_batches))
 
 
 def _copied(content: bytes) -> pa.BufferReader:

@@ -8,50 +8,89 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.data.calendars import as_days
-from outsample.data.periods import IRREGULAR, period_numbers
-from outsample.data.series import PriceSeries
-from outsample.data.table import day
-from outsample.errors import listing
+from outsample.data.fillers import find_fillers
+from outsample.data.meaning import PRICE, RATE, UNCLEAR
+from outsample.data.periods import SPANS
+from outsample.data.series import PriceSeries, whole_series
+from outsample.data.table import Floats, day, series_rows
+from outsample.errors import count, listing
 
 _STALE_BARS = 5
 _RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100)
 _SPLITS = {"3-for-2": 1.5, "5-for-2": 2.5}
 _SPLITS |= {f"{n}-for-1": n for n in _RATIOS} | {f"1-for-{n}": 1 / n for n in _RATIOS}
 _LEAST_JUMP = 0.3  # in logs, a little under the smallest split
+_TWOFOLD, _SEVERALFOLD = np.log(2), np.log(3)
 _SPLIT_TOLERANCE = 0.06  # the day's own move
 _JUMP_DEVIATIONS = 10
+_RATE_SPIKE_DEVIATIONS = 40  # a rate's calm years are far calmer than its wild ones
 _SHOWN_DATES = 4
+_LEAST_ROWS = 30  # that show a series' usual moves
+_MOST_SERIES = 10
 
 
 def check_series(series: PriceSeries, every_column: bool = False) -> list[str]:
-    """A sentence per finding. Splits are sought in the forecast price, or in both closes."""
+    """A sentence per finding. Jumps are sought in the forecast price, or in both closes."""
     columns = dict.fromkeys([series.column, *(("close", "adj_close") if every_column else ())])
     findings = [
         *_missing_bars(series),
         *_stale_runs(series),
+        *_fillers(series),
         *_impossible_values(series),
         *_spikes(series),
-        *(finding for column in columns for finding in _splits(series, column)),
+        *(finding for column in columns for finding in _jumps(series, column)),
     ]
+    if series.kind == UNCLEAR:
+        findings.append("it could hold returns or a level, and is not forecast without data.kind")
     return [f"{series.name}: {finding}" for finding in findings]
 
 
+def check_table(table: pd.DataFrame) -> list[str]:
+    """The checks that need no calendar, on the first few series that fail a quick look."""
+    close, findings = table["close"].to_numpy(), list[str]()
+    with np.errstate(all="ignore"):
+        growth = close[1:] / close[:-1]
+    is_odd = (growth == 1) | (growth > np.exp(_LEAST_JUMP)) | (growth < np.exp(-_LEAST_JUMP))
+    suspects = 0
+    for name, rows in series_rows(table).items():
+        if rows.stop - rows.start < _LEAST_ROWS or not is_odd[rows.start : rows.stop - 1].any():
+            continue
+        moves = growth[rows.start : rows.stop - 1]
+        is_idle = (moves == 1) & ~(table["volume"].to_numpy()[rows][1:] > 0)
+        if not is_idle.any() and not (is_odd[rows.start : rows.stop - 1] & (moves != 1)).any():
+            continue
+        series = whole_series(name, table.iloc[rows])
+        found = [*_fillers(series), *_spikes(series), *_jumps(series, series.column)]
+        findings += [f"{name}: {finding}" for finding in found]
+        if (suspects := suspects + bool(found)) == _MOST_SERIES:
+            return [*findings, "Other series were not checked: `outsample data` checks them all."]
+    return findings
+
+
 def _dates(dates: NDArray[Any]) -> str:
-    return listing(map(day, dates), _SHOWN_DATES)
+    rest = f" and {len(dates) - _SHOWN_DATES:,} more" * (len(dates) > _SHOWN_DATES)
+    return listing(map(day, dates[:_SHOWN_DATES])) + rest
 
 
 def _missing_bars(series: PriceSeries) -> Iterator[str]:
-    if not series.is_dated or series.frequency == IRREGULAR:
-        return
-    days, calendar = as_days(series.dates), series.calendar
     if series.frequency == "daily":
+        days, calendar = as_days(series.dates), series.calendar
         missing = np.setdiff1d(calendar.sessions(days[0], days[-1]), days, assume_unique=True)
         if len(missing := missing[calendar.knows(missing)]):
             yield f"no row for {len(missing):,} of the {calendar.name} sessions: {_dates(missing)}"
-    else:
-        skipped = np.diff(period_numbers(days, series.frequency, calendar)) > 1
-        if skipped.any():
-            yield f"{series.frequency} bars are missing after {_dates(days[:-1][skipped])}"
+    elif series.dating.is_long:
+        least, most = SPANS[series.frequency]
+        gaps = np.diff(series.period_ends).astype(np.int64)
+        if (skipped := gaps > 1.3 * most).any():
+            yield f"{series.frequency} bars are missing after {_dates(series.dates[:-1][skipped])}"
+        is_second = gaps < least / 2
+        is_second[-1:] |= series.dating.anchor is None and (gaps[-1:] < least).all()
+        if is_second.any():
+            remedy = f"; data.end={day(series.dates[-2])} leaves the last out" * int(is_second[-1])
+            yield (
+                f"a {series.frequency} bar's period has a second row on "
+                f"{_dates(series.dates[1:][is_second])}{remedy}"
+            )
 
 
 def _stale_runs(series: PriceSeries) -> Iterator[str]:
@@ -64,12 +103,20 @@ def _stale_runs(series: PriceSeries) -> Iterator[str]:
         )
 
 
+def _fillers(series: PriceSeries) -> Iterator[str]:
+    if (is_filler := find_fillers(series.bars)).any():
+        yield (
+            f"{count(int(is_filler.sum()), 'flat bar')} with no volume, as in a halt or a closed "
+            f"market, on {_dates(series.dates[is_filler])}; data.fillers=drop leaves such bars out"
+        )
+
+
 def _impossible_values(series: PriceSeries) -> Iterator[str]:
     bars = series.bars
     prices = bars[["open", "high", "low", "close", "adj_close"]]
     faults = {
         "the high is below the low": (bars["high"] < bars["low"]).to_numpy(),
-        "a price is zero or less": (prices <= 0).any(axis=1).to_numpy(),
+        "a price is zero or less": (prices <= 0).any(axis=1).to_numpy() & (series.kind == PRICE),
         f"{series.column} is missing": np.isnan(series.price),
         "the bar has yet to close": series.unfinished(pd.Timestamp.now("UTC")),
     }
@@ -80,37 +127,54 @@ def _impossible_values(series: PriceSeries) -> Iterator[str]:
 
 def _spikes(series: PriceSeries) -> Iterator[str]:
     """One bar far from both its neighbours, as a slipped decimal mark leaves."""
-    moves = _log_moves(series.price)
+    if series.kind == PRICE:
+        moves = _log_moves(series.price)
+        least = _least_jump(moves)
+    elif series.kind == RATE:
+        moves = np.diff(series.price)
+        least = _RATE_SPIKE_DEVIATIONS * _deviation(moves[moves != 0])
+    else:
+        return
     there, back = moves[:-1], moves[1:]
-    is_spike = (np.abs(there) > _least_jump(moves)) & (np.abs(there + back) < np.abs(there) / 4)
+    is_spike = (np.abs(there) > least) & (np.abs(there + back) < np.abs(there) / 4)
     if is_spike.any():
         yield f"{series.column} leaps away for one bar on {_dates(series.dates[1:-1][is_spike])}"
 
 
-def _least_jump(moves: NDArray[np.float64]) -> float:
+def _deviation(moves: Floats) -> float:
     known = np.abs(moves[np.isfinite(moves)])
-    deviation = 1.4826 * float(np.median(known)) if len(known) else 0.0
-    return max(_JUMP_DEVIATIONS * deviation, _LEAST_JUMP)
+    return 1.4826 * float(np.median(known)) if len(known) else 0.0
 
 
-def _splits(series: PriceSeries, column: str) -> Iterator[str]:
-    """A jump by about a split's ratio that is far beyond the usual moves, and lasts."""
+def _least_jump(moves: Floats) -> float:
+    return max(_JUMP_DEVIATIONS * _deviation(moves), _LEAST_JUMP)
+
+
+def _jumps(series: PriceSeries, column: str) -> Iterator[str]:
+    """A jump that is far beyond the usual moves, and lasts: by a split's ratio, or manyfold."""
+    if series.kind != PRICE:
+        return
     price = series.bars[column].to_numpy()
     moves = _log_moves(price)
     # Against an adjusted close, a split shows exactly, whatever the price did that day.
     unadjusted = moves - _log_moves(series.bars["adj_close"].to_numpy())
     is_certain = np.abs(unadjusted) > _LEAST_JUMP
-    for row in np.flatnonzero(is_certain | (np.abs(moves) > _least_jump(moves))):
+    least = min(_least_jump(moves), max(_SEVERALFOLD, _least_jump(moves) / 2))
+    others = []
+    for row in np.flatnonzero(is_certain | (np.abs(moves) > least)):
         jump = unadjusted[row] if is_certain[row] else moves[row]
+        if (np.abs(moves[max(0, row - 1) : row + 2] + jump) < abs(jump) / 4).any():
+            continue
         distances = {name: abs(jump + np.log(ratio)) for name, ratio in _SPLITS.items()}
         kind = min(distances, key=distances.__getitem__)
-        is_spike = (np.abs(moves[max(0, row - 1) : row + 2] + jump) < abs(jump) / 4).any()
-        if distances[kind] <= _SPLIT_TOLERANCE and not is_spike:
-            yield (
-                f"{column} goes from {price[row]:g} to {price[row + 1]:g} on "
-                f"{day(series.dates[row + 1])}, like an unadjusted {kind} split"
-            )
+        step = f"from {price[row]:g} to {price[row + 1]:g} on {day(series.dates[row + 1])}"
+        if distances[kind] <= _SPLIT_TOLERANCE:
+            yield f"{column} goes {step}, like an unadjusted {kind} split"
+        elif abs(moves[row]) > _TWOFOLD:
+            others.append(step)
+    if others:
+        yield f"{column} jumps {listing(others, _SHOWN_DATES)}, and does not come back"
 
 
-def _log_moves(price: NDArray[np.float64]) -> NDArray[np.float64]:
+def _log_moves(price: Floats) -> Floats:
     return np.diff(np.log(np.where(price > 0, price, np.nan)))

@@ -7,26 +7,30 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from outsample.config.data import DataSettings, without_secrets
 from outsample.config.features import ExogenousInput
-from outsample.config.reading import ReadOptions
+from outsample.config.reading import Columns, ReadOptions
 from outsample.config.settings import Settings
+from outsample.data.dating import CERTAIN, DOUBTFUL
+from outsample.data.exogenous import input_series, join_notes, redated, refuse_early_sight
+from outsample.data.meaning import PRICE, RATE
 from outsample.data.reading.files import read_path
-from outsample.data.reading.formats import combine
+from outsample.data.reading.formats import combine, read_frame
 from outsample.data.reading.log import Reading, ReadLog
 from outsample.data.revisions import Revision
-from outsample.data.series import PriceSeries, select_series, whole_series
+from outsample.data.series import PriceSeries, select_series
 from outsample.data.snapshots import Snapshots, snapshot_id
 from outsample.data.sources.bundled import BUNDLED, read_bundled
 from outsample.data.sources.named import read_from_folder
-from outsample.data.table import split_series
+from outsample.data.table import VALUE_COLUMNS, split_series
 from outsample.errors import DataError, listing
 from outsample.workspace import Workspace
 
 # These choose among the rows that were read, and so do not call for another reading.
-_SELECTION = {"start": None, "end": None, "frequency": None, "price": "auto"}
+_SELECTION = {"start": None, "end": None, "frequency": None, "price": "auto", "fillers": "keep"}
 _SERVICES = ("fred", "yahoo")
 
 
@@ -35,6 +39,7 @@ class Ingestion:
     source: str
     reading: Reading
     is_replay: bool = False  # read from a snapshot
+    frame: object = None  # what was passed in from Python, for its other columns
 
     @cached_property
     def snapshot(self) -> str:
@@ -43,6 +48,10 @@ class Ingestion:
     @cached_property
     def by_name(self) -> Mapping[str, pd.DataFrame]:
         return split_series(self.reading.table)
+
+    @cached_property
+    def other_columns(self) -> frozenset[str]:
+        return frozenset(name for log in self.reading.logs for name in log.other_columns)
 
     def store(self, workspace: Workspace) -> list[Revision]:
         if self.is_replay:
@@ -95,11 +104,13 @@ class Sources:
         self._ingestions: dict[DataSettings, Ingestion] = {}
         self._failures: dict[DataSettings, DataError] = {}
         self._series: dict[DataSettings, list[PriceSeries]] = {}
-        self._inputs: dict[tuple[Ingestion, str], PriceSeries | None] = {}
+        self._columns: dict[tuple[Ingestion, str], Ingestion] = {}
+        self._inputs: dict[tuple[Ingestion, str, ExogenousInput, bool], PriceSeries] = {}
+        self._joined: dict[tuple[PriceSeries, ExogenousInput, bool], PriceSeries] = {}
 
     @property
     def ingestions(self) -> list[Ingestion]:
-        return list(dict.fromkeys(self._ingestions.values()))
+        return list(dict.fromkeys([*self._ingestions.values(), *self._columns.values()]))
 
     def ingestion(self, data: DataSettings) -> Ingestion:
         return self._given or self._read(data)
@@ -119,19 +130,48 @@ class Sources:
         found = self.series(data.model_copy(update={"end": None}))
         return next(series for series in found if series.name == name)
 
-    def exogenous(self, settings: Settings) -> tuple[PriceSeries, ...]:
-        return tuple(self._find(spec, settings.data)[1] for spec in settings.other_series)
+    def exogenous(
+        self, settings: Settings, series: PriceSeries | None = None
+    ) -> tuple[PriceSeries, ...]:
+        """Those of `settings.other_series`, for `series` or else the settings' first."""
+        series = series or self.series(settings.data)[0]
+        inputs = len(settings.features.exogenous)
+        return tuple(
+            self._input_for(series, spec, settings.data, is_deflator=number == inputs)
+            for number, spec in enumerate(settings.other_series)
+        )
 
-    def pinned(self, settings: Settings) -> Settings:
-        """The settings with the snapshots that were read, so that they repeat on the same data."""
+    def assumptions(self, settings: Settings) -> list[str]:
+        """Which series were taken for rates, and what the joins of the inputs had to assume."""
+        notes, selected = [], self.series(settings.data)
+        if not settings.data.kind and (rates := [one.name for one in selected if one.kind == RATE]):
+            notes.append(
+                f"{listing(rates, 4)}: taken for a rate, whose changes are forecast and scored in "
+                "its own units. Set data.kind to say otherwise."
+            )
+        for series in selected:
+            for spec, other in zip(
+                settings.other_series, self.exogenous(settings, series), strict=True
+            ):
+                notes += join_notes(series, other, spec)
+        return list(dict.fromkeys(notes))
+
+    def pinned(self, settings: Settings, series: PriceSeries | None = None) -> Settings:
+        """The settings with the snapshots that were read and what `series` was taken for, so that
+        they repeat on the same data, and mean the same on later data."""
         others = tuple(
-            spec.model_copy(update={"snapshot": self._find(spec, settings.data)[0].snapshot})
+            spec.model_copy(update={"snapshot": self._holder(spec, settings.data).snapshot})
             for spec in settings.other_series
         )
         count, target = len(settings.features.exogenous), settings.target
         if len(others) > count:
             target = target.model_copy(update={"deflator": others[-1]})
-        data = settings.data.model_copy(update={"snapshot": self.ingestion(settings.data).snapshot})
+        found: dict[str, str | None] = {"snapshot": self.ingestion(settings.data).snapshot}
+        if series is not None and series.kind != PRICE:
+            found |= {"kind": series.kind, "returns": series.meaning.returns}
+        if series is not None and series.meaning.labels and series.frequency == "weekly":
+            found["dated"] = "end"
+        data = settings.data.model_copy(update=found)
         features = settings.features.model_copy(update={"exogenous": others[:count]})
         return settings.model_copy(update={"data": data, "features": features, "target": target})
 
@@ -157,25 +197,64 @@ class Sources:
                     ingestion = self._read(service.model_copy(update={"symbols": symbols}))
                     self._ingestions |= dict.fromkeys(keys, ingestion)
 
-    def _find(self, spec: ExogenousInput, data: DataSettings) -> tuple[Ingestion, PriceSeries]:
-        """An input is a series of the same data, or else names a source of its own."""
-        ingestion, name = self.ingestion(data), spec.series
-        if spec.snapshot or self._input(ingestion, name) is None:
-            ingestion = self._read(_source_of(spec, data))
-            names = ingestion.reading.table["series"].unique().tolist()
-            name = names[0] if len(names) == 1 else name
-        series = self._input(ingestion, name)
-        if series is None:
+    def _holder(self, spec: ExogenousInput, data: DataSettings) -> Ingestion:
+        """An input is a series or a column of the same data, or else names a source of its own."""
+        own = self.ingestion(data)
+        if not spec.snapshot and spec.series in own.by_name:
+            return own
+        if not spec.snapshot and spec.series in own.other_columns:
+            if (own, spec.series) not in self._columns:
+                self._columns[own, spec.series] = _column_of(own, spec.series, data)
+            return self._columns[own, spec.series]
+        return self._read(_source_of(spec, data))
+
+    def _input_for(
+        self, series: PriceSeries, spec: ExogenousInput, data: DataSettings, is_deflator: bool
+    ) -> PriceSeries:
+        if (series, spec, is_deflator) in self._joined:
+            return self._joined[series, spec, is_deflator]
+        holder = self._holder(spec, data)
+        name = self._name_in(holder, spec, series)
+        if (key := (holder, name, spec, is_deflator)) not in self._inputs:
+            self._inputs[key] = input_series(name, holder.by_name[name], spec, is_deflator)
+        other = self._inputs[key]
+        if other.dating.certainty != CERTAIN:
+            is_own = holder.snapshot == self.ingestion(data).snapshot
+            # Daily bars have no use for data.dated, which can then speak only of their inputs.
+            if data.dated and (is_own or series.frequency == "daily" or data.frequency):
+                other = redated(other, data.dated)
+            elif is_own and other.dating == series.dating and other.dating.certainty == DOUBTFUL:
+                other = redated(other, "end")  # one table's rows close together, on whichever day
+        refuse_early_sight(series, other, spec)
+        self._joined[series, spec, is_deflator] = other
+        return other
+
+    def _name_in(self, holder: Ingestion, spec: ExogenousInput, series: PriceSeries) -> str:
+        names = holder.by_name
+        if spec.series in names:
+            return spec.series
+        is_column = spec.snapshot or holder in self._columns.values()
+        if is_column and series.name in names:
+            return series.name
+        if holder in self._columns.values():
+            raise DataError(
+                f"{series.name} has no value of {spec.series}. Leave it out with data.symbols."
+            )
+        if len(names) > 1:
             raise DataError(
                 f"An input or a deflator needs one series, and {spec.series} has: {listing(names)}."
             )
-        return ingestion, series
+        return next(iter(names))
 
-    def _input(self, ingestion: Ingestion, name: str) -> PriceSeries | None:
-        if (ingestion, name) not in self._inputs:
-            bars = ingestion.by_name.get(name)
-            self._inputs[ingestion, name] = None if bars is None else whole_series(name, bars)
-        return self._inputs[ingestion, name]
+
+def _column_of(own: Ingestion, label: str, data: DataSettings) -> Ingestion:
+    """The same rows read again, with one of their other columns as each series' only value."""
+    columns = Columns(**data.columns.model_dump(include={"date", "time", "series"}), close=label)
+    options = data.model_copy(update={"columns": columns, "kind": None, "returns": None})
+    reading = ingest(options).reading if own.frame is None else read_frame(own.frame, options)
+    table = reading.table.assign(**{name: np.nan for name in VALUE_COLUMNS if name != "close"})
+    source = f"{label} of {own.source}"
+    return Ingestion(source, Reading(table.dropna(subset="close"), [ReadLog(source, len(table))]))
 
 
 def _reading_key(data: DataSettings) -> DataSettings:
@@ -196,11 +275,12 @@ def _source_of(spec: ExogenousInput, data: DataSettings) -> DataSettings:
     elif Path(spec.series).expanduser().exists():
         source = {"source": "file", "path": spec.series}
     elif data.source == "named":
-        return data.model_copy(update={"symbols": (spec.series,), "snapshot": None})
+        source = {"symbols": (spec.series,), "snapshot": None, "kind": None, "dated": None}
+        return data.model_copy(update=source | {"returns": None})
     else:
         raise DataError(
-            f"features.exogenous names {spec.series}, which is not a series of the data, a bundled "
-            "one, a file, fred:ID or yahoo:SYMBOL."
+            f"features.exogenous names {spec.series}, which is not a series or column of the "
+            "data, a bundled series, a file, fred:ID or yahoo:SYMBOL."
         )
     unset = dict.fromkeys(["path", "url", "snapshot", "calendar"]) | {"symbols": ()}
     return data.model_copy(update=dict(ReadOptions()) | unset | source)

@@ -1,7 +1,7 @@
 """Cutting the series that the settings ask for out of a price table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,20 +10,35 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.config.data import DataSettings
-from outsample.data.calendars import WEEKDAYS, Calendar, as_days, infer_calendar, named_calendar
-from outsample.data.periods import detect_frequency, next_dates, period_ends, resample
+from outsample.config.reading import ReadOptions
+from outsample.data.calendars import (
+    WEEKDAYS,
+    Calendar,
+    Days,
+    as_days,
+    infer_calendar,
+    named_calendar,
+)
+from outsample.data.dating import DOUBTFUL, Dating, settle_dating
+from outsample.data.fillers import find_fillers
+from outsample.data.meaning import DECLARED, PRICE, RETURN, UNCLEAR, Meaning, meaning_of
+from outsample.data.periods import resample
+from outsample.data.returns import compounded, unit_of
 from outsample.data.table import content_digest, day
 from outsample.errors import DataError, suggestion
 
 
 @dataclass(frozen=True, eq=False)
 class PriceSeries:
-    """The rows of one series, and which of their columns is forecast."""
+    """The rows of one series, what they mean, and which of their columns is forecast."""
 
     name: str
     bars: pd.DataFrame
     column: str
     known_calendar: Calendar | None = None
+    meaning: Meaning = field(default_factory=Meaning)
+    known_dating: Dating | None = None  # so that a part of the rows is dated as the whole is
+    usual_delay: int = 1  # days from a period's end to its value's publication
 
     def __len__(self) -> int:
         return len(self.bars)
@@ -36,18 +51,30 @@ class PriceSeries:
     def is_dated(self) -> bool:
         return self.dates.dtype.kind == "M"
 
+    @property
+    def kind(self) -> str:
+        return self.meaning.kind or PRICE
+
     @cached_property
     def price(self) -> NDArray[np.float64]:
         return self.bars[self.column].to_numpy(dtype=np.float64)
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the dates and values, whatever file they came from."""
-        return content_digest(self.bars.assign(series=self.column))
+        """A digest of the dates, the values and their meaning, whatever file they came from."""
+        dating = f" {self.dating} {self.calendar}" if self.dating.is_long else ""
+        kind = f" {self.kind}" if self.kind != PRICE else ""
+        return content_digest(self.bars.assign(series=self.column + kind + dating))
 
     @cached_property
+    def dating(self) -> Dating:
+        if not self.is_dated:
+            return Dating("numbered")
+        return self.known_dating or settle_dating(as_days(self.dates), self.meaning)
+
+    @property
     def frequency(self) -> str:
-        return detect_frequency(as_days(self.dates)) if self.is_dated else "numbered"
+        return self.dating.frequency
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -57,42 +84,99 @@ class PriceSeries:
             infer_calendar(as_days(self.dates)) if self.frequency == "daily" else Calendar(WEEKDAYS)
         )
 
+    @cached_property
+    def period_ends(self) -> NDArray[Any]:
+        """Per bar, the day by which its period is over, however a doubt about its label falls."""
+        return self.dating.ends(as_days(self.dates)) if self.is_dated else self.dates
+
+    @cached_property
+    def closing_days(self) -> NDArray[Any]:
+        """Per bar, the day of its close; in doubt, the earliest that this can be."""
+        if not self.is_dated:
+            return self.dates
+        days, dating = as_days(self.dates), self.dating
+        if not dating.is_long:
+            return days
+        is_at_start = dating.is_at_start and dating.certainty != DOUBTFUL
+        return self.calendar.last_sessions(self.period_ends if is_at_start else days)
+
     def future_dates(self, count: int) -> NDArray[Any]:
         if not self.is_dated:
             return np.asarray(self.dates[-1] + np.arange(1, count + 1))
-        days = next_dates(as_days(self.dates), self.frequency, self.calendar, count)
+        days = self.dating.following(as_days(self.dates), self.calendar, count)
         return days.astype(self.dates.dtype)
+
+    def next_closing_day(self) -> np.datetime64:
+        """The day on which the bar after the last is complete."""
+        days = np.append(as_days(self.dates), as_days(self.future_dates(1)))
+        end: Days = self.dating.ends(days)[-1:]
+        return np.datetime64((self.calendar.last_sessions(end) if self.dating.is_long else end)[0])
 
     def unfinished(self, now: pd.Timestamp) -> NDArray[np.bool_]:
         """Per bar, whether its session, or its week or month, has yet to close."""
         if not self.is_dated:
             return np.zeros(len(self), dtype=bool)
-        ends, today = period_ends(as_days(self.dates)), np.datetime64(now.date(), "D")
+        ends, today = self.period_ends, np.datetime64(now.date(), "D")
+        if self.dating.is_long:
+            # Without a calendar, only a label on the last weekday rules out trading at the weekend.
+            days, last = as_days(self.dates), self.calendar.last_sessions(ends)
+            ends = last if self.known_calendar else np.where(days >= last, days, ends)
         is_open = ends > today + 1
         for row in np.flatnonzero((ends >= today - 1) & ~is_open):
             is_open[row] = self.calendar.close_of(ends[row]) > now
-        return is_open
+        return np.asarray(is_open)
 
 
 def whole_series(
-    name: str, bars: pd.DataFrame, price: str = "auto", calendar: str | None = None
+    name: str,
+    bars: pd.DataFrame,
+    price: str = "auto",
+    calendar: str | None = None,
+    meaning: Meaning | None = None,
 ) -> PriceSeries:
     """The series as it was read. Its price may be missing on some rows."""
     if price == "auto":
         price = "adj_close" if bars["adj_close"].notna().any() else "close"
     known = None if calendar is None else named_calendar(calendar)
-    return PriceSeries(name, bars.reset_index(drop=True), price, known)
+    meaning = meaning or meaning_as_read(name, bars)
+    series = PriceSeries(name, bars.reset_index(drop=True), price, known, meaning)
+    return replace(series, known_dating=series.dating)
+
+
+def meaning_as_read(name: str, bars: pd.DataFrame) -> Meaning:
+    return meaning_of(bars, name).overridden(meaning_of(bars, DECLARED))
+
+
+def usable_bars(
+    name: str, bars: pd.DataFrame, options: ReadOptions
+) -> tuple[pd.DataFrame, Meaning]:
+    """With returns compounded, and without the fillers if the options say so."""
+    meaning = meaning_as_read(name, bars).overridden(Meaning.declared(options))
+    if meaning.kind == RETURN:
+        unit = meaning.returns or unit_of(name, bars)
+        return compounded(name, bars, unit), replace(meaning, returns=unit)
+    return bars[~find_fillers(bars)] if options.fillers == "drop" else bars, meaning
 
 
 def select_series(by_name: Mapping[str, pd.DataFrame], data: DataSettings) -> list[PriceSeries]:
     for symbol in data.symbols:
         if symbol not in by_name:
             raise DataError(f"The data has no series {symbol}. {suggestion(symbol, by_name)}")
-    selected = [
-        whole_series(name, _within_dates(name, by_name[name], data), data.price, data.calendar)
-        for name in dict.fromkeys(data.symbols or by_name)
-    ]
-    return [_at_frequency(series, data.frequency) for series in selected]
+    selected = []
+    for name in dict.fromkeys(data.symbols or by_name):
+        bars, meaning = usable_bars(name, by_name[name], data)
+        price = "adj_close" if meaning.kind == RETURN else data.price
+        series = whole_series(name, _within_dates(name, bars, data), price, data.calendar, meaning)
+        selected.append(_at_frequency(series, data.frequency))
+    return selected
+
+
+def require_kind(series: PriceSeries) -> None:
+    if series.kind == UNCLEAR:
+        raise DataError(
+            f"{series.name} could hold returns or a level, and returns that are taken for a level "
+            "make any model look skilled. Set data.kind=return, data.kind=rate or data.kind=price."
+        )
 
 
 def require_prices(series: PriceSeries) -> None:
@@ -133,4 +217,7 @@ def _at_frequency(series: PriceSeries, frequency: str | None) -> PriceSeries:
     bars = resample(series.bars, str(frequency), series.calendar)
     if bars.empty:
         raise DataError(f"{series.name} has no complete period for data.frequency={frequency}.")
-    return PriceSeries(series.name, bars, series.column, series.calendar)
+    if series.kind == RETURN:
+        bars["close"] = bars["adj_close"]  # a period's last daily return is not its own
+    meaning = replace(series.meaning, dated="end")
+    return whole_series(series.name, bars, series.column, series.calendar.name, meaning)

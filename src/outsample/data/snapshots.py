@@ -1,6 +1,7 @@
 """Every table that was ingested, kept under the digest of its content."""
 
 import datetime
+import hashlib
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from outsample.data.arrow import parquet_frame
+from outsample.data.meaning import meanings_text
 from outsample.data.revisions import Revision, find_revisions
 from outsample.data.table import content_digest
 from outsample.errors import DataError, ServiceError, one_line, suggestion
@@ -20,7 +22,11 @@ _RECENT = 10
 
 
 def snapshot_id(table: pd.DataFrame) -> str:
-    return f"s{content_digest(table)}"  # the letter keeps YAML and Hydra from reading a number
+    """The same numbers with another meaning are another snapshot."""
+    digest = content_digest(table)
+    if meanings := meanings_text(table):
+        digest = hashlib.sha256(f"{digest}{meanings}".encode()).hexdigest()[: len(digest)]
+    return f"s{digest}"  # the letter keeps YAML and Hydra from reading a number
 
 
 class Record(NamedTuple):

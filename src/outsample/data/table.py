@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
 
 VALUE_COLUMNS = ("open", "high", "low", "close", "adj_close", "volume")
 CLOSES = frozenset({"close", "adj_close"})  # a row needs one of them
@@ -22,6 +26,13 @@ def day(date: object) -> str:
 
 def split_series(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {str(name): bars for name, bars in table.groupby("series", sort=False)}
+
+
+def series_rows(table: pd.DataFrame) -> dict[str, slice]:
+    """Where each series lies in a table that has them one after the other."""
+    runs = pc.run_end_encode(pa.chunked_array([pa.array(table["series"])]).combine_chunks())
+    stops = runs.run_ends.to_pylist()
+    return dict(zip(runs.values.to_pylist(), map(slice, [0, *stops], stops), strict=False))
 
 
 def aggregate(bars: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:

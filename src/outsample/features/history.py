@@ -10,12 +10,16 @@ from numpy.typing import NDArray
 from outsample.config.features import ExogenousInput, FeatureSettings, TargetSettings, TransformName
 from outsample.config.settings import Settings
 from outsample.data.exogenous import join_as_of
-from outsample.data.series import PriceSeries, require_prices
+from outsample.data.meaning import RATE, RETURN
+from outsample.data.series import PriceSeries, require_kind, require_prices
 from outsample.data.table import day, years_since_first
 from outsample.errors import DataError, FitError
 from outsample.features.inputs import Column, drivers_and_columns, input_matrix
 from outsample.features.quotes import Quotes
+from outsample.features.suiting import suited
 from outsample.features.transforms import Floats, Transform
+
+_FEW_SHARE = 0.1  # of a series' values, that faults and crashes can take to zero or below
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class History:
     transform: Transform
     horizon: int
     seed: int
+    is_rate: bool = False  # so that its moves are in its own units, and not in proportion to it
 
     def __len__(self) -> int:
         return len(self.target)
@@ -61,6 +66,7 @@ class History:
             self.transform,
             self.horizon,
             self.seed,
+            self.is_rate,
         )
 
     def levels_after(self, path: Floats) -> Floats:
@@ -110,7 +116,8 @@ def build_history(
 
     `others` are those of `settings.other_series`.
     """
-    transform, features = Transform(settings.target), settings.features
+    require_kind(series)
+    transform, features = Transform(suited(settings, series).target), settings.features
     _require_usable(series, transform, "target.transform")
     pairs = zip(others, settings.other_series, strict=True)
     joined = [_joined(series, other, spec) for other, spec in pairs]
@@ -134,6 +141,7 @@ def build_history(
         transform=transform,
         horizon=settings.evaluation.horizon,
         seed=settings.seed,
+        is_rate=series.kind == RATE,
     )
 
 
@@ -145,15 +153,22 @@ def history_key(series: PriceSeries, settings: Settings) -> tuple[object, ...]:
 def _deflator(series: PriceSeries, target: TargetSettings, indices: Sequence[Floats]) -> Floats:
     """What a unit of money on each row is worth in that of the first row (Okkels, 2.3)."""
     if isinstance(target.deflator, float):
-        return np.asarray((1 + target.deflator) ** -years_since_first(series.dates))
+        return np.asarray((1 + target.deflator) ** -years_since_first(series.closing_days))
     if not isinstance(target.deflator, ExogenousInput):
         return np.ones(len(series))
     if len(gaps := np.flatnonzero(~(indices[0] > 0))):
         raise DataError(
             f"target.deflator={target.deflator.series} has no recent value above zero on "
-            f"{day(series.dates[gaps[0]])}. Set data.start or data.end, or a larger max_age."
+            f"{day(series.dates[gaps[0]])}. {_remedy_for_gaps(series, gaps)}"
         )
     return np.asarray(indices[0][0] / indices[0])
+
+
+def _remedy_for_gaps(series: PriceSeries, gaps: NDArray[np.intp]) -> str:
+    if series.is_dated and gaps[-1] == len(gaps) - 1 < len(series) - 1:
+        start = day(series.dates[len(gaps)])
+        return f"Set data.start={start}, or a shorter target.deflator.delay."
+    return "Set data.start or data.end, or a larger target.deflator.max_age."
 
 
 def _joined(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> Floats:
@@ -167,9 +182,18 @@ def _joined(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> Fl
 def _require_usable(series: PriceSeries, transform: Transform, key: str) -> None:
     require_prices(series)
     rows = np.flatnonzero(series.price <= 0)
-    if transform.is_relative and len(rows):
-        raise DataError(
-            f"{series.name} is {series.price[rows[0]]:g} on {day(series.dates[rows[0]])}, and "
-            f"{key}={transform.settings.transform} needs prices above zero. "
-            f"Use {key}=diff, or leave that day out with data.start or data.end."
+    if not transform.is_relative or not len(rows):
+        return
+    date = day(series.dates[rows[0]])
+    if series.kind == RETURN:
+        raise DataError(f"{series.name} loses all on {date}. Set data.end to a day before that.")
+    remedy = f"Use {key}=diff, or leave that day out with data.start or data.end."
+    if key == "target.transform" and series.kind != RATE and len(rows) > _FEW_SHARE * len(series):
+        # Differences of returns are easy to forecast, so diff alone would make a false winner.
+        remedy = (
+            "Set data.kind=return if it holds returns, or data.kind=rate for a yield or spread."
         )
+    raise DataError(
+        f"{series.name} is {series.price[rows[0]]:g} on {date}, and "
+        f"{key}={transform.settings.transform} needs prices above zero. {remedy}"
+    )

@@ -102,7 +102,7 @@ def test_bars_in_an_unknown_language_are_not_taken_for_five_series():
         (dated("Date,Close", "1", "x", "y"), "no readable Close, as in 'x'"),
         (dated("Date,Close,Note", '1,"a', "2,b", '3,c"'), "quote opens on line 2"),
         (dated("Date,Symbol,Close", "A,1", ",2"), "no series is named on line 3"),
-        (dated("Date,A,Date,B", "1,2020-02-03,2", "3,2020-02-04,4"), "other dates"),
+        (dated("Date,A,Expiry,B", "1,2020-02-03,2", "3,2020-02-03,4"), "other dates"),
     ],
 )
 def test_a_file_that_cannot_be_read_is_refused_with_the_cause(text, message):

@@ -1,7 +1,8 @@
 """From rows in any order to the price table: one row per series and day."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,13 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from outsample.data.kinds import Clues
 from outsample.data.reading.log import ReadLog
 from outsample.data.table import VALUE_COLUMNS, aggregate, day
 from outsample.errors import DataError
+
+# These stay in the table only until its files are joined, and its closes can be adjusted.
+TOTAL_RETURN, DIVIDEND_FACTOR = ADJUSTING_COLUMNS = ("total_return", "dividend_factor")
 
 _NANOSECONDS_PER_DAY = 86_400 * 10**9
 
@@ -26,11 +31,12 @@ class Rows:
     instants: NDArray[np.int64]
     lines: NDArray[np.int64]
     values: dict[str, NDArray[np.float64]]
+    clues: Mapping[str, Clues] = field(default_factory=dict)
 
     def take(self, rows: NDArray[Any]) -> "Rows":
         series, days, instants, lines = (array[rows] for array in self._keys())
         values = {role: array[rows] for role, array in self.values.items()}
-        return Rows(self.names, series, days, instants, lines, values)
+        return Rows(self.names, series, days, instants, lines, values, self.clues)
 
     def group_by_series(self) -> None:
         """Otherwise keeps the order. In place, since a second copy would double the memory."""
@@ -45,6 +51,29 @@ class Rows:
 
     def _keys(self) -> tuple[NDArray[Any], ...]:
         return self.series, self.days, self.instants, self.lines
+
+
+def concatenated(parts: Sequence[Rows]) -> Rows:
+    """Of different series."""
+    names = [name for part in parts for name in part.names]
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
+        raise DataError(f"two of its tables are named {repeated[0]}. Give each a name of its own.")
+    if len({part.days.dtype for part in parts}) > 1:
+        raise DataError("some of its tables are dated and others are not. Save them apart.")
+    firsts = np.cumsum([0, *(len(part.names) for part in parts)])
+    values = {
+        role: np.concatenate([p.values.get(role, np.full(len(p.days), np.nan)) for p in parts])
+        for role in {role for part in parts for role in part.values}
+    }
+    return Rows(
+        names,
+        np.concatenate([part.series + first for part, first in zip(parts, firsts, strict=False)]),
+        np.concatenate([part.days for part in parts]),
+        np.concatenate([part.instants for part in parts]),
+        np.concatenate([part.lines for part in parts]),
+        values,
+        {name: clues for part in parts for name, clues in part.clues.items()},
+    )
 
 
 def price_table(rows: Rows, log: ReadLog) -> pd.DataFrame:
@@ -96,7 +125,8 @@ def _without_duplicates(rows: Rows, is_repeat: NDArray[np.bool_], log: ReadLog) 
             raise DataError(
                 f"{rows.names[rows.series[at]]} has two rows for {day(rows.days[at])}, with {role} "
                 f"{first} and {second} ({log.where(np.sort(rows.lines[at - 1 : at + 1]))}). Remove "
-                "one; if they are of different series, set data.columns.series."
+                "one; if they are of different series, set data.columns.series to the column, or "
+                "the list of columns, that tells them apart."
             )
     # Of bars that agree on the close, the one with more volume has seen more of the day.
     group = np.cumsum(~is_repeat)
@@ -121,6 +151,7 @@ def _frame(rows: Rows) -> pd.DataFrame:
     columns = {"series": pd.array(names, dtype="str"), "date": dates}
     for role in VALUE_COLUMNS:
         columns[role] = rows.values[role] if role in rows.values else np.full(len(dates), np.nan)
+    columns |= {role: rows.values[role] for role in ADJUSTING_COLUMNS if role in rows.values}
     return pd.DataFrame(columns, copy=False)
 
 
@@ -144,7 +175,7 @@ def merge_tables(
     joined = pd.concat(tables, ignore_index=True)
     series, names = pd.factorize(joined["series"])
     files = np.repeat(np.arange(1, len(tables) + 1), [len(table) for table in tables])
-    values = {role: joined[role].to_numpy(copy=True) for role in VALUE_COLUMNS}
+    values = {role: joined[role].to_numpy(copy=True) for role in joined.columns[2:]}
     dates = joined["date"].to_numpy()
     days = dates.astype("datetime64[D]" if dates.dtype.kind == "M" else np.int64)
     rows = Rows(names.tolist(), series, days, np.zeros_like(files), files, values)

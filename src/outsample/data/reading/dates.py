@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from outsample.config.reading import ReadOptions
+from outsample.data.meaning import MONTHS_NAMED
 from outsample.data.reading.day_spelling import (
     FIRST_YEAR,
     LAST_YEAR,
@@ -23,10 +24,10 @@ from outsample.data.reading.day_spelling import (
     spelling_of,
     spells_a_day,
 )
+from outsample.data.reading.eras import TAIWAN
 from outsample.data.reading.log import ReadLog
+from outsample.data.reading.midnights import Moments, local_days
 from outsample.data.reading.numbers import Column, distinct_cells
-
-Moments = NDArray[np.datetime64]
 
 _TIME = re.compile(
     r"(?:^|[T\s,_]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?i:([ap])\.?m\b\.?)?\s*"
@@ -39,7 +40,6 @@ _SERIAL = re.compile(r"[1-7]\d{4}(?:[.,]\d+(?:e0)?)?")
 _UNIX = re.compile(r"-?\d{6,19}(?:[.,]\d+)?")
 _DAY = 86_400
 _EXCEL_EPOCH_DAYS = 25_569  # from 1899-12-30 to 1970-01-01
-_LATE_UTC = np.timedelta64(11, "h")
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class Dates:
 
     days: NDArray[Any]
     instants: NDArray[np.int64]
+    labels: str | None = None  # what the cells name, if not days
 
     @property
     def is_valid(self) -> NDArray[np.bool_]:
@@ -79,7 +80,7 @@ def numeric_style(cells: Sequence[str]) -> str | None:
     def mostly(matches: Sequence[object]) -> bool:
         return bool(cells) and sum(map(bool, matches)) >= 0.9 * len(cells)
 
-    for style in ("yyyymmdd", "yyyymm", "six or eight digits"):
+    for style in ("yyyymmdd", "yyyymm", "six or eight digits", "Taiwanese yyymmdd"):
         if mostly([spells_a_day(_packed(cell, style)) for cell in cells]):
             return style
     if mostly([_SERIAL.fullmatch(cell) for cell in cells]):
@@ -97,7 +98,9 @@ def _packed(cell: str, style: str) -> Spelling | None:
         return Spelling((cell[:4], cell[4:6], cell[6:]), "ymd") if is_year else None
     if style == "yyyymm":
         is_year = len(cell) == 6 and "18" <= cell[:2] <= "20"
-        return Spelling((cell[:4], cell[4:], "1"), "ymd") if is_year else None
+        return Spelling((cell[:4], cell[4:], "1"), "ymd", labels=MONTHS_NAMED) if is_year else None
+    if style == "Taiwanese yyymmdd":
+        return spelling_of(f"{cell[:3]}/{cell[3:5]}/{cell[5:]}") if len(cell) == 7 else None
     return Spelling((cell[:2], cell[2:4], cell[4:])) if len(cell) in (6, 8) else None
 
 
@@ -138,7 +141,11 @@ def read_dates(
         times, time_positions = distinct_cells(time_column)
         seconds = np.array([_clock(_with_colons(time))[1] for time in times])
         instants = instants + _seconds(seconds).view(np.int64)[time_positions]
-    return Dates(local.astype("datetime64[D]")[positions], instants)
+    example = _example(cells, written)
+    spelling = _packed(example.removesuffix(".0"), style) if style else spelling_of(example)
+    if spelling and spelling.era:
+        log.choices["date_format"] += f", in the years of {spelling.era}"
+    return Dates(local.astype("datetime64[D]")[positions], instants, spelling and spelling.labels)
 
 
 def _example(cells: Sequence[str], written: Moments) -> str:
@@ -197,6 +204,8 @@ def _spelled(
         _packed(t.removesuffix(".0"), style) if style else spelling_of(t) or _packed(t, "yyyymmdd")
         for t in texts
     ]
+    if not style and any(spelling and spelling.era == TAIWAN for spelling in spellings):
+        spellings = [spelling_of(text, is_taiwanese=True) for text in texts]
     first_year = options.first_year or datetime.date.today().year - 98
     order = "ymd"
     if any(spelling and spelling.order is None for spelling in spellings):
@@ -251,30 +260,18 @@ def _local(
 ) -> Moments:
     """The exchange's time, which is the time as written unless that is known to be another's."""
     is_absolute = ~np.isnan(offsets)
-    if not is_absolute.any():
-        return written
-    if zone is not None:
+    if zone is not None and is_absolute.any():
         log.choices["timezone"] = zone
         utc = pd.DatetimeIndex(written - _seconds(np.nan_to_num(offsets)), tz="UTC")
         return np.where(is_absolute, utc.tz_convert(zone).tz_localize(None).to_numpy(), written)
     is_utc = bool((offsets[is_absolute] == 0).all())
-    log.choices["timezone"] = "UTC" if is_utc else "the date as written, before its UTC offset"
-    if is_utc:
-        next_day = (written + (np.timedelta64(1, "D") - _LATE_UTC)).astype("datetime64[D]")
-        if _has_sundays(written.astype("datetime64[D]")) and _is_one_per_weekday(next_day):
-            log.choices["timezone"] = "east of UTC"
-            log.doubts.append(
-                "its UTC times fall late on Sunday to Thursday, so they were read as the start of "
-                "the next day further east. Set data.timezone to say otherwise."
-            )
-            return next_day
+    if is_absolute.any():
+        log.choices["timezone"] = "UTC" if is_utc else "the date as written, before its UTC offset"
+    if is_utc and zone is None and (days := local_days(written, is_absolute.any())) is not None:
+        log.choices["timezone"] = "east of UTC"
+        log.doubts.append(
+            "its times fall late in the day in UTC, and were read as the start of the next day "
+            "further east. Set data.timezone=UTC to keep the dates as they are written."
+        )
+        return days
     return written
-
-
-def _has_sundays(days: Moments) -> bool:
-    return bool(np.is_busday(days[~np.isnat(days)], weekmask="Sun").any())
-
-
-def _is_one_per_weekday(days: Moments) -> bool:
-    days = days[~np.isnat(days)]
-    return bool(np.is_busday(days).all()) and len(np.unique(days)) == len(days)

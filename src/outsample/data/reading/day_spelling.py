@@ -3,11 +3,14 @@
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from outsample.data.meaning import MONTHS_NAMED, PERIODS_NAMED
+from outsample.data.reading.eras import gregorian
 from outsample.data.reading.vocabulary import MONTH_NUMBERS, fold
 from outsample.errors import DataError
 
@@ -17,12 +20,15 @@ ORDERS = ("dmy", "mdy", "ymd")
 # The years that pandas can hold at its finest resolution.
 FIRST_YEAR, LAST_YEAR = 1678, 2261
 
+_USUAL_YEAR = re.compile(r"(?:19|20)\d\d")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/.‐–]|\. | )(\d{1,2})\2(\d{1,4})\.?")
 _EAST_ASIAN = re.compile(r"(\d{4})\s*[年년]\s*(\d{1,2})\s*[月월]\s*(?:(\d{1,2})\s*[日일])?\D*")
 _MONTH_OF_YEAR = re.compile(
     r"(?P<y>\d{4})(?:[-/]|-?[Mm])(?P<m>\d\d?)|(?P<m2>\d\d?)[-/](?P<y2>\d{4})"
 )
 _QUARTER = re.compile(r"(\d{4})[- ]?[Qq]([1-4])")
+_ISO_WEEK = re.compile(r"(\d{4})[- ]?W(\d\d)")
+_SPAN = re.compile(r"\d{4}-\d\d-\d\d(?:/| to | - )(\d{4})-(\d\d)-(\d\d)")
 _WEEKDAY = re.compile(r"^[^\W\d]{2,10}\.?,?\s+(?=\d)|\s+\(?[^\W\d]{1,10}\)?$")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b")
 _MIN_DATES_FOR_RHYTHM = 4
@@ -34,19 +40,33 @@ class Spelling(NamedTuple):
     fields: tuple[str, str, str]
     order: str | None = None
     has_month_name: bool = False
+    labels: str | None = None  # what it names, if not a day
+    era: str | None = None  # from which the fields were converted
 
 
-def spelling_of(text: str) -> Spelling | None:
+def spelling_of(text: str, is_taiwanese: bool = False) -> Spelling | None:
     if len(text) > 60:
         return None
+    if not _USUAL_YEAR.search(text) and (converted := gregorian(text, is_taiwanese)):
+        year, month, day, era = converted
+        return Spelling((str(year), str(month), str(day)), "ymd", era=era)
     if match := _THREE_NUMBERS.fullmatch(text):
         return Spelling((match[1], match[3], match[4]), "ymd" if len(match[1]) == 4 else None)
     if match := _EAST_ASIAN.fullmatch(text):
-        return Spelling((match[1], match[2], match[3] or "1"), "ymd")
+        return Spelling(
+            (match[1], match[2], match[3] or "1"), "ymd", labels=None if match[3] else MONTHS_NAMED
+        )
     if match := _MONTH_OF_YEAR.fullmatch(text):
-        return Spelling((match["y"] or match["y2"], match["m"] or match["m2"], "1"), "ymd")
+        fields = (match["y"] or match["y2"], match["m"] or match["m2"], "1")
+        return Spelling(fields, "ymd", labels=MONTHS_NAMED)
     if match := _QUARTER.fullmatch(text):
-        return Spelling((match[1], str(3 * int(match[2]) - 2), "1"), "ymd")
+        return Spelling((match[1], str(3 * int(match[2]) - 2), "1"), "ymd", labels=PERIODS_NAMED)
+    if match := _SPAN.fullmatch(text):
+        return Spelling((match[1], match[2], match[3]), "ymd", labels=PERIODS_NAMED)
+    if match := _ISO_WEEK.fullmatch(text):
+        with suppress(ValueError):
+            sunday = datetime.date.fromisocalendar(int(match[1]), int(match[2]), 7)
+            return spelling_of(f"{sunday}/{sunday}")
     if (bare := _WEEKDAY.sub("", text)) != text and _THREE_NUMBERS.fullmatch(bare):
         return spelling_of(bare)
     return _with_month_name(text)
@@ -63,7 +83,8 @@ def _with_month_name(text: str) -> Spelling | None:
         return None
     month = str(MONTH_NUMBERS[words[-1]])
     if len(numbers) == 1:
-        return Spelling((numbers[0], month, "1"), "ymd" if len(numbers[0]) == 4 else "month", True)
+        order = "ymd" if len(numbers[0]) == 4 else "month"
+        return Spelling((numbers[0], month, "1"), order, True, MONTHS_NAMED)
     if len(numbers[0]) == 4:
         return Spelling((numbers[0], month, numbers[1]), "ymd", True)
     is_certain = len(numbers[1]) == 4 or tokens.index(words[-1]) < tokens.index(numbers[0])

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,8 +13,10 @@ import pyarrow.csv
 
 from outsample.config.reading import ReadOptions
 from outsample.data.arrow import csv_table
+from outsample.data.reading.grid import matrix_sheet
 from outsample.data.reading.limits import check_shape
 from outsample.data.reading.log import ReadLog
+from outsample.data.reading.matrix import is_matrix
 from outsample.data.reading.numbers import Column, clean
 from outsample.data.reading.sheet import (
     HEAD_ROWS,
@@ -43,8 +46,8 @@ _DIGIT_LINE = re.compile(r"\n\W?\d")
 
 
 def read_delimited(text: bytes, options: ReadOptions, log: ReadLog) -> Sheet:
-    if re.match(rb"\s*(<(!doctype|html|\?xml|table|head|body)|[{[]\s*[\"{[])", text[:200], re.I):
-        raise DataError(f"it is a web page, XML or JSON, not a table. It starts: {_start(text)}")
+    if re.match(rb"\s*<(!doctype|html|\?xml|table|head|body)", text[:200], re.I):
+        raise DataError(f"it is a web page or XML, not a table. It starts: {_start(text)}")
     first_lines = _first_lines(text, options)
     if _is_wrapped(first_lines):
         log.choices["quoting"] = "each line was one quoted cell"
@@ -55,6 +58,8 @@ def read_delimited(text: bytes, options: ReadOptions, log: ReadLog) -> Sheet:
 
     rows = _rows(text, separator, options.skip_rows or 0)
     taken, filled = split_head(rows)
+    if is_matrix(filled):
+        return matrix_sheet(itertools.chain(taken, rows), log)
     found = outline([row for _, row in filled], options)
     first_line = filled[found.start][0]
     head = head_of(filled, found, options, log)
@@ -129,7 +134,14 @@ def _separator(lines: list[str], options: ReadOptions) -> str:
     # These never stand inside a date or a number, as blanks and commas can.
     firm = [s for s in "\t;|" if sum(s in line.strip() for line in lines) > 0.8 * len(lines)]
     present = [s for s in present if not (firm and s in _BLANKS)]
+    if "  " in present and _is_regular(lines, " ") and not _is_regular(lines, "  "):
+        present.remove("  ")  # aligned columns, whose gaps narrow to one blank as numbers widen
     return max([*present, ";"], key=score)
+
+
+def _is_regular(lines: list[str], separator: str) -> bool:
+    widths = Counter(len(_split(line, separator)) for line in lines[1:] or lines)
+    return max(widths.values()) > 0.9 * widths.total()
 
 
 def _rows(text: bytes, separator: str, skip: int) -> Iterator[NumberedRow]:

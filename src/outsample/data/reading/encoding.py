@@ -39,7 +39,7 @@ def to_utf8(content: bytes, encoding: str | None, log: ReadLog) -> bytes:
         content = text.lstrip("\ufeff").encode(errors="replace")
     content = content.rstrip(b"\0\x1a") if content[-1:] in (b"\0", b"\x1a") else content
     if b"\0" in content:
-        raise DataError("it holds binary data, and is not text, Excel, Parquet, gzip or zip.")
+        raise DataError("it holds binary data, in no format that is read. Save it as CSV.")
     return content
 
 

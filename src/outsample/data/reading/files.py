@@ -4,12 +4,14 @@ import glob
 from pathlib import Path
 
 from outsample.config.reading import ReadOptions
+from outsample.data.reading.finishing import finished
 from outsample.data.reading.formats import (
     SUFFIXES,
     combine,
     is_price_file,
     naming,
-    read_content,
+    parse_content,
+    price_files,
     series_name,
 )
 from outsample.data.reading.limits import MAX_BYTES, check_size
@@ -24,18 +26,17 @@ def read_path(path: str | Path, options: ReadOptions) -> Reading:
         except (OSError, ValueError, RuntimeError) as error:
             raise DataError(f"{getattr(error, 'strerror', None) or error}.") from error
     readings = [
-        read_content(_content(file), str(file), series_name(file.name), options) for file in files
+        parse_content(_content(file), str(file), series_name(file.name), options) for file in files
     ]
-    return combine(readings, str(path))
+    return finished(combine(readings, str(path)), options)
 
 
 def _files(path: Path) -> list[Path]:
     if path.is_dir():
-        files = sorted(
-            file for file in path.iterdir() if file.is_file() and is_price_file(file.name)
-        )
+        names = price_files(file.name for file in path.iterdir() if file.is_file())
+        files = [path / name for name in sorted(names)]
         if not files:
-            raise DataError(f"the folder has no file that ends in {listing(SUFFIXES)}.")
+            raise DataError(f"the folder has no file that ends in {listing(SUFFIXES, 30)}.")
         return files
     if path.exists():
         return [path]

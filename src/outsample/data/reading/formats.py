@@ -3,41 +3,37 @@
 import gzip
 import io
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import PurePath
 
 import pandas as pd
 import pyarrow
 
 from outsample.config.reading import ReadOptions
-from outsample.data.arrow import parquet_file
+from outsample.data.meaning import meanings_of, with_meanings
 from outsample.data.reading.bars import Rows, merge_tables, price_table
 from outsample.data.reading.delimited import read_delimited
 from outsample.data.reading.encoding import to_utf8
+from outsample.data.reading.finishing import finished
 from outsample.data.reading.frames import frame_sheet
+from outsample.data.reading.grid import sheet_of_rows, text_rows
 from outsample.data.reading.interpret import interpret
-from outsample.data.reading.limits import check_shape, check_unpacked_size
+from outsample.data.reading.json_tables import is_json, read_json
+from outsample.data.reading.limits import check_unpacked_size
 from outsample.data.reading.log import Reading, ReadLog
-from outsample.data.reading.workbook import Values, read_worksheet, xls_sheets, xlsx_sheets
-from outsample.errors import DataError, listing, one_line
+from outsample.data.reading.typed_files import typed_format, typed_frame
+from outsample.data.reading.workbook import read_workbook
+from outsample.errors import DataError, one_line
 
 SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".prn",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".parquet",
-    ".pq",
-    ".gz",
-    ".zip",
+    *(".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"),
+    *(".parquet", ".pq", ".feather", ".arrow", ".dta", ".json", ".jsonl", ".gz", ".zip"),
 )
 
-_GZIP, _ZIP, _XLS, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_GZIP, _ZIP, _XLS = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _CHUNK = 2**24
 
 
@@ -75,6 +71,12 @@ def is_price_file(name: str) -> bool:
     return path.suffix in SUFFIXES and not is_aside
 
 
+def price_files(names: Iterable[str]) -> list[str]:
+    """Those of a folder or archive to read. Beside other tables, JSON is their description."""
+    found = list(filter(is_price_file, names))
+    return [name for name in found if not name.lower().endswith(".json")] or found
+
+
 def series_name(file_name: str) -> str:
     path = PurePath(file_name)
     while path.suffix.lower() in SUFFIXES:
@@ -87,7 +89,9 @@ def combine(readings: list[Reading], source: str) -> Reading:
     with naming(source):
         table = merge_tables([r.table for r in readings], [r.logs[0].source for r in readings], log)
     log.rows_read = 0  # the files' own logs count them
-    return Reading(table, [*logs, log] if log.skips else logs)
+    meanings = {name: m for one in readings for name, m in meanings_of(one.table).items()}
+    clues = {name: found for reading in readings for name, found in reading.clues.items()}
+    return Reading(with_meanings(table, meanings), [*logs, log] if log.skips else logs, clues)
 
 
 def read_frame(
@@ -100,27 +104,35 @@ def read_frame(
             f"The prices must be a pandas Series or DataFrame, not {type(prices).__name__}. "
             "outsample.read_prices reads a file into one."
         )
-    log = ReadLog(source, unit="row")
     with naming(source):
-        return _reading(interpret(frame_sheet(prices, options), name, options, log), log)
+        return finished(_parse_frame(prices, source, name, options), options)
 
 
-def read_content(
+def read_content(content: bytes, source: str, name: str, options: ReadOptions) -> Reading:
+    """`source` is what messages call the content, and `name` is for a series it does not name."""
+    return finished(parse_content(content, source, name, options), options)
+
+
+def parse_content(
     content: bytes, source: str, name: str, options: ReadOptions, may_unpack: bool = True
 ) -> Reading:
-    """`source` is what messages call the content, and `name` is for a series it does not name."""
+    """A reading that is yet to be finished, as it may be one of several files."""
     with naming(source):
         if content.startswith(_GZIP) and may_unpack:
-            return read_content(_gunzip(content), source, name, options, may_unpack=False)
+            return parse_content(_gunzip(content), source, name, options, may_unpack=False)
         if content.startswith(_ZIP):
-            return _read_zip(content, source, name, options, may_unpack)
+            return _parse_zip(content, source, name, options, may_unpack)
         if content.startswith(_XLS):
-            with _damage_in("Excel"):
-                return _read_workbook(xls_sheets(content), source, name, options)
-        if content.startswith(_PARQUET):
-            return read_frame(_checked_parquet(content), options, name, source)
+            return _parse_workbook(content, source, name, options)
+        if kind := typed_format(content):
+            with _damage_in(kind):
+                frame = typed_frame(content, kind)
+            return _parse_frame(frame, source, name, options)
         log = ReadLog(source)
-        sheet = read_delimited(to_utf8(content, options.encoding, log), options, log)
+        content = to_utf8(content, options.encoding, log)
+        if is_json(content):
+            return _parse_json(content, name, options, log)
+        sheet = read_delimited(content, options, log)
         # Each form of a large file is let go of as soon as the next one exists.
         del content
         rows = interpret(sheet, name, options, log)
@@ -130,7 +142,39 @@ def read_content(
 
 
 def _reading(rows: Rows, log: ReadLog) -> Reading:
-    return Reading(price_table(rows, log), [log])
+    return Reading(price_table(rows, log), [log], rows.clues)
+
+
+def _parse_frame(frame: pd.DataFrame, source: str, name: str, options: ReadOptions) -> Reading:
+    log = ReadLog(source, unit="row")
+    reading = _reading(interpret(frame_sheet(frame, options), name, options, log), log)
+    # pandas hands `attrs` on to whatever is worked out from a table, such as its changes.
+    is_price_table = {"series", "date", "close"} <= set(frame.columns)
+    if is_price_table and options.columns.close is None:
+        return replace(reading, table=with_meanings(reading.table, meanings_of(frame)))
+    return reading
+
+
+def _parse_json(text: bytes, name: str, options: ReadOptions, log: ReadLog) -> Reading:
+    table, symbol = read_json(text)
+    log.unit, values = "row", [table.labels, *table.rows] if table.labels else table.rows
+    sheet = sheet_of_rows(text_rows(values), options, log)
+    return _reading(interpret(sheet, symbol or name, options, log), log)
+
+
+def _parse_workbook(content: bytes, source: str, name: str, options: ReadOptions) -> Reading:
+    log = ReadLog(source)
+    try:
+        with _damage_in("Excel"):
+            sheet = read_workbook(content, options, log)
+        return _reading(interpret(sheet, name, options, log), log)
+    except DataError as error:
+        title, _, others = log.choices.get("sheet", "").partition("; not read: ")
+        if not others:
+            raise
+        raise DataError(
+            f"sheet {title}: {error} Or choose another with data.sheet: {others}."
+        ) from error.__cause__
 
 
 def _gunzip(content: bytes) -> bytes:
@@ -142,63 +186,23 @@ def _gunzip(content: bytes) -> bytes:
     return unpacked.getvalue()
 
 
-def _read_zip(
+def _parse_zip(
     content: bytes, source: str, name: str, options: ReadOptions, may_unpack: bool
 ) -> Reading:
     with _damage_in("zip or Excel"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_unpacked_size(sum(member.file_size for member in archive.infolist()), len(content))
-        if "xl/workbook.xml" in archive.namelist():
-            return _read_workbook(xlsx_sheets(content), source, name, options)
-        members = {
-            m: archive.read(m)
-            for m in sorted(archive.namelist())
-            if may_unpack and is_price_file(m)
-        }
+        names = sorted(archive.namelist())
+        is_workbook = not _WORKBOOK_PARTS.isdisjoint(names)
+        wanted = price_files(names) if may_unpack and not is_workbook else []
+        members = {member: archive.read(member) for member in wanted}
+    if is_workbook:
+        return _parse_workbook(content, source, name, options)
     if not members:
-        raise DataError("it is an archive with no CSV, text, Excel or Parquet file in it.")
+        raise DataError("it is an archive with no file of prices in it.")
     return combine(
         [
-            read_content(data, f"{source}/{member}", series_name(member), options, False)
+            parse_content(data, f"{source}/{member}", series_name(member), options, False)
             for member, data in members.items()
         ],
         source,
     )
-
-
-def _read_workbook(
-    sheets: Mapping[str, Values], source: str, name: str, options: ReadOptions
-) -> Reading:
-    """The sheet asked for, or else the first that holds prices."""
-    titles = list(sheets)
-    if options.sheet is not None:
-        titles = [t for n, t in enumerate(titles, start=1) if options.sheet in (t, str(n))][:1]
-        titles = [options.sheet] if options.sheet in sheets else titles
-        if not titles:
-            raise DataError(
-                f"it has no sheet {options.sheet} for data.sheet, only: {listing(sheets)}."
-            )
-    refusals = []
-    for title in titles:
-        others = listing(other for other in sheets if other != title)
-        log = ReadLog(source, choices={"sheet": title + f"; not read: {others}" * bool(others)})
-        try:
-            sheet = read_worksheet(sheets[title], options, log)
-        except DataError as error:
-            refusals.append(f"sheet {title}: {error}")
-            continue
-        if (sheet.date_column is None or len(sheet.lines) < 2) and title != titles[-1]:
-            refusals.append(f"sheet {title}: it has no dated rows. Choose one with data.sheet.")
-            continue
-        return _reading(interpret(sheet, name, options, log), log)
-    raise DataError(refusals[0] if refusals else "it has no sheets.")
-
-
-def _checked_parquet(content: bytes) -> pd.DataFrame:
-    with _damage_in("Parquet"):
-        file = parquet_file(content)
-        metadata = file.metadata
-        check_shape(metadata.num_columns, metadata.num_rows)
-        groups = map(metadata.row_group, range(metadata.num_row_groups))
-        check_unpacked_size(sum(group.total_byte_size for group in groups), len(content))
-        frame: pd.DataFrame = file.read().to_pandas()
-    return frame

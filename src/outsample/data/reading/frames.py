@@ -36,7 +36,11 @@ def frame_sheet(frame: pd.DataFrame, options: ReadOptions) -> Sheet:
     if date_column is None and index.nlevels == 1 and index.dtype.kind in "iu":
         date_column = 0
     head = [(0, row) for row in labels]
-    return Sheet(head, columns, np.arange(1, len(frame) + 1), date_column, is_typed=True)
+    kinds = [*frame.dtypes, *(index.get_level_values(n).dtype for n in range(index.nlevels))]
+    kinds = [*kinds[frame.shape[1] : len(columns)], *kinds[: frame.shape[1]]]
+    has_periods = date_column is not None and isinstance(kinds[date_column], pd.PeriodDtype)
+    lines = np.arange(1, len(frame) + 1)
+    return Sheet(head, columns, lines, date_column, is_typed=True, has_periods=has_periods)
 
 
 def _date_column(
@@ -59,7 +63,9 @@ def _column(values: "pd.Series[Any] | pd.Index[Any]") -> Column:
         return pa.chunked_array([values.to_numpy(dtype=np.float64, na_value=np.nan)])
     positions, distinct = pd.factorize(values.astype(str) if _is_nested(values) else values)
     if isinstance(distinct, pd.PeriodIndex):
-        distinct = distinct.to_timestamp()
+        # Dated by its first day, a week could not be told from one that ends on that weekday.
+        is_weekly = distinct.freqstr.lstrip("0123456789").startswith("W")
+        distinct = distinct.end_time.normalize() if is_weekly else distinct.to_timestamp()
     texts = distinct.astype(str) if distinct.dtype.kind == "M" else map(_text, distinct)
     cells = pa.array([*texts, ""], pa.string())
     return pa.chunked_array([cells.take(np.where(positions < 0, len(distinct), positions))])

@@ -1,62 +1,148 @@
 """From a sheet to rows of prices."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from outsample.config.reading import ReadOptions
-from outsample.data.reading.bars import Rows
+from outsample.data.kinds import Clues
+from outsample.data.meaning import PERIODS_NAMED
+from outsample.data.reading.adjustment import adjusting_values, with_crsp_codes
+from outsample.data.reading.bars import Rows, concatenated
+from outsample.data.reading.date_parts import with_one_date_column
 from outsample.data.reading.dates import Dates, read_dates
 from outsample.data.reading.encoding import GUESSED
 from outsample.data.reading.header import Header, find_header
-from outsample.data.reading.layout import Layout, find_layout, find_time_column
+from outsample.data.reading.keys import Names, completed_names, joined_names
+from outsample.data.reading.layout import Layout, Roles, find_layout, find_time_column
 from outsample.data.reading.log import ReadLog
-from outsample.data.reading.numbers import Numbers, decide_decimal, distinct_cells, read_numbers
+from outsample.data.reading.numbers import Numbers, decide_decimal, read_numbers
 from outsample.data.reading.screening import Mask, screen_rows
 from outsample.data.reading.sheet import Sheet, edge_columns
-from outsample.data.reading.vocabulary import fold
-from outsample.data.table import CLOSES
+from outsample.data.reading.side_by_side import Block, blocks_of
+from outsample.data.reading.stacked import first_table
+from outsample.data.table import CLOSES, Floats
 from outsample.errors import DataError, listing
 
 _MARKS = {"point": ".", "comma": ","}
-_DATE_PARTS = ("year", "month", "day")
 
 
 def interpret(sheet: Sheet, name: str, options: ReadOptions, log: ReadLog) -> Rows:
     """`name` is for a series that the sheet does not name."""
-    header = find_header(sheet, options, log)
-    sheet, taken = _with_date_column(sheet, header, options)
-    time_column = find_time_column(sheet, header, options)
-    dates = _dates(sheet, time_column, options, log)
-    taken |= {time_column} if time_column is not None else set()
+    if blocks := blocks_of(sheet, name, options):
+        return _side_by_side(blocks, log)
+    return _one_table(sheet, name, options, log)
+
+
+def _side_by_side(blocks: list[Block], log: ReadLog) -> Rows:
+    parts = []
+    for block in blocks:
+        own = ReadLog(log.source, unit=log.unit)
+        parts.append(_one_table(block.sheet, block.name, block.options, own))
+        names = listing(parts[-1].names, 3)
+        log.skips += [replace(skip, reason=f"{skip.reason}, in {names}") for skip in own.skips]
+        log.doubts += [doubt for doubt in own.doubts if doubt not in log.doubts]
+        log.choices |= own.choices
+    if len(blocks) > 1:
+        log.choices["layout"] = f"{len(blocks)} tables side by side, each with its own dates"
+        del log.choices["columns"]
+    return concatenated(parts)
+
+
+def _one_table(sheet: Sheet, name: str, options: ReadOptions, log: ReadLog) -> Rows:
+    sheet, header, dates, taken = _dated(sheet, options, log)
     layout = find_layout(sheet, header, dates, taken, options)
-    _log_layout(sheet, header, layout, taken, log)
     decimal = _decimal(sheet, layout, taken, options, log)
     numbers = {n: read_numbers(sheet.columns[n], decimal) for n in sorted(layout.columns())}
-    kept = screen_rows(sheet, header, layout, dates, numbers, log)
-    rows = _rows(sheet, layout, dates, numbers, kept, name, log)
+    if len(layout.groups) > 1:
+        rows = _stacked(
+            sheet, layout, dates, numbers, screen_rows(sheet, header, layout, dates, numbers, log)
+        )
+        clues = {n: _clues(sheet, roles, dates, name) for n, roles in layout.groups.items()}
+    else:
+        ((group, roles),) = layout.groups.items()
+        with_crsp_codes(sheet, header, roles, numbers, log)
+        values = {role: numbers[number].values for role, number in roles.items()}
+        if "close" in values:
+            values |= adjusting_values(sheet, header, roles, values["close"], decimal, log)
+        close = values["close" if "close" in values else "adj_close"]
+        layout, found = _names(sheet, header, layout, taken, dates, close, options)
+        kept = screen_rows(sheet, header, layout, dates, numbers, log)
+        names, series = found or ([group or name], np.zeros(len(kept), dtype=np.int32))
+        if (is_nameless := np.array([not name for name in names])[series] & kept).any():
+            where = log.where(sheet.lines[is_nameless])
+            raise DataError(f"no series is named on {where}. Fill it in.")
+        rows = Rows(names, series, dates.days, dates.instants, sheet.lines, values)
+        rows = rows if kept.all() else rows.take(kept)
+        clues = dict.fromkeys(names, _clues(sheet, roles, dates, name))
+    _log_layout(sheet, header, layout, taken, log)
     odd_names = [series for series in rows.names if not series.isascii() and series != name]
     if odd_names and log.choices.get("encoding", "").endswith(GUESSED):
         log.doubts.append(f"if the name {odd_names[0]} is garbled, set data.encoding.")
-    return rows
+    return replace(rows, clues=clues)
 
 
-def _with_date_column(sheet: Sheet, header: Header, options: ReadOptions) -> tuple[Sheet, set[int]]:
-    """The sheet, with year, month and day joined if they stand apart, and the date's columns."""
-    labels = list(map(fold, header.labels))
-    if (
-        options.columns.date is None
-        and all(part in labels for part in _DATE_PARTS)
-        and "date" not in labels
+def _dated(
+    sheet: Sheet, options: ReadOptions, log: ReadLog
+) -> tuple[Sheet, Header, Dates, set[int]]:
+    """The sheet's first table, its header and dates, and the columns that hold those."""
+    header = find_header(sheet, options, log)
+    sheet, taken = with_one_date_column(sheet, header, options)
+    time_column = find_time_column(sheet, header, options)
+    taken |= {time_column} if time_column is not None else set()
+    if len(taken) > 2 and options.date_order is None and any(header.labels[:3]):
+        options = options.model_copy(update={"date_order": "ymd"})  # as they were joined
+    # Nearly every file is one table, so another is looked for only if some date is unreadable.
+    attempt, dates = ReadLog(log.source), None
+    with suppress(DataError):
+        dates = _dates(sheet, time_column, options, attempt)
+    is_whole = dates is not None and dates.is_valid.all()
+    if not is_whole and (top := first_table(sheet, header, options, log)):
+        sheet, dates = top, None
+        width = len(top.columns)
+        header = Header(header.labels[:width], header.names and header.names[:width])
+    if dates is None:
+        dates = _dates(sheet, time_column, options, log)
+    else:
+        log.choices |= attempt.choices
+        log.doubts += attempt.doubts
+    return sheet, header, dates, taken
+
+
+def _names(
+    sheet: Sheet,
+    header: Header,
+    layout: Layout,
+    taken: set[int],
+    dates: Dates,
+    close: Floats,
+    options: ReadOptions,
+) -> tuple[Layout, Names | None]:
+    """Each row's series, if the table names several, and the layout with the columns that do."""
+    keys = layout.series_columns()
+    known = joined_names(sheet, keys) if keys else None
+    free = sorted(set(range(len(sheet.columns))) - layout.columns() - taken - set(keys))
+    if options.columns.series is None and (
+        completed := completed_names(sheet, header, known, free, dates, close, options)
     ):
-        parts = [labels.index(part) for part in _DATE_PARTS]
-        texts = [pc.cast(sheet.columns[number], pa.string()) for number in parts]
-        columns = list(sheet.columns)
-        columns[parts[0]] = pc.binary_join_element_wise(*texts, "-")
-        return replace(sheet, columns=columns, date_column=parts[0]), set(parts)
-    return sheet, set() if sheet.date_column is None else {sheet.date_column}
+        known, more = completed
+        first, *others = (*keys, *more)
+        layout = Layout(layout.groups, first, tuple(others))
+    return layout, known
+
+
+def _clues(sheet: Sheet, roles: Roles, dates: Dates, file_name: str) -> Clues:
+    column = roles["close" if "close" in roles else "adj_close"]
+    titles = [row for _, row in sheet.head if not any(row[2:]) and not row[column]]
+    above = [row[column] for _, row in sheet.head if row[column]]
+    cells = (sheet.cell(column, row) for row in (0, len(sheet.lines) // 2, -1))
+    return Clues(
+        label=" ".join(above),
+        title=" ".join([file_name, *(cell for row in titles for cell in row[:2])]),
+        has_percent_signs=any(cell.endswith("%") for cell in cells),
+        labels=PERIODS_NAMED if sheet.has_periods else dates.labels,
+    )
 
 
 def _dates(sheet: Sheet, time_column: int | None, options: ReadOptions, log: ReadLog) -> Dates:
@@ -83,7 +169,7 @@ def _decimal(
             set(edge_columns(len(sheet.columns)))
             - layout.columns()
             - taken
-            - {layout.series_column}
+            - set(layout.series_columns())
         )
         groups = (layout.columns() - volumes, volumes, set(filter(sheet.is_numeric, unused)))
         prices, volume, others = ([sheet.columns[n] for n in sorted(group)] for group in groups)
@@ -96,52 +182,28 @@ def _decimal(
 def _log_layout(
     sheet: Sheet, header: Header, layout: Layout, taken: set[int], log: ReadLog
 ) -> None:
-    columns = {} if sheet.date_column is None else {"date": sheet.date_column}
-    if layout.series_column is not None:
-        log.choices["layout"], columns["series"] = (
-            "long: a column names the series",
-            layout.series_column,
-        )
+    columns = (
+        {"date": sorted(taken)[:3] if len(taken) > 2 else [sheet.date_column]} if taken else {}
+    )
     roles = next(iter(layout.groups.values()))
+    if keys := layout.series_columns():
+        log.choices["layout"], columns["series"] = "long: a column names the series", list(keys)
     if len(layout.groups) > 1:
         log.choices["layout"] = (
             f"wide: {len(layout.groups):,} series side by side, with {listing(roles)}"
         )
     else:
-        columns |= roles
+        columns |= {role: [number] for role, number in roles.items()}
     log.choices["columns"] = ", ".join(
-        f"{role}={header.describe(n)}" for role, n in columns.items()
+        f"{role}={'+'.join(header.describe(n) for n in numbers if n is not None)}"
+        for role, numbers in columns.items()
     )
-    used = layout.columns() | taken | {layout.series_column}
-    if unused := [
-        header.labels[n] for n in range(len(sheet.columns)) if n not in used and header.labels[n]
-    ]:
+    labelled = [n for n, label in enumerate(header.labels) if label and n not in {*taken, *keys}]
+    used = layout.columns()
+    if unused := [header.labels[n] for n in labelled if n not in used]:
         log.choices["columns"] += f"; not read: {listing(dict.fromkeys(unused))}"
-
-
-def _rows(
-    sheet: Sheet,
-    layout: Layout,
-    dates: Dates,
-    numbers: dict[int, Numbers],
-    kept: Mask,
-    name: str,
-    log: ReadLog,
-) -> Rows:
-    if len(layout.groups) > 1:
-        return _stacked(sheet, layout, dates, numbers, kept)
-    ((group, roles),) = layout.groups.items()
-    names, series = [group or name], np.zeros(len(kept), dtype=np.int32)
-    if layout.series_column is not None:
-        names, series = distinct_cells(sheet.columns[layout.series_column])
-        is_nameless = np.array([not name for name in names])[series] & kept
-        if is_nameless.any():
-            raise DataError(
-                f"no series is named on {log.where(sheet.lines[is_nameless])}. Fill it in."
-            )
-    values = {role: numbers[number].values for role, number in roles.items()}
-    rows = Rows(names, series, dates.days, dates.instants, sheet.lines, values)
-    return rows if kept.all() else rows.take(kept)
+    if len(layout.groups) == 1:
+        log.other_columns = [header.labels[n] for n in labelled if n != roles.get("close")]
 
 
 def _stacked(

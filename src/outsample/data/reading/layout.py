@@ -9,9 +9,10 @@ import numpy as np
 from outsample.config.reading import ReadOptions
 from outsample.data.reading.dates import Dates, is_time
 from outsample.data.reading.header import Header
-from outsample.data.reading.numbers import distinct_cells, read_numbers
+from outsample.data.reading.numbers import distinct_cells
+from outsample.data.reading.price_column import decided_close, doubt_about, own_returns, probe
 from outsample.data.reading.sheet import Sheet, column_number, edge_columns, kind_of
-from outsample.data.reading.unlabelled import Floats, find_bars, label_by_values
+from outsample.data.reading.unlabelled import find_bars, label_by_values
 from outsample.data.reading.vocabulary import roles_of
 from outsample.data.table import CLOSES, VALUE_COLUMNS
 from outsample.errors import DataError, listing
@@ -20,10 +21,10 @@ Roles = dict[str, int]
 
 _CLOSE_BY_NAME = 0  # the tier of names that can mean nothing else
 _NSE_SEGMENTS = {"EQ", "BE", "BL", "BZ", "BT", "SM", "ST", "IL", "T0"}
+_OWN_RETURN = ("ret", "return", "returns", "dlyret", "mthret")  # and not an index's beside it
 _SET_CLOSE = (
     "Name the price with data.columns.close, or set data.layout=wide for a series per column."
 )
-_PROBED_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,10 @@ class Layout:
 
     groups: dict[str, Roles]
     series_column: int | None = None
+    more_series_columns: tuple[int, ...] = ()  # where it takes several to name a series
+
+    def series_columns(self) -> tuple[int, ...]:
+        return () if self.series_column is None else (self.series_column, *self.more_series_columns)
 
     def columns(self) -> set[int]:
         return {number for roles in self.groups.values() for number in roles.values()}
@@ -56,26 +61,48 @@ def find_layout(
     width = len(sheet.columns)
     given = {
         role: column_number(reference, header.rows, width, role)
-        for role, reference in options.columns.model_dump(exclude={"date", "time"}).items()
+        for role, reference in options.columns.model_dump(
+            exclude={"date", "time", "series"}
+        ).items()
         if reference is not None
     }
-    if len(set(given.values())) < len(given):
+    naming = options.columns.series
+    references = naming if isinstance(naming, tuple) else () if naming is None else (naming,)
+    keys = [column_number(reference, header.rows, width, "series") for reference in references]
+    if len({*given.values(), *keys}) < len(given) + len(keys):
         raise DataError("data.columns names one column for two roles.")
-    free = [number for number in range(width) if number not in taken | set(given.values())]
-    if options.layout == "wide":
+    free = sorted(set(range(width)) - {*taken, *given.values(), *keys})
+    if options.layout == "wide" and not given.keys() & CLOSES:
         return _checked(Layout(_a_series_per_column(sheet, header, free)), sheet, options)
-    series_column = given.pop("series", None)
-    if series_column is None:
-        series_column = _series_column(sheet, header, dates, free)
+    series_column = keys[0] if keys else _series_column(sheet, header, dates, free)
     free = [number for number in free if number != series_column]
+    is_long = series_column is not None or options.layout == "long"
+    if (
+        not given.keys() & CLOSES
+        and (close := decided_close(sheet, header, free, is_long)) is not None
+    ):
+        given["close"] = close
+        free.remove(close)
     if given.keys() & CLOSES:
-        groups = {"": _best_columns(header.labels, free, given) | given}
+        groups = {"": _beside(header.labels, free, given) | given}
     else:
-        groups = _labelled_groups(sheet, header, free) or _other_groups(sheet, header, dates, free)
+        groups = _labelled_groups(sheet, header, free) or _other_groups(
+            sheet, header, dates, free, is_long
+        )
         groups = {name: roles | given for name, roles in groups.items()}
-    if len(groups) > 1 and (series_column is not None or options.layout == "long"):
-        raise DataError(f"any of {listing(groups)} could be the price. {_SET_CLOSE}")
-    return _checked(Layout(groups, series_column), sheet, options)
+    if len(groups) > 1 and is_long:
+        closes = [n for roles in groups.values() for role, n in roles.items() if role in CLOSES]
+        raise doubt_about(header.labels, closes, is_long)
+    return _checked(Layout(groups, series_column, tuple(keys[1:])), sheet, options)
+
+
+def _beside(labels: list[str], free: list[int], given: Roles) -> Roles:
+    """The other roles' columns. An adjusted close belongs to the close, and not to a `y` or a
+    rate that was chosen in its place."""
+    label = labels[given["close"]] if "close" in given else "close"
+    has_own = any(roles_of(labels[n]).get("close") == _CLOSE_BY_NAME for n in free)
+    is_apart = label == "y" or (has_own and roles_of(label).get("close", 2) > 1)
+    return _best_columns(labels, free, given | ({"adj_close": 0} if is_apart else {}))
 
 
 def _checked(layout: Layout, sheet: Sheet, options: ReadOptions) -> Layout:
@@ -131,9 +158,10 @@ def _best_columns(labels: list[str], numbers: list[int], settled: Roles | None =
             (roles_of(labels[n])[role], n) for n in numbers if role in roles_of(labels[n])
         )
         if named and role not in (settled or {}):
-            rivals = [f"column {n + 1} ({labels[n]})" for tier, n in named if tier == named[0][0]]
+            rivals = [n for tier, n in named if tier == named[0][0]]
             if role in CLOSES and len(rivals) > 1:
-                raise DataError(f"any of {listing(rivals)} could be the price. {_SET_CLOSE}")
+                is_long = any("series" in roles_of(label) for label in labels)
+                raise doubt_about(labels, rivals, is_long)
             found[role] = named[0][1]
     return found
 
@@ -190,12 +218,14 @@ def _split_label(label: str) -> tuple[str, str]:
     return max(splits, key=lambda split: len(split[0]), default=("", label))
 
 
-def _other_groups(sheet: Sheet, header: Header, dates: Dates, free: list[int]) -> dict[str, Roles]:
+def _other_groups(
+    sheet: Sheet, header: Header, dates: Dates, free: list[int], is_long: bool
+) -> dict[str, Roles]:
     numeric = [number for number in free if sheet.is_numeric(number)]
     if not any(header.labels[number] for number in numeric):
         days = dates.days[dates.is_valid]
         is_newest_first = bool(len(days) and days[0] > days[-1])
-        roles = label_by_values(_probe(sheet, numeric), is_newest_first) if numeric else None
+        roles = label_by_values(probe(sheet, numeric), is_newest_first) if numeric else None
         if roles is None:
             raise DataError(
                 f"it has no header, and {len(numeric)} columns of numbers that are not a bar's "
@@ -205,14 +235,18 @@ def _other_groups(sheet: Sheet, header: Header, dates: Dates, free: list[int]) -
     known = _best_columns(header.labels, numeric).keys()
     # Four yields can move like a bar, but their labels are not plain words.
     worded = [number for number in numeric[:7] if not re.search(r"\d", header.labels[number])]
-    if {"high", "low"} <= known or find_bars(_probe(sheet, worded)):
+    if {"high", "low"} <= known or find_bars(probe(sheet, worded)):
         columns = listing(header.labels[number] for number in free)
         raise DataError(
             f"it looks like bars, but none of {columns} is known as the close. {_SET_CLOSE}"
         )
-    return _a_series_per_column(
-        sheet, header, [n for n in numeric if not _is_companion(header.labels[n])]
-    )
+    companions = [number for number in numeric if _is_companion(header.labels[number])]
+    prices = [number for number in numeric if number not in companions]
+    returns = [n for n in numeric if header.labels[n].lower() in _OWN_RETURN]
+    if is_long and len(returns) == 1:
+        return {"": {"close": returns[0]}}
+    prices += own_returns(sheet, header.labels, companions, prices)
+    return _a_series_per_column(sheet, header, sorted(prices))
 
 
 def _is_companion(label: str) -> bool:
@@ -226,18 +260,12 @@ def _a_series_per_column(sheet: Sheet, header: Header, free: list[int]) -> dict[
     for number in filter(sheet.is_numeric, free):
         name = (header.names or header.labels)[number] or f"column {number + 1}"
         if name in groups:
-            raise DataError(f"two columns are named {name}. Choose one with data.columns.close.")
+            raise DataError(
+                f"two columns are named {name}. Choose one by its number, as with "
+                f"data.columns.close={number + 1}."
+            )
         groups[name] = {"close": number}
     if not groups:
         columns = listing(filter(None, header.labels))
         raise DataError(f"it has no column of prices, only: {columns}. Set data.columns.close.")
     return groups
-
-
-def _probe(sheet: Sheet, numbers: list[int]) -> dict[int, Floats]:
-    """The columns' first values, under whichever decimal mark reads more of them."""
-    readings = [
-        {n: read_numbers(sheet.columns[n].slice(0, _PROBED_ROWS), mark).values for n in numbers}
-        for mark in ".,"
-    ]
-    return max(readings, key=lambda values: sum(np.isfinite(v).sum() for v in values.values()))

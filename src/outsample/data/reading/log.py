@@ -1,12 +1,14 @@
 """What the reader chose, skipped and doubted, for the user to see."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from outsample.data.kinds import Clues
+from outsample.data.meaning import DECLARED, meanings_of, with_meanings
 from outsample.data.table import day
 from outsample.errors import DataError, listing
 
@@ -33,6 +35,7 @@ class ReadLog:
     doubts: list[str] = field(default_factory=list)
     unit: str = "line"
     files: Sequence[str] = ()  # where the lines are files, numbered from 1
+    other_columns: Sequence[str] = ()  # of numbers beside the price, which can be inputs
 
     def where(self, lines: Sequence[int] | NDArray[np.int64]) -> str:
         shown = [self.files[n - 1] if self.files else n for n in lines[:_LINES_KEPT]]
@@ -57,6 +60,7 @@ class Reading:
 
     table: pd.DataFrame
     logs: list[ReadLog]
+    clues: Mapping[str, Clues] = field(default_factory=dict)  # by series, until it is finished
 
     def warnings(self) -> list[str]:
         return [warning for log in self.logs for warning in log.warnings()]
@@ -65,7 +69,10 @@ class Reading:
         """The reading of one series, under the name by which it was asked for."""
         if self.table["series"].nunique() > 1:
             raise DataError(f"{self.logs[0].source} holds several series, where one was expected.")
-        return Reading(self.table.assign(series=name), self.logs)
+        meanings = {
+            old if old == DECLARED else name: m for old, m in meanings_of(self.table).items()
+        }
+        return Reading(with_meanings(self.table.assign(series=name), meanings), self.logs)
 
     def without_unfinished(self, is_unfinished: NDArray[np.bool_]) -> "Reading":
         log, dropped = self.logs[0], self.table["date"][is_unfinished]

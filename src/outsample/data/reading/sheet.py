@@ -15,7 +15,7 @@ from outsample.data.reading.dates import is_date, numeric_style
 from outsample.data.reading.limits import check_shape
 from outsample.data.reading.log import ReadLog
 from outsample.data.reading.numbers import Column, cell_text, clean, is_number, spread_cells
-from outsample.data.reading.vocabulary import MISSING_MARKS, roles_of
+from outsample.data.reading.vocabulary import MISSING_MARKS, date_parts_of, roles_of
 from outsample.errors import DataError, listing
 
 Row = list[str]
@@ -24,6 +24,7 @@ NumberedRow = tuple[int, Row]
 HEAD_ROWS = 200
 _EDGE_COLUMNS = 30
 _MOST_DATED_TITLES = 10
+_LEAST_TABLE_ROWS = 3
 _ROWS_PER_CHUNK = 20_000
 
 
@@ -37,6 +38,7 @@ class Sheet:
     bare_commas: bool | None = None  # see `decide_decimal`
     ends_abruptly: bool = False  # the last line has no line break
     is_typed: bool = False  # from a frame, where a number is not a spreadsheet's date
+    has_periods: bool = False  # its dates stand for pandas periods
 
     def cell(self, column: int, row: int) -> str:
         return cell_text(self.columns[column][row].as_py())
@@ -113,6 +115,10 @@ def find_date_column(rows: Sequence[Row], options: ReadOptions) -> int | None:
             and _count_days(numbers, number)
         ):
             ranked.append((2, 0, number))
+    if not any(rank == 0 for rank, _, _ in ranked):
+        for parts in map(date_parts_of, rows[:_EDGE_COLUMNS]):
+            if "year" in parts and len(parts) > 1:
+                return parts["year"]
     return min(ranked)[-1] if ranked else None
 
 
@@ -132,6 +138,7 @@ def outline(rows: Sequence[Row], options: ReadOptions) -> Outline:
     if not rows:
         raise DataError("it is empty.")
     check_shape(max(map(len, rows)))
+    rows = _before_a_second_header(rows, options)
     date_column = find_date_column(rows, options)
     if options.header_rows is not None:
         start = options.header_rows
@@ -143,6 +150,21 @@ def outline(rows: Sequence[Row], options: ReadOptions) -> Outline:
         raise DataError(f"it has no rows of prices. It starts: {_excerpt(rows[0])}")
     usual = Counter(map(len, rows[start:])).most_common(1)[0][0]
     return Outline(start, date_column, max(usual, len(rows[start]), 1 + (date_column or 0)))
+
+
+def _before_a_second_header(rows: Sequence[Row], options: ReadOptions) -> Sequence[Row]:
+    """A table below may have other dates and another width, which say nothing of the first."""
+    labels: set[str] = set()
+    numbers_seen = last_numbers = 0
+    for position, row in enumerate(rows):
+        words = {cell for cell in row[:_EDGE_COLUMNS] if kind_of(cell, options) == "text"}
+        if not words:
+            numbers_seen, last_numbers = numbers_seen + 1, position
+        elif numbers_seen < _LEAST_TABLE_ROWS:
+            labels |= words
+        elif words & labels or any("date" in roles_of(word) for word in words):
+            return rows[: last_numbers + 1]
+    return rows
 
 
 def _first_dated_row(rows: Sequence[Row], column: int, options: ReadOptions) -> int:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 # Per role, tiers of names separated by "|". A column named in an earlier tier wins the role, so
@@ -10,6 +11,7 @@ _ROLES = {
     "date": (
         "date|trade date|trading date|trading day|observation date|price date|nav date|as of date|"
         "exchange date|datetime|timestamp|time period|dates|ds|dt|dtyyyymmdd|datum|handelstag|data|"
+        "datadate|caldt|dlycaldt|mthcaldt|date1|"
         "fecha|séance|dato|päivämäärä|päivä|pvm|tarih|tanggal|ngày|dátum|дата|日期|交易日期|交易日|"
         "日付|年月日|날짜|일자|תאריך|التاريخ|ημερομηνία",
         "day|week|month|period|time|open time|local time|gmt time|unix|epoch|zeit|时间|日時",
@@ -20,30 +22,32 @@ _ROLES = {
         "símbolo|symbole|simbolo|código|тикер|股票代码|证券代码|代码|代號|コード|銘柄コード|종목코드",
         "series|name|stock|asset|instrument|security|company|pair|isin|ric|index name|nombre|nome|"
         "nom|nazwa|名称|銘柄名|종목명",
+        "gvkey",
     ),
     "open": (
         "open|opening|px open|first|eröffnung|eröffnungskurs|erster|ouverture|ouv|premier|apertura|"
         "abertura|openingskoers|otwarcie|öppningskurs|öppen|åpning|åbning|avaus|açılış|pembukaan|"
-        "mở|mở cửa|откр|открытие|цена открытия|开盘|开盘价|開盤|開盤價|開市|始値|시가",
+        "mở|mở cửa|откр|открытие|цена открытия|开盘|开盘价|開盤|開盤價|開市|始値|시가|"
+        "openprc|dlyopen|prcod",
         "o",
     ),
     "high": (
         "high|highest|px high|hoch|tageshoch|höchstkurs|plus haut|haut|máximo|máxima|massimo|hoog|"
         "hoogste|najwyższy|högsta|høy|høj|ylin|yüksek|tertinggi|cao|cao nhất|макс|максимум|最高|"
-        "最高价|最高價|高|高値|고가",
+        "最高价|最高價|高|高値|고가|askhi|dlyhigh|prchd|prchm",
         "h|max|maks",
     ),
     "low": (
         "low|lowest|px low|tief|tagestief|tiefstkurs|plus bas|bas|mínimo|mínima|laag|laagste|"
         "najniższy|lägsta|lav|alin|düşük|terendah|thấp|thấp nhất|мин|минимум|最低|最低价|最低價|低|"
-        "安値|저가",
+        "安値|저가|bidlo|dlylow|prcld|prclm",
         "l|min",
     ),
     "close": (
         "close|closing|close last|px close|schluss|schlusskurs|clôture|fermeture|cierre|fechamento|"
         "fecho|chiusura|slot|slotkoers|zamknięcie|stängningskurs|slutkurs|sluttkurs|lukkekurs|"
         "päätös|kapanış|penutupan|đóng cửa|закр|закрытие|цена закрытия|收盘|收盘价|收盤|收盤價|"
-        "收市|終値|종가",
+        "收市|終値|종가|prccd|prccm|prccq|dlyprc|mthprc",
         "settle|settlement|last|px last|zuletzt|letzter|dernier|último|ultimo|laatste|ostatnio|"
         "senaste|siste|sidste|viimeisin|şimdi|son|terakhir|lần cuối|посл",
         "price|prices|value|nav|rate|level|ltp|obs value|prc|kurs|preis|wert|cours|prix|valeur|"
@@ -59,7 +63,7 @@ _ROLES = {
     "volume": (
         "volume|px volume|total volume|volumen|stücke|stück|volym|volum|wolumen|wol|hacim|hac|"
         "khối lượng|kl|объём|shares traded|no of shares|total traded quantity|成交量|成交股數|"
-        "出来高|거래량",
+        "出来高|거래량|ttl trd qnty|tottrdqty|cshtrd|cshtrm|dlyvol|mthvol",
         "tickvol|tick volume",  # MetaTrader's own volume column is zero for currencies
         "vol|v",
     ),
@@ -69,6 +73,12 @@ _ROLES = {
         "stock splits|capital gains|open interest|openint|turnover|amount|index|id|unnamed 0|"
         "previous close|prev close|pre close",
     ),
+}
+_DATE_PARTS = {
+    "year": "year yr yyyy jahr annee ano anno jaar rok год 年 年份 년",
+    "quarter": "quarter qtr quartal trimestre",
+    "month": "month mon mo mm mth monat mois mes mese maand miesiac месяц 月 月份 월",
+    "day": "day dd tag jour dia giorno dag dzien день 日 일",
 }
 _FILLERS = re.compile(r"\b(?:price|kurs|precio|preço|cours|prix|de|di|daily)\b")
 
@@ -88,7 +98,8 @@ _MONTHS = (
     "декабря декабрь",
 )
 
-_MARKS = ["", ".", "..", "...", "-", "--", "---", "–", "—", "?", "*", "\\N", "<NA>", "NaN", "NaT"]
+_MARKS = ["", ".", "..", "...", "…", ":", "-", "--", "---", "–", "—", "?", "*"]
+_MARKS += ["\\N", "<NA>", "NaN", "NaT"]
 _WORDS = "na n/a n.a. n/d nd nan null none nil missing k.a. #n/a #na #nv #n/d #value! #div/0! #ref!"
 MISSING_MARKS = frozenset(
     [*_MARKS, "#N/A N/A"]
@@ -100,6 +111,22 @@ def fold(text: str) -> str:
     """The text in lower case, without accents."""
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ı", "i").replace("ł", "l"))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def date_parts_of(labels: Sequence[str]) -> dict[str, int]:
+    """The columns of the year and its parts, in the order in which they make a date."""
+    folded = [fold(label) for label in labels[:100]]
+    parts = {
+        part: folded.index(name)
+        for part, names in _DATE_PARTS.items()
+        for name in reversed(fold(names).split())
+        if name in folded
+    }
+    if "month" in parts:
+        parts.pop("quarter", None)
+    elif "year" in parts:
+        parts.pop("day", None)
+    return parts
 
 
 def _words(label: str) -> str:

@@ -1,87 +1,92 @@
-"""From an Excel workbook to sheets."""
+"""From a workbook to the sheet that holds its data."""
 
-import datetime
 import io
 import itertools
-import warnings
-from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from outsample.config.reading import ReadOptions
 from outsample.data.reading.delimited import read_delimited
-from outsample.data.reading.limits import check_shape
+from outsample.data.reading.grid import sheet_of_rows, text_rows
 from outsample.data.reading.log import ReadLog
-from outsample.data.reading.sheet import (
-    NumberedRow,
-    Sheet,
-    collect_columns,
-    head_of,
-    outline,
-    split_head,
-)
+from outsample.data.reading.sheet import HEAD_ROWS, Sheet, kind_of, split_head
+from outsample.errors import DataError, listing
 
-Values = Iterable[Iterable[Any]]
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
+_FEW_ROWS = 20  # as a contents sheet may have, with its dates of release
 
 
-def xlsx_sheets(content: bytes) -> dict[str, Values]:
-    import openpyxl
+def read_workbook(content: bytes, options: ReadOptions, log: ReadLog) -> Sheet:
+    """The sheet asked for, or else the first with dated rows, unless it has far the fewest."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    with warnings.catch_warnings(action="ignore"):  # of styles that it does not support
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table
-    return {sheet.title: sheet.iter_rows(values_only=True) for sheet in book.worksheets}
-
-
-def xls_sheets(content: bytes) -> dict[str, Values]:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return moment.time() if cell.value < 1 else moment
-        return None if cell.ctype in (xlrd.XL_CELL_ERROR, xlrd.XL_CELL_BOOLEAN) else cell.value
-
-    return {s.name: (map(value, row) for row in s.get_rows()) for s in book.sheets()}
+    book, log.unit = CalamineWorkbook.from_filelike(io.BytesIO(content)), "row"
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    titles = [sheet.name for sheet in sheets]
+    if not titles:
+        raise DataError("it has no sheets.")
+    if options.sheet is not None or len(titles) == 1:
+        title = titles[0] if options.sheet is None else _named(titles, options.sheet)
+    else:
+        sizes = {title: _dated_rows(book, title, options) for title in titles}
+        shown = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible and sizes[s.name]]
+        title = _likeliest({title: sizes[title] for title in shown or titles}, log)
+    others = listing(other for other in titles if other != title)
+    log.choices["sheet"] = title + f"; not read: {others}" * bool(others)
+    return _read_sheet(book, title, options, log)
 
 
-def read_worksheet(values: Values, options: ReadOptions, log: ReadLog) -> Sheet:
-    log.unit = "row"
-    rows = itertools.islice(_rows(values), options.skip_rows or 0, None)
+def _named(titles: list[str], wanted: str) -> str:
+    """By its exact name, its number, or its name without regard to case and blanks."""
+    numbered = [title for number, title in enumerate(titles, start=1) if str(number) == wanted]
+    alike = [title for title in titles if title.strip().casefold() == wanted.strip().casefold()]
+    for title in [wanted] * (wanted in titles) + numbered + alike:
+        return title
+    raise DataError(f"it has no sheet {wanted} for data.sheet, only: {listing(titles)}.")
+
+
+def _likeliest(sizes: dict[str, int], log: ReadLog) -> str:
+    most = max(sizes.values())
+    if not most:
+        return list(sizes)[-1]  # a file of bare numbers has its notes first too
+    title = next(t for t, size in sizes.items() if size >= _FEW_ROWS or 4 * size > most)
+    if rivals := [other for other, size in sizes.items() if size >= _FEW_ROWS and other != title]:
+        log.doubts.append(
+            f"the sheet {title} was read, and others have dated rows too: {listing(rivals)}. "
+            "Choose one with data.sheet."
+        )
+    return title
+
+
+def _dated_rows(book: "CalamineWorkbook", title: str, options: ReadOptions) -> int:
+    """Among the sheet's first rows, those that have a number beside their date."""
+    try:
+        sheet = _read_sheet(book, title, options, ReadLog(title), HEAD_ROWS)
+    except DataError:
+        return 0
+    if sheet.date_column is None:
+        return 0
+    numeric = [
+        n for n in range(len(sheet.columns)) if n != sheet.date_column and sheet.is_numeric(n)
+    ]
+    dates = (sheet.cell(sheet.date_column, row) for row in range(len(sheet.lines)))
+    return bool(numeric) * sum(kind_of(cell, options) in ("date", "number") for cell in dates)
+
+
+def _read_sheet(
+    book: "CalamineWorkbook",
+    title: str,
+    options: ReadOptions,
+    log: ReadLog,
+    most: int | None = None,
+) -> Sheet:
+    skipped = options.skip_rows or 0
+    values = book.get_sheet_by_name(title).to_python(False, most and most + skipped)
+    rows = itertools.islice(text_rows(values), skipped, None)
     taken, filled = split_head(rows)
     if filled and all(len(row) == 1 for _, row in filled):
         # Delimited text that was opened or pasted into one column.
         lines = ["".join(row) for _, row in itertools.chain(taken, rows)]
-        text = "\n" * (options.skip_rows or 0) + "\n".join(lines) + "\n"
-        return read_delimited(text.encode(), options, log)
-    width = max((len(row) for _, row in filled), default=0)
-    found = outline([row + [""] * (width - len(row)) for _, row in filled], options)
-    first_line = filled[found.start][0]
-    body = itertools.chain((row for row in taken if row[0] >= first_line), rows)
-    columns, line_numbers, _ = collect_columns(body, width)
-    head = head_of([(n, row + [""] * (width - len(row))) for n, row in filled], found, options, log)
-    return Sheet(head, columns, line_numbers, found.date_column)
-
-
-def _rows(values: Values) -> Iterator[NumberedRow]:
-    cells_seen = 0
-    for number, row in enumerate(values, start=1):
-        cells = list(map(_text, row))
-        cells_seen += len(cells)
-        check_shape(1, cells_seen)
-        while cells and not cells[-1]:
-            cells.pop()
-        yield number, cells
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        # With an exponent, 1.234 cannot be taken for 1234 beside text that has decimal commas.
-        is_unambiguous = "." not in text or "e" in text
-        return text if is_unambiguous else f"{text}e0"
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if value is None else str(value)
+        return read_delimited(("\n" * skipped + "\n".join(lines) + "\n").encode(), options, log)
+    return sheet_of_rows(itertools.chain(taken, rows), options, log)

@@ -1,0 +1,198 @@
+"""Telling returns, rates and variances from prices, by their values and their labels."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from outsample.data.meaning import PRICE, RATE, RETURN, UNCLEAR, VARIANCE, Meaning
+from outsample.data.returns import bars_per_year, infer_unit, is_gross, is_missing_code
+from outsample.data.table import Floats, series_rows
+
+_WORDS = {
+    RETURN: (
+        r"\b(returns?|rets?|retx|(log|ex|dly|mth|[ve]w)ret\w*|logreturns?|pct ch(g|ange)|tr|rf|"
+        r"renditen?|rendements?|retornos?|rentabilidade?|rendiment[oi])\b|收益率|涨跌幅|수익률"
+    ),
+    RATE: (
+        r"(?<!high )\byields?\b|\b(interest|policy|funds|discount|deposit|mortgage|bank|repo|"
+        r"overnight|bill|treasury|unemployment|inflation|swap|lending|prime|cash) rates?\b|"
+        r"\b(ytm|cmt|libor|euribor|eonia|estr|sofr|sonia|shibor|selic|effr|fedfunds|dff|unrate|"
+        r"breakeven|constant maturity|swaps?|t bills?|tnx|tyx|fvx|irx|zins\w*|rendite|juros|"
+        r"d?gs\d+(mo?)?|dfii\d+|d?tb\d+(ms|wk|yr)?|t\d+y(ie|ff|\d+[my]m?)|mortgage\d+us|rifl\w+|"
+        r"ussw\d+|usgg\w+)\b|利率|收益率|利回り|금리"
+    ),
+    "spread": r"\b(spreads?|oas|cds|basis points|bps|tedrate|baml[ch]\d\w+|[ab]aa10ym?)\b",
+    VARIANCE: r"\b(rv|rk|bpv|medrv) ?\d*\b|\b(svar|variance|realized var|realised var)\b",
+    "traded": r"\b(etf|fund|nav|equity|futures?|price|prices|exchange|fx|total return)\b",
+    "percent": r"%|\b(percent|per cent|pct(?! ch))\b",
+    "log": r"\b(log|ln)\b|\blogret",
+    "tenor": r"^\d+ ?(m|mo|months?|y|yr|years?|年)\b",
+}
+_PATTERNS = {name: re.compile(words) for name, words in _WORDS.items()}
+
+_LEAST_ROWS = 12  # for the values to say anything
+# Mean step over mean distance from the median: √2 for independent draws, and near 0 for a level.
+_RESTLESS, _PERSISTENT = 0.9, 0.55
+_LARGEST_RETURN, _LARGEST_RATE, _LARGEST_SPREAD = 40, 50, 5000  # typical sizes; percent, or bp
+_ORDINARY_STEP = 10  # mean steps
+
+
+@dataclass(frozen=True)
+class Clues:
+    """What a file says about a series, besides its name and values."""
+
+    label: str = ""  # all that stands above its column
+    title: str = ""
+    has_percent_signs: bool = False
+    labels: str | None = None  # as in `Meaning`
+
+
+@lru_cache(maxsize=4096)
+def _topics(text: str) -> frozenset[str]:
+    words = re.sub(r"[^\w%]+|_", " ", text.casefold()).strip()
+    return frozenset(name for name, pattern in _PATTERNS.items() if pattern.search(words))
+
+
+def names_returns(label: str) -> bool:
+    return RETURN in _topics(label)
+
+
+def restlessness(values: Floats) -> float:
+    """Of values cut to their usual range, so that no one outlier decides."""
+    values = np.clip(values, *np.quantile(values, [0.01, 0.99]))
+    spread = np.abs(values - np.median(values)).mean()
+    return float(np.abs(np.diff(values)).mean() / spread) if spread else 0.0
+
+
+def infer_meanings(table: pd.DataFrame, clues: Mapping[str, Clues]) -> dict[str, Meaning]:
+    rows, close = series_rows(table), table["close"].to_numpy()
+    volume, high = table["volume"].to_numpy(), table["high"].to_numpy()
+    topics = {name: _own_topics(name, clues[name]) for name in rows}
+    is_curve = sum("tenor" in found for found in topics.values()) > 1
+    lows = np.fmin.reduceat(close, [place.start for place in rows.values()])
+    values, kinds = {}, dict.fromkeys(rows, PRICE)
+    for (name, place), low in zip(rows.items(), lows, strict=True):
+        own, title = topics[name], _topics(clues[name].title)
+        is_plain = low >= 1 and not own and not title & {RATE, "spread", "percent"}
+        if is_plain and len(rows) > 1 and not np.isnan(high[place.start]):
+            continue  # the quick way, for a market's bars
+        known = close[place][np.isfinite(close[place])]
+        values[name] = known[~is_missing_code(known)] if low < 0 else known
+        if len(values[name]):
+            own |= {RATE} if is_curve and "tenor" in own else set()
+            has_range, has_volume = (high[place] > close[place]).any(), (volume[place] > 0).any()
+            kinds[name] = _kind(values[name], own, title, bool(has_range), bool(has_volume))
+    _follow_the_others(kinds, values, topics)
+    units = _units(table, {n: values[n] for n in rows if kinds[n] == RETURN}, rows, topics, clues)
+    return {
+        name: Meaning(None if kind == PRICE else kind, units.get(name), labels=clues[name].labels)
+        for name, kind in kinds.items()
+    }
+
+
+def _own_topics(name: str, clues: Clues) -> frozenset[str]:
+    signs = {"percent"} if clues.has_percent_signs else set()
+    # Over one column, Price is what some vendors call any last value, a yield included.
+    return _topics(name) | _topics(re.sub(r"(?i)^price$", "", clues.label)) | signs
+
+
+def _kind(
+    values: Floats, own: frozenset[str], title: frozenset[str], has_range: bool, has_volume: bool
+) -> str:
+    low, size = values.min(), np.median(np.abs(values))
+    if not has_range and (kind := _kind_of_changes(values, RETURN in own, own)):
+        return kind
+    if has_volume:
+        return PRICE
+    if VARIANCE in own and low >= 0 and not has_range and size < _LARGEST_RATE:
+        return VARIANCE
+    for words in (own, title - {"percent"}):
+        largest = _LARGEST_SPREAD if "spread" in words else _LARGEST_RATE
+        if words & {RATE, "spread", "percent"} and "traded" not in own | words and size < largest:
+            return RATE
+    return RATE if low <= 0 and _passes_through_zero(values) else PRICE
+
+
+def _kind_of_changes(values: Floats, is_named: bool, own: frozenset[str]) -> str | None:
+    """Whether the values are returns, or may be. None if they are a level."""
+    is_signed = min(np.mean(values < 0), np.mean(values > 0)) > 0.02
+    size = np.median(np.abs(values))
+    if len(values) < _LEAST_ROWS:
+        return RETURN if is_named and is_signed and size < _LARGEST_RETURN else None
+    if not (is_signed or is_named or abs(size - 1) < 0.05):
+        return None
+    unrest = restlessness(values)
+    if not is_signed:
+        if is_named and unrest > _RESTLESS and size < _LARGEST_RETURN:
+            return RETURN
+        # Unlike a pegged currency, ratios of prices scatter widely around 1.
+        return UNCLEAR if unrest > 1.2 and is_gross(values) and values.std() > 0.003 else None
+    if own & {RATE, "spread"} and not is_named:
+        return UNCLEAR if unrest > _RESTLESS else None  # these may be the rate's changes
+    if unrest > (_PERSISTENT if is_named else _RESTLESS):
+        return RETURN if size < _LARGEST_RETURN else UNCLEAR
+    # A few steps of a level look restless too.
+    return UNCLEAR if unrest > max(_PERSISTENT, 5 / np.sqrt(len(values))) or is_named else None
+
+
+def _passes_through_zero(values: Floats) -> bool:
+    """By ordinary steps, where a price gets there by a fault or a crash."""
+    if len(values) < _LEAST_ROWS:
+        return False
+    steps, is_low = np.abs(np.diff(values)), values <= 0
+    crossings = steps[is_low[1:] != is_low[:-1]]
+    usual = np.median(steps[steps > 0]) if steps.any() else 0
+    return not len(crossings) or bool(np.median(crossings) < _ORDINARY_STEP * usual)
+
+
+def _follow_the_others(
+    kinds: dict[str, str], values: Mapping[str, Floats], topics: Mapping[str, frozenset[str]]
+) -> None:
+    """In a table of returns, a smooth or short column of their size is one too, as a bill's is."""
+    returns = [name for name, kind in kinds.items() if kind == RETURN]
+    if not returns:
+        return
+    largest = np.median([np.abs(values[name]).max() for name in returns])
+    is_majority = 2 * len(returns) > len(kinds)
+    for name, own in values.items():
+        is_named = RETURN in topics[name]
+        is_free = not topics[name] & {RATE, "spread", VARIANCE, "tenor"}
+        if (is_named or (is_majority and is_free)) and len(own):
+            is_like_a_price = not is_named and own.min() > 0.5
+            if np.abs(own).max() <= largest and not is_like_a_price:
+                kinds[name] = RETURN
+
+
+def _units(
+    table: pd.DataFrame,
+    returns: Mapping[str, Floats],
+    rows: Mapping[str, slice],
+    topics: Mapping[str, frozenset[str]],
+    clues: Mapping[str, Clues],
+) -> dict[str, str | None]:
+    """A series' label or values decide its unit, and where they cannot, those of all together."""
+    if not returns:
+        return {}
+    dates = table["date"].to_numpy()
+    per_year = {name: bars_per_year(dates[rows[name]]) for name in returns}
+    shared = infer_unit(list(returns.values()), float(np.median(list(per_year.values()))))
+    units = {}
+    for name, values in returns.items():
+        own = infer_unit([values], per_year[name])
+        # A bill's percentages are as small as a share's fractions, but a share's are unmistakable.
+        is_sure = own == "percent" and np.mean(values < -1) > 0.02
+        unit = own if is_sure or own == "gross" else shared or own
+        # A heading such as "% change" is written over fractions too.
+        is_change = re.search("(?i)ch(an)?g", name + clues[name].label)
+        is_labelled = "percent" in topics[name] and not is_change
+        is_titled = "percent" in _topics(clues[name].title) and unit is None
+        if clues[name].has_percent_signs or is_labelled or is_titled:
+            unit = "percent"
+        if "log" in topics[name]:
+            unit = "log_percent" if unit == "percent" else "log"
+        units[name] = unit
+    return units

@@ -1,0 +1,76 @@
+"""The last step of a reading, once its files are joined: what its numbers mean."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
+
+import pandas as pd
+
+from outsample.config.reading import ReadOptions
+from outsample.data.checks import check_table
+from outsample.data.kinds import infer_meanings
+from outsample.data.meaning import (
+    DECLARED,
+    PRICE,
+    RATE,
+    RETURN,
+    UNCLEAR,
+    VARIANCE,
+    Meaning,
+    meanings_of,
+    with_meanings,
+)
+from outsample.data.reading.adjustment import with_adjusted_closes
+from outsample.data.reading.log import Reading, ReadLog
+from outsample.data.returns import UNITS
+from outsample.data.series import usable_bars
+from outsample.data.table import split_series
+from outsample.errors import listing
+
+_NOUNS = {RETURN: "returns", RATE: "rates", VARIANCE: "variances", UNCLEAR: "unclear"}
+
+
+def finished(reading: Reading, options: ReadOptions) -> Reading:
+    """A price table that was read before keeps the meanings that it was given then."""
+    earlier, log = meanings_of(reading.table), reading.logs[-1]
+    table = with_adjusted_closes(reading.table, log)
+    meanings = infer_meanings(table, reading.clues)
+    meanings |= {name: earlier[name] for name in meanings.keys() & earlier.keys()}
+    declared = earlier.get(DECLARED, Meaning()).overridden(Meaning.declared(options))
+    if declared.kind is None:
+        _log_kinds(meanings, earlier.keys(), log)
+    else:
+        log.choices["kind"] = declared.kind
+    if declared.kind == PRICE and not any(meaning.kind for meaning in meanings.values()):
+        declared = replace(declared, kind=None)  # which keeps the snapshot's name
+    return Reading(with_meanings(table, meanings | {DECLARED: declared}), reading.logs)
+
+
+def _log_kinds(meanings: dict[str, Meaning], known: Collection[str], log: ReadLog) -> None:
+    groups = defaultdict(list)
+    for name, meaning in meanings.items():
+        if meaning.kind:
+            groups[meaning.kind, UNITS.get(meaning.returns or "", _NOUNS[meaning.kind])].append(
+                name
+            )
+    if not groups:
+        return
+    log.choices["kind"] = "; ".join(
+        f"{noun}: {listing(names, 4)}" if len(meanings) > len(names) else noun
+        for (_, noun), names in groups.items()
+    )
+    for (kind, noun), names in groups.items():
+        if kind == RETURN and (new := [name for name in names if name not in known]):
+            log.doubts.append(
+                f"the values of {listing(new, 4)} were taken for {noun}, and compounded to an "
+                "index. Set data.kind to say otherwise."
+            )
+
+
+def usable_table(reading: Reading, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+    """The table as a run would use it, and all that its reader should hear."""
+    table, meanings = reading.table, meanings_of(reading.table)
+    if options.fillers == "drop" or any(one.kind == RETURN for one in meanings.values()):
+        parts = [usable_bars(name, bars, options)[0] for name, bars in split_series(table).items()]
+        table = with_meanings(pd.concat(parts, ignore_index=True), meanings)
+    return table, [*reading.warnings(), *check_table(table)]

@@ -1,0 +1,86 @@
+"""A matrix with a column for each month, and a row for each day or year."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from outsample.data.reading.log import ReadLog
+from outsample.data.reading.numbers import clean
+from outsample.data.reading.sheet import NumberedRow, Row
+from outsample.data.reading.vocabulary import MISSING_MARKS, MONTH_NUMBERS, date_parts_of, fold
+from outsample.errors import DataError
+
+_LEAST_MONTHS = 6
+_HEADER_WITHIN = 30
+_YEAR = re.compile(r"(?<!\d)(?:1[89]|20)\d\d(?!\d)")
+_ONE_ROW_PER_DATE = "Save it with one row for each date."
+
+
+def is_matrix(filled: Sequence[NumberedRow]) -> bool:
+    rows = [row for _, row in filled[:_HEADER_WITHIN]]
+    for labels, below in pairwise(rows):
+        if (months := _month_columns(labels)) and any(_day_and_year(below[: min(months)])):
+            return True
+        has_days = list(map(str, range(1, 29))) == [cell.lstrip("0") for cell in labels[1:29]]
+        if has_days and _month(below[0]):
+            raise DataError(f"it is a month-by-day matrix. {_ONE_ROW_PER_DATE}")
+    return False
+
+
+def unpivoted(rows: Iterable[NumberedRow], log: ReadLog) -> list[NumberedRow]:
+    """A header, and a date and a value for each filled cell. Each year may have its own matrix."""
+    months: dict[int, int] = {}
+    header: list[NumberedRow] = []
+    title, values, others = "", [], []
+    for line, row in rows:
+        cells = list(map(clean, row))
+        day, year = _day_and_year(cells[: min(months, default=0)])
+        if found := _month_columns(cells):
+            months, name = found, _YEAR.sub("", title).strip(" -–:,()")
+            header = header or [(line, ["Date", name if name and _YEAR.search(title) else "Close"])]
+        elif (day or year) and (day or any(cells[min(months) :])):
+            year = year or _year_of(title)
+            if not day and list(months.values()) != sorted(months.values()):
+                raise DataError(
+                    f"it is a matrix of years that start after January. {_ONE_ROW_PER_DATE}"
+                )
+            values += [
+                (line, [f"{year}-{month:02}" + f"-{day:0>2}" * bool(day), cells[column]])
+                for column, month in months.items()
+                if column < len(cells) and cells[column] not in MISSING_MARKS
+            ]
+        elif any(cells):
+            words = [cell for cell in cells if cell]
+            is_title = len(words) <= 3 and _YEAR.search(" ".join(words))
+            title = " ".join(words) if is_title else title
+            others.append(line)
+    log.choices["layout"] = "a matrix with a column for each month"
+    log.skip("a title or summary of the matrix", others)
+    return [*header, *values]
+
+
+def _year_of(title: str) -> str:
+    if len(years := set(_YEAR.findall(title))) != 1:
+        raise DataError(
+            "it is a day-by-month matrix, and no title gives its year. Add a first line that does."
+        )
+    return str(years.pop())
+
+
+def _month(cell: str) -> int | None:
+    return MONTH_NUMBERS.get(fold(cell).rstrip(".")) if len(cell) < 15 else None
+
+
+def _month_columns(row: Row) -> dict[int, int]:
+    """The month of each column, if the row names some in their order."""
+    if row[1:13] == list(map(str, range(1, 13))) and date_parts_of(row[:1]) and len(row) < 16:
+        return {month: month for month in range(1, 13)}
+    months = {column: month for column, cell in enumerate(row[:20]) if (month := _month(cell))}
+    order = list(months.values())
+    is_in_order = all(after == before % 12 + 1 for before, after in pairwise(order))
+    return months if _LEAST_MONTHS <= len(months) <= 12 and is_in_order else {}
+
+
+def _day_and_year(cells: Row) -> tuple[str, str]:
+    days = (cell for cell in cells if re.fullmatch(r"\d\d?", cell) and 1 <= int(cell) <= 31)
+    return next(days, ""), next(filter(_YEAR.fullmatch, cells), "")

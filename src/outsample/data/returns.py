@@ -1,0 +1,91 @@
+"""Returns: how they are written, and the index that they compound to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.data.calendars import as_days
+from outsample.data.periods import usual_gap
+from outsample.data.table import Floats, day
+from outsample.errors import DataError
+
+UNITS = {
+    "fraction": "returns as fractions",
+    "percent": "returns in percent",
+    "log": "log returns",
+    "log_percent": "log returns in percent",
+    "gross": "gross returns",
+}
+_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
+_CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)  # a percent return can be one of these
+_BASE = 100.0
+# Yearly volatilities, were the values fractions. Between the two, they could be percentages too.
+_WILD, _ABSURD = 1.2, 3.0
+
+
+def is_missing_code(values: Floats, unit: str | None = None) -> NDArray[np.bool_]:
+    in_percent = unit is not None and unit.endswith("percent")
+    return np.isin(values, _MISSING_CODES if in_percent else _MISSING_CODES + _CRSP_CODES)
+
+
+def bars_per_year(dates: NDArray[np.generic]) -> float:
+    gap = usual_gap(as_days(dates)) if dates.dtype.kind == "M" else 1
+    return 252 if gap < 5 else 365 / gap
+
+
+def is_gross(values: Floats) -> bool:
+    return bool(values.min() >= 0 and abs(np.median(values) - 1) < 0.05)
+
+
+def infer_unit(series: Sequence[Floats], per_year: float) -> str | None:
+    """Fraction, percent or gross, for series that are written alike. None if it could be two."""
+    if all(map(is_gross, series)):
+        return "gross"
+    sizes = [np.median(np.abs(one[one != 0])) for one in series if one.any()]
+    volatility = 1.4826 * np.median(sizes or [0]) * np.sqrt(per_year)
+    beyond_ruin = np.mean(np.concatenate(series) < -1)
+    if volatility > _ABSURD or (beyond_ruin > 0.003 and volatility > _WILD / 2):
+        return "percent"
+    return "fraction" if volatility < _WILD and beyond_ruin < 0.003 else None
+
+
+def unit_of(name: str, bars: pd.DataFrame) -> str:
+    values = bars["close"].to_numpy()
+    values = values[np.isfinite(values) & ~is_missing_code(values)]
+    if not len(values):
+        raise DataError(f"{name} has no returns. Leave it out with data.symbols.")
+    if unit := infer_unit([values], bars_per_year(bars["date"].to_numpy())):
+        return unit
+    raise DataError(
+        f"{name} holds returns, and nothing says whether {np.abs(values).max():g} is in percent. "
+        "Set data.returns=percent or data.returns=fraction."
+    )
+
+
+def without_missing(bars: pd.DataFrame, unit: str | None) -> pd.DataFrame:
+    values = bars["close"].to_numpy()
+    return bars[np.isfinite(values) & ~is_missing_code(values, unit)]
+
+
+def compounded(name: str, bars: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """The returns stay in `close`. `adj_close` is the worth of 100 invested before the first."""
+    bars = without_missing(bars, unit)
+    if bars.empty:
+        raise DataError(f"{name} has no returns. Leave it out with data.symbols.")
+    written = bars["close"].to_numpy()
+    values = written / 100 if unit.endswith("percent") else written
+    with np.errstate(over="ignore", invalid="ignore"):
+        growth = np.exp(values) if unit.startswith("log") else values + (unit != "gross")
+        index = _BASE * np.cumprod(growth)
+    if (is_absurd := (growth < 0) | ~np.isfinite(index)).any():
+        row = int(is_absurd.argmax())
+        other = "percent" if not unit.endswith("percent") else None
+        raise DataError(
+            f"{name} is {written[row]:g} on {day(bars['date'].iloc[row])}, which cannot be "
+            f"compounded with {UNITS[unit]}. Set "
+            + (f"data.returns={other} if that is how they are written, or " if other else "")
+            + "data.kind=price to forecast the values as they are."
+        )
+    return bars.assign(open=np.nan, high=np.nan, low=np.nan, adj_close=index)
