@@ -61,6 +61,10 @@ def names_returns(label: str) -> bool:
     return RETURN in _topics(label)
 
 
+def names_a_kind(label: str) -> bool:
+    return not _topics(label).isdisjoint({RETURN, RATE, "spread", VARIANCE})
+
+
 def restlessness(values: Floats) -> float:
     """Of values cut to their usual range, so that no one outlier decides."""
     values = np.clip(values, *np.quantile(values, [0.01, 0.99]))
@@ -74,9 +78,11 @@ def infer_meanings(table: pd.DataFrame, clues: Mapping[str, Clues]) -> dict[str,
     topics = {name: _own_topics(name, clues[name]) for name in rows}
     is_curve = sum("tenor" in found for found in topics.values()) > 1
     lows = np.fmin.reduceat(close, [place.start for place in rows.values()])
+    # A title or file name that speaks of yields cannot mean them all if some are plainly prices.
+    is_mixed = len(rows) > 1 and np.nanmax(lows, initial=0) > _LARGEST_RATE
     values, kinds = {}, dict.fromkeys(rows, PRICE)
     for (name, place), low in zip(rows.items(), lows, strict=True):
-        own, title = topics[name], _topics(clues[name].title)
+        own, title = topics[name], _topics(clues[name].title) - ({RATE} if is_mixed else set())
         is_plain = low >= 1 and not own and not title & {RATE, "spread", "percent"}
         if is_plain and len(rows) > 1 and not np.isnan(high[place.start]):
             continue  # the quick way, for a market's bars
@@ -133,10 +139,11 @@ def _kind_of_changes(values: Floats, is_named: bool, own: frozenset[str]) -> str
         return UNCLEAR if unrest > 1.2 and is_gross(values) and values.std() > 0.003 else None
     if own & {RATE, "spread"} and not is_named:
         return UNCLEAR if unrest > _RESTLESS else None  # these may be the rate's changes
-    if unrest > (_PERSISTENT if is_named else _RESTLESS):
+    # A few steps of a level look restless too, so a short series must show more.
+    if unrest > (_PERSISTENT if is_named else _RESTLESS + 4 / len(values)):
         return RETURN if size < _LARGEST_RETURN else UNCLEAR
-    # A few steps of a level look restless too.
-    return UNCLEAR if unrest > max(_PERSISTENT, 5 / np.sqrt(len(values))) or is_named else None
+    is_level = unrest < np.clip(5 / np.sqrt(len(values)), _PERSISTENT, _RESTLESS)
+    return None if is_level and not is_named else UNCLEAR
 
 
 def _passes_through_zero(values: Floats) -> bool:

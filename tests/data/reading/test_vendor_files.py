@@ -9,9 +9,9 @@ import outsample
 from processes import cli
 
 
-def read(path):
+def read(path, **options):
     with warnings.catch_warnings(action="ignore"):
-        return outsample.read_prices(path)
+        return outsample.read_prices(path, **options)
 
 
 def summary(bars):
@@ -84,3 +84,27 @@ def test_negative_oil_is_named_under_a_log_and_runs_as_differences(vendor_data):
     result = outsample.backtest(prices, ["model=drift", "target.transform=diff", "data.end=2020"])
     assert result.forecasts["actual"].min() == -36.98
     assert set(result.forecasts["status"]) == {"ok"}
+
+
+def test_every_download_gives_its_series_rows_dates_and_values(vendor_data):
+    found, expected = {}, {}
+    names = ["series_count", "rows", "first_date", "last_date", "first_value", "last_value"]
+    for _, row in pd.read_csv(vendor_data / "downloads" / "expected.csv").iterrows():
+        options = {"sheet": "EM ETF"} if row["file"].startswith("bloomberg") else {}
+        table = read(vendor_data / "downloads" / row["file"], **options)
+        if (count := table["series"].nunique()) > 1:
+            table = table[table["series"] == row["series_checked"]]
+        found[row["file"]], expected[row["file"]] = [count, *summary(table)[:5]], list(row[names])
+    assert len(expected) == 17
+    assert found == expected
+
+
+def test_a_split_in_crsp_is_no_crash(vendor_data):
+    table = read(vendor_data / "downloads" / "crsp_monthly_date9.csv").set_index(["series", "date"])
+    changes = table.loc["11308", ["close", "adj_close"]].pct_change().loc["2012-08-31"]
+    assert changes.tolist() == pytest.approx([37.4 / 80.8 - 1, -0.074257])
+
+
+def test_dukascopys_fillers_can_be_left_out(vendor_data):
+    path = vendor_data / "downloads" / "dukascopy_eurusd.csv"
+    assert len(read(path)) - len(read(path, fillers="drop")) == 1033

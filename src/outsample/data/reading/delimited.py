@@ -58,7 +58,7 @@ def read_delimited(text: bytes, options: ReadOptions, log: ReadLog) -> Sheet:
 
     rows = _rows(text, separator, options.skip_rows or 0)
     taken, filled = split_head(rows)
-    if is_matrix(filled):
+    if is_matrix(row for _, row in filled):
         return matrix_sheet(itertools.chain(taken, rows), log)
     found = outline([row for _, row in filled], options)
     first_line = filled[found.start][0]
@@ -136,7 +136,13 @@ def _separator(lines: list[str], options: ReadOptions) -> str:
     present = [s for s in present if not (firm and s in _BLANKS)]
     if "  " in present and _is_regular(lines, " ") and not _is_regular(lines, "  "):
         present.remove("  ")  # aligned columns, whose gaps narrow to one blank as numbers widen
-    return max([*present, ";"], key=score)
+    for separator in present:
+        if is_matrix(_split(line, separator) for line in lines):
+            return separator
+    # One column has no separator, though its numbers or dates may hold commas. Its label will not.
+    has_labels = "," in present and all(word[:1].isalpha() for word in lines[0].split(","))
+    is_table = has_labels and "," in lines[0] and _is_regular(lines, ",") and "," in lines[-1]
+    return max(present if is_table else [*present, ";"], key=score)
 
 
 def _is_regular(lines: list[str], separator: str) -> bool:

@@ -24,7 +24,7 @@ Values = Iterable[Iterable[Any]]
 
 def sheet_of_rows(rows: Iterable[NumberedRow], options: ReadOptions, log: ReadLog) -> Sheet:
     taken, filled = split_head(rows := iter(rows))
-    if is_matrix(filled):
+    if is_matrix(row for _, row in filled):
         return matrix_sheet(itertools.chain(taken, rows), log)
     width = max((len(row) for _, row in filled), default=0)
     filled = [(number, row + [""] * (width - len(row))) for number, row in filled]
@@ -36,11 +36,11 @@ def sheet_of_rows(rows: Iterable[NumberedRow], options: ReadOptions, log: ReadLo
 
 
 def matrix_sheet(rows: Iterable[NumberedRow], log: ReadLog) -> Sheet:
-    header, *values = unpivoted(rows, log)
+    head, values = unpivoted(rows, log)
     if not values:
         raise DataError("it is a matrix of months with no value in it.")
     columns, lines, _ = collect_columns(values, 2)
-    return Sheet([header], columns, lines, 0)
+    return Sheet(head, columns, lines, 0)
 
 
 def text_rows(values: Values) -> Iterator[NumberedRow]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from outsample.config.reading import ReadOptions
+from outsample.data.kinds import names_a_kind
 from outsample.data.reading.dates import Dates, is_time
 from outsample.data.reading.header import Header
 from outsample.data.reading.numbers import distinct_cells
@@ -235,7 +236,8 @@ def _other_groups(
     known = _best_columns(header.labels, numeric).keys()
     # Four yields can move like a bar, but their labels are not plain words.
     worded = [number for number in numeric[:7] if not re.search(r"\d", header.labels[number])]
-    if {"high", "low"} <= known or find_bars(probe(sheet, worded)):
+    is_other_kind = any(names_a_kind(header.labels[number]) for number in worded[:4])
+    if {"high", "low"} <= known or (not is_other_kind and find_bars(probe(sheet, worded))):
         columns = listing(header.labels[number] for number in free)
         raise DataError(
             f"it looks like bars, but none of {columns} is known as the close. {_SET_CLOSE}"

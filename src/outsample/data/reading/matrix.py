@@ -1,8 +1,8 @@
 """A matrix with a column for each month, and a row for each day or year."""
 
 import re
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Iterable
+from itertools import islice, pairwise
 
 from outsample.data.reading.log import ReadLog
 from outsample.data.reading.numbers import clean
@@ -16,9 +16,10 @@ _YEAR = re.compile(r"(?<!\d)(?:1[89]|20)\d\d(?!\d)")
 _ONE_ROW_PER_DATE = "Save it with one row for each date."
 
 
-def is_matrix(filled: Sequence[NumberedRow]) -> bool:
-    rows = [row for _, row in filled[:_HEADER_WITHIN]]
-    for labels, below in pairwise(rows):
+def is_matrix(rows: Iterable[Row]) -> bool:
+    for labels, below in pairwise(islice(rows, _HEADER_WITHIN)):
+        if len(labels) <= _LEAST_MONTHS or not below:
+            continue
         if (months := _month_columns(labels)) and any(_day_and_year(below[: min(months)])):
             return True
         has_days = list(map(str, range(1, 29))) == [cell.lstrip("0") for cell in labels[1:29]]
@@ -27,48 +28,56 @@ def is_matrix(filled: Sequence[NumberedRow]) -> bool:
     return False
 
 
-def unpivoted(rows: Iterable[NumberedRow], log: ReadLog) -> list[NumberedRow]:
-    """A header, and a date and a value for each filled cell. Each year may have its own matrix."""
+def unpivoted(
+    rows: Iterable[NumberedRow], log: ReadLog
+) -> tuple[list[NumberedRow], list[NumberedRow]]:
+    """A head, and a date and a value for each filled cell. Each year may have its own matrix."""
     months: dict[int, int] = {}
-    header: list[NumberedRow] = []
+    head: list[NumberedRow] = []
     title, values, others = "", [], []
     for line, row in rows:
         cells = list(map(clean, row))
         day, year = _day_and_year(cells[: min(months, default=0)])
         if found := _month_columns(cells):
-            months, name = found, _YEAR.sub("", title).strip(" -–:,()")
-            header = header or [(line, ["Date", name if name and _YEAR.search(title) else "Close"])]
-        elif (day or year) and (day or any(cells[min(months) :])):
-            year = year or _year_of(title)
+            if not months:
+                name = _YEAR.sub("", title).strip(" -–:,()")
+                if name and head[-1][1][0] == title and not date_parts_of([name]):
+                    head[-1] = (head[-1][0], ["Name", name])
+                head.append((line, ["Date", "Close"]))
+            months = found
+        elif day or (year and any(cells[min(months) :])):
             if not day and list(months.values()) != sorted(months.values()):
                 raise DataError(
                     f"it is a matrix of years that start after January. {_ONE_ROW_PER_DATE}"
                 )
+            year = year or _year_of(title)
             values += [
                 (line, [f"{year}-{month:02}" + f"-{day:0>2}" * bool(day), cells[column]])
                 for column, month in months.items()
                 if column < len(cells) and cells[column] not in MISSING_MARKS
             ]
-        elif any(cells):
-            words = [cell for cell in cells if cell]
-            is_title = len(words) <= 3 and _YEAR.search(" ".join(words))
-            title = " ".join(words) if is_title else title
-            others.append(line)
+        elif words := [cell for cell in cells if cell]:
+            text = " ".join(words)
+            title = text if len(words) <= 3 and len(_YEAR.findall(text)) == 1 else title
+            if months:
+                others.append(line)
+            else:
+                head.append((line, [text, ""]))
     log.choices["layout"] = "a matrix with a column for each month"
-    log.skip("a title or summary of the matrix", others)
-    return [*header, *values]
+    log.skip("a title or summary in the matrix", others)
+    return head, values
 
 
 def _year_of(title: str) -> str:
-    if len(years := set(_YEAR.findall(title))) != 1:
+    if not (year := _YEAR.search(title)):
         raise DataError(
             "it is a day-by-month matrix, and no title gives its year. Add a first line that does."
         )
-    return str(years.pop())
+    return year[0]
 
 
 def _month(cell: str) -> int | None:
-    return MONTH_NUMBERS.get(fold(cell).rstrip(".")) if len(cell) < 15 else None
+    return MONTH_NUMBERS.get(fold(cell).rstrip(".")) if cell[:3].isalpha() else None
 
 
 def _month_columns(row: Row) -> dict[int, int]:
