@@ -30,6 +30,8 @@ def test_the_table_has_the_promised_columns_and_can_be_written_to():
         (dated("Date,600519,000001", "1,2", "3,4"), {"600519": [1, 3], "000001": [2, 4]}),
         (dated("Date,BTC,Volume,Change %", "1,20,5%", "3,40,6%"), {"BTC": [1, 3]}),
         (dated("Date,A.Open,A.Close,B.Open,B.Close", "1,2,3,4"), {"A": [2], "B": [4]}),
+        (dated("Date,A.Open,A.Close,Remarks", "1,2,checked"), {"A": [2]}),
+        (dated("date,permno,prc", "10107.0,2"), {"10107": [2]}),
         (dated("Date,Close_A,Adj Close_A,Close_B", "1,2,3"), {"A": [1], "B": [3]}),
         (dated(",A,,B,\nDate,Open,Close,Open,Close\n,$,$,$,$", "1,2,3,4"), {"A": [2], "B": [4]}),
         (dated("Price,Close,,Open,\nTicker,A,B,A,B", "1,2,3,4"), {"A": [1], "B": [2]}),

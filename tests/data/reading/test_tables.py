@@ -60,6 +60,12 @@ def test_pairs_in_a_frame_or_starting_on_different_rows():
     assert dated_closes(outsample.read_prices("p.parquet")) == dated_closes(read(text))
 
 
+def test_values_before_their_dates_are_refused_until_one_table_is_named():
+    text = "A,Date,B,Dates\n1,2020-01-13,7,2020-02-13\n2,2020-01-14,8,2020-02-14\n"
+    refused(text, r"column 4 holds other dates.*data\.columns\.date and data\.columns\.close")
+    assert days(read(text, columns={"date": 4, "close": "B"})) == ["2020-02-13", "2020-02-14"]
+
+
 def test_a_second_date_within_a_bar_is_no_second_table():
     text = dated("Date,Close,Settles,Trades", "1,2020-01-15,4", "2,2020-01-16,5")
     assert closes(read(text)) == {"p": [1, 2]}
@@ -70,6 +76,7 @@ def test_a_second_date_within_a_bar_is_no_second_table():
     [
         ("\n Annual\n,A,B\n2019,7,8\n2020,9,10\n", {"A": [7, 9], "B": [8, 10]}),
         ("\n Equal weights\n,A,B\n202001,7,8\n202002,9,10\n", {"A": [7, 9], "B": [8, 10]}),
+        ("\n Others\n,V,W\n2019,7,8\n2020,9,10\n", {"V": [7, 9], "W": [8, 10]}),
         ("\nDate,X,Y1,Z,W\n2020-01-13,1,2,3,4\n", {"X": [1], "Y1": [2], "Z": [3], "W": [4]}),
     ],
 )
@@ -197,6 +204,8 @@ def test_a_matrix_without_its_year_is_refused_as_such():
     text = f"Day,{MONTH_NAMES}\n1,,5\n2,4,6\n"
     refused(text, "day-by-month matrix, and no title gives its year. Add a first line")
     assert days(read(f"2021\n{text}"))[0] == "2021-01-02"
+    assert days(read(f"Index 2021\nSaved 2023-05-06\n{text}"))[0] == "2021-01-02"
+    refused(f"Index 2021\nSince 1968\n{text}", "under the years 1968, 2021")
     refused(f"Month,{','.join(map(str, range(1, 32)))}\nJan,4,5\n", "month-by-day matrix")
 
 

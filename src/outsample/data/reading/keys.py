@@ -24,6 +24,8 @@ _MOST_CANDIDATES = 6
 
 def joined_names(sheet: Sheet, columns: Sequence[int]) -> Names:
     names, series = distinct_cells(sheet.columns[columns[0]])
+    # A program that took a numeric key for a quantity writes it with a decimal point.
+    names = [name[:-2] if name.endswith(".0") and name[:-2].isdecimal() else name for name in names]
     for column in columns[1:]:
         names, series = _with_suffixes((names, series), distinct_cells(sheet.columns[column]))
     return names, series

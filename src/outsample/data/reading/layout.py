@@ -109,14 +109,13 @@ def _beside(labels: list[str], free: list[int], given: Roles) -> Roles:
 def _checked(layout: Layout, sheet: Sheet, options: ReadOptions) -> Layout:
     """Series that stand side by side, each with dates of its own, would get the first one's."""
     if len(layout.groups) > 1 and sheet.date_column is not None and options.columns.date is None:
-        for number in sorted(set(range(max(layout.columns()))) - layout.columns()):
+        used = layout.columns()
+        # Where dates follow their values, the last table's lie beyond all the values.
+        reach = max(used) + 2 * (sheet.date_column > min(used))
+        for number in sorted(set(range(min(reach, len(sheet.columns)))) - used):
             cells = sheet.sample(number)
             is_dates = cells and all(kind_of(cell, options) == "date" for cell in cells[1:-1])
-            if (
-                is_dates
-                and number > min(layout.columns())
-                and cells != sheet.sample(sheet.date_column)
-            ):
+            if is_dates and number > min(used) and cells != sheet.sample(sheet.date_column):
                 raise DataError(
                     f"column {number + 1} holds other dates than column {sheet.date_column + 1}. "
                     "Read one table at a time, with data.columns.date and data.columns.close."
@@ -133,7 +132,7 @@ def _series_column(sheet: Sheet, header: Header, dates: Dates, free: list[int]) 
     for _, number in sorted(named):
         cells = set(filter(None, distinct_cells(sheet.columns[number])[0]))  # NA is a ticker too
         is_segment = "EQ" in cells and cells <= _NSE_SEGMENTS
-        is_prices = any(re.fullmatch(r"\d+[.,]\d+(e0)?", cell) for cell in cells)
+        is_prices = any(re.fullmatch(r"\d+[.,](?!0$)\d+(e0)?", cell) for cell in cells)
         if cells and not is_segment and not is_prices:
             return number
     # With no label to go by: the text that tells rows of the same date apart.
@@ -181,7 +180,8 @@ def _labelled_groups(sheet: Sheet, header: Header, free: list[int]) -> dict[str,
     groups = {name: roles for name, roles in groups.items() if roles.keys() & CLOSES}
     if list(groups) == [""] and _is_a_ticker(sheet, labels, groups[""], free):
         return {}
-    if names is not header.names and len(groups) < len(members) - ("" in members):
+    others = (numbers for name, numbers in members.items() if name and name not in groups)
+    if names is not header.names and any(sheet.is_numeric(numbers[0]) for numbers in others):
         return {}  # `Gold price` beside `Silver`: the labels are names
     return groups
 

@@ -8,11 +8,12 @@ from outsample.data.reading.log import ReadLog
 from outsample.data.reading.numbers import clean
 from outsample.data.reading.sheet import NumberedRow, Row
 from outsample.data.reading.vocabulary import MISSING_MARKS, MONTH_NUMBERS, date_parts_of, fold
-from outsample.errors import DataError
+from outsample.errors import DataError, listing
 
 _LEAST_MONTHS = 6
 _HEADER_WITHIN = 30
-_YEAR = re.compile(r"(?<!\d)(?:1[89]|20)\d\d(?!\d)")
+# A year that stands alone, unlike that in the date of an export.
+_YEAR = re.compile(r"(?<!\d)(?<!\d[-/.])(?:1[89]|20)\d\d(?![-/.]?\d)")
 _ONE_ROW_PER_DATE = "Save it with one row for each date."
 
 
@@ -25,6 +26,12 @@ def is_matrix(rows: Iterable[Row]) -> bool:
         has_days = list(map(str, range(1, 29))) == [cell.lstrip("0") for cell in labels[1:29]]
         if has_days and _month(below[0]):
             raise DataError(f"it is a month-by-day matrix. {_ONE_ROW_PER_DATE}")
+        if (
+            date_parts_of(labels)
+            and len(set(map(_month, labels[:20])) - {None}) == 12
+            and not months
+        ):
+            raise DataError(f"it is a matrix of months that are out of order. {_ONE_ROW_PER_DATE}")
     return False
 
 
@@ -34,15 +41,16 @@ def unpivoted(
     """A head, and a date and a value for each filled cell. Each year may have its own matrix."""
     months: dict[int, int] = {}
     head: list[NumberedRow] = []
-    title, values, others = "", [], []
+    titles: list[str] = []  # that hold a year, since the last values
+    values, others, has_values = [], [], False
     for line, row in rows:
         cells = list(map(clean, row))
         day, year = _day_and_year(cells[: min(months, default=0)])
         if found := _month_columns(cells):
             if not months:
-                name = _YEAR.sub("", title).strip(" -–:,()")
-                if name and head[-1][1][0] == title and not date_parts_of([name]):
-                    head[-1] = (head[-1][0], ["Name", name])
+                name = _YEAR.sub("", titles[0] if titles else "").strip(" -–:,()")
+                if name and not date_parts_of([name]):
+                    head = [(n, ["Name", name] if row[0] == titles[0] else row) for n, row in head]
                 head.append((line, ["Date", "Close"]))
             months = found
         elif day or (year and any(cells[min(months) :])):
@@ -50,7 +58,7 @@ def unpivoted(
                 raise DataError(
                     f"it is a matrix of years that start after January. {_ONE_ROW_PER_DATE}"
                 )
-            year = year or _year_of(title)
+            year, has_values = year or _year_of(titles), True
             values += [
                 (line, [f"{year}-{month:02}" + f"-{day:0>2}" * bool(day), cells[column]])
                 for column, month in months.items()
@@ -58,7 +66,8 @@ def unpivoted(
             ]
         elif words := [cell for cell in cells if cell]:
             text = " ".join(words)
-            title = text if len(words) <= 3 and len(_YEAR.findall(text)) == 1 else title
+            if len(words) <= 3 and _YEAR.search(text):
+                titles, has_values = [text] if has_values else [*titles, text], False
             if months:
                 others.append(line)
             else:
@@ -68,12 +77,18 @@ def unpivoted(
     return head, values
 
 
-def _year_of(title: str) -> str:
-    if not (year := _YEAR.search(title)):
+def _year_of(titles: list[str]) -> str:
+    years = {year for title in titles for year in _YEAR.findall(title)}
+    if len(years) > 1:
+        raise DataError(
+            f"it is a day-by-month matrix under the years {listing(sorted(years))}. Leave only its "
+            "own in the titles."
+        )
+    if not years:
         raise DataError(
             "it is a day-by-month matrix, and no title gives its year. Add a first line that does."
         )
-    return year[0]
+    return str(years.pop())
 
 
 def _month(cell: str) -> int | None:

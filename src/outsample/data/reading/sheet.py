@@ -157,12 +157,15 @@ def _before_a_second_header(rows: Sequence[Row], options: ReadOptions) -> Sequen
     labels: set[str] = set()
     numbers_seen = last_numbers = 0
     for position, row in enumerate(rows):
-        words = {cell for cell in row[:_EDGE_COLUMNS] if kind_of(cell, options) == "text"}
-        if not words:
+        kinds = [kind_of(cell, options) for cell in row[:_EDGE_COLUMNS]]
+        words = {cell for cell, kind in zip(row, kinds, strict=False) if kind == "text"}
+        if not words or (kinds[0] in ("date", "number") and "number" in kinds[1:]):
             numbers_seen, last_numbers = numbers_seen + 1, position
         elif numbers_seen < _LEAST_TABLE_ROWS:
             labels |= words
-        elif words & labels or any("date" in roles_of(word) for word in words):
+        elif "number" not in kinds and (
+            words & labels or not row[0] or any("date" in roles_of(word) for word in words)
+        ):
             return rows[: last_numbers + 1]
     return rows
 
