@@ -47,17 +47,17 @@ def check_series(series: PriceSeries, every_column: bool = False) -> list[str]:
 
 def check_table(table: pd.DataFrame) -> list[str]:
     """The checks that need no calendar, on the first few series that fail a quick look."""
-    close, findings = table["close"].to_numpy(), list[str]()
+    close, volume = table["close"].to_numpy(), table["volume"].to_numpy()
     with np.errstate(all="ignore"):
         growth = close[1:] / close[:-1]
-    is_odd = (growth == 1) | (growth > np.exp(_LEAST_JUMP)) | (growth < np.exp(-_LEAST_JUMP))
-    suspects = 0
+    is_odd = (growth > np.exp(_LEAST_JUMP)) | (growth < np.exp(-_LEAST_JUMP))
+    is_odd |= (growth == 1) & ~(volume[1:] > 0)
+    names, odd = table["series"].array, np.flatnonzero(is_odd)
+    if not np.any(names[odd] == names[odd + 1]):  # each such step is from one series to the next
+        return []
+    findings, suspects = list[str](), 0
     for name, rows in series_rows(table).items():
         if rows.stop - rows.start < _LEAST_ROWS or not is_odd[rows.start : rows.stop - 1].any():
-            continue
-        moves = growth[rows.start : rows.stop - 1]
-        is_idle = (moves == 1) & ~(table["volume"].to_numpy()[rows][1:] > 0)
-        if not is_idle.any() and not (is_odd[rows.start : rows.stop - 1] & (moves != 1)).any():
             continue
         series = whole_series(name, table.iloc[rows])
         found = [*_fillers(series), *_spikes(series), *_jumps(series, series.column)]

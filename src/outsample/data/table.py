@@ -30,9 +30,11 @@ def split_series(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def series_rows(table: pd.DataFrame) -> dict[str, slice]:
     """Where each series lies in a table that has them one after the other."""
-    runs = pc.run_end_encode(pa.chunked_array([pa.array(table["series"])]).combine_chunks())
-    stops = runs.run_ends.to_pylist()
-    return dict(zip(runs.values.to_pylist(), map(slice, [0, *stops], stops), strict=False))
+    names = pa.array(table["series"])
+    changes = pc.indices_nonzero(pc.not_equal(names[1:], names[:-1])).to_pylist()
+    starts = [0, *(row + 1 for row in changes)]
+    places = map(slice, starts, [*starts[1:], len(table)])
+    return {names[place.start].as_py(): place for place in places}
 
 
 def aggregate(bars: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:

@@ -20,6 +20,7 @@ ORDERS = ("dmy", "mdy", "ymd")
 # The years that pandas can hold at its finest resolution.
 FIRST_YEAR, LAST_YEAR = 1678, 2261
 
+_PLAIN_NUMBER = re.compile(r"-?\d*\.?\d*")
 _USUAL_YEAR = re.compile(r"(?:19|20)\d\d")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/.‐–]|\. | )(\d{1,2})\2(\d{1,4})\.?")
 _EAST_ASIAN = re.compile(r"(\d{4})\s*[年년]\s*(\d{1,2})\s*[月월]\s*(?:(\d{1,2})\s*[日일])?\D*")
@@ -45,7 +46,7 @@ class Spelling(NamedTuple):
 
 
 def spelling_of(text: str, is_taiwanese: bool = False) -> Spelling | None:
-    if len(text) > 60:
+    if len(text) > 60 or _PLAIN_NUMBER.fullmatch(text):
         return None
     if not _USUAL_YEAR.search(text) and (converted := gregorian(text, is_taiwanese)):
         year, month, day, era = converted

@@ -183,7 +183,10 @@ def _regular_columns(
                 skip_rows=first_line - 1, column_names=names, block_size=2 * _LINE_LIMIT
             ),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            # The text has been through the decoder already.
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
         )
     except pa.ArrowInvalid:
         return None

@@ -23,14 +23,14 @@ GUESSED = " (a guess)"
 
 
 def to_utf8(content: bytes, encoding: str | None, log: ReadLog) -> bytes:
-    suffix = ""
+    suffix, is_ascii = "", content.isascii()
     if encoding is None:
-        encoding = _marked(content) or ("utf-8" if _decodes(content, "utf-8") else None)
+        encoding = _marked(content) or ("utf-8" if is_ascii or _decodes(content, "utf-8") else None)
     if encoding is None:
         encoding, is_known = _code_page(content)
         suffix = "" if is_known else GUESSED
     log.choices["encoding"] = encoding + suffix
-    if codecs.lookup(encoding).name != "utf-8" or not content.isascii():
+    if codecs.lookup(encoding).name != "utf-8" or not is_ascii:
         try:
             # Not final, so that a file cut within a character loses that row alone.
             text = codecs.getincrementaldecoder(encoding)().decode(content, final=False)

@@ -70,7 +70,7 @@ def _one_table(sheet: Sheet, name: str, options: ReadOptions, log: ReadLog) -> R
         layout, found = _names(sheet, header, layout, taken, dates, close, options)
         kept = screen_rows(sheet, header, layout, dates, numbers, log)
         names, series = found or ([group or name], np.zeros(len(kept), dtype=np.int32))
-        if (is_nameless := np.array([not name for name in names])[series] & kept).any():
+        if not all(names) and (is_nameless := (np.array(names) == "")[series] & kept).any():
             where = log.where(sheet.lines[is_nameless])
             raise DataError(f"no series is named on {where}. Fill it in.")
         rows = Rows(names, series, dates.days, dates.instants, sheet.lines, values)

@@ -36,6 +36,9 @@ _SPELLINGS = {
     )
     for mark, groups in ((".", r",\s'’"), (",", r".\s'’"))
 }
+_POINTED = re.compile(
+    r"[0-9]{1,20}\.(?:[0-9]{1,2}|[0-9]{4,20})"
+)  # the quick case: no group of three
 _MISSING = pa.array(sorted(MISSING_MARKS))
 _EVIDENCE_ROWS = 300
 
@@ -73,6 +76,8 @@ def read_number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    if len(cell) < 80 and cell.isascii() and cell.replace(".", "", 1).isdecimal():
+        return True
     return read_number(cell, ".") is not None or read_number(cell, ",") is not None
 
 
@@ -178,7 +183,9 @@ def _votes(cells: Iterable[str]) -> tuple[Counter[str], str | None]:
     votes: Counter[str] = Counter()
     doubtful = None
     for cell in cells:
-        if "." in cell or "," in cell:
+        if _POINTED.fullmatch(cell):
+            votes["."] += 1
+        elif "." in cell or "," in cell:
             with_point, with_comma = read_number(cell, "."), read_number(cell, ",")
             if (with_point is None) != (with_comma is None):
                 votes["," if with_point is None else "."] += 1

@@ -109,19 +109,16 @@ MISSING_MARKS = frozenset(
 
 def fold(text: str) -> str:
     """The text in lower case, without accents."""
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ı", "i").replace("ł", "l"))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def date_parts_of(labels: Sequence[str]) -> dict[str, int]:
     """The columns of the year and its parts, in the order in which they make a date."""
-    folded = [fold(label) for label in labels[:100]]
-    parts = {
-        part: folded.index(name)
-        for part, names in _DATE_PARTS.items()
-        for name in reversed(fold(names).split())
-        if name in folded
-    }
+    found = [_PART_INDEX.get(fold(label)) for label in labels[:100]]
+    parts = {part: found.index(part) for part in _DATE_PARTS if part in found}
     if "month" in parts:
         parts.pop("quarter", None)
     elif "year" in parts:
@@ -158,6 +155,7 @@ def _index_months() -> dict[str, int]:
 
 
 _ROLE_INDEX = _index_roles()
+_PART_INDEX = {name: part for part, names in _DATE_PARTS.items() for name in fold(names).split()}
 MONTH_NUMBERS = _index_months()
 
 
