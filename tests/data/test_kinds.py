@@ -48,6 +48,11 @@ def autoregression(weight):
         ("Close", LEVEL, "price", None),
         ("Close", LEVEL - LEVEL.median(), "rate", None),
         ("Close", walk(400).mask(DAYS == DAYS[200], -37), "price", None),
+        ("Adj Close", NOISE, "return", "fraction"),
+        ("Change %", 100 * NOISE, "return", "percent"),
+        ("Fund", 0.008 + NOISE / 5, "unclear", None),
+        ("Close", LEVEL - LEVEL.min() + 0.01, "rate", None),
+        ("Close", 5 * np.exp(NOISE.cumsum() - np.arange(400) / 80), "price", None),
         ("DGS10", LEVEL, "rate", None),
         ("10-year yield", LEVEL, "rate", None),
         ("x", LEVEL.map("{:.2f}%".format), "rate", None),
@@ -114,6 +119,16 @@ def test_a_table_of_returns_keeps_them_as_written_and_knows_its_missing_code():
     assert fund["adj_close"].iloc[:2].tolist() == pytest.approx([97.5, 97.5 * 1.025])
     old = outsample.read_prices("p.csv", kind="price")
     assert (len(old), old["adj_close"].count(), old["close"].min()) == (24, 0, -99.99)
+
+
+def test_the_changes_of_whole_bars_are_returns():
+    frame = bars(400).assign(adj_close=100 * (1 + NOISE).cumprod())
+    (series,) = read(frame.pct_change().dropna())
+    np.testing.assert_allclose(series.price, 100 * (1 + NOISE[1:]).cumprod())
+
+
+def test_a_column_of_missing_returns_is_no_series():
+    assert [one.name for one in read({"A": 100 * NOISE, "B": -99.99})] == ["A"]
 
 
 def test_a_smooth_column_among_returns_is_one_and_a_price_is_not():

@@ -9,21 +9,29 @@ import numpy as np
 import pandas as pd
 
 from outsample.data.meaning import PRICE, RATE, RETURN, UNCLEAR, VARIANCE, Meaning
-from outsample.data.returns import bars_per_year, infer_unit, is_gross, is_missing_code
+from outsample.data.returns import (
+    bars_per_year,
+    infer_unit,
+    is_gross,
+    is_missing_code,
+    written_values,
+)
 from outsample.data.table import Floats, series_rows
 
 _WORDS = {
     RETURN: (
         r"\b(returns?|rets?|retx|(log|ex|dly|mth|[ve]w)ret\w*|logreturns?|pct ch(g|ange)|tr|rf|"
-        r"renditen?|rendements?|retornos?|rentabilidade?|rendiment[oi])\b|收益率|涨跌幅|수익률"
+        r"renditen?|rendements?|retornos?|rentabilidade?|rendiment[oi])\b|收益率|涨跌幅|수익률|"
+        r"\bch(an)?ge? ?%|% ?ch(an)?ge?\b"
     ),
     RATE: (
         r"(?<!high )\byields?\b|\b(interest|policy|funds|discount|deposit|mortgage|bank|repo|"
         r"overnight|bill|treasury|unemployment|inflation|swap|lending|prime|cash) rates?\b|"
         r"\b(ytm|cmt|libor|euribor|eonia|estr|sofr|sonia|shibor|selic|effr|fedfunds|dff|unrate|"
-        r"breakeven|constant maturity|swaps?|t bills?|tnx|tyx|fvx|irx|zins\w*|rendite|juros|"
+        r"breakeven|constant maturity|swaps?|t ?bills?|tnx|tyx|fvx|irx|zins\w*|rendite|juros|"
         r"d?gs\d+(mo?)?|dfii\d+|d?tb\d+(ms|wk|yr)?|t\d+y(ie|ff|\d+[my]m?)|mortgage\d+us|rifl\w+|"
-        r"ussw\d+|usgg\w+)\b|利率|收益率|利回り|금리"
+        r"ussw\d+|usgg\w+|d(aaa|baa)|sven[yf]\d+)\b|^[a-z]{0,2}\d\d?y[rt]?$|"
+        r"利率|收益率|利回り|금리"
     ),
     "spread": r"\b(spreads?|oas|cds|basis points|bps|tedrate|baml[ch]\d\w+|[ab]aa10ym?)\b",
     VARIANCE: r"\b(rv|rk|bpv|medrv) ?\d*\b|\b(svar|variance|realized var|realised var)\b",
@@ -38,7 +46,9 @@ _LEAST_ROWS = 12  # for the values to say anything
 # Mean step over mean distance from the median: √2 for independent draws, and near 0 for a level.
 _RESTLESS, _PERSISTENT = 0.9, 0.55
 _LARGEST_RETURN, _LARGEST_RATE, _LARGEST_SPREAD = 40, 50, 5000  # typical sizes; percent, or bp
-_ORDINARY_STEP = 10  # mean steps
+_STEADY_RETURN = 2  # the largest typical size of returns that are never negative
+_ORDINARY_STEP = 10  # median steps
+_NEAR_ZERO = 0.25
 
 
 @dataclass(frozen=True)
@@ -66,15 +76,16 @@ def names_a_kind(label: str) -> bool:
 
 
 def restlessness(values: Floats) -> float:
-    """Of values cut to their usual range, so that no one outlier decides."""
-    values = np.clip(values, *np.quantile(values, [0.01, 0.99]))
+    """Of values cut to their usual range, so that a few outliers do not decide."""
+    low, high = np.quantile(values, [0.1, 0.9])
+    values = np.clip(values, low, high) if low < high else values
     spread = np.abs(values - np.median(values)).mean()
     return float(np.abs(np.diff(values)).mean() / spread) if spread else 0.0
 
 
 def infer_meanings(table: pd.DataFrame, clues: Mapping[str, Clues]) -> dict[str, Meaning]:
     rows, close = series_rows(table), table["close"].to_numpy()
-    volume, high = table["volume"].to_numpy(), table["high"].to_numpy()
+    adj_close, volume, high = (table[name].to_numpy() for name in ("adj_close", "volume", "high"))
     topics = {name: _own_topics(name, clues[name]) for name in rows}
     is_curve = sum("tenor" in found for found in topics.values()) > 1
     lows = np.fmin.reduceat(close, [place.start for place in rows.values()])
@@ -86,11 +97,13 @@ def infer_meanings(table: pd.DataFrame, clues: Mapping[str, Clues]) -> dict[str,
         is_plain = low >= 1 and not own and not title & {RATE, "spread", "percent"}
         if is_plain and len(rows) > 1 and not np.isnan(high[place.start]):
             continue  # the quick way, for a market's bars
-        known = close[place][np.isfinite(close[place])]
-        values[name] = known[~is_missing_code(known)] if low < 0 else known
+        known = written_values(close[place], adj_close[place])
+        values[name] = known[np.isfinite(known) & ~is_missing_code(known)]
         if len(values[name]):
             own |= {RATE} if is_curve and "tenor" in own else set()
-            has_range, has_volume = (high[place] > close[place]).any(), (volume[place] > 0).any()
+            # The changes of a bar's columns do not keep the high on top.
+            above, below = (high[place] > close[place]).mean(), (high[place] < close[place]).mean()
+            has_range, has_volume = above > 10 * below, (volume[place] > 0).any()
             kinds[name] = _kind(values[name], own, title, bool(has_range), bool(has_volume))
     _follow_the_others(kinds, values, topics)
     units = _units(table, {n: values[n] for n in rows if kinds[n] == RETURN}, rows, topics, clues)
@@ -110,33 +123,40 @@ def _kind(
     values: Floats, own: frozenset[str], title: frozenset[str], has_range: bool, has_volume: bool
 ) -> str:
     low, size = values.min(), np.median(np.abs(values))
-    if not has_range and (kind := _kind_of_changes(values, RETURN in own, own)):
-        return kind
+    is_variance = VARIANCE in own and low >= 0 and not has_range and size < _LARGEST_RATE
+    if not is_variance and (low < 0 or not has_range) and (kind := _kind_of_changes(values, own)):
+        return UNCLEAR if has_range else kind
     if has_volume:
         return PRICE
-    if VARIANCE in own and low >= 0 and not has_range and size < _LARGEST_RATE:
+    if is_variance:
         return VARIANCE
     for words in (own, title - {"percent"}):
         largest = _LARGEST_SPREAD if "spread" in words else _LARGEST_RATE
         if words & {RATE, "spread", "percent"} and "traded" not in own | words and size < largest:
             return RATE
-    return RATE if low <= 0 and _passes_through_zero(values) else PRICE
+    is_rate = _passes_through_zero(values) if low <= 0 else _skims_zero(values)
+    return RATE if is_rate else PRICE
 
 
-def _kind_of_changes(values: Floats, is_named: bool, own: frozenset[str]) -> str | None:
+def _kind_of_changes(values: Floats, own: frozenset[str]) -> str | None:
     """Whether the values are returns, or may be. None if they are a level."""
-    is_signed = min(np.mean(values < 0), np.mean(values > 0)) > 0.02
+    is_named, rarer_sign = RETURN in own, min(np.sum(values < 0), np.sum(values > 0))
+    is_signed = rarer_sign > max(0.02 * len(values), 0 if is_named else 1)
     size = np.median(np.abs(values))
     if len(values) < _LEAST_ROWS:
         return RETURN if is_named and is_signed and size < _LARGEST_RETURN else None
-    if not (is_signed or is_named or abs(size - 1) < 0.05):
+    if not (is_signed or is_named or size < _STEADY_RETURN):
         return None
     unrest = restlessness(values)
     if not is_signed:
-        if is_named and unrest > _RESTLESS and size < _LARGEST_RETURN:
-            return RETURN
-        # Unlike a pegged currency, ratios of prices scatter widely around 1.
-        return UNCLEAR if unrest > 1.2 and is_gross(values) and values.std() > 0.003 else None
+        # Ratios of prices, or a fund that never loses, scatter far more than a pegged currency.
+        lower, upper = np.quantile(values, [0.16, 0.84])
+        if upper - lower < (0.006 if is_gross(values) else 0.3 * size):
+            return None
+        if is_named:
+            return RETURN if unrest > _RESTLESS and size < _LARGEST_RETURN else None
+        is_noise = unrest > _RESTLESS + 0.2 + 4 / len(values) and not own & {RATE, "spread"}
+        return UNCLEAR if is_noise else None
     if own & {RATE, "spread"} and not is_named:
         return UNCLEAR if unrest > _RESTLESS else None  # these may be the rate's changes
     # A few steps of a level look restless too, so a short series must show more.
@@ -154,6 +174,16 @@ def _passes_through_zero(values: Floats) -> bool:
     crossings = steps[is_low[1:] != is_low[:-1]]
     usual = np.median(steps[steps > 0]) if steps.any() else 0
     return not len(crossings) or bool(np.median(crossings) < _ORDINARY_STEP * usual)
+
+
+def _skims_zero(values: Floats) -> bool:
+    """Whether the steps keep their size near zero, where a price's would shrink with it."""
+    is_near = values.min() < min(_NEAR_ZERO, values.max() / 10)
+    if not is_near or values.max() > _LARGEST_RATE or len(values) < 100:
+        return False
+    moves, (low, high) = np.abs(np.diff(np.log(values))), np.quantile(values, [0.1, 0.7])
+    at_low, at_high = moves[values[:-1] <= low], moves[values[:-1] >= high]
+    return bool(len(at_low) and len(at_high) and at_low.mean() > 5 * at_high.mean())
 
 
 def _follow_the_others(

@@ -51,8 +51,17 @@ def infer_unit(series: Sequence[Floats], per_year: float) -> str | None:
     return "fraction" if volatility < _WILD and beyond_ruin < 0.003 else None
 
 
+def written_values(close: Floats, adj_close: Floats) -> Floats:
+    """A table of changes has the adjusted close's too, and they count as they would in prices."""
+    return adj_close if np.isnan(close).all() or (adj_close < 0).any() else close
+
+
+def _written(bars: pd.DataFrame) -> Floats:
+    return written_values(bars["close"].to_numpy(), bars["adj_close"].to_numpy())
+
+
 def unit_of(name: str, bars: pd.DataFrame) -> str:
-    values = bars["close"].to_numpy()
+    values = _written(bars)
     values = values[np.isfinite(values) & ~is_missing_code(values)]
     if not len(values):
         raise DataError(f"{name} has no returns. Leave it out with data.symbols.")
@@ -65,8 +74,8 @@ def unit_of(name: str, bars: pd.DataFrame) -> str:
 
 
 def without_missing(bars: pd.DataFrame, unit: str | None) -> pd.DataFrame:
-    values = bars["close"].to_numpy()
-    return bars[np.isfinite(values) & ~is_missing_code(values, unit)]
+    values = _written(bars)
+    return bars.assign(close=values)[np.isfinite(values) & ~is_missing_code(values, unit)]
 
 
 def compounded(name: str, bars: pd.DataFrame, unit: str) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from outsample.data.meaning import (
 )
 from outsample.data.reading.adjustment import with_adjusted_closes
 from outsample.data.reading.log import Reading, ReadLog
-from outsample.data.returns import UNITS
+from outsample.data.returns import UNITS, is_missing_code
 from outsample.data.series import usable_bars
 from outsample.data.table import split_series
 from outsample.errors import listing
@@ -37,6 +37,9 @@ def finished(reading: Reading, options: ReadOptions) -> Reading:
     meanings = infer_meanings(table, reading.clues)
     meanings |= {name: earlier[name] for name in meanings.keys() & earlier.keys()}
     declared = earlier.get(DECLARED, Meaning()).overridden(Meaning.declared(options))
+    if declared.kind in (None, RETURN) and any(m.kind == RETURN for m in meanings.values()):
+        table = _without_empty_series(table, log)
+        meanings = {name: meanings[name] for name in table["series"].unique()}
     if declared.kind is None:
         _log_kinds(meanings, earlier.keys(), log)
     else:
@@ -44,6 +47,15 @@ def finished(reading: Reading, options: ReadOptions) -> Reading:
     if declared.kind == PRICE and not any(meaning.kind for meaning in meanings.values()):
         declared = replace(declared, kind=None)  # which keeps the snapshot's name
     return Reading(with_meanings(table, meanings | {DECLARED: declared}), reading.logs)
+
+
+def _without_empty_series(table: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+    """A table of returns may have a column of nothing but the code for a missing one."""
+    has_values = table["series"][~is_missing_code(table["close"].to_numpy())].unique()
+    is_kept = table["series"].isin(has_values)
+    if not is_kept.all():
+        log.doubts.append(f"no value is given for {listing(table['series'][~is_kept].unique())}.")
+    return table[is_kept].reset_index(drop=True)
 
 
 def _log_kinds(meanings: dict[str, Meaning], known: Collection[str], log: ReadLog) -> None:

@@ -89,6 +89,8 @@ def _tables(node: Any, depth: int) -> Iterator[Table]:
 
 
 def _of_list(items: list[Any]) -> Table | None:
+    if not items:
+        return None
     if all(isinstance(item, dict) for item in items):
         has_tables = any(isinstance(v, list) and len(v) > 2 for v in items[0].values())
         return None if has_tables else _of_records(items)
