@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from helpers import ROOT, bars, run_jobs
+from helpers import ROOT, bars, own_rows, run_jobs
 from outsample.config.groups import load_groups
 from outsample.config.sweep import expand
 from outsample.errors import DataError
 from outsample.evaluation.plan import plan_sweep
+from outsample.evaluation.walk_forward import walk_forward
 from outsample.verdict.boards import judge
 from processes import succeed
 
@@ -37,6 +39,7 @@ SIZES = {
     "shetty_ismail": 6,
     "shetty_ismail_rolling": 6,
     "volatility": 5 * 2,
+    "welch_goyal": 1 + 9,
 }
 BRIEF = {"n_estimators": 3, "max_epochs": 2}
 
@@ -62,6 +65,8 @@ def test_a_study_runs(study, request):
     overrides = [f"study={study}"]
     if load_groups().compose({"study": study})["data"]["source"] == "named":
         overrides.append(f"data.path={request.getfixturevalue('vendor_data') / 'reference'}")
+    if study == "welch_goyal":
+        overrides.append(f"data.path={request.getfixturevalue('vendor_data') / 'premium'}")
     sweep = expand(overrides)
     assert len(sweep.trials) == SIZES[study]
     kept = (
@@ -83,6 +88,20 @@ def test_a_study_runs(study, request):
             5.304,
             4.882,
         ]
+
+
+def test_welch_and_goyals_out_of_sample_r_squared_repeats(vendor_data):
+    expected = {"dp": 0.0675, "ep": -0.9847, "bm": -2.2326, "ntis": -0.0681, "tbl": 0.0285}
+    expected |= {"lty": -0.9386, "tms": 0.2986, "dfy": 0.0636, "infl": 0.1358}
+    plan = plan_sweep(expand(["study=welch_goyal", f"data.path={vendor_data / 'premium'}"]))
+    errors = {}
+    for trial in (job.trial for job in plan.jobs if not job.trial.is_baseline):
+        rows = own_rows(walk_forward(trial, trial.history()))
+        assert (len(rows), str(rows["date"][0].date())) == (492, "1965-01-01")
+        name = next((spec.series for spec in trial.settings.features.exogenous), "mean")
+        errors[name] = (np.log(rows["actual"] / rows["point"]) ** 2).sum()
+    found = {name: 100 * (1 - errors[name] / errors["mean"]) for name in expected}
+    assert found == pytest.approx(expected, abs=0.05)
 
 
 def test_the_list_has_a_line_on_each_study_and_the_docs_a_command():

@@ -14,8 +14,10 @@ from outsample.config.reading import ReadOptions
 from outsample.config.section import validated
 from outsample.config.settings import BASELINE, Settings
 from outsample.config.sweep import single_trial
+from outsample.data.checks import check_series
 from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.files import read_path
+from outsample.data.reading.finishing import usable_table
 from outsample.data.reading.formats import read_frame
 from outsample.errors import DataError, FitError
 from outsample.evaluation.fitting import fit_whole, without_window
@@ -25,12 +27,14 @@ from outsample.evaluation.tasks import main_task
 from outsample.evaluation.trial import Trial, backtests, baseline_settings, effective, from_last_row
 from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
 from outsample.features.history import History
+from outsample.features.suiting import as_written
 from outsample.verdict.boards import Board, judge
 from outsample.verdict.entrants import Entrant
 from outsample.verdict.tables import leaderboard, rivals, verdicts
 
 Prices = pd.DataFrame | pd.Series
 
+_MOST_FINDINGS = 20
 _OF_SWEEPS = ["board", "trial", "seconds", "error", "run_id", "ranked_by", "is_direction", "key"]
 
 
@@ -113,13 +117,15 @@ def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
     """Read a file, a folder or a glob into the price table.
 
     The options override what is inferred, and are named as the `data.*` settings are: `decimal`,
-    `date_order`, `columns` and so on. A row that is lost to a fault gives a warning.
+    `date_order`, `columns` and so on. A row that is lost to a fault gives a warning, as does a
+    jump. Returns stay in `close`, and `adj_close` is the index that they compound to.
     """
     if not isinstance(path, str | Path):
         raise DataError(f"read_prices takes a path, not {type(path).__name__}.")
-    reading = read_path(path, validated(ReadOptions, options))
-    _warn(reading.warnings(), stacklevel=3)
-    return reading.table
+    settings = validated(ReadOptions, options)
+    table, notes = usable_table(read_path(path, settings), settings)
+    _warn(notes, stacklevel=3)
+    return table
 
 
 def backtest(
@@ -136,7 +142,7 @@ def forecast(
     prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
 ) -> pd.DataFrame:
     """The model's forecast table for the `evaluation.horizon` steps after each series' last row."""
-    settings, sources = _prepare(prices, overrides, config_dir)
+    settings, sources = _prepare(prices, overrides, config_dir, has_verdict=False)
     forecasts = _walk(from_last_row(settings, sources), forecast_ahead)
     return forecasts[forecasts["model"] == settings.model.name].reset_index(drop=True)
 
@@ -145,7 +151,7 @@ def fit(
     prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
 ) -> FitResult:
     """Fit the model to the whole history of one series."""
-    settings, sources = _prepare(prices, overrides, config_dir)
+    settings, sources = _prepare(prices, overrides, config_dir, has_verdict=False)
     sources.one_series(settings.data, "fit")
     with threadpool_limits(1):
         found = fit_whole(from_last_row(without_window(settings), sources)[0])
@@ -169,17 +175,28 @@ def fit(
 
 
 def _prepare(
-    prices: Prices, overrides: Sequence[str], config_dir: str | Path | None
+    prices: Prices,
+    overrides: Sequence[str],
+    config_dir: str | Path | None,
+    has_verdict: bool = True,
 ) -> tuple[Settings, Sources]:
-    settings = effective(single_trial(overrides, config_dir))
+    settings = single_trial(overrides, config_dir)
     if not any(override.lstrip("+").startswith("data.symbols=") for override in overrides):
         # The symbols of the default source say nothing about the prices that were passed in.
         data = settings.data.model_copy(update={"symbols": ()})
         settings = settings.model_copy(update={"data": data})
-    given = Ingestion("the prices", read_frame(prices, settings.data))
+    reading = read_frame(prices, settings.data)
+    if not has_verdict and (written := as_written(settings, reading.table)) is not settings:
+        settings, reading = written, read_frame(prices, written.data)
+    settings, given = effective(settings), Ingestion("the prices", reading, frame=prices)
     sources = Sources(given)
-    sources.exogenous(settings)
-    _warn([text for read in (given, *sources.ingestions) for text in read.reading.warnings()], 4)
+    assumed = sources.assumptions(settings)
+    notes = [text for read in (given, *sources.ingestions) for text in read.reading.warnings()]
+    findings = [text for series in sources.series(settings.data) for text in check_series(series)]
+    if len(findings) > _MOST_FINDINGS:
+        rest = f"The checks found {len(findings) - _MOST_FINDINGS:,} more: see `outsample data`."
+        findings[_MOST_FINDINGS:] = [rest]
+    _warn([*notes, *assumed, *findings], 4)
     return settings, sources
 
 

@@ -47,7 +47,7 @@ def autoregression(weight):
         ("Total Return Index", walk(400), "price", None),
         ("Close", LEVEL, "price", None),
         ("Close", LEVEL - LEVEL.median(), "rate", None),
-        ("Close", walk(400).mask(DAYS == DAYS[200], -37), "price", None),
+        ("Close", walk(400).mask(DAYS[200] == DAYS, -37), "price", None),
         ("Adj Close", NOISE, "return", "fraction"),
         ("Change %", 100 * NOISE, "return", "percent"),
         ("Fund", 0.008 + NOISE / 5, "unclear", None),
@@ -202,7 +202,7 @@ def test_a_rate_defaults_to_its_own_units(overrides, transform):
 
 
 def test_a_rate_gets_no_notes_about_splits_or_zero():
-    rates = (LEVEL - 2.9).round(2).where(DAYS < DAYS[300], 0.05 + LEVEL / 100)
+    rates = (LEVEL - 2.9).round(2).where(DAYS[300] > DAYS, 0.05 + LEVEL / 100)
     assert any(
         "split" in note or "zero" in note
         for note in check_series(read({"x": rates}, "data.kind=price")[0])
@@ -255,7 +255,7 @@ def test_the_command_that_repeats_a_run_on_a_rate_keeps_its_transform():
 
 @pytest.mark.parametrize("factor", [3.5, 9, 35, 132, 1000, 1 / 9, 1 / 70])
 def test_any_lasting_jump_of_several_times_is_reported(factor):
-    prices = walk(400) * np.where(DAYS >= DAYS[300], factor, 1)
+    prices = walk(400) * np.where(DAYS[300] <= DAYS, factor, 1)
     (finding,) = check_series(read({"x": prices})[0])
     assert f"on {DAYS[300].date()}" in finding
 

@@ -25,6 +25,7 @@ from outsample.evaluation.training import training_grid
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.volatility import ewma_variance
 from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
+from outsample.features.suiting import suited
 from outsample.features.transforms import Floats, smoothed
 
 HORIZON = 10
@@ -64,6 +65,7 @@ def diagnose(
 ) -> Diagnosis:
     """`longer` is the series without its end date, which may hold the outcomes."""
     require_rows(series)
+    settings = suited(settings, series)
     trial = Trial(series, _with_textbook_intervals(without_window(settings)), 1, 0, others)
     fit, horizon = fit_whole(trial), settings.evaluation.horizon
     table = forecast_ahead(trial, fit.history)

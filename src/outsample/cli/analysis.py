@@ -14,6 +14,7 @@ from outsample.config.sweep import single_trial
 from outsample.data.checks import check_series
 from outsample.data.ingest import Sources
 from outsample.evaluation.trial import effective
+from outsample.features.suiting import as_written
 from outsample.report.analysis.fit import fit_page
 from outsample.report.analysis.series import series_page
 from outsample.report.terminal import open_console, print_page
@@ -22,8 +23,10 @@ from outsample.report.terminal import open_console, print_page
 def execute(arguments: argparse.Namespace) -> int:
     overrides, sources = list(map(as_override, arguments.overrides)), Sources()
     settings = single_trial([f"evaluation.horizon={HORIZON}", *overrides], arguments.config_dir)
+    settings = as_written(settings, sources.ingestion(settings.data).reading.table)
     series = sources.one_series(settings.data, arguments.task)
     notes = [*sources.ingestion(settings.data).reading.warnings(), *check_series(series)]
+    notes += sources.assumptions(settings)
     with threadpool_limits(1):
         if arguments.task == "analyze":
             found = describe(series, settings, sources.exogenous(settings), arguments.differences)

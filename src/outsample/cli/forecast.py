@@ -11,6 +11,7 @@ from outsample.data.ingest import Sources
 from outsample.errors import EXIT_FAILED, ConfigError, OutsampleError, listing
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.trial import effective
+from outsample.features.suiting import as_written
 from outsample.live.champion import Champion, chosen_champions
 from outsample.live.issuing import closed_bars, issue
 from outsample.live.record import STALE_DAYS, stale_alerts
@@ -37,6 +38,8 @@ def execute(arguments: argparse.Namespace) -> int:
             failures[champion.series] = str(error)
             continue
         tables.append(table.drop(columns=["before", "actual"]))
+        notes += sources.ingestion(champion.settings.data).reading.warnings()
+        notes += sources.assumptions(champion.settings)
         notes += [f"{a.series}: {a.message}" for a in stale_alerts(series, now, STALE_DAYS)]
         if table["status"][0] in FALLBACKS:
             failures[champion.series] = f"the baseline stood in, since {table['note'][0]}"
@@ -44,7 +47,7 @@ def execute(arguments: argparse.Namespace) -> int:
         found = forecasts_table(pd.concat(tables, ignore_index=True))
         say(console, listing(dict.fromkeys(one.label for one in champions), 3), "bold")
         print_rows(console, found.rows, found.shown)
-        print_notes(console, notes, "There are")
+        print_notes(console, list(dict.fromkeys(notes)), "There are")
         save(arguments.output, found.csv)
         print(f"Saved: {arguments.output}")
     for name, reason in failures.items():
@@ -64,7 +67,8 @@ def _champions(
         return chosen_champions(found, [n for n in names if n not in faults], overrides), failures
     if names:
         raise ConfigError(f"With model=, choose the series by data.symbols={names[0]}.")
-    settings, champions = effective(single_trial(overrides, arguments.config_dir)), []
+    settings, champions = single_trial(overrides, arguments.config_dir), []
+    settings = effective(as_written(settings, sources.ingestion(settings.data).reading.table))
     for series in sources.series(settings.data):
         data = settings.data.model_copy(update={"symbols": (series.name,)})
         own = settings.model_copy(update={"data": data})

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from outsample.data.meaning import RATE
 from outsample.data.series import PriceSeries
 from outsample.data.table import VALUE_COLUMNS, day
 from outsample.evaluation.forecasting import FALLBACKS
@@ -108,7 +109,7 @@ def shuffled(series: PriceSeries, rng: np.random.Generator) -> PriceSeries:
     """Each return takes its bar's shape and volume along. Without returns, changes shuffle."""
     order, price = np.append(0, 1 + rng.permutation(len(series) - 1)), series.price
     bars = series.bars.iloc[order].reset_index(drop=True).assign(date=series.dates)
-    if price.min() > 0:
+    if series.kind != RATE and price.min() > 0:
         path = price[0] * np.cumprod(np.append(1, price[1:] / price[:-1])[order])
         bars[_PRICES] = bars[_PRICES].mul(path / price[order], axis=0)
     else:

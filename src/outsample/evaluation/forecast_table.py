@@ -16,6 +16,7 @@ from outsample.evaluation.intervals import (
     conformal_ranges,
     own_ranges,
 )
+from outsample.evaluation.scoring.grid import unit_of
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.volatility import deviation, mean_so_far
 from outsample.features.history import History
@@ -70,6 +71,7 @@ def forecast_table(
             "price": whole.price[origins],
             **distribution,
             **{name: rivals[name].ravel() for name in ("historical_mean", "base_rate")},
+            **({"is_rate": True} if whole.is_rate else {}),
         }
     )
 
@@ -77,7 +79,7 @@ def forecast_table(
 def _distribution(
     trial: Trial, whole: History, records: Sequence[Record], rivals: Mapping[str, Floats]
 ) -> dict[str, Any]:
-    """The point, and what lies around it. Deviations and losses are fractions of the last value."""
+    """The point, and what lies around it. Deviations and losses are in the unit of `unit_of`."""
     settings, origins = trial.settings.intervals, trial.origins(len(whole))
     forecasts = [record.attempt.forecast for record in records]
     prices = [forecast if isinstance(forecast, PriceForecast) else None for forecast in forecasts]
@@ -93,7 +95,8 @@ def _distribution(
             conformal, size = conformal_ranges(own.point, scale, whole, origins, settings)
             levels = np.where(is_conformal[..., None], conformal.levels(), levels)
             sigma = np.where(has_sigma, sigma, size)
-        unit = np.where(last != 0, np.abs(last), np.nan)
+        unit = unit_of(last, whole.is_rate)
+        unit[unit == 0] = np.nan
         columns = {
             "point": own.point,
             "sigma": sigma / unit,

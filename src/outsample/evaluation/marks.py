@@ -38,28 +38,28 @@ class Mark:
         )
 
 
-def mark_of_series(price: Floats) -> Mark | None:
+def mark_of_series(price: Floats, is_rate: bool = False) -> Mark | None:
     """Only a clear one, since every series that is read gets looked at."""
-    mark = _mark(price, _ERRORS_OF_A_SERIES)
+    mark = _mark(price, _ERRORS_OF_A_SERIES, is_rate)
     return mark if mark and abs(mark.correlation) >= _LEAST_OF_A_SERIES else None
 
 
-def mark_of_win(price: Floats, leads: Floats) -> Mark | None:
+def mark_of_win(price: Floats, leads: Floats, is_rate: bool = False) -> Mark | None:
     """Even a faint one, if a winner's forecasts follow it: it may be all that the winner found.
 
     `leads` are the forecasts from each row, less the baseline's.
     """
-    if (mark := _mark(price, _ERRORS_OF_A_WIN)) is None or not np.ptp(leads[1:]):
+    if (mark := _mark(price, _ERRORS_OF_A_WIN, is_rate)) is None or not np.ptp(leads[1:]):
         return None
     following = pd.DataFrame({"change": np.diff(price), "lead": leads[1:]}).corr("spearman")
     return mark if following["lead"]["change"] * np.sign(mark.correlation) > _FOLLOWS else None
 
 
-def _mark(price: Floats, standard_errors: float) -> Mark | None:
+def _mark(price: Floats, standard_errors: float, is_rate: bool) -> Mark | None:
     price = price[np.isfinite(price)]
     if len(price) <= _LEAST_CHANGES:
         return None
-    changes = np.diff(np.log(price) if price.min() > 0 else price)
+    changes = np.diff(np.log(price) if price.min() > 0 and not is_rate else price)
     centred = changes - changes.mean()
     if centred.std() <= 1e-9 * np.abs(changes).max():
         return None

@@ -64,9 +64,13 @@ class Plan:
 
     @cached_property
     def data_notes(self) -> list[str]:
-        """What the reader doubted and the checks found."""
+        """What the reader doubted, the joins assumed and the checks found."""
         series = dict.fromkeys(job.trial.series for job in self.jobs)
         notes = [note for ingestion in self.ingestions for note in ingestion.reading.warnings()]
+        inputs = {
+            (one.data, one.other_series): one for one in (j.trial.settings for j in self.jobs)
+        }
+        notes += [note for one in inputs.values() for note in self.sources.assumptions(one)]
         return list(dict.fromkeys(notes + [note for one in series for note in check_series(one)]))
 
 
@@ -123,7 +127,7 @@ def plan_sweep(sweep: Sweep) -> Plan:
 
 
 def _pinned(trial: Trial, sources: Sources, is_cut: bool = False) -> Settings:
-    settings, series = sources.pinned(trial.settings), trial.series
+    settings, series = sources.pinned(trial.settings, trial.series), trial.series
     data: dict[str, Any] = {"symbols": (series.name,)}
     # A longer horizon elsewhere in the sweep left this trial's last rows unused.
     unused = trial.reach - settings.evaluation.horizon

@@ -128,7 +128,9 @@ class Search:
         """The jobs that test the best trial, and a note that says how it was found."""
         board, tried = self._first.board, count(self._count, "trial")
         if self._best is None:
-            reason = self._rows[0]["error"] or f"its {self.score} is undefined"
+            reason = self._rows[0]["error"] or (
+                f"its {self.score} is undefined. Set evaluation.rank_by=rmse, or another score."
+            )
             raise FitError(f"None of the search's {tried} on {board} has a score. One: {reason}")
         _, trial, label = self._best
         suffix = f" | {board}" if shared_label else ""

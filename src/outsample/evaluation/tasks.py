@@ -153,7 +153,7 @@ class Price(MainTask):
 
     def scales(self, grid: ForecastGrid) -> tuple[Floats, Floats]:
         """Weighting keeps a few wild days from deciding a test, which would cost it its power."""
-        unit, floor = np.abs(grid["last"]), grid["scale"] * np.sqrt(grid["step"])
+        unit, floor = grid.unit, grid["scale"] * np.sqrt(grid["step"])
         scale = np.where(np.isnan(grid["ewma_sigma"]), floor, grid["ewma_sigma"] * unit)
         return unit, np.maximum(scale, _LEAST_SCALE * floor)
 

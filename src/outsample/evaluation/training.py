@@ -37,4 +37,5 @@ def training_grid(
         }
     rows = first + np.flatnonzero(np.isfinite(sum(columns.values()))[first:])
     found = {name: values[rows, None] for name, values in columns.items()}
+    found["is_rate"] = np.full((len(rows), 1), window.is_rate)
     return ForecastGrid("", "", found | {"date": window.dates[rows, None]})

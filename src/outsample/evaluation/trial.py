@@ -18,6 +18,7 @@ from outsample.evaluation.tasks import MainTask, main_task
 from outsample.evaluation.tuning import candidates
 from outsample.features.history import History, build_history
 from outsample.features.indicators import check_indicator
+from outsample.features.suiting import suited
 from outsample.models.base import Reads
 from outsample.models.forest import RandomForest
 from outsample.models.naive import RandomWalk
@@ -118,8 +119,10 @@ class Trial:
 def backtests(settings: Settings, sources: Sources, reach: int = 0) -> list[Trial]:
     """A trial per series. A `reach` beyond the horizon moves the origins back by as much."""
     count, reach = settings.evaluation.origins, max(reach, settings.evaluation.horizon)
-    others = sources.exogenous(settings)
-    return [Trial(one, settings, count, reach, others) for one in sources.series(settings.data)]
+    return [
+        Trial(one, suited(settings, one), count, reach, sources.exogenous(settings, one))
+        for one in sources.series(settings.data)
+    ]
 
 
 def from_last_row(settings: Settings, sources: Sources) -> list[Trial]:

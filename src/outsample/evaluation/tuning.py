@@ -58,7 +58,7 @@ def _validation_loss(model: Model, window: History, folds: int) -> float:
 
     An unchanged level costs a classifier nothing.
     """
-    is_relative = bool((window.level > 0).all())
+    is_relative = not window.is_rate and bool((window.level > 0).all())
     errors = []
     for split in tuning_splits(len(window), folds, window.horizon):
         attempts, _ = forecast_split(model, window, split)

@@ -17,7 +17,8 @@ _MOST_FLAT_ROWS = 5  # a price that stays unchanged for longer is taken for a ha
 class Ewma:
     """The random walk from some origins, by steps, with its standard deviation.
 
-    That is of the log level where `is_relative`: until a price of zero or less has been seen.
+    That is of the log level where `is_relative`: never for a rate, and for a price until one of
+    zero or less has been seen.
     """
 
     point: Floats
@@ -29,7 +30,7 @@ class Ewma:
     @classmethod
     def at(cls, whole: History, origins: NDArray[np.intp]) -> "Ewma":
         price, level = whole.price[origins, None], whole.level[origins, None]
-        is_relative = (np.minimum.accumulate(whole.price) > 0)[origins, None]
+        is_relative = (np.minimum.accumulate(whole.price) > 0)[origins, None] & (not whole.is_rate)
         is_halted = _flat_rows(whole.price) > _MOST_FLAT_ROWS
         with np.errstate(all="ignore"):
             variances = _variances(np.log(whole.price), is_halted)[:, origins, None]

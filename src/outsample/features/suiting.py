@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import pandas as pd
+
 from outsample.config.settings import Settings
-from outsample.data.meaning import RATE
+from outsample.data.meaning import PRICE, RATE, RETURN, UNCLEAR, meanings_of
 from outsample.data.series import PriceSeries
 
 # A rate may be zero or less, and its moves do not shrink with it.
@@ -27,10 +29,14 @@ def _in_own_units(node: dict[str, Any]) -> dict[str, Any]:
     return changed
 
 
-def as_written(settings: Settings) -> Settings:
+def as_written(settings: Settings, table: pd.DataFrame) -> Settings:
     """Where no model is tested against another, `target.transform=none` asks for a model of the
     values themselves, even if they are returns."""
     data, target = settings.data, settings.target
     if target.is_default or target.transform != "none" or data.kind or data.returns:
         return settings
-    return settings.model_copy(update={"data": data.model_copy(update={"kind": "price"})})
+    meanings = meanings_of(table)
+    kinds = {meanings[name].kind for name in data.symbols or meanings if name in meanings}
+    if kinds.isdisjoint({RETURN, UNCLEAR}):
+        return settings
+    return settings.model_copy(update={"data": data.model_copy(update={"kind": PRICE})})

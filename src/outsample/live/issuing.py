@@ -9,6 +9,7 @@ from outsample.data.series import PriceSeries
 from outsample.errors import DataError
 from outsample.evaluation.trial import Trial, effective
 from outsample.evaluation.walk_forward import forecast_ahead
+from outsample.features.suiting import suited
 from outsample.features.transforms import smoothed
 from outsample.live.champion import Champion, own_modules
 
@@ -21,7 +22,7 @@ def issue(
 ) -> pd.DataFrame:
     """From each of the last `origins` rows, by a fit of its own. The baseline's are in columns."""
     with own_modules(champion.sources):
-        settings = effective(champion.settings)
+        settings = suited(effective(champion.settings), series)
         trial = Trial(series, settings, origins, 0, others)
         history = trial.checked_history()
         # One origin at a time, so that a late forecast is what its own night would have issued.

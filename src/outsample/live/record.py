@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from outsample.data.meaning import RATE
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.evaluation.scoring.accuracy import direction_scores, interval_scores, point_scores
@@ -31,7 +32,8 @@ class Alert:
 
 def own_rows(champion: Champion, rows: pd.DataFrame) -> pd.DataFrame:
     """Of its series' rows of the ledger, those that this champion issued."""
-    return rows[rows["version"] == champion.version]
+    own = rows[rows["version"] == champion.version]
+    return own.assign(is_rate=True) if champion.settings.data.kind == RATE else own
 
 
 def as_grid(rows: pd.DataFrame) -> ForecastGrid:
@@ -89,6 +91,7 @@ def drift_alerts(champion: Champion, rows: pd.DataFrame) -> Iterator[Alert]:
 
 def stale_alerts(series: PriceSeries, now: pd.Timestamp, days: int) -> Iterator[Alert]:
     today = np.datetime64(now.date(), "D")
-    if series.is_dated and (due := series.future_dates(1)[0]) < today - np.timedelta64(days, "D"):
+    if series.is_dated and series.next_closing_day() < today - np.timedelta64(days, "D"):
+        due = series.future_dates(1)[0]
         message = f"The data is stale: it ends on {day(series.dates[-1])}, without {day(due)}."
         yield Alert("stale", series.name, message)

@@ -35,7 +35,7 @@ class _FittedRandomWalk(Fitted):
         recent = history.price[-_SPREAD_ROWS - 1 :]
         if len(recent) < 2:
             return PriceForecast(point)
-        is_relative = bool(recent.min() > 0 and point.min() > 0)
+        is_relative = not history.is_rate and bool(recent.min() > 0 and point.min() > 0)
         changes = np.diff(np.log(recent) if is_relative else recent)
         variance = changes @ changes / len(changes) * transform.variance_growth(horizon)
         return PriceForecast(point, np.sqrt(variance), is_relative)

@@ -6,6 +6,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from outsample.data.dating import CERTAIN, DOUBTFUL, Dating
+from outsample.data.meaning import RETURN
 from outsample.data.reading.log import ReadLog
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
@@ -35,7 +37,7 @@ def print_log(console: Console, log: ReadLog) -> None:
 def print_series(console: Console, series: Sequence[PriceSeries]) -> None:
     table = plain_table()
     table.add_column("series", overflow="fold")
-    for heading in ("rows", "from", "to", "price", "first", "last", "bars", "calendar"):
+    for heading in ("rows", "from", "to", "price", "first", "last", "bars", "calendar", "kind"):
         table.add_column(
             heading,
             justify="right" if heading in ("rows", "first", "last") else "left",
@@ -43,19 +45,33 @@ def print_series(console: Console, series: Sequence[PriceSeries]) -> None:
         )
     for one in series:
         is_known = one.frequency == "daily" or one.known_calendar is not None
+        column = "close" if one.kind == RETURN else one.column  # as written, and not the index
         table.add_row(
             Text(printable(one.name)),
             f"{len(one):,}",
             day(one.dates[0]),
             day(one.dates[-1]),
-            one.column,
-            figure(one.price[0], ".7g"),
-            figure(one.price[-1], ".7g"),
+            column,
+            *(figure(value, ".7g") for value in one.bars[column].iloc[[0, -1]]),
             one.frequency,
             one.calendar.name if is_known else "-",
+            one.kind,
         )
     show(console, table)
+    for note in dict.fromkeys(_dating_note(one.dating) for one in series if one.dating.is_long):
+        say(console, note)
     console.print()
+
+
+def _dating_note(dating: Dating) -> str:
+    edge = "start" if dating.is_at_start else "end"
+    if dating.certainty == DOUBTFUL:
+        return (
+            f"The {dating.frequency} bars carry {dating.labels()}. Before joining them to other "
+            "series, set data.dated=start or data.dated=end."
+        )
+    verb = "are" if dating.certainty == CERTAIN else "are taken to be"
+    return f"The {dating.frequency} bars {verb} dated at their period's {edge} (data.dated)."
 
 
 def print_findings(console: Console, findings: Sequence[str]) -> None:

@@ -145,7 +145,7 @@ def _mark(contest: Contest, trials: Sequence[Entrant], baseline: ForecastGrid) -
         return None
     for trial in (trials[number] for number in winners[:_WINNERS_LOOKED_AT]):
         own, usual = trial.task.forecasts(own_grid(trial.load()))[:2, :, 0]
-        if mark := mark_of_win(baseline["price"][:, 0], own - usual):
+        if mark := mark_of_win(baseline["price"][:, 0], own - usual, baseline.is_rate):
             return mark
     return None
 

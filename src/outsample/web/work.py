@@ -18,6 +18,7 @@ from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.errors import DataError, FitError, OutsampleError
 from outsample.evaluation.trial import effective
+from outsample.features.suiting import as_written, suited
 from outsample.models.build import build_model
 from outsample.report.analysis.fit import fit_page
 from outsample.report.analysis.series import series_page
@@ -61,7 +62,9 @@ def _stored(ingestion: Ingestion) -> Stored:
 def result_page(item: Item, choices: Choices, notes: list[str]) -> Page | Problems:
     sources, settings = Sources(), _settings(item, choices)
     try:
+        settings = as_written(settings, sources.ingestion(settings.data).reading.table)
         series = _series(sources, settings)
+        settings = suited(settings, series)
         notes = [*notes, *check_series(series)]
         if choices.task == "analyze":
             found = describe(series, settings, (), choices["differences"])
@@ -109,7 +112,7 @@ def _series(sources: Sources, settings: Settings) -> PriceSeries:
         raise Problems({"start": f"There are no rows in these dates. {extent}"}) from None
     if len(series) > _MOST_ROWS:
         raise Problems({"start": f"This page takes up to {_MOST_ROWS:,} rows. Narrow the dates."})
-    if settings.target.transform.startswith("log") and (series.price <= 0).any():
+    if suited(settings, series).target.transform.startswith("log") and (series.price <= 0).any():
         date = day(series.dates[series.price <= 0][0])
         raise Problems({"transform": f"The price is not above zero on {date}. Take price changes."})
     return series

@@ -7,11 +7,11 @@ from outsample.features.transforms import Floats, direction
 
 
 def point_scores(grid: ForecastGrid) -> dict[str, float]:
-    actual, last = grid["actual"], grid["last"]
+    actual, unit = grid["actual"], grid.unit
     error, size = actual - grid["point"], np.abs(actual) + np.abs(grid["point"])
     baseline_error = actual - grid["baseline"]
     return {
-        "skill": 1 - np.sum((error / last) ** 2) / np.sum((baseline_error / last) ** 2),
+        "skill": 1 - np.sum((error / unit) ** 2) / np.sum((baseline_error / unit) ** 2),
         "mse": np.mean(error**2),
         "rmse": np.sqrt(np.mean(error**2)),
         "mae": np.mean(np.abs(error)),
@@ -43,8 +43,8 @@ def hit_rate(called: Floats, moved: Floats) -> float:
 
 
 def interval_scores(grid: ForecastGrid) -> dict[str, float]:
-    """Widths and losses are fractions of the last value (Gneiting and Raftery, 2007)."""
-    actual, unit = grid["actual"], np.abs(grid["last"])
+    """Widths and losses are in the grid's unit (Gneiting and Raftery, 2007)."""
+    actual, unit = grid["actual"], grid.unit
     scores, pinballs = {}, [np.mean(np.abs(actual - grid["point"]) / unit) / 2]
     for level in grid.levels:
         low, high, alpha = grid[f"lo_{level}"], grid[f"hi_{level}"], 1 - float(level) / 100

@@ -34,6 +34,15 @@ class ForecastGrid:
         return bool(np.isnan(self["point"]).all())
 
     @property
+    def is_rate(self) -> bool:
+        """Only a rate's table has this column."""
+        return bool(np.any(self.columns.get("is_rate", False)))
+
+    @property
+    def unit(self) -> Floats:
+        return unit_of(self["last"], self.is_rate)
+
+    @property
     def levels(self) -> list[str]:
         return [name.removeprefix("lo_") for name in self.columns if name.startswith("lo_")]
 
@@ -54,6 +63,11 @@ class ForecastGrid:
     def at(self, origins: slice = slice(None), steps: slice = slice(None)) -> "ForecastGrid":
         columns = {name: values[origins, steps] for name, values in self.columns.items()}
         return ForecastGrid(self.series, self.model, columns)
+
+
+def unit_of(last: Floats, is_rate: bool) -> Floats:
+    """What errors, deviations and losses are measured in: the last price, or a rate's own units."""
+    return np.ones(last.shape) if is_rate else np.abs(last)
 
 
 def grids(forecasts: pd.DataFrame) -> Iterator[ForecastGrid]:

@@ -15,9 +15,7 @@ def qlike_losses(grid: ForecastGrid, *rivals: str) -> Floats:
     NaN where the model or the first rival has no variance.
     """
     with np.errstate(all="ignore"):
-        move, shift = (
-            (grid[name] - grid["baseline"]) / grid["last"] for name in ("actual", "point")
-        )
+        move, shift = ((grid[name] - grid["baseline"]) / grid.unit for name in ("actual", "point"))
         variances = np.array([grid["sigma"] ** 2 + shift**2, *(grid[name] ** 2 for name in rivals)])
         variances[:, ~(variances[:2] > 0).all(axis=0)] = np.nan
         return np.asarray(np.log(variances) + move**2 / variances)
@@ -32,7 +30,7 @@ def volatility_scores(grid: ForecastGrid) -> dict[str, float]:
 def tail_scores(grid: ForecastGrid, level: float) -> dict[str, float]:
     """Of the grid's first step, at origins far enough apart that outcomes do not overlap."""
     apart = grid.at(slice(None, None, int(grid["step"][0, 0])), slice(1))
-    loss = ((apart["last"] - apart["actual"]) / np.abs(apart["last"])).ravel()
+    loss = ((apart["last"] - apart["actual"]) / apart.unit).ravel()
     limit, shortfall = apart["var"].ravel(), apart["es"].ravel()
     if np.isnan(loss + limit).any():
         return dict.fromkeys(["var_breaches", "kupiec_p", "christoffersen_p", "es_ratio"], np.nan)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from outsample.data.meaning import RATE
 from outsample.errors import count
 from outsample.evaluation.intervals import bounds
 from outsample.evaluation.scoring.catalogue import catalogue, sort_key
@@ -16,6 +17,7 @@ from outsample.verdict.boards import Board
 from outsample.verdict.confidence import MOST_FOR_CONFIDENCE_SET
 from outsample.verdict.tables import row_of
 
+_IN_UNITS = ("width_", "interval_score_", "pinball")
 _TRIAL: Columns = {"#": ("rank", ".0f"), "trial": ("trial", "")}
 POOLED: Columns = {
     "trial": ("trial", ""),
@@ -41,7 +43,9 @@ SEEDS: Columns = {
 
 def _score_columns(board: Board, names: Iterable[str]) -> Columns:
     scores = catalogue(board.any.intervals)
-    return {scores[name].heading: (name, scores[name].style) for name in names}
+    is_rate = board.any.settings.data.kind == RATE
+    styles = {n: ".4g" if is_rate and n.startswith(_IN_UNITS) else scores[n].style for n in names}
+    return {scores[name].heading: (name, style) for name, style in styles.items()}
 
 
 def headline_columns(board: Board, but: Iterable[str] = ()) -> Columns:
@@ -123,8 +127,9 @@ def range_tables(board: Board, most: int) -> Iterator[Table]:
         f"{kind}_{level}" for level in levels for kind in ("coverage", "width", "interval_score")
     ]
     columns = {**_TRIAL, **_score_columns(board, [*names, "pinball"])}
+    unit = "in the rate's units" if board.any.settings.data.kind == RATE else "shares of the price"
     reading = (
-        "Widths and losses are shares of the price. The interval score is the width plus a penalty "
+        f"Widths and losses are {unit}. The interval score is the width plus a penalty "
         "for misses; less is better, as for the pinball loss."
     )
     yield _table(board, most, ("intervals", "Intervals"), columns, reading, ())
