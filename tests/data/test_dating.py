@@ -1,6 +1,5 @@
 """When a bar's value is known, however its date is written."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -122,11 +121,10 @@ def test_a_week_from_monday_and_one_to_friday_see_the_same_days():
 @pytest.mark.parametrize("frequency", WEEKS)
 def test_bars_that_end_their_week_never_see_the_next(frequency):
     bars = DAILY.resample(frequency).last()
-    try:
-        values = seen(bars, DAILY)
-    except outsample.OutsampleError as error:
-        assert (frequency, "data.dated=end" in str(error)) == ("W-MON", True)
-        values = seen(bars, DAILY, "", "data.dated=end")
+    if frequency == "W-MON":
+        with pytest.raises(outsample.OutsampleError, match=r"foretells.*data\.dated=end"):
+            seen(bars, DAILY)
+    values = seen(bars, DAILY, "", *["data.dated=end"] * (frequency == "W-MON"))
     dates = pd.Series(DAILY.index, DAILY.to_numpy())[values[1:]]
     assert (dates.to_numpy() < bars.index[1:]).all()
 
@@ -144,6 +142,7 @@ def test_a_holiday_shows_which_edge_a_week_carries():
     ("frequency", "first_seen", "days"),
     [("W-FRI", "2015-01-12", 10), ("MS", "2015-03-17", 45), ("QS", "2015-06-29", 90)],
 )
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_figure_is_published_late_unless_a_delay_is_given(frequency, first_seen, days):
     figures = pd.Series(100.0 + np.arange(12), pd.date_range("2015", periods=12, freq=frequency))
     assert DAILY.index[np.isfinite(seen(DAILY, figures))][0] == pd.Timestamp(first_seen)
@@ -151,11 +150,10 @@ def test_a_figure_is_published_late_unless_a_delay_is_given(frequency, first_see
     trial, sources = prepared(DAILY, *deflated)
     (note,) = sources.assumptions(trial)
     assert f"published {days} days after its period ends" in note
-    with warnings.catch_warnings(action="ignore"):
-        with pytest.raises(outsample.OutsampleError, match=f"data.start={first_seen}"):
-            outsample.forecast(
-                DAILY[:150].iloc[: 150 if days > 10 else 50], ["model=drift", *deflated]
-            )
+    prices, overrides = DAILY[: 50 + days], ["model=drift", *deflated]
+    with pytest.raises(outsample.OutsampleError, match=f"data.start={first_seen}"):
+        outsample.forecast(prices, overrides)
+    assert len(outsample.forecast(prices, [*overrides, f"data.start={first_seen}"])) == 1
 
 
 def test_a_markets_monthly_bars_are_known_the_day_after():

@@ -3,7 +3,6 @@
 import datetime
 import json
 import re
-import shlex
 
 import numpy as np
 import openpyxl
@@ -190,7 +189,8 @@ def test_a_revised_row_is_no_second_series():
 
 
 def test_a_matrix_of_days_or_years_by_months():
-    text = f"Index - 2021\nDay,{MONTH_NAMES}\n1,,5\n2,4,6\nMin,4,5\nIndex - 2022\nDay,{MONTH_NAMES}\n3,7\n"
+    text = f"Index - 2021\nDay,{MONTH_NAMES}\n1,,5\n2,4,6\nMin,4,5\n"
+    text += f"Index - 2022\nDay,{MONTH_NAMES}\n3,7\n"
     expected = {"2021-01-02": 4, "2021-02-01": 5, "2021-02-02": 6, "2022-01-03": 7}
     assert dated_closes(read(text)) == {"Index": expected}
     table = read(f"Year,{MONTH_NAMES},Mean\n2020,{','.join('5' * 12)},9\n2021,6\n")
@@ -362,10 +362,11 @@ def test_each_setting_that_a_refusal_spells_out_leads_to_a_reading(text):
         try:
             return [len(Sources().series(single_trial(overrides).data)[0])]
         except outsample.OutsampleError as error:
-            advice = re.findall(r"data\.[\w.]+=\w+", str(error))
-            assert advice, error
-            assert not set(advice) & set(overrides), error
-            return [rows for word in advice for rows in follow([*overrides, *shlex.split(word)])]
+            message = str(error)
+        advice = re.findall(r"data\.[\w.]+=\w+", message)
+        assert advice, message
+        assert not set(advice) & set(overrides), message
+        return [rows for word in advice for rows in follow([*overrides, word])]
 
     with pytest.raises(outsample.OutsampleError):
         read(text)
