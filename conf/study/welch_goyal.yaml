@@ -5,6 +5,7 @@ defaults:
   - override /data: file
 
 data:
+  path: welch_goyal.csv
   symbols: [premium]
   kind: return
   end: 2005

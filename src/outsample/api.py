@@ -186,13 +186,15 @@ def _prepare(
         data = settings.data.model_copy(update={"symbols": ()})
         settings = settings.model_copy(update={"data": data})
     reading = read_frame(prices, settings.data)
-    if not has_verdict and (written := as_written(settings, reading.table)) is not settings:
+    written = settings if has_verdict else as_written(settings, reading.table)
+    if is_as_written := written is not settings:
         settings, reading = written, read_frame(prices, written.data)
     settings, given = effective(settings), Ingestion("the prices", reading, frame=prices)
     sources = Sources(given)
     assumed = sources.assumptions(settings)
     notes = [text for read in (given, *sources.ingestions) for text in read.reading.warnings()]
-    findings = [text for series in sources.series(settings.data) for text in check_series(series)]
+    checked = [] if is_as_written else sources.series(settings.data)  # the checks are of prices
+    findings = [text for series in checked for text in check_series(series)]
     if len(findings) > _MOST_FINDINGS:
         rest = f"The checks found {len(findings) - _MOST_FINDINGS:,} more: see `outsample data`."
         findings[_MOST_FINDINGS:] = [rest]

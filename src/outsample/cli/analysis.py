@@ -23,10 +23,10 @@ from outsample.report.terminal import open_console, print_page
 def execute(arguments: argparse.Namespace) -> int:
     overrides, sources = list(map(as_override, arguments.overrides)), Sources()
     settings = single_trial([f"evaluation.horizon={HORIZON}", *overrides], arguments.config_dir)
-    settings = as_written(settings, sources.ingestion(settings.data).reading.table)
+    given, settings = settings, as_written(settings, sources.ingestion(settings.data).reading.table)
     series = sources.one_series(settings.data, arguments.task)
-    notes = [*sources.ingestion(settings.data).reading.warnings(), *check_series(series)]
-    notes += sources.assumptions(settings)
+    notes = [*sources.ingestion(settings.data).reading.warnings(), *sources.assumptions(settings)]
+    notes += check_series(series) if settings is given else []  # the checks are of prices
     with threadpool_limits(1):
         if arguments.task == "analyze":
             found = describe(series, settings, sources.exogenous(settings), arguments.differences)

@@ -16,7 +16,7 @@ from outsample.config.reading import Columns, ReadOptions
 from outsample.config.settings import Settings
 from outsample.data.dating import CERTAIN, DOUBTFUL
 from outsample.data.exogenous import input_series, join_notes, redated, refuse_early_sight
-from outsample.data.meaning import PRICE, RATE
+from outsample.data.meaning import PRICE, RATE, meanings_of, with_meanings
 from outsample.data.reading.files import read_path
 from outsample.data.reading.formats import combine, read_frame
 from outsample.data.reading.log import Reading, ReadLog
@@ -231,11 +231,9 @@ class Sources:
 
     def _name_in(self, holder: Ingestion, spec: ExogenousInput, series: PriceSeries) -> str:
         names = holder.by_name
-        if spec.series in names:
-            return spec.series
-        is_column = spec.snapshot or holder in self._columns.values()
-        if is_column and series.name in names:
-            return series.name
+        for name in (spec.series, _column_name(spec.series, series.name)):
+            if name in names:
+                return name
         if holder in self._columns.values():
             raise DataError(
                 f"{series.name} has no value of {spec.series}. Leave it out with data.symbols."
@@ -252,9 +250,20 @@ def _column_of(own: Ingestion, label: str, data: DataSettings) -> Ingestion:
     columns = Columns(**data.columns.model_dump(include={"date", "time", "series"}), close=label)
     options = data.model_copy(update={"columns": columns, "kind": None, "returns": None})
     reading = ingest(options).reading if own.frame is None else read_frame(own.frame, options)
-    table = reading.table.assign(**{name: np.nan for name in VALUE_COLUMNS if name != "close"})
-    source = f"{label} of {own.source}"
-    return Ingestion(source, Reading(table.dropna(subset="close"), [ReadLog(source, len(table))]))
+    blanks = {name: np.nan for name in VALUE_COLUMNS if name != "close"}
+    names = {name: _column_name(label, name) for name in reading.table["series"].unique()}
+    table = reading.table.assign(series=reading.table["series"].map(names), **blanks)
+    meanings = {names.get(name, name): found for name, found in meanings_of(table).items()}
+    table, source = (
+        with_meanings(table.dropna(subset="close"), meanings),
+        f"{label} of {own.source}",
+    )
+    return Ingestion(source, Reading(table, [ReadLog(source, len(table))]))
+
+
+def _column_name(label: str, series: str) -> str:
+    """Under the series' own name, the column would pass for a revision of its prices."""
+    return f"{label} of {series}"
 
 
 def _reading_key(data: DataSettings) -> DataSettings:

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from outsample.config.settings import Settings
-from outsample.data.meaning import PRICE, RATE, RETURN, UNCLEAR, meanings_of
+from outsample.data.meaning import DECLARED, PRICE, RATE, meaning_of, meanings_of
 from outsample.data.series import PriceSeries
 
 # A rate may be zero or less, and its moves do not shrink with it.
@@ -31,12 +31,12 @@ def _in_own_units(node: dict[str, Any]) -> dict[str, Any]:
 
 def as_written(settings: Settings, table: pd.DataFrame) -> Settings:
     """Where no model is tested against another, `target.transform=none` asks for a model of the
-    values themselves, even if they are returns."""
+    values as they are, whatever they would be taken for."""
     data, target = settings.data, settings.target
     if target.is_default or target.transform != "none" or data.kind or data.returns:
         return settings
     meanings = meanings_of(table)
-    kinds = {meanings[name].kind for name in data.symbols or meanings if name in meanings}
-    if kinds.isdisjoint({RETURN, UNCLEAR}):
+    is_price = not any(meaning_of(table, name).kind for name in data.symbols or meanings)
+    if is_price or meaning_of(table, DECLARED).kind:
         return settings
     return settings.model_copy(update={"data": data.model_copy(update={"kind": PRICE})})

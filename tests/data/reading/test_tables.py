@@ -334,8 +334,7 @@ def test_a_long_tables_other_column_is_each_series_own_input_also_from_a_snapsho
     long_table().to_csv("p.csv")
     settings, sources = single_trial(["data.path=p.csv", "features.exogenous=[news]"]), Sources()
     pinned = sources.pinned(settings)
-    for ingestion in sources.ingestions:
-        ingestion.store(Workspace.current())
+    assert [read.store(Workspace.current()) for read in sources.ingestions] == [[], []]
     for trial, own in ((settings, sources), (pinned, Sources())):
         firsts = [own.exogenous(trial, series)[0].price[0] for series in own.series(trial.data)]
         assert firsts == [0, 1]
