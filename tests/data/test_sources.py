@@ -16,6 +16,7 @@ from curl_cffi.requests import Session
 import outsample
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import ingest
+from outsample.data.series import whole_series
 from outsample.data.sources import retry
 
 CSV = b"Date,Close\n2020-01-13,5.5\n2020-01-14,6.5\n"
@@ -174,6 +175,12 @@ def test_fred_gives_a_series_per_symbol(site):
         ["dgs10", 1.79],
     ]
     assert [urlsplit(path).query for path in site.requests] == ["id=dgs10", "id=a%26b"]
+
+
+def test_freds_weeks_are_dated_at_their_end(site):
+    site.replies = [(200, b"DATE,ICSA\n2020-01-04,5\n2020-01-11,6\n2020-01-18,7\n")]
+    table = read("data=fred", f"data.url={site.url}/files/f", "data.symbols=ICSA").table
+    assert str(whole_series("ICSA", table).period_ends[0]) == "2020-01-04"
 
 
 @pytest.mark.parametrize("status", [404, 200])

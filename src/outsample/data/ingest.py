@@ -5,18 +5,16 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from outsample.config.data import DataSettings, without_secrets
 from outsample.config.features import ExogenousInput
-from outsample.config.reading import Columns, ReadOptions
 from outsample.config.settings import Settings
 from outsample.data.dating import CERTAIN, DOUBTFUL
 from outsample.data.exogenous import input_series, join_notes, redated, refuse_early_sight
-from outsample.data.meaning import PRICE, RATE, meanings_of, with_meanings
+from outsample.data.input_sources import column_name, column_source, column_table, source_of
+from outsample.data.meaning import PRICE, RATE
 from outsample.data.reading.files import read_path
 from outsample.data.reading.formats import combine, read_frame
 from outsample.data.reading.log import Reading, ReadLog
@@ -25,13 +23,12 @@ from outsample.data.series import PriceSeries, select_series
 from outsample.data.snapshots import Snapshots, snapshot_id
 from outsample.data.sources.bundled import BUNDLED, read_bundled
 from outsample.data.sources.named import read_from_folder
-from outsample.data.table import VALUE_COLUMNS, split_series
+from outsample.data.table import split_series
 from outsample.errors import DataError, listing
 from outsample.workspace import Workspace
 
 # These choose among the rows that were read, and so do not call for another reading.
 _SELECTION = {"start": None, "end": None, "frequency": None, "price": "auto", "fillers": "keep"}
-_SERVICES = ("fred", "yahoo")
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,11 +199,17 @@ class Sources:
         own = self.ingestion(data)
         if not spec.snapshot and spec.series in own.by_name:
             return own
-        if not spec.snapshot and spec.series in own.other_columns:
+        is_file = data.source in ("file", "url")
+        if not spec.snapshot and is_file and own is self._given and own.frame is None:
+            # A price table was passed in, and the other columns are still in the file.
+            with suppress(DataError):
+                own = self._read(data) if data.path else own
+        can_reread = is_file or own.frame is not None
+        if not spec.snapshot and can_reread and spec.series in own.other_columns:
             if (own, spec.series) not in self._columns:
                 self._columns[own, spec.series] = _column_of(own, spec.series, data)
             return self._columns[own, spec.series]
-        return self._read(_source_of(spec, data))
+        return self._read(source_of(spec, data))
 
     def _input_for(
         self, series: PriceSeries, spec: ExogenousInput, data: DataSettings, is_deflator: bool
@@ -231,7 +234,7 @@ class Sources:
 
     def _name_in(self, holder: Ingestion, spec: ExogenousInput, series: PriceSeries) -> str:
         names = holder.by_name
-        for name in (spec.series, _column_name(spec.series, series.name)):
+        for name in (spec.series, column_name(spec.series, series.name)):
             if name in names:
                 return name
         if holder in self._columns.values():
@@ -246,50 +249,12 @@ class Sources:
 
 
 def _column_of(own: Ingestion, label: str, data: DataSettings) -> Ingestion:
-    """The same rows read again, with one of their other columns as each series' only value."""
-    columns = Columns(**data.columns.model_dump(include={"date", "time", "series"}), close=label)
-    options = data.model_copy(update={"columns": columns, "kind": None, "returns": None})
+    options, source = column_source(label, data), f"{label} of {own.source}"
     reading = ingest(options).reading if own.frame is None else read_frame(own.frame, options)
-    blanks = {name: np.nan for name in VALUE_COLUMNS if name != "close"}
-    names = {name: _column_name(label, name) for name in reading.table["series"].unique()}
-    table = reading.table.assign(series=reading.table["series"].map(names), **blanks)
-    meanings = {names.get(name, name): found for name, found in meanings_of(table).items()}
-    table, source = (
-        with_meanings(table.dropna(subset="close"), meanings),
-        f"{label} of {own.source}",
-    )
+    table = column_table(label, reading.table)
     return Ingestion(source, Reading(table, [ReadLog(source, len(table))]))
-
-
-def _column_name(label: str, series: str) -> str:
-    """Under the series' own name, the column would pass for a revision of its prices."""
-    return f"{label} of {series}"
 
 
 def _reading_key(data: DataSettings) -> DataSettings:
     is_whole_file = data.source in ("file", "url")
     return data.model_copy(update=_SELECTION | ({"symbols": ()} if is_whole_file else {}))
-
-
-def _source_of(spec: ExogenousInput, data: DataSettings) -> DataSettings:
-    service, _, symbol = spec.series.partition(":")
-    source: dict[str, object]
-    if spec.snapshot:
-        source = {"snapshot": spec.snapshot}
-    elif spec.series in BUNDLED:
-        source = {"source": "bundled", "symbols": (spec.series,)}
-    elif service in _SERVICES and symbol:
-        mirror = data.url if data.source == service else None
-        source = {"source": service, "symbols": (symbol,), "url": mirror}
-    elif Path(spec.series).expanduser().exists():
-        source = {"source": "file", "path": spec.series}
-    elif data.source == "named":
-        source = {"symbols": (spec.series,), "snapshot": None, "kind": None, "dated": None}
-        return data.model_copy(update=source | {"returns": None})
-    else:
-        raise DataError(
-            f"features.exogenous names {spec.series}, which is not a series or column of the "
-            "data, a bundled series, a file, fred:ID or yahoo:SYMBOL."
-        )
-    unset = dict.fromkeys(["path", "url", "snapshot", "calendar"]) | {"symbols": ()}
-    return data.model_copy(update=dict(ReadOptions()) | unset | source)

@@ -12,7 +12,8 @@ import pytest
 import outsample
 from helpers import bars, history_of, walk
 from outsample.config.sweep import single_trial
-from outsample.data.ingest import Sources
+from outsample.data.ingest import Ingestion, Sources
+from outsample.data.reading.log import Reading
 from outsample.workspace import Workspace
 from price_files import DAYS, closes, dated, days, days_of, read, refused, write
 
@@ -335,7 +336,8 @@ def test_a_long_tables_other_column_is_each_series_own_input_also_from_a_snapsho
     settings, sources = single_trial(["data.path=p.csv", "features.exogenous=[news]"]), Sources()
     pinned = sources.pinned(settings)
     assert [read.store(Workspace.current()) for read in sources.ingestions] == [[], []]
-    for trial, own in ((settings, sources), (pinned, Sources())):
+    prices_alone = Sources(Ingestion("a table", Reading(outsample.read_prices("p.csv"), [])))
+    for trial, own in ((settings, sources), (pinned, Sources()), (settings, prices_alone)):
         firsts = [own.exogenous(trial, series)[0].price[0] for series in own.series(trial.data)]
         assert firsts == [0, 1]
 

@@ -51,6 +51,10 @@ def finished(reading: Reading, options: ReadOptions) -> Reading:
 
 def _without_empty_series(table: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """A table of returns may have a column of nothing but the code for a missing one."""
+    is_code = is_missing_code(table["close"].to_numpy(), "percent")
+    if is_code.any():
+        code = table["close"][is_code].iloc[0]
+        log.doubts.append(f"{code:g} was taken for a missing return ({is_code.sum():,} in all).")
     has_values = table["series"][~is_missing_code(table["close"].to_numpy())].unique()
     is_kept = table["series"].isin(has_values)
     if not is_kept.all():

@@ -2,6 +2,7 @@
 
 import io
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import PurePosixPath
 from urllib.parse import quote, unquote, urlsplit
@@ -12,6 +13,7 @@ import pandas as pd
 
 from outsample.config.data import DataSettings, without_secrets
 from outsample.config.reading import ReadOptions
+from outsample.data.meaning import meaning_of, with_meanings
 from outsample.data.reading.formats import read_content, series_name
 from outsample.data.reading.limits import check_size, check_unpacked_size
 from outsample.data.reading.log import Reading
@@ -46,7 +48,11 @@ def read_fred(symbol: str, data: DataSettings) -> Reading:
     if content.lstrip().startswith(b"<"):
         raise DataError(f"Cannot download {source}: the reply is a web page, as when {unknown}")
     options = ReadOptions(layout="wide", decimal="point")
-    return _finished_bars(read_content(content, source, symbol, options).renamed(symbol), data)
+    reading = read_content(content, source, symbol, options).renamed(symbol)
+    if whole_series(symbol, reading.table).frequency == "weekly":  # FRED dates a week at its end
+        meaning = replace(meaning_of(reading.table, symbol), dated="end")
+        reading = replace(reading, table=with_meanings(reading.table, {symbol: meaning}))
+    return _finished_bars(reading, data)
 
 
 def _download(url: str, timeout: float, not_found: str) -> bytes:
