@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -128,7 +129,11 @@ def test_a_bad_choice_is_explained_beside_its_field(site, query, field, message)
         (b"no prices here", "file", "Cannot read p.csv"),
         (b"0" * (20 * 2**20 + 1), "file", "up to 20 MB"),
         (pd.DataFrame({"a": walk(), "b": walk()}).to_csv().encode(), "series", "2 series"),
-        ((walk(name="close") - 100).to_csv().encode(), "transform", "Take price changes"),
+        (
+            walk(name="close").mask(np.arange(300) == 9, -37).to_csv().encode(),
+            "transform",
+            "Take price changes",
+        ),
     ],
     ids=["unreadable", "large", "several", "negative"],
 )

@@ -96,6 +96,20 @@ def test_an_old_workbook_and_text_pasted_into_one_column():
         assert (days(table), closes(table)) == (DAYS[:2], {"old": [1.125, 2.5]})
 
 
+def test_an_open_document_spreadsheet():
+    cell = '<table:table-cell office:value-type="{0}" office:{1}value="{2}"/>'.format
+    rows = "".join(
+        f"<table:table-row>{cell('date', 'date-', day)}{cell('float', '', 1.125)}</table:table-row>"
+        for day in DAYS
+    )
+    with zipfile.ZipFile("p.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="A">{rows}</table:table>')
+    table = outsample.read_prices("p.ods")
+    assert (days(table), closes(table)) == (DAYS, {"p": [1.125] * 3})
+
+
 def test_what_is_past_a_limit_is_refused():
     with Path("huge.csv").open("wb") as file:
         file.truncate(3 * 2**30)
