@@ -219,6 +219,7 @@ def test_the_search_finds_a_planted_order(ar, ma, d, search, test):
 
 def test_the_chosen_candidate_forecasts_as_that_arima_does():
     values, shared = simulated([0.5, -0.4], []), [AS_IT_IS, "evaluation.horizon=3"]
+    shared.append("intervals.method=model")
     best = outsample.fit(values, ["model=auto_arima", *shared]).candidates.iloc[0]
     own = [f"model.order={best['order']}", f"model.mean={best['constant']}", "model.restarts=false"]
     searched, given = (

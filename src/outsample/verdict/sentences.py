@@ -10,6 +10,8 @@ from outsample.verdict.comparison import Obstacle, Wins
 from outsample.verdict.contests import Contest
 from outsample.verdict.power import REALISTIC_SKILL
 
+_OUT_OF_REACH = 0.8  # a skill that even the fewest origins need only if the trials are hopeless
+
 
 def verdict(board: Board, boards: Sequence[Board]) -> str:
     return " ".join(filter(None, [headline(board, boards), _power(board)]))
@@ -160,10 +162,12 @@ def _power(board: Board) -> str:
     if test.obstacle is not None or test.over_all.winners:
         return ""
     first = " at the first step" * (board.any.settings.evaluation.horizon > 1)
+    noise = ", with forecasts this far off," * (power.detectable_skill > _OUT_OF_REACH)
     return (
-        f"On {count(test.origins, 'origin')} it takes a skill of {power.detectable_skill:.1%}"
-        f"{first} to be found four times in five, and a realistic {REALISTIC_SKILL:.2%} would need "
-        f"about {float(f'{power.origins_needed:.2g}'):,.0f} origins."
+        f"On {count(test.origins, 'origin')}{noise} it takes a skill of "
+        f"{power.detectable_skill:.1%}{first} to be found four times in five, and a realistic "
+        f"{REALISTIC_SKILL:.2%} would need about {float(f'{power.origins_needed:.2g}'):,.0f} "
+        "origins."
     )
 
 

@@ -102,8 +102,8 @@ def ranking_table(board: Board, most: int) -> Table:
         "DM p": ("dm_p", ".3f"),
         "CW p": ("cw_p", ".3f"),
         "PT p": ("pt_p", ".3f"),
-        "beats baseline": ("beats_baseline", "s"),
         "beats all rivals": ("skilled", "s"),
+        "beats baseline": ("beats_baseline", "s"),
         "among best": ("in_confidence_set", "s"),
     }
     if any(one.scores["fallbacks"] for one in board.ranked):
