@@ -50,6 +50,13 @@ def history_of(prices, *overrides):
     return history.rows(0, len(history)), build_model(settings.model)
 
 
+def series_of(prices, *overrides):
+    from outsample.api import _prepare
+
+    settings, sources = _prepare(prices, overrides, None)
+    return sources.series(settings.data)[0]
+
+
 def from_returns(returns):
     return pd.Series(100 * np.exp(np.cumsum(returns)))
 

@@ -2,18 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import walk
+from helpers import series_of, walk
 from outsample import OutsampleError
 from outsample.api import _prepare
 from outsample.flows.alerts import call_webhook, check_webhook
 from outsample.live.champion import Champion
 from outsample.live.issuing import closed_bars, issue, outcomes
 from outsample.live.record import Alert, drift_alerts, stale_alerts
-
-
-def series_of(prices):
-    settings, sources = _prepare(prices, [], None)
-    return sources.series(settings.data)[0]
 
 
 def alerts(share_explained, width, backtest_skill):

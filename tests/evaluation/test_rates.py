@@ -45,6 +45,14 @@ def test_a_rates_scores_and_verdict_do_not_depend_on_how_near_zero_it_is(overrid
     assert above.scores["hold_return"].isna().all()
 
 
+def test_a_price_beside_a_rate_is_scored_as_it_would_be_alone():
+    prices = pd.DataFrame({"DGS10": walk() / 50, "stock": walk(seed=1)})
+    with pytest.warns(UserWarning, match="DGS10: taken for a rate"):
+        both = outsample.backtest(prices, ["model=drift"]).scores
+    alone = outsample.backtest(prices[["stock"]], ["model=drift"]).scores
+    pd.testing.assert_frame_equal(both[2:].reset_index(drop=True), alone)
+
+
 def test_a_sweep_records_what_it_took_the_series_for():
     (run, _) = entrants(YIELD, "model=ridge", *SHORT)
     assert (run.settings.data.kind, run.settings.target.transform) == ("rate", "diff")

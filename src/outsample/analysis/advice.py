@@ -37,7 +37,7 @@ def advise(found: Description, selection: Sequence[str]) -> Advice:
         if any_rejects(tests["ljung_box"])
         else "There is no clear autocorrelation, so expect nothing to beat the random walk."
     ]
-    if mark := mark_of_series(found.series.price, found.history.is_rate):
+    if mark := mark_of_series(found.series):
         reasons.append(f"Distrust a win here: {mark.explanation}.")
     if any_rejects(tests["arch"]) and rows >= _ROWS_FOR_GARCH:
         law = "normal" if found.laws[0].name == "normal" else "t"

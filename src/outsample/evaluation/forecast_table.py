@@ -71,7 +71,7 @@ def forecast_table(
             "price": whole.price[origins],
             **distribution,
             **{name: rivals[name].ravel() for name in ("historical_mean", "base_rate")},
-            **({"is_rate": True} if whole.is_rate else {}),
+            "is_rate": whole.is_rate,
         }
     )
 

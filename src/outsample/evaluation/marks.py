@@ -1,10 +1,17 @@
 """Marks that the making of a price leaves in its changes: forecastable, and worth nothing."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from outsample.data.calendars import as_days
+from outsample.data.meaning import RATE
+from outsample.data.periods import detect_frequency
+from outsample.data.series import PriceSeries
+from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.features.transforms import Floats
 
 AVERAGED, BOUNCE = "averaged", "bounce"
@@ -29,33 +36,36 @@ class Mark:
         found = f"each change has a correlation of {self.correlation:+.2f} with the one before"
         if self.name == AVERAGED:
             return (
-                f"{found}, as averaged or smoothed prices do, and nobody can trade at an average. "
-                "Try each period's last price, such as daily closes with data.frequency=monthly"
+                f"{found}, as averaged or smoothed prices do. If these are averages, nobody can "
+                "trade at them. Try each period's last price, such as daily closes with "
+                "data.frequency=monthly"
             )
         return (
-            f"{found}, as the bounce of trades between bid and ask causes, and the spread would "
+            f"{found}, as when trades bounce between bid and ask. If these do, the spread would "
             "take the profit. Try mid quotes, or longer bars such as data.frequency=weekly"
         )
 
 
-def mark_of_series(price: Floats, is_rate: bool = False) -> Mark | None:
+def mark_of_series(series: PriceSeries) -> Mark | None:
     """Only a clear one, since every series that is read gets looked at."""
-    mark = _mark(price, _ERRORS_OF_A_SERIES, is_rate)
+    mark = _mark(series.price, series.dates, series.kind == RATE, _ERRORS_OF_A_SERIES)
     return mark if mark and abs(mark.correlation) >= _LEAST_OF_A_SERIES else None
 
 
-def mark_of_win(price: Floats, leads: Floats, is_rate: bool = False) -> Mark | None:
+def mark_of_win(grid: ForecastGrid, leads: Floats) -> Mark | None:
     """Even a faint one, if a winner's forecasts follow it: it may be all that the winner found.
 
-    `leads` are the forecasts from each row, less the baseline's.
+    `leads` are the forecasts from each origin, less the baseline's.
     """
-    if (mark := _mark(price, _ERRORS_OF_A_WIN, is_rate)) is None or not np.ptp(leads[1:]):
+    price = grid["price"][:, 0]
+    mark = _mark(price, grid["origin"][:, 0], grid.is_rate, _ERRORS_OF_A_WIN)
+    if mark is None or not np.ptp(leads[1:]):
         return None
     following = pd.DataFrame({"change": np.diff(price), "lead": leads[1:]}).corr("spearman")
     return mark if following["lead"]["change"] * np.sign(mark.correlation) > _FOLLOWS else None
 
 
-def _mark(price: Floats, standard_errors: float, is_rate: bool) -> Mark | None:
+def _mark(price: Floats, dates: NDArray[Any], is_rate: bool, standard_errors: float) -> Mark | None:
     price = price[np.isfinite(price)]
     if len(price) <= _LEAST_CHANGES:
         return None
@@ -67,8 +77,12 @@ def _mark(price: Floats, standard_errors: float, is_rate: bool) -> Mark | None:
     local = pd.Series(centred**2).rolling(_LOCAL_ROWS, 1, center=True).mean().to_numpy()
     scores = centred / np.sqrt(np.maximum(local, centred.var() / 100))
     (first, first_error), (second, second_error) = (_correlation(scores, lag) for lag in (1, 2))
-    reaches_lag_2 = second - 2 * second_error > _LITTLE_AT_LAG_2
-    if abs(first) <= standard_errors * first_error or (reaches_lag_2 and first < _OF_A_MOVING_MEAN):
+    if abs(first) <= standard_errors * first_error:
+        return None
+    # Weekly and longer bars are so often averages that more persistence does not clear them.
+    is_daily = dates.dtype.kind != "M" or detect_frequency(as_days(dates)) == "daily"
+    is_suspect = first > (_OF_A_MOVING_MEAN if is_daily else 0)
+    if second - 2 * second_error > _LITTLE_AT_LAG_2 and not is_suspect:
         return None
     return Mark(AVERAGED if first > 0 else BOUNCE, first)
 

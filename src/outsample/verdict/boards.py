@@ -134,18 +134,18 @@ def _judged(board: Board, boards: int, all_trials: int, memory: Memory | None) -
         power=Power.of(
             main.test, [one.losses[board.task] for one in trials], grid.shape[1], boards
         ),
-        mark=_mark(main, trials, grid),
+        mark=_mark(main, trials),
     )
     return replace(board, findings=_findings(board, baseline, grid.shape[1], all_trials))
 
 
-def _mark(contest: Contest, trials: Sequence[Entrant], baseline: ForecastGrid) -> Mark | None:
+def _mark(contest: Contest, trials: Sequence[Entrant]) -> Mark | None:
     winners = contest.test.over_all.winners or contest.test.over_baseline.winners
     if contest.has_free_win and contest.free_share > 1 / 2:
         return None
     for trial in (trials[number] for number in winners[:_WINNERS_LOOKED_AT]):
-        own, usual = trial.task.forecasts(own_grid(trial.load()))[:2, :, 0]
-        if mark := mark_of_win(baseline["price"][:, 0], own - usual, baseline.is_rate):
+        own, usual = trial.task.forecasts(grid := own_grid(trial.load()))[:2, :, 0]
+        if mark := mark_of_win(grid, own - usual):
             return mark
     return None
 

@@ -35,7 +35,7 @@ class ForecastGrid:
 
     @property
     def is_rate(self) -> bool:
-        """Only a rate's table has this column."""
+        """A table that lacks the column is one of prices."""
         return bool(np.any(self.columns.get("is_rate", False)))
 
     @property
