@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -37,19 +36,15 @@ class VarianceCheck:
         self, attempts: Sequence[Attempt], origins: range, fitted: Fitted, window: History
     ) -> list[Attempt]:
         """The point stands. Without a spread, the range around it comes from the EWMA."""
-
-        @cache
-        def error_ratio() -> float:
-            return _error_ratio(fitted, window)
-
-        checked = []
+        checked, ratio = [], None
         for origin, attempt in zip(origins, attempts, strict=True):
             forecast = attempt.forecast
             if isinstance(forecast, PriceForecast) and forecast.spread is not None:
                 fault = fitted.estimate.variance_fault
                 # A model with real skill, or a hopeless one, has errors of another size.
                 if not fault and self._is_far(forecast, origin, 1):
-                    is_far = self._is_far(forecast, origin, error_ratio())
+                    ratio = _error_ratio(fitted, window) if ratio is None else ratio
+                    is_far = self._is_far(forecast, origin, ratio)
                     fault = f"its sigma is over {_FAR} times off every naive estimate" * is_far
                 attempt = _without_variance(attempt, forecast, fault) if fault else attempt
             checked.append(attempt)
@@ -59,10 +54,11 @@ class VarianceCheck:
         """A mean that reverts or trends bends the later steps, so those are held more loosely."""
         assert forecast.spread is not None
         own = forecast.spread * np.abs(forecast.point) if forecast.is_relative else forecast.spread
-        row, steps = origin - self.first, len(own) if forecast.is_conditional else 1
-        is_high = (own[:steps] > self.most[row, :steps] * max(1, ratio)).any()
-        is_low = own[0] < self.least[row, 0] * min(1, ratio)
-        return bool(is_high or is_low or not np.isfinite(own).all())
+        row = origin - self.first
+        least, most = self.least[row, 0] * min(1, ratio), self.most[row] * max(1, ratio)
+        if not least <= own[0] <= most[0]:
+            return True
+        return len(own) > 1 and not (own < (most if forecast.is_conditional else np.inf)).all()
 
 
 def _error_ratio(fitted: Fitted, window: History) -> float:
