@@ -32,9 +32,10 @@ def test_each_rival_knows_all_rows_so_far_whatever_the_trials_window():
         assert row.sigma_so_far**2 == pytest.approx(row.step * (np.log(known).diff() ** 2).mean())
 
 
-def test_below_zero_the_historical_mean_is_that_of_the_changes():
+@pytest.mark.parametrize("kind", ["price", "rate"])
+def test_below_zero_the_historical_mean_is_that_of_the_changes(kind):
     prices = with_flat_days() - 55
-    for row in table_of(prices, "target.transform=diff").itertuples():
+    for row in table_of(prices, "target.transform=diff", f"data.kind={kind}").itertuples():
         change = prices[: row.origin + 1].diff().mean()
         assert row.historical_mean == pytest.approx(row.last + row.step * change)
 

@@ -142,7 +142,10 @@ def test_a_price_of_zero_is_refused_by_date_under_a_ratio_transform(transform):
         backtest("model=drift", f"target.transform={transform}", "target.smooth=5", prices=prices)
 
 
-def test_negative_prices_run_as_differences():
-    table = backtest("model=drift", "target.transform=diff", prices=walk() - 100).forecasts
+@pytest.mark.parametrize("kind", ["price", "rate"])
+def test_negative_prices_run_as_differences(kind):
+    table = backtest(
+        "model=drift", "target.transform=diff", f"data.kind={kind}", prices=walk() - 100
+    ).forecasts
     assert (table["lo_95"] < table["point"]).all()
     assert (table["sigma"] > 0).all()
