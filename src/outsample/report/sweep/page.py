@@ -119,7 +119,8 @@ def _seeds_table(board: Board) -> Iterator[Table]:
 
 def _footing(board: Board) -> Text:
     grid, smooth = own_grid(board.ranked[0].load()), board.any.settings.target.smooth
-    origins, what = grid["origin"][:, 0], f"A {smooth}-row EMA" if smooth else "The price"
+    level = "The rate" if grid.is_rate else "The price"
+    origins, what = grid["origin"][:, 0], f"A {smooth}-row EMA" if smooth else level
     return Text(
         f"{what}, {count(grid.shape[1], 'step')} ahead from {count(len(origins), 'origin')}, "
         f"{day(origins[0])} to {day(origins[-1])}.",
