@@ -15,8 +15,8 @@ import pandas as pd
 import psutil
 
 from outsample.config.sweep import expand
-from outsample.evaluation.outcome import evaluate
 from outsample.evaluation.plan import plan_sweep
+from outsample.evaluation.trial_result import evaluate
 
 COMMAND = str(Path(sys.executable).with_name("outsample"))
 

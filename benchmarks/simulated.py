@@ -12,10 +12,10 @@ from scipy.signal import lfilter
 from outsample.config.sweep import expand
 from outsample.data.series import whole_series
 from outsample.data.table import VALUE_COLUMNS
-from outsample.evaluation.outcome import evaluate
 from outsample.evaluation.trial import Trial, effective
-from outsample.verdict.boards import Board, judge
-from outsample.verdict.entrants import Entrant
+from outsample.evaluation.trial_result import evaluate
+from outsample.verdict.boards import Leaderboard, judge
+from outsample.verdict.scored_trial import ScoredTrial
 
 TRAINING_ROWS = 500
 
@@ -79,7 +79,7 @@ def bouncing(rows, rng):
     return garch(rows, rng) + 0.005 * rng.choice([-1, 1], rows)
 
 
-def sweep(form, sweeps, origins, seed, shared="") -> list[Board]:
+def sweep(form, sweeps, origins, seed, shared="") -> list[Leaderboard]:
     """A leaderboard for each of `sweeps`, which are tuples of lines of overrides, on one series."""
     horizon = _trials("model=random_walk", shared)[0].evaluation.horizon
     prices = 100 * np.exp(form(TRAINING_ROWS + origins + horizon + 1, np.random.default_rng(seed)))
@@ -88,14 +88,14 @@ def sweep(form, sweeps, origins, seed, shared="") -> list[Board]:
     for lines in sweeps:
         every = [settings for line in lines for settings in _trials(line, shared)]
         trials = [Trial(series, settings, origins, horizon) for settings in every]
-        task, entrants = trials[0].task, []
+        task, scored_trials = trials[0].task, []
         for trial in (*trials, trials[0].baseline()):
             table = evaluate(trial, trial.history()).forecasts
-            entrant = Entrant(
+            scored = ScoredTrial(
                 "", "", trial.settings.model.name, trial.settings, task, load=table.copy
             )
-            entrants.append(entrant.scored(table, {}))
-        boards += judge(entrants, "skill")
+            scored_trials.append(scored.with_scores(table, {}))
+        boards += judge(scored_trials, "skill")
     return boards
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from outsample.errors import FitError, ServiceError
-from outsample.evaluation.outcome import Block, Outcome, conclude, evaluate, walk_block
 from outsample.evaluation.plan import Job, batches
+from outsample.evaluation.trial_result import Block, TrialResult, conclude, evaluate, walk_block
 from outsample.evaluation.walk_forward import splits_of
 from outsample.tracking.results import Results
 
@@ -28,7 +28,7 @@ class Evaluator:
     def unsaved(self) -> int:
         return len(self._unsaved)
 
-    def outcomes(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome | str]]:
+    def outcomes(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, TrialResult | str]]:
         """Each job with its outcome, or why it failed, as they come."""
         missing = []
         for job in jobs:
@@ -39,7 +39,7 @@ class Evaluator:
                 self.damaged += self._reuse and self._results.path(job.key).exists()
                 missing.append(job)
         for job, result in self._compute(missing):
-            if isinstance(result, Outcome):
+            if isinstance(result, TrialResult):
                 self._save(job, result)
             yield job, result
 
@@ -53,13 +53,13 @@ class Evaluator:
             raise ServiceError(f"The result of {job.name} was removed. Run the sweep again.")
         return stored.forecasts
 
-    def _save(self, job: Job, outcome: Outcome) -> None:
+    def _save(self, job: Job, outcome: TrialResult) -> None:
         try:
             self._results.save(job.key, outcome)
         except OSError as error:
             self._unsaved[job.key], self.disk_fault = outcome.forecasts, str(error.strerror)
 
-    def _compute(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome | str]]:
+    def _compute(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, TrialResult | str]]:
         blocks: dict[Job, dict[int, Block | FitError]] = defaultdict(dict)
         for (job, number, total), result in as_they_finish(self._starts(jobs), self._crew.slots):
             if total > 1:
@@ -89,7 +89,7 @@ class Evaluator:
                     yield (job, number, total), pending
 
 
-def _joined(job: Job, blocks: Sequence[Block | FitError]) -> Outcome | FitError:
+def _joined(job: Job, blocks: Sequence[Block | FitError]) -> TrialResult | FitError:
     for failure in (block for block in blocks if isinstance(block, FitError)):
         return failure
     try:

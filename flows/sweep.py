@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from outsample.errors import ServiceError, count
 from outsample.evaluation.identity import digest, own_sources
-from outsample.evaluation.outcome import Outcome
 from outsample.evaluation.plan import Job, Plan
 from outsample.evaluation.search import Search
+from outsample.evaluation.trial_result import TrialResult
 from outsample.report.sweep.comparisons import importance_bars
 from outsample.report.sweep.page import clearest_first, sweep_files
 from outsample.text import printable, spreadsheet_csv
@@ -23,8 +23,8 @@ from outsample.tracking.records import FAILED, FINISHED, defined, job_record, sw
 from outsample.tracking.results import Results
 from outsample.tracking.store import Store
 from outsample.tracking.tried import Tried
-from outsample.verdict.boards import Board, judge
-from outsample.verdict.entrants import Entrant
+from outsample.verdict.boards import Leaderboard, judge
+from outsample.verdict.scored_trial import ScoredTrial
 from outsample.verdict.sentences import earlier_verdict, verdict
 from outsample.workspace import Workspace, write_atomically
 
@@ -40,7 +40,7 @@ _MOST_PLOTTED_JOBS = 50  # a plot takes longer than many a trial
 
 @dataclass
 class Summary:
-    boards: list[Board] = field(default_factory=list)
+    boards: list[Leaderboard] = field(default_factory=list)
     reused: int = 0
     notes: list[str] = field(default_factory=list)  # what came to light during the run
     faults: list[str] = field(default_factory=list)  # of MLflow or the disk, which stopped nothing
@@ -101,10 +101,14 @@ class _Sweep:
                 self._revisions += map(str, crew.here("ingest", ingestion.source, store))
             except ServiceError as error:
                 self.summary.faults.append(str(error))
-        entrants = self._run_jobs(self._search() if self._plan.sweep.space else self._plan.jobs)
+        scored_trials = self._run_jobs(
+            self._search() if self._plan.sweep.space else self._plan.jobs
+        )
         self.show("Testing for luck")
         rank_by, tried = self._settings.evaluation.rank_by, Tried(self._workspace)
-        self.summary.boards = crew.here("judge", "trials", partial(judge, entrants, rank_by, tried))
+        self.summary.boards = crew.here(
+            "judge", "trials", partial(judge, scored_trials, rank_by, tried)
+        )
         self.summary.notes += tried.notes
         crew.here("log", "leaderboard", self._log_summary)
         self._done = self.total
@@ -118,12 +122,12 @@ class _Sweep:
         searches = [Search(self._plan, self._plan.sweep.space, j) for j in self._firsts.values()]
         while not searches[0].is_done:
             jobs = [job for search in searches for job in search.ask()]
-            entrants = dict(zip(jobs, self._run_jobs(jobs), strict=True))
+            scored_trials = dict(zip(jobs, self._run_jobs(jobs), strict=True))
             for search in searches:
                 search.tell(
                     {
                         j: (e.scores.get(search.score, math.nan), e.error)
-                        for j, e in entrants.items()
+                        for j, e in scored_trials.items()
                     }
                 )
         table = pd.concat(search.table() for search in searches)
@@ -133,31 +137,33 @@ class _Sweep:
         self.summary.notes += [note for _, note in choices]
         return [job for jobs, _ in choices for job in jobs]
 
-    def _run_jobs(self, jobs: Sequence[Job]) -> list[Entrant]:
+    def _run_jobs(self, jobs: Sequence[Job]) -> list[ScoredTrial]:
         self.show("Fitting")
-        entrants = {}
+        scored_trials = {}
         for job, result in self._evaluator.outcomes(jobs):
-            entrants[job] = self._crew.here("log", job.name, partial(self._log_job, job, result))
+            scored_trials[job] = self._crew.here(
+                "log", job.name, partial(self._log_job, job, result)
+            )
             self._done += 1
             self.show("Fitting")
-        return [entrants[job] for job in jobs]
+        return [scored_trials[job] for job in jobs]
 
-    def _log_job(self, job: Job, result: Outcome | str) -> Entrant:
+    def _log_job(self, job: Job, result: TrialResult | str) -> ScoredTrial:
         names, key = (job.board, job.trial.series.name, job.label), job.key + self._salt
-        entrant, forecasts = Entrant(*names, job.pinned, job.task, key), None
+        scored, forecasts = ScoredTrial(*names, job.pinned, job.task, key), None
         if isinstance(result, str):
-            entrant = replace(entrant, error=result)
+            scored = replace(scored, error=result)
         else:
             forecasts, load = result.forecasts, self._evaluator.loader(job)
-            entrant = replace(entrant, diagnostics=result.diagnostics, load=load)
-            entrant = entrant.scored(forecasts, result.facts)
+            scored = replace(scored, diagnostics=result.diagnostics, load=load)
+            scored = scored.with_scores(forecasts, result.fit_stats)
         if not (run_id := self._journal.finished_run(self._settings.experiment, key)):
-            record = job_record(job, entrant, self._plan, self._parent.key, forecasts)
-            if entrant.diagnostics.importances and self.total <= _MOST_PLOTTED_JOBS:
-                picture = {"importances.png": importance_bars(entrant.diagnostics)}
+            record = job_record(job, scored, self._plan, self._parent.key, forecasts)
+            if scored.diagnostics.importances and self.total <= _MOST_PLOTTED_JOBS:
+                picture = {"importances.png": importance_bars(scored.diagnostics)}
                 record = replace(record, files={**record.files, **picture})
             run_id = self._journal.write(record)
-        return replace(entrant, run_id=run_id)
+        return replace(scored, run_id=run_id)
 
     def _log_summary(self) -> None:
         boards, notes = self.summary.boards, [*self._revisions, *self._plan.data_notes]

@@ -170,7 +170,7 @@ def _serve(idle_seconds: float | None) -> None:
         os._exit(1)  # the parent is gone, so stop even in the middle of a fit
 
     # Before the first job, while the parent is still starting the servers.
-    import_module("outsample.evaluation.outcome")
+    import_module("outsample.evaluation.trial_result")
     threading.Thread(target=receive, daemon=True).start()
     while True:
         try:

@@ -69,7 +69,7 @@ def holdout_scores(prices, *overrides, origins=300):
     return scores
 
 
-def entrants(prices, *overrides):
+def scored_trials(prices, *overrides):
     """A sweep's runs, worked out in this process."""
     from outsample.config.sweep import expand
     from outsample.evaluation.plan import plan_sweep
@@ -79,16 +79,16 @@ def entrants(prices, *overrides):
 
 
 def run_jobs(jobs):
-    from outsample.evaluation.outcome import evaluate
-    from outsample.verdict.entrants import Entrant
+    from outsample.evaluation.trial_result import evaluate
+    from outsample.verdict.scored_trial import ScoredTrial
 
     found = []
     for job in jobs:
         outcome = evaluate(job.trial, job.trial.history())
         names = (job.board, job.trial.series.name, job.label)
         rest = {"load": outcome.forecasts.copy, "diagnostics": outcome.diagnostics}
-        entrant = Entrant(*names, job.pinned, job.task, **rest)
-        found.append(entrant.scored(outcome.forecasts, outcome.facts))
+        scored = ScoredTrial(*names, job.pinned, job.task, **rest)
+        found.append(scored.with_scores(outcome.forecasts, outcome.fit_stats))
     return found
 
 

@@ -28,8 +28,8 @@ from outsample.evaluation.trial import Trial, backtests, baseline_settings, effe
 from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
 from outsample.features.history import History
 from outsample.features.suiting import as_written
-from outsample.verdict.boards import Board, judge
-from outsample.verdict.entrants import Entrant
+from outsample.verdict.boards import Leaderboard, judge
+from outsample.verdict.scored_trial import ScoredTrial
 from outsample.verdict.tables import leaderboard, rivals, verdicts
 
 Prices = pd.DataFrame | pd.Series
@@ -63,17 +63,17 @@ class BacktestResult:
         return rivals(self._boards).drop(columns="board")
 
     @cached_property
-    def _boards(self) -> list[Board]:
-        settings, entrants = self._settings, []
+    def _boards(self) -> list[Leaderboard]:
+        settings, scored_trials = self._settings, []
         for name, rows in self.forecasts.groupby("series", sort=False):
             task = main_task(bool(rows["point"].isna().any()))
             for one in dict.fromkeys([settings.model.name, BASELINE]):
                 table = rows[rows["model"].isin([one, BASELINE])]
                 own = settings if one == settings.model.name else baseline_settings(settings)
-                entrant = Entrant(str(name), str(name), one, own, task, load=table.copy)
-                entrants.append(entrant.scored(table, {}))
+                scored = ScoredTrial(str(name), str(name), one, own, task, load=table.copy)
+                scored_trials.append(scored.with_scores(table, {}))
         with threadpool_limits(1):
-            return judge(entrants, settings.evaluation.rank_by)
+            return judge(scored_trials, settings.evaluation.rank_by)
 
 
 class LikelihoodRatio(NamedTuple):

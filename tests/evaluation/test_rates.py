@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import outsample
-from helpers import bars, entrants, walk
+from helpers import bars, scored_trials, walk
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
 from outsample.live.champion import Champion
@@ -54,7 +54,7 @@ def test_a_price_beside_a_rate_is_scored_as_it_would_be_alone():
 
 
 def test_a_sweep_records_what_it_took_the_series_for():
-    (run, _) = entrants(YIELD, "model=ridge", *SHORT)
+    (run, _) = scored_trials(YIELD, "model=ridge", *SHORT)
     assert (run.settings.data.kind, run.settings.target.transform) == ("rate", "diff")
     assert np.isfinite(run.scores["train_skill"])
 

@@ -11,7 +11,7 @@ from outsample.evaluation.splits import (
 
 
 def test_the_last_origins_outcome_is_the_last_row():
-    assert last_origins(rows=100, count=5, reach=3) == range(92, 97)
+    assert last_origins(rows=100, n_origins=5, max_horizon=3) == range(92, 97)
 
 
 def test_a_rolling_window_moves_at_each_refit():

@@ -4,7 +4,7 @@ import pytest
 from scipy.signal import lfilter
 
 import outsample
-from helpers import entrants, from_returns, walk
+from helpers import from_returns, scored_trials, walk
 from outsample.config.settings import TradingSettings
 from outsample.evaluation.scoring.grid import own_grid
 from outsample.evaluation.scoring.trading import accounts
@@ -88,7 +88,7 @@ def test_the_excess_is_the_return_less_that_of_holding():
 )
 def test_the_report_says_which_day_is_traded_and_leads_with_the_gain_over_holding(setting, words):
     (board,) = judge(
-        entrants(reverting()[:400], "model=ridge", "evaluation.refit=0", setting), "skill"
+        scored_trials(reverting()[:400], "model=ridge", "evaluation.refit=0", setting), "skill"
     )
     text, table = profit_blocks(board, 5)
     assert words in text.text

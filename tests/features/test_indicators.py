@@ -16,7 +16,7 @@ ALL = f"features.indicators=[{','.join(_INDICATORS)}]"
 
 def lines(prices, *overrides):
     history, _ = history_of(prices, "model=svr", "target.transform=none", *overrides)
-    return history.drivers
+    return history.covariates
 
 
 def average(values, period, weight=None):

@@ -38,10 +38,10 @@ def test_a_row_of_inputs_holds_the_values_at_and_before_it():
     np.testing.assert_equal(found, expected)
 
 
-def test_lags_may_be_listed_or_absent_and_drivers_differenced():
+def test_lags_may_be_listed_or_absent_and_covariates_differenced():
     np.testing.assert_equal(inputs("features.lags=[3]"), {"target.lag3": [NAN, NAN, 1, 2]})
-    drivers = ["features.indicators=mom_1", "features.indicator_lags=[2]"]
-    found = inputs("features.lags=[]", *drivers, "features.difference=true")
+    covariates = ["features.indicators=mom_1", "features.indicator_lags=[2]"]
+    found = inputs("features.lags=[]", *covariates, "features.difference=true")
     np.testing.assert_equal(found, {"mom_1.lag2": [NAN, NAN, 1, 2]})
 
 

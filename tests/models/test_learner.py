@@ -82,12 +82,12 @@ def test_the_rounds_are_chosen_on_the_latest_rows():
     assert outsample.fit(from_returns(returns), overrides).params["rounds"] == 1
 
 
-def test_a_closed_loop_feeds_its_forecasts_back_and_holds_the_drivers():
+def test_a_closed_loop_feeds_its_forecasts_back_and_holds_the_covariates():
     prices = bars(300)
     inputs = ["features.lags=[1,3]", "features.indicators=rsi", "features.indicator_lags=[1,2]"]
     history, narx = history_of(prices, "model=narx", *inputs, "evaluation.horizon=5")
     fitted = narx.fit(history)
-    targets, rsi = list(history.target), list(history.drivers[:, 0])
+    targets, rsi = list(history.target), list(history.covariates[:, 0])
     for _ in range(5):
         row = fitted.encoder.preprocessor.apply(np.array([[*targets[-1:-4:-2], *rsi[:-3:-1]]]))
         targets.append(fitted.label_scaler.invert(fitted.regressors[0].predict(row))[0])

@@ -6,7 +6,7 @@ import re
 import pandas as pd
 import pytest
 
-from helpers import entrants, run_jobs, walk
+from helpers import run_jobs, scored_trials, walk
 from outsample.config.sweep import expand
 from outsample.evaluation.plan import plan_sweep
 from outsample.report.page import Picture
@@ -25,12 +25,12 @@ def test_a_long_leaderboard_fits_100_columns_and_keeps_the_baseline(capsys):
         "target.smooth=3",
         "evaluation.origins=9",
     ]
-    boards = judge(entrants(walk(30), *overrides, "evaluation.refit=0"), "mape")
+    boards = judge(scored_trials(walk(30), *overrides, "evaluation.refit=0"), "mape")
     (board,) = boards
     assert [one.scores["mape"] for one in board.ranked] == sorted(
         e.scores["mape"] for e in board.ranked
     )
-    board.ranked.sort(key=lambda entrant: entrant.is_baseline)
+    board.ranked.sort(key=lambda scored: scored.is_baseline)
     print_leaderboards(open_console(), boards, {})
     out = capsys.readouterr().out
     assert max(map(len, out.splitlines())) <= 100
@@ -47,7 +47,7 @@ def test_a_long_leaderboard_fits_100_columns_and_keeps_the_baseline(capsys):
     ],
 )
 def test_the_rivals_stand_unranked_on_the_leaderboard(overrides, rank_by, shown, capsys):
-    boards = judge(entrants(walk(), overrides, "evaluation.refit=0"), rank_by)
+    boards = judge(scored_trials(walk(), overrides, "evaluation.refit=0"), rank_by)
     print_leaderboards(open_console(), boards, {})
     assert sorted(re.findall(r"- +(\w+) \(rival\)", capsys.readouterr().out)) == shown
     tables = {name: pd.read_csv(io.BytesIO(text)) for name, text in sweep_tables(boards).items()}
@@ -58,7 +58,7 @@ def test_the_rivals_stand_unranked_on_the_leaderboard(overrides, rank_by, shown,
 def test_the_page_has_each_figure_with_a_line_on_it_and_needs_nothing_else():
     axes = ["model=ridge", "model.alpha=1,100", "features.lags=1,2", "evaluation.horizon=2"]
     page = sweep_page(
-        "sweep", judge(entrants(walk(600), *axes, "evaluation.origins=400"), "skill"), []
+        "sweep", judge(scored_trials(walk(600), *axes, "evaluation.origins=400"), "skill"), []
     )
     pictures = [b for section in page.sections for b in section.blocks if isinstance(b, Picture)]
     assert page.sections[0].title == "Verdict"
@@ -72,7 +72,7 @@ def test_the_page_has_each_figure_with_a_line_on_it_and_needs_nothing_else():
 
 def test_names_stay_text_in_the_page_and_its_tables(capsys):
     prices = pd.DataFrame({name: walk(120, seed) for seed, name in enumerate(NAMES)})
-    boards = judge(entrants(prices, "model=drift", "evaluation.origins=40"), "skill")
+    boards = judge(scored_trials(prices, "model=drift", "evaluation.origins=40"), "skill")
     files = sweep_files(NAMES[0], boards, NAMES)
     html = files["report.html"].decode()
     assert "<script" not in html

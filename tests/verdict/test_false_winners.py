@@ -11,7 +11,7 @@ import simulated
 from arch.data import sp500
 
 import outsample
-from helpers import entrants, from_returns, walk
+from helpers import from_returns, scored_trials, walk
 from outsample.verdict.boards import judge
 from outsample.verdict.comparison import compare
 from outsample.verdict.sentences import verdict
@@ -130,11 +130,11 @@ def test_a_win_by_another_lag_has_no_caveat_even_where_prices_bounce(spread):
 def test_forecasts_that_were_stored_without_their_rivals_are_not_called_skilled():
     rising = from_returns(np.random.default_rng(0).normal(0.004, 0.01, 600))
     runs = []
-    for run in entrants(rising.set_axis(walk(600).index), "model=drift", ONE_FIT):
+    for run in scored_trials(rising.set_axis(walk(600).index), "model=drift", ONE_FIT):
         table = run.load().drop(
             columns=["historical_mean", "base_rate", "sigma_so_far", "sigma_from"]
         )
-        runs.append(type(run)(**vars(run) | {"load": table.copy}).scored(table, {}))
+        runs.append(type(run)(**vars(run) | {"load": table.copy}).with_scores(table, {}))
     (board,) = judge(runs, "skill")
     assert (board.main.test.over_baseline.winners, board.has_clean_win) == ([0], False)
     assert "run the sweep again before you call that skill" in verdict(board, [board])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import artifact, entrants, from_returns, logged_runs, walk
+from helpers import artifact, from_returns, logged_runs, scored_trials, walk
 from outsample.tracking.tried import Tried
 from outsample.verdict.boards import judge
 from outsample.verdict.sentences import earlier_verdict
@@ -19,7 +19,7 @@ PRICES, ONE_FIT = walk(400), "evaluation.refit=0"
 
 def judged(*overrides, prices=PRICES, memory=None):
     memory = memory or Tried(Workspace(Path.cwd()))
-    return judge(entrants(prices, ONE_FIT, *overrides), "skill", memory)[0]
+    return judge(scored_trials(prices, ONE_FIT, *overrides), "skill", memory)[0]
 
 
 def test_a_narrow_winner_run_alone_has_the_p_value_of_the_sweep_that_it_was_picked_from():

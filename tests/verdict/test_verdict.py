@@ -4,14 +4,14 @@ import pytest
 from scipy import stats
 
 import outsample
-from helpers import baseline_rows, entrants, from_returns, own_rows, walk
+from helpers import baseline_rows, from_returns, own_rows, scored_trials, walk
 from outsample.verdict import comparison, confidence
 from outsample.verdict.boards import judge
 from outsample.verdict.leader import leaders
 from outsample.verdict.pairwise import diebold_mariano, pesaran_timmermann
 from outsample.verdict.sentences import remarks, verdict, volatility_verdict
 from outsample.verdict.sharpe import deflated_sharpe
-from outsample.verdict.tables import leaderboard, over_seeds, pooled
+from outsample.verdict.tables import leaderboard, over_seeds, rank_across_series
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=(500, 20))
@@ -31,7 +31,7 @@ def compared(gains, horizon=1, boards=1, first_step=None):
 
 
 def judged(prices, overrides, rank_by="skill"):
-    boards = judge(entrants(prices, "evaluation.refit=0", *overrides.split()), rank_by)
+    boards = judge(scored_trials(prices, "evaluation.refit=0", *overrides.split()), rank_by)
     return boards[0], verdict(boards[0], boards)
 
 
@@ -178,9 +178,9 @@ def test_garch_beats_the_ewma_on_the_nasdaq_and_can_be_ranked_by_that(nasdaq):
 
 def test_many_series_are_pooled_and_allowed_for():
     prices = pd.DataFrame({"a": planted(600), "b": walk(600), "c": walk(600, seed=2)})
-    boards = judge(entrants(prices, "model=ridge,drift", "evaluation.refit=0"), "skill")
+    boards = judge(scored_trials(prices, "model=ridge,drift", "evaluation.refit=0"), "skill")
     assert "allowing for both and for 3 leaderboards" in verdict(boards[0], boards)
-    ridge = pooled(boards).set_index("trial").loc["ridge"]
+    ridge = rank_across_series(boards).set_index("trial").loc["ridge"]
     assert (ridge["boards"], ridge["significant_wins"]) == (3, 1)
 
 

@@ -100,7 +100,7 @@ def _with_textbook_intervals(settings: Settings) -> Settings:
 
 
 def _held_back(trial: Trial) -> ForecastGrid | None:
-    earlier = replace(trial, reach=trial.settings.evaluation.horizon)
+    earlier = replace(trial, max_horizon=trial.settings.evaluation.horizon)
     try:
         grid = own_grid(walk_forward(earlier, earlier.checked_history()))
     except OutsampleError:

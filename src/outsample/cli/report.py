@@ -24,9 +24,9 @@ def execute(arguments: argparse.Namespace) -> int:
     say(console, f"{sweep.name} (run {sweep.run_id})", "bold")
     tried = Tried(workspace, until=sweep.run.info.end_time or 0)
     with threadpool_limits(1):
-        entrants, rank_by = list(sweep.entrants()), arguments.rank_by or sweep.rank_by
-        check_score(rank_by, entrants[0].intervals)
-        boards = judge(entrants, rank_by, tried)
+        scored_trials, rank_by = list(sweep.scored_trials()), arguments.rank_by or sweep.rank_by
+        check_score(rank_by, scored_trials[0].intervals)
+        boards = judge(scored_trials, rank_by, tried)
     page = sweep_page(sweep.name, boards, list(dict.fromkeys([*sweep.notes(), *tried.notes])))
     html = page.html().encode()
     save(arguments.output, html)

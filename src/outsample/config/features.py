@@ -113,7 +113,7 @@ class FeatureSettings(Section):
     pca: PositiveInt | Share | None = None
 
     @property
-    def has_drivers(self) -> bool:
+    def has_covariates(self) -> bool:
         return bool(self.exogenous or (self.indicators and self.indicator_lags))
 
     @property

@@ -43,7 +43,7 @@ def find_leaks(trial: Trial, origin: int, is_refit: bool) -> Leaks:
     origins, date = trial.origins(len(trial.series)), trial.series.dates[origin]
     first = origin if is_refit else max(origins[0], origin - _AROUND)
     last = min(origins[-1], origin + _AROUND)
-    near = replace(trial, count=last - first + 1, reach=len(trial.series) - 1 - last)
+    near = replace(trial, n_origins=last - first + 1, max_horizon=len(trial.series) - 1 - last)
     rng = np.random.default_rng([trial.settings.seed, origin])
     spoiled = replace(
         near,
@@ -56,7 +56,7 @@ def find_leaks(trial: Trial, origin: int, is_refit: bool) -> Leaks:
     moved = [*_moved_inputs(history, other, date), *_moved_inputs(history, cut.history(), date)]
 
     def known(one: Trial, rows: History) -> pd.DataFrame:
-        table = walk_forward(one, rows).iloc[: one.count * rows.horizon]
+        table = walk_forward(one, rows).iloc[: one.n_origins * rows.horizon]
         return pd.DataFrame(table[table["origin"] <= date]).drop(columns="actual")
 
     expected = known(near, history)

@@ -41,9 +41,9 @@ def forecast_table(
     """A row per origin and step. `whole` is the baseline's history, which has every row."""
     horizon = whole.horizon
     origins = np.repeat(trial.origins(len(whole)), horizon)
-    steps = np.tile(np.arange(1, horizon + 1), trial.count)
+    steps = np.tile(np.arange(1, horizon + 1), trial.n_origins)
     dates, actuals = whole.dates, whole.level
-    if unseen := max(0, horizon - trial.reach):
+    if unseen := max(0, horizon - trial.max_horizon):
         dates = np.concatenate([dates, trial.series.future_dates(unseen)])
         actuals = np.concatenate([actuals, np.full(unseen, np.nan)])
 

@@ -44,7 +44,7 @@ def trial_key(trial: Trial) -> str:
     }
     data = [(one.name, one.fingerprint) for one in (trial.series, *trial.exogenous)]
     code = [code_digest(), library_versions(), _own_digest(_own_names(settings))]
-    return digest([flat, specs, data, trial.count, trial.reach, code])
+    return digest([flat, specs, data, trial.n_origins, trial.max_horizon, code])
 
 
 @cache

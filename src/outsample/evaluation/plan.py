@@ -86,10 +86,10 @@ def plan_sweep(sweep: Sweep) -> Plan:
     """Read the data and check every trial on it. This starts nothing and writes nothing."""
     sources = Sources()
     distinct = _distinct(map(effective, sweep.trials))
-    reach = max(settings.evaluation.horizon for settings in distinct)
+    max_horizon = max(settings.evaluation.horizon for settings in distinct)
     by_series = defaultdict(list)
     for label, settings in zip(_labels(distinct), distinct, strict=True):
-        for trial in backtests(settings, sources, reach):
+        for trial in backtests(settings, sources, max_horizon):
             by_series[trial.series.name].append((label, trial))
 
     boards: dict[str, dict[str, Trial]] = defaultdict(dict)
@@ -130,10 +130,10 @@ def _pinned(trial: Trial, sources: Sources, is_cut: bool = False) -> Settings:
     settings, series = sources.pinned(trial.settings, trial.series), trial.series
     data: dict[str, Any] = {"symbols": (series.name,)}
     # A longer horizon elsewhere in the sweep left this trial's last rows unused.
-    unused = trial.reach - settings.evaluation.horizon
+    unused = trial.max_horizon - settings.evaluation.horizon
     if (unused or is_cut) and series.is_dated:
         data["end"] = pd.Timestamp(series.dates[-1 - unused]).date()
-    evaluation = settings.evaluation.model_copy(update={"origins": trial.count})
+    evaluation = settings.evaluation.model_copy(update={"origins": trial.n_origins})
     changes = {"data": settings.data.model_copy(update=data), "evaluation": evaluation}
     return settings.model_copy(update=changes | {"search": SearchSettings()})
 

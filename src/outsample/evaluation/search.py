@@ -48,7 +48,9 @@ def _before_the_test(trial: Trial, origins: int) -> Trial:
     """On the series up to the first test origin. The later rows are not even there."""
     series = trial.series
     known = replace(series, bars=series.bars[: trial.origins(len(series))[0] + 1])
-    return replace(trial, series=known, count=origins, reach=trial.settings.evaluation.horizon)
+    return replace(
+        trial, series=known, n_origins=origins, max_horizon=trial.settings.evaluation.horizon
+    )
 
 
 class Search:

@@ -18,9 +18,9 @@ class Split:
     origins: range
 
 
-def last_origins(rows: int, count: int, reach: int) -> range:
-    """The last `count` rows that have `reach` rows after them."""
-    return range(rows - reach - count, rows - reach)
+def last_origins(rows: int, n_origins: int, max_horizon: int) -> range:
+    """The last `n_origins` rows that have `max_horizon` rows after them."""
+    return range(rows - max_horizon - n_origins, rows - max_horizon)
 
 
 def walk_forward_splits(origins: range, window: int | None, refit: int) -> list[Split]:

@@ -31,15 +31,15 @@ _RANDOM_WALK = ModelSettings(
 
 @dataclass(frozen=True)
 class Trial:
-    """`count` origins, the last of which has `reach` rows after it.
+    """`n_origins` origins, the last of which has `max_horizon` rows after it.
 
     Origins are counted from the end, where histories of every transform line up.
     """
 
     series: PriceSeries
     settings: Settings
-    count: int
-    reach: int
+    n_origins: int
+    max_horizon: int
     exogenous: tuple[PriceSeries, ...] = ()
 
     @property
@@ -58,7 +58,7 @@ class Trial:
         return replace(self, settings=baseline_settings(self.settings), exogenous=())
 
     def origins(self, rows: int) -> range:
-        return last_origins(rows, self.count, self.reach)
+        return last_origins(rows, self.n_origins, self.max_horizon)
 
     def history(self) -> History:
         return build_history(self.series, self.settings, self.exogenous)
@@ -82,7 +82,7 @@ class Trial:
         horizon, window = settings.evaluation.horizon, settings.evaluation.window
         options = candidates(settings)
         is_complete = np.asarray(np.isfinite(history.inputs).all(axis=1))
-        if self.exogenous and not is_complete[-self.count - self.reach :].any():
+        if self.exogenous and not is_complete[-self.n_origins - self.max_horizon :].any():
             spans = (f"{s.name} ({day(s.dates[0])} to {day(s.dates[-1])})" for s in self.exogenous)
             raise DataError(
                 f"No test origin of {name} has a recent value of {listing(spans)}. Set data.end, "
@@ -100,15 +100,17 @@ class Trial:
                 f"{in_window:,} training rows with these settings."
             )
         training = max(from_start + len(self.series) - len(history), window or 0)
-        needed = training + self.count - 1 + self.reach
+        needed = training + self.n_origins - 1 + self.max_horizon
         if len(self.series) >= needed:
             return
         uses = f"evaluation.window={window}" if training == window else f"{training:,} to train on"
         if warm_up and training != window:
             uses += f", of which {warm_up:,} come before all its inputs have begun"
-        if self.reach:
-            uses += f", evaluation.origins={self.count} and evaluation.horizon={self.reach}"
-        spare = self.count - (needed - len(self.series))
+        if self.max_horizon:
+            uses += (
+                f", evaluation.origins={self.n_origins} and evaluation.horizon={self.max_horizon}"
+            )
+        spare = self.n_origins - (needed - len(self.series))
         remedy = f"Set evaluation.origins={spare} or fewer" if spare > 0 else "Ask for less"
         raise DataError(
             f"{name} has {len(self.series):,} rows, too few: model={settings.model.name} needs "
@@ -116,17 +118,20 @@ class Trial:
         )
 
 
-def backtests(settings: Settings, sources: Sources, reach: int = 0) -> list[Trial]:
-    """A trial per series. A `reach` beyond the horizon moves the origins back by as much."""
-    count, reach = settings.evaluation.origins, max(reach, settings.evaluation.horizon)
+def backtests(settings: Settings, sources: Sources, max_horizon: int = 0) -> list[Trial]:
+    """A trial per series. A `max_horizon` beyond the horizon moves the origins back by as much."""
+    n_origins, max_horizon = (
+        settings.evaluation.origins,
+        max(max_horizon, settings.evaluation.horizon),
+    )
     return [
-        Trial(one, suited(settings, one), count, reach, sources.exogenous(settings, one))
+        Trial(one, suited(settings, one), n_origins, max_horizon, sources.exogenous(settings, one))
         for one in sources.series(settings.data)
     ]
 
 
 def from_last_row(settings: Settings, sources: Sources) -> list[Trial]:
-    return [replace(trial, count=1, reach=0) for trial in backtests(settings, sources)]
+    return [replace(trial, n_origins=1, max_horizon=0) for trial in backtests(settings, sources)]
 
 
 def is_baseline(settings: Settings) -> bool:
@@ -170,17 +175,17 @@ def effective(settings: Settings) -> Settings:
 def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:
     """What means nothing to the model must not tell its trials apart."""
     features = settings.features
-    if reads is Reads.SOME and not (features.lags or features.has_drivers):
+    if reads is Reads.SOME and not (features.lags or features.has_covariates):
         raise ConfigError(
             f"model={settings.model.name} has no inputs. Raise features.lags, or name some "
             "features.indicators."
         )
-    if reads is Reads.NOTHING or (reads is Reads.DRIVERS and not features.has_drivers):
+    if reads is Reads.NOTHING or (reads is Reads.COVARIATES and not features.has_covariates):
         return NO_INPUTS
     is_unused = {
-        "lags": reads is Reads.DRIVERS,
-        "indicator_lags": reads is Reads.DRIVERS and not features.indicators,
-        "difference": not features.has_drivers,
+        "lags": reads is Reads.COVARIATES,
+        "indicator_lags": reads is Reads.COVARIATES and not features.indicators,
+        "difference": not features.has_covariates,
         "scale_window": features.scale != "rolling_zscore",
         "scale_range": features.scale != "range",
     }

@@ -39,7 +39,7 @@ def forecast_ahead(trial: Trial, history: History) -> pd.DataFrame:
 
     One more fit forecasts the rows before it, for its errors alone.
     """
-    trial = replace(trial, count=1)
+    trial = replace(trial, n_origins=1)
     records = walk(trial, history, splits_of(trial, history)).records
     (origin,), forecast = trial.origins(len(history)), records[0].attempt.forecast
     extra = min(_MOST_CALIBRATING, origin // 3)
@@ -50,7 +50,7 @@ def forecast_ahead(trial: Trial, history: History) -> pd.DataFrame:
         return tabulate(trial, records)
     splits = walk_forward_splits(range(origin - extra, origin), trial.settings.evaluation.window, 0)
     earlier = walk(trial, history, splits).records
-    table = tabulate(replace(trial, count=1 + extra), [*earlier, *records])
+    table = tabulate(replace(trial, n_origins=1 + extra), [*earlier, *records])
     return pd.DataFrame(table[table["origin"] == history.dates[origin]]).reset_index(drop=True)
 
 

@@ -14,7 +14,7 @@ from outsample.data.meaning import RATE, RETURN
 from outsample.data.series import PriceSeries, require_kind, require_prices
 from outsample.data.table import day, years_since_first
 from outsample.errors import DataError, FitError
-from outsample.features.inputs import Column, drivers_and_columns, input_matrix
+from outsample.features.inputs import Column, covariates_and_columns, input_matrix
 from outsample.features.quotes import Quotes
 from outsample.features.suiting import suited
 from outsample.features.transforms import Floats, Transform
@@ -31,7 +31,7 @@ class History:
     level: Floats  # what is forecast and scored: the price, or its EMA
     target: Floats  # the level, transformed
     inputs: Floats  # rows by inputs; NaN while lags and indicators warm up
-    drivers: Floats  # rows by indicators and other series, unlagged
+    covariates: Floats  # rows by indicators and other series, unlagged
     deflator: Floats  # multiplies the target; ones unless that is deflated
     columns: tuple[Column, ...]
     features: FeatureSettings
@@ -47,6 +47,11 @@ class History:
     def input_names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
 
+    @property
+    def drivers(self) -> Floats:
+        """Another name for `covariates`, which users' own models may read."""
+        return self.covariates
+
     def rows(self, start: int, stop: int) -> "History":
         """A view of rows `start` to `stop - 1`."""
         if self.target.flags.writeable:  # as built, or unpickled; a view inherits the flag
@@ -59,7 +64,7 @@ class History:
             self.level[start:stop],
             self.target[start:stop],
             self.inputs[start:stop],
-            self.drivers[start:stop],
+            self.covariates[start:stop],
             self.deflator[start:stop],
             self.columns,
             self.features,
@@ -90,9 +95,9 @@ class History:
     def with_target(self, target: Floats) -> "History":
         """The last rows, with `target` in place of their own, also among the inputs."""
         kept = self.rows(len(self) - len(target), len(self))
-        inputs, own = kept.inputs.copy(), [column.driver is None for column in self.columns]
-        lags = [column for column in self.columns if column.driver is None]
-        inputs[:, own] = input_matrix(target, kept.drivers, lags)
+        inputs, own = kept.inputs.copy(), [column.covariate is None for column in self.columns]
+        lags = [column for column in self.columns if column.covariate is None]
+        inputs[:, own] = input_matrix(target, kept.covariates, lags)
         return replace(kept, target=target, inputs=inputs)
 
     def with_transform(self, name: TransformName) -> "History":
@@ -103,7 +108,7 @@ class History:
         return replace(changed, transform=transform, deflator=np.ones(len(changed)))
 
     def without_target_lags(self) -> "History":
-        kept = [n for n, column in enumerate(self.columns) if column.driver is not None]
+        kept = [n for n, column in enumerate(self.columns) if column.covariate is not None]
         return replace(
             self, inputs=self.inputs[:, kept], columns=tuple(self.columns[n] for n in kept)
         )
@@ -125,7 +130,7 @@ def build_history(
     first = int(transform.is_differenced)
     deflator = _deflator(series, settings.target, joined[len(features.exogenous) :])[first:]
     target = transform.forward(level) * deflator
-    drivers, columns = drivers_and_columns(
+    covariates, columns = covariates_and_columns(
         Quotes(series, transform), features, joined[: len(features.exogenous)]
     )
     return History(
@@ -133,8 +138,8 @@ def build_history(
         price=series.price[first:],
         level=level[first:],
         target=target,
-        inputs=input_matrix(target, drivers, columns),
-        drivers=drivers[first:],
+        inputs=input_matrix(target, covariates, columns),
+        covariates=covariates[first:],
         deflator=deflator,
         columns=columns,
         features=features,

@@ -16,14 +16,14 @@ class Column(NamedTuple):
     """Lag 1 is the value at the origin, a row before step 1."""
 
     name: str
-    driver: int | None  # a column of the drivers, or None for the target
+    covariate: int | None  # a column of the covariates, or None for the target
     lag: int
 
 
-def drivers_and_columns(
+def covariates_and_columns(
     quotes: Quotes, features: FeatureSettings, exogenous: Sequence[Floats]
 ) -> tuple[Floats, tuple[Column, ...]]:
-    """The indicators and other series, rows by drivers and unlagged; and the inputs to make."""
+    """The indicators and other series, rows by covariates and unlagged; and the inputs to make."""
     found = [
         (name, values, features.indicator_lags)
         for spelling in features.indicators
@@ -31,25 +31,25 @@ def drivers_and_columns(
     ]
     pairs = zip(features.exogenous, exogenous, strict=True)
     found += [(spec.series, values, spec.lags) for spec, values in pairs]
-    drivers = np.array([values for _, values, _ in found]).reshape(-1, len(quotes.series)).T
+    covariates = np.array([values for _, values, _ in found]).reshape(-1, len(quotes.series)).T
     if features.difference:
-        drivers = np.diff(drivers, axis=0, prepend=np.nan)
+        covariates = np.diff(covariates, axis=0, prepend=np.nan)
     columns = [Column(f"target.lag{lag}", None, lag) for lag in lag_list(features.lags)]
     # One series may come twice, with different transforms or delays.
     seen = Counter(column.name for column in columns)
-    for driver, (name, _, lags) in enumerate(found):
+    for covariate, (name, _, lags) in enumerate(found):
         for lag in lag_list(lags):
             label = f"{name}.lag{lag}"
-            columns.append(Column(label + "'" * seen[label], driver, lag))
+            columns.append(Column(label + "'" * seen[label], covariate, lag))
             seen[label] += 1
-    return drivers, tuple(columns)
+    return covariates, tuple(columns)
 
 
-def input_matrix(target: Floats, drivers: Floats, columns: Sequence[Column]) -> Floats:
-    """Row t holds what is known at t. `drivers` may start earlier; both end on the same row."""
+def input_matrix(target: Floats, covariates: Floats, columns: Sequence[Column]) -> Floats:
+    """Row t holds what is known at t. `covariates` may start earlier; both end on the same row."""
     matrix = np.full((len(target), len(columns)), np.nan)
-    for number, (_, driver, lag) in enumerate(columns):
-        values = target if driver is None else drivers[:, driver]
+    for number, (_, covariate, lag) in enumerate(columns):
+        values = target if covariate is None else covariates[:, covariate]
         known = values[: max(0, len(values) - lag + 1)][-len(target) :]
         matrix[len(target) - len(known) :, number] = known[: len(target)]
     return matrix

@@ -27,7 +27,7 @@ def issue(
         history = trial.checked_history()
         # One origin at a time, so that a late forecast is what its own night would have issued.
         tables = [
-            forecast_ahead(replace(trial, reach=n), history) for n in reversed(range(origins))
+            forecast_ahead(replace(trial, max_horizon=n), history) for n in reversed(range(origins))
         ]
     horizon, level = settings.evaluation.horizon, smoothed(series.price, settings.target.smooth)
     baseline = pd.concat(table[-horizon:] for table in tables)

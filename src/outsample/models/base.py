@@ -122,7 +122,7 @@ class Reads(Enum):
     """Which inputs a model reads."""
 
     NOTHING = auto()
-    DRIVERS = auto()  # indicators and other series, since it has lags of its own
+    COVARIATES = auto()  # indicators and other series, since it has lags of its own
     ANY = auto()
     SOME = auto()  # any, and it cannot do without
 

@@ -81,7 +81,7 @@ class Hybrid(Model):
 
 
 def _as_series(residuals: Floats, history: History) -> History:
-    """The residuals in the place of the price, with the same drivers."""
+    """The residuals in the place of the price, with the same covariates."""
     return replace(
         history.with_target(residuals),
         price=residuals,

@@ -156,20 +156,22 @@ class FittedLearner(BatchFitted):
         return outputs if self.learner.is_classifier else self.label_scaler.invert(outputs)
 
     def _closed_loop(self, histories: Sequence[History], latest: Floats) -> Floats:
-        """Forecasts stand in for the targets to come. A driver stays at its last known value."""
+        """Forecasts stand in for the targets to come. A covariate stays at its last known value."""
         whole, origins = histories[-1], np.array([len(history) - 1 for history in histories])
         paths = np.empty((len(histories), whole.horizon))
         for step in range(whole.horizon):
             if step:
                 row = np.empty((len(histories), 1, len(whole.columns)))
-                for number, (_, driver, lag) in enumerate(whole.columns):
+                for number, (_, covariate, lag) in enumerate(whole.columns):
                     back = lag - 1 - step  # rows before the origin
-                    if driver is None and back < 0:
+                    if covariate is None and back < 0:
                         row[:, 0, number] = paths[:, -back - 1]
                     elif back > origins[0]:
                         raise FitError(f"the training window is shorter than lag {lag}")
                     else:
-                        known = whole.target if driver is None else whole.drivers[:, driver]
+                        known = (
+                            whole.target if covariate is None else whole.covariates[:, covariate]
+                        )
                         row[:, 0, number] = known[origins - max(back, 0)]
                 latest = np.concatenate([latest[:, 1:], row], axis=1)
             paths[:, step] = self._predict(self.regressors[0], self.encoder.last_rows(latest))

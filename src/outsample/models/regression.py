@@ -27,7 +27,7 @@ class ArimaMean(Model):
 
     @property
     def reads(self) -> Reads:
-        return Reads.DRIVERS
+        return Reads.COVARIATES
 
     @property
     def difference_lags(self) -> tuple[int, ...]:

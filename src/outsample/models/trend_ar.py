@@ -27,7 +27,7 @@ class TrendAr(Model):
 
     @property
     def reads(self) -> Reads:
-        return Reads.DRIVERS
+        return Reads.COVARIATES
 
     def min_rows(self, horizon: int) -> int:
         return self.degree + 6

@@ -27,7 +27,9 @@ View = Callable[[History], History]
 def fit_model(model: Model, history: History) -> Fitted:
     """`model.fit`, on the inputs that the model reads, preprocessed as the settings ask."""
     features, view = history.features, None
-    if model.reads is Reads.DRIVERS and any(column.driver is None for column in history.columns):
+    if model.reads is Reads.COVARIATES and any(
+        column.covariate is None for column in history.columns
+    ):
         return fit_on_view(model, history, History.without_target_lags)
     is_asked = features.scale != "auto" or features.pca is not None
     if is_asked and history.columns and model.reads is not Reads.NOTHING:
@@ -46,7 +48,7 @@ def _preprocessed(preprocessor: Preprocessor, history: History) -> History:
     return replace(
         history,
         inputs=inputs,
-        drivers=inputs,
+        covariates=inputs,
         columns=tuple(Column(name, number, 1) for number, name in enumerate(preprocessor.names)),
         features=history.features.model_copy(update={"scale": "auto", "pca": None}),
     )

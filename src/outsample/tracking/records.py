@@ -22,7 +22,7 @@ from outsample.data.table import day
 from outsample.evaluation.identity import digest, library_versions, own_sources
 from outsample.evaluation.plan import Job, Plan
 from outsample.text import spreadsheet_csv
-from outsample.verdict.entrants import Entrant
+from outsample.verdict.scored_trial import ScoredTrial
 from outsample.workspace import FORMAT_VERSION
 
 ROLE, FOLDER, CONFIG_DIR = "outsample.role", "outsample.folder", "outsample.config_dir"
@@ -76,7 +76,7 @@ def sweep_record(plan: Plan, key: str) -> RunRecord:
 
 
 def job_record(
-    job: Job, entrant: Entrant, plan: Plan, parent_key: str, forecasts: pd.DataFrame | None
+    job: Job, scored: ScoredTrial, plan: Plan, parent_key: str, forecasts: pd.DataFrame | None
 ) -> RunRecord:
     """`forecasts` is None for a trial that failed."""
     settings, config_dir = job.pinned, plan.sweep.config_dir
@@ -92,18 +92,18 @@ def job_record(
     params = settings.flat() | {"series": job.trial.series.name}
     files, metrics = {"config.yaml": as_yaml(settings).encode()}, []
     if forecasts is None:
-        tags["error"] = entrant.error
+        tags["error"] = scored.error
     else:
         choices = _tuned_values(forecasts)
         params |= choices[max(choices)] if choices else {}
         files["forecasts.parquet"] = forecasts.to_parquet(index=False)
-        metrics = _job_metrics(entrant, choices)
-    if (found := entrant.diagnostics).importances:
+        metrics = _job_metrics(scored, choices)
+    if (found := scored.diagnostics).importances:
         table = pd.DataFrame(found.importances.items(), columns=["input", "importance"])
         table["method"] = found.importance_method
         files["importances.csv"] = spreadsheet_csv(table).encode()
     return RunRecord(
-        key=entrant.key,
+        key=scored.key,
         name=job.name,
         experiment=settings.experiment,
         status=FAILED if forecasts is None else FINISHED,
@@ -113,7 +113,7 @@ def job_record(
         files=files,
         dataset=_dataset(job),
         parent_key=parent_key,
-        seconds=entrant.scores.get("seconds", 0),
+        seconds=scored.scores.get("seconds", 0),
     )
 
 
@@ -138,16 +138,16 @@ def _tuned_values(forecasts: pd.DataFrame) -> dict[int, dict[str, Any]]:
     }
 
 
-def _job_metrics(entrant: Entrant, choices: Mapping[int, Mapping[str, Any]]) -> list[Metric]:
-    values = [(name, value, 0) for name, value in entrant.scores.items()]
-    for step, scores in entrant.step_scores.items():
+def _job_metrics(scored: ScoredTrial, choices: Mapping[int, Mapping[str, Any]]) -> list[Metric]:
+    values = [(name, value, 0) for name, value in scored.scores.items()]
+    for step, scores in scored.step_scores.items():
         values += [(f"by_step/{name}", scores[name], step) for name in _BY_STEP]
     for number, chosen in choices.items():
         values += [(key, value, number) for key, value in chosen.items()]
-    for name, losses in entrant.diagnostics.curves.items():
+    for name, losses in scored.diagnostics.curves.items():
         values += [(f"loss/{name}", loss, epoch) for epoch, loss in enumerate(losses)]
     # MLflow takes few characters in a name. importances.csv has the names as they are.
-    for name, value in entrant.diagnostics.importances.items():
+    for name, value in scored.diagnostics.importances.items():
         values.append((f"importance/{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:200]}", value, 0))
     return defined(values)
 

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from outsample.data.arrow import parquet_file
 from outsample.evaluation.identity import digest
-from outsample.evaluation.outcome import Outcome
+from outsample.evaluation.trial_result import TrialResult
 from outsample.models.base import Diagnostics
 from outsample.workspace import Workspace, write_atomically
 
@@ -22,28 +22,28 @@ _FIELD = b"outsample"
 
 @dataclass(frozen=True)
 class Results:
-    """A Parquet file of forecasts per key, with the rest of the outcome in its metadata."""
+    """A Parquet file of forecasts per key, with the rest of the result in its metadata."""
 
     workspace: Workspace
 
     def path(self, key: str) -> Path:
         return self.workspace.state / "results" / f"{key}.parquet"
 
-    def save(self, key: str, outcome: Outcome) -> None:
-        rest = {"facts": outcome.facts, "diagnostics": asdict(outcome.diagnostics)}
-        text = json.dumps(rest | {"check": _check(key, outcome.forecasts, rest)})
-        table = pa.Table.from_pandas(outcome.forecasts, preserve_index=False)
+    def save(self, key: str, result: TrialResult) -> None:
+        rest = {"facts": result.fit_stats, "diagnostics": asdict(result.diagnostics)}
+        text = json.dumps(rest | {"check": _check(key, result.forecasts, rest)})
+        table = pa.Table.from_pandas(result.forecasts, preserve_index=False)
         sink = pa.BufferOutputStream()
         pq.write_table(table.replace_schema_metadata(table.schema.metadata | {_FIELD: text}), sink)
         write_atomically(self.path(key), sink.getvalue().to_pybytes())
 
-    def load(self, key: str) -> Outcome | None:
+    def load(self, key: str) -> TrialResult | None:
         """None if there is none, or if it is damaged, so that it is computed and saved again."""
         try:
             table = parquet_file(self.path(key).read_bytes()).read(use_threads=False)
             forecasts, rest = table.to_pandas(), json.loads(table.schema.metadata[_FIELD])
             if rest.pop("check") == _check(key, forecasts, rest):
-                return Outcome(forecasts, rest["facts"], Diagnostics(**rest["diagnostics"]))
+                return TrialResult(forecasts, rest["facts"], Diagnostics(**rest["diagnostics"]))
         except Exception:  # damage surfaces as almost any error
             pass
         return None

@@ -19,9 +19,9 @@ from outsample.models.base import Diagnostics
 from outsample.text import from_spreadsheet
 from outsample.tracking.records import FINISHED, ROLE
 from outsample.tracking.store import Store
-from outsample.verdict.entrants import Entrant
+from outsample.verdict.scored_trial import ScoredTrial
 
-_FACTS = ("seconds", "train_")
+_FIT_STATS = ("seconds", "train_")
 _FLAGS = {"True": True, "False": False}
 
 
@@ -185,25 +185,25 @@ class StoredSweep:
             return []
         return self.archive.file(self.run_id, "data_notes.txt").decode().splitlines()
 
-    def entrants(self) -> Iterator[Entrant]:
+    def scored_trials(self) -> Iterator[ScoredTrial]:
         """Scored afresh from their forecasts, so that a sweep of any release gets every test."""
         for row in self.leaderboard.to_dict("records"):
             run_id, task = row["run_id"], main_task(row.get("is_direction") == "True")
             metrics = self.archive.run(run_id).data.metrics
             settings = from_yaml(self.archive.file(run_id, "config.yaml"))
             names = (row["board"], row["series"], row["trial"])
-            entrant = Entrant(*names, settings, task, row.get("key", ""), run_id, row["error"])
-            yield entrant if entrant.error else self._scored(entrant, metrics)
+            scored = ScoredTrial(*names, settings, task, row.get("key", ""), run_id, row["error"])
+            yield scored if scored.error else self._scored(scored, metrics)
 
-    def _scored(self, entrant: Entrant, metrics: Mapping[str, float]) -> Entrant:
-        run_id, diagnostics = entrant.run_id, Diagnostics()
+    def _scored(self, scored: ScoredTrial, metrics: Mapping[str, float]) -> ScoredTrial:
+        run_id, diagnostics = scored.run_id, Diagnostics()
         if any(name.startswith("importance/") for name in metrics):
             table = self.archive.table(run_id, "importances.csv")
             importances = dict(zip(table["input"], map(float, table["importance"]), strict=True))
             diagnostics = Diagnostics(importances, table["method"][0])
         load = partial(self._forecasts, run_id)
-        facts = {name: value for name, value in metrics.items() if name.startswith(_FACTS)}
-        return replace(entrant, load=load, diagnostics=diagnostics).scored(load(), facts)
+        fit_stats = {name: value for name, value in metrics.items() if name.startswith(_FIT_STATS)}
+        return replace(scored, load=load, diagnostics=diagnostics).with_scores(load(), fit_stats)
 
     def _forecasts(self, run_id: str) -> pd.DataFrame:
         return parquet_frame(self.archive.file(run_id, "forecasts.parquet"))

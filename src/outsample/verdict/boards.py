@@ -17,10 +17,10 @@ from outsample.features.transforms import Floats
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.confidence import confidence_set, skill_intervals
 from outsample.verdict.contests import Contest
-from outsample.verdict.entrants import Entrant
 from outsample.verdict.leader import follow_the_leader
 from outsample.verdict.memory import Memory
 from outsample.verdict.power import Power
+from outsample.verdict.scored_trial import ScoredTrial
 from outsample.verdict.sharpe import deflated_sharpes
 
 DRIFT = "drift"
@@ -38,33 +38,33 @@ class ScoredRival:
 
 
 @dataclass(frozen=True, eq=False)
-class Board:
+class Leaderboard:
     """The runs that forecast the same values."""
 
     title: str
     task: MainTask
     ranked_by: str
-    ranked: Sequence[Entrant]  # the trials and the baseline, the best first
-    failed: Sequence[Entrant]
+    ranked: Sequence[ScoredTrial]  # the trials and the baseline, the best first
+    failed: Sequence[ScoredTrial]
     main: Contest
     volatility: Contest
     rivals: Sequence[ScoredRival] = ()
-    leader: Entrant | None = None
+    leader: ScoredTrial | None = None
     power: Power = field(default_factory=Power)
     mark: Mark | None = None  # of the prices, if a trial beats the baseline by it
     # What only the whole board can tell of each run.
-    findings: Mapping[Entrant, Mapping[str, Any]] = field(default_factory=dict)
+    findings: Mapping[ScoredTrial, Mapping[str, Any]] = field(default_factory=dict)
 
     @property
-    def trials(self) -> list[Entrant]:
-        return [entrant for entrant in self.ranked if not entrant.is_baseline]
+    def trials(self) -> list[ScoredTrial]:
+        return [scored for scored in self.ranked if not scored.is_baseline]
 
     @property
-    def baseline(self) -> Entrant | None:
-        return next((entrant for entrant in self.ranked if entrant.is_baseline), None)
+    def baseline(self) -> ScoredTrial | None:
+        return next((scored for scored in self.ranked if scored.is_baseline), None)
 
     @property
-    def any(self) -> Entrant:
+    def first_trial(self) -> ScoredTrial:
         """For what all the board's runs share."""
         return [*self.ranked, *self.failed][0]
 
@@ -84,36 +84,38 @@ class Board:
         return bool(self.main.test.over_all.winners and is_standing and not self.caveats)
 
 
-def judge(entrants: Sequence[Entrant], rank_by: str, memory: Memory | None = None) -> list[Board]:
+def judge(
+    scored_trials: Sequence[ScoredTrial], rank_by: str, memory: Memory | None = None
+) -> list[Leaderboard]:
     by_board = defaultdict(list)
-    for entrant in entrants:
-        by_board[entrant.board].append(entrant)
-    tested = [one for one in entrants if not (one.is_baseline or one.error)]
-    boards = max(1, len({entrant.board for entrant in tested}))
+    for scored in scored_trials:
+        by_board[scored.board].append(scored)
+    tested = [one for one in scored_trials if not (one.is_baseline or one.error)]
+    boards = max(1, len({scored.board for scored in tested}))
     return [
         _judged(_ranked(title, runs, rank_by), boards, len(tested), memory)
         for title, runs in by_board.items()
     ]
 
 
-def _ranked(title: str, entrants: Sequence[Entrant], rank_by: str) -> Board:
-    task = entrants[0].task
+def _ranked(title: str, scored_trials: Sequence[ScoredTrial], rank_by: str) -> Leaderboard:
+    task = scored_trials[0].task
     ranked_by = task.ranking_score(rank_by)
 
-    def key(one: Entrant) -> tuple[float, float, bool]:
+    def key(one: ScoredTrial) -> tuple[float, float, bool]:
         first, second = (
             sort_key(name, one.scores.get(name, math.nan), one.intervals)
             for name in (ranked_by, "rmse")
         )
         return first, second, not one.is_baseline
 
-    ranked = sorted((entrant for entrant in entrants if not entrant.error), key=key)
-    failed = [entrant for entrant in entrants if entrant.error]
+    ranked = sorted((scored for scored in scored_trials if not scored.error), key=key)
+    failed = [scored for scored in scored_trials if scored.error]
     untested = Contest.untested(task), Contest.untested(VARIANCE)
-    return Board(title, task, ranked_by, ranked, failed, *untested)
+    return Leaderboard(title, task, ranked_by, ranked, failed, *untested)
 
 
-def _judged(board: Board, boards: int, all_trials: int, memory: Memory | None) -> Board:
+def _judged(board: Leaderboard, boards: int, all_trials: int, memory: Memory | None) -> Leaderboard:
     trials, baseline = board.trials, board.baseline
     if baseline is None:
         return board
@@ -139,7 +141,7 @@ def _judged(board: Board, boards: int, all_trials: int, memory: Memory | None) -
     return replace(board, findings=_findings(board, baseline, grid.shape[1], all_trials))
 
 
-def _mark(contest: Contest, trials: Sequence[Entrant]) -> Mark | None:
+def _mark(contest: Contest, trials: Sequence[ScoredTrial]) -> Mark | None:
     winners = contest.test.over_all.winners or contest.test.over_baseline.winners
     if contest.has_free_win and contest.free_share > 1 / 2:
         return None
@@ -159,12 +161,12 @@ def _scored_rivals(main: MainTask, baseline: ForecastGrid) -> Iterator[ScoredRiv
                 yield ScoredRival(rival.name, task, scores)
 
 
-def _tested_losses(runs: Sequence[Entrant], task: Task) -> Floats:
+def _tested_losses(runs: Sequence[ScoredTrial], task: Task) -> Floats:
     """Origins by runs, less the first rival's, which leaves nothing of the weights' differences."""
     return -np.column_stack([run.losses[task].gains[0, 0] for run in runs])
 
 
-def _leader(board: Board, baseline: Entrant, horizon: int) -> Entrant | None:
+def _leader(board: Leaderboard, baseline: ScoredTrial, horizon: int) -> ScoredTrial | None:
     losses = _tested_losses([baseline, *board.trials], board.ranked_task)
     if len(board.trials) < 2 or len(losses) < least_origins(horizon):
         return None
@@ -173,16 +175,16 @@ def _leader(board: Board, baseline: Entrant, horizon: int) -> Entrant | None:
 
 
 def _findings(
-    board: Board, baseline: Entrant, horizon: int, all_trials: int
-) -> dict[Entrant, dict[str, Any]]:
+    board: Leaderboard, baseline: ScoredTrial, horizon: int, all_trials: int
+) -> dict[ScoredTrial, dict[str, Any]]:
     trials = board.trials
     rows, runs = [*trials, *filter(None, [board.leader])], [baseline, *trials]
-    findings: dict[Entrant, dict[str, Any]] = {entrant: {} for entrant in (baseline, *rows)}
+    findings: dict[ScoredTrial, dict[str, Any]] = {scored: {} for scored in (baseline, *rows)}
     plain = np.column_stack([one.losses[board.task].plain[0] for one in (baseline, *rows)])
     has_outcome = ~np.isnan(baseline.losses[board.task].tested[0])
     ends = skill_intervals(plain[has_outcome, 1:], plain[has_outcome, 0], horizon)
-    for entrant, (low, high) in zip(rows, ends.T, strict=True):
-        findings[entrant] |= {"skill_lo": low, "skill_hi": high}
+    for scored, (low, high) in zip(rows, ends.T, strict=True):
+        findings[scored] |= {"skill_lo": low, "skill_hi": high}
     for name, wins in (
         ("beats_baseline", board.main.test.over_baseline),
         ("skilled", board.main.test.over_all),
@@ -190,12 +192,12 @@ def _findings(
         ("volatility_skilled", board.volatility.test.over_all),
     ):
         winners = set(wins.winners)
-        for number, entrant in enumerate(() if math.isnan(wins.pvalue) else trials):
-            findings[entrant][name] = number in winners
-    for entrant, probabilities in deflated_sharpes(trials, board.leader, all_trials).items():
-        findings[entrant] |= probabilities
+        for number, scored in enumerate(() if math.isnan(wins.pvalue) else trials):
+            findings[scored][name] = number in winners
+    for scored, probabilities in deflated_sharpes(trials, board.leader, all_trials).items():
+        findings[scored] |= probabilities
     losses = np.nan_to_num(_tested_losses(runs, board.task)[has_outcome])
     if (included := confidence_set(losses, horizon)) is not None:
-        for entrant, is_included in zip(runs, included, strict=True):
-            findings[entrant]["in_confidence_set"] = bool(is_included)
+        for scored, is_included in zip(runs, included, strict=True):
+            findings[scored]["in_confidence_set"] = bool(is_included)
     return findings

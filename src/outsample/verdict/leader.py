@@ -11,7 +11,7 @@ from outsample.config.settings import BASELINE
 from outsample.evaluation.tasks import DIRECTION
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
-from outsample.verdict.entrants import Entrant
+from outsample.verdict.scored_trial import ScoredTrial
 
 LEADER = "follow the leader"
 
@@ -25,12 +25,14 @@ def leaders(losses: Floats, horizon: int) -> NDArray[np.intp]:
     return chosen
 
 
-def follow_the_leader(baseline: Entrant, trials: Sequence[Entrant], losses: Floats) -> Entrant:
+def follow_the_leader(
+    baseline: ScoredTrial, trials: Sequence[ScoredTrial], losses: Floats
+) -> ScoredTrial:
     """`losses` is origins by the baseline and then the trials."""
     usual = baseline.load()
-    horizon, entrants = int(usual["step"].max()), [baseline, *trials]
+    horizon, scored_trials = int(usual["step"].max()), [baseline, *trials]
     chosen = leaders(losses, horizon).repeat(horizon)
-    pieces = [entrants[n].load().iloc[np.flatnonzero(chosen == n)] for n in np.unique(chosen)]
+    pieces = [scored_trials[n].load().iloc[np.flatnonzero(chosen == n)] for n in np.unique(chosen)]
     own = pd.concat(pieces).sort_index().assign(model=LEADER)
     if baseline.task is DIRECTION:
         own[["sigma", *(name for name in own if str(name).startswith(_OF_PRICES))]] = np.nan
@@ -45,4 +47,4 @@ def follow_the_leader(baseline: Entrant, trials: Sequence[Entrant], losses: Floa
         diagnostics=Diagnostics(),
         load=lambda: table,
     )
-    return leader.scored(table, {})
+    return leader.with_scores(table, {})

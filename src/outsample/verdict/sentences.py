@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from outsample.errors import count, listing
-from outsample.verdict.boards import Board
+from outsample.verdict.boards import Leaderboard
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.comparison import Obstacle, Wins
 from outsample.verdict.contests import Contest
@@ -13,11 +13,11 @@ from outsample.verdict.power import REALISTIC_SKILL
 _OUT_OF_REACH = 0.8  # a skill that even the fewest origins need only if the trials are hopeless
 
 
-def verdict(board: Board, boards: Sequence[Board]) -> str:
+def verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     return " ".join(filter(None, [headline(board, boards), _power(board)]))
 
 
-def headline(board: Board, boards: Sequence[Board]) -> str:
+def headline(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     """Who won, and any caveat."""
     if board.main.test.obstacle is not None:
         return _obstacle(board)
@@ -27,7 +27,7 @@ def headline(board: Board, boards: Sequence[Board]) -> str:
     return f"{sentence[:-1]}, with a caveat: {board.mark.explanation}."
 
 
-def volatility_verdict(board: Board, boards: Sequence[Board]) -> str:
+def volatility_verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     """Empty where there is nothing to test, which the main verdict has said."""
     contest = board.volatility
     if contest.test.obstacle is not None:
@@ -60,7 +60,7 @@ def earlier_verdict(contest: Contest) -> str:
     )
 
 
-def further_lines(board: Board, boards: Sequence[Board]) -> list[str]:
+def further_lines(board: Leaderboard, boards: Sequence[Leaderboard]) -> list[str]:
     """What follows a leaderboard's verdict and the line on earlier trials."""
     lines = [*remarks(board), volatility_verdict(board, boards)]
     if board.volatility.test.over_all.winners:
@@ -68,7 +68,7 @@ def further_lines(board: Board, boards: Sequence[Board]) -> list[str]:
     return list(filter(None, lines))
 
 
-def remarks(board: Board) -> Iterator[str]:
+def remarks(board: Leaderboard) -> Iterator[str]:
     """What a reader could otherwise take for skill, or miss."""
     baseline, test = board.baseline, board.main.test
     if baseline is None:
@@ -95,8 +95,8 @@ def remarks(board: Board) -> Iterator[str]:
         yield f"{count(copies, 'trial')} {verb} the forecasts of another, or of the baseline."
 
 
-def _obstacle(board: Board) -> str:
-    test, horizon = board.main.test, board.any.settings.evaluation.horizon
+def _obstacle(board: Leaderboard) -> str:
+    test, horizon = board.main.test, board.first_trial.settings.evaluation.horizon
     if test.obstacle is Obstacle.NO_TRIALS:
         return f"No verdict: {'every trial failed' if board.failed else 'only the baseline ran'}."
     if test.obstacle is Obstacle.TOO_FEW_ORIGINS:
@@ -109,7 +109,7 @@ def _obstacle(board: Board) -> str:
     return f"{who} gives the same forecasts as the random walk, so there is nothing to test."
 
 
-def _result(contest: Contest, board: Board, boards: Sequence[Board]) -> str:
+def _result(contest: Contest, board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     test, task, labels = contest.test, contest.task, [trial.label for trial in board.trials]
     total, baseline = test.trials, task.rivals[0].words
     rivals = " and ".join(rival.words for rival in task.rivals)
@@ -130,9 +130,8 @@ def _result(contest: Contest, board: Board, boards: Sequence[Board]) -> str:
     def win(whom: str, wins: Wins) -> str:
         whom += task.activity
         if wins.is_first_step_only:
-            whom += (
-                f" at the first step, though not over all {board.any.settings.evaluation.horizon}"
-            )
+            horizon = board.first_trial.settings.evaluation.horizon
+            whom += f" at the first step, though not over all {horizon}"
         if total == 1:
             return f"{labels[0]} beats {whom} ({evidence(wins)})"
         who = f"{len(wins.winners):,} of {total:,} trials beat" + "s" * (len(wins.winners) == 1)
@@ -156,12 +155,12 @@ def _result(contest: Contest, board: Board, boards: Sequence[Board]) -> str:
     )
 
 
-def _power(board: Board) -> str:
+def _power(board: Leaderboard) -> str:
     """Empty after a win, since it tells how to read the lack of one."""
     power, test = board.power, board.main.test
     if test.obstacle is not None or test.over_all.winners:
         return ""
-    first = " at the first step" * (board.any.settings.evaluation.horizon > 1)
+    first = " at the first step" * (board.first_trial.settings.evaluation.horizon > 1)
     noise = ", with forecasts this far off," * (power.detectable_skill > _OUT_OF_REACH)
     return (
         f"On {count(test.origins, 'origin')}{noise} it takes a skill of "

@@ -10,14 +10,14 @@ from scipy import special
 from outsample.evaluation.scoring.trading import SIGNAL_RULES, Account, sharpe
 from outsample.features.transforms import Floats
 from outsample.verdict.bootstrap import least_origins
-from outsample.verdict.entrants import Entrant
+from outsample.verdict.scored_trial import ScoredTrial
 
 
 def deflated_sharpes(
-    trials: Sequence[Entrant], leader: Entrant | None, all_trials: int
-) -> dict[Entrant, dict[str, float]]:
+    trials: Sequence[ScoredTrial], leader: ScoredTrial | None, all_trials: int
+) -> dict[ScoredTrial, dict[str, float]]:
     """Per trading rule: of the return over holding, and of the return itself."""
-    found: dict[Entrant, dict[str, float]] = defaultdict(dict)
+    found: dict[ScoredTrial, dict[str, float]] = defaultdict(dict)
     traded = [one for one in (*trials, leader) if one is not None and one.accounts]
     for rule in SIGNAL_RULES:
         excess = {one: _telling_excess(one.accounts[rule]) for one in traded}

@@ -8,14 +8,14 @@ import pandas as pd
 
 from outsample.evaluation.scoring.tables import COUNTS
 from outsample.evaluation.tasks import DIRECTION
-from outsample.verdict.boards import Board
-from outsample.verdict.entrants import Entrant
+from outsample.verdict.boards import Leaderboard
+from outsample.verdict.scored_trial import ScoredTrial
 from outsample.verdict.sentences import verdict, volatility_verdict
 
 _LAST_COLUMNS = ["seconds", "error", "run_id", "ranked_by", "is_direction", "key"]
 
 
-def leaderboard(boards: Sequence[Board]) -> pd.DataFrame:
+def leaderboard(boards: Sequence[Leaderboard]) -> pd.DataFrame:
     """A row per run. Failed trials come last on their board, unranked."""
     table = pd.DataFrame([row for board in boards for row in _rows(board)])
     first = [name for name in table if name not in _LAST_COLUMNS]
@@ -24,45 +24,50 @@ def leaderboard(boards: Sequence[Board]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(["rank", *COUNTS], "Int64"))
 
 
-def _rows(board: Board) -> Iterator[dict[str, Any]]:
-    for number, entrant in enumerate(board.ranked, start=1):
-        yield row_of(entrant, board, number)
-    for entrant in board.failed:
-        yield row_of(entrant, board)
+def _rows(board: Leaderboard) -> Iterator[dict[str, Any]]:
+    for number, scored in enumerate(board.ranked, start=1):
+        yield row_of(scored, board, number)
+    for scored in board.failed:
+        yield row_of(scored, board)
 
 
-def row_of(entrant: Entrant, board: Board, rank: int | None = None) -> dict[str, Any]:
+def row_of(scored: ScoredTrial, board: Leaderboard, rank: int | None = None) -> dict[str, Any]:
     return {
         "board": board.title,
-        "series": entrant.series,
+        "series": scored.series,
         "rank": rank,
-        "trial": entrant.label,
-        "model": entrant.settings.model.name,
-        **entrant.scores,
-        **board.findings.get(entrant, {}),
-        "error": entrant.error,
-        "run_id": entrant.run_id,
+        "trial": scored.label,
+        "model": scored.settings.model.name,
+        **scored.scores,
+        **board.findings.get(scored, {}),
+        "error": scored.error,
+        "run_id": scored.run_id,
         "ranked_by": board.ranked_by,
         "is_direction": board.task is DIRECTION,
-        "key": entrant.key,
+        "key": scored.key,
     }
 
 
-def rivals(boards: Sequence[Board]) -> pd.DataFrame:
+def rivals(boards: Sequence[Leaderboard]) -> pd.DataFrame:
     """Those other than the baseline. They are no runs, which `leaderboard` keeps to."""
     return pd.DataFrame(
-        {"board": board.title, "series": board.any.series, "model": rival.name, **rival.scores}
+        {
+            "board": board.title,
+            "series": board.first_trial.series,
+            "model": rival.name,
+            **rival.scores,
+        }
         for board in boards
         for rival in board.rivals
     )
 
 
-def verdicts(boards: Sequence[Board]) -> pd.DataFrame:
+def verdicts(boards: Sequence[Leaderboard]) -> pd.DataFrame:
     """A row per board, with the scores of following its leader."""
     return pd.DataFrame(
         {
             "board": board.title,
-            "series": board.any.series,
+            "series": board.first_trial.series,
             "verdict": verdict(board, boards),
             "trials": board.main.test.trials,
             "winners": len(board.main.test.over_baseline.winners),
@@ -84,20 +89,20 @@ def verdicts(boards: Sequence[Board]) -> pd.DataFrame:
     )
 
 
-def pooled(boards: Sequence[Board]) -> pd.DataFrame:
+def rank_across_series(boards: Sequence[Leaderboard]) -> pd.DataFrame:
     """Each trial over the boards that have it, by mean rank. Empty for a single series."""
     rows = pd.DataFrame(
         {
             "kind": board.task.name,
-            "trial": entrant.label,
-            "series": entrant.series,
+            "trial": scored.label,
+            "series": scored.series,
             "rank": number,
-            "skill": entrant.scores[board.task.skill],
-            "wins": board.findings.get(entrant, {}).get("beats_baseline", False),
-            "skilled": board.findings.get(entrant, {}).get("skilled", False),
+            "skill": scored.scores[board.task.skill],
+            "wins": board.findings.get(scored, {}).get("beats_baseline", False),
+            "skilled": board.findings.get(scored, {}).get("skilled", False),
         }
         for board in boards
-        for number, entrant in enumerate(board.ranked, start=1)
+        for number, scored in enumerate(board.ranked, start=1)
     )
     if rows.empty or rows["series"].nunique() < 2:
         return pd.DataFrame()
@@ -112,7 +117,7 @@ def pooled(boards: Sequence[Board]) -> pd.DataFrame:
     return table.reset_index().sort_values(["kind", "mean_rank"], ascending=[False, True])
 
 
-def over_seeds(boards: Sequence[Board]) -> pd.DataFrame:
+def over_seeds(boards: Sequence[Leaderboard]) -> pd.DataFrame:
     """The spread of the skill among trials that differ only in their seed; empty if none do."""
     rows = pd.DataFrame(
         {

@@ -39,7 +39,7 @@ class AutoArima(Model):
 
     @property
     def reads(self) -> Reads:
-        return Reads.DRIVERS
+        return Reads.COVARIATES
 
     def min_rows(self, horizon: int) -> int:
         return 12

@@ -11,8 +11,8 @@ from outsample.config.section import spell
 from outsample.models.base import Diagnostics
 from outsample.report.canvas import COLOURS, GREY, INK, bars, draw, short, tame
 from outsample.report.page import Picture
-from outsample.verdict.boards import Board
-from outsample.verdict.entrants import Entrant
+from outsample.verdict.boards import Leaderboard
+from outsample.verdict.scored_trial import ScoredTrial
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,12 +21,12 @@ _MOST_BARS, _MOST_SETTINGS, _MOST_MAPS, _MOST_TICKS = 25, 8, 3, 12
 _MOST_NUMBERED = 7
 
 
-def leading(board: Board, most: int) -> list[Entrant]:
+def leading(board: Leaderboard, most: int) -> list[ScoredTrial]:
     """The best runs, and the baseline wherever it ranks."""
     return [one for number, one in enumerate(board.ranked) if number < most or one.is_baseline]
 
 
-def skill_bars(board: Board) -> bytes:
+def skill_bars(board: Leaderboard) -> bytes:
     skill, shown = board.task.skill, leading(board, _MOST_BARS)
     rivals = [rival for rival in board.rivals if rival.task is board.task]
     names = [one.label + " (baseline)" * one.is_baseline for one in shown]
@@ -40,7 +40,7 @@ def importance_bars(found: Diagnostics) -> bytes:
     return bars(list(ranked.index), ranked.tolist(), found.importance_method, ".3f")
 
 
-def setting_pictures(board: Board) -> Iterator[Picture]:
+def setting_pictures(board: Leaderboard) -> Iterator[Picture]:
     """The score against each swept setting, and a heat map for each model that has two."""
     by_model = defaultdict(list)
     for trial in board.trials:
@@ -72,7 +72,7 @@ def _axis(score: str) -> tuple[str, float]:
     return (f"{score} (%)", 100) if score.endswith(("skill", "hit_rate")) else (score, 1)
 
 
-def _swept(trials: Sequence[Entrant]) -> dict[str, list[Any]]:
+def _swept(trials: Sequence[ScoredTrial]) -> dict[str, list[Any]]:
     flats = [trial.settings.flat() for trial in trials]
     keys = [key for key in flats[0] if all(key in flat for flat in flats)]
     columns = {key: [flat[key] for flat in flats] for key in keys if not key.endswith("_")}
@@ -143,7 +143,7 @@ def _heat_map(pair: Sequence[tuple[str, list[Any]]], scores: list[float], name: 
     return draw(paint, left=0.55 + 0.075 * min(14, max(map(len, grid.index))))
 
 
-def training_picture(board: Board) -> Iterator[Picture]:
+def training_picture(board: Leaderboard) -> Iterator[Picture]:
     score, chance = board.task.training_score
     points = pd.DataFrame(
         (one.settings.model.name, one.scores.get(f"train_{score}"), one.step_scores[1][score])

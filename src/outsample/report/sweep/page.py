@@ -10,26 +10,26 @@ from outsample.evaluation.scoring.grid import own_grid
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
 from outsample.report.sweep import comparisons, profit, tables, timelines
 from outsample.text import spreadsheet_csv
-from outsample.verdict.boards import Board
+from outsample.verdict.boards import Leaderboard
 from outsample.verdict.sentences import earlier_verdict, further_lines, verdict
-from outsample.verdict.tables import leaderboard, over_seeds, pooled, rivals, verdicts
+from outsample.verdict.tables import leaderboard, over_seeds, rank_across_series, rivals, verdicts
 
 _MOST_IN_FULL, _MOST_BOARDS, _MOST_ROWS, _FEW_ROWS, _MOST_LINES, _MOST_NOTES = 4, 20, 25, 5, 4, 20
 
 
-def clearest_first(boards: Sequence[Board]) -> list[Board]:
+def clearest_first(boards: Sequence[Leaderboard]) -> list[Leaderboard]:
     """In the sweep's order, unless there are too many to show them all."""
     if len(boards) <= _MOST_IN_FULL:
         return list(boards)
 
-    def pvalues(board: Board) -> list[float]:
+    def pvalues(board: Leaderboard) -> list[float]:
         both = board.main.test.over_all.pvalue, board.main.test.over_baseline.pvalue
         return [2 if math.isnan(p) else p for p in both]
 
     return sorted(boards, key=pvalues)
 
 
-def sweep_files(name: str, boards: Sequence[Board], notes: Sequence[str]) -> dict[str, bytes]:
+def sweep_files(name: str, boards: Sequence[Leaderboard], notes: Sequence[str]) -> dict[str, bytes]:
     """What is kept with the sweep's run."""
     return sweep_tables(boards) | {
         "report.html": sweep_page(name, boards, notes).html().encode(),
@@ -37,12 +37,12 @@ def sweep_files(name: str, boards: Sequence[Board], notes: Sequence[str]) -> dic
     }
 
 
-def sweep_tables(boards: Sequence[Board]) -> dict[str, bytes]:
+def sweep_tables(boards: Sequence[Leaderboard]) -> dict[str, bytes]:
     found = {
         "leaderboard": leaderboard(boards),
         "rivals": rivals(boards),
         "verdicts": verdicts(boards),
-        "pooled": pooled(boards),
+        "pooled": rank_across_series(boards),
         "seeds": over_seeds(boards),
     }
     return {
@@ -50,7 +50,7 @@ def sweep_tables(boards: Sequence[Board]) -> dict[str, bytes]:
     }
 
 
-def sweep_page(name: str, boards: Sequence[Board], notes: Sequence[str]) -> Page:
+def sweep_page(name: str, boards: Sequence[Leaderboard], notes: Sequence[str]) -> Page:
     ordered = clearest_first(boards)
     sections = [Section("Verdict", list(_verdict_blocks(ordered)))]
     for number, board in enumerate(ordered[:_MOST_BOARDS], start=1):
@@ -64,7 +64,7 @@ def sweep_page(name: str, boards: Sequence[Board], notes: Sequence[str]) -> Page
     return Page(name, f"{count(trials, 'trial')} on {count(len(boards), 'leaderboard')}", sections)
 
 
-def _verdict_blocks(boards: Sequence[Board]) -> Iterator[Block]:
+def _verdict_blocks(boards: Sequence[Leaderboard]) -> Iterator[Block]:
     for board in boards[:_MOST_BOARDS]:
         style = "good" if board.has_clean_win else "lead"
         yield Text(verdict(board, boards), style, board.title)
@@ -78,14 +78,19 @@ def _verdict_blocks(boards: Sequence[Board]) -> Iterator[Block]:
     if len(boards) > _MOST_BOARDS:
         columns, table = {"board": ("board", ""), "verdict": ("verdict", "")}, verdicts(boards)
         yield Table("verdicts", "The other verdicts", table[_MOST_BOARDS:], columns, full=table)
-    if len(ranking := pooled(boards)):
+    if len(ranking := rank_across_series(boards)):
         reading = "Real wins are the leaderboards on which a trial beats every rival beyond luck."
         yield Table(
-            "pooled", "Over all series", ranking.head(_MOST_ROWS), tables.POOLED, reading, ranking
+            "pooled",
+            "Over all series",
+            ranking.head(_MOST_ROWS),
+            tables.ACROSS_SERIES,
+            reading,
+            ranking,
         )
 
 
-def _board_sections(board: Board, is_in_full: bool) -> Iterator[tuple[str, list[Block]]]:
+def _board_sections(board: Leaderboard, is_in_full: bool) -> Iterator[tuple[str, list[Block]]]:
     failures: list[Block] = [
         Text(one.error, "warning", f"{one.label} failed") for one in board.failed[:_FEW_ROWS]
     ]
@@ -99,7 +104,7 @@ def _board_sections(board: Board, is_in_full: bool) -> Iterator[tuple[str, list[
     if not (is_in_full and board.trials):
         return
     best, shown = board.trials[0], [*board.trials[:_MOST_LINES], *filter(None, [board.leader])]
-    grids = {entrant: own_grid(entrant.load()) for entrant in shown}
+    grids = {scored: own_grid(scored.load()) for scored in shown}
     yield "settings", [*comparisons.setting_pictures(board), *comparisons.training_picture(board)]
     errors = timelines.loss_pictures(grids, board.task)
     yield "forecasts", [timelines.forecast_picture(best, grids[best]), *errors]
@@ -111,14 +116,14 @@ def _board_sections(board: Board, is_in_full: bool) -> Iterator[tuple[str, list[
     yield "profit", [*profit.profit_blocks(board, _FEW_ROWS), *equity]
 
 
-def _seeds_table(board: Board) -> Iterator[Table]:
+def _seeds_table(board: Leaderboard) -> Iterator[Table]:
     if len(rows := over_seeds([board])):
         reading = "A difference between two rows that is within their spread is the luck of a seed."
         yield Table("seeds", "Over seeds", rows.head(_MOST_ROWS), tables.SEEDS, reading, rows)
 
 
-def _footing(board: Board) -> Text:
-    grid, smooth = own_grid(board.ranked[0].load()), board.any.settings.target.smooth
+def _footing(board: Leaderboard) -> Text:
+    grid, smooth = own_grid(board.ranked[0].load()), board.first_trial.settings.target.smooth
     level = "The rate" if grid.is_rate else "The price"
     origins, what = grid["origin"][:, 0], f"A {smooth}-row EMA" if smooth else level
     return Text(
@@ -128,9 +133,9 @@ def _footing(board: Board) -> Text:
     )
 
 
-def _importances(board: Board) -> Iterator[Picture]:
+def _importances(board: Leaderboard) -> Iterator[Picture]:
     having = [one for one in board.trials if one.diagnostics.importances]
     reading = "What the last fit leaned on. A model leans on something even when it has no skill."
-    for number, entrant in enumerate(having[:2], start=1):
-        png = comparisons.importance_bars(entrant.diagnostics)
-        yield Picture(f"importances_{number}", f"Importances of {entrant.label}", reading, png)
+    for number, scored in enumerate(having[:2], start=1):
+        png = comparisons.importance_bars(scored.diagnostics)
+        yield Picture(f"importances_{number}", f"Importances of {scored.label}", reading, png)

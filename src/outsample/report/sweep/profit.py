@@ -18,8 +18,8 @@ from outsample.evaluation.scoring.trading import (
 from outsample.report.canvas import BLUE, GREY, ORANGE, draw
 from outsample.report.page import Block, Picture, Table, Text
 from outsample.report.sweep.tables import board_rows
-from outsample.verdict.boards import Board
-from outsample.verdict.entrants import Entrant
+from outsample.verdict.boards import Leaderboard
+from outsample.verdict.scored_trial import ScoredTrial
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ _SHOWN = (
 )
 
 
-def profit_blocks(board: Board, most: int) -> Iterator[Block]:
+def profit_blocks(board: Leaderboard, most: int) -> Iterator[Block]:
     runs = board_rows(board, len(board.ranked), rivals_of=()).to_dict("records")
     pairs = [(run, "hold") for run in runs if run["is_naive"]]
     pairs += [(run, rule) for run in runs if not run["is_naive"] for rule in SIGNAL_RULES]
@@ -84,20 +84,20 @@ def _day_traded(settings: Settings) -> str:
     )
 
 
-def equity_picture(entrant: Entrant, grid: ForecastGrid) -> Iterator[Picture]:
-    at_once = accounts_without_delay(grid, entrant.trading) if entrant.trading.delay else {}
+def equity_picture(scored: ScoredTrial, grid: ForecastGrid) -> Iterator[Picture]:
+    at_once = accounts_without_delay(grid, scored.trading) if scored.trading.delay else {}
 
     def paint(axes: "Axes") -> None:
         origins = grid["origin"][:, 0]
-        for rule, account in entrant.accounts.items():
+        for rule, account in scored.accounts.items():
             axes.plot(origins, account.equity, color=_COLOURS[rule], label=RULES[rule])
         for rule, account in at_once.items():
             label = f"{RULES[rule]}, no delay"
             axes.plot(origins, account.equity, ":", color=_COLOURS[rule], label=label)
         axes.set_ylabel("value of 1")
 
-    if entrant.accounts:
+    if scored.accounts:
         reading = (
             "After costs. A rule has earned something only if it beats the grey line for its risk."
         )
-        yield Picture("equity", f"Equity curve of {entrant.label}", reading, draw(paint))
+        yield Picture("equity", f"Equity curve of {scored.label}", reading, draw(paint))

@@ -13,13 +13,13 @@ from outsample.evaluation.scoring.catalogue import catalogue, sort_key
 from outsample.evaluation.tasks import VARIANCE, Task
 from outsample.report.page import Columns, Table
 from outsample.report.sweep.comparisons import leading
-from outsample.verdict.boards import Board
+from outsample.verdict.boards import Leaderboard
 from outsample.verdict.confidence import MOST_FOR_CONFIDENCE_SET
 from outsample.verdict.tables import row_of
 
 _IN_UNITS = ("width_", "interval_score_", "pinball")
 _TRIAL: Columns = {"#": ("rank", ".0f"), "trial": ("trial", "")}
-POOLED: Columns = {
+ACROSS_SERIES: Columns = {
     "trial": ("trial", ""),
     "of": ("kind", ""),
     "mean rank": ("mean_rank", ".1f"),
@@ -41,14 +41,14 @@ SEEDS: Columns = {
 }
 
 
-def _score_columns(board: Board, names: Iterable[str]) -> Columns:
-    scores = catalogue(board.any.intervals)
-    is_rate = board.any.settings.data.kind == RATE
+def _score_columns(board: Leaderboard, names: Iterable[str]) -> Columns:
+    scores = catalogue(board.first_trial.intervals)
+    is_rate = board.first_trial.settings.data.kind == RATE
     styles = {n: ".4g" if is_rate and n.startswith(_IN_UNITS) else scores[n].style for n in names}
     return {scores[name].heading: (name, style) for name, style in styles.items()}
 
 
-def headline_columns(board: Board, but: Iterable[str] = ()) -> Columns:
+def headline_columns(board: Leaderboard, but: Iterable[str] = ()) -> Columns:
     """With the score that the board is ranked by, whatever that is."""
     names = list(board.task.headline)
     if board.ranked_by not in names:
@@ -57,9 +57,11 @@ def headline_columns(board: Board, but: Iterable[str] = ()) -> Columns:
     return {**_TRIAL, **_score_columns(board, kept)}
 
 
-def board_rows(board: Board, most: int, rivals_of: Iterable[Task] | None = None) -> pd.DataFrame:
+def board_rows(
+    board: Leaderboard, most: int, rivals_of: Iterable[Task] | None = None
+) -> pd.DataFrame:
     """The leading runs with the rivals among them, then following the leader. Only runs rank."""
-    ranks = {entrant: number for number, entrant in enumerate(board.ranked, start=1)}
+    ranks = {scored: number for number, scored in enumerate(board.ranked, start=1)}
     rows = [
         row_of(one, board, ranks[one])
         | {"trial": one.label + " (baseline)" * one.is_baseline, "is_naive": one.is_baseline}
@@ -68,7 +70,9 @@ def board_rows(board: Board, most: int, rivals_of: Iterable[Task] | None = None)
     tasks = (board.task, board.ranked_task) if rivals_of is None else tuple(rivals_of)
 
     def place(row: dict[str, Any]) -> float:
-        return sort_key(board.ranked_by, row.get(board.ranked_by, math.nan), board.any.intervals)
+        return sort_key(
+            board.ranked_by, row.get(board.ranked_by, math.nan), board.first_trial.intervals
+        )
 
     for rival in (one for one in board.rivals if one.task in tasks):
         row = {"trial": f"{rival.name} (rival)", "is_naive": True, **rival.scores}
@@ -79,7 +83,7 @@ def board_rows(board: Board, most: int, rivals_of: Iterable[Task] | None = None)
 
 
 def _table(
-    board: Board,
+    board: Leaderboard,
     most: int,
     names: tuple[str, str],
     columns: Columns,
@@ -94,7 +98,7 @@ def _table(
     return Table(*names, rows, columns, reading, every[wanted], list(rows.index[rows["is_naive"]]))
 
 
-def ranking_table(board: Board, most: int) -> Table:
+def ranking_table(board: Leaderboard, most: int) -> Table:
     columns = dict(headline_columns(board, but=("mae", "mape")))
     columns |= {
         "skill from": ("skill_lo", "+.2%"),
@@ -120,14 +124,18 @@ def ranking_table(board: Board, most: int) -> Table:
     return _table(board, most, ("ranking", f"Ranked by {board.ranked_by}"), columns, reading)
 
 
-def range_tables(board: Board, most: int) -> Iterator[Table]:
-    settings = board.any.intervals
+def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
+    settings = board.first_trial.intervals
     levels = [name[3:] for name in bounds(settings) if name.startswith("lo_")]
     names = [
         f"{kind}_{level}" for level in levels for kind in ("coverage", "width", "interval_score")
     ]
     columns = {**_TRIAL, **_score_columns(board, [*names, "pinball"])}
-    unit = "in the rate's units" if board.any.settings.data.kind == RATE else "shares of the price"
+    unit = (
+        "in the rate's units"
+        if board.first_trial.settings.data.kind == RATE
+        else "shares of the price"
+    )
     reading = (
         f"Widths and losses are {unit}. The interval score is the width plus a penalty "
         "for misses; less is better, as for the pinball loss."

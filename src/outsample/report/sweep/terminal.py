@@ -10,11 +10,11 @@ from outsample.errors import count
 from outsample.evaluation.plan import Plan
 from outsample.evaluation.trial import Trial
 from outsample.report.sweep.page import clearest_first
-from outsample.report.sweep.tables import POOLED, SEEDS, board_rows, headline_columns
+from outsample.report.sweep.tables import ACROSS_SERIES, SEEDS, board_rows, headline_columns
 from outsample.report.terminal import print_rows, say
-from outsample.verdict.boards import Board
+from outsample.verdict.boards import Leaderboard
 from outsample.verdict.sentences import earlier_verdict, further_lines, headline, verdict
-from outsample.verdict.tables import over_seeds, pooled
+from outsample.verdict.tables import over_seeds, rank_across_series
 
 _ROWS_IN_ALL = 60
 _MOST_ROWS = 30
@@ -49,11 +49,11 @@ def footing(trial: Trial) -> str:
     what = f"{smooth}-row EMA of {series.column}" if smooth else series.column
     span = f"{day(series.dates[origins[0]])} to {day(series.dates[origins[-1]])}"
     steps = count(settings.evaluation.horizon, "step")
-    return f"{what}, {steps} ahead from {count(trial.count, 'origin')}, {span}"
+    return f"{what}, {steps} ahead from {count(trial.n_origins, 'origin')}, {span}"
 
 
 def print_leaderboards(
-    console: Console, boards: Sequence[Board], footings: Mapping[str, str]
+    console: Console, boards: Sequence[Leaderboard], footings: Mapping[str, str]
 ) -> None:
     most = min(_MOST_ROWS, max(2, _ROWS_IN_ALL // len(boards)))
     for board in boards[:_MOST_ROWS]:
@@ -63,16 +63,16 @@ def print_leaderboards(
             _print_board(console, board, most)
     if len(boards) > _MOST_ROWS:
         say(console, f"leaderboard.csv has {count(len(boards) - _MOST_ROWS, 'more board')}.", "dim")
-    if len(ranking := pooled(boards)):
+    if len(ranking := rank_across_series(boards)):
         console.print()
         say(console, "Over all series", "bold")
-        print_rows(console, ranking.head(_MOST_ROWS), POOLED)
+        print_rows(console, ranking.head(_MOST_ROWS), ACROSS_SERIES)
     console.print()
     say(console, "Skill is the share of the baseline's squared error that a trial removes.")
     _print_trouble(console, boards)
 
 
-def _print_board(console: Console, board: Board, most: int) -> None:
+def _print_board(console: Console, board: Leaderboard, most: int) -> None:
     rows = board_rows(board, most)
     rows["trial"] += (rows[list(_TROUBLES)] > 0).any(axis=1).map({True: " *", False: ""})
     print_rows(console, rows, headline_columns(board), list(rows.index[rows["is_naive"]]))
@@ -84,7 +84,7 @@ def _print_board(console: Console, board: Board, most: int) -> None:
         print_rows(console, spread.head(most), SEEDS)
 
 
-def print_verdicts(console: Console, boards: Sequence[Board]) -> None:
+def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
     for number, board in enumerate(clearest_first(boards)[:_MOST_ROWS]):
         is_in_full = len(boards) <= _MOST_WITH_REMARKS
         if is_in_full or not number:
@@ -107,12 +107,12 @@ def print_verdicts(console: Console, boards: Sequence[Board]) -> None:
         say(console, f"verdicts.csv has {len(boards) - _MOST_ROWS:,} more.", "dim")
 
 
-def _print_trouble(console: Console, boards: Sequence[Board]) -> None:
+def _print_trouble(console: Console, boards: Sequence[Leaderboard]) -> None:
     failures = [
         f"FAILED {one.label} on {one.board}: {one.error}" for b in boards for one in b.failed
     ]
     doubts = []
-    for one in (entrant for board in boards for entrant in board.ranked):
+    for one in (scored for board in boards for scored in board.ranked):
         of_origins = f"of {count(int(one.scores['origins']), 'origin')}"
         for trouble, sentence in _TROUBLES.items():
             if number := int(one.scores[trouble]):

@@ -11,8 +11,8 @@ from outsample.evaluation.tasks import MainTask
 from outsample.report.bands import paint_bands
 from outsample.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, bars, draw, short, tame
 from outsample.report.page import Picture
-from outsample.verdict.entrants import Entrant
 from outsample.verdict.leader import LEADER
+from outsample.verdict.scored_trial import ScoredTrial
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _SHOWN_ORIGINS = 100
 
 
-def forecast_picture(entrant: Entrant, grid: ForecastGrid) -> Picture:
+def forecast_picture(scored: ScoredTrial, grid: ForecastGrid) -> Picture:
     latest = grid.at(slice(-_SHOWN_ORIGINS, None), slice(-1, None))
     dates = latest["date"].ravel()
 
@@ -43,24 +43,24 @@ def forecast_picture(entrant: Entrant, grid: ForecastGrid) -> Picture:
         else "One dot in five should miss the dark band, and one in twenty the light. A line that "
         "trails the dots is only repeating the last price."
     )
-    title = f"Latest forecasts of {entrant.label}, step {grid.shape[1]}"
+    title = f"Latest forecasts of {scored.label}, step {grid.shape[1]}"
     png = draw(paint_chances if grid.is_classifier else paint_prices)
     return Picture("forecasts", title, reading, png)
 
 
-def _style(number: int, entrant: Entrant) -> dict[str, Any]:
-    own = {"color": INK, "linestyle": "--"} if entrant.label == LEADER else {}
-    return {"color": COLOURS[number], "label": short(entrant.label, 26)} | own
+def _style(number: int, scored: ScoredTrial) -> dict[str, Any]:
+    own = {"color": INK, "linestyle": "--"} if scored.label == LEADER else {}
+    return {"color": COLOURS[number], "label": short(scored.label, 26)} | own
 
 
-def loss_pictures(grids: Mapping[Entrant, ForecastGrid], task: MainTask) -> Iterator[Picture]:
+def loss_pictures(grids: Mapping[ScoredTrial, ForecastGrid], task: MainTask) -> Iterator[Picture]:
     skill = task.skill
     origins = next(iter(grids.values()))["origin"][:, 0]
     losses = {
         one: np.where(np.isnan(plain := one.losses[task].plain[:2]), 0, plain) for one in grids
     }
 
-    def lines(curves: Mapping[Entrant, pd.Series], axis: str, marker: str = "") -> bytes:
+    def lines(curves: Mapping[ScoredTrial, pd.Series], axis: str, marker: str = "") -> bytes:
         if len(places := next(iter(curves.values())).index) == 1:
             values = [curve.iloc[0] for curve in curves.values()]
             return bars(
@@ -68,8 +68,8 @@ def loss_pictures(grids: Mapping[Entrant, ForecastGrid], task: MainTask) -> Iter
             )
 
         def paint(axes: "Axes") -> None:
-            for number, (entrant, curve) in enumerate(curves.items()):
-                axes.plot(100 * curve, marker=marker, markersize=4, **_style(number, entrant))
+            for number, (scored, curve) in enumerate(curves.items()):
+                axes.plot(100 * curve, marker=marker, markersize=4, **_style(number, scored))
             axes.axhline(0, color=INK, linewidth=0.8)
             if marker:
                 axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
@@ -104,7 +104,7 @@ def loss_pictures(grids: Mapping[Entrant, ForecastGrid], task: MainTask) -> Iter
         )
 
 
-def coverage_picture(entrant: Entrant, grid: ForecastGrid) -> Picture:
+def coverage_picture(scored: ScoredTrial, grid: ForecastGrid) -> Picture:
     span = max(5, min(250, grid.shape[0] // 4))
 
     def paint(axes: "Axes") -> None:
@@ -117,4 +117,4 @@ def coverage_picture(entrant: Entrant, grid: ForecastGrid) -> Picture:
         axes.set_ylabel("outcomes inside (%)")
 
     reading = f"Over the latest {span} origins. Each line should stay near its dotted level."
-    return Picture("coverage", f"Coverage of {entrant.label}", reading, draw(paint))
+    return Picture("coverage", f"Coverage of {scored.label}", reading, draw(paint))

@@ -19,11 +19,11 @@ from outsample.models.base import Diagnostics
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialResult:
     """A trial's forecasts, followed by the baseline's, and what they cannot tell."""
 
     forecasts: pd.DataFrame
-    facts: Mapping[str, float]  # `seconds`, and the last fit's training scores
+    fit_stats: Mapping[str, float]  # `seconds`, and the last fit's training scores
     diagnostics: Diagnostics  # of the last fit
 
 
@@ -33,11 +33,11 @@ class Block:
 
     origins: Sequence[int]
     records: Sequence[Record]
-    facts: Mapping[str, float]
+    fit_stats: Mapping[str, float]
     diagnostics: Diagnostics
 
 
-def evaluate(trial: Trial, history: History) -> Outcome:
+def evaluate(trial: Trial, history: History) -> TrialResult:
     return conclude(trial, [walk_block(trial, history, 0, 1)])
 
 
@@ -45,17 +45,17 @@ def walk_block(trial: Trial, history: History, number: int, blocks: int) -> Bloc
     """Every `blocks`-th fit, from the end, so that growing windows are shared out evenly."""
     started, splits = time.perf_counter(), splits_of(trial, history)[::-1][number::blocks][::-1]
     walked = walk(trial, history, splits)
-    facts, diagnostics = {}, Diagnostics()
+    fit_stats, diagnostics = {}, Diagnostics()
     if number == 0 and walked.last_fit is not None:
         fitted, window = walked.last_fit
-        facts = training_scores(fitted, window, trial.is_classifier)
+        fit_stats = training_scores(fitted, window, trial.is_classifier)
         diagnostics = fitted.diagnostics()
-    facts["seconds"] = time.perf_counter() - started
+    fit_stats["seconds"] = time.perf_counter() - started
     origins = [origin for split in splits for origin in split.origins]
-    return Block(origins, walked.records, facts, diagnostics)
+    return Block(origins, walked.records, fit_stats, diagnostics)
 
 
-def conclude(trial: Trial, blocks: Sequence[Block]) -> Outcome:
+def conclude(trial: Trial, blocks: Sequence[Block]) -> TrialResult:
     """Raises FitError if no origin could be forecast: every row would be the baseline's."""
     started, records = time.perf_counter(), [record for one in blocks for record in one.records]
     order = np.argsort([origin for block in blocks for origin in block.origins])
@@ -63,8 +63,10 @@ def conclude(trial: Trial, blocks: Sequence[Block]) -> Outcome:
     if all(record.attempt.status in FALLBACKS for record in records):
         raise FitError(records[0].attempt.note)
     forecasts = tabulate(trial, records, _shared_baseline(trial))
-    seconds = sum(block.facts["seconds"] for block in blocks) + time.perf_counter() - started
-    return Outcome(forecasts, {**blocks[0].facts, "seconds": seconds}, blocks[0].diagnostics)
+    seconds = sum(block.fit_stats["seconds"] for block in blocks) + time.perf_counter() - started
+    return TrialResult(
+        forecasts, {**blocks[0].fit_stats, "seconds": seconds}, blocks[0].diagnostics
+    )
 
 
 _latest_baseline: dict[str, Baseline] = {}

@@ -15,7 +15,7 @@ from outsample.verdict.pairwise import pairwise_tests
 
 
 @dataclass(frozen=True, eq=False)
-class Entrant:
+class ScoredTrial:
     """The forecasts themselves are loaded when needed, since a sweep's may not fit in memory."""
 
     board: str
@@ -45,7 +45,7 @@ class Entrant:
     def trading(self) -> TradingSettings:
         return self.settings.trading
 
-    def scored(self, forecasts: pd.DataFrame, known: Mapping[str, float]) -> "Entrant":
+    def with_scores(self, forecasts: pd.DataFrame, known: Mapping[str, float]) -> "ScoredTrial":
         """`known` is what the table cannot tell: the time taken, and the training error."""
         grid = own_grid(forecasts)
         losses = {task: task.losses(grid) for task in (self.task, *self.task.side_tasks)}
