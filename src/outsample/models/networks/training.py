@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal, Protocol
 
 import pytorch_lightning as lightning
 import torch
@@ -16,7 +16,6 @@ from torch import Tensor, nn, optim
 from outsample.errors import FitError
 from outsample.features.transforms import Floats
 from outsample.models.learner import tail_split
-from outsample.models.networks.deep import DeepLearner
 
 Batch = tuple[Tensor, Tensor]
 
@@ -25,10 +24,32 @@ _USUAL_RATE = 0.01
 _WHOLE_BATCH = ("rprop", "lbfgs")  # their steps assume that the loss does not change under them
 
 
+class Recipe(Protocol):
+    """What training needs of a model: its network, and how to train it."""
+
+    @property
+    def optimizer(self) -> Literal["adam", "adamw", "sgd", "rmsprop", "rprop", "lbfgs"]: ...
+    @property
+    def learning_rate(self) -> float | None: ...
+    @property
+    def weight_decay(self) -> float: ...
+    @property
+    def batch_size(self) -> int: ...
+    @property
+    def max_epochs(self) -> int: ...
+    @property
+    def patience(self) -> int: ...
+    @property
+    def validation(self) -> float: ...
+    @property
+    def device(self) -> str: ...
+    def network(self, input_count: int) -> Any: ...
+
+
 class Trained:
     """A `Regressor`. It predicts on the CPU in double precision, whatever trained it."""
 
-    def __init__(self, settings: DeepLearner, seed: int) -> None:
+    def __init__(self, settings: Recipe, seed: int) -> None:
         self._settings, self._seed = settings, seed
 
     def fit(self, inputs: Floats, labels: Floats) -> None:
@@ -101,7 +122,7 @@ class _Shuffled:
 class _Task(lightning.LightningModule):
     """Stops when the window's tail has not improved for a while, and keeps the best weights."""
 
-    def __init__(self, settings: DeepLearner, network: nn.Module, tail: Batch) -> None:
+    def __init__(self, settings: Recipe, network: nn.Module, tail: Batch) -> None:
         super().__init__()
         self.settings, self.network, self._tail = settings, network, tail
         self.curves: dict[str, list[float]] = {"training": [], "validation": []}
