@@ -138,7 +138,6 @@ def test_tickers_stay_text(written, symbols):
         ("evaluation.horizon=0", "evaluation.horizon=0 is not allowed"),
         ("evaluation.horizon=1.5", "evaluation.horizon=1.5 is not allowed"),
         ("evaluation.refit=true", "evaluation.refit=true is not allowed"),
-        ("~evaluation.refit", "evaluation.refit is missing"),
         ("evaluation.origins=10,20", "same origins"),
         ("data.end=2010,2011", "same origins"),
         ("runner=local,inline", "cannot be swept"),

@@ -27,7 +27,7 @@ GROUPS = (
     "runner",
     "study",
 )
-_OPTIONAL_GROUPS = ("target", "features", "tuning", "evaluation", "search", "study")
+OPTIONAL_GROUPS = ("target", "features", "tuning", "evaluation", "search", "study")
 
 
 class Groups:
@@ -54,7 +54,7 @@ class Groups:
     def summary(self, group: str, option: str) -> str:
         """The first comment of the option's file."""
         for path in filter(Path.exists, (f / group / f"{option}.yaml" for f in self._folders)):
-            lines = path.read_text(errors="replace").splitlines()
+            lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
             comments = (line[1:].strip() for line in lines if line.startswith("#"))
             return next((text for text in comments if not text.startswith("@package")), "")
         return ""
@@ -67,7 +67,7 @@ class Groups:
         return self._trees[key]
 
     def _override(self, group: str, option: Any) -> str:
-        if option in (None, "none") and group in _OPTIONAL_GROUPS:
+        if option in (None, "none") and group in OPTIONAL_GROUPS:
             return f"{group}=[]"
         options = self.options(group)
         if str(option) not in options:

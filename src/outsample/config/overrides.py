@@ -3,10 +3,10 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal, cast
 
@@ -22,7 +22,9 @@ from hydra.core.override_parser.types import (
 from hydra.errors import HydraException
 
 from outsample.config.data import without_secrets
-from outsample.config.groups import Groups
+from outsample.config.groups import GROUPS, OPTIONAL_GROUPS, Groups
+from outsample.config.interpolation import Placeholders, verbatim
+from outsample.config.section import spell
 from outsample.errors import ConfigError
 
 MAX_TRIALS = 10_000
@@ -36,6 +38,27 @@ _TEXT_KEYS = re.compile(
 _NAME_KEYS = ("data.symbols", "features.exogenous")
 # And in these a comma is part of the value.
 _VERBATIM_KEYS = ("data.url", "data.separator", "data.decimal", "data.date_format")
+# In these, an environment variable such as `007` or `true` is text too.
+_NEVER_NUMBERS = re.compile(
+    r"experiment|runner\.address|data\.(tickers\.\w+|path|symbols|timezone|calendar)"
+)
+
+# What takes the place of Hydra's own settings, by how their key starts.
+_INSTEAD_OF_HYDRA = {
+    "hydra.launcher": "Trials run in parallel already: see runner.workers and runner=dask.",
+    "hydra.sweeper": "To search, add search=tpe or search=random, and set search.trials.",
+    "hydra.searchpath": "Name a folder of your own configs with --config-dir.",
+    "hydra.mode": "`outsample sweep` is the multirun.",
+    "hydra.verbose": "For the logs, add --verbose.",
+    "hydra.job_logging": "For the logs, add --verbose.",
+    "hydra.hydra_logging": "For the logs, add --verbose.",
+    "hydra.job.name": "Name the MLflow experiment with experiment=NAME.",
+    "hydra.job.env": "Set environment variables in the shell; the workers inherit them.",
+    "hydra": (
+        "There is no folder per run: results go to MLflow and to .outsample/, in the current "
+        "folder or the one that the environment variable OUTSAMPLE_HOME names."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -61,6 +84,8 @@ class Axis:
     action: Literal["set", "add", "delete"] = "set"
     span: Span | None = None
     unlisted: int = 0  # values beyond those that a sweep could take, which are only counted
+    only_if: tuple[Any, ...] = ()  # of `~key=value`: the value that the key must have
+    undoes_add: bool = False  # a `~key` that follows `+key=value`, so no config file has the key
 
     @property
     def size(self) -> int:
@@ -80,8 +105,46 @@ class Axis:
 
 def parse_overrides(overrides: Iterable[str], groups: Groups) -> dict[str, Axis]:
     """The overrides by key. As in Hydra, the last of a repeated key counts."""
-    axes = (axis for text in overrides for axis in _split_mapping(_parse(text, groups)))
-    return {axis.key: axis for axis in axes}
+    axes: dict[str, Axis] = {}
+    for text in overrides:
+        axes = merged(axes, {axis.key: axis for axis in parse_override(text, groups)})
+    return axes
+
+
+def parse_override(text: str, groups: Groups) -> list[Axis]:
+    """One override as axes: one for each key, if its value is a mapping."""
+    if not isinstance(text, str) or not re.match(r"~[^=]|[^=~][^=]*=", text):
+        raise ConfigError(f"Cannot read {text!r}: write a setting as KEY=VALUE, like model=svr.")
+    try:
+        return list(_split_mapping(_parse(text, groups)))
+    except RecursionError:
+        raise ConfigError(f"Cannot read {text[:40]!r}...: it is nested too deeply.") from None
+
+
+def merged(earlier: Mapping[str, Axis], later: Mapping[str, Axis]) -> dict[str, Axis]:
+    """Both sets of axes. A later `~key` also drops the earlier axes of the keys under it."""
+    axes = dict(earlier)
+    for key, axis in later.items():
+        if axis.action == "delete" and key not in GROUPS:
+            axes = {name: one for name, one in axes.items() if not name.startswith(f"{key}.")}
+        if axis.action == "delete" and key in axes and axes[key].action != "delete":
+            refuse_other_value(axis, axes[key].values)
+            axes[key] = replace(axis, only_if=(), undoes_add=axes[key].action == "add")
+        else:
+            axes[key] = axis
+    return axes
+
+
+def refuse_other_value(deletion: Axis, values: tuple[Any, ...]) -> None:
+    """Refuse `~key=value` if the key has other values than that one."""
+    if deletion.only_if and deletion.only_if != values:
+        key, has = deletion.key, ",".join(map(spell, values))
+        raise ConfigError(
+            without_secrets(
+                f"~{key}={spell(deletion.only_if[0])} does not match {key}={has} as a whole. "
+                f"Write ~{key} to drop it, or set {key} to what should stay."
+            )
+        )
 
 
 @cache
@@ -101,38 +164,88 @@ def _subsets(*items: Any) -> ChoiceSweep:
 
 
 def _parse(text: str, groups: Groups) -> Axis:
-    if not isinstance(text, str) or not re.match(r"~|[^=]+=", text):
-        raise ConfigError(f"Cannot read {text!r}: write a setting as KEY=VALUE, like model=svr.")
-    key, _, written = text.partition("=")
-    is_verbatim = key in _VERBATIM_KEYS and written != "null" and written[:1] not in "'\""
-    if is_verbatim or (key == "data.path" and written and _is_path(written)):
-        return Axis(key, (_literal(written),))
+    head, equals, written = text.partition("=")
+    key = head.lstrip("+~")
+    _refuse_foreign_key(key, is_deleted=head.startswith("~"))
+    is_set = not head.startswith("~")
+    if is_set and key == "data.path" and written and _is_path(written):
+        return Axis(key, (verbatim(written),))
+    is_text = key in _VERBATIM_KEYS or bool(_NEVER_NUMBERS.fullmatch(key))
+    hidden = Placeholders(key, is_text, partial(_container, key))
+    shown = hidden.hide(written)
+    if is_set and key in _VERBATIM_KEYS and shown != "null" and shown[:1] not in "'\"":
+        return Axis(key, (hidden.restore(shown, interpolate=False),))
     try:
-        override = _parser().parse_override(text)
+        override = _parser().parse_override(head + equals + shown)
     except HydraException as error:
-        is_names = key in _NAME_KEYS and "{" not in written and "subsets(" not in written
-        if is_names and re.fullmatch(r"\[[^][]*\]", written):
-            return Axis(key, ([_literal(name.strip()) for name in written[1:-1].split(",")],))
-        if is_names and "[" not in written:
-            return Axis(key, tuple(_literal(name.strip()) for name in written.split(",")))
-        if _TEXT_KEYS.fullmatch(key):
-            return Axis(key, (_literal(written),))
-        reason = str(error).splitlines()[0]
+        if is_set and (texts := _as_text(key, shown)):
+            return Axis(key, tuple(hidden.restore(texts, interpolate=False)))
+        reason = hidden.restore(str(error).splitlines()[0], interpolate=False)
         raise ConfigError(
-            f"Cannot read {without_secrets(text)!r} ({reason}). "
+            f"Cannot read {without_secrets(text)!r} ({without_secrets(reason)}). "
             "Close every bracket, and quote text: key='a (b)'."
         ) from None
     key = override.key_or_group
     if override.is_delete():
-        return Axis(key, (None,), "delete")
-    values = tuple(itertools.islice(_values(override, groups), MAX_TRIALS + 1))
+        if override.is_sweep_override():
+            raise ConfigError(f"~{key} takes no sweep. Set {key} to the values that should stay.")
+        value = hidden.restore(override.value())
+        return Axis(key, (None,), "delete", only_if=() if value in (None, "") else (value,))
+    values = list(itertools.islice(_values(override, groups), MAX_TRIALS + 1))
     if not values:
         raise ConfigError(f"{text} gives no value to sweep over.")
     if key in ("experiment", "data.path") and isinstance(values[0], int | float):
-        values = tuple(written.split(","))
+        values = shown.split(",")
     is_added, span = override.is_add() or override.is_force_add(), _span(override)
     unlisted = _size(override, span) - len(values) if len(values) > MAX_TRIALS else 0
-    return Axis(key, values, "add" if is_added else "set", span, max(0, unlisted))
+    return Axis(
+        key, tuple(hidden.restore(values)), "add" if is_added else "set", span, max(0, unlisted)
+    )
+
+
+def _refuse_foreign_key(key: str, is_deleted: bool) -> None:
+    """Refuse what Hydra's grammar allows in a key and outsample has no use for, with advice."""
+    key, _, package = key.partition("@")
+    dotted = key.replace("/", ".")
+    if dotted.partition(".")[0] == "hydra":
+        advice = next(text for start, text in _INSTEAD_OF_HYDRA.items() if dotted.startswith(start))
+        raise ConfigError(f"{key} has no effect: outsample uses Hydra only for settings. {advice}")
+    if package not in ("", key, "_global_"):
+        advice = f"Write {key}=NAME."
+        if key == "model":
+            part = package if package.startswith("model.") else "model.learner"
+            advice = f"Choose a part of a model as {part}=NAME, and several models as model=A,B."
+        elif key == "data":
+            advice = "Name another series as an input with features.exogenous=NAME."
+        raise ConfigError(f"{key}@{package} is refused: a group cannot be moved. {advice}")
+    if dotted != key:
+        raise ConfigError(f"There is no group {key}. A setting's key has dots: {dotted}.")
+    group = {"data.source": "data", "runner.kind": "runner"}.get(key, key)
+    if is_deleted and group in GROUPS and group not in OPTIONAL_GROUPS:
+        raise ConfigError(
+            f"~{key} is refused: every run needs its {group}. Choose another with {group}=NAME."
+        )
+
+
+def _as_text(key: str, written: str) -> list[Any]:
+    """The values of a key that holds names or text, where Hydra's grammar cannot read them."""
+    is_names = key in _NAME_KEYS and "{" not in written and "subsets(" not in written
+    if is_names and re.fullmatch(r"\[[^][]*\]", written):
+        return [[name.strip() for name in written[1:-1].split(",")]]
+    if is_names and "[" not in written:
+        return [name.strip() for name in written.split(",")]
+    return [written] if _TEXT_KEYS.fullmatch(key) else []
+
+
+def _container(key: str, text: str) -> Any:
+    """The one list or mapping that an environment variable spells, or else None."""
+    if key in _VERBATIM_KEYS or (_NEVER_NUMBERS.fullmatch(key) and key not in _NAME_KEYS):
+        return None
+    try:
+        value = _parser().parse_override(f"key={text}").value()
+    except HydraException:
+        value = next(iter(_as_text(key, text)), None)
+    return value if isinstance(value, list | dict) else None
 
 
 def _span(override: Override) -> Span | None:
@@ -192,8 +305,3 @@ def _is_path(text: str) -> bool:
         return Path(text).exists()
     except (OSError, ValueError):
         return False
-
-
-def _literal(text: str) -> str:
-    """Keep OmegaConf from interpolating in the text."""
-    return text.replace("${", r"\${")

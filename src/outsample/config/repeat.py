@@ -6,8 +6,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from hydra.core.override_parser.types import Quote, QuotedString
+
 from outsample.config.flat import flat_settings
 from outsample.config.groups import Groups, load_groups
+from outsample.config.interpolation import escaped
 from outsample.config.parts import part_keys, with_parts
 from outsample.config.section import spell
 from outsample.config.settings import Settings
@@ -44,7 +47,16 @@ def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str
         if not is_skipped and defaults.get(key, ...) != value:
             is_added = key not in defaults and section == "model"
             words.append(f"{'+' * is_added}{key}={written(value)}")
-    return words
+    return words + [f"~{key}" for key in defaults if _was_dropped(key, flat)]
+
+
+def _was_dropped(key: str, flat: Mapping[str, Any]) -> bool:
+    """Whether the model's file has an argument or a grid entry that the trial does without."""
+    if key in flat or not key.startswith(("model.", "tuning.grid.")):
+        return False
+    parent = key.rpartition(".")[0]
+    is_replaced = parent in flat and f"{parent}._target_" not in flat
+    return not is_replaced and not any(name.startswith(f"{key}.") for name in flat)
 
 
 @cache
@@ -59,5 +71,5 @@ def written(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ",".join(f"{key}:{written(item)}" for key, item in value.items()) + "}"
     if isinstance(value, str) and not _PLAIN.fullmatch(value):
-        return '"' + value.replace("${", r"\${").replace('"', r"\"") + '"'
+        return QuotedString(escaped(value), Quote.double).with_quotes()
     return repr(value) if isinstance(value, float) else spell(value)

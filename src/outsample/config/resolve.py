@@ -2,12 +2,11 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-
+from outsample.config.deletion import check_values, with_defaults
 from outsample.config.groups import GROUPS, Tree, load_groups
+from outsample.config.interpolation import interpolated, map_text, verbatim
 from outsample.config.overrides import Axis, parse_overrides
 from outsample.config.section import flatten
 from outsample.config.settings import Settings, from_tree
@@ -32,8 +31,9 @@ def resolve(tree: Tree, axes: Mapping[str, Axis], values: Mapping[str, Any]) -> 
         _assign(tree, axes[key], copy.deepcopy(value))
     tree.pop("sweep", None)
     tree.pop("parts", None)
-    tree = _interpolated(tree)
-    _settle_grid(tree["tuning"], fixed={key for key in values if key.startswith("model.")})
+    tree = interpolated(tree)
+    fixed = {key for key in values if key.startswith("model.") and axes[key].action != "delete"}
+    _settle_grid(tree["tuning"], fixed)
     return from_tree(tree)
 
 
@@ -41,27 +41,19 @@ def amended(settings: Settings, overrides: Sequence[str]) -> Settings:
     """Stored settings, with single values changed."""
     if not overrides:
         return settings
-    axes, tree = parse_overrides(overrides, load_groups()), settings.tree()
+    groups = load_groups()
+    axes = parse_overrides(overrides, groups)
+    tree = map_text(settings.tree(), verbatim)  # they were interpolated before they were stored
     for key, axis in axes.items():
         if key in GROUPS or axis.is_open:
             raise ConfigError(f"{key} cannot be swept or exchanged here: set one value of one key.")
+    check_values(tree, axes)
+    tree, done = with_defaults(tree, axes, groups)
+    axes = {key: axis for key, axis in axes.items() if key not in done}
     for key, source in (("data.path", "file"), ("data.url", "url")):
         if key in axes and (source, tree["data"]["source"]) not in _ALSO_READ:
             tree["data"] |= {"source": source, "path": None, "url": None}
     return resolve(tree, axes, {key: axis.values[0] for key, axis in axes.items()})
-
-
-def _interpolated(tree: Tree) -> Tree:
-    text = repr(tree)
-    if "${" not in text and "???" not in text:
-        return tree  # OmegaConf would take longer than all the rest of a trial's set-up
-    try:
-        resolved = OmegaConf.to_container(
-            OmegaConf.create(tree), resolve=True, throw_on_missing=True
-        )
-    except OmegaConfBaseException as error:
-        raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-    return cast(Tree, resolved)
 
 
 def _assign(tree: Tree, axis: Axis, value: Any) -> None:
@@ -79,11 +71,15 @@ def _assign(tree: Tree, axis: Axis, value: Any) -> None:
     may_be_new = parents in (["tuning", "grid"], ["data", "tickers"]) or (
         axis.action == "add" and "model" in parents
     )
-    is_known = isinstance(node, dict) and (leaf in node or may_be_new)
+    is_known = isinstance(node, dict) and (leaf in node or may_be_new or axis.undoes_add)
     if not is_known or f"{axis.key}.".startswith(tuple(f"{key}." for key in _NOT_OVERRIDABLE)):
-        raise ConfigError(f"There is no setting {axis.key}. {_nearest(axis.key, tree)}")
+        hint = " With + you can add only a model's argument: +model.NAME=VALUE."
+        advice = _nearest(axis.key, tree) + hint * (axis.action == "add")
+        raise ConfigError(f"There is no setting {axis.key}. {advice}")
     if axis.action == "delete":
         node.pop(leaf, None)
+        if parents == ["tuning", "grid"]:  # or tuning=auto would bring it back
+            tree["tuning"].get("suggested", {}).pop(leaf, None)
     else:
         node[leaf] = value
 

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from outsample.config.data import DataSettings
+from outsample.config.data import DataSettings, without_secrets
 from outsample.config.features import ExogenousInput, FeatureSettings, TargetSettings
 from outsample.config.flat import flat_settings
 from outsample.config.section import Section, validated
@@ -149,4 +149,7 @@ def from_tree(tree: Mapping[str, Any]) -> Settings:
     if not isinstance(arguments.get("_target_"), str):
         raise ConfigError(f"model={name} needs a _target_ that names its class.")
     model = {"name": name, "class_path": arguments.pop("_target_"), "arguments": arguments}
-    return validated(Settings, {**tree, "model": model})
+    try:
+        return validated(Settings, {**tree, "model": model})
+    except ConfigError as error:  # it quotes the value, which may be a URL with a key
+        raise ConfigError(without_secrets(str(error))) from None

@@ -8,7 +8,7 @@ from typing import Any
 from outsample.config.blocks import Axes, Block, blocks_of
 from outsample.config.flat import flat_settings
 from outsample.config.groups import Groups, load_groups
-from outsample.config.overrides import MAX_TRIALS, Axis, parse_overrides
+from outsample.config.overrides import MAX_TRIALS, Axis, merged, parse_overrides
 from outsample.config.resolve import model_setting
 from outsample.config.settings import RunnerSettings, SearchSettings, Settings
 from outsample.config.space import Space
@@ -56,7 +56,7 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
     if len(lines) > 1 and any(set(line) - {"model"} for line in lines):
         raise ConfigError(f"study={study} has several sweeps, and a search takes one.")
     firsts = tuple(next(block.trials()) for block in blocks)
-    return Sweep(*origin, firsts, _space(groups, lines[0] | given, firsts[0].search))
+    return Sweep(*origin, firsts, _space(groups, merged(lines[0], given), firsts[0].search))
 
 
 def _implied_source(groups: Groups, given: Axes, study: Any) -> Axes:
@@ -72,9 +72,10 @@ def _implied_source(groups: Groups, given: Axes, study: Any) -> Axes:
 def _blocks(groups: Groups, lines: list[Axes], given: Axes) -> list[Block]:
     blocks, own = [], {key: axis for key, axis in given.items() if key != "model"}
     for line in lines:
-        line_blocks = list(blocks_of(groups, line | own))
+        axes = merged(line, own)
+        line_blocks = list(blocks_of(groups, axes))
         if "model" not in given:  # which may have left out the model that a setting is for
-            _refuse_unused(line, line_blocks)
+            _refuse_unused({k: a for k, a in line.items() if k in axes}, line_blocks)
         blocks += line_blocks
     _refuse_unused(given, blocks)
     return blocks
