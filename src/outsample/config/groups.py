@@ -70,6 +70,11 @@ class Groups:
         if option in (None, "none") and group in OPTIONAL_GROUPS:
             return f"{group}=[]"
         options = self.options(group)
+        if "${" in str(option):
+            raise ConfigError(
+                f"There is no {group}={option}. A group is chosen before the settings are known, "
+                "so of the interpolations only ${oc.env:NAME} can name one."
+            )
         if str(option) not in options:
             raise ConfigError(f"There is no {group}={option}. {suggestion(str(option), options)}")
         return f"{group}='{option}'"

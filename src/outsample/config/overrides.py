@@ -113,7 +113,7 @@ def parse_overrides(overrides: Iterable[str], groups: Groups) -> dict[str, Axis]
 
 def parse_override(text: str, groups: Groups) -> list[Axis]:
     """One override as axes: one for each key, if its value is a mapping."""
-    if not isinstance(text, str) or not re.match(r"~[^=]|[^=~][^=]*=", text):
+    if not isinstance(text, str) or not re.match(r"~[^=]|\+*[^=~+][^=]*=", text):
         raise ConfigError(f"Cannot read {text!r}: write a setting as KEY=VALUE, like model=svr.")
     try:
         return list(_split_mapping(_parse(text, groups)))
@@ -261,7 +261,7 @@ def _span(override: Override) -> Span | None:
 
 
 def _size(override: Override, span: Span | None) -> int:
-    """Of a sweep that is too long to list."""
+    """The number of values of a sweep that is too long to list."""
     if span is not None and span.step:
         return math.ceil((Fraction(span.stop) - Fraction(span.start)) / Fraction(span.step))
     sweep = cast(ChoiceSweep, override.value())
@@ -273,7 +273,7 @@ def _values(override: Override, groups: Groups) -> Iterator[Any]:
     value = override.value()
     if isinstance(value, Glob):
         return iter(value.filter(groups.options(override.key_or_group)))
-    if isinstance(value, IntervalSweep):  # its middle stands for it while a search is checked
+    if isinstance(value, IntervalSweep):  # its midpoint is used to check the search
         ends = value.start or 0, value.end or 0
         return iter([sum(ends) // 2 if isinstance(sum(ends), int) else sum(ends) / 2])
     if not override.is_sweep_override():

@@ -62,6 +62,8 @@ def _assign(tree: Tree, axis: Axis, value: Any) -> None:
         parents, leaf = ["tuning", "grid"], axis.key.removeprefix("tuning.grid.")
     elif axis.key.startswith("target.deflator."):
         named = tree["target"].get("deflator")
+        if axis.action == "delete" and not isinstance(named, dict):
+            return  # a bare name, a rate or no deflator has no such entry
         if not isinstance(named, dict):
             tree["target"]["deflator"] = {"series": named}
         tree["target"]["deflator"].setdefault(leaf, value)
