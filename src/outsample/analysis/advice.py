@@ -44,7 +44,9 @@ def advise(found: Description, selection: Sequence[str]) -> Advice:
         models.append("arma_garch")
         settings += ["model.variance=garch,gjr", f"model.distribution={law}"]
         reasons.append(f"Volatility clusters, so GARCH with {law} errors may forecast the range.")
-    reasons.append("These orders were chosen with the test period in view, which flatters them.")
+    reasons.append(
+        "These orders were chosen on data that includes the test period, which flatters them."
+    )
     settings += [f"evaluation.origins={origins}"] * (origins < _USUAL_ORIGINS)
     words = ["outsample", "sweep", *map(without_secrets, selection), f"model={','.join(models)}"]
     return Advice(reasons, shlex.join([*words, *settings]))

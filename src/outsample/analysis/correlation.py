@@ -15,7 +15,7 @@ _CORNER = 3  # rows of the triangle of zeros that must begin at an order
 
 @dataclass(frozen=True)
 class Correlogram:
-    """From lag 1 on."""
+    """Autocorrelations and partial autocorrelations, from lag 1 on."""
 
     acf: Floats
     pacf: Floats
@@ -46,7 +46,10 @@ class Eacf:
 
     @classmethod
     def of(cls, series: Floats) -> "Eacf":
-        """Its regressions reach back p + q + 1 rows, so a short series gets a smaller table."""
+        """The table of a series.
+
+        Its regressions reach back p + q + 1 rows, so a short series gets a smaller table.
+        """
         reach = min(_MOST_AR + _MOST_MA, len(series) // 4 - 1)
         most_ar = min(_MOST_AR, reach // 2)
         values = extended_autocorrelations(series, most_ar, reach - most_ar)

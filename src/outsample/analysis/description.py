@@ -67,9 +67,11 @@ class Description:
 
     @property
     def orders_needed(self) -> int:
-        """The fewest differences after which KPSS finds no fault, or one more only adds noise.
+        """The fewest differences of the price that make it stationary.
 
-        Over decades KPSS notices a slow change in the mean return, which is no unit root.
+        Either KPSS does not reject, or ADF rejects a unit root and another difference would raise
+        the variance. The second rule is there because, over decades, KPSS also rejects for a slow
+        change in the mean return.
         """
         for row, further in itertools.pairwise(self.differencing):
             if not row.kpss.rejects or (row.adf.rejects and further.std > row.std):

@@ -44,7 +44,7 @@ class Residuals:
     values: Floats
     scores: Floats
     volatility: Floats
-    has_own_volatility: bool  # and otherwise it is an EWMA of the residuals
+    has_own_volatility: bool  # if not, `volatility` is an EWMA of the residuals
     correlogram: Correlogram
     tests: dict[str, list[Test]]
 
@@ -92,7 +92,7 @@ def diagnose(
 
 
 def _with_textbook_intervals(settings: Settings) -> Settings:
-    """A fit is looked at to see what the model itself says."""
+    """The settings with the model's own intervals in place of `auto`, since a fit shows those."""
     if settings.intervals.method != "auto":
         return settings
     intervals = settings.intervals.model_copy(update={"method": OWN})

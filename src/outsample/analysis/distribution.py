@@ -45,7 +45,7 @@ class Law:
 
 
 def fitted_laws(values: Floats) -> list[Law]:
-    """By maximum likelihood, the best by AIC first."""
+    """The distributions as fitted by maximum likelihood, the best by AIC first."""
     centre, spread = float(values.mean()), float(values.std())
     scores, laws = (values - centre) / spread, []
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -69,7 +69,7 @@ def _family(name: str) -> Any:
 
 
 def _fit_t(scores: Floats) -> tuple[float, ...]:
-    """Within bounds, since many equal values would shrink the scale to nothing."""
+    """Fit Student's t within bounds, since many equal values would shrink its scale to zero."""
     from scipy import optimize
 
     def deviance(point: Floats) -> float:

@@ -30,7 +30,7 @@ class Test:
 
 
 def any_rejects(tests: Sequence[Test]) -> bool:
-    """Allowing for their number."""
+    """Whether any of the tests rejects, after correcting for how many there are."""
     return any(test.pvalue < LEVEL / len(tests) for test in tests)
 
 
@@ -53,7 +53,7 @@ def _standard(values: Floats) -> Floats:
 
 
 def adf(values: Floats) -> Test:
-    """With a trend and ∛(n − 1) lags, as R's adf.test. The null is a unit root."""
+    """The ADF test with a trend and ∛(n − 1) lags, as R's adf.test. The null is a unit root."""
     from statsmodels.tsa.stattools import adfuller
 
     lags = min(int((len(values) - 1) ** (1 / 3)), max(0, len(values) // 2 - 4))
@@ -93,7 +93,7 @@ def arch_effects(values: Floats) -> list[Test]:
 
 
 def runs(values: Floats) -> Test:
-    """Wald and Wolfowitz's, about the median, without the values that equal it."""
+    """Wald and Wolfowitz's runs test, about the median, without the values that equal it."""
     from statsmodels.sandbox.stats.runs import runstest_1samp
 
     median = np.median(values)
@@ -101,7 +101,7 @@ def runs(values: Floats) -> Test:
 
 
 def variance_ratios(changes: Floats) -> list[Test]:
-    """Lo and MacKinlay's (1988), in the form that volatility clustering does not fool."""
+    """Lo and MacKinlay's (1988) variance ratio tests, robust to volatility clustering."""
     from arch.unitroot import VarianceRatio
 
     def work(lag: int) -> Any:

@@ -19,7 +19,7 @@ TransformName = Literal["none", "log", "diff", "simple_return", "log_return"]
 
 
 class DefaultTransform(str):
-    """A transform's name that the user did not choose, and that may give way to suit a series."""
+    """A transform that the user did not choose, so a rate may replace it with its own default."""
 
 
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -44,7 +44,7 @@ def longest_lag(lags: int | tuple[int, ...]) -> int:
 
 
 def _as_series(item: Any) -> Any:
-    """A name takes the defaults."""
+    """A bare name is short for `{series: name}`."""
     return {"series": item} if isinstance(item, str | int) else item
 
 

@@ -24,7 +24,10 @@ def part_keys(tree: Tree) -> list[str]:
 def with_parts(
     tree: Tree, chosen: Mapping[str, Any], groups: Groups, is_transform_set: bool, depth: int = 0
 ) -> Tree:
-    """A part whose file names a transform keeps it, unless the user has set one for all."""
+    """The tree with each part's name replaced by that model's settings.
+
+    A part keeps the transform of its own file, unless the user has set one for all.
+    """
     if not tree.get("parts"):
         return tree
     if depth > _DEEPEST:

@@ -24,7 +24,7 @@ _DATA_KEYS = (
 
 
 def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str]:
-    """`settings` must name a snapshot."""
+    """The command-line words that repeat a trial. `settings` must name a snapshot."""
     flat, groups = settings.flat(), _groups(config_dir)
     composed = groups.compose({"model": settings.model.name, "data": "file"})
     parts = {key: flat[key] for key in part_keys(composed) if key in flat}
@@ -33,7 +33,7 @@ def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str
     parts = {key: name for key, name in parts.items() if name != usual[key]}
     defaults = flat_settings(with_parts(composed, parts, groups, is_set))
     if settings.data.kind == "rate" and not is_set:
-        del defaults["target.transform"]  # left unsaid, it would give way to a rate's default
+        del defaults["target.transform"]  # always write it, or a rate's own default would apply
     words = [] if config_dir is None else ["--config-dir", str(config_dir)]
     words.append(f"model={settings.model.name}")
     words += [f"{key}={written(name)}" for key, name in parts.items()]

@@ -60,7 +60,11 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
 
 
 def _implied_source(groups: Groups, given: Axes, study: Any) -> Axes:
-    """A study of named series finds them in a folder by itself."""
+    """The `data` option that a key such as `data.path` implies.
+
+    A study with `data=named` keeps that option, since it takes `data.path` as the folder of its
+    series.
+    """
     is_named = study is not None and groups.compose({"study": study})["data"]["source"] == "named"
     for key, source in _IMPLIED_SOURCES.items():
         is_set = key in given and given[key].values != (None,)
@@ -74,7 +78,7 @@ def _blocks(groups: Groups, lines: list[Axes], given: Axes) -> list[Block]:
     for line in lines:
         axes = merged(line, own)
         line_blocks = list(blocks_of(groups, axes))
-        if "model" not in given:  # which may have left out the model that a setting is for
+        if "model" not in given:  # model= may leave out the model that a setting is for
             _refuse_unused({k: a for k, a in line.items() if k in axes}, line_blocks)
         blocks += line_blocks
     _refuse_unused(given, blocks)

@@ -33,7 +33,8 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
 
 
 def as_frame(table: pa.Table) -> pd.DataFrame:
-    """With the `attrs` that pandas stored, which not every release of Arrow restores."""
+    """The table as a frame, with the `attrs` that pandas stored, which not every release of Arrow
+    restores."""
     frame: pd.DataFrame = table.to_pandas()
     if stored := (table.schema.metadata or {}).get(b"PANDAS_ATTRS"):
         frame.attrs = json.loads(stored)
@@ -41,7 +42,7 @@ def as_frame(table: pa.Table) -> pd.DataFrame:
 
 
 def feather_batches(content: bytes) -> Iterator[pa.RecordBatch]:
-    """One at a time, since a packed file does not say how large it is."""
+    """The file's batches one at a time, since a compressed file does not state its full size."""
     if not content.startswith(b"ARROW1"):  # the first version of the format, which packs nothing
         yield from pyarrow.feather.read_table(_copied(content)).to_batches()
         return

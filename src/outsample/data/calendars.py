@@ -32,12 +32,13 @@ _LIKELY = (
 )
 _OPEN_ON_SUNDAY = ("XSAU", "XTAE")
 _RECENT_DAYS = 730
-_USUAL_SHARE = 0.07  # of all sessions, that fall on a weekday which is part of the week
+_USUAL_SHARE = 0.07  # a weekday with this share of all sessions belongs to the trading week
 _DAYS_TO_SHOW_A_WEEK = 10
 _FIRST_HOLIDAY = np.datetime64("1970-01-01")  # exchange_calendars works out none before it
 _LAST_YEAR = 2200
 
-_CLASSES: dict[str, Any] = {}  # of those built so far; the library has no public way to them
+# The classes of the calendars built so far, which the library keeps private.
+_CLASSES: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,7 @@ def infer_calendar(days: Days) -> Calendar:
     week = _week_of(days)
     names = {mask: name for name, mask in _WEEKS.items() if len(days) >= _DAYS_TO_SHOW_A_WEEK}
     best = Calendar(names.get(week, EVERY_DAY if week.endswith("11") else WEEKDAYS))
-    # Tel Aviv has moved its week from Sunday to Monday, and so has had six weekdays of late.
+    # Tel Aviv moved the start of its week from Sunday to Monday, so recent data has six weekdays.
     exchanges = {WEEKDAYS: _LIKELY, "Sun-Thu": _OPEN_ON_SUNDAY, "Sun-Fri": _OPEN_ON_SUNDAY}
     gaps = len(np.setxor1d(best.sessions(days[0], days[-1]), days, assume_unique=True))
     fewest = 0.6 * gaps  # an exchange must explain a good part of them

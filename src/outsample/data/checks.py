@@ -21,11 +21,11 @@ _SPLITS = {"3-for-2": 1.5, "5-for-2": 2.5}
 _SPLITS |= {f"{n}-for-1": n for n in _RATIOS} | {f"1-for-{n}": 1 / n for n in _RATIOS}
 _LEAST_JUMP = 0.3  # in logs, a little under the smallest split
 _TWOFOLD, _SEVERALFOLD = np.log(2), np.log(3)
-_SPLIT_TOLERANCE = 0.06  # the day's own move
+_SPLIT_TOLERANCE = 0.06  # leaves room for the price's own move on the day of the split
 _JUMP_DEVIATIONS = 10
 _RATE_SPIKE_DEVIATIONS = 40  # a rate's calm years are far calmer than its wild ones
 _SHOWN_DATES = 4
-_LEAST_ROWS = 30  # that show a series' usual moves
+_LEAST_ROWS = 30  # the fewest rows from which a series' usual move is estimated
 _MOST_SERIES = 10
 
 
@@ -53,7 +53,8 @@ def check_table(table: pd.DataFrame) -> list[str]:
     is_odd = (growth > np.exp(_LEAST_JUMP)) | (growth < np.exp(-_LEAST_JUMP))
     is_odd |= (growth == 1) & ~(volume[1:] > 0)
     names, odd = table["series"].array, np.flatnonzero(is_odd)
-    if not np.any(names[odd] == names[odd + 1]):  # each such step is from one series to the next
+    # The only odd steps are those from one series to the next.
+    if not np.any(names[odd] == names[odd + 1]):
         return []
     findings, suspects = list[str](), 0
     for name, rows in series_rows(table).items():

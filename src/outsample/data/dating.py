@@ -16,7 +16,7 @@ from outsample.data.periods import (
     usual_gap,
 )
 
-# How a dating is known: from the labels or a setting; as nearly all sources have it; not at all.
+# How sure a dating is: given by the labels or a setting; assumed from custom; or unknown.
 CERTAIN, CUSTOMARY, DOUBTFUL = "certain", "customary", "doubtful"
 
 _MONDAY, _FRIDAY = 0, 4
@@ -26,8 +26,8 @@ _NEAR_THE_EDGE = 4  # days by which weekends and holidays move a label into its 
 
 @dataclass(frozen=True)
 class Dating:
-    """Where a series' labels lie in their periods. A doubtful one is at the start, the reading
-    under which its values are known latest."""
+    """Where a series' labels lie in their periods. In doubt, they are taken to start them, since
+    the values then count as known latest and none is seen early."""
 
     frequency: str
     is_at_start: bool = False
@@ -41,7 +41,7 @@ class Dating:
         return self.frequency == "weekly" or self.frequency in MONTHS
 
     def labels(self) -> str:
-        """As in "its bars carry Mondays"."""
+        """What the bars are dated on, for a message such as "its bars carry Mondays"."""
         if self.frequency == "weekly" and self.anchor is not None:
             return f"{_WEEKDAY_NAMES[self.anchor]}s"
         return "days that do not say where their periods lie"
@@ -163,5 +163,5 @@ def _days_into_month(days: Days) -> np.ndarray:
 
 
 def _commonest(values: np.ndarray) -> int:
-    """Without the last, which may be that of a period still running."""
+    """The most common value, ignoring the last, whose period may still be running."""
     return int(np.bincount(values[:-1]).argmax())

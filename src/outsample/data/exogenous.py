@@ -37,7 +37,7 @@ def input_series(
         series = whole_series(
             name, without_missing(bars, meaning.returns), "close", meaning=meaning
         )
-    # Only a high shows that a value is a market's, which publishes at once.
+    # A series with highs is market data, which is published at once. Others get a safe delay.
     return (
         series if bars["high"].notna().any() else replace(series, usual_delay=_safe_delay(series))
     )
@@ -111,12 +111,16 @@ def join_notes(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) ->
     if is_taken_as_end and delay_of(other, spec) < 7 and _foretells(series, other, spec):
         yield (
             f"{spec.series} foretells {series.name}, as it would if its Fridays started their "
-            "weeks. Any skill rests on their ending them: give it dated:start or dated:end."
+            "weeks. Any skill is real only if they end them: give it dated:start or dated:end."
         )
 
 
 def refuse_early_sight(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> None:
-    """Mondays start most sources' weeks. If they end these, the join shows the week to come."""
+    """Refuse a join that seems to leak the future.
+
+    Weekly bars dated on Mondays are taken to start their weeks. If they really end them, each would
+    be joined to inputs from the week that is forecast.
+    """
     is_taken_as_start = series.dating.certainty == CUSTOMARY and series.dating.is_at_start
     is_in_step = other.dating == series.dating
     if is_taken_as_start and not is_in_step and _foretells(series, other, spec):

@@ -56,5 +56,8 @@ def column_table(label: str, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def column_name(label: str, series: str) -> str:
-    """Under the series' own name, the column would pass for a revision of its prices."""
+    """The column's name as a series.
+
+    Under the name of the series itself, it would be mistaken for a revision of the prices.
+    """
     return f"{label} of {series}"

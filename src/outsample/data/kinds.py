@@ -42,7 +42,7 @@ _WORDS = {
 }
 _PATTERNS = {name: re.compile(words) for name, words in _WORDS.items()}
 
-_LEAST_ROWS = 12  # for the values to say anything
+_LEAST_ROWS = 12  # the fewest rows from which the values alone suggest a kind
 # Mean step over mean distance from the median: √2 for independent draws, and near 0 for a level.
 _RESTLESS, _PERSISTENT = 0.9, 0.55
 _LARGEST_RETURN, _LARGEST_RATE, _LARGEST_SPREAD = 40, 50, 5000  # typical sizes; percent, or bp
@@ -76,7 +76,10 @@ def names_a_kind(label: str) -> bool:
 
 
 def restlessness(values: Floats) -> float:
-    """Of values cut to their usual range, so that a few outliers do not decide."""
+    """The mean step over the mean distance from the median: high for returns, low for a level.
+
+    The values are clipped to their usual range first, so that a few outliers do not decide.
+    """
     low, high = np.quantile(values, [0.1, 0.9])
     values = np.clip(values, low, high) if low < high else values
     spread = np.abs(values - np.median(values)).mean()
@@ -96,12 +99,12 @@ def infer_meanings(table: pd.DataFrame, clues: Mapping[str, Clues]) -> dict[str,
         own, title = topics[name], _topics(clues[name].title) - ({RATE} if is_mixed else set())
         is_plain = low >= 1 and not own and not title & {RATE, "spread", "percent"}
         if is_plain and len(rows) > 1 and not np.isnan(high[place.start]):
-            continue  # the quick way, for a market's bars
+            continue  # plainly a market's bars, so the slower checks are skipped
         known = written_values(close[place], adj_close[place])
         values[name] = known[np.isfinite(known) & ~is_missing_code(known)]
         if len(values[name]):
             own |= {RATE} if is_curve and "tenor" in own else set()
-            # The changes of a bar's columns do not keep the high on top.
+            # In bars of prices the high is above the close. In a table of their changes it is not.
             above, below = (high[place] > close[place]).mean(), (high[place] < close[place]).mean()
             has_range, has_volume = above > 10 * below, (volume[place] > 0).any()
             kinds[name] = _kind(values[name], own, title, bool(has_range), bool(has_volume))
@@ -167,7 +170,10 @@ def _kind_of_changes(values: Floats, own: frozenset[str]) -> str | None:
 
 
 def _passes_through_zero(values: Floats) -> bool:
-    """By ordinary steps, where a price gets there by a fault or a crash."""
+    """Whether the values reach zero in steps of their usual size.
+
+    A rate does, whereas a price gets there only by a data error or a crash.
+    """
     if len(values) < _LEAST_ROWS:
         return False
     steps, is_low = np.abs(np.diff(values)), values <= 0
@@ -189,7 +195,10 @@ def _skims_zero(values: Floats) -> bool:
 def _follow_the_others(
     kinds: dict[str, str], values: Mapping[str, Floats], topics: Mapping[str, frozenset[str]]
 ) -> None:
-    """In a table of returns, a smooth or short column of their size is one too, as a bill's is."""
+    """In a table of returns, mark other columns of the same size as returns too.
+
+    That catches short columns, and smooth ones such as a Treasury bill's return.
+    """
     returns = [name for name, kind in kinds.items() if kind == RETURN]
     if not returns:
         return
@@ -220,7 +229,8 @@ def _units(
     units = {}
     for name, values in returns.items():
         own = infer_unit([values], per_year[name])
-        # A bill's percentages are as small as a share's fractions, but a share's are unmistakable.
+        # A bill's returns in percent look like a stock's as fractions. A stock's in percent cannot
+        # be mistaken, since they often fall below -1.
         is_sure = own == "percent" and np.mean(values < -1) > 0.02
         unit = own if is_sure or own == "gross" else shared or own
         # A heading such as "% change" is written over fractions too.

@@ -14,15 +14,15 @@ from outsample.config.reading import ReadOptions
 
 PRICE, RETURN, RATE, VARIANCE = "price", "return", "rate", "variance"
 UNCLEAR = "unclear"  # neither plainly returns nor plainly a level, and so not forecast
-MONTHS_NAMED, PERIODS_NAMED = "months", "periods"  # as 2020-03 does; as 2020Q1 or 2020-W09 does
-DECLARED = ""  # no series has this name; it holds what the settings said at the reading
+MONTHS_NAMED, PERIODS_NAMED = "months", "periods"  # labels like 2020-03; like 2020Q1 or 2020-W09
+DECLARED = ""  # a key that is no series' name, for the settings given when the table was read
 
 _ATTRIBUTE = "outsample"
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """None is the usual: a price, dated as its dates suggest."""
+    """What one series holds. Fields that are None mean a price, dated as its dates suggest."""
 
     kind: str | None = None
     returns: str | None = None

@@ -21,7 +21,7 @@ UNITS = {
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)  # a percent return can be one of these
 _BASE = 100.0
-# Yearly volatilities, were the values fractions. Between the two, they could be percentages too.
+# Yearly volatilities of the values, read as fractions. Between these two, the unit is undecided.
 _WILD, _ABSURD = 1.2, 3.0
 
 
@@ -52,7 +52,11 @@ def infer_unit(series: Sequence[Floats], per_year: float) -> str | None:
 
 
 def written_values(close: Floats, adj_close: Floats) -> Floats:
-    """A table of changes has the adjusted close's too, and they count as they would in prices."""
+    """The column to take as returns.
+
+    In a table of changes, the adjusted close's changes are preferred to the close's, as the
+    adjusted close is among prices.
+    """
     return adj_close if np.isnan(close).all() or (adj_close < 0).any() else close
 
 

@@ -86,7 +86,7 @@ class PriceSeries:
 
     @cached_property
     def period_ends(self) -> NDArray[Any]:
-        """Per bar, the day by which its period is over, however a doubt about its label falls."""
+        """Per bar, the last day of its period; in doubt, the latest that this can be."""
         return self.dating.ends(as_days(self.dates)) if self.is_dated else self.dates
 
     @cached_property

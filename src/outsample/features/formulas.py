@@ -11,13 +11,16 @@ from outsample.features.transforms import Floats
 
 
 def volume_weighted_mean(level: Floats, volume: Floats, period: int) -> Floats:
-    """The plain mean where nothing was traded."""
+    """The volume-weighted moving average, or the plain mean where nothing was traded."""
     weighted = _ratio(talib.SUM(level * volume, period), talib.SUM(volume, period), 0)
     return np.where(talib.MAX(volume, period) == 0, talib.SMA(level, period), weighted)
 
 
 def holt(level: Floats, level_span: int, trend_span: int) -> Floats:
-    """A.15 and A.16. The first trend is the first change, so the values begin on the second row."""
+    """Holt's smoothing (A.15 and A.16).
+
+    The first trend is the first change, so the values begin on the second row.
+    """
     alpha, gamma, values = _weight(level_span), _weight(trend_span), level.tolist()
     smoothed = np.full(len(values), np.nan)
     if len(values) > 1:
@@ -31,7 +34,10 @@ def holt(level: Floats, level_span: int, trend_span: int) -> Floats:
 def holt_winters(
     level: Floats, level_span: int, trend_span: int, season_span: int, season: int
 ) -> Floats:
-    """A.18 to A.24. Two seasons set the trend and the indices; the values begin at their end."""
+    """Holt-Winters smoothing (A.18 to A.24).
+
+    Two seasons set the trend and the indices; the values begin at their end.
+    """
     alpha, gamma, beta = map(_weight, (level_span, trend_span, season_span))
     smoothed = np.full(len(level), np.nan)
     if len(level) < 2 * season:

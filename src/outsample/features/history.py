@@ -19,7 +19,7 @@ from outsample.features.quotes import Quotes
 from outsample.features.suiting import suited
 from outsample.features.transforms import Floats, Transform
 
-_FEW_SHARE = 0.1  # of a series' values, that faults and crashes can take to zero or below
+_FEW_SHARE = 0.1  # if more of its values are zero or less, a series is probably not a price
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class History:
     transform: Transform
     horizon: int
     seed: int
-    is_rate: bool = False  # so that its moves are in its own units, and not in proportion to it
+    is_rate: bool = False  # a rate's moves are measured in its own units, not relative to its level
 
     def __len__(self) -> int:
         return len(self.target)
@@ -191,7 +191,7 @@ def _require_usable(series: PriceSeries, transform: Transform, key: str) -> None
         return
     date = day(series.dates[rows[0]])
     if series.kind == RETURN:
-        raise DataError(f"{series.name} loses all on {date}. Set data.end to a day before that.")
+        raise DataError(f"{series.name} loses everything on {date}. Set data.end before that.")
     remedy = f"Use {key}=diff, or leave that day out with data.start or data.end."
     if key == "target.transform" and series.kind != RATE and len(rows) > _FEW_SHARE * len(series):
         # Differences of returns are easy to forecast, so diff alone would make a false winner.

@@ -29,7 +29,7 @@ def find_function(spelling: str) -> Callable[[pd.DataFrame], Any]:
 
 
 def own_lines(spelling: str, quotes: Quotes) -> dict[str, Floats]:
-    """A frame gives a line per column. Only the audit can tell whether it looks ahead."""
+    """The indicator's outputs by name, one per column. Only the audit detects look-ahead."""
     series = quotes.series
     bars = series.bars.set_index("date")[list(VALUE_COLUMNS)].assign(price=series.price)
     try:

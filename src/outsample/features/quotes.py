@@ -1,4 +1,4 @@
-"""The columns that indicators are made from, on the footing of the level that is forecast."""
+"""The columns that indicators are made from, adjusted and smoothed like the forecast price."""
 
 from dataclasses import dataclass
 

@@ -21,7 +21,7 @@ def direction(before: Floats, after: Floats) -> Floats:
 
 
 def rose(before: Floats, after: Floats) -> Floats:
-    """1 for a rise, 0 for a fall, and NaN for neither: a tie is no outcome of a call."""
+    """1 for a rise, 0 for a fall, and NaN for neither: an unchanged price is not scored."""
     moved = direction(before, after)
     return np.where(moved == 0, np.nan, moved > 0)
 

@@ -99,11 +99,11 @@ class Fitted(ABC):
         return None
 
     def standard_errors(self) -> StandardErrors:
-        """Worked out when asked for, since a backtest needs none."""
+        """The parameters' standard errors. Computed on request, since a backtest needs none."""
         return StandardErrors()
 
     def diagnostics(self) -> Diagnostics:
-        """Likewise."""
+        """Importances and training curves. Computed on request, like the standard errors."""
         return Diagnostics()
 
 
@@ -124,11 +124,11 @@ class Reads(Enum):
     NOTHING = auto()
     COVARIATES = auto()  # indicators and other series, since it has lags of its own
     ANY = auto()
-    SOME = auto()  # any, and it cannot do without
+    SOME = auto()  # any inputs, and it needs at least one
 
 
 class Model(Section, ABC):
-    scales_inputs: ClassVar[bool] = False  # by itself, as `features.scale` and `.pca` ask
+    scales_inputs: ClassVar[bool] = False  # whether it applies `features.scale` and `.pca` itself
 
     @property
     def reads(self) -> Reads:
@@ -174,7 +174,7 @@ def prefixes(histories: Sequence[History], whole: History) -> list[History]:
 
 
 def padded(values: Floats, rows: int) -> Floats:
-    """With NaN for the rows before they begin."""
+    """The values, with NaN in front to make up `rows` rows."""
     return np.concatenate([np.full(rows - len(values), np.nan), values])
 
 

@@ -63,7 +63,7 @@ class _Booster:
 
         if self._settings.early_stopping is not None:
             self._stop_early(inputs, labels, self._settings.early_stopping)
-        # Kept as it is, the booster is spared a round trip through its text form.
+        # keep_training_booster saves LightGBM from writing the model as text and reading it back.
         self.trees = lightgbm.train(
             self._params, lightgbm.Dataset(inputs, labels), self.rounds, keep_training_booster=True
         )

@@ -41,7 +41,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class StandardErrors:
-    """By parameter: from the Hessian, and robust to the wrong distribution where there are such."""
+    """Standard errors by parameter: from the Hessian, and robust ones if the model has them."""
 
     plain: Mapping[str, float] = field(default_factory=dict)
     robust: Mapping[str, float] = field(default_factory=dict)
@@ -79,5 +79,5 @@ def choose_entry(entries: Sequence[Entry], criterion: Criterion) -> tuple[int, E
 
 
 def rescaled_loglik(deviance: float, observations: int, scale: float) -> float | None:
-    """From the negative log-likelihood of standardised data."""
+    """The log-likelihood in the target's units, from the negative one of standardised data."""
     return -deviance - observations * math.log(scale) if scale else None

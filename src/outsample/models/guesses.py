@@ -29,7 +29,7 @@ class _FittedCoinFlip(Fitted):
 
 
 class LastDirection(_Guess):
-    """The level goes on the way that it last went. No move makes no call."""
+    """The level goes on the way that it last went. After no move, it favours neither direction."""
 
     def min_rows(self, horizon: int) -> int:
         return 2

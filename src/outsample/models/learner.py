@@ -52,7 +52,7 @@ class Examples:
     seed: int
 
     def by_name(self, values: Floats) -> dict[str, float]:
-        """Empty if a pipeline has changed the inputs, so that the names no longer apply."""
+        """The values by input name. Empty if a pipeline has changed the inputs."""
         numbers = np.ravel(values).tolist()
         return (
             dict(zip(self.names, numbers, strict=True)) if len(numbers) == len(self.names) else {}
@@ -95,7 +95,7 @@ class Learner(Model):
         if (rows + steps[-1] < len(history)).sum() < _MIN_EXAMPLES:
             raise FitError(f"fewer than {_MIN_EXAMPLES} training rows have all their inputs")
         regressors = []
-        for step in reversed(steps):  # which leaves the first step's examples
+        for step in reversed(steps):  # backwards, so that it ends with the first step's examples
             origins = rows[rows + step < len(history)]
             if self.is_classifier:
                 labels = rose(history.level[origins], history.level[origins + step])

@@ -11,7 +11,7 @@ from outsample.models.estimate import StandardErrors
 
 # Partial autocorrelations stay this far inside 1.
 NEARLY_ONE = 1 - 1e-6
-# Gains in log-likelihood: enough to rank the starts' ends, and to settle the best.
+# Tolerances in log-likelihood: a rough one to compare the starts, a fine one to finish the best.
 _ROUGH, _FINE = 1e-3, 1e-10
 _DIFFERENCE = 1e-6
 
@@ -35,7 +35,10 @@ class Likelihood:
         return Optimum(*self.kernel.minimise(start, self.lower, self.upper, tolerance, *self.data))
 
     def explore(self, starts: Sequence[Floats], best: Optimum | None = None) -> Optimum:
-        """A later start wins only by a margin, so that rounding does not decide between equals."""
+        """Search roughly from each start, and keep the best.
+
+        A later start must win by a margin, so that rounding does not decide between equals.
+        """
         ends = map(self.descend, starts)
         best = best or next(ends)
         for end in ends:

@@ -43,7 +43,7 @@ class Part:
         )
 
     def min_rows(self, horizon: int) -> int:
-        """Another transform may cost a row."""
+        """The model's fewest rows, plus one that a transform of its own may use up."""
         return self.model.min_rows(horizon) + (self.transform is not None)
 
     def check_target(self, target: TargetSettings) -> None:

@@ -20,7 +20,7 @@ class BaseRate:
 
 @dataclass(frozen=True)
 class RiseProbability:
-    """Of a scikit-learn classifier. One that has no probabilities gives its call."""
+    """A scikit-learn classifier's probability of a rise, or else its class as 0 or 1."""
 
     classifier: Any
 

@@ -1,4 +1,4 @@
-"""The form's fields, checked and typed. Nothing that a visitor sends gets past here as text."""
+"""The form's fields, checked and typed. No free text from a visitor becomes a setting."""
 
 import datetime
 import re
@@ -35,7 +35,7 @@ OPTIONS: dict[str, dict[str, str]] = {
     "variance": {"garch": "GARCH(1,1)", "gjr": "GJR(1,1)", "egarch": "EGARCH(1,1)"},
     "distribution": {"t": "Student's t", "normal": "Normal"},
 }
-NUMBERS = {  # the default, and the most
+NUMBERS = {  # each field's default and maximum
     "differences": (0, MOST_DIFFERENCES),
     "p": (1, MOST_ORDER),
     "d": (0, MOST_DIFFERENCES),

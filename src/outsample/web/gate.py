@@ -17,7 +17,10 @@ _HEADERS = {
 
 
 def refusal(method: str, headers: Headers) -> PlainTextResponse | None:
-    """A site can point its own name at this machine, or have a browser post a form here."""
+    """Why a request is refused, if it is.
+
+    Another site could point its own host name at this machine, or have a browser post a form here.
+    """
     host = headers.get("host", "")
     name, colon, port = host.partition(":")
     if name not in _HOSTS or (colon and not port.isdecimal()):

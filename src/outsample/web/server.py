@@ -35,7 +35,7 @@ def serving(app: ASGIApp, listener: socket.socket, verbose: bool) -> Iterator[No
 
 
 def warming(call: Call, workers: int) -> threading.Thread:
-    """One worker after another, so that only the first may have to compile the models."""
+    """Warm up the workers in turn, so that only the first may have to compile the models."""
 
     def warm_each() -> None:
         with suppress(FitError):  # they were stopped

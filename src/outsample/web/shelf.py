@@ -24,7 +24,7 @@ class Item:
 
     @property
     def key(self) -> str:
-        """Stands for it in a form or a URL, and is only ever looked up."""
+        """The series' id in a form or a URL. It is looked up, and never used as a path."""
         return (
             f"{self.snapshot or 'bundled'}:{digest(self.name)[:12] if self.snapshot else self.name}"
         )
@@ -34,14 +34,14 @@ class Item:
         return single_trial([]).data.model_copy(update=changes)
 
     def overrides(self) -> list[str]:
-        """For a command that is shown, and never run here."""
+        """The overrides that select the series, for a command that is shown but never run."""
         if self.snapshot is None:
             return [f"data={self.name}"]
         return [f"data.snapshot={self.snapshot}", f"data.symbols={written([self.name])}"]
 
 
 def _items(snapshots: Snapshots) -> Iterator[tuple[Item, str]]:
-    """Each with its source, the latest read first."""
+    """Every series with its source: the bundled ones, then the most recently read."""
     for name in BUNDLED:
         yield Item(None, name, f"{name} (bundled)"), name
     for record in snapshots.records():

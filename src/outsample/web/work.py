@@ -1,6 +1,7 @@
 """What the page has worker processes do, so that a slow request holds up no other.
 
-Each returns the problems that it finds, since only a message survives an exception's way back.
+Each function returns its `Problems` instead of raising them, because an exception comes back from
+a worker as a bare message.
 """
 
 from typing import Any
@@ -34,7 +35,7 @@ _MODELS = {name: [f"model={name}", f"evaluation.horizon={HORIZON}"] for name in 
 
 
 def store_upload(content: bytes, file_name: str) -> Stored | Problems:
-    """The name only ever labels the series."""
+    """Store an uploaded file as a snapshot. Its name labels the series, and is never a path."""
     name = file_name.replace("\\", "/").rpartition("/")[2][-100:] or "upload"
     try:
         reading = read_content(content, name, series_name(name) or "upload", ReadOptions())

@@ -70,7 +70,8 @@ def adjusting_values(
         return None
 
     if (returns := column(_RETURNS)) is not None:
-        found[TOTAL_RETURN] = np.where(returns > -1, returns, np.nan)  # the others are codes
+        # -1 and below are CRSP's codes for a missing return.
+        found[TOTAL_RETURN] = np.where(returns > -1, returns, np.nan)
     if (splits := column(_SPLIT_FACTORS)) is not None:
         found["adj_close"] = close / np.where(splits > 0, splits, np.nan)
         if returns is None and (dividends := column(_DIVIDEND_FACTORS)) is not None:

@@ -39,12 +39,16 @@ class Rows:
         return Rows(self.names, series, days, instants, lines, values, self.clues)
 
     def group_by_series(self) -> None:
-        """Otherwise keeps the order. In place, since a second copy would double the memory."""
+        """Put each series' rows together, in their order.
+
+        In place, since a copy would double the memory.
+        """
         scratch = np.argsort(self.series, kind="stable")
         places = np.empty_like(scratch)
         places[scratch] = np.arange(len(scratch))
         for array in (*self._keys(), *self.values.values()):
-            # Writing each series on from its last place stays in the cache; gathering does not.
+            # Scattering writes each series sequentially, which suits the CPU cache better than
+            # gathering.
             placed = scratch.view(array.dtype)[: len(array)]
             placed[places] = array
             array[:] = placed
@@ -54,7 +58,7 @@ class Rows:
 
 
 def concatenated(parts: Sequence[Rows]) -> Rows:
-    """Of different series."""
+    """The rows of several parts as one. No series may be in two of them."""
     names = [name for part in parts for name in part.names]
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise DataError(f"two of its tables are named {repeated[0]}. Give each a name of its own.")

@@ -245,7 +245,8 @@ def _counted(cells: Sequence[str], style: str) -> tuple[Moments, NDArray[np.floa
         seconds, offset = np.round((counts - _EXCEL_EPOCH_DAYS) * _DAY), np.nan
     else:
         # A column may mix seconds with milliseconds, so each value takes the unit that its size
-        # suggests. Milliseconds from before 1973 look like seconds, but fill the sizes between.
+        # suggests. Milliseconds from before 1973 are as small as seconds, so any value between
+        # 1e10 and 1e11, which would be centuries ahead in seconds, rules seconds out.
         size = np.abs(counts)
         unit = np.select([size >= 1e17, size >= 1e14, size >= 1e10], [1e9, 1e6, 1e3], 1)
         if ((size >= 1e10) & (size < 1e11)).any():

@@ -163,7 +163,7 @@ def _rhythm(days: Days) -> float:
 
 
 def refuse_misleading(spellings: Sequence[Spelling | None], days: Days) -> None:
-    """Stop at two ways in which valid dates are wrong."""
+    """Refuse valid-looking dates that lack a year, or whose day and month were swapped."""
     known = [spelling for spelling in spellings if spelling is not None]
     days_read = days[~np.isnat(days)]
     if any(spelling.order == "month" for spelling in known):

@@ -71,7 +71,7 @@ def _code_page(content: bytes) -> tuple[str, bool]:
 
     scores = {encoding: known_names(encoding) for encoding in _CODE_PAGES}
     if not any(scores.values()) and re.search(rb"[\xa1-\xfe]{4}", content[:_HEAD]):
-        # Accents come singly, and Chinese in runs.
+        # Accented letters stand alone among ASCII bytes, whereas Chinese characters come in runs.
         scores["gb18030"] = 0 if _decodes(content, "gb2312") else -1
         scores["cp1252"] = -1
     for encoding in sorted(scores, key=lambda encoding: -scores[encoding]):

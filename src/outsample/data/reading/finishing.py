@@ -45,7 +45,8 @@ def finished(reading: Reading, options: ReadOptions) -> Reading:
     else:
         log.choices["kind"] = declared.kind
     if declared.kind == PRICE and not any(meaning.kind for meaning in meanings.values()):
-        declared = replace(declared, kind=None)  # which keeps the snapshot's name
+        # So that data.kind=price gives the same snapshot id.
+        declared = replace(declared, kind=None)
     return Reading(with_meanings(table, meanings | {DECLARED: declared}), reading.logs)
 
 
@@ -84,7 +85,7 @@ def _log_kinds(meanings: dict[str, Meaning], known: Collection[str], log: ReadLo
 
 
 def usable_table(reading: Reading, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
-    """The table as a run would use it, and all that its reader should hear."""
+    """The table as a run would use it, and the warnings for the user."""
     table, meanings = reading.table, meanings_of(reading.table)
     if options.fillers == "drop" or any(one.kind == RETURN for one in meanings.values()):
         parts = [usable_bars(name, bars, options)[0] for name, bars in split_series(table).items()]

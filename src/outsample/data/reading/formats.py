@@ -38,7 +38,7 @@ _CHUNK = 2**24
 
 
 class UnreadableError(DataError):
-    """Says already which file it is about."""
+    """An error whose message already names its file."""
 
 
 @contextmanager

@@ -35,7 +35,7 @@ def find_header(sheet: Sheet, options: ReadOptions, log: ReadLog) -> Header:
         prices = len(roles & set(VALUE_COLUMNS)) if roles & CLOSES else 0
         if prices == 1 and not _names_the_date(row, date) and len({row[n] for n in numeric}) > 2:
             prices = 0  # tickers, one of which happens to be C or NAV
-        has_no_key = date is not None and not row[date]  # unlike `Unit,USD`
+        has_no_key = date is not None and not row[date]  # unlike a note such as `Unit,USD`
         return (
             prices,
             _names_the_date(row, date),

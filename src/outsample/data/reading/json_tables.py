@@ -167,7 +167,8 @@ def _symbol(node: Any, depth: int) -> str | None:
     if not isinstance(node, dict) or not depth:
         return None
     for name, value in node.items():
-        is_symbol = roles_of(name).get("series") == 0 and name.lower() != "code"  # or a status
+        # "code" may be a status code rather than a symbol.
+        is_symbol = roles_of(name).get("series") == 0 and name.lower() != "code"
         if is_symbol and isinstance(value, str) and value:
             return value
     return next(filter(None, (_symbol(v, depth - 1) for v in list(node.values())[:20])), None)

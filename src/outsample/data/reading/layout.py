@@ -22,7 +22,7 @@ Roles = dict[str, int]
 
 _CLOSE_BY_NAME = 0  # the tier of names that can mean nothing else
 _NSE_SEGMENTS = {"EQ", "BE", "BL", "BZ", "BT", "SM", "ST", "IL", "T0"}
-_OWN_RETURN = ("ret", "return", "returns", "dlyret", "mthret")  # and not an index's beside it
+_OWN_RETURN = ("ret", "return", "returns", "dlyret", "mthret")  # the series' own, not an index's
 _SET_CLOSE = (
     "Name the price with data.columns.close, or set data.layout=wide for a series per column."
 )

@@ -49,7 +49,7 @@ class ReadLog:
             self.skips.append(Skip(reason, len(lines), self.where(lines), loses_data))
 
     def warnings(self) -> list[str]:
-        """What the user must hear of even without asking."""
+        """The findings that are shown as warnings, even outside `outsample data`."""
         texts = [*(str(skip) for skip in self.skips if skip.loses_data), *self.doubts]
         return [f"{self.source}: {text}" for text in texts]
 

@@ -29,7 +29,7 @@ def probe(sheet: Sheet, numbers: Sequence[int]) -> dict[int, Floats]:
 
 
 def doubt_about(labels: Sequence[str], columns: Sequence[int], is_long: bool) -> DataError:
-    """Its advice names a column in a way that finds no other."""
+    """The error for several possible price columns. Its example names exactly one column."""
     first = labels[columns[0]]
     is_plain = first.isidentifier() and list(map(str.casefold, labels)).count(first.casefold()) == 1
     rivals = listing(f"column {number + 1} ({labels[number]})" for number in columns)
@@ -53,7 +53,7 @@ def decided_close(sheet: Sheet, header: Header, free: Sequence[int], is_long: bo
     best = [number for number, tier in tiers.items() if tier == min(tiers.values())]
     is_vague = tiers[best[0]] >= _VAGUE_TIER
     if is_vague and "p" in by_label and all(_is_qualified(sheet, labels, n) for n in best):
-        return by_label["p"]  # beside prices that a word above makes real, or total-return ones
+        return by_label["p"]  # the other prices are headed as real or total-return prices
     if header.names is not None or (not is_vague and len(best) == 1):
         return None
     if (

@@ -56,7 +56,11 @@ def _starts_a_table(sheet: Sheet, column: int, options: ReadOptions) -> bool:
 
 
 def _are_alike(sheet: Sheet, spans: list[range]) -> bool:
-    """Not so a bar with its closing time or its dividend's date, and then more of its figures."""
+    """Whether the spans are separate tables of one kind.
+
+    They are not if one table merely has a second date column, such as a closing time or a
+    dividend's date, with more figures after it.
+    """
     if not sheet.head:
         return len({sum(map(sheet.is_numeric, span[1:])) for span in spans}) == 1
     labels = [[cell for n in span[1:] for cell in _above(sheet, n)] for span in spans]

@@ -65,7 +65,7 @@ def _is_same(row: Row, labels: Row) -> bool:
 
 
 def _top(sheet: Sheet, rows: int) -> Sheet:
-    """At the width of those rows, which the tables below may have exceeded."""
+    """The sheet's first rows, cut to their own width, since the tables below may be wider."""
     width, widths = len(sheet.columns), None if sheet.widths is None else sheet.widths[:rows]
     if widths is not None:
         width = min(width, max(widths[0], Counter(widths.tolist()).most_common(1)[0][0]))

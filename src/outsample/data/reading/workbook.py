@@ -49,7 +49,7 @@ def _named(titles: list[str], wanted: str) -> str:
 def _likeliest(sizes: dict[str, int], log: ReadLog) -> str:
     most = max(sizes.values())
     if not most:
-        return list(sizes)[-1]  # a file of bare numbers has its notes first too
+        return list(sizes)[-1]  # no sheet has dates: take the last, since notes come first
     title = next(t for t, size in sizes.items() if size >= _FEW_ROWS or 4 * size > most)
     if rivals := [other for other, size in sizes.items() if size >= _FEW_ROWS and other != title]:
         log.doubts.append(

@@ -106,7 +106,7 @@ def fit_arma(
     if method == "moments" or not regression.scale:
         optimum = Optimum(start, math.nan, True)
     elif method == "css-ml":
-        # Squares alone may end at the edge of stationarity, where the likelihood is steep.
+        # Least squares may end at the edge of stationarity, where the likelihood is steep.
         inside = np.where(np.isfinite(upper), 0.999, np.inf)
         optimum = exact.maximise(
             [np.clip(conditional.descend(start).point, -inside, inside), *others]

@@ -63,7 +63,7 @@ class AutoArima(Model):
 
         regression, (response, _) = design(d < 2)
         most = (len(response) - regression.size - 2) // 3
-        # A mean of zero is a guess about changes, and nonsense for a price.
+        # Changes may have a mean of zero, but a price level always needs a constant.
         is_level = d == 0 and not history.transform.is_differenced
         constants = (True,) if is_level else (False,) if d == 2 else (True, False)
         orders = itertools.product(range(self.max_p + 1), range(self.max_q + 1), constants)

@@ -42,7 +42,7 @@ def fit_additive(history: History, trend: str) -> Fitted:
     if trend == "damped":
         starts.append([*_SLOW_TREND, *states])
     point, _, converged = likelihood.maximise(list(np.array(starts)))
-    # The scores are rounded to a part of the level's spread, which shows in errors this small.
+    # Standardised values are rounded, and one-step errors are small enough for that to show.
     unrounded = (history.target - scaler.center) / (scale or np.inf)
     deviance, rows = (
         smoothing.objective(point, unrounded, np.zeros(5), np.zeros((5, 5))),

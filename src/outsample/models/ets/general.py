@@ -60,7 +60,7 @@ def fit_general(
         converged=bool(result.mle_retvals["converged"]),
         constraints=int(
             seasonal != "none"
-        ),  # one seasonal state is fixed, or it would trade with the level
+        ),  # one seasonal state is fixed, or it could not be told from the level
     )
     return _FittedGeneral(estimate, build, scaler, result.params, float(result.mse))
 

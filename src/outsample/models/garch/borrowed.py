@@ -54,7 +54,8 @@ def fit_with_arch(
     require_rows(len(rows[0]) - spec.ar, spec.ar + regression.size + 5)
     with warnings.catch_warnings(action="ignore"):
         result = _model(spec, *rows).fit(disp="off", show_warning=False, options={"maxiter": 500})
-    # Its optimiser can report success far from any maximum. White noise is a floor for them all.
+    # arch's optimiser can report success far from any maximum. Every family includes white noise,
+    # so a fit far below that likelihood has failed.
     white_noise = -result.nobs / 2 * (math.log(2 * math.pi) + 1)
     if not result.loglikelihood > white_noise - _SHORTFALL:
         raise FitError("the fit ended far below the likelihood of a constant variance")

@@ -26,9 +26,10 @@ from outsample.models.regression import Regression, require_rows
 if TYPE_CHECKING:
     from outsample.models.kernels.garch import Shape
 
-# Milder than ARIMA's restarts. Near an MA unit root, this likelihood's zero start never fades.
+# Further from a unit root than ARIMA's restarts. This likelihood takes the shocks before the first
+# row as zero, and near an MA unit root the effect of that never fades.
 _MEAN_RESTARTS = ((0.7,), (-0.7,))
-# The total weight on shocks, and the persistence: as is usual for returns, then far from that.
+# Starts, as (total weight on shocks, persistence): one usual for returns, and two far from it.
 _USUAL_START, _SHORT_LIVED, _SLOW = (0.08, 0.97), (0.2, 0.7), (0.02, 0.995)
 _WEAK_SHOCKS = 0.03
 _LEAST_NU, _MOST_NU, _FIRST_NU = 2.05, 500.0, 8.0
@@ -58,7 +59,8 @@ def fit_jointly(
     first = _start(mean, shape, *_USUAL_START)
     best = likelihood.explore([first, *cancelling_starts(first, spec.ar, spec.ma, _MEAN_RESTARTS)])
     shocks = best.point[shape.mean + 1 :][: shape.alpha + shape.gamma * (not is_exponential)].sum()
-    # A short-lived variance can be a second maximum. Where shocks barely matter, so can a slow one.
+    # The likelihood can have another maximum at a low persistence, and where shocks barely matter,
+    # at a very high one.
     restarts = [_SHORT_LIVED] + [_SLOW] * int(shocks < _WEAK_SHOCKS or not best.converged)
     optimum = likelihood.maximise(
         [_start(best.point[: shape.mean], shape, *r) for r in restarts], best

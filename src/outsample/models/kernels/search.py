@@ -32,7 +32,7 @@ _VALUE, _PROMISE, _DAMPING, _EVALUATIONS, _CONVERGED = range(5)
 class Search(NamedTuple):
     trial: Floats  # where to evaluate next
     gradient: Floats  # to be filled in at `trial`
-    information: Floats  # likewise
+    information: Floats  # also to be filled in at `trial`
     best: Floats
     best_gradient: Floats
     best_information: Floats

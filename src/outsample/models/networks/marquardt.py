@@ -16,7 +16,7 @@ from outsample.features.transforms import Floats
 # stop finds a nearly flat function.
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.3, 1e-12, 1e8
 _EASE, _BRAKE = 0.3, 4.0
-_LEAST_GAIN = 1e-3  # a smaller relative fall of the validation error tries the patience
+_LEAST_GAIN = 1e-3  # a smaller relative fall of the validation error counts as no improvement
 _SETTLED = 1e-5
 _EXACT = 1e-14  # a mean squared error of standardised labels that is only rounding
 

@@ -63,7 +63,7 @@ class Trained:
                 devices=1,
                 max_epochs=settings.max_epochs,
                 barebones=True,  # no logger, checkpoint or progress bar, and so no folder
-                plugins=[LightningEnvironment()],  # not SLURM's
+                plugins=[LightningEnvironment()],  # keeps Lightning from detecting a SLURM cluster
             )
             try:
                 trainer.fit(task, _Shuffled(x[:split], y[:split], size))

@@ -135,7 +135,7 @@ class _FittedOscillator(BatchFitted):
     limit: float
 
     def forecast_each(self, histories: Sequence[History]) -> list[Forecast]:
-        """p* stands still within a step, and then takes the forecast in."""
+        """Within a step, the centre p* is fixed. It is then updated with that step's forecast."""
         scores = self.scaler.apply(histories[-1].target)
         origins, kept = np.array([len(h) - 1 for h in histories]), max(2, self.centre.span or 0)
         rows = origins[:, None] + np.arange(kept)

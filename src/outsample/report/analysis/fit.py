@@ -105,15 +105,17 @@ def _coefficients(found: Diagnosis) -> Table:
     rows["std_error"] = [errors.plain.get(name, np.nan) for name in params]
     rows["robust_std_error"] = [errors.robust.get(name, np.nan) for name in params]
     scores = rows["estimate"] / rows["robust_std_error"].fillna(rows["std_error"])
-    # Zero is no sensible null for these.
+    # Testing these parameters against zero would make no sense.
     is_tested = ~rows["name"].isin(["sigma2", "nu", "initial_level"])
     rows["pvalue"] = pd.Series(2 * special.ndtr(-scores.abs().to_numpy())).where(is_tested)
     unsure = rows["name"][rows["pvalue"] >= 0.05].tolist()
     reading = (
-        f"These could well be zero: {listing(unsure)}." if unsure else "Each differs from zero."
+        f"Not significantly different from zero: {listing(unsure)}."
+        if unsure
+        else "Each differs from zero."
     )
     has_errors = rows["pvalue"].notna().any()
-    reading = reading if has_errors else "What the fit settled on, with no test of it."
+    reading = reading if has_errors else "The estimates have no standard errors to test them by."
     return Table("coefficients", "Coefficients", rows, _COEFFICIENTS, reading)
 
 
@@ -129,7 +131,9 @@ def _residuals(found: Residuals, subject: str) -> Iterator[Block]:
         pieces.line(found.dates, found.values, f"error in the {subject}"),
     )
     origin = (
-        "The model's own" if found.has_own_volatility else "The model has none: this is an EWMA"
+        "The model's own volatility"
+        if found.has_own_volatility
+        else "The model has no volatility of its own, so this is an EWMA of its errors"
     )
     reading = (
         f"{origin}. It ends at {found.volatility[-1]:.3g}, beside a median of "
@@ -140,7 +144,7 @@ def _residuals(found: Residuals, subject: str) -> Iterator[Block]:
     what = "the standardised residuals" if found.has_own_volatility else "the residuals"
     yield from pieces.correlograms(found.correlogram, "residual", what)
     laws = [law for law in fitted_laws(found.scores) if law.name != "logistic"]
-    reading = f"A law fits where its dots lie on the line. The {laws[0].name} fits better."
+    reading = f"A distribution fits where its dots lie on the line. The {laws[0].name} fits better."
     yield Picture("qq", f"Q-Q plot of {what}", reading, pieces.quantile_plot(found.scores, laws))
     yield pieces.significant_lags(found.correlogram, what)
     yield pieces.tests_table("residual_tests", f"Tests of {what}", *found.tests.values())
@@ -188,7 +192,7 @@ def _forecast(found: Diagnosis) -> Iterator[Block]:
     )
     yield Picture("forecast", f"The next {steps}", reading, draw(paint))
     inside = known["actual"].between(known["lo_80"], known["hi_80"]).sum()
-    reading = f"The 80% band held {inside} of {count(len(known), 'outcome')}."
+    reading = f"The 80% interval contained {inside} of {count(len(known), 'outcome')}."
     del columns["rise"]
     yield Table("forecast", "Forecasts", rows, columns, reading if len(known) else "")
 

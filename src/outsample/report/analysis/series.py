@@ -83,11 +83,9 @@ def _distribution(found: Description) -> Iterator[Block]:
         axes.set_yticks(special.ndtri(np.array(_PROBABILITIES)), list(map(str, _PROBABILITIES)))
         axes.set(xlabel=short(found.subject, 50), ylabel="probability", ylim=1.15 * scores[[0, -1]])
 
-    reading = f"The grey bars are the data. Of the three laws, the {best.name} fits best."
+    reading = f"The grey bars are the data. Of the three distributions, the {best.name} fits best."
     yield Picture("histogram", "Histogram", reading, draw(paint_histogram))
-    reading = (
-        "A law fits where its dots lie on the line. Steep ends mean that its tails are too thin."
-    )
+    reading = "A distribution fits where its dots lie on the line. Steep ends show too thin tails."
     yield Picture("qq", "Q-Q plot", reading, pieces.quantile_plot(values, found.laws))
     reading = "The share of values below each level. The normal law is straight on this scale."
     yield Picture("probability", "Probability plot", reading, draw(paint_probabilities))
@@ -113,7 +111,7 @@ def _stationarity(found: Description) -> Iterator[Block]:
         "KPSS",
         tests["kpss"],
         "The mean shifts over time, so the values are not stationary.",
-        "Nothing speaks against a steady mean.",
+        "There is no evidence that the mean shifts over time.",
     )
     rows = pd.DataFrame(
         (row.order, row.std, row.adf.pvalue, row.kpss.pvalue) for row in found.differencing
@@ -123,7 +121,7 @@ def _stationarity(found: Description) -> Iterator[Block]:
     level = "log price" if found.history.transform.is_relative else "price"
     reading = (
         f"The {level} needs {count(found.orders_needed, 'difference')}; more only add noise. "
-        "The p-values of KPSS stop at 0.01 and 0.1."
+        "KPSS gives p-values only between 0.01 and 0.1."
     )
     yield Table("differencing", f"Differencing the {level}", rows, columns, reading)
 
@@ -162,7 +160,7 @@ def _autocorrelation(found: Description) -> Iterator[Block]:
         for cells in (list(map(list, eacf.symbols)), eacf.values)
     )
     suggested = " or ".join(f"ARMA({p},{q})" for p, q in eacf.orders) or "no small ARMA model"
-    reading = f"x is significant. A model's orders are where a triangle of o begins: {suggested}."
+    reading = f"x is significant. Triangles of o start at these ARMA orders: {suggested}."
     columns = {"AR \\ MA": ("ar", ".0f")} | {q: (q, "s") for q in orders}
     yield Table("eacf", "Extended autocorrelations (EACF)", shown, columns, reading, full)
 
