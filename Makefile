@@ -44,6 +44,7 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/intervals.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/judging.py
 	$(BIN)/python benchmarks/read_csv.py
+	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/web.py
 

@@ -1,1 +1,6 @@
-"""How the steps are run. The only package that imports Prefect."""
+"""The Prefect flows. Call them, nest them in your own, or `.serve()` and `.deploy()` them."""
+
+from .nightly import nightly_flow
+from .sweep import sweep_flow
+
+__all__ = ["nightly_flow", "sweep_flow"]

@@ -19,14 +19,12 @@ BIN = Path(sys.executable).parent
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
     [
-        "arch.bootstrap",
         "matplotlib.backends.backend_agg",
         "matplotlib.figure",
         "mlflow.pyfunc",
         "mlflow.store.tracking.sqlalchemy_store",
         "outsample.cli.sweep",
-        "outsample.flows.nightly",
-        "outsample.flows.sweep",
+        "outsample.launch.nightly",
         "pytest",
         "sklearn.svm",
     ]

@@ -12,7 +12,7 @@ from pathlib import Path
 import yaml
 
 from helpers import ROOT
-from outsample.flows.servers import any_port
+from outsample.runtime.servers import any_port
 from processes import BIN, program, wait_for
 
 COMPOSE = yaml.safe_load((ROOT / "docker" / "compose.yaml").read_text())
@@ -46,7 +46,7 @@ class Services:
         if name == "worker":
             rest += ["--host", "127.0.0.1"]
         process = subprocess.Popen(
-            [sys.executable, "-m", "outsample.flows.guard", BIN / first, *rest],
+            [sys.executable, "-m", "outsample.runtime.guard", BIN / first, *rest],
             cwd=cwd or tempfile.mkdtemp(dir=self._folder),
             env=os.environ | self.environment(name, **variables),
             stdin=subprocess.PIPE,

@@ -1,21 +1,59 @@
-"""Walk-forward forecasting experiments on financial time series."""
+"""Walk-forward forecasting experiments on financial time series.
 
+`read_prices` reads a file. `backtest`, `forecast` and `fit` run one model and keep nothing. `sweep`
+runs many, logs them, and says whether any has skill. `outsample.flows` has the Prefect flows.
+"""
+
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from outsample.errors import OutsampleError
+from outsample.errors import ConfigError, DataError, FitError, OutsampleError, ServiceError
 
 if TYPE_CHECKING:
-    from outsample.api import backtest, fit, forecast, read_prices
+    from outsample.api import BacktestResult, FitResult, backtest, fit, forecast, read_prices
+    from outsample.launch.python import sweep
+    from outsample.pipeline.nightly import NightResult
+    from outsample.pipeline.result import Report, SweepResult, TrialsFailedError
 
-__all__ = ["OutsampleError", "backtest", "fit", "forecast", "read_prices"]
+    __version__: str
+
+__all__ = [
+    "BacktestResult",
+    "ConfigError",
+    "DataError",
+    "FitError",
+    "FitResult",
+    "NightResult",
+    "OutsampleError",
+    "Report",
+    "ServiceError",
+    "SweepResult",
+    "TrialsFailedError",
+    "__version__",
+    "backtest",
+    "fit",
+    "forecast",
+    "read_prices",
+    "sweep",
+]
+
+# They load on first use, so that `outsample --help` need not wait for pandas.
+_MODULES = {
+    **dict.fromkeys(["BacktestResult", "FitResult"], "api"),
+    **dict.fromkeys(["backtest", "fit", "forecast", "read_prices"], "api"),
+    **dict.fromkeys(["Report", "SweepResult", "TrialsFailedError"], "pipeline.result"),
+    "NightResult": "pipeline.nightly",
+    "sweep": "launch.python",
+}
 
 
 def __getattr__(name: str) -> Any:
-    # The functions load on first use, so that `outsample --help` need not wait for pandas.
-    if name in __all__:
-        from outsample import api
-
-        return getattr(api, name)
+    if name in _MODULES:
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name == "flows":
+        return import_module(f"{__name__}.flows")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

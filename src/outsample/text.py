@@ -1,7 +1,11 @@
 """Keeping users' text as text, and writing numbers for people."""
 
 import math
+import re
+from pathlib import Path
 from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 import pandas as pd
 
@@ -11,6 +15,15 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def printable(text: str) -> str:
     """The text with control characters spelled out, so that it cannot steer a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def markdown_text(text: str) -> str:
+    """The text with all that Markdown would take for markup, or for a link, escaped."""
+    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", printable(text))
+
+
+def local_path(file_uri: str) -> Path:
+    return Path(url2pathname(urlparse(file_uri).path))
 
 
 def spreadsheet_csv(table: pd.DataFrame) -> str:

@@ -35,7 +35,7 @@ class Workspace:
         try:
             if not marker.exists():
                 write_atomically(marker, f"{FORMAT_VERSION}\n".encode())
-            found = marker.read_text(errors="replace").strip()
+            found = marker.read_text("utf-8", "replace").strip()
         except OSError as error:
             raise ServiceError(
                 f"Cannot write to {self.state}: {error.strerror}. "

@@ -5,10 +5,10 @@ import pytest
 from helpers import series_of, walk
 from outsample import OutsampleError
 from outsample.api import _prepare
-from outsample.flows.alerts import call_webhook, check_webhook
 from outsample.live.champion import Champion
 from outsample.live.issuing import closed_bars, issue, outcomes
 from outsample.live.record import Alert, drift_alerts, stale_alerts
+from outsample.pipeline.alerts import call_webhook, check_webhook
 
 
 def alerts(share_explained, width, backtest_skill):

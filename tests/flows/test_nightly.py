@@ -13,7 +13,8 @@ import pytest
 
 import outsample
 from helpers import OWN_CONFIGS, bars, logged_runs, own_rows
-from outsample.flows import nightly
+from outsample.launch.nightly import run_night
+from outsample.pipeline import nightly
 from outsample.tracking.ledger import Ledger
 from outsample.workspace import Workspace
 from processes import cli, succeed
@@ -54,18 +55,21 @@ class _InThisProcess:
     def __exit__(self, *_):
         pass
 
-    def call(self, function, *given):
+    def stop(self):
+        pass
+
+    def run(self, function, *given):
         return function(*given)
 
 
 def test_thirty_nights_give_the_backtests_forecasts_and_the_ledger_only_grows(monkeypatch, webhook):
     grow_to(121)
     promote(*MODEL)
-    monkeypatch.setattr("outsample.flows.runners.Workers", _InThisProcess)
+    monkeypatch.setattr("outsample.runtime.runners.Workers", _InThisProcess)
     monkeypatch.setattr("outsample.report.live._MOST_PLOTTED", 0)
     for rows in range(121, 151):
         grow_to(rows)
-        night = nightly.run(nightly.Options(["runner=inline"], stale_days=99_999))
+        night = run_night(nightly.Options(["runner=inline"], stale_days=99_999))
         assert (night.counts["issued"], night.counts["late"], night.failures) == (2, 0, 0)
     for name, table in PRICES.items():
         settings = [*MODEL, "evaluation.origins=30", "evaluation.refit=1"]

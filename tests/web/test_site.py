@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 from helpers import bars, walk
-from outsample.flows.ui import listen
-from outsample.flows.workers import Workers
+from outsample.runtime.ui import listen
+from outsample.runtime.workers import Workers
 from outsample.tracking.store import Store
 from outsample.web import work
 from outsample.web.app import create_app
@@ -39,14 +39,14 @@ def site(tmp_path_factory):
                 if function is work.store_ticker:  # which would ask Yahoo
                     held.wait(60)
                     return work.Problems({"ticker": "Yahoo is not asked in a test."})
-                return workers.call(function, *given)
+                return workers.run(function, *given)
 
             url = f"http://127.0.0.1:{listener.getsockname()[1]}"
             with (
                 serving(create_app(Store.of(workspace), "/mlflow", call), listener, verbose=False),
                 httpx.Client(base_url=url, timeout=120, follow_redirects=True) as client,
             ):
-                client.held, client.calls, client.home = held, calls, home
+                client.held, client.runs, client.home = held, calls, home
                 yield client
 
 
@@ -153,10 +153,10 @@ def test_a_bad_file_is_explained_and_the_other_fields_are_kept(site, content, fi
     ],
 )
 def test_another_sites_request_is_refused(site, headers, status):
-    calls = len(site.calls)
+    calls = len(site.runs)
     assert site.post("/", data={"task": "fit"}, headers=headers).status_code == status
     assert site.get("/analyze", headers=headers).status_code == status
-    assert len(site.calls) == calls
+    assert len(site.runs) == calls
 
 
 def test_only_a_well_formed_ticker_is_passed_on_and_a_slow_request_holds_up_no_other(site):
@@ -167,7 +167,7 @@ def test_only_a_well_formed_ticker_is_passed_on_and_a_slow_request_holds_up_no_o
         assert not slow.done()
         site.held.set()
         assert "not asked" in problems(slow.result())["ticker"]
-    assert [given for function, *given in site.calls if function is work.store_ticker] == [
+    assert [given for function, *given in site.runs if function is work.store_ticker] == [
         ["^GSPC"]
     ]
 

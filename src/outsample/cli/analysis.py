@@ -30,7 +30,9 @@ def execute(arguments: argparse.Namespace) -> int:
     with threadpool_limits(1):
         if arguments.task == "analyze":
             found = describe(series, settings, sources.exogenous(settings), arguments.differences)
-            selection = [word for word in overrides if word.startswith(("data", "target"))]
+            selection = [
+                word for word in overrides if word.lstrip("~+").startswith(("data", "target"))
+            ]
             folder = ["--config-dir", arguments.config_dir] if arguments.config_dir else []
             advice = advise(found, [*folder, *selection])
             numbers, page = description_json(found, advice), partial(series_page, found, advice)

@@ -1,7 +1,9 @@
 """The commands and their arguments."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+
+from outsample.errors import ConfigError
 
 _EXAMPLES = """\
 examples:
@@ -46,7 +48,9 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     sweep.add_argument("--list", action="store_true", help="list the studies and run nothing")
     data = command("data", "data", "read prices, and show what was read and what looks wrong")
     for added in (run, sweep):
-        added.add_argument("--cfg", action="store_true", help="print the config and run nothing")
+        added.add_argument(
+            "-c", "--cfg", action="store_true", help="print the config and run nothing"
+        )
     sweep_help = "a setting; a sweep also takes KEY=A,B,C and KEY=range(1,6)"
     data_help = "a file, folder, glob or URL; or settings such as data=yahoo data.symbols=SPY"
     for added, text in ((run, sweep_help), (sweep, sweep_help), (data, data_help)):
@@ -111,6 +115,19 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
             f"--{name}-port", type=_port, metavar="PORT", help=f"default: {port}, or a free one"
         )
     return parser, subparsers.choices
+
+
+def without_hydra_flags(words: Sequence[str]) -> list[str]:
+    """Hydra's `--cfg job` is `--cfg` here, and `--resolve` is implied."""
+    kept: list[str] = []
+    for word in (part for w in words for part in (w.split("=") if w.startswith("--cfg=") else [w])):
+        if kept[-1:] in (["--cfg"], ["-c"]) and word == "hydra":
+            raise ConfigError("outsample has no hydra.* settings. --cfg job prints its own.")
+        if word != "--resolve" and not (
+            kept[-1:] in (["--cfg"], ["-c"]) and word in ("job", "all")
+        ):
+            kept.append(word)
+    return kept
 
 
 def _add_overrides(parser: argparse.ArgumentParser, text: str) -> None:

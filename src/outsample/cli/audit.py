@@ -2,15 +2,17 @@
 
 import argparse
 from dataclasses import replace
-from importlib import import_module
 
+from outsample.cli.files import is_setting
 from outsample.config.repeat import overrides_for
 from outsample.config.settings import BASELINE, from_yaml
 from outsample.config.sweep import expand
 from outsample.errors import EXIT_FAILED, ConfigError
 from outsample.evaluation.plan import Job, plan_sweep
+from outsample.pipeline.audit import audit
 from outsample.report.audit import audit_page
-from outsample.report.terminal import open_console, print_page, progress_bar
+from outsample.report.progress import progress_bar
+from outsample.report.terminal import open_console, print_page
 from outsample.tracking.records import CONFIG_DIR
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive
@@ -19,14 +21,12 @@ from outsample.workspace import Workspace
 
 def execute(arguments: argparse.Namespace) -> int:
     words, config_dir = arguments.overrides, arguments.config_dir
-    if any("=" in word for word in words) or len(words) > 1:
+    if any(map(is_setting, words)) or len(words) > 1:
         jobs = _jobs(words, config_dir)
     else:
         jobs = _logged_jobs(words[0] if words else None, config_dir, arguments.verbose)
     with progress_bar() as show_progress:
-        counts = arguments.samples, arguments.placebos
-        flow = import_module("outsample.flows.audit")
-        found = flow.run(jobs, *counts, show_progress, arguments.verbose)
+        found = audit(jobs, arguments.samples, arguments.placebos, show_progress, arguments.verbose)
     print_page(open_console(), audit_page(found))
     return EXIT_FAILED if any(one.faults for one in found) else 0
 

@@ -1,5 +1,6 @@
-"""The files that a user names on the command line."""
+"""The files that a user names on the command line, and telling them from settings."""
 
+import re
 from pathlib import Path
 
 from outsample.errors import ConfigError
@@ -18,4 +19,9 @@ def as_override(word: str) -> str:
     """A file or URL may be named without its key."""
     if word.startswith(("http://", "https://")):
         return f"data.url={word}"
-    return word if "=" in word and not Path(word).exists() else f"data.path={word}"
+    return word if is_setting(word) and not Path(word).exists() else f"data.path={word}"
+
+
+def is_setting(word: str) -> bool:
+    """KEY=VALUE, or Hydra's ~KEY."""
+    return "=" in word[1:] or bool(re.fullmatch(r"~[a-z][\w.]*", word))

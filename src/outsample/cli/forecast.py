@@ -5,7 +5,7 @@ import argparse
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from outsample.cli.files import save
+from outsample.cli.files import is_setting, save
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
 from outsample.errors import EXIT_FAILED, ConfigError, OutsampleError, listing
@@ -59,7 +59,7 @@ def _champions(
     arguments: argparse.Namespace, sources: Sources
 ) -> tuple[list[Champion], dict[str, str]]:
     """The registry's, or with model=NAME a stand-in for each series."""
-    overrides = [word for word in arguments.overrides if "=" in word[1:]]
+    overrides = [word for word in arguments.overrides if is_setting(word)]
     names = [word for word in arguments.overrides if word not in overrides]
     if not any(word.startswith("model=") for word in overrides):
         found, faults, _ = current_champions(Store.of(Workspace.current()), arguments.verbose)

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from outsample.cli.arguments import parsers
+from outsample.cli.arguments import parsers, without_hydra_flags
 from outsample.errors import EXIT_INTERRUPTED, EXIT_REFUSED, OutsampleError
+from outsample.runtime.garbage import collect_rarely
 
 _EXIT_SECONDS = 5
-# Python's 700 has it search the libraries' million objects for garbage again and again.
-_OBJECTS_PER_COLLECTION = 20_000
+_EXIT_BROKEN_PIPE = 141  # as if by SIGPIPE, which Windows lacks
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES)
 
 
@@ -24,12 +24,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser, commands = parsers()
     if not words or words[0] not in commands:
         if parser.parse_args(words).version:
-            print(f"outsample {import_module('importlib.metadata').version('outsample')}")
+            print(f"outsample {import_module('outsample').__version__}")
         else:
             parser.print_help()
         return 0
-    arguments = commands[words[0]].parse_intermixed_args(words[1:])
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        arguments = commands[words[0]].parse_intermixed_args(without_hydra_flags(words[1:]))
+    except OutsampleError as error:
+        commands[words[0]].error(str(error))
+    collect_rarely()
     # A scheduler's SIGTERM then stops the servers and closes the runs, as Ctrl-C does.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
@@ -46,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return EXIT_INTERRUPTED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return _EXIT_BROKEN_PIPE
     except OSError as error:
         if arguments.verbose or error.errno not in _DISK_FAULTS:
             raise

@@ -3,20 +3,19 @@
 import argparse
 import os
 from contextlib import suppress
-from importlib import import_module
 
+from outsample.launch.nightly import run_and_print, serve_nights
 from outsample.live.record import STALE_DAYS
+from outsample.pipeline.nightly import WEBHOOK_VARIABLE, Options
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    nightly = import_module("outsample.flows.nightly")
-    webhook = arguments.webhook or os.environ.get("OUTSAMPLE_WEBHOOK_URL")
+    webhook = arguments.webhook or os.environ.get(WEBHOOK_VARIABLE)
     days = STALE_DAYS if arguments.stale_days is None else arguments.stale_days
-    options = nightly.Options(arguments.overrides, webhook or None, days, arguments.verbose)
+    options = Options(arguments.overrides, webhook or None, days, arguments.verbose)
     if arguments.once:
-        exit_code: int = nightly.run_and_print(options)
-        return exit_code
+        return run_and_print(options)
     with suppress(KeyboardInterrupt):
-        import_module("outsample.flows.schedule").serve(options, arguments.cron, arguments.timezone)
+        serve_nights(options, arguments.cron, arguments.timezone)
     print("Stopped.")
     return 0

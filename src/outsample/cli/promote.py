@@ -2,6 +2,7 @@
 
 import argparse
 
+from outsample.cli.files import is_setting
 from outsample.config.settings import BASELINE
 from outsample.errors import ConfigError, suggestion
 from outsample.live.champion import Champion
@@ -17,15 +18,15 @@ def execute(arguments: argparse.Namespace) -> int:
     archive = Archive.of(Store.of(workspace), arguments.verbose)
     workspace.create()
     registry = Registry(archive)
-    overrides = [word for word in arguments.overrides if "=" in word]
-    run_ids = [word for word in arguments.overrides if "=" not in word]
+    overrides = [word for word in arguments.overrides if is_setting(word)]
+    run_ids = [word for word in arguments.overrides if not is_setting(word)]
     if arguments.restore is not None:
         if arguments.overrides or arguments.series:
             raise ConfigError("--restore takes one series, and nothing else.")
         say(console, _announcement(registry.restore(arguments.restore), "is the champion again"))
         return 0
     for override in overrides:
-        if not override.startswith("data."):
+        if not override.lstrip("~+").startswith("data."):
             raise ConfigError(
                 f"A champion runs as it was tested. Only data.* may change: {override}"
             )

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from importlib import import_module
+from contextlib import ExitStack
 
 import pandas as pd
 
@@ -10,19 +10,23 @@ from outsample.config.groups import Groups, load_groups
 from outsample.config.settings import as_yaml
 from outsample.config.sweep import Sweep, expand, single_trial
 from outsample.errors import EXIT_FAILED, EXIT_REFUSED, count
-from outsample.evaluation.plan import plan_sweep
-from outsample.evaluation.search import check_search
+from outsample.evaluation.plan import Plan
 from outsample.evaluation.trial import effective
+from outsample.launch.sweep import run_sweep
+from outsample.pipeline.planning import checked_plan
+from outsample.pipeline.summary import Observer, Summary
+from outsample.report.progress import progress_bar
 from outsample.report.sweep.terminal import footing, print_leaderboards, print_plan, print_verdicts
 from outsample.report.terminal import (
     open_console,
     print_error,
     print_notes,
     print_rows,
-    progress_bar,
     say,
     shortest,
 )
+from outsample.runtime.prefect_server import is_server_up
+from outsample.workspace import Workspace
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -40,20 +44,11 @@ def execute(arguments: argparse.Namespace) -> int:
         print("---\n".join(map(as_yaml, sweep.trials)), end="")
         return 0
 
-    flow = import_module("outsample.flows.sweep")
-    console = open_console()
-    plan = plan_sweep(sweep)
-    if sweep.space is not None:
-        check_search(plan, sweep.space)
-    print_plan(console, plan)
-    print_notes(console, plan.data_notes)
-    with progress_bar() as show_progress:
-        summary = flow.run(plan, show_progress, arguments.verbose)
-    if summary.reused:
-        say(console, f"Reused {count(summary.reused, 'trial')} from earlier runs.")
-    print_leaderboards(console, summary.boards, {j.board: footing(j.trial) for j in plan.jobs})
-    print_notes(console, summary.notes)
-    print_verdicts(console, summary.boards)
+    plan = checked_plan(sweep)
+    is_inline = not (arguments.multirun or _wants_prefect(plan))
+    with _Terminal(plan) as terminal:
+        summary = run_sweep(plan, terminal, arguments.verbose, is_inline)
+    print_notes(open_console(), summary.notes[terminal.notes_printed :])
     # Printed unwrapped, so that paths and links can be copied whole.
     if summary.folder:
         print(f"\nReport:               {shortest(summary.folder)}/report.html")
@@ -62,6 +57,41 @@ def execute(arguments: argparse.Namespace) -> int:
     for fault in summary.faults:
         print_error(fault)
     return EXIT_REFUSED if summary.faults else EXIT_FAILED if summary.failures else 0
+
+
+def _wants_prefect(plan: Plan) -> bool:
+    """One trial is not worth starting a server for, unless the user has named a runner."""
+    is_named = any(re.match(r"\+*runner(\.kind)?=", word) for word in plan.sweep.overrides)
+    return is_named or plan.settings.runner.kind == "dask" or is_server_up(Workspace.current())
+
+
+class _Terminal(Observer, ExitStack):
+    """Prints the plan, then a progress bar, then the verdict as soon as it is in."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__()
+        self._plan, self._console, self.notes_printed = plan, open_console(), 0
+        print_plan(self._console, plan)
+        print_notes(self._console, plan.data_notes)
+        self._show_progress = self.enter_context(progress_bar())
+
+    def progress(self, activity: str, done: int, total: int) -> None:
+        self._show_progress(activity, done, total)
+
+    def judged(self, summary: Summary) -> None:
+        self._show_progress("Done", self._plan.size, self._plan.size)
+        self.close()
+        console, footings = (
+            self._console,
+            {job.board: footing(job.trial) for job in self._plan.jobs},
+        )
+        if summary.reused:
+            say(console, f"Reused {count(summary.reused, 'trial')} from earlier runs.")
+        print_leaderboards(console, summary.boards, footings)
+        print_notes(console, summary.notes)
+        print_verdicts(console, summary.boards)
+        console.file.flush()
+        self.notes_printed = len(summary.notes)
 
 
 def _list_studies(groups: Groups) -> None:

@@ -59,6 +59,10 @@ def _was_dropped(key: str, flat: Mapping[str, Any]) -> bool:
     return not is_replaced and not any(name.startswith(f"{key}.") for name in flat)
 
 
+def forget_groups() -> None:
+    _groups.cache_clear()
+
+
 @cache
 def _groups(config_dir: str | Path | None) -> Groups:
     return load_groups(config_dir)

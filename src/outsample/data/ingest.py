@@ -173,7 +173,7 @@ class Sources:
         return settings.model_copy(update={"data": data, "features": features, "target": target})
 
     def _read(self, data: DataSettings) -> Ingestion:
-        if (key := _reading_key(data)) in self._failures:
+        if (key := reading_key(data)) in self._failures:
             raise self._failures[key]
         if key not in self._ingestions:
             try:
@@ -186,7 +186,7 @@ class Sources:
     def read_together(self, wanted: Iterable[DataSettings]) -> None:
         """Read a service's symbols as one table. If that fails, each is read when asked for."""
         by_service = defaultdict(list)
-        for key in map(_reading_key, wanted):
+        for key in map(reading_key, wanted):
             by_service[key.model_copy(update={"symbols": ()})].append(key)
         for service, keys in by_service.items():
             if len(symbols := tuple(symbol for key in keys for symbol in key.symbols)) > 1:
@@ -223,11 +223,12 @@ class Sources:
         other = self._inputs[key]
         if other.dating.certainty != CERTAIN:
             is_own = holder.snapshot == self.ingestion(data).snapshot
-            # Daily bars have no use for data.dated, which can then speak only of their inputs.
+            # data.dated means nothing for a daily series, so it then applies to the inputs.
             if data.dated and (is_own or series.frequency == "daily" or data.frequency):
                 other = redated(other, data.dated)
             elif is_own and other.dating == series.dating and other.dating.certainty == DOUBTFUL:
-                other = redated(other, "end")  # one table's rows close together, on whichever day
+                # Series of one table close on the same day, whichever it is.
+                other = redated(other, "end")
         refuse_early_sight(series, other, spec)
         self._joined[series, spec, is_deflator] = other
         return other
@@ -255,6 +256,6 @@ def _column_of(own: Ingestion, label: str, data: DataSettings) -> Ingestion:
     return Ingestion(source, Reading(table, [ReadLog(source, len(table))]))
 
 
-def _reading_key(data: DataSettings) -> DataSettings:
+def reading_key(data: DataSettings) -> DataSettings:
     is_whole_file = data.source in ("file", "url")
     return data.model_copy(update=_SELECTION | ({"symbols": ()} if is_whole_file else {}))

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import importlib
 import json
 import sys
 from collections.abc import Iterator
@@ -43,7 +44,7 @@ def trial_key(trial: Trial) -> str:
         if not key.startswith((*_IRRELEVANT, "features.exogenous", "target.deflator."))
     }
     data = [(one.name, one.fingerprint) for one in (trial.series, *trial.exogenous)]
-    code = [code_digest(), library_versions(), _own_digest(_own_names(settings))]
+    code = [code_digest(), library_versions(), _own_digest(own_module_names(settings))]
     return digest([flat, specs, data, trial.n_origins, trial.max_horizon, code])
 
 
@@ -51,7 +52,7 @@ def trial_key(trial: Trial) -> str:
 def code_digest() -> str:
     root = Path(__file__).parent.parent
     files = sorted(path for package in _COMPUTING for path in (root / package).rglob("*.py"))
-    return digest([path.read_text() for path in files])
+    return digest([path.read_text(encoding="utf-8") for path in files])
 
 
 @cache
@@ -68,15 +69,21 @@ def _version(distribution: str) -> str:
 
 def own_sources(settings: Settings) -> dict[str, bytes]:
     """By relative path: the user's modules that the trial names, and theirs that those import."""
-    return _own_code(_own_names(settings))[0]
+    return _own_code(own_module_names(settings))[0]
 
 
-def _own_names(settings: Settings) -> frozenset[str]:
+def own_module_names(settings: Settings) -> frozenset[str]:
     paths = [value for key, value in settings.flat().items() if key.endswith("._target_")]
     paths += [name for name in settings.features.indicators if "." in name]
     return frozenset(str(path).replace(":", ".").partition(".")[0] for path in paths) - {
         "outsample"
     }
+
+
+def forget_own_code() -> None:
+    importlib.invalidate_caches()
+    _own_digest.cache_clear()
+    _own_code.cache_clear()
 
 
 @cache

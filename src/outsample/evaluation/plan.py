@@ -53,7 +53,16 @@ class Plan:
 
     @property
     def ingestions(self) -> list[Ingestion]:
-        return self.sources.ingestions
+        return list(
+            dict.fromkeys([*(job.ingestion for job in self.jobs), *self.sources.ingestions])
+        )
+
+    @property
+    def size(self) -> int:
+        """How many jobs it will have run by its end, with those of a search."""
+        if (space := self.sweep.space) is None:
+            return len(self.jobs)
+        return len({job.board for job in self.jobs}) * (space.settings.trials + 2)
 
     def job(self, trial: Trial, label: str, like: Job, name: str, is_search: bool = False) -> Job:
         """A job that was not planned, on the board of `like`."""
@@ -82,9 +91,9 @@ def batches(jobs: Iterable[Job]) -> list[list[Job]]:
     return list(grouped.values())
 
 
-def plan_sweep(sweep: Sweep) -> Plan:
+def plan_sweep(sweep: Sweep, given: Ingestion | None = None) -> Plan:
     """Read the data and check every trial on it. This starts nothing and writes nothing."""
-    sources = Sources()
+    sources = Sources(given)
     distinct = _distinct(map(effective, sweep.trials))
     max_horizon = max(settings.evaluation.horizon for settings in distinct)
     by_series = defaultdict(list)

@@ -53,6 +53,10 @@ class Task(ABC):
     skill: ClassVar[str]  # the score that says how far ahead of the baseline a trial is
     headline: ClassVar[tuple[str, ...]]  # the scores of a leaderboard
 
+    def __reduce__(self) -> str:
+        """Tasks are compared by identity, so one that comes from a worker must be the same one."""
+        return type(self).__name__.upper()
+
     @abstractmethod
     def losses(self, grid: ForecastGrid) -> Losses: ...
 

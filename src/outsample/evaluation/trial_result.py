@@ -1,8 +1,10 @@
 """What a worker does for one trial."""
 
+import json
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,8 @@ from outsample.evaluation.walk_forward import Baseline, splits_of, tabulate, wal
 from outsample.features.history import History
 from outsample.models.base import Diagnostics
 
+Tuned = Sequence[Mapping[str, Any]]  # the values that tuning chose, for each fit in turn
+
 
 @dataclass(frozen=True)
 class TrialResult:
@@ -25,6 +29,12 @@ class TrialResult:
     forecasts: pd.DataFrame
     fit_stats: Mapping[str, float]  # `seconds`, and the last fit's training scores
     diagnostics: Diagnostics  # of the last fit
+
+    @property
+    def tuned(self) -> Tuned:
+        fitted_on, texts = (self.forecasts[name].to_numpy() for name in ("fitted_on", "tuned"))
+        by_fit = dict(zip(fitted_on[texts != ""], texts[texts != ""], strict=True))
+        return list(map(json.loads, by_fit.values()))
 
 
 @dataclass(frozen=True)
@@ -44,7 +54,7 @@ def evaluate(trial: Trial, history: History) -> TrialResult:
 def walk_block(trial: Trial, history: History, number: int, blocks: int) -> Block:
     """Every `blocks`-th fit, from the end, so that growing windows are shared out evenly."""
     started, splits = time.perf_counter(), splits_of(trial, history)[::-1][number::blocks][::-1]
-    walked = walk(trial, history, splits)
+    walked = _shared_baseline(trial).walked if trial.is_baseline else walk(trial, history, splits)
     fit_stats, diagnostics = {}, Diagnostics()
     if number == 0 and walked.last_fit is not None:
         fitted, window = walked.last_fit

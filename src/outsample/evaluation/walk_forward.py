@@ -82,7 +82,7 @@ def walk(trial: Trial, history: History, splits: Sequence[Split]) -> Walk:
 @dataclass(frozen=True)
 class Baseline:
     whole: History
-    records: list[Record]
+    walked: Walk
     rivals: Mapping[str, Floats]
     table: pd.DataFrame
 
@@ -90,9 +90,9 @@ class Baseline:
     def of(cls, trial: Trial) -> "Baseline":
         baseline = trial.baseline()
         whole = baseline.history()
-        records = walk(baseline, whole, splits_of(baseline, whole)).records
+        walked = walk(baseline, whole, splits_of(baseline, whole))
         rivals = rival_columns(whole, baseline.origins(len(whole)))
-        return cls(whole, records, rivals, forecast_table(baseline, whole, records, rivals))
+        return cls(whole, walked, rivals, forecast_table(baseline, whole, walked.records, rivals))
 
 
 def tabulate(
@@ -105,7 +105,7 @@ def tabulate(
     lasts = baseline.whole.level[trial.origins(len(baseline.whole))]
     records = [
         record if record.attempt.forecast is not None else _fall_back(trial, record, other, last)
-        for record, other, last in zip(records, baseline.records, lasts, strict=True)
+        for record, other, last in zip(records, baseline.walked.records, lasts, strict=True)
     ]
     own = forecast_table(trial, baseline.whole, records, baseline.rivals)
     return pd.concat([own, baseline.table], ignore_index=True)

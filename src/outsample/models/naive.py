@@ -1,10 +1,13 @@
 """The baseline, and the two models that are nearly as simple."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.base import (
+    BatchFitted,
     Fitted,
     Forecast,
     Model,
@@ -28,17 +31,25 @@ class RandomWalk(Model):
         return _FittedRandomWalk(Estimate())
 
 
-class _FittedRandomWalk(Fitted):
-    def forecast(self, history: History) -> PriceForecast:
-        transform, horizon = history.transform, history.horizon
-        point = transform.catching_up(history.price[-1], history.level[-1], horizon)
-        recent = history.price[-_SPREAD_ROWS - 1 :]
-        if len(recent) < 2:
-            return PriceForecast(point)
-        is_relative = not history.is_rate and bool(recent.min() > 0 and point.min() > 0)
-        changes = np.diff(np.log(recent) if is_relative else recent)
-        variance = changes @ changes / len(changes) * transform.variance_growth(horizon)
-        return PriceForecast(point, np.sqrt(variance), is_relative)
+class _FittedRandomWalk(BatchFitted):
+    def forecast_each(self, histories: Sequence[History]) -> Iterator[PriceForecast]:
+        whole, origins = histories[-1], [len(history) - 1 for history in histories]
+        transform, horizon, price = whole.transform, whole.horizon, whole.price
+        points = transform.catching_up(price[origins, None], whole.level[origins, None], horizon)
+        growth, is_positive = transform.variance_growth(horizon), points.min(axis=1) > 0
+        with np.errstate(all="ignore"):
+            all_changes = {True: np.diff(np.log(price)), False: np.diff(price)}
+        not_positive = np.append(0, np.cumsum(price <= 0))
+        for origin, point, has_log in zip(origins, points, is_positive, strict=True):
+            if not origin:
+                yield PriceForecast(point)
+                continue
+            first = max(0, origin - _SPREAD_ROWS)
+            has_logs = has_log and not_positive[first] == not_positive[origin + 1]
+            is_relative = bool(has_logs) and not whole.is_rate
+            changes = all_changes[is_relative][first:origin]
+            variance = changes @ changes / len(changes) * growth
+            yield PriceForecast(point, np.sqrt(variance), is_relative)
 
     def one_step(self, history: History, first: int = 0) -> Floats:
         points = history.transform.catching_up(history.price, history.level, 1)

@@ -1,6 +1,7 @@
 """Drawing a figure in the pages' style, to PNG bytes."""
 
 import io
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ BLUE, ORANGE, GREY, INK = "#1f6fb4", "#d9730d", "#9aa3ad", "#1c2430"
 COLOURS = (BLUE, ORANGE, "#1b8a5a", "#b8327a", "#7a5cc4", "#8a6d1b", "#17a2b8", "#c0392b")
 
 _WIDTH, _DOTS_PER_INCH = 5.4, 140
+_DRAWING = threading.Lock()  # the style is set for the whole process
 _STYLE: Any = {
     "text.parse_math": False,  # a series may be named with dollar signs
     "font.size": 9.5,
@@ -36,7 +38,7 @@ def draw(paint: Callable[["Axes"], object], height: float = 3.1, left: float = 0
     from matplotlib.figure import Figure
 
     image = io.BytesIO()
-    with rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # of missing glyphs
+    with _DRAWING, rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # missing glyphs
         chart = Figure(figsize=(_WIDTH, height))
         axes = chart.add_subplot()
         paint(axes)

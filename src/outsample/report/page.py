@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 
 from outsample.data.table import day
-from outsample.text import figure, printable, spreadsheet_csv
+from outsample.text import figure, markdown_text, printable, spreadsheet_csv
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -30,6 +30,9 @@ class Text:
     text: str
     style: str = ""
     label: str = ""
+
+    def markdown(self) -> str:
+        return f"**{markdown_text(self.label)}**: " * bool(self.label) + markdown_text(self.text)
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,12 @@ class Table:
         for row in self.rows.to_dict("records"):
             yield [cell(row[name], style) for name, style in shown]
 
+    def markdown(self) -> str:
+        head, *body = (list(map(markdown_text, row)) for row in (list(self.shown), *self.cells()))
+        rule = ["--:" if style else ":--" for _, style in self.shown.values()]
+        lines = (f"| {' | '.join(row)} |" for row in (head, rule, *body))
+        return "\n".join([f"### {markdown_text(self.title)}\n", *lines])
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -92,6 +101,15 @@ class Page:
 
     def html(self) -> str:
         return templates().get_template("page.html").render(page=self)
+
+    def fragment(self) -> str:
+        """The text and the tables as HTML with no style sheet, for a notebook."""
+        return templates().get_template("fragment.html").render(page=self)
+
+    def markdown(self) -> str:
+        """The text and the tables."""
+        blocks = (block for section in self.sections for block in section.blocks)
+        return "\n\n".join(block.markdown() for block in blocks if not isinstance(block, Picture))
 
     def files(self) -> dict[str, bytes]:
         """The tables and the figures, by file name."""

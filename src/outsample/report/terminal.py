@@ -1,20 +1,17 @@
-"""Text, tables and progress in the terminal."""
+"""Text and tables in the terminal."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from urllib.parse import unquote, urlparse
 
 import pandas as pd
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table as Grid
 from rich.text import Text as Plain
 
 from outsample.report.page import Columns, Page, Table, Text, cell
-from outsample.text import printable
+from outsample.text import local_path, printable
 
 WIDTH = 100
 _MOST_NOTES = 5
@@ -30,17 +27,6 @@ def open_console(stderr: bool = False) -> Console:
 
 def say(console: Console, text: str, style: str | None = None, is_wrapped: bool = True) -> None:
     console.print(printable(text), style=style, soft_wrap=not is_wrapped)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """Yields a function that takes what is going on, and how many steps are done of how many."""
-    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn())
-    with Progress(*columns, TimeElapsedColumn(), console=open_console(stderr=True)) as progress:
-        task = progress.add_task("Starting")
-        yield lambda activity, done, total: progress.update(
-            task, description=activity, completed=done, total=total
-        )
 
 
 def print_notes(console: Console, notes: Sequence[str], rest: str = "data_notes.txt has") -> None:
@@ -110,8 +96,7 @@ def print_error(text: str) -> None:
 
 def shortest(uri: str) -> str:
     """A file's path, from here if it is below here. Any other URI stays as it is."""
-    parts = urlparse(uri)
-    if parts.scheme != "file":
+    if not uri.startswith("file:"):
         return uri
-    path = Path(unquote(parts.path))
+    path = local_path(uri)
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

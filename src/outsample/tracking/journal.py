@@ -4,11 +4,13 @@ import io
 import json
 import uuid
 import zipfile
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any, TypeVar
 
 from filelock import Timeout
 
@@ -16,18 +18,29 @@ from outsample.errors import ConfigError, ServiceError, count
 from outsample.evaluation.identity import digest
 from outsample.tracking.records import KILLED, RUNNING, RunRecord
 from outsample.tracking.store import Store
+from outsample.tracking.writer import Writer
 from outsample.workspace import write_atomically
-
-if TYPE_CHECKING:
-    from outsample.tracking.writer import Writer
 
 T = TypeVar("T")
 
 _RECORD = "record.json"
+_MOST_QUEUED = 32  # records, which are held in memory and which Ctrl-C waits for
+
+
+@dataclass(frozen=True)
+class Logged:
+    """All empty for a record that has to wait."""
+
+    run_id: str = ""
+    artifact_uri: str = ""
+    experiment_id: str = ""
 
 
 class Journal:
-    """Only one thread at a time may call it. After MLflow's first fault, it is not tried again."""
+    """Writes from a thread of its own, in order, so that no fit waits for MLflow.
+
+    After MLflow's first fault, it is not tried again.
+    """
 
     def __init__(self, store: Store, verbose: bool) -> None:
         self.store, self._verbose, self._owner = store, verbose, uuid.uuid4().hex
@@ -37,46 +50,38 @@ class Journal:
         self.fault = ""
         self._waiting: set[str] = set()
         self.lost = self.caught_up = 0
+        self._thread = ThreadPoolExecutor(1, "outsample-journal")
+        self._queued: deque[Future[Any]] = deque()
 
     @contextmanager
     def opened(self, experiment: str) -> Iterator["Journal"]:
         """Logs what was waiting, and closes the runs of dead processes; on leaving, its own."""
         marker = self._markers / self._owner
-        with self.store.workspace.lock(self._owner):
+        with self.store.workspace.lock(self._owner), self._thread:
             with suppress(OSError):
                 write_atomically(marker, experiment.encode())
-            self._attempt(lambda: self.writer(experiment))
-            self._attempt(self._close_dead_runs)
-            self._attempt(self._empty_outbox)
+            self._in_turn(self._open, experiment)
             try:
                 yield self
             finally:
-                self._attempt(lambda: self._close(marker, experiment))
+                self._thread.submit(self._finish, marker, experiment)
         with suppress(OSError):
             Path(self.store.workspace.lock(self._owner).lock_file).unlink()
 
-    def writer(self, experiment: str) -> "Writer":
-        from outsample.tracking.writer import Writer
+    def write(self, record: RunRecord) -> Future[Logged]:
+        return self._in_turn(self._write, record)
 
-        if experiment not in self._writers:
-            self._writers[experiment] = Writer(self.store, experiment, self._owner, self._verbose)
-        return self._writers[experiment]
+    def write_once(
+        self, experiment: str, key: str, make_record: Callable[[], RunRecord]
+    ) -> Future[Logged]:
+        """The record is made and written only if the key has no finished run."""
 
-    def finished_run(self, experiment: str, key: str) -> str:
-        return self._attempt(lambda: self.writer(experiment).finished_run(key)) or ""
+        def write_unless_finished() -> Logged:
+            if run := self._attempt(lambda: self._writer(experiment).finished_run(key)):
+                return Logged(run.run_id, run.artifact_uri, self._writer(experiment).experiment_id)
+            return self._write(make_record())
 
-    def write(self, record: RunRecord) -> str:
-        """The run's id, or nothing if the record has to wait."""
-        if run_id := self._attempt(lambda: self.writer(record.experiment).write(record)):
-            return run_id
-        # Parents sort first, since a child needs its parent's id.
-        name = f"{int(bool(record.parent_key))}{digest([record.experiment, record.key])}.zip"
-        try:
-            write_atomically(self._outbox / name, _packed(record))
-            self._waiting.add(name)
-        except OSError:
-            self.lost += 1
-        return ""
+        return self._in_turn(write_unless_finished)
 
     def notes(self) -> list[str]:
         return [f"Logged {count(self.caught_up, 'run')} that had waited for MLflow."] * bool(
@@ -90,6 +95,43 @@ class Journal:
         fates += [f"{count(self.lost, 'run')} could not be kept for it."] * bool(self.lost)
         return [f"{self.fault}\nKept in {self._outbox}, {' '.join(fates)}"] if self.fault else []
 
+    def _in_turn(self, work: Callable[..., T], *arguments: object) -> Future[T]:
+        """Raises what earlier work has raised, such as that the experiment was deleted."""
+        while self._queued and (self._queued[0].done() or len(self._queued) >= _MOST_QUEUED):
+            self._queued.popleft().result()
+        self._queued.append(future := self._thread.submit(work, *arguments))
+        return future
+
+    def _open(self, experiment: str) -> None:
+        self._attempt(lambda: self._writer(experiment))
+        self._attempt(self._close_dead_runs)
+        self._attempt(self._empty_outbox)
+
+    def _finish(self, marker: Path, experiment: str) -> None:
+        try:
+            self._attempt(lambda: self._close(marker, experiment))
+        finally:
+            for writer in self._writers.values():
+                writer.close()
+
+    def _writer(self, experiment: str) -> Writer:
+        if experiment not in self._writers:
+            self._writers[experiment] = Writer(self.store, experiment, self._owner, self._verbose)
+        return self._writers[experiment]
+
+    def _write(self, record: RunRecord) -> Logged:
+        if run := self._attempt(lambda: self._writer(record.experiment).write(record)):
+            experiment_id = self._writer(record.experiment).experiment_id
+            return Logged(run.run_id, run.artifact_uri, experiment_id)
+        # Parents sort first, since a child needs its parent's id.
+        name = f"{int(bool(record.parent_key))}{digest([record.experiment, record.key])}.zip"
+        try:
+            write_atomically(self._outbox / name, _packed(record))
+            self._waiting.add(name)
+        except OSError:
+            self.lost += 1
+        return Logged()
+
     def _attempt(self, work: Callable[[], T]) -> T | None:
         try:
             with self.store.reporting_errors():
@@ -99,7 +141,7 @@ class Journal:
             return None
 
     def _close(self, marker: Path, experiment: str) -> None:
-        self.writer(experiment).close_runs_of(marker.name)
+        self._writer(experiment).close_runs_of(marker.name)
         marker.unlink(missing_ok=True)
 
     def _close_dead_runs(self) -> None:
@@ -107,7 +149,7 @@ class Journal:
             # The lock, unlike the marker, cannot outlive its process.
             lock = self.store.workspace.lock(marker.name)
             with suppress(Timeout, FileNotFoundError, ConfigError), lock.acquire(timeout=0):
-                self._close(marker, marker.read_text(errors="replace"))
+                self._close(marker, marker.read_text("utf-8", "replace"))
 
     def _empty_outbox(self) -> None:
         with self.store.workspace.lock("outbox"):
@@ -120,7 +162,7 @@ class Journal:
                 if record.status == RUNNING:
                     record = replace(record, status=KILLED)
                 with suppress(ConfigError):  # its experiment is deleted, and may be restored
-                    self.writer(record.experiment).write(record)
+                    self._writer(record.experiment).write(record)
                     path.unlink()
                     self.caught_up += 1
 

@@ -6,7 +6,7 @@ import platform
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -21,12 +21,14 @@ from outsample.config.settings import as_yaml
 from outsample.data.table import day
 from outsample.evaluation.identity import digest, library_versions, own_sources
 from outsample.evaluation.plan import Job, Plan
-from outsample.text import spreadsheet_csv
+from outsample.evaluation.trial_result import Tuned
+from outsample.text import markdown_text, spreadsheet_csv
+from outsample.verdict.boards import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
 from outsample.workspace import FORMAT_VERSION
 
 ROLE, FOLDER, CONFIG_DIR = "outsample.role", "outsample.folder", "outsample.config_dir"
-OWN_CODE = "outsample.own_code"
+KEY, OWN_CODE = "outsample.key", "outsample.own_code"
 RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
 
 _BY_STEP = (
@@ -34,6 +36,9 @@ _BY_STEP = (
     *("brier", "brier_skill", "coverage_80", "coverage_95"),
 )
 
+_MOST_DESCRIBED = 4
+
+Files = Mapping[str, bytes]
 Metric = tuple[str, float, int]  # name, value, step
 
 
@@ -75,10 +80,34 @@ def sweep_record(plan: Plan, key: str) -> RunRecord:
     return RunRecord(key, plan.name, plan.settings.experiment, RUNNING, tags, shared)
 
 
-def job_record(
-    job: Job, scored: ScoredTrial, plan: Plan, parent_key: str, forecasts: pd.DataFrame | None
+def concluded(
+    sweep: RunRecord, boards: Sequence[Leaderboard], verdicts: Sequence[str], files: Files
 ) -> RunRecord:
-    """`forecasts` is None for a trial that failed."""
+    tests = [board.main.test for board in boards if board.main.test.obstacle is None]
+    failures = sum(len(board.failed) for board in boards)
+    skills = (one.scores[board.task.skill] for board in boards for one in board.trials)
+    metrics = {
+        "trials": sum(len(board.trials) for board in boards) + failures,
+        "failed_trials": failures,
+        "best_skill": max(filter(math.isfinite, skills), default=math.nan),
+        "winners": sum(len(test.over_baseline.winners) for test in tests),
+        "verdict_p": min((test.over_baseline.pvalue for test in tests), default=math.nan),
+        "skilled": sum(len(test.over_all.winners) for test in tests),
+        "skilled_p": min((test.over_all.pvalue for test in tests), default=math.nan),
+    }
+    description = "\n\n".join(map(markdown_text, verdicts[:_MOST_DESCRIBED]))
+    return replace(
+        sweep,
+        status=FAILED if failures else FINISHED,
+        tags={**sweep.tags, "verdict": "\n".join(verdicts), "mlflow.note.content": description},
+        metrics=defined((name, value, 0) for name, value in metrics.items()),
+        files=files,
+    )
+
+
+def job_record(
+    job: Job, scored: ScoredTrial, plan: Plan, parent_key: str, tuned: Tuned, files: Files
+) -> RunRecord:
     settings, config_dir = job.pinned, plan.sweep.config_dir
     tags = {
         ROLE: "search" if job.is_search else "baseline" if job.trial.is_baseline else "trial",
@@ -90,13 +119,15 @@ def job_record(
     if config_dir is not None:
         tags[CONFIG_DIR] = str(Path(config_dir).expanduser().resolve())
     params = settings.flat() | {"series": job.trial.series.name}
-    files, metrics = {"config.yaml": as_yaml(settings).encode()}, []
-    if forecasts is None:
+    files, metrics = {"config.yaml": as_yaml(settings).encode(), **files}, []
+    if scored.error:
         tags["error"] = scored.error
     else:
-        choices = _tuned_values(forecasts)
-        params |= choices[max(choices)] if choices else {}
-        files["forecasts.parquet"] = forecasts.to_parquet(index=False)
+        choices = {
+            number: {f"tuned.{key}": value for key, value in chosen.items()}
+            for number, chosen in enumerate(tuned, start=1)
+        }
+        params |= choices[len(tuned)] if tuned else {}
         metrics = _job_metrics(scored, choices)
     if (found := scored.diagnostics).importances:
         table = pd.DataFrame(found.importances.items(), columns=["input", "importance"])
@@ -106,7 +137,7 @@ def job_record(
         key=scored.key,
         name=job.name,
         experiment=settings.experiment,
-        status=FAILED if forecasts is None else FINISHED,
+        status=FAILED if scored.error else FINISHED,
         tags=tags,
         params={name: spell(value) for name, value in params.items()},
         metrics=metrics,
@@ -124,18 +155,6 @@ def defined(values: Iterable[tuple[str, Any, int]]) -> list[Metric]:
         for key, value, step in values
         if isinstance(value, int | float) and math.isfinite(value)
     ]
-
-
-def _tuned_values(forecasts: pd.DataFrame) -> dict[int, dict[str, Any]]:
-    """What tuning chose, by the number of the fit."""
-    is_tuned = forecasts["tuned"].to_numpy() != ""
-    fits = dict(
-        zip(*(forecasts[n].to_numpy()[is_tuned] for n in ("fitted_on", "tuned")), strict=True)
-    )
-    return {
-        number: {f"tuned.{key}": value for key, value in json.loads(text).items()}
-        for number, text in enumerate(fits.values(), start=1)
-    }
 
 
 def _job_metrics(scored: ScoredTrial, choices: Mapping[int, Mapping[str, Any]]) -> list[Metric]:

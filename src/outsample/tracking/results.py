@@ -29,24 +29,39 @@ class Results:
     def path(self, key: str) -> Path:
         return self.workspace.state / "results" / f"{key}.parquet"
 
-    def save(self, key: str, result: TrialResult) -> None:
-        rest = {"facts": result.fit_stats, "diagnostics": asdict(result.diagnostics)}
-        text = json.dumps(rest | {"check": _check(key, result.forecasts, rest)})
-        table = pa.Table.from_pandas(result.forecasts, preserve_index=False)
-        sink = pa.BufferOutputStream()
-        pq.write_table(table.replace_schema_metadata(table.schema.metadata | {_FIELD: text}), sink)
-        write_atomically(self.path(key), sink.getvalue().to_pybytes())
+    def save(self, key: str, content: bytes) -> None:
+        write_atomically(self.path(key), content)
+
+    def content(self, key: str) -> bytes | None:
+        try:
+            return self.path(key).read_bytes()
+        except OSError:
+            return None
 
     def load(self, key: str) -> TrialResult | None:
-        """None if there is none, or if it is damaged, so that it is computed and saved again."""
-        try:
-            table = parquet_file(self.path(key).read_bytes()).read(use_threads=False)
-            forecasts, rest = table.to_pandas(), json.loads(table.schema.metadata[_FIELD])
-            if rest.pop("check") == _check(key, forecasts, rest):
-                return TrialResult(forecasts, rest["facts"], Diagnostics(**rest["diagnostics"]))
-        except Exception:  # damage surfaces as almost any error
-            pass
-        return None
+        content = self.content(key)
+        return None if content is None else decoded(key, content)
+
+
+def encoded(key: str, result: TrialResult) -> bytes:
+    rest = {"facts": result.fit_stats, "diagnostics": asdict(result.diagnostics)}
+    text = json.dumps(rest | {"check": _check(key, result.forecasts, rest)})
+    table = pa.Table.from_pandas(result.forecasts, preserve_index=False, nthreads=1)
+    sink = pa.BufferOutputStream()
+    pq.write_table(table.replace_schema_metadata(table.schema.metadata | {_FIELD: text}), sink)
+    return bytes(sink.getvalue())
+
+
+def decoded(key: str, content: bytes) -> TrialResult | None:
+    """None if it is damaged, so that it is computed and saved again."""
+    try:
+        table = parquet_file(content).read(use_threads=False)
+        forecasts, rest = table.to_pandas(), json.loads(table.schema.metadata[_FIELD])
+        if rest.pop("check") == _check(key, forecasts, rest):
+            return TrialResult(forecasts, rest["facts"], Diagnostics(**rest["diagnostics"]))
+    except Exception:  # damage surfaces as almost any error
+        pass
+    return None
 
 
 def _check(key: str, forecasts: pd.DataFrame, rest: Mapping[str, object]) -> str:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
@@ -48,8 +49,13 @@ class Store:
         return self.uri.startswith(("http://", "https://"))
 
     @property
+    def own_database(self) -> Path | None:
+        """None if the user has named another store."""
+        return self.workspace.mlruns / "mlflow.db" if self.artifact_root else None
+
+    @property
     def exists(self) -> bool:
-        return self.artifact_root is None or (self.workspace.mlruns / "mlflow.db").exists()
+        return self.own_database is None or self.own_database.exists()
 
     @property
     def address(self) -> str:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlparse
 
 import pandas as pd
 
@@ -16,8 +15,9 @@ from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError
 from outsample.evaluation.tasks import main_task
 from outsample.models.base import Diagnostics
-from outsample.text import from_spreadsheet
-from outsample.tracking.records import FINISHED, ROLE
+from outsample.text import from_spreadsheet, local_path
+from outsample.tracking.records import FINISHED, KEY, ROLE
+from outsample.tracking.runs import log_files
 from outsample.tracking.store import Store
 from outsample.verdict.scored_trial import ScoredTrial
 
@@ -120,8 +120,8 @@ class Archive:
         with self.store.reporting_errors("read from"):
             if run_id not in self._folders:
                 self.run(run_id)
-            if (folder := urlparse(self._folders[run_id])).scheme == "file":
-                return (Path(unquote(folder.path)) / name).read_bytes()
+            if (folder := self._folders[run_id]).startswith("file:"):
+                return (local_path(folder) / name).read_bytes()
             with tempfile.TemporaryDirectory() as copy:
                 return Path(self.client.download_artifacts(run_id, name, copy)).read_bytes()
 
@@ -135,8 +135,6 @@ class Archive:
         return pd.read_csv(content, dtype=str, keep_default_na=False).map(from_spreadsheet)
 
     def add_files(self, run_id: str, files: Mapping[str, bytes]) -> None:
-        from outsample.tracking.writer import log_files
-
         with self.store.reporting_errors():
             log_files(self.client, run_id, files)
 
@@ -161,8 +159,6 @@ class StoredSweep:
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
         """With the id of each run that was logged only after the sweep had ended."""
-        from outsample.tracking.writer import KEY
-
         table = self.archive.table(self.run_id, "leaderboard.csv")
         for row in table.index[table["run_id"] == ""]:
             query = f"tags.`{KEY}` = '{table['key'][row]}'"

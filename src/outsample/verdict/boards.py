@@ -2,11 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from outsample.evaluation.marks import Mark, mark_of_win
 from outsample.evaluation.scoring.catalogue import sort_key
@@ -22,6 +24,8 @@ from outsample.verdict.memory import Memory
 from outsample.verdict.power import Power
 from outsample.verdict.scored_trial import ScoredTrial
 from outsample.verdict.sharpe import deflated_sharpes
+
+Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]  # as the built-in
 
 DRIFT = "drift"
 
@@ -54,6 +58,7 @@ class Leaderboard:
     mark: Mark | None = None  # of the prices, if a trial beats the baseline by it
     # What only the whole board can tell of each run.
     findings: Mapping[ScoredTrial, Mapping[str, Any]] = field(default_factory=dict)
+    run_ids: Mapping[str, str] = field(default_factory=dict)  # by key, if logged after the verdict
 
     @property
     def trials(self) -> list[ScoredTrial]:
@@ -65,7 +70,7 @@ class Leaderboard:
 
     @property
     def first_trial(self) -> ScoredTrial:
-        """For what all the board's runs share."""
+        """Any of its runs, to read the settings that they all share."""
         return [*self.ranked, *self.failed][0]
 
     @property
@@ -85,17 +90,33 @@ class Leaderboard:
 
 
 def judge(
-    scored_trials: Sequence[ScoredTrial], rank_by: str, memory: Memory | None = None
+    scored_trials: Sequence[ScoredTrial],
+    rank_by: str,
+    memory: Memory | None = None,
+    map_over: Map = map,
 ) -> list[Leaderboard]:
-    by_board = defaultdict(list)
+    """`map_over` may share the series out among processes. The result is the same."""
+    by_board, by_series = defaultdict(list), defaultdict(list)
     for scored in scored_trials:
         by_board[scored.board].append(scored)
+    for title, runs in by_board.items():
+        by_series[runs[0].series].append(_ranked(title, runs, rank_by))
     tested = [one for one in scored_trials if not (one.is_baseline or one.error)]
     boards = max(1, len({scored.board for scored in tested}))
-    return [
-        _judged(_ranked(title, runs, rank_by), boards, len(tested), memory)
-        for title, runs in by_board.items()
-    ]
+    work, judged = partial(_judged_in_turn, boards, len(tested), memory), {}
+    for of_series, notes in map_over(work, list(by_series.values())):
+        judged |= {board.title: board for board in of_series}
+        if memory is not None:
+            memory.notes.extend(note for note in notes if note not in memory.notes)
+    return [judged[title] for title in by_board]
+
+
+def _judged_in_turn(
+    boards: int, all_trials: int, memory: Memory | None, of_series: Sequence[Leaderboard]
+) -> tuple[list[Leaderboard], list[str]]:
+    """One series' leaderboards can share outcomes, and then each allows for those before it."""
+    judged = [_judged(board, boards, all_trials, memory) for board in of_series]
+    return judged, list(memory.notes if memory else ())
 
 
 def _ranked(title: str, scored_trials: Sequence[ScoredTrial], rank_by: str) -> Leaderboard:
@@ -119,7 +140,7 @@ def _judged(board: Leaderboard, boards: int, all_trials: int, memory: Memory | N
     trials, baseline = board.trials, board.baseline
     if baseline is None:
         return board
-    grid = own_grid(baseline.load())
+    grid = own_grid(usual := baseline.load())
     board = replace(board, rivals=list(_scored_rivals(board.task, grid)))
     if not trials:
         return board
@@ -132,7 +153,7 @@ def _judged(board: Leaderboard, boards: int, all_trials: int, memory: Memory | N
         board,
         main=main,
         volatility=contests.get(VARIANCE, board.volatility),
-        leader=_leader(board, baseline, grid.shape[1]),
+        leader=_leader(board, baseline, usual, grid.shape[1]),
         power=Power.of(
             main.test, [one.losses[board.task] for one in trials], grid.shape[1], boards
         ),
@@ -166,12 +187,14 @@ def _tested_losses(runs: Sequence[ScoredTrial], task: Task) -> Floats:
     return -np.column_stack([run.losses[task].gains[0, 0] for run in runs])
 
 
-def _leader(board: Leaderboard, baseline: ScoredTrial, horizon: int) -> ScoredTrial | None:
+def _leader(
+    board: Leaderboard, baseline: ScoredTrial, usual: pd.DataFrame, horizon: int
+) -> ScoredTrial | None:
     losses = _tested_losses([baseline, *board.trials], board.ranked_task)
     if len(board.trials) < 2 or len(losses) < least_origins(horizon):
         return None
     known = np.where(np.isfinite(losses).all(axis=1, keepdims=True), losses, 0)
-    return follow_the_leader(baseline, board.trials, known)
+    return follow_the_leader(baseline, usual, board.trials, known)
 
 
 def _findings(

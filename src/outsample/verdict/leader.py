@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outsample.config.settings import BASELINE
 from outsample.evaluation.tasks import DIRECTION
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
@@ -26,17 +25,19 @@ def leaders(losses: Floats, horizon: int) -> NDArray[np.intp]:
 
 
 def follow_the_leader(
-    baseline: ScoredTrial, trials: Sequence[ScoredTrial], losses: Floats
+    baseline: ScoredTrial, usual: pd.DataFrame, trials: Sequence[ScoredTrial], losses: Floats
 ) -> ScoredTrial:
-    """`losses` is origins by the baseline and then the trials."""
-    usual = baseline.load()
-    horizon, scored_trials = int(usual["step"].max()), [baseline, *trials]
+    """`usual` is the baseline's table. `losses` has a column for the baseline, then each trial."""
+    horizon = int(usual["step"].max())
     chosen = leaders(losses, horizon).repeat(horizon)
-    pieces = [scored_trials[n].load().iloc[np.flatnonzero(chosen == n)] for n in np.unique(chosen)]
+    pieces = [
+        (trials[n - 1].load() if n else usual).take(np.flatnonzero(chosen == n))
+        for n in np.unique(chosen)
+    ]
     own = pd.concat(pieces).sort_index().assign(model=LEADER)
     if baseline.task is DIRECTION:
         own[["sigma", *(name for name in own if str(name).startswith(_OF_PRICES))]] = np.nan
-    table = pd.concat([own, usual[usual["model"] == BASELINE]], ignore_index=True)
+    table = pd.concat([own, usual], ignore_index=True)
     model = baseline.settings.model.model_copy(update={"name": LEADER})
     leader = replace(
         baseline,
@@ -45,6 +46,6 @@ def follow_the_leader(
         key="",
         run_id="",
         diagnostics=Diagnostics(),
-        load=lambda: table,
+        load=table.copy,
     )
     return leader.with_scores(table, {})

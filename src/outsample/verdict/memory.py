@@ -17,6 +17,10 @@ _LEAST_MOVE = 1e-5  # of the price. A vendor's last digit varies between downloa
 class Memory(Protocol):
     """The `Losses.gains` of trials, under the key of what they forecast."""
 
+    @property
+    def notes(self) -> list[str]:
+        """Of what could not be read or written."""
+
     def recall(self, key: str) -> Sequence[Floats]: ...
 
     def keep(self, key: str, gains: Sequence[Floats]) -> None: ...

@@ -1,4 +1,7 @@
-"""Tests of one trial against the baseline. They make no allowance for other trials."""
+"""Tests of one trial against the baseline. They make no allowance for other trials.
+
+statsmodels has them too, and is their oracle in the tests, but takes over a second to import.
+"""
 
 import math
 
@@ -35,30 +38,25 @@ def diebold_mariano(gain: Floats, horizon: int) -> tuple[float, float]:
 
     Bartlett's weights discount the lags, so they reach twice as far as the outcomes overlap.
     """
-    from statsmodels.tsa.stattools import diebold_mariano_test
-
     if len(gain) < least_origins(horizon) or not np.isfinite(gain).all() or not np.ptp(gain):
         return _UNDEFINED
-    nothing = np.zeros(len(gain))
-    statistic = diebold_mariano_test(
-        nothing,
-        gain,
-        nothing,
-        lags=2 * (horizon - 1),
-        criterion=lambda _, loss: loss,
-        harvey_adj=True,
-        horizon=horizon,
-    ).statistic
-    return float(statistic), float(special.stdtr(len(gain) - 1, -statistic))
+    size, lags, centred = len(gain), 2 * (horizon - 1), gain - gain.mean()
+    products = np.array([centred[lag:] @ centred[: size - lag] for lag in range(lags + 1)])
+    long_run = (2 * products @ (1 - np.arange(lags + 1) / (lags + 1)) - products[0]) / size
+    correction = (size + 1 - 2 * horizon + horizon * (horizon - 1) / size) / size
+    statistic = gain.mean() * np.sqrt(correction * size / long_run)
+    return float(statistic), float(special.stdtr(size - 1, -statistic))
 
 
 def pesaran_timmermann(called: Floats, moved: Floats) -> tuple[float, float]:
     """Undefined where the calls, or the moves, all go one way."""
-    from statsmodels.stats import diagnostic
-
     is_counted = (called != 0) & (moved != 0)
     called, moved = called[is_counted], moved[is_counted]
     if len(called) < least_origins(1) or not (np.ptp(called) and np.ptp(moved)):
         return _UNDEFINED
-    result = diagnostic.pesaran_timmermann(moved, called, alternative="larger")
-    return float(result.statistic), float(result.pvalue)
+    size, rises, rise_calls = len(called), np.mean(moved > 0), np.mean(called > 0)
+    by_chance = rises * rise_calls + (1 - rises) * (1 - rise_calls)
+    # The variance of the hit rate, less that of its estimate under independence.
+    variance = 4 * rises * (1 - rises) * rise_calls * (1 - rise_calls) / size
+    statistic = (np.mean(called == moved) - by_chance) / np.sqrt(variance)
+    return float(statistic), float(special.ndtr(-statistic))

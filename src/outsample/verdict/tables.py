@@ -41,7 +41,7 @@ def row_of(scored: ScoredTrial, board: Leaderboard, rank: int | None = None) -> 
         **scored.scores,
         **board.findings.get(scored, {}),
         "error": scored.error,
-        "run_id": scored.run_id,
+        "run_id": board.run_ids.get(scored.key, scored.run_id),
         "ranked_by": board.ranked_by,
         "is_direction": board.task is DIRECTION,
         "key": scored.key,

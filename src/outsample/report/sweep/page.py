@@ -10,7 +10,7 @@ from outsample.evaluation.scoring.grid import own_grid
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
 from outsample.report.sweep import comparisons, profit, tables, timelines
 from outsample.text import spreadsheet_csv
-from outsample.verdict.boards import Leaderboard
+from outsample.verdict.boards import Leaderboard, Map
 from outsample.verdict.sentences import earlier_verdict, further_lines, verdict
 from outsample.verdict.tables import leaderboard, over_seeds, rank_across_series, rivals, verdicts
 
@@ -29,10 +29,12 @@ def clearest_first(boards: Sequence[Leaderboard]) -> list[Leaderboard]:
     return sorted(boards, key=pvalues)
 
 
-def sweep_files(name: str, boards: Sequence[Leaderboard], notes: Sequence[str]) -> dict[str, bytes]:
+def sweep_files(
+    name: str, boards: Sequence[Leaderboard], notes: Sequence[str], map_over: Map = map
+) -> dict[str, bytes]:
     """What is kept with the sweep's run."""
     return sweep_tables(boards) | {
-        "report.html": sweep_page(name, boards, notes).html().encode(),
+        "report.html": sweep_page(name, boards, notes, map_over).html().encode(),
         "skill.png": comparisons.skill_bars(clearest_first(boards)[0]),
     }
 
@@ -50,18 +52,32 @@ def sweep_tables(boards: Sequence[Leaderboard]) -> dict[str, bytes]:
     }
 
 
-def sweep_page(name: str, boards: Sequence[Leaderboard], notes: Sequence[str]) -> Page:
+def sweep_page(
+    name: str, boards: Sequence[Leaderboard], notes: Sequence[str], map_over: Map = map
+) -> Page:
     ordered = clearest_first(boards)
     sections = [Section("Verdict", list(_verdict_blocks(ordered)))]
-    for number, board in enumerate(ordered[:_MOST_BOARDS], start=1):
-        for title, blocks in _board_sections(board, is_in_full=number <= _MOST_IN_FULL):
-            named = [
-                b if isinstance(b, Text) else replace(b, name=f"{number}_{b.name}") for b in blocks
-            ]
-            sections.append(Section(f"{board.title}: {title}", named))
+    for of_board in map_over(_numbered_sections, list(enumerate(ordered[:_MOST_BOARDS], start=1))):
+        sections += of_board
     sections.append(Section("Notes", [Text(note) for note in notes[:_MOST_NOTES]]))
+    return Page(name, size_of(boards), sections)
+
+
+def _numbered_sections(numbered: tuple[int, Leaderboard]) -> list[Section]:
+    """The number keeps the files of one leaderboard apart from another's."""
+    number, board = numbered
+    return [
+        Section(
+            f"{board.title}: {title}",
+            [b if isinstance(b, Text) else replace(b, name=f"{number}_{b.name}") for b in blocks],
+        )
+        for title, blocks in _board_sections(board, is_in_full=number <= _MOST_IN_FULL)
+    ]
+
+
+def size_of(boards: Sequence[Leaderboard]) -> str:
     trials = sum(len(board.trials) + len(board.failed) for board in boards)
-    return Page(name, f"{count(trials, 'trial')} on {count(len(boards), 'leaderboard')}", sections)
+    return f"{count(trials, 'trial')} on {count(len(boards), 'leaderboard')}"
 
 
 def _verdict_blocks(boards: Sequence[Leaderboard]) -> Iterator[Block]:

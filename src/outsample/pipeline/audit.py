@@ -7,12 +7,12 @@ from outsample.errors import FitError
 from outsample.evaluation.audit import find_leaks, placebo_scores, sampled_origins
 from outsample.evaluation.plan import Job
 from outsample.report.audit import Findings
+from outsample.runtime.executor import LocalExecutor, Pending, as_they_finish
+from outsample.runtime.processes import core_count
+from outsample.runtime.workers import Workers
 
-from .runner import Crew, Pending, as_they_finish, run_inline
-from .workers import Workers, core_count
 
-
-def run(
+def audit(
     jobs: list[Job],
     samples: int,
     placebos: int,
@@ -24,19 +24,20 @@ def run(
     shuffles = [None, *range(placebos)] if placebos else []
     total = sum(map(len, origins.values())) + len(jobs) * len(shuffles)
 
-    def starts(crew: Crew) -> Iterator[tuple[tuple[Job, Any], Pending[Any]]]:
+    def starts(
+        submit: Callable[..., Pending[Any]],
+    ) -> Iterator[tuple[tuple[Job, Any], Pending[Any]]]:
         for job in jobs:
             for number, origin in enumerate(origins[job]):
                 given = (job.trial, origin, number % 2 == 0)
-                yield (job, "leaks"), crew.start("spoil", job.name, find_leaks, *given)
+                yield (job, "leaks"), submit(find_leaks, *given)
             for shuffle in shuffles:
-                yield (
-                    (job, shuffle),
-                    crew.start("shuffle", job.name, placebo_scores, job.trial, shuffle),
-                )
+                yield (job, shuffle), submit(placebo_scores, job.trial, shuffle)
 
-    def steps(crew: Crew) -> None:
-        for done, ((job, kind), result) in enumerate(as_they_finish(starts(crew), crew.slots), 1):
+    settings = jobs[0].trial.settings.runner
+    count = min(settings.workers or core_count(), total)
+    with LocalExecutor(Workers(count, verbose, settings.timeout)).running_inline() as submit:
+        for done, ((job, kind), result) in enumerate(as_they_finish(starts(submit), count), 1):
             if isinstance(result, FitError):
                 found[job].errors.append(str(result))
             elif kind == "leaks":
@@ -46,8 +47,4 @@ def run(
             else:
                 found[job].placebos.append(result)
             show_progress("Auditing", done, total)
-
-    settings = jobs[0].trial.settings.runner
-    workers = Workers(min(settings.workers or core_count(), total), verbose, settings.timeout)
-    run_inline(workers, "outsample-audit", "", steps)
     return list(found.values())

@@ -1,4 +1,4 @@
-"""Telling someone about a night's warnings: Prefect events, and a webhook."""
+"""Telling someone about a night's warnings through a webhook."""
 
 from collections.abc import Sequence
 from urllib.parse import urlsplit
@@ -7,20 +7,8 @@ import httpx
 
 from outsample.errors import ConfigError, count
 from outsample.live.record import Alert
-from outsample.tracking.registry import model_name
 
 _WEBHOOK_SECONDS, _WEBHOOK_TRIES, _MOST_LINES = 10, 3, 20
-
-
-def emit_events(alerts: Sequence[Alert]) -> None:
-    from prefect.events import emit_event
-
-    for alert in alerts:
-        resource = {
-            "prefect.resource.id": f"outsample.series.{model_name(alert.series)}",
-            "prefect.resource.name": alert.series,
-        }
-        emit_event(f"outsample.{alert.kind}", resource, payload=vars(alert))
 
 
 def check_webhook(url: str | None) -> None:

@@ -6,7 +6,6 @@ user's code travel with each task, and the result comes back: no disk is shared.
 """
 
 import logging
-import pickle
 import shutil
 import tempfile
 import threading
@@ -14,7 +13,6 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -24,11 +22,10 @@ from outsample.config.settings import RunnerSettings
 from outsample.errors import ConfigError, FitError, ServiceError, one_line
 from outsample.evaluation.identity import code_digest
 from outsample.live.champion import write_sources
-
-from .prefect_server import PrefectServer
-from .runner import Pending, T
-from .servers import HOST
-from .workers import Workers
+from outsample.runtime.environment import silenced
+from outsample.runtime.executor import Executor, Pending, T
+from outsample.runtime.servers import HOST
+from outsample.runtime.workers import Workers
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 
@@ -44,30 +41,24 @@ class _Order:
 
 
 @contextmanager
-def dask_backend(
-    settings: RunnerSettings,
-    count: int,
-    sources: Mapping[str, bytes],
-    verbose: bool,
-    server: PrefectServer,
-) -> Iterator["_DaskBackend"]:
+def open_dask(
+    settings: RunnerSettings, count: int, sources: Mapping[str, bytes], verbose: bool
+) -> Iterator[Executor]:
     if find_spec("prefect_dask") is None:
         raise ConfigError(
             "runner=dask needs prefect-dask. Install it with: pip install 'outsample[dask]'\n"
             "In a clone: pip install '.[dask]'"
         )
-    if not verbose:
-        import_module("distributed")  # which sets its own level
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
+        if not verbose:
+            import_module("distributed")  # which sets its own level
+            stack.enter_context(silenced([logging.getLogger("distributed")], logging.CRITICAL))
         cluster: Any = settings.address
         if cluster is None:
             cluster = stack.enter_context(_local_cluster(count))
         client = stack.enter_context(_connect(cluster))
-        if settings.address is not None:
-            _check_workers(client, server)
         order = _Order(uuid.uuid4().hex, sources, settings.timeout, verbose)
-        yield _DaskBackend(client, order, sum(client.nthreads().values()))
+        yield _DaskExecutor(client, order, is_remote=settings.address is not None)
 
 
 def _local_cluster(threads: int) -> Any:
@@ -101,10 +92,9 @@ def _connect(cluster: Any) -> Any:
     return client
 
 
-def _check_workers(client: Any, server: PrefectServer) -> None:
+def _check_workers(client: Any) -> None:
     from prefect.settings import get_current_settings
 
-    server.wait_until_ready()
     try:
         found = client.run(_describe_worker, get_current_settings().api.url)
     except Exception as error:
@@ -129,26 +119,31 @@ def _describe_worker(prefect_url: str) -> tuple[str, str]:
     return code_digest(), ""
 
 
-@dataclass(frozen=True)
-class _DaskBackend:
-    client: Any
-    order: _Order
-    slots: int
+class _DaskExecutor(Executor):
+    def __init__(self, client: Any, order: _Order, is_remote: bool) -> None:
+        self._client, self._order, self._is_remote = client, order, is_remote
+        self.slots = sum(client.nthreads().values())
 
-    def task_runner(self) -> Any:
-        from prefect_dask.task_runners import DaskTaskRunner
+    def __getstate__(self) -> dict[str, _Order]:
+        """It travels with each task, and `run` needs only this."""
+        return {"_order": self._order}
 
-        return DaskTaskRunner(address=self.client.scheduler.address)
+    def run(self, function: Callable[..., T], *arguments: Any) -> T:
+        return _workers_for(self._order).run(function, *arguments)
 
-    def work(self, function: Callable[..., T], *given: Any) -> Callable[[], T]:
-        return partial(_call, self.order, pickle.dumps((function, given)))
-
-    def pending(self, future: Any) -> Pending[Any]:
-        return _DaskPending(future)
+    def submit(self, task: Any, **parameters: Any) -> Pending[Any]:
+        return _DaskPending(super().submit(task, **parameters))
 
     def stop(self) -> None:
         with suppress(Exception):  # a scheduler that is gone has nothing left to stop
-            self.client.run(_dismiss, self.order.token, callback_timeout=_CONNECT_SECONDS)
+            self._client.run(_dismiss, self._order.token, callback_timeout=_CONNECT_SECONDS)
+
+    def _new_task_runner(self) -> Any:
+        from prefect_dask.task_runners import DaskTaskRunner
+
+        if self._is_remote:
+            _check_workers(self._client)
+        return DaskTaskRunner(address=self._client.scheduler.address)
 
 
 @dataclass(frozen=True)
@@ -180,7 +175,7 @@ _SERVED: dict[str, tuple[Workers, str] | None] = {}
 _LOCK = threading.Lock()
 
 
-def _call(order: _Order, payload: bytes) -> Any:
+def _workers_for(order: _Order) -> Workers:
     from distributed import get_worker
 
     with _LOCK:
@@ -192,8 +187,7 @@ def _call(order: _Order, payload: bytes) -> Any:
         served = _SERVED[order.token]
     if served is None:
         raise FitError("its sweep has ended")
-    function, given = pickle.loads(payload)
-    return served[0].call(function, *given)
+    return served[0]
 
 
 def _dismiss(token: str) -> None:

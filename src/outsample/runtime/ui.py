@@ -1,20 +1,29 @@
 """Serving MLflow and Prefect for a workspace, and finding them while they are served."""
 
 import json
-import os
 import socket
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from filelock import Timeout
 
+from outsample.config.data import without_secrets
 from outsample.errors import ServiceError
+from outsample.runtime.prefect_server import own_server_url
+from outsample.runtime.servers import (
+    HOST,
+    Child,
+    Server,
+    any_port,
+    free_port,
+    served_ports,
+    start_mlflow,
+    start_prefect,
+)
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace, write_atomically
-
-from .servers import HOST, Server, any_port, free_port, start_mlflow, start_prefect
 
 _USUAL_PORTS = {"mlflow": 5000, "prefect": 4200, "web": 8050}
 
@@ -23,27 +32,16 @@ _USUAL_PORTS = {"mlflow": 5000, "prefect": 4200, "web": 8050}
 class Pages:
     mlflow: str
     prefect: str
-    servers: list[Server]
-
-    def watch(self) -> None:
-        """Block until interrupted, or until a server stops."""
-        while True:
-            for server in self.servers:
-                server.check_running()
-            time.sleep(0.5)
+    prefect_api: str
+    processes: list[Child]
 
 
-def served_ports(workspace: Workspace) -> dict[str, int]:
-    """The ports, by server, of the workspace's running `outsample ui`. Empty if none is ready."""
-    try:
-        # The lock, unlike the file, cannot outlive its process.
-        with workspace.lock("ui").acquire(timeout=0):
-            return {}
-    except Timeout:
-        try:
-            return dict(json.loads((workspace.state / "ui.json").read_text()))
-        except FileNotFoundError:
-            return {}
+def watch(processes: Sequence[Child]) -> None:
+    """Block until interrupted, or until one of them stops."""
+    while True:
+        for process in processes:
+            process.check_running()
+        time.sleep(0.5)
 
 
 def mlflow_page(store: Store, experiment_id: str) -> str | None:
@@ -56,11 +54,11 @@ def mlflow_page(store: Store, experiment_id: str) -> str | None:
 
 @contextmanager
 def serving(wanted_ports: Mapping[str, int | None], verbose: bool) -> Iterator[Pages]:
-    """Start both servers, except one that the environment names as shared."""
+    """Start both servers, except one that the user has named as shared."""
     workspace = Workspace.current()
     workspace.create()
     store, record = Store.of(workspace), workspace.state / "ui.json"
-    shared_prefect = os.environ.get("PREFECT_API_URL")
+    shared_prefect = own_server_url()
     with ExitStack() as stack:
         try:
             stack.enter_context(workspace.lock("ui").acquire(timeout=1))
@@ -76,7 +74,7 @@ def serving(wanted_ports: Mapping[str, int | None], verbose: bool) -> Iterator[P
         # Two servers that create the same database at once would corrupt it.
         with workspace.lock("prefect"), workspace.lock("mlflow"):
             if "prefect" in ports:
-                server = start_prefect(workspace, ports["prefect"], True, verbose)
+                server = start_prefect(workspace, ports["prefect"], verbose, True, with_ui=True)
                 servers["prefect"] = stack.enter_context(server)
             if "mlflow" in ports:
                 workspace.mlruns.mkdir(exist_ok=True)
@@ -87,12 +85,12 @@ def serving(wanted_ports: Mapping[str, int | None], verbose: bool) -> Iterator[P
                 server.wait_until_ready()
             write_atomically(record, json.dumps(ports).encode())
         stack.callback(record.unlink, missing_ok=True)
+        api = shared_prefect or f"{servers['prefect'].url}/api"
         yield Pages(
             mlflow=store.address if store.is_server else servers["mlflow"].url,
-            prefect=shared_prefect.removesuffix("/api")
-            if shared_prefect
-            else servers["prefect"].url,
-            servers=list(servers.values()),
+            prefect=without_secrets(api).removesuffix("/api"),
+            prefect_api=api,
+            processes=[server.process for server in servers.values()],
         )
 
 

@@ -1,0 +1,29 @@
+"""Running a planned sweep, for the command line and for Python alike."""
+
+from outsample.config.data import without_secrets
+from outsample.evaluation.plan import Plan
+from outsample.pipeline.summary import Observer, Summary
+from outsample.pipeline.sweep import SweepRun
+from outsample.runtime.prefect_server import prefect_server
+from outsample.workspace import Workspace
+
+
+def run_sweep(plan: Plan, observer: Observer, verbose: bool, is_inline: bool = False) -> Summary:
+    """`is_inline` overrules the plan's runner."""
+    if is_inline or plan.settings.runner.kind == "inline":
+        observer.progress("Starting the workers", 0, plan.size)
+        with SweepRun.opened(plan, observer, verbose) as sweep:
+            sweep.run_inline()
+        return sweep.summary
+    observer.progress("Starting Prefect", 0, plan.size)
+    # Prefect stores and shows a flow's parameters.
+    overrides, folder = list(map(without_secrets, plan.sweep.overrides)), plan.sweep.config_dir
+    with (
+        prefect_server(Workspace.current(), verbose) as server,
+        SweepRun.opened(plan, observer, verbose) as sweep,
+    ):
+        from outsample.launch.flow import run_flow  # and Prefect, while its server is starting
+
+        notes = run_flow(server, "sweep_flow", sweep, overrides, folder and str(folder))
+    sweep.summary.notes += notes
+    return sweep.summary

@@ -1,0 +1,50 @@
+"""From overrides, and any prices passed in from Python, to a checked plan."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from outsample.config.repeat import forget_groups
+from outsample.config.sweep import Sweep, expand
+from outsample.data.ingest import Ingestion, reading_key
+from outsample.data.reading.formats import read_frame
+from outsample.errors import ConfigError
+from outsample.evaluation.identity import forget_own_code, own_module_names
+from outsample.evaluation.plan import Plan, plan_sweep
+from outsample.evaluation.search import check_search
+
+
+def checked_plan(sweep: Sweep, given: Ingestion | None = None) -> Plan:
+    """This starts nothing and writes nothing."""
+    # The user's files may have been edited since this process last ran a sweep.
+    forget_own_code()
+    forget_groups()
+    if any("__main__" in own_module_names(settings) for settings in sweep.trials):
+        raise ConfigError(
+            "A sweep's worker processes cannot import a model or an indicator from __main__, that "
+            "is, from your script or notebook. Move it to a file of its own in your config folder."
+        )
+    plan = plan_sweep(sweep, given)
+    if sweep.space is not None:
+        check_search(plan, sweep.space)
+    return plan
+
+
+def plan_of(
+    overrides: Sequence[str],
+    config_dir: str | Path | None,
+    prices: "pd.DataFrame | pd.Series | None" = None,
+) -> Plan:
+    """Prices become a snapshot, which the trials name. So each can be repeated from its run."""
+    sweep = expand(overrides, config_dir)
+    if prices is None:
+        return checked_plan(sweep)
+    # The symbols of the default source say nothing about the prices that were passed in.
+    has_symbols = any(word.lstrip("+").startswith("data.symbols=") for word in overrides)
+    overrides = [*overrides, *["data.symbols=[]"] * (not has_symbols)]
+    readings = {reading_key(settings.data) for settings in expand(overrides, config_dir).trials}
+    if len(readings) > 1:
+        raise ConfigError("The prices are read once, so their source and format cannot be swept.")
+    given = Ingestion("the prices", read_frame(prices, readings.pop()), frame=prices)
+    return checked_plan(expand([*overrides, f"data.snapshot={given.snapshot}"], config_dir), given)

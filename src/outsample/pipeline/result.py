@@ -1,0 +1,151 @@
+"""What a sweep returns to Python."""
+
+from functools import cached_property
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+
+from outsample.errors import ConfigError, FitError, count, listing, suggestion
+from outsample.pipeline.summary import Summary
+from outsample.report.sweep.brief import brief_page, verdict_lines
+from outsample.text import printable
+from outsample.verdict import tables
+
+
+class Report:
+    """A sweep's report: one page that needs no other file. A notebook displays it.
+
+    Attributes
+    ----------
+    html : str
+        The whole page.
+
+    Examples
+    --------
+    >>> outsample.sweep(prices, ["model=drift,ets"]).report.save("report.html")
+    """
+
+    def __init__(self, html: str) -> None:
+        self.html = html
+
+    def save(self, path: str | Path) -> None:
+        """Write the page to `path`."""
+        Path(path).expanduser().write_text(self.html, encoding="utf-8")
+
+    def __repr__(self) -> str:
+        return "<Report: display it in a notebook, or call .save('report.html')>"
+
+    def _repr_html_(self) -> str:
+        # In a frame, so that its style sheet leaves the notebook alone.
+        size = "width: 100%; height: 720px; border: 0; background: white"
+        return f'<iframe sandbox style="{size}" srcdoc="{escape(self.html)}"></iframe>'
+
+
+class SweepResult:
+    """What `outsample.sweep` and `sweep_flow` return. It prints as its verdict.
+
+    Attributes
+    ----------
+    leaderboard : pandas.DataFrame
+        A row per trial and baseline, the best first, with its scores, tests and MLflow `run_id`.
+        A trial that failed has no rank, and an `error`.
+    verdict : pandas.DataFrame
+        A row per leaderboard: the verdict in words, how many trials beat every naive rival
+        (`skilled`), and the p-value of that (`skilled_p`).
+    rivals : pandas.DataFrame
+        The scores of the naive rivals other than the baseline.
+    report : Report
+        The verdict with its figures.
+    run_id : str
+        Of the sweep's own MLflow run. It is empty if MLflow was down.
+
+    Examples
+    --------
+    >>> result = outsample.sweep(prices, ["model=drift,ets"])
+    >>> result.leaderboard[["trial", "skill"]]
+    >>> result.forecasts("ets")
+    """
+
+    def __init__(self, summary: Summary) -> None:
+        self._summary, self._boards = summary, summary.boards
+        self.report, self.run_id = Report(summary.report), summary.run_id
+
+    @cached_property
+    def leaderboard(self) -> pd.DataFrame:
+        return tables.leaderboard(self._boards)
+
+    @cached_property
+    def verdict(self) -> pd.DataFrame:
+        return tables.verdicts(self._boards)
+
+    @cached_property
+    def rivals(self) -> pd.DataFrame:
+        return tables.rivals(self._boards)
+
+    def forecasts(self, trial: str | None = None, board: str | None = None) -> pd.DataFrame:
+        """A trial's forecast table, followed by the baseline's rows.
+
+        Parameters
+        ----------
+        trial : str, optional
+            As in the leaderboard's column `trial`. The default is the best, baseline aside.
+        board : str, optional
+            As in the column `board`. It is needed only if the trial is on several leaderboards,
+            as it is in a sweep of several series.
+
+        Examples
+        --------
+        >>> outsample.sweep(prices, ["model=ridge", "features.lags=2,5"]).forecasts("ridge lags=2")
+        """
+        titles = [one.title for one in self._boards]
+        if board is not None and board not in titles:
+            raise ConfigError(f"There is no leaderboard {board}. {suggestion(board, titles)}")
+        by_board = [
+            [*one.trials, *one.failed, *filter(None, [one.baseline])]
+            for one in self._boards
+            if board in (None, one.title)
+        ]
+        found = [
+            scored
+            for runs in by_board
+            for scored in runs
+            if (scored is runs[0] if trial is None else scored.label == trial)
+        ]
+        if not found:
+            labels = (scored.label for runs in by_board for scored in runs)
+            raise ConfigError(f"There is no trial {trial}. {suggestion(str(trial), labels)}")
+        if len(found) > 1:
+            raise ConfigError(f"Give board= too, as one of: {listing(one.board for one in found)}.")
+        if found[0].error:
+            raise FitError(f"{found[0].label} failed: {found[0].error}")
+        return found[0].load()
+
+    def __repr__(self) -> str:
+        lines, most = verdict_lines(self._boards), 10
+        if len(lines) > most:
+            lines[most:] = [f".verdict has {len(lines) - most:,} more."]
+        return "\n".join(map(printable, lines))
+
+    def _repr_html_(self) -> str:
+        return brief_page(self._summary.name, self._boards).fragment()
+
+
+class TrialsFailedError(FitError):
+    """Some trials of `sweep_flow` failed, and so the flow run did.
+
+    Attributes
+    ----------
+    result : SweepResult
+        Of the whole sweep, since the other trials ran.
+    """
+
+    def __init__(self, result: SweepResult) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        table = self.result.leaderboard
+        failed = table[table["error"] != ""]
+        first = failed.iloc[0]
+        return f"{count(len(failed), 'trial')} failed. {first['trial']}: {first['error']}"

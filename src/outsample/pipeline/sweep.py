@@ -1,0 +1,201 @@
+"""The steps of a sweep: ingest, features, fit, evaluate and log."""
+
+import math
+import uuid
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from outsample.errors import ServiceError, count
+from outsample.evaluation.identity import digest, own_sources
+from outsample.evaluation.plan import Job, Plan
+from outsample.evaluation.search import Search
+from outsample.pipeline.fitting import Batch, Fitting
+from outsample.pipeline.parts import Finished, fit_part
+from outsample.pipeline.summary import Observer, Summary
+from outsample.report.sweep.brief import verdict_lines
+from outsample.report.sweep.comparisons import importance_bars
+from outsample.report.sweep.page import sweep_files
+from outsample.runtime.executor import Executor
+from outsample.runtime.runners import open_executor
+from outsample.runtime.ui import mlflow_page
+from outsample.text import printable, spreadsheet_csv
+from outsample.tracking.journal import Journal, Logged
+from outsample.tracking.records import RunRecord, concluded, job_record, sweep_record
+from outsample.tracking.results import Results
+from outsample.tracking.store import Store
+from outsample.tracking.tried import Tried
+from outsample.verdict.boards import judge
+from outsample.verdict.scored_trial import ScoredTrial
+from outsample.workspace import Workspace, write_atomically
+
+_MOST_PLOTTED_JOBS = 50  # a plot takes longer than many a trial
+
+
+class SweepRun:
+    def __init__(
+        self, plan: Plan, executor: Executor, journal: Journal, observer: Observer
+    ) -> None:
+        self.plan, self.executor, self.summary = plan, executor, Summary(plan.name)
+        self._journal, self._observer, self._workspace = journal, observer, journal.store.workspace
+        self._settings, space = plan.settings, plan.sweep.space
+        reuse = self._settings.runner.reuse
+        self.fitting = Fitting(Results(self._workspace), reuse, executor.slots, self._take_result)
+        # Without reuse, the runs are new ones too.
+        self._salt = "" if reuse else uuid.uuid4().hex
+        searched = space and [space.settings, [space.axes[key] for key in space.open_keys]]
+        keys = sorted(job.key for job in plan.jobs)
+        key = digest([keys, searched, self._settings.evaluation.rank_by, self._salt])
+        self._parent = sweep_record(plan, key)
+        self._jobs: Sequence[Job] = plan.jobs  # those that the verdict is on
+        self._scored: dict[Job, ScoredTrial] = {}
+        self._logged: dict[str, Future[Logged]] = {}
+        self._files: dict[str, bytes] = {}
+        self._done, self._total = 0, plan.size
+        self.name, self.has_ended = plan.name, False
+
+    @classmethod
+    @contextmanager
+    def opened(cls, plan: Plan, observer: Observer, verbose: bool) -> Iterator["SweepRun"]:
+        """Its workers and MLflow are starting up when this yields."""
+        workspace, settings = Workspace.current(), plan.settings
+        workspace.create()
+        journal = Journal(Store.of(workspace), verbose)
+        sources = {k: v for trial in plan.sweep.trials for k, v in own_sources(trial).items()}
+        evaluation = settings.evaluation
+        fits = plan.size * math.ceil(evaluation.origins / (evaluation.refit or evaluation.origins))
+        with (
+            open_executor(settings.runner, sources, verbose, fits) as executor,
+            journal.opened(settings.experiment),
+            threadpool_limits(1),
+        ):
+            yield (sweep := cls(plan, executor, journal, observer))
+        sweep.summary.notes += journal.notes()
+        sweep.summary.faults = sweep.faults()
+
+    def run_inline(self) -> None:
+        """What `sweep_flow` does, without Prefect."""
+        with self.executor.running_inline() as submit:
+            self.ingest()
+            for batches in self.rounds():
+                parts = (part for batch in batches for part in batch.parts())
+                self.fitting.collect((part, submit(fit_part, part)) for part in parts)
+            self.evaluate()
+            self.log()
+
+    def ingest(self) -> None:
+        self._journal.write(self._parent)
+        for source in self.plan.ingestions:
+            try:
+                self.summary.notes += map(str, source.store(self._workspace))
+            except ServiceError as error:
+                self.summary.faults.append(str(error))
+
+    def rounds(self) -> Iterator[list[Batch]]:
+        """What is left to fit. A search has many rounds, each chosen by the results of the last."""
+        self._show("Fitting")
+        if self.plan.sweep.space is not None:
+            yield from self._search_rounds()
+        yield self.fitting.begin(self._jobs)
+
+    def evaluate(self) -> None:
+        """Rank the trials, and test them together."""
+        self._done = self._total
+        self._show("Testing for luck")
+        summary, fitting, tried = self.summary, self.fitting, Tried(self._workspace)
+        scored_trials = [self._scored[job] for job in self._jobs]
+        rank_by = self._settings.evaluation.rank_by
+        summary.boards = judge(scored_trials, rank_by, tried, self.executor.map)
+        summary.reused = sum(not job.trial.is_baseline for job in fitting.reused)
+        summary.notes += tried.notes
+        if fitting.damaged:
+            summary.notes.append(f"Computed {count(fitting.damaged, 'damaged result')} again.")
+        if fitting.disk_fault:
+            summary.faults.append(
+                f"Cannot store {count(len(fitting.unsaved), 'result')} in {self._workspace.state}: "
+                f"{fitting.disk_fault}. The next sweep will compute them again."
+            )
+        self._observer.judged(summary)
+
+    def log(self) -> None:
+        """Draw the report, and log it with the leaderboard. The trials were logged as they came."""
+        summary = self.summary
+        run_ids = {key: logged.result().run_id for key, logged in self._logged.items()}
+        summary.boards = [replace(board, run_ids=run_ids) for board in summary.boards]
+        notes = [*summary.notes, *self.plan.data_notes]
+        files = self._files | sweep_files(self.plan.name, summary.boards, notes, self.executor.map)
+        if notes:
+            files["data_notes.txt"] = "".join(f"{printable(note)}\n" for note in notes).encode()
+        summary.report = files["report.html"].decode()
+        record = concluded(self._parent, summary.boards, verdict_lines(summary.boards), files)
+        logged = self._journal.write(record).result()
+        self.has_ended = True
+        if logged.run_id:
+            summary.run_id, summary.folder = logged.run_id, logged.artifact_uri
+            summary.run_url = mlflow_page(self._journal.store, logged.experiment_id)
+            return
+        with suppress(OSError):
+            folder = self._workspace.state / "reports" / record.key
+            for name, content in files.items():
+                write_atomically(folder / name, content)
+            summary.folder = folder.as_uri()
+
+    def faults(self) -> list[str]:
+        return [*self.summary.faults, *self._journal.faults()]
+
+    def _search_rounds(self) -> Iterator[list[Batch]]:
+        space = self.plan.sweep.space
+        assert space is not None
+        firsts = {job.board: job for job in self.plan.jobs if not job.trial.is_baseline}
+        searches = [Search(self.plan, space, job) for job in firsts.values()]
+        while not searches[0].is_done:
+            yield self.fitting.begin([job for search in searches for job in search.ask()])
+            for search in searches:
+                search.tell(
+                    {
+                        job: (scored.scores.get(search.score, math.nan), scored.error)
+                        for job, scored in self._scored.items()
+                    }
+                )
+            self._scored.clear()
+        table = pd.concat(search.table() for search in searches)
+        self._files["search.csv"] = spreadsheet_csv(table).encode()
+        label = "best of the search" if len(searches) > 1 else None
+        choices = [search.choice(label) for search in searches]
+        self.summary.notes += [note for _, note in choices]
+        self._jobs = [job for jobs, _ in choices for job in jobs]
+
+    def _take_result(self, job: Job, result: Finished | str) -> None:
+        board, series, key = job.board, job.trial.series.name, job.key + self._salt
+        if isinstance(result, str):
+            scored = ScoredTrial(board, series, job.label, job.pinned, job.task, key, error=result)
+        else:
+            scored = replace(
+                result.scored,
+                board=board,
+                series=series,
+                label=job.label,
+                settings=job.pinned,
+                key=key,
+                load=self.fitting.loader(job),
+            )
+        record = partial(self._job_record, job, scored, None if isinstance(result, str) else result)
+        self._logged[key] = self._journal.write_once(self._settings.experiment, key, record)
+        self._scored[job] = scored
+        self._done += 1
+        self._show("Fitting")
+
+    def _job_record(self, job: Job, scored: ScoredTrial, result: Finished | None) -> RunRecord:
+        files = {"forecasts.parquet": result.content} if result else {}
+        if scored.diagnostics.importances and self._total <= _MOST_PLOTTED_JOBS:
+            files["importances.png"] = importance_bars(scored.diagnostics)
+        tuned = result.tuned if result else []
+        return job_record(job, scored, self.plan, self._parent.key, tuned, files)
+
+    def _show(self, activity: str) -> None:
+        self._observer.progress(activity, self._done, self._total)

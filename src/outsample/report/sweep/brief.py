@@ -1,0 +1,43 @@
+"""A sweep in brief, with no figure: for a notebook, and for the Prefect and MLflow UIs."""
+
+from collections.abc import Iterator, Sequence
+
+from outsample.errors import count
+from outsample.report.page import Block, Page, Section, Table, Text
+from outsample.report.sweep.page import clearest_first, size_of
+from outsample.report.sweep.tables import ACROSS_SERIES, board_rows, headline_columns
+from outsample.verdict.boards import Leaderboard
+from outsample.verdict.sentences import earlier_verdict, further_lines, verdict
+from outsample.verdict.tables import rank_across_series
+
+_MOST_BOARDS, _MOST_ROWS, _MOST_FAILURES = 4, 10, 3
+
+
+def verdict_lines(boards: Sequence[Leaderboard]) -> list[str]:
+    return [
+        f"{board.title}: {verdict(board, boards)} {earlier_verdict(board.main)}".rstrip()
+        for board in clearest_first(boards)
+    ]
+
+
+def brief_page(name: str, boards: Sequence[Leaderboard]) -> Page:
+    blocks = [b for board in clearest_first(boards)[:_MOST_BOARDS] for b in _blocks(board, boards)]
+    if (more := len(boards) - _MOST_BOARDS) > 0:
+        rest = f"These have the smallest p-values. The report has {count(more, 'more verdict')}."
+        blocks.append(Text(rest))
+    if len(ranking := rank_across_series(boards)):
+        blocks.append(Table("pooled", "Over all series", ranking.head(_MOST_ROWS), ACROSS_SERIES))
+    return Page(name, size_of(boards), [Section("Verdict", blocks)])
+
+
+def _blocks(board: Leaderboard, boards: Sequence[Leaderboard]) -> Iterator[Block]:
+    yield Text(f"{verdict(board, boards)} {earlier_verdict(board.main)}".rstrip(), "", board.title)
+    yield from map(Text, further_lines(board, boards))
+    for failed in board.failed[:_MOST_FAILURES]:
+        yield Text(failed.error, "warning", f"{failed.label} failed")
+    if board.ranked:
+        rows, title = board_rows(board, _MOST_ROWS), f"Leaderboard of {board.title}"
+        if len(board.ranked) > _MOST_ROWS:
+            title += f": the top of {len(board.ranked):,} rows"
+        naive = list(rows.index[rows["is_naive"]])
+        yield Table("leaderboard", title, rows, headline_columns(board), marked=naive)

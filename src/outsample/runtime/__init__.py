@@ -1,0 +1,1 @@
+"""How work is run: worker processes, Dask, and the local servers."""

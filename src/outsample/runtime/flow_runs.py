@@ -1,0 +1,41 @@
+"""What the flows need of the Prefect run that they are in."""
+
+from collections.abc import Callable, Sequence
+from typing import ParamSpec, TypeVar
+
+import prefect
+from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
+
+from outsample.config.plain import check_plain
+from outsample.errors import ConfigError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def task(*, task_run_name: str) -> Callable[[Callable[P, T]], "prefect.Task[P, T]"]:
+    """Prefect's, without its cache: the workspace keeps results, under keys that know the code."""
+    return prefect.task(task_run_name=task_run_name, cache_policy=NO_CACHE, persist_result=False)
+
+
+def name_flow_run(name: str) -> str:
+    """Returns its id. The name depends on the data, so it is not known when the run begins."""
+    if (context := FlowRunContext.get()) is None or context.flow_run is None:
+        return ""
+    context.client.set_flow_run_name(context.flow_run.id, name)
+    context.flow_run.name = name
+    return str(context.flow_run.id)
+
+
+def check_if_deployed(overrides: Sequence[str], config_dir: str | None = None) -> None:
+    """A deployment's parameters come from whoever can reach Prefect, so they may name no code."""
+    context = FlowRunContext.get()
+    if context is None or context.flow_run is None or context.flow_run.deployment_id is None:
+        return
+    if config_dir:
+        raise ConfigError(
+            "A deployment takes no config folder. Use the command line, or deploy a flow of your "
+            "own that calls this one with the folder."
+        )
+    check_plain(overrides)

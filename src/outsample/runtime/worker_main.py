@@ -1,0 +1,57 @@
+"""A worker process: it runs the functions that come down its input, until that closes.
+
+It imports neither Prefect nor MLflow, so it starts in a second.
+"""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from outsample.errors import one_line
+from outsample.runtime.garbage import collect_rarely
+
+
+def serve(idle_seconds: float | None) -> None:
+    # The pipes move aside, so that a model that prints or reads cannot garble them.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    jobs: queue.SimpleQueue[tuple[Callable[..., Any], tuple[Any, ...]]] = queue.SimpleQueue()
+
+    def receive() -> None:
+        try:
+            while requests.peek(1):
+                jobs.put(pickle.load(requests))
+        except Exception:
+            traceback.print_exc()
+        os._exit(1)  # the parent is gone, so stop even in the middle of a fit
+
+    def send(reply: object) -> None:
+        replies.write(pickle.dumps(reply))
+        replies.flush()
+
+    collect_rarely()
+    # Before the first job, while the parent is still starting the servers.
+    import_module("outsample.evaluation.trial_result")
+    threading.Thread(target=receive, daemon=True).start()
+    while True:
+        try:
+            function, arguments = jobs.get(timeout=idle_seconds)
+        except queue.Empty:
+            os._exit(0)
+        send("begun")
+        try:
+            send((function(*arguments), None))
+        except Exception as error:
+            traceback.print_exc()
+            send((None, one_line(error)))
+
+
+if __name__ == "__main__":
+    serve(float(sys.argv[1]) if sys.argv[1:] else None)

@@ -1,0 +1,152 @@
+"""Worker processes, each on one thread, that fit the trials.
+
+A process that dies or runs out of time costs its own job alone, and is replaced. The pools of loky
+and Pebble do not serve: neither starts inside a Dask worker, loky's hangs when a process is killed
+as it replies, and Pebble's breaks when an idle one is killed.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any, Self, TypeVar, cast
+
+from outsample.errors import FitError, TimeLimitError
+from outsample.runtime.processes import in_own_group, python_module
+
+T = TypeVar("T")
+
+_IDLE_SECONDS = 600
+_ONE_THREAD = dict.fromkeys(
+    [
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMEXPR_NUM_THREADS",
+        "NUMBA_NUM_THREADS",
+    ],
+    "1",
+)
+
+
+class Workers:
+    """`seconds` limits each call. `folder` holds modules that the workers may import.
+
+    With a folder they serve a sweep on another machine, whose death they would not notice. So they
+    end when they have long been idle, and are replaced if they are needed again.
+    """
+
+    def __init__(
+        self, count: int, verbose: bool, seconds: float | None = None, folder: str = ""
+    ) -> None:
+        self.count, self._verbose, self._seconds, self._folder = count, verbose, seconds, folder
+        self._lock = threading.Lock()
+        self._is_stopped = False
+        self._started: list[_Worker] = []
+        self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        for _ in range(count):
+            self._idle.put(self._start())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def run(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Run a function in the next idle worker. Whatever goes wrong there is a FitError.
+
+        A worker may be killed from outside, so a call whose worker dies is tried once more.
+        """
+        request, worker = pickle.dumps((function, arguments)), self._idle.get()
+        try:
+            for _ in range(2):
+                if worker.process.poll() is not None:
+                    worker = self._replace(worker)
+                if (reply := worker.exchange(request, self._seconds)) is not None:
+                    break
+        finally:
+            self._idle.put(worker)
+        if reply is None:
+            raise FitError(f"its worker process died with exit code {worker.process.returncode}")
+        value, error = reply
+        if error is not None:
+            raise FitError(error)
+        return cast(T, value)
+
+    def stop(self) -> None:
+        with self._lock:
+            self._is_stopped = True
+        for worker in self._started:
+            worker.process.kill()
+        for worker in self._started:
+            worker.end()
+
+    def _replace(self, worker: "_Worker") -> "_Worker":
+        worker.end()
+        with self._lock:
+            if self._is_stopped:
+                raise FitError("its sweep has ended")
+            return self._start()
+
+    def _start(self) -> "_Worker":
+        path = os.pathsep.join(filter(None, [self._folder, *(p or os.curdir for p in sys.path)]))
+        idle_limit = [str(_IDLE_SECONDS)] if self._folder else []
+        process = subprocess.Popen(
+            python_module("outsample.runtime.worker_main", *idle_limit),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=None if self._verbose else subprocess.DEVNULL,
+            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
+            **in_own_group(),
+        )
+        self._started.append(_Worker(process))
+        return self._started[-1]
+
+
+class _Worker:
+    """A thread reads its replies, since Windows cannot wait on a pipe with a time limit."""
+
+    def __init__(self, process: "subprocess.Popen[bytes]") -> None:
+        self.process, self._requests = process, cast(IO[bytes], process.stdin)
+        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=self._read_replies, daemon=True).start()
+
+    def exchange(self, request: bytes, seconds: float | None) -> tuple[Any, str | None] | None:
+        """The value and the error, or None if the process has ended."""
+        reply = None
+        try:
+            self._requests.write(request)
+            self._requests.flush()
+            # The first reply says that it has begun, so its start-up is not held against the job.
+            if self._replies.get() is not None:
+                reply = self._replies.get(timeout=seconds and min(seconds, threading.TIMEOUT_MAX))
+        except (OSError, ValueError):
+            pass
+        except queue.Empty:
+            self.end()
+            raise TimeLimitError(
+                f"it took longer than runner.timeout={seconds:g} seconds"
+            ) from None
+        if reply is None:
+            self.end()
+        return reply
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self._replies.put(None)  # a child of the model's own may be keeping the pipe open
+        with suppress(OSError):
+            self._requests.close()
+
+    def _read_replies(self) -> None:
+        # A reply that was cut short surfaces as almost any error.
+        with suppress(Exception), cast(IO[bytes], self.process.stdout) as pipe:
+            while True:
+                self._replies.put(pickle.load(pipe))
+        self._replies.put(None)

@@ -1,0 +1,109 @@
+"""What the writer needs of an MLflow experiment, and how MLflow's client provides it."""
+
+import tempfile
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from outsample.tracking.records import KILLED, RUNNING, RunRecord
+
+DATASET_CONTEXT = ("mlflow.data.context", "evaluation")
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    run_id: str
+    status: str
+    artifact_uri: str
+    tags: Mapping[str, str]
+    params: Collection[str] = ()  # their names
+
+
+class Runs(Protocol):
+    """The runs of one experiment. Times are in Unix milliseconds."""
+
+    experiment_id: str
+
+    def get(self, run_id: str) -> StoredRun | None:
+        """None if there is no such run, or it was deleted."""
+
+    def create(self, name: str, started: int, tags: Mapping[str, str]) -> StoredRun: ...
+
+    def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
+        """Add what the record holds, and take its status. A stale `error` tag is removed."""
+
+    def running(self, tag: str, value: str) -> list[StoredRun]: ...
+
+    def kill(self, run_id: str, now: int) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class ClientRuns:
+    def __init__(self, client: Any, experiment_id: str) -> None:
+        self._client, self.experiment_id = client, experiment_id
+
+    def get(self, run_id: str) -> StoredRun | None:
+        from mlflow.exceptions import MlflowException
+
+        try:
+            run = self._client.get_run(run_id)
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+            return None
+        return _stored(run) if run.info.lifecycle_stage == "active" else None
+
+    def create(self, name: str, started: int, tags: Mapping[str, str]) -> StoredRun:
+        return _stored(self._client.create_run(self.experiment_id, started, dict(tags), name))
+
+    def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
+        from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
+
+        client, run_id = self._client, run.run_id
+        # First, because MLflow reads the whole run again for it.
+        log_files(client, run_id, record.files)
+        client.log_batch(
+            run_id,
+            [Metric(name, value, now, step) for name, value, step in record.metrics],
+            [Param(name, value) for name, value in record.params.items() if name not in run.params],
+            [
+                RunTag(name, text)
+                for name, text in record.tags.items()
+                if run.tags.get(name) != text
+            ],
+        )
+        if "error" in run.tags and "error" not in record.tags:
+            client.delete_tag(run_id, "error")
+        if record.dataset:
+            dataset = DatasetInput(Dataset(**record.dataset), [InputTag(*DATASET_CONTEXT)])
+            client.log_inputs(run_id, [dataset])
+        if record.status != RUNNING:
+            client.set_terminated(run_id, record.status, now)
+        elif run.status != RUNNING:
+            client.update_run(run_id, RUNNING)
+
+    def running(self, tag: str, value: str) -> list[StoredRun]:
+        query = f"tags.`{tag}` = '{value}' and attributes.status = '{RUNNING}'"
+        return [_stored(run) for run in self._client.search_runs([self.experiment_id], query)]
+
+    def kill(self, run_id: str, now: int) -> None:
+        self._client.set_terminated(run_id, KILLED, now)
+
+    def close(self) -> None:
+        """The client keeps its connections for the whole process."""
+
+
+def _stored(run: Any) -> StoredRun:
+    info = run.info
+    return StoredRun(info.run_id, info.status, info.artifact_uri, run.data.tags, run.data.params)
+
+
+def log_files(client: Any, run_id: str, files: Mapping[str, bytes]) -> None:
+    if not files:
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            (Path(folder) / name).write_bytes(content)
+        client.log_artifacts(run_id, folder)

@@ -1,0 +1,153 @@
+"""Writing runs straight into the workspace's own MLflow database.
+
+MLflow's client takes four seconds to import and a tenth of a second a run, which is more than most
+trials take. This writes the rows that the client would, and a test compares the two. A database
+whose tables differ from those below, or that lacks the experiment, is left to the client.
+"""
+
+import sqlite3
+import uuid
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from outsample.text import local_path
+from outsample.tracking.records import KILLED, RUNNING, RunRecord
+from outsample.tracking.runs import DATASET_CONTEXT, StoredRun
+
+_BUSY_SECONDS = 20  # as MLflow's own
+_COLUMNS = {
+    "experiments": "experiment_id name artifact_location lifecycle_stage creation_time "
+    "last_update_time workspace",
+    "runs": "run_uuid name source_type source_name entry_point_name user_id status start_time "
+    "end_time source_version lifecycle_stage artifact_uri experiment_id deleted_time",
+    "tags": "key value run_uuid",
+    "params": "key value run_uuid",
+    "metrics": "key value timestamp run_uuid step is_nan",
+    "latest_metrics": "key value timestamp step is_nan run_uuid",
+    "datasets": "dataset_uuid experiment_id name digest dataset_source_type dataset_source "
+    "dataset_schema dataset_profile",
+    "inputs": "input_uuid source_type source_id destination_type destination_id step",
+    "input_tags": "input_uuid name value",
+}
+_KEEP_LATEST = """
+    INSERT INTO latest_metrics VALUES (:key, :value, :now, :step, 0, :run)
+    ON CONFLICT (key, run_uuid) DO UPDATE SET value = :value, timestamp = :now, step = :step
+    WHERE (:step, :now, :value) > (step, timestamp, value)
+"""
+
+
+class SqliteRuns:
+    def __init__(self, database: sqlite3.Connection, experiment_id: int, artifacts: str) -> None:
+        self._database, self._artifacts = database, artifacts.rstrip("/")
+        self.experiment_id = str(experiment_id)
+
+    @classmethod
+    def open(cls, path: Path, experiment: str) -> Self | None:
+        """None unless the experiment is there, with its artifacts on this machine."""
+        database = sqlite3.connect(path, _BUSY_SECONDS, isolation_level="IMMEDIATE")
+        try:
+            if all(_columns(database, table) == names for table, names in _COLUMNS.items()):
+                found = database.execute(
+                    "SELECT experiment_id, artifact_location FROM experiments WHERE name = ? "
+                    "AND workspace = 'default' AND lifecycle_stage = 'active' "
+                    "AND artifact_location LIKE 'file:///%'",
+                    [experiment],
+                ).fetchone()
+                if found:
+                    return cls(database, *found)
+        except sqlite3.Error:  # which the client will meet and report too
+            pass
+        database.close()
+        return None
+
+    def get(self, run_id: str) -> StoredRun | None:
+        query = "SELECT status, artifact_uri FROM runs WHERE run_uuid = ? AND lifecycle_stage = ?"
+        if not (found := self._database.execute(query, [run_id, "active"]).fetchone()):
+            return None
+        tags, params = (
+            dict(self._database.execute(f"SELECT key, value FROM {t} WHERE run_uuid = ?", [run_id]))
+            for t in ("tags", "params")
+        )
+        return StoredRun(run_id, found[0], found[1], tags, params)
+
+    def create(self, name: str, started: int, tags: Mapping[str, str]) -> StoredRun:
+        run_id, tags = uuid.uuid4().hex, {**tags, "mlflow.runName": name}
+        uri = f"{self._artifacts}/{run_id}/artifacts"
+        with self._database:
+            self._database.execute(
+                "INSERT INTO runs "
+                "VALUES (?, ?, 'UNKNOWN', '', '', 'unknown', ?, ?, NULL, '', 'active', ?, ?, NULL)",
+                [run_id, name, RUNNING, started, uri, self.experiment_id],
+            )
+            self._put("REPLACE", "tags", run_id, tags.items())
+        return StoredRun(run_id, RUNNING, uri, tags)
+
+    def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
+        database, run_id, folder = self._database, run.run_id, local_path(run.artifact_uri)
+        for name, content in record.files.items():
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+        metrics = [
+            {"key": name, "value": float(value), "now": now, "step": int(step), "run": run_id}
+            for name, value, step in record.metrics
+        ]
+        with database:
+            self._put("IGNORE", "params", run_id, record.params.items())
+            changed = (pair for pair in record.tags.items() if run.tags.get(pair[0]) != pair[1])
+            self._put("REPLACE", "tags", run_id, changed)
+            if "error" not in record.tags:
+                database.execute("DELETE FROM tags WHERE key = 'error' AND run_uuid = ?", [run_id])
+            database.executemany(
+                "INSERT OR IGNORE INTO metrics VALUES (:key, :value, :now, :run, :step, 0)", metrics
+            )
+            database.executemany(_KEEP_LATEST, metrics)
+            if record.dataset:
+                self._add_dataset(run_id, record.dataset)
+            self._set_status(run_id, record.status, None if record.status == RUNNING else now)
+
+    def running(self, tag: str, value: str) -> list[StoredRun]:
+        found = self._database.execute(
+            "SELECT run_uuid FROM runs JOIN tags USING (run_uuid) "
+            "WHERE experiment_id = ? AND status = ? AND key = ? AND value = ?",
+            [self.experiment_id, RUNNING, tag, value],
+        ).fetchall()
+        return list(filter(None, (self.get(run_id) for (run_id,) in found)))
+
+    def kill(self, run_id: str, now: int) -> None:
+        with self._database:
+            self._set_status(run_id, KILLED, now)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _put(self, on_conflict: str, table: str, run_id: str, pairs: Iterable[Any]) -> None:
+        rows = [(name, value, run_id) for name, value in pairs]
+        self._database.executemany(f"INSERT OR {on_conflict} INTO {table} VALUES (?, ?, ?)", rows)
+
+    def _set_status(self, run_id: str, status: str, ended: int | None) -> None:
+        query = "UPDATE runs SET status = ?, end_time = coalesce(?, end_time) WHERE run_uuid = ?"
+        self._database.execute(query, [status, ended, run_id])
+
+    def _add_dataset(self, run_id: str, dataset: Mapping[str, str]) -> None:
+        execute, key = (
+            self._database.execute,
+            [self.experiment_id, dataset["name"], dataset["digest"]],
+        )
+        about = [dataset["source_type"], dataset["source"], None, dataset.get("profile")]
+        execute(
+            "INSERT OR IGNORE INTO datasets VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            [uuid.uuid4().hex, *key, *about],
+        )
+        (dataset_id,) = execute(
+            "SELECT dataset_uuid FROM datasets WHERE (experiment_id, name, digest) = (?, ?, ?)", key
+        ).fetchone()
+        input_id = uuid.uuid4().hex
+        query = "INSERT OR IGNORE INTO inputs VALUES (?, 'DATASET', ?, 'RUN', ?, 0)"
+        if execute(query, [input_id, dataset_id, run_id]).rowcount:
+            execute("INSERT INTO input_tags VALUES (?, ?, ?)", [input_id, *DATASET_CONTEXT])
+
+
+def _columns(database: sqlite3.Connection, table: str) -> str:
+    rows = database.execute("SELECT name FROM pragma_table_info(?) ORDER BY cid", [table])
+    return " ".join(name for (name,) in rows)
