@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install demo test lint bench constraints
+.PHONY: install demo test test-quick lint docs bench constraints
 
 install: .venv/installed
 
@@ -23,10 +23,18 @@ test: .venv/installed-dev
 	$(BIN)/python -m compileall -q src flows
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
+# The settings, the reader, the scores, the verdict and one whole sweep. It starts no server.
+test-quick: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet @tests/quick.txt
+
+docs: .venv/installed-dev
+	$(BIN)/python docs/generate.py
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports --no-cache
 
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1

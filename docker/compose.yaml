@@ -33,7 +33,7 @@ services:
     <<: *outsample
     command: >-
       mlflow server --host 0.0.0.0 --port 5000 --workers 1 --artifacts-destination /artifacts
-      --allowed-hosts mlflow:5000,127.0.0.1:*,localhost:*
+      --allowed-hosts mlflow:5000,127.0.0.1:*,localhost:* --app-name outsample
     environment:
       MLFLOW_BACKEND_STORE_URI: postgresql+psycopg2://outsample@postgres:5432/mlflow
       MLFLOW_SERVER_ENABLE_JOB_EXECUTION: "false"

@@ -46,7 +46,7 @@ def nightly_flow(overrides: list[str] | None = None, stale_days: int = STALE_DAY
 
     Examples
     --------
-    >>> nightly_flow.serve(name="nightly", cron="0 22 * * 1-5")
+    >>> outsample.flows.nightly_flow.serve(name="nightly", cron="0 22 * * 1-5")
     """
     check_if_deployed(overrides or [])
     options = Options(overrides or [], os.environ.get(WEBHOOK_VARIABLE) or None, stale_days)

@@ -1,7 +1,6 @@
 """A sweep as a Prefect flow: ingest, features, fit, evaluate, log."""
 
 from prefect import flow, get_run_logger
-from prefect.artifacts import create_markdown_artifact
 
 from outsample.evaluation.trial_result import Block
 from outsample.pipeline.fitting import Batch
@@ -11,7 +10,7 @@ from outsample.pipeline.result import SweepResult, TrialsFailedError
 from outsample.pipeline.sweep import SweepRun
 from outsample.report.sweep.brief import brief_page
 from outsample.runtime.executor import Executor
-from outsample.runtime.flow_runs import check_if_deployed, task
+from outsample.runtime.flow_runs import check_if_deployed, publish_verdict, task
 
 
 @flow(name="outsample-sweep", persist_result=False)
@@ -39,7 +38,7 @@ def sweep_flow(overrides: list[str], config_dir: str | None = None) -> SweepResu
 
     Examples
     --------
-    >>> sweep_flow(["data=sp500", "model=drift,ets"]).verdict
+    >>> outsample.flows.sweep_flow(["data=sp500", "model=drift,ets"]).verdict
     """
     check_if_deployed(overrides, config_dir)
     with open_sweep(overrides, config_dir) as sweep, sweep.executor.running_tasks():
@@ -77,8 +76,7 @@ def fit(part: Part, executor: Executor) -> Finished | Block:
 def evaluate(sweep: SweepRun) -> None:
     """Rank the trials, and test them together against the naive rivals."""
     sweep.evaluate()
-    verdict = brief_page(sweep.plan.name, sweep.summary.boards).markdown()
-    create_markdown_artifact(verdict, key="outsample-verdict")
+    publish_verdict(brief_page(sweep.plan.name, sweep.summary.boards).markdown())
 
 
 @task(task_run_name="log")

@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+import tempfile
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -12,8 +13,12 @@ settings.register_profile("quick", derandomize=True, deadline=None, database=Non
 settings.load_profile("quick")
 
 # The tests must not reach a developer's shared servers or workspace.
-for name in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "OUTSAMPLE_HOME", "OUTSAMPLE_WEBHOOK_URL"):
-    os.environ.pop(name, None)
+_SHARED = ("MLFLOW_TRACKING_URI", "OUTSAMPLE_HOME", "OUTSAMPLE_WEBHOOK_URL")
+for name in list(os.environ):
+    if name.startswith("PREFECT_") or name in _SHARED:
+        del os.environ[name]
+_PREFECT_HOME = tempfile.TemporaryDirectory()  # with no profile
+os.environ["PREFECT_HOME"] = _PREFECT_HOME.name
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true")
 
 # For speed: the test processes fill the cores already, and hold every library's objects.

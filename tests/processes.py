@@ -3,11 +3,13 @@
 import errno
 import multiprocessing
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -81,6 +83,19 @@ def program(name, *other_places):
     if found is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return found
+
+
+@contextmanager
+def browser_page(width=1400):
+    """In Chromium, which may reach nothing but this machine."""
+    from playwright.sync_api import sync_playwright
+
+    path, quiet = program("chromium"), ["--disable-background-networking", "--disable-quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=quiet)
+        page = browser.new_page(viewport={"width": width, "height": 900})
+        page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda route: route.abort())
+        yield page
 
 
 def wait_for(condition, seconds=120, pause=0.1):

@@ -19,7 +19,14 @@ EXPERIMENT_1 = [
 
 
 def test_the_public_surface():
-    assert outsample.__all__ == ["OutsampleError", "backtest", "fit", "forecast", "read_prices"]
+    public = """
+        BacktestResult ConfigError DataError FitError FitResult NightResult OutsampleError Report
+        ServiceError SweepResult TrialsFailedError __version__ backtest fit forecast read_prices
+        sweep
+    """
+    assert outsample.__all__ == public.split()
+    assert all(getattr(outsample, name) for name in outsample.__all__)
+    assert outsample.__version__ == "0.1.0"
 
 
 def test_okkels_baseline_and_ours(nasdaq):

@@ -4,10 +4,12 @@ import re
 import shlex
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
 
+import generate
 import outsample
 from helpers import ROOT, bars
 from outsample.cli.arguments import parsers
@@ -15,8 +17,9 @@ from outsample.config.sweep import expand
 from outsample.evaluation.plan import plan_sweep
 from processes import succeed
 
+# The tutorial is left out of the snippets, since tests/flows/test_python.py runs it as a notebook.
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TEXT = "\n".join(page.read_text() for page in PAGES)
+TEXT = "\n".join(page.read_text() for page in PAGES if page.stem != "tutorial")
 BLOCKS = re.findall(r"(?:`([^`]+)`:\n\n)?```([\w ]*)\n(.*?)```", TEXT, re.DOTALL)
 PYTHON = [code for name, kind, code in BLOCKS if kind == "python" and not name]
 SCRIPTS = [code for code in PYTHON if "@champion" not in code]
@@ -70,6 +73,31 @@ def test_the_example_models_forecast(model):
 
 def test_a_model_of_ones_own_takes_under_thirty_lines():
     assert sum(code.count("\n") for name, _, code in BLOCKS if "reversal" in name) < 30
+
+
+def test_the_generated_pages_are_up_to_date_and_cover_the_public_surface():
+    for path, content in generate.pages().items():
+        assert path.read_text() == content, "run: make docs"
+    names = {name.removeprefix("flows.") for _, name, _ in generate.documented()}
+    assert names >= {*outsample.__all__, *outsample.flows.__all__} - {"__version__"}
+
+
+def test_the_examples_in_the_docstrings_run(monkeypatch):
+    """Those of the flows need a server, and tests/flows/test_ui.py has their like."""
+    sweep = outsample.sweep
+
+    @cache
+    def inline(*overrides):
+        return sweep(names["prices"], [*overrides, "runner=inline", "evaluation.origins=30"])
+
+    monkeypatch.setattr(outsample, "sweep", lambda _, overrides: inline(*overrides), raising=False)
+    lines = re.findall(r"(?m)^>>> (.*)", generate.api_reference())
+    names = {"outsample": outsample}
+    for line in lines:
+        code = compile(line, "example", "exec")
+        if ".flows." not in line:
+            exec(code, names)
+    assert "the random walk" in Path("report.html").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -3,7 +3,7 @@ import io
 
 import pandas as pd
 
-from outsample.text import from_spreadsheet, printable, spreadsheet_csv
+from outsample.text import from_spreadsheet, markdown_text, printable, spreadsheet_csv
 
 
 def test_text_is_no_formula_in_a_spreadsheet():
@@ -16,3 +16,13 @@ def test_text_is_no_formula_in_a_spreadsheet():
 
 def test_control_characters_are_spelled_out():
     assert printable("a\x1b[2Jé\n") == r"a\x1b[2Jé\n"
+
+
+def test_markdown_shows_a_users_text_as_it_is():
+    from html import escape
+
+    from markdown_it import MarkdownIt
+
+    render = MarkdownIt().enable(["table", "strikethrough"]).render
+    for text in ("*a* _b_ `c` ~~d~~", "![x](http://y) <b>&amp;", "# a", "- a", "12. a", "    a\\"):
+        assert render(markdown_text(text)) == f"<p>{escape(text)}</p>\n"

@@ -43,11 +43,13 @@ _MODULES = {
     **dict.fromkeys(["backtest", "fit", "forecast", "read_prices"], "api"),
     **dict.fromkeys(["Report", "SweepResult", "TrialsFailedError"], "pipeline.result"),
     "NightResult": "pipeline.nightly",
-    "sweep": "launch.python",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "sweep":  # a library that it imports sets a variable
+        with import_module(f"{__name__}.runtime.environment").restored_environment():
+            return import_module(f"{__name__}.launch.python").sweep
     if name in _MODULES:
         return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
     if name == "__version__":

@@ -1,4 +1,4 @@
-"""The Python functions. They start no server and write no file."""
+"""The Python functions for one model. They start no server and write no file."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -40,7 +40,27 @@ _OF_SWEEPS = ["board", "trial", "seconds", "error", "run_id", "ranked_by", "is_d
 
 @dataclass(frozen=True)
 class BacktestResult:
-    """The forecast table and its scores, overall and per step. Each holds the baseline too."""
+    """What `backtest` returns. Each table has the baseline's rows too.
+
+    Attributes
+    ----------
+    forecasts : pandas.DataFrame
+        A row per series, model, origin and step, with `point`, `actual` and the intervals.
+    scores : pandas.DataFrame
+        A row per series and model, with `skill`, `rmse` and the other scores.
+    step_scores : pandas.DataFrame
+        The scores of each step of the horizon.
+    verdict : pandas.DataFrame
+        A row per series: whether the model beats its naive rivals, in words and as a p-value.
+    tests : pandas.DataFrame
+        The scores, with the test statistics and the interval of the skill.
+    rivals : pandas.DataFrame
+        The scores of the naive rivals other than the baseline.
+
+    Examples
+    --------
+    >>> outsample.backtest(prices, ["model=drift"]).verdict[["skilled", "skilled_p"]]
+    """
 
     forecasts: pd.DataFrame
     scores: pd.DataFrame
@@ -84,7 +104,27 @@ class LikelihoodRatio(NamedTuple):
 
 @dataclass(frozen=True)
 class FitResult:
-    """Estimates in the target's units. What a model does not have is None, NaN or empty."""
+    """What `fit` returns, in the target's units. What a model lacks is None, NaN or empty.
+
+    Attributes
+    ----------
+    params, std_errors, robust_std_errors : pandas.Series
+        The estimates, and their standard errors: plain, and robust to a wrong error law.
+    loglik, aic, aicc, bic : float
+        The log-likelihood, and the information criteria.
+    nobs, df : int
+        How many rows were fitted, and how many parameters are free.
+    converged : bool
+        Whether the search for the estimates reached its end.
+    candidates : pandas.DataFrame
+        The orders that an automatic search tried, the chosen one first.
+    importances : pandas.Series
+        Of a learner's inputs, the greatest first.
+
+    Examples
+    --------
+    >>> outsample.fit(prices, ["model=ridge"]).importances
+    """
 
     params: pd.Series
     std_errors: pd.Series
@@ -94,13 +134,29 @@ class FitResult:
     aicc: float | None
     bic: float | None
     nobs: int
-    df: int  # free parameters
+    df: int
     converged: bool
-    candidates: pd.DataFrame  # of an order search, the chosen one first
-    importances: pd.Series  # of a learner's inputs, the greatest first
+    candidates: pd.DataFrame
+    importances: pd.Series
 
     def likelihood_ratio(self, restricted: "FitResult") -> LikelihoodRatio:
-        """Test a special case of this model, fitted to the same target, against it."""
+        """Test a special case of this model, fitted to the same target, against it.
+
+        Parameters
+        ----------
+        restricted : FitResult
+            The fit with fewer parameters.
+
+        Returns
+        -------
+        LikelihoodRatio
+            A named tuple of `statistic`, `df` and `pvalue`.
+
+        Examples
+        --------
+        >>> small, large = (outsample.fit(prices, [f"model.order=[{p},0,0]"]) for p in (1, 3))
+        >>> large.likelihood_ratio(small).pvalue
+        """
         from scipy.stats import chi2
 
         if self.loglik is None or restricted.loglik is None:
@@ -116,9 +172,25 @@ class FitResult:
 def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
     """Read a file, a folder or a glob into the price table.
 
-    The options override what is inferred, and are named as the `data.*` settings are: `decimal`,
-    `date_order`, `columns` and so on. A row that is lost to a fault gives a warning, as does a
-    jump. Returns stay in `close`, and `adj_close` is the index that they compound to.
+    A row that is lost to a fault gives a warning, as does a jump.
+
+    Parameters
+    ----------
+    path : str or Path
+        Of a CSV, Excel, JSON or Parquet file, a folder of them, or a pattern such as `data/*.csv`.
+    **options
+        What is otherwise inferred, under the names of the `data.*` settings: `decimal`,
+        `date_order`, `columns` and so on.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per series and date. In a file of returns they stay in `close`, and `adj_close` is
+        the index that they compound to.
+
+    Examples
+    --------
+    >>> prices = outsample.read_prices("prices.csv", decimal="point")
     """
     if not isinstance(path, str | Path):
         raise DataError(f"read_prices takes a path, not {type(path).__name__}.")
@@ -131,7 +203,25 @@ def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
 def backtest(
     prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
 ) -> BacktestResult:
-    """Walk one model and the baseline through the last `evaluation.origins` of each series."""
+    """Walk one model and the baseline through the last `evaluation.origins` of each series.
+
+    Parameters
+    ----------
+    prices : pandas.DataFrame or pandas.Series
+        A price table, a dated or numbered series, or a frame as yfinance returns it.
+    overrides : list of str
+        The settings of one trial, as on the command line.
+    config_dir : str or Path, optional
+        A folder of your own configs.
+
+    Returns
+    -------
+    BacktestResult
+
+    Examples
+    --------
+    >>> outsample.backtest(prices, ["model=ridge", "evaluation.horizon=5"]).scores
+    """
     settings, sources = _prepare(prices, overrides, config_dir)
     forecasts = _walk(backtests(settings, sources), walk_forward)
     scores = overall_scores(forecasts, settings.intervals, settings.trading)
@@ -141,7 +231,26 @@ def backtest(
 def forecast(
     prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
 ) -> pd.DataFrame:
-    """The model's forecast table for the `evaluation.horizon` steps after each series' last row."""
+    """Forecast the `evaluation.horizon` steps after the last row of each series.
+
+    Parameters
+    ----------
+    prices : pandas.DataFrame or pandas.Series
+        A price table, a dated or numbered series, or a frame as yfinance returns it.
+    overrides : list of str
+        The settings of one trial, as on the command line.
+    config_dir : str or Path, optional
+        A folder of your own configs.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per series and step, with `date`, `point`, and bounds such as `lo_95` and `hi_95`.
+
+    Examples
+    --------
+    >>> outsample.forecast(prices, ["model=drift", "evaluation.horizon=5"])
+    """
     settings, sources = _prepare(prices, overrides, config_dir, has_verdict=False)
     forecasts = _walk(from_last_row(settings, sources), forecast_ahead)
     return forecasts[forecasts["model"] == settings.model.name].reset_index(drop=True)
@@ -150,7 +259,25 @@ def forecast(
 def fit(
     prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
 ) -> FitResult:
-    """Fit the model to the whole history of one series."""
+    """Fit the model to the whole history of one series.
+
+    Parameters
+    ----------
+    prices : pandas.DataFrame or pandas.Series
+        A price table, a dated or numbered series, or a frame as yfinance returns it.
+    overrides : list of str
+        The settings of one trial, as on the command line.
+    config_dir : str or Path, optional
+        A folder of your own configs.
+
+    Returns
+    -------
+    FitResult
+
+    Examples
+    --------
+    >>> outsample.fit(prices, ["model=arima", "model.order=[1,0,1]"]).params
+    """
     settings, sources = _prepare(prices, overrides, config_dir, has_verdict=False)
     sources.one_series(settings.data, "fit")
     with threadpool_limits(1):

@@ -10,6 +10,7 @@ from urllib.request import url2pathname
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_MARKUP = re.compile(r"[\\`*_\[\]<>#|~$&@]|:(?=//)|(?<=www)\.|^[-+ ]|^\d(?=\d*[.)] )")
 
 
 def printable(text: str) -> str:
@@ -18,8 +19,8 @@ def printable(text: str) -> str:
 
 
 def markdown_text(text: str) -> str:
-    """The text with all that Markdown would take for markup, or for a link, escaped."""
-    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", printable(text))
+    """The text with its markup escaped: by number, as MLflow's Markdown knows few backslashes."""
+    return _MARKUP.sub(lambda found: f"&#{ord(found[0])};", printable(text))
 
 
 def local_path(file_uri: str) -> Path:

@@ -1,11 +1,12 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
 
 from helpers import walk
-from processes import cli
+from processes import cli, succeed
 
 
 def test_help_loads_no_heavy_package():
@@ -20,6 +21,29 @@ def test_cfg_prints_each_trials_config_and_runs_nothing(tmp_path):
     done = cli("run", "model=svr", "-m", "model.C=2,3", "--cfg", cwd=tmp_path)
     assert [config["model"]["C"] for config in yaml.safe_load_all(done.stdout)] == [2, 3]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("flags", ["--cfg job", "--cfg=job --resolve", "-c all"])
+def test_hydras_spellings_of_cfg_print_the_same(flags):
+    expected = succeed("run", "model=svr", "~model.C", "--cfg")
+    assert succeed("run", *flags.split(), "model=svr", "~model.C") == expected
+
+
+def test_a_single_run_in_a_used_workspace_loads_no_framework_and_prints_before_it_draws():
+    succeed("run", "model=drift")
+    script = """
+import sys
+from outsample.cli.main import main
+def announce(event, given):
+    if (event, *given[:1]) == ("import", "matplotlib"):
+        print("DRAW")
+sys.addaudithook(announce)
+main(["run", "model=no_change"])
+assert not {"prefect", "mlflow", "statsmodels", "arch"} & set(sys.modules)
+"""
+    out = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert out.index("no_change") < out.index("the random walk") < out.index("DRAW")
+    assert not Path(".outsample/prefect").exists()
 
 
 @pytest.mark.parametrize(

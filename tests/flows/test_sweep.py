@@ -1,24 +1,16 @@
-"""The sweep and the UI against real Prefect and MLflow servers."""
+"""Sweeps that are interrupted, whose trials crash, or whose servers are not to be had."""
 
 import signal
 import socket
 
-import httpx
-import pandas as pd
 import psutil
 import pytest
 
-from helpers import OWN_CONFIGS, artifact, logged_runs
+from helpers import OWN_CONFIGS, logged_runs
 from processes import assert_all_end, cli, start_cli, wait_for
 
 FAULTY = ["--config-dir", OWN_CONFIGS, "model=faulty", "evaluation.origins=5"]
 with_servers = pytest.mark.xdist_group("servers")
-
-
-@pytest.fixture(scope="module")
-def home(tmp_path_factory):
-    """Shared by the tests that need Prefect, whose database takes long to create."""
-    return tmp_path_factory.mktemp("servers") / "odd %41 name?"
 
 
 @pytest.fixture
@@ -36,72 +28,10 @@ def start(home, tmp_path):
 
 
 @with_servers
-def test_prefect_runs_the_stages_and_the_ui_shows_them(start, home, tmp_path):
-    axes = [*FAULTY, "model=faulty,svr", "model.fault=none,raise"]
-    sweep = cli("sweep", *axes, "experiment=prefect", OUTSAMPLE_HOME=str(home))
-    assert sweep.returncode == 1, sweep.stderr
-    assert "FAILED faulty fault=raise on nasdaq: ValueError: no luck" in sweep.stdout
-    assert len(sweep.stderr.splitlines()) == 1
-
-    ui = start("ui")
-    lines = [ui.stdout.readline() for _ in range(5)]
-    mlflow, prefect, web = (line.split()[1].partition("/#")[0] for line in lines[1:4])
-    family = [psutil.Process(ui.pid), *psutil.Process(ui.pid).children(recursive=True)]
-    listening = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
-    assert {c.laddr.ip for c in listening} == {"127.0.0.1"}
-
-    def ask(path, **body):
-        return httpx.post(f"{prefect}/api/{path}/filter", json=body).json()
-
-    (flow,) = ask("flow_runs", flow_runs={"name": {"like_": "faulty, svr"}})
-    tasks = ask("task_runs", flow_runs={"id": {"any_": [flow["id"]]}})
-    states = {task["name"]: task["state_type"] for task in tasks}
-    assert flow["state_type"] == "FAILED"
-    assert {name.split()[0] for name in states} == {
-        "ingest",
-        "features",
-        "evaluate",
-        "log",
-        "judge",
-    }
-    assert states.pop("evaluate faulty fault=raise") == "FAILED"
-    assert set(states.values()) == {"COMPLETED"}
-    assert "log leaderboard" in states
-
-    again = cli("run", "model=drift", "experiment=reused", OUTSAMPLE_HOME=str(home))
-    assert f"{mlflow}/#/experiments/" in again.stdout
-    assert httpx.get(f"{web}/fit?model=ets", timeout=120).status_code == 200
-    assert "drift does not beat the random walk" in httpx.get(f"{web}/sweeps").text
-    assert len(ask("flow_runs", flow_runs={"name": {"like_": "drift on nasdaq"}})) == 1
-    assert "already running" in cli("ui", OUTSAMPLE_HOME=str(home)).stderr
-
-    shared = cli("sweep", *axes, "runner=inline", cwd=tmp_path, MLFLOW_TRACKING_URI=mlflow)
-    assert shared.returncode == 1, shared.stderr
-    assert not (tmp_path / "mlruns").exists()
-    on_prefect, inline = (logged_runs(home, name)[1]["svr"] for name in ("prefect", "outsample"))
-    pd.testing.assert_frame_equal(
-        *(pd.read_parquet(artifact(run, "forecasts.parquet")) for run in (on_prefect, inline)),
-        check_exact=True,
-    )
-
-    outliving = start("run", *FAULTY, "model.fault=hang", "experiment=outliving")
-    wait_for((tmp_path / "hanging").exists)
-    ui.send_signal(signal.SIGINT)
-    assert ui.communicate(timeout=60) == ("Stopped.\n", "")
-    assert ui.returncode == 0
-    assert_all_end(family)
-
-    (tmp_path / "go_on").touch()
-    out, err = outliving.communicate(timeout=120)
-    assert (outliving.returncode, len(err.splitlines())) == (0, 1), err
-    assert "The Prefect server went away" in out
-    assert {run.info.status for run in logged_runs(home, "outliving")[1].values()} == {"FINISHED"}
-
-
-@with_servers
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["ctrl_c", "kill"])
 def test_ending_a_sweep_leaves_no_process_behind(ending, start, home, tmp_path):
-    sweep = start("run", *FAULTY, "model.fault=hang", "seed=1", f"experiment={ending.name}")
+    hanging = [*FAULTY, "model.fault=hang", "seed=1", "runner=local"]
+    sweep = start("run", *hanging, f"experiment={ending.name}")
     wait_for((tmp_path / "hanging").exists)
     family = psutil.Process(sweep.pid).children(recursive=True)
     sweep.send_signal(ending)

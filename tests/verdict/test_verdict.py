@@ -51,6 +51,20 @@ def test_several_steps_ahead_it_allows_for_the_overlap():
     assert diebold_mariano(gain, h) == pytest.approx((expected, stats.t.sf(expected, n - 1)))
 
 
+@pytest.mark.parametrize("horizon", [1, 2, 7])
+def test_the_pairwise_tests_are_those_of_statsmodels(horizon):
+    from statsmodels.stats import diagnostic
+    from statsmodels.tsa.stattools import diebold_mariano_test
+
+    gain, zeros = np.convolve(NOISE[:, 0], np.ones(horizon), "same") + 0.1, np.zeros(500)
+    options = {"lags": 2 * horizon - 2, "harvey_adj": True, "horizon": horizon}
+    expected = diebold_mariano_test(zeros, gain, zeros, criterion=lambda _, loss: loss, **options)
+    assert diebold_mariano(gain, horizon)[0] == pytest.approx(expected.statistic, rel=1e-12)
+    called, moved = np.sign(gain), np.sign(NOISE[:, 0] + NOISE[:, 1] - 0.3)
+    expected = diagnostic.pesaran_timmermann(moved, called, alternative="larger")
+    assert pesaran_timmermann(called, moved) == pytest.approx((expected.statistic, expected.pvalue))
+
+
 def test_the_tests_of_a_backtest_are_those_of_its_table():
     result = outsample.backtest(planted(phi=0.2), ["model=arima", "model.order=[1,0,0]"])
     own, usual = own_rows(result.forecasts), baseline_rows(result.forecasts)

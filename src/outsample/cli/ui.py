@@ -25,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> int:
         workers = stack.enter_context(Workers(_WORKERS, verbose, _REQUEST_SECONDS))
         pages = stack.enter_context(ui.serving(ports, verbose))
         deployment = stack.enter_context(serving_sweeps(pages.prefect_api, verbose))
-        warming, mlflow = server.warming(workers.run, _WORKERS), f"{pages.mlflow}/#/experiments"
+        warming, mlflow = server.warming(workers.run, _WORKERS), pages.mlflow
         site = app.create_app(Store.of(Workspace.current()), mlflow, workers.run)
         stack.enter_context(server.serving(site, listener, verbose))
         stack.callback(workers.stop)  # first, so that no request keeps the server waiting

@@ -55,7 +55,8 @@ def sweep(
     with restored_environment():
         plan = plan_of(overrides, config_dir, prices)
         _warn(plan.data_notes)
-        with unobtrusive_progress() as show:
+        with unobtrusive_progress() as show, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "IProgress not found")  # as MLflow imports tqdm
             summary = run_sweep(plan, _Progress(show), verbose=False)
     result = SweepResult(summary)
     failures = [str(TrialsFailedError(result))] if summary.failures else []

@@ -82,7 +82,7 @@ class NightResult:
 
     Examples
     --------
-    >>> [alert.message for alert in nightly_flow().alerts]
+    >>> [alert.message for alert in outsample.flows.nightly_flow().alerts]
     """
 
     counts: dict[str, int] = field(default_factory=lambda: defaultdict(int))

@@ -37,6 +37,11 @@ def plan_of(
     prices: "pd.DataFrame | pd.Series | None" = None,
 ) -> Plan:
     """Prices become a snapshot, which the trials name. So each can be repeated from its run."""
+    if isinstance(prices, list | tuple | str | Path):
+        raise ConfigError(
+            "A sweep takes the prices first, as a table or as None, and then the overrides: "
+            'outsample.sweep(None, ["data.path=prices.csv", "model=drift,ets"]).'
+        )
     sweep = expand(overrides, config_dir)
     if prices is None:
         return checked_plan(sweep)

@@ -23,14 +23,21 @@ class Report:
 
     Examples
     --------
-    >>> outsample.sweep(prices, ["model=drift,ets"]).report.save("report.html")
+    >>> result = outsample.sweep(prices, ["model=ridge,ets", "features.lags=2,5"])
+    >>> result.report.save("report.html")
     """
 
     def __init__(self, html: str) -> None:
         self.html = html
 
     def save(self, path: str | Path) -> None:
-        """Write the page to `path`."""
+        """Write the page to a file.
+
+        Parameters
+        ----------
+        path : str or Path
+            Of the file, which is replaced if it exists.
+        """
         Path(path).expanduser().write_text(self.html, encoding="utf-8")
 
     def __repr__(self) -> str:
@@ -62,7 +69,7 @@ class SweepResult:
 
     Examples
     --------
-    >>> result = outsample.sweep(prices, ["model=drift,ets"])
+    >>> result = outsample.sweep(prices, ["model=ridge,ets", "features.lags=2,5"])
     >>> result.leaderboard[["trial", "skill"]]
     >>> result.forecasts("ets")
     """
@@ -96,7 +103,8 @@ class SweepResult:
 
         Examples
         --------
-        >>> outsample.sweep(prices, ["model=ridge", "features.lags=2,5"]).forecasts("ridge lags=2")
+        >>> result = outsample.sweep(prices, ["model=ridge,ets", "features.lags=2,5"])
+        >>> result.forecasts("ridge lags=2")
         """
         titles = [one.title for one in self._boards]
         if board is not None and board not in titles:

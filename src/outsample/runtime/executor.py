@@ -66,7 +66,7 @@ class Executor(ABC):
         """Without Prefect. Yields a function that starts what `run` would wait for."""
         with ThreadPoolExecutor(in_flight(self.slots)) as threads:
             try:
-                yield partial(threads.submit, self.run)
+                yield lambda *call: threads.submit(self.run, *call)
             finally:
                 self.stop()
 

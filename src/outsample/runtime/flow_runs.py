@@ -1,9 +1,12 @@
 """What the flows need of the Prefect run that they are in."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import ParamSpec, TypeVar
 
+import httpx
 import prefect
+from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
 
@@ -26,6 +29,12 @@ def name_flow_run(name: str) -> str:
     context.client.set_flow_run_name(context.flow_run.id, name)
     context.flow_run.name = name
     return str(context.flow_run.id)
+
+
+def publish_verdict(markdown: str) -> None:
+    """As an artifact of the flow run. A server that has gone away must not cost the sweep."""
+    with suppress(httpx.HTTPError):
+        create_markdown_artifact(markdown, key="outsample-verdict")
 
 
 def check_if_deployed(overrides: Sequence[str], config_dir: str | None = None) -> None:

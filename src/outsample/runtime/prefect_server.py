@@ -31,17 +31,23 @@ class PrefectServer:
     @contextmanager
     def connected(self) -> Iterator[None]:
         """Within this, flows report to the server."""
-        with self._as_client():
-            if self.temporary is not None:
-                self.temporary.wait_until_ready()
-            self.start_up.close()
-            if fault := self.fault():
-                raise unreachable(fault)
-            try:
-                yield
-            finally:
-                if not _is_in_a_flow():
-                    _send_events(0 if self.fault() else _RECORDING_SECONDS)
+        is_gone = False
+        try:
+            with self._as_client():
+                if self.temporary is not None:
+                    self.temporary.wait_until_ready()
+                self.start_up.close()
+                if fault := self.fault():
+                    raise unreachable(fault)
+                try:
+                    yield
+                finally:
+                    is_gone = self.fault() is not None
+                    if not _is_in_a_flow():
+                        _send_events(0 if is_gone else _RECORDING_SECONDS)
+        finally:
+            if is_gone and not self.verbose:
+                _silence_for_good()
 
     def fault(self) -> str | None:
         """Why the server does not answer, if it does not."""
@@ -76,16 +82,15 @@ class PrefectServer:
     @contextmanager
     def _as_client(self) -> Iterator[None]:
         import_module("prefect.main")  # which sets up Prefect's logging
-        from prefect import settings
+        from prefect.settings import temporary_settings
 
         with ExitStack() as stack:
             if not self.verbose:
                 stack.enter_context(_quiet_console())
             if self.port is not None:
                 # If `outsample ui` is stopped, Prefect's five retries a request would take minutes.
-                url, retries = f"http://{HOST}:{self.port}/api", settings.PREFECT_CLIENT_MAX_RETRIES
-                changes = {settings.PREFECT_API_URL: url}, {retries: 1}
-                stack.enter_context(settings.temporary_settings(*changes))
+                url = f"http://{HOST}:{self.port}/api"
+                stack.enter_context(temporary_settings({"api.url": url}, {"client.max_retries": 1}))
             yield
 
 
@@ -164,6 +169,12 @@ def _quiet_console() -> Iterator[None]:
             yield
     finally:
         logging.raiseExceptions = announces_lost_logs
+
+
+def _silence_for_good() -> None:
+    """Prefect's threads go on reporting, for minutes, each event that a lost server did not get."""
+    logging.getLogger("prefect._internal.concurrency").setLevel(logging.CRITICAL)
+    logging.raiseExceptions = False
 
 
 def _send_events(seconds: float) -> None:

@@ -11,6 +11,7 @@ from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Self
 
@@ -176,6 +177,8 @@ def start_mlflow(store: Store, port: int, verbose: bool) -> Server:
     command = python_module("mlflow", "server", "--host", HOST, "--port", str(port))
     command += ["--workers", "1", "--no-serve-artifacts"]
     command += ["--default-artifact-root", (store.workspace.mlruns / "artifacts").as_uri()]
+    if entry_points(group="mlflow.app", name="outsample"):  # a clone has it once installed again
+        command += ["--app-name", "outsample"]
     environment = os.environ | {
         "MLFLOW_BACKEND_STORE_URI": store.uri,  # not an argument, since it may hold a password
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",

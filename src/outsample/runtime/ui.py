@@ -22,6 +22,7 @@ from outsample.runtime.servers import (
     start_mlflow,
     start_prefect,
 )
+from outsample.tracking.sqlite_runs import latest_experiment
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace, write_atomically
 
@@ -48,8 +49,13 @@ def mlflow_page(store: Store, experiment_id: str) -> str | None:
     """The experiment's list of runs, if an MLflow page is being served."""
     port = served_ports(store.workspace).get("mlflow")
     site = store.address if store.is_server else f"http://{HOST}:{port}" if port else None
-    page = f"#/experiments/{experiment_id}/runs?workflowType=machine_learning"
-    return site and f"{site.rstrip('/')}/{page}"
+    return site and _runs_page(site, experiment_id)
+
+
+def _runs_page(site: str, experiment_id: str | None) -> str:
+    """Without an experiment, the list of them."""
+    place = f"/{experiment_id}/runs" if experiment_id else ""
+    return f"{site.rstrip('/')}/#/experiments{place}?workflowType=machine_learning"
 
 
 @contextmanager
@@ -85,9 +91,10 @@ def serving(wanted_ports: Mapping[str, int | None], verbose: bool) -> Iterator[P
                 server.wait_until_ready()
             write_atomically(record, json.dumps(ports).encode())
         stack.callback(record.unlink, missing_ok=True)
+        mlflow = store.address if store.is_server else servers["mlflow"].url
         api = shared_prefect or f"{servers['prefect'].url}/api"
         yield Pages(
-            mlflow=store.address if store.is_server else servers["mlflow"].url,
+            mlflow=_runs_page(mlflow, store.own_database and latest_experiment(store.own_database)),
             prefect=without_secrets(api).removesuffix("/api"),
             prefect_api=api,
             processes=[server.process for server in servers.values()],

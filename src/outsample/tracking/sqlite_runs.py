@@ -8,11 +8,12 @@ whose tables differ from those below, or that lacks the experiment, is left to t
 import sqlite3
 import uuid
 from collections.abc import Iterable, Mapping
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Self
 
 from outsample.text import local_path
-from outsample.tracking.records import KILLED, RUNNING, RunRecord
+from outsample.tracking.records import KILLED, ROLE, RUNNING, RunRecord
 from outsample.tracking.runs import DATASET_CONTEXT, StoredRun
 
 _BUSY_SECONDS = 20  # as MLflow's own
@@ -146,6 +147,18 @@ class SqliteRuns:
         query = "INSERT OR IGNORE INTO inputs VALUES (?, 'DATASET', ?, 'RUN', ?, 0)"
         if execute(query, [input_id, dataset_id, run_id]).rowcount:
             execute("INSERT INTO input_tags VALUES (?, ?, ?)", [input_id, *DATASET_CONTEXT])
+
+
+def latest_experiment(path: Path) -> str | None:
+    """The id of the experiment that has the latest sweep."""
+    query = """
+        SELECT experiment_id FROM runs JOIN tags USING (run_uuid)
+        WHERE key = ? AND value = 'sweep' AND lifecycle_stage = 'active' ORDER BY start_time DESC
+    """
+    with suppress(sqlite3.Error), closing(sqlite3.connect(path, _BUSY_SECONDS)) as database:
+        for (experiment_id,) in database.execute(query, [ROLE]):
+            return str(experiment_id)
+    return None
 
 
 def _columns(database: sqlite3.Connection, table: str) -> str:

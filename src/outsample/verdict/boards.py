@@ -103,7 +103,8 @@ def judge(
         by_series[runs[0].series].append(_ranked(title, runs, rank_by))
     tested = [one for one in scored_trials if not (one.is_baseline or one.error)]
     boards = max(1, len({scored.board for scored in tested}))
-    work, judged = partial(_judged_in_turn, boards, len(tested), memory), {}
+    work = partial(_judged_in_turn, boards, len(tested), memory)
+    judged: dict[str, Leaderboard] = {}
     for of_series, notes in map_over(work, list(by_series.values())):
         judged |= {board.title: board for board in of_series}
         if memory is not None:

@@ -34,7 +34,7 @@ def follow_the_leader(
         (trials[n - 1].load() if n else usual).take(np.flatnonzero(chosen == n))
         for n in np.unique(chosen)
     ]
-    own = pd.concat(pieces).sort_index().assign(model=LEADER)
+    own: pd.DataFrame = pd.concat(pieces).sort_index().assign(model=LEADER)
     if baseline.task is DIRECTION:
         own[["sigma", *(name for name in own if str(name).startswith(_OF_PRICES))]] = np.nan
     table = pd.concat([own, usual], ignore_index=True)

@@ -1,0 +1,203 @@
+"""The servers of `outsample ui`, and the flows on them. The last test stops them."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import httpx
+import pandas as pd
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from helpers import OWN_CONFIGS, artifact, logged_runs, walk
+from processes import assert_all_end, browser_page, cli, start_cli, succeed, wait_for
+
+pytestmark = pytest.mark.xdist_group("servers")
+
+FAULTY = ["--config-dir", OWN_CONFIGS, "model=faulty", "evaluation.origins=5"]
+AXES = [*FAULTY, "model=faulty,svr", "model.fault=none,raise"]
+
+
+@pytest.fixture(scope="module")
+def first_sweep(home, tmp_path_factory):
+    """On a temporary server, before the UI is up."""
+    folder = tmp_path_factory.mktemp("first")
+    return cli("sweep", *AXES, "experiment=prefect", cwd=folder, OUTSAMPLE_HOME=str(home))
+
+
+@pytest.fixture(scope="module")
+def ui(home, first_sweep, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ui")
+    process = start_cli("ui", cwd=folder, OUTSAMPLE_HOME=str(home), MODEL="drift")
+    lines = [process.stdout.readline() for _ in range(5)]
+    link, prefect, web = (line.split()[1] for line in lines[1:4])
+
+    def ask(path, **body):
+        return httpx.post(f"{prefect}/api/{path}/filter", json=body).json()
+
+    mlflow = link.partition("/#")[0]
+    yield SimpleNamespace(**locals())
+    process.kill()
+    process.communicate()
+
+
+def launch(ui, **parameters):
+    wait_for(lambda: ui.ask("deployments", deployments={"name": {"like_": "sweep-"}}), pause=0.5)
+    (deployment,) = ui.ask("deployments", deployments={"name": {"like_": "sweep-"}})
+    path = f"{ui.prefect}/api/deployments/{deployment['id']}/create_flow_run"
+    return httpx.post(path, json={"parameters": parameters}).raise_for_status().json()["id"]
+
+
+def ended(ui, run_id):
+    query = {"id": {"any_": [run_id]}, "state": {"type": {"any_": ["COMPLETED", "FAILED"]}}}
+    wait_for(lambda: ui.ask("flow_runs", flow_runs=query), pause=0.5)
+    return ui.ask("flow_runs", flow_runs=query)[0]
+
+
+def test_a_temporary_server_has_recorded_each_stage_and_the_verdict(first_sweep, ui):
+    assert first_sweep.returncode == 1, first_sweep.stderr
+    assert "FAILED faulty fault=raise on nasdaq: ValueError: no luck" in first_sweep.stdout
+    assert len(first_sweep.stderr.splitlines()) == 1
+    (flow,) = ui.ask("flow_runs", flow_runs={"name": {"like_": "faulty, svr"}})
+    own = {"flow_runs": {"id": {"any_": [flow["id"]]}}}
+    states = {task["name"]: task["state_type"] for task in ui.ask("task_runs", **own)}
+    assert flow["state_type"] == "FAILED"
+    assert {name.split()[0] for name in states} == {"ingest", "features", "fit", "evaluate", "log"}
+    assert states.pop("fit faulty fault=raise") == "FAILED"
+    assert set(states.values()) == {"COMPLETED"}
+    (verdict,) = ui.ask("artifacts", artifacts={"key": {"any_": ["outsample-verdict"]}}, **own)
+    assert verdict["data"].startswith("**nasdaq**: Too few origins")
+
+
+def test_every_server_listens_on_loopback_and_a_second_ui_is_refused(ui, home):
+    family = [psutil.Process(ui.process.pid), *psutil.Process(ui.process.pid).children(True)]
+    listening = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
+    assert {c.laddr.ip for c in listening} == {"127.0.0.1"}
+    assert "already running" in cli("ui", OUTSAMPLE_HOME=str(home)).stderr
+
+
+def test_a_single_run_uses_the_server_that_is_up(ui, home):
+    again = cli("run", "model=drift", "experiment=reused", OUTSAMPLE_HOME=str(home))
+    assert f"{ui.mlflow}/#/experiments/" in again.stdout
+    assert len(ui.ask("flow_runs", flow_runs={"name": {"like_": "drift on nasdaq"}})) == 1
+    assert httpx.get(f"{ui.web}/fit?model=ets", timeout=120).status_code == 200
+    assert "drift does not beat the random walk" in httpx.get(f"{ui.web}/sweeps").text
+
+
+def test_mlflow_opens_on_the_runs_with_their_skill_and_stays_out_of_its_genai_view(ui):
+    with browser_page() as page:
+        page.goto(ui.link)
+        expect(page.get_by_role("columnheader", name="best_skill").first).to_be_visible(
+            timeout=60_000
+        )
+        page.get_by_role("link", name="faulty, svr on nasdaq").click()
+        expect(page.get_by_text("nasdaq: Too few origins").first).to_be_visible(timeout=60_000)
+        expect(page.get_by_role("link", name="Model registry")).to_be_visible()
+
+
+def test_a_shared_mlflow_server_gets_the_same_forecasts_inline(ui, home, tmp_path):
+    shared = cli("sweep", *AXES, "runner=inline", cwd=tmp_path, MLFLOW_TRACKING_URI=ui.mlflow)
+    assert shared.returncode == 1, shared.stderr
+    assert not (tmp_path / "mlruns").exists()
+    on_prefect, inline = (logged_runs(home, name)[1]["svr"] for name in ("prefect", "outsample"))
+    pd.testing.assert_frame_equal(
+        *(pd.read_parquet(artifact(run, "forecasts.parquet")) for run in (on_prefect, inline)),
+        check_exact=True,
+    )
+
+
+def test_the_deployment_runs_plain_settings_and_refuses_code(ui, home):
+    walk(name="close").to_csv(ui.folder / "$a|b*.csv")
+    (ui.folder / "planted.py").write_text("open('imported', 'w')")
+    plain = launch(ui, overrides=["data.path=$a|b*.csv", "model=drift", "experiment=launched"])
+    refused = launch(ui, overrides=["model=ridge", "model._target_=planted.Model"])
+    assert ended(ui, plain)["state_type"] == "COMPLETED"
+    runs = logged_runs(home, "launched")[1]
+    assert [run.info.status for run in runs.values()] == ["FINISHED"] * 3
+    (verdict,) = ui.ask("artifacts", flow_runs={"id": {"any_": [plain]}})
+    assert verdict["data"].startswith("**&#36;a&#124;b&#42;**: drift does not beat the random walk")
+    assert "_target_ is not a plain setting" in ended(ui, refused)["state"]["message"]
+    assert not (ui.folder / "imported").exists()
+
+
+OWN_FLOW = """
+import json, os, sys
+from prefect import flow, get_client
+from prefect.client.schemas.actions import WorkPoolCreate
+from prefect.flow_engine import run_flow
+from prefect.flows import load_flow_from_entrypoint
+from prefect.types.entrypoint import EntrypointType
+
+import outsample
+from outsample.cli.main import main
+from outsample.flows import nightly_flow, sweep_flow
+
+@flow(name="own")
+def own():
+    before = dict(os.environ), list(sys.path)
+    result = sweep_flow(["data.path=p.csv", "model=drift", "evaluation.origins=40"])
+    try:
+        sweep_flow(["model=faulty", "model.fault=none,raise", "experiment=other"], sys.argv[1])
+    except outsample.TrialsFailedError as error:
+        failed = str(error), len(error.result.leaderboard)
+    assert (dict(os.environ), sys.path) == before
+    main(["promote", result.run_id])
+    return len(result.forecasts()), failed, nightly_flow(stale_days=99999).counts["issued"]
+
+found = own()
+client, refusals = get_client(sync_client=True), []
+client.create_work_pool(WorkPoolCreate(name="pool", type="process"))
+for one in (nightly_flow, sweep_flow):
+    assert load_flow_from_entrypoint(one.to_deployment("served").entrypoint).name == one.name
+    deployment = one.deploy("deployed", "pool", entrypoint_type=EntrypointType.MODULE_PATH)
+for given in ({"overrides": [], "config_dir": sys.argv[1]}, {"overrides": ["seed=${oc.env:X,1}"]}):
+    run = client.create_flow_run_from_deployment(deployment, parameters=given)
+    refusals.append(run_flow(sweep_flow, run, given, return_type="state").message)
+print(json.dumps([*found, refusals]))
+"""
+
+
+def test_the_flows_nest_in_a_users_own_and_deploy_to_the_server_of_their_profile(ui, tmp_path):
+    walk(name="close").to_csv("p.csv")
+    profiles = f'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "{ui.prefect}/api"\n'
+    Path("profiles.toml").write_text(profiles)
+    own = {"PREFECT_HOME": str(tmp_path), "no_proxy": "127.0.0.1"}
+    script = [sys.executable, "-c", OWN_FLOW, OWN_CONFIGS]
+    done = subprocess.run(script, env=os.environ | own, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    rows, failed, issued, refusals = json.loads(done.stdout.splitlines()[-1])
+    assert (rows, issued) == (80, 1)
+    assert failed == ["1 trial failed. faulty fault=raise: ValueError: no luck", 3]
+    assert "takes no config folder" in refusals[0]
+    assert "holds an interpolation" in refusals[1]
+    (parent,) = ui.ask("flow_runs", flows={"name": {"any_": ["own"]}})
+    children = ui.ask("flow_runs", flow_runs={"parent_flow_run_id": {"any_": [parent["id"]]}})
+    names = sorted(run["name"].split()[0] for run in children)
+    assert names == ["drift", "faulty", "nightly"]
+
+    succeed("run", "data.path=p.csv", "model=no_change", **own)
+    assert ui.ask("flow_runs", flow_runs={"name": {"like_": "no_change on p"}})
+    assert not (tmp_path / ".outsample" / "prefect").exists()
+
+
+def test_ctrl_c_stops_every_server_and_a_sweep_outlives_them(ui, home, tmp_path):
+    family = [psutil.Process(ui.process.pid), *psutil.Process(ui.process.pid).children(True)]
+    words = ["run", *FAULTY, "model.fault=hang", "experiment=outliving"]
+    with start_cli(*words, cwd=tmp_path, OUTSAMPLE_HOME=str(home)) as outliving:
+        try:
+            wait_for((tmp_path / "hanging").exists)
+            ui.process.send_signal(signal.SIGINT)
+            assert ui.process.communicate(timeout=60) == ("Stopped.\n", "")
+            assert ui.process.returncode == 0
+            assert_all_end(family)
+        finally:
+            (tmp_path / "go_on").touch()
+        out, err = outliving.communicate(timeout=120)
+    assert (outliving.returncode, len(err.splitlines())) == (0, 1), err
+    assert "The Prefect server went away" in out
+    assert {run.info.status for run in logged_runs(home, "outliving")[1].values()} == {"FINISHED"}
