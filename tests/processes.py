@@ -25,7 +25,7 @@ _FORKS.set_forkserver_preload(
         "matplotlib.figure",
         "mlflow.pyfunc",
         "mlflow.store.tracking.sqlalchemy_store",
-        "outsample.cli.sweep",
+        "outsample.cli.sweeping",
         "outsample.launch.nightly",
         "pytest",
         "sklearn.svm",

@@ -27,5 +27,7 @@ def run_flow(
             if not run.has_ended:
                 raise unreachable(fault) from error
             return ["The Prefect server went away, so it lacks this run's end. MLflow has it all."]
-    server.wait_until_recorded(handover.flow_run_id, last_task="log")
+    server.wait_until_recorded(
+        handover.flow_run_id, last_task="evaluate" if isinstance(run, SweepRun) else "log"
+    )
     return []

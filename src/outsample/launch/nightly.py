@@ -28,7 +28,7 @@ def run_night(options: Options) -> NightResult:
             night.run_inline()
         else:
             shown = list(map(without_secrets, options.overrides)), options.stale_days
-            with prefect_server(Workspace.current(), options.verbose) as server:
+            with prefect_server(Workspace.current(), options.verbose, "night") as server:
                 from outsample.launch.flow import run_flow  # and Prefect, while its server starts
 
                 notes = run_flow(server, "nightly_flow", night, *shown)
@@ -69,7 +69,7 @@ def serve_nights(options: Options, cron: str, timezone: str) -> None:
     if not options.verbose:  # for the processes of the nights, which print their own page
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
-    with prefect_server(workspace, options.verbose, is_lasting=True) as server:
+    with prefect_server(workspace, options.verbose, "schedule") as server:
         from prefect.schedules import Cron
         from prefect.types.entrypoint import EntrypointType
 

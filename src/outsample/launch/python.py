@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from outsample.launch.head_start import head_start
 from outsample.launch.sweep import run_sweep
 from outsample.pipeline.planning import plan_of
 from outsample.pipeline.result import SweepResult, TrialsFailedError
@@ -52,12 +53,12 @@ def sweep(
     >>> result = outsample.sweep(prices, ["model=ridge,ets", "features.lags=2,5"])
     >>> result.verdict[["skilled", "skilled_p"]]
     """
-    with restored_environment():
+    with restored_environment(), head_start(overrides, verbose=False) as server:
         plan = plan_of(overrides, config_dir, prices)
         _warn(plan.data_notes)
         with unobtrusive_progress() as show, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "IProgress not found")  # as MLflow imports tqdm
-            summary = run_sweep(plan, _Progress(show), verbose=False)
+            summary = run_sweep(plan, _Progress(show), False, server)
     result = SweepResult(summary)
     failures = [str(TrialsFailedError(result))] if summary.failures else []
     _warn([*failures, *summary.faults, *summary.notes])

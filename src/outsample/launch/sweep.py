@@ -1,16 +1,26 @@
 """Running a planned sweep, for the command line and for Python alike."""
 
+from contextlib import nullcontext
+
 from outsample.config.data import without_secrets
 from outsample.evaluation.plan import Plan
 from outsample.pipeline.summary import Observer, Summary
 from outsample.pipeline.sweep import SweepRun
-from outsample.runtime.prefect_server import prefect_server
+from outsample.runtime.prefect_server import PrefectServer, prefect_server
 from outsample.workspace import Workspace
 
 
-def run_sweep(plan: Plan, observer: Observer, verbose: bool, is_inline: bool = False) -> Summary:
-    """`is_inline` overrules the plan's runner."""
+def run_sweep(
+    plan: Plan,
+    observer: Observer,
+    verbose: bool,
+    started: PrefectServer | None,
+    is_inline: bool = False,
+) -> Summary:
+    """`started` is the server, if it has had a head start. `is_inline` overrules the runner."""
     if is_inline or plan.settings.runner.kind == "inline":
+        if started is not None:
+            started.dismiss()
         observer.progress("Starting the workers", 0, plan.size)
         with SweepRun.opened(plan, observer, verbose) as sweep:
             sweep.run_inline()
@@ -19,7 +29,9 @@ def run_sweep(plan: Plan, observer: Observer, verbose: bool, is_inline: bool = F
     # Prefect stores and shows a flow's parameters.
     overrides, folder = list(map(without_secrets, plan.sweep.overrides)), plan.sweep.config_dir
     with (
-        prefect_server(Workspace.current(), verbose) as server,
+        nullcontext(started)
+        if started
+        else prefect_server(Workspace.current(), verbose, "sweep") as server,
         SweepRun.opened(plan, observer, verbose) as sweep,
     ):
         from outsample.launch.flow import run_flow  # and Prefect, while its server is starting

@@ -15,7 +15,7 @@ from typing import Any
 from outsample.config.data import without_secrets
 from outsample.errors import ServiceError, one_line
 from outsample.runtime.environment import silenced
-from outsample.runtime.servers import HOST, Server, any_port, served_ports, start_prefect
+from outsample.runtime.servers import HOST, Purpose, Server, any_port, served_ports, start_prefect
 from outsample.workspace import Workspace
 
 _RECORDING_SECONDS = 30
@@ -49,6 +49,12 @@ class PrefectServer:
             if is_gone and not self.verbose:
                 _silence_for_good()
 
+    def dismiss(self) -> None:
+        """If it turns out not to be needed."""
+        if self.temporary is not None:
+            self.temporary.process.stop()
+        self.start_up.close()
+
     def fault(self) -> str | None:
         """Why the server does not answer, if it does not."""
         from prefect import get_client
@@ -61,7 +67,8 @@ class PrefectServer:
         return None
 
     def wait_until_recorded(self, flow_run_id: str, last_task: str) -> None:
-        """Task states reach the database later, as events in order. Stopping would lose them."""
+        """Task states reach the database later, as events in order. Stopping loses a backlog of
+        them, though not the few that the server has already taken up."""
         import httpx
         from prefect import get_client
 
@@ -96,7 +103,7 @@ class PrefectServer:
 
 @contextmanager
 def prefect_server(
-    workspace: Workspace, verbose: bool, is_lasting: bool = False
+    workspace: Workspace, verbose: bool, purpose: Purpose
 ) -> Iterator[PrefectServer]:
     """The user's own server, the one of `outsample ui`, or else a temporary one, just starting."""
     workspace.create()
@@ -106,7 +113,7 @@ def prefect_server(
             start_up.enter_context(workspace.lock("prefect"))
             if (port := served_ports(workspace).get("prefect")) is None:
                 port = any_port()
-                temporary = stack.enter_context(start_prefect(workspace, port, verbose, is_lasting))
+                temporary = stack.enter_context(start_prefect(workspace, port, verbose, purpose))
             os.environ.update(without_proxy())
         yield PrefectServer(port, temporary, start_up, verbose)
 

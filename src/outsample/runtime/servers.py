@@ -13,7 +13,7 @@ from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from filelock import Timeout
 
@@ -22,10 +22,13 @@ from outsample.runtime.processes import in_own_group, python_module
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace
 
+Purpose = Literal["sweep", "night", "schedule", "ui"]
+
 HOST = "127.0.0.1"
 _START_SECONDS = 180
 # Work that a server which lives for one flow run would only be slowed by.
 _OF_A_LASTING_SERVER = (
+    "PREFECT_SERVER_EVENTS_STREAM_OUT_ENABLED",
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START",
     "PREFECT_SERVER_SERVICES_CANCELLATION_CLEANUP_ENABLED",
     "PREFECT_SERVER_SERVICES_CLEANUP_RECONCILER_ENABLED",
@@ -66,7 +69,11 @@ class Child:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._process.communicate()
+        self.stop()
+
+    def stop(self) -> None:
+        if self._process.returncode is None:
+            self._process.communicate()
 
     def check_running(self) -> None:
         if self._process.poll() is not None:
@@ -92,7 +99,7 @@ class Server:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.process.__exit__()
+        self.process.stop()
 
     @property
     def url(self) -> str:
@@ -141,9 +148,7 @@ def any_port() -> int:
     return port
 
 
-def start_prefect(
-    workspace: Workspace, port: int, verbose: bool, is_lasting: bool, with_ui: bool = False
-) -> Server:
+def start_prefect(workspace: Workspace, port: int, verbose: bool, purpose: Purpose) -> Server:
     home = workspace.state / "prefect"
     home.mkdir(exist_ok=True)
     # The profile is one of the user's Prefect home, not of this one.
@@ -151,7 +156,7 @@ def start_prefect(
     environment |= {
         "PREFECT_HOME": str(home),
         "PREFECT_API_URL": f"http://{HOST}:{port}/api",
-        "PREFECT_SERVER_UI_ENABLED": str(with_ui),
+        "PREFECT_SERVER_UI_ENABLED": str(purpose == "ui"),
         "PREFECT_SERVER_ANALYTICS_ENABLED": os.environ.get("PREFECT_SERVER_ANALYTICS_ENABLED", "0"),
         "DO_NOT_TRACK": os.environ.get("DO_NOT_TRACK", "1"),
         # Prefect's default lets any web page that the user visits call the API.
@@ -167,8 +172,10 @@ def start_prefect(
         # Prefect rounds it down, and at 0 its loop takes a whole core too.
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     }
-    if not is_lasting:
+    if purpose in ("sweep", "night"):
         environment |= dict.fromkeys(_OF_A_LASTING_SERVER, "false")
+    if purpose == "sweep":  # its runs are recorded without the event feed, at half the cost
+        environment["PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED"] = "false"
     command = python_module("outsample.runtime.prefect_main", HOST, str(port))
     return Server(Child("Prefect", command, environment, workspace, verbose), port, "/api/health")
 

@@ -80,7 +80,7 @@ def serving(wanted_ports: Mapping[str, int | None], verbose: bool) -> Iterator[P
         # Two servers that create the same database at once would corrupt it.
         with workspace.lock("prefect"), workspace.lock("mlflow"):
             if "prefect" in ports:
-                server = start_prefect(workspace, ports["prefect"], verbose, True, with_ui=True)
+                server = start_prefect(workspace, ports["prefect"], verbose, "ui")
                 servers["prefect"] = stack.enter_context(server)
             if "mlflow" in ports:
                 workspace.mlruns.mkdir(exist_ok=True)

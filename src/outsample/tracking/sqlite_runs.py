@@ -73,27 +73,27 @@ class SqliteRuns:
         return StoredRun(run_id, found[0], found[1], tags, params)
 
     def create(self, name: str, started: int, tags: Mapping[str, str]) -> StoredRun:
+        """It is committed by `fill`, so a run is there whole or not at all."""
         run_id, tags = uuid.uuid4().hex, {**tags, "mlflow.runName": name}
         uri = f"{self._artifacts}/{run_id}/artifacts"
-        with self._database:
-            self._database.execute(
-                "INSERT INTO runs "
-                "VALUES (?, ?, 'UNKNOWN', '', '', 'unknown', ?, ?, NULL, '', 'active', ?, ?, NULL)",
-                [run_id, name, RUNNING, started, uri, self.experiment_id],
-            )
-            self._put("REPLACE", "tags", run_id, tags.items())
+        self._database.execute(
+            "INSERT INTO runs "
+            "VALUES (?, ?, 'UNKNOWN', '', '', 'unknown', ?, ?, NULL, '', 'active', ?, ?, NULL)",
+            [run_id, name, RUNNING, started, uri, self.experiment_id],
+        )
+        self._put("REPLACE", "tags", run_id, tags.items())
         return StoredRun(run_id, RUNNING, uri, tags)
 
     def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
         database, run_id, folder = self._database, run.run_id, local_path(run.artifact_uri)
-        for name, content in record.files.items():
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content)
         metrics = [
             {"key": name, "value": float(value), "now": now, "step": int(step), "run": run_id}
             for name, value, step in record.metrics
         ]
         with database:
+            for name, content in record.files.items():
+                folder.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
             self._put("IGNORE", "params", run_id, record.params.items())
             changed = (pair for pair in record.tags.items() if run.tags.get(pair[0]) != pair[1])
             self._put("REPLACE", "tags", run_id, changed)
