@@ -14,7 +14,8 @@ from outsample.data.series import whole_series
 from outsample.data.table import VALUE_COLUMNS
 from outsample.evaluation.trial import Trial, effective
 from outsample.evaluation.trial_result import evaluate
-from outsample.verdict.boards import Leaderboard, judge
+from outsample.verdict.boards import judge
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
 
 TRAINING_ROWS = 500

@@ -8,6 +8,7 @@ defaults:
   - features: null
   - tuning: null
   - evaluation: null
+  - panel: null
   - search: null
   - runner: local
   - study: null
@@ -67,6 +68,7 @@ features:
   indicators: []  # such as mom, rsi, macd; other periods as rsi_7 or macd_5_35
   indicator_lags: 1
   exogenous: []  # other series: a name, or {series, delay, max_age, transform, lags, kind, dated}
+  cross_section: []  # for panel=, such as return_5, return_252_21, volatility_21 or market_1
   difference: false  # the changes of the indicators and other series, in place of their values
   scale: auto  # zscore, rolling_zscore, range, logistic, none; auto: zscore for the learners
   scale_window: 30  # rows of a rolling_zscore
@@ -86,6 +88,7 @@ evaluation:
   window: null  # training rows; null: expanding
   refit: 21  # refit every k origins; 0: once
   rank_by: skill  # any score
+  short_series: refuse  # or skip: leave out a series that is too short for some trial, and say so
 
 intervals:
   method: auto  # from past errors; conformal: those by the EWMA for all; model: the textbook ones
@@ -96,6 +99,13 @@ intervals:
 trading:
   cost: 5  # basis points of each amount traded
   delay: 1  # rows from a forecast to its trade
+
+panel:
+  mode: null  # set by panel=pooled or panel=separate, which make all series one trial
+  name: universe  # of its leaderboard and its champion
+  members: null  # a CSV file of who belonged when: ticker, start_date, end_date
+  inputs: rank  # how an input is compared within each date: rank, zscore or none
+  target: rank  # the same for the returns that a pooled learner is fitted to
 
 search:
   sampler: null  # set by search=tpe or search=random

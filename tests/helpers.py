@@ -93,7 +93,8 @@ def run_jobs(jobs):
 
 
 def model_names():
-    return sorted(path.stem for path in (ROOT / "conf" / "model").glob("*.yaml"))
+    """Of those that forecast one series, which `signal` does not."""
+    return sorted({path.stem for path in (ROOT / "conf" / "model").glob("*.yaml")} - {"signal"})
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,13 +22,17 @@ from outsample.data.reading.formats import read_frame
 from outsample.errors import DataError, FitError
 from outsample.evaluation.fitting import fit_whole, without_window
 from outsample.evaluation.forecasting import FALLBACKS
+from outsample.evaluation.panel.table import as_baseline, backtest_panel
+from outsample.evaluation.panel.tasks import RANKING
+from outsample.evaluation.panel.trial import trials_of
+from outsample.evaluation.plan import left_out, short_series
 from outsample.evaluation.scoring.tables import overall_scores, step_scores
 from outsample.evaluation.tasks import main_task
-from outsample.evaluation.trial import Trial, backtests, baseline_settings, effective, from_last_row
+from outsample.evaluation.trial import Trial, baseline_settings, effective, from_last_row
 from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
-from outsample.features.history import History
 from outsample.features.suiting import as_written
-from outsample.verdict.boards import Leaderboard, judge
+from outsample.verdict.boards import judge
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
 from outsample.verdict.tables import leaderboard, rivals, verdicts
 
@@ -66,6 +70,7 @@ class BacktestResult:
     scores: pd.DataFrame
     step_scores: pd.DataFrame
     _settings: Settings = field(repr=False, compare=False)
+    _panel: Sequence[ScoredTrial] = field(default=(), repr=False, compare=False)
 
     @property
     def verdict(self) -> pd.DataFrame:
@@ -85,6 +90,9 @@ class BacktestResult:
     @cached_property
     def _boards(self) -> list[Leaderboard]:
         settings, scored_trials = self._settings, []
+        if self._panel:
+            with threadpool_limits(1):
+                return judge(self._panel, settings.evaluation.rank_by)
         for name, rows in self.forecasts.groupby("series", sort=False):
             task = main_task(bool(rows["point"].isna().any()))
             for one in dict.fromkeys([settings.model.name, BASELINE]):
@@ -223,7 +231,14 @@ def backtest(
     >>> outsample.backtest(prices, ["model=ridge", "evaluation.horizon=5"]).scores
     """
     settings, sources = _prepare(prices, overrides, config_dir)
-    forecasts = _walk(backtests(settings, sources), walk_forward)
+    trials = trials_of(settings, sources)
+    if settings.panel.mode is not None:
+        return _panel_result(_walk(trials, backtest_panel), settings)
+    if len(trials) > 1:
+        if skipped := short_series({trial.series.name: [trial] for trial in trials}):
+            _warn([left_out(skipped)], stacklevel=3)
+        trials = [trial for trial in trials if trial.series.name not in skipped]
+    forecasts = _walk(trials, walk_forward)
     scores = overall_scores(forecasts, settings.intervals, settings.trading)
     return BacktestResult(forecasts, scores, step_scores(forecasts, settings.intervals), settings)
 
@@ -252,6 +267,9 @@ def forecast(
     >>> outsample.forecast(prices, ["model=drift", "evaluation.horizon=5"])
     """
     settings, sources = _prepare(prices, overrides, config_dir, has_verdict=False)
+    if settings.panel.mode is not None:
+        latest = [replace(one, n_origins=1, max_horizon=0) for one in trials_of(settings, sources)]
+        return _walk(latest, backtest_panel)
     forecasts = _walk(from_last_row(settings, sources), forecast_ahead)
     return forecasts[forecasts["model"] == settings.model.name].reset_index(drop=True)
 
@@ -301,6 +319,22 @@ def fit(
     )
 
 
+def _panel_result(forecasts: pd.DataFrame, settings: Settings) -> BacktestResult:
+    name, scored = settings.panel.name, []
+    for model in dict.fromkeys([settings.model.name, BASELINE]):
+        own = settings if model == settings.model.name else baseline_settings(settings)
+        table = forecasts if own is settings else as_baseline(forecasts)
+        blank = ScoredTrial(name, name, model, own, RANKING, load=table.copy)
+        scored.append(blank.with_scores(table, {}))
+    overall = pd.DataFrame({"series": name, "model": one.label, **one.scores} for one in scored)
+    by_step = pd.DataFrame(
+        {"series": name, "model": one.label, "step": step, **scores}
+        for one in scored
+        for step, scores in one.step_scores.items()
+    )
+    return BacktestResult(forecasts, overall, by_step, settings, scored)
+
+
 def _prepare(
     prices: Prices,
     overrides: Sequence[str],
@@ -334,11 +368,12 @@ def _warn(texts: Sequence[str], stacklevel: int) -> None:
         warnings.warn(text, stacklevel=stacklevel)
 
 
-def _walk(trials: Sequence[Trial], walk: Callable[[Trial, History], pd.DataFrame]) -> pd.DataFrame:
+def _walk(trials: Sequence[Trial], walk: Callable[[Any, Any], pd.DataFrame]) -> pd.DataFrame:
     histories = [trial.checked_history() for trial in trials]
     with threadpool_limits(1):
         forecasts = pd.concat(map(walk, trials, histories), ignore_index=True)
-    failed = forecasts[forecasts["status"].isin(FALLBACKS) & (forecasts["step"] == 1)]
+    failed = forecasts[forecasts["status"].isin(FALLBACKS)]
+    failed = failed.drop_duplicates(["series", "origin"])
     if len(failed):
         warnings.warn(
             f"The model failed at {len(failed):,} origins, which have the baseline's forecast and "

@@ -20,6 +20,10 @@ class DataError(OutsampleError):
     """The prices cannot be read, or do not suit the settings."""
 
 
+class ShortSeriesError(DataError):
+    """A series has too few rows for the settings."""
+
+
 class FitError(OutsampleError):
     """A model could not be fitted."""
 

@@ -167,9 +167,7 @@ def test_only_a_well_formed_ticker_is_passed_on_and_a_slow_request_holds_up_no_o
         assert not slow.done()
         site.held.set()
         assert "not asked" in problems(slow.result())["ticker"]
-    assert [given for function, *given in site.runs if function is work.store_ticker] == [
-        ["^GSPC"]
-    ]
+    assert [given for function, *given in site.runs if function is work.store_ticker] == [["^GSPC"]]
 
 
 def test_the_watch_list_and_the_past_sweeps(site):

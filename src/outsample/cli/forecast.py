@@ -8,51 +8,89 @@ from threadpoolctl import threadpool_limits
 from outsample.cli.files import is_setting, save
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
+from outsample.data.series import PriceSeries
 from outsample.errors import EXIT_FAILED, ConfigError, OutsampleError, listing
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.trial import effective
 from outsample.features.suiting import as_written
 from outsample.live.champion import Champion, chosen_champions
 from outsample.live.issuing import closed_bars, issue
+from outsample.live.panel import issue_ranking, universe_of
 from outsample.live.record import STALE_DAYS, stale_alerts
 from outsample.report.live import forecasts_table
-from outsample.report.terminal import open_console, print_error, print_notes, print_rows, say
+from outsample.report.live_panel import ranking_blocks
+from outsample.report.terminal import (
+    open_console,
+    print_blocks,
+    print_error,
+    print_notes,
+    print_rows,
+    say,
+)
+from outsample.text import spreadsheet_csv
 from outsample.tracking.registry import current_champions
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace
+
+_OF_A_PANEL = [
+    "series",
+    "model",
+    "origin",
+    "step",
+    "date",
+    "last",
+    "point",
+    "score",
+    "status",
+    "note",
+]
 
 
 def execute(arguments: argparse.Namespace) -> int:
     sources, console, now = Sources(), open_console(), pd.Timestamp.now("UTC")
     champions, failures = _champions(arguments, sources)
-    tables, notes = [], []
+    tables, notes = {}, []
     for champion in champions:
         try:
-            (series,) = sources.series(champion.settings.data)
-            series = closed_bars(series, now)
             with threadpool_limits(1):
-                table = issue(champion, series, sources.exogenous(champion.settings))
+                series, tables[champion] = _latest(champion, sources, now)
         except OutsampleError as error:
             if len(champions) == 1:
                 raise
             failures[champion.series] = str(error)
             continue
-        tables.append(table.drop(columns=["before", "actual"]))
         notes += sources.ingestion(champion.settings.data).reading.warnings()
         notes += sources.assumptions(champion.settings)
         notes += [f"{a.series}: {a.message}" for a in stale_alerts(series, now, STALE_DAYS)]
-        if table["status"][0] in FALLBACKS:
-            failures[champion.series] = f"the baseline stood in, since {table['note'][0]}"
-    if tables:
-        found = forecasts_table(pd.concat(tables, ignore_index=True))
-        say(console, listing(dict.fromkeys(one.label for one in champions), 3), "bold")
+        for note in tables[champion]["note"][tables[champion]["status"].isin(FALLBACKS)][:1]:
+            failures[champion.series] = f"the baseline stood in, since {note}"
+    if single := {one: table for one, table in tables.items() if not one.is_panel}:
+        found = forecasts_table(pd.concat(single.values(), ignore_index=True))
+        say(console, listing(dict.fromkeys(one.label for one in single), 3), "bold")
         print_rows(console, found.rows, found.shown)
+    for champion in (one for one in tables if one.is_panel):
+        say(console, f"{champion.series}: {champion.label}", "bold")
+        print_blocks(console, ranking_blocks(tables[champion]))
+    if tables:
         print_notes(console, list(dict.fromkeys(notes)), "There are")
-        save(arguments.output, found.csv)
+        save(arguments.output, spreadsheet_csv(pd.concat(tables.values())).encode())
         print(f"Saved: {arguments.output}")
     for name, reason in failures.items():
         print_error(f"{name}: {reason}")
     return EXIT_FAILED if failures else 0
+
+
+def _latest(
+    champion: Champion, sources: Sources, now: pd.Timestamp
+) -> tuple[PriceSeries, pd.DataFrame]:
+    if champion.is_panel:
+        universe, others = universe_of(champion, sources, now)
+        table = issue_ranking(champion, universe, others)
+        return universe.index, table[_OF_A_PANEL]
+    (series,) = sources.series(champion.settings.data)
+    series = closed_bars(series, now)
+    table = issue(champion, series, sources.exogenous(champion.settings))
+    return series, table.drop(columns=["before", "actual"])
 
 
 def _champions(
@@ -69,6 +107,8 @@ def _champions(
         raise ConfigError(f"With model=, choose the series by data.symbols={names[0]}.")
     settings, champions = single_trial(overrides, arguments.config_dir), []
     settings = effective(as_written(settings, sources.ingestion(settings.data).reading.table))
+    if settings.panel.mode is not None:
+        return [Champion(settings.panel.name, settings.model.name, settings)], {}
     for series in sources.series(settings.data):
         data = settings.data.model_copy(update={"symbols": (series.name,)})
         own = settings.model_copy(update={"data": data})

@@ -37,10 +37,11 @@ def execute(arguments: argparse.Namespace) -> int:
             choice.run, choice.label, overrides, arguments.config_dir
         )
         say(console, _announcement(champion, f"is {'now' if is_new else 'already'} the champion"))
+        baseline = "chance" if champion.is_panel else "the random walk"
         if choice.beats_baseline is False:
-            say(console, "  It did not beat the random walk beyond luck.", "yellow")
+            say(console, f"  It did not beat {baseline} beyond luck.", "yellow")
         elif choice.is_skilled is False:
-            say(console, "  It beat the random walk, but not every naive rival.", "yellow")
+            say(console, f"  It beat {baseline}, but not every naive rival.", "yellow")
         elif choice.is_skilled and choice.caveats:
             say(
                 console,

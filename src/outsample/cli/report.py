@@ -25,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> int:
     tried = Tried(workspace, until=sweep.run.info.end_time or 0)
     with threadpool_limits(1):
         scored_trials, rank_by = list(sweep.scored_trials()), arguments.rank_by or sweep.rank_by
-        check_score(rank_by, scored_trials[0].intervals)
+        check_score(rank_by, scored_trials[0].intervals, bool(scored_trials[0].settings.panel.mode))
         boards = judge(scored_trials, rank_by, tried)
     page = sweep_page(sweep.name, boards, list(dict.fromkeys([*sweep.notes(), *tried.notes])))
     html = page.html().encode()

@@ -106,6 +106,7 @@ class FeatureSettings(Section):
     indicators: Names
     indicator_lags: Lags
     exogenous: tuple[ExogenousInput, ...] = ()
+    cross_section: Names = ()
     difference: bool = False
     scale: Literal["auto", "zscore", "rolling_zscore", "range", "logistic", "none"] = "auto"
     scale_window: Annotated[int, Field(ge=3, le=10_000)] = 30
@@ -114,7 +115,9 @@ class FeatureSettings(Section):
 
     @property
     def has_covariates(self) -> bool:
-        return bool(self.exogenous or (self.indicators and self.indicator_lags))
+        return bool(
+            self.exogenous or self.cross_section or (self.indicators and self.indicator_lags)
+        )
 
     @property
     def rows_to_scale(self) -> int:

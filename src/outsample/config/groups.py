@@ -23,11 +23,12 @@ GROUPS = (
     "features",
     "tuning",
     "evaluation",
+    "panel",
     "search",
     "runner",
     "study",
 )
-OPTIONAL_GROUPS = ("target", "features", "tuning", "evaluation", "search", "study")
+OPTIONAL_GROUPS = ("target", "features", "tuning", "evaluation", "panel", "search", "study")
 
 
 class Groups:

@@ -33,14 +33,14 @@ _SIZE_TAG = "size:"
 # These hold the user's own text, such as `^GSPC` or `prices (1).csv`, which Hydra's grammar
 # would refuse or take for a number unless it were quoted a second time.
 _TEXT_KEYS = re.compile(
-    r"experiment|target\.deflator|runner\.address|data\.(tickers\.\w+|path|sheet|columns\.\w+|timezone|calendar)"
+    r"experiment|panel\.(name|members)|target\.deflator|runner\.address|data\.(tickers\.\w+|path|sheet|columns\.\w+|timezone|calendar)"
 )
 _NAME_KEYS = ("data.symbols", "features.exogenous")
 # And in these a comma is part of the value.
 _VERBATIM_KEYS = ("data.url", "data.separator", "data.decimal", "data.date_format")
 # In these, an environment variable such as `007` or `true` is text too.
 _NEVER_NUMBERS = re.compile(
-    r"experiment|runner\.address|data\.(tickers\.\w+|path|symbols|timezone|calendar)"
+    r"experiment|panel\.(name|members)|runner\.address|data\.(tickers\.\w+|path|symbols|timezone|calendar)"
 )
 
 # What takes the place of Hydra's own settings, by how their key starts.

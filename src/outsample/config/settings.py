@@ -18,7 +18,7 @@ from pydantic import (
 from outsample.config.data import DataSettings, without_secrets
 from outsample.config.features import ExogenousInput, FeatureSettings, TargetSettings
 from outsample.config.flat import flat_settings
-from outsample.config.section import Section, validated
+from outsample.config.section import Section, as_name, validated
 from outsample.errors import ConfigError
 
 BASELINE = "random_walk"
@@ -48,6 +48,7 @@ class EvaluationSettings(Section):
     window: PositiveInt | None
     refit: NonNegativeInt
     rank_by: str = "skill"
+    short_series: Literal["refuse", "skip"] = "refuse"
 
 
 def _check_percent(level: Any) -> Any:
@@ -74,6 +75,20 @@ class IntervalSettings(Section):
 class TradingSettings(Section):
     cost: NonNegativeFloat = 5.0
     delay: NonNegativeInt = 1
+
+
+class PanelSettings(Section):
+    mode: Literal["separate", "pooled"] | None = None
+    name: Annotated[str, Field(min_length=1, max_length=100), BeforeValidator(as_name)] = "universe"
+    members: Annotated[str, Field(min_length=1)] | None = None
+    inputs: Literal["rank", "zscore", "none"] = "rank"
+    target: Literal["rank", "zscore", "none"] = "rank"
+
+    @model_validator(mode="after")
+    def _members_need_a_panel(self) -> Self:
+        if self.members is not None and self.mode is None:
+            raise ValueError("panel.members needs panel=pooled or panel=separate")
+        return self
 
 
 class SearchSettings(Section):
@@ -115,6 +130,7 @@ class Settings(Section):
     evaluation: EvaluationSettings
     intervals: IntervalSettings = IntervalSettings()
     trading: TradingSettings = TradingSettings()
+    panel: PanelSettings = PanelSettings()
     search: SearchSettings = SearchSettings()
     runner: RunnerSettings
 

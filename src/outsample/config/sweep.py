@@ -21,6 +21,7 @@ _ONE_PER_SWEEP = {
     "data.end": _SAME_ORIGINS,
     "experiment": "a sweep is one run in one experiment",
     "evaluation.rank_by": "a sweep has one ranking; `outsample report --rank-by` gives others",
+    "evaluation.short_series": "all trials of a sweep run on the same series",
     "search.sampler": "a sweep is one search, or none",
     **{f"runner.{name}": "one runner runs the whole sweep" for name in RunnerSettings.model_fields},
 }
@@ -161,3 +162,5 @@ def _refuse_varying(trials: Sequence[Settings]) -> None:
     for key, reason in _ONE_PER_SWEEP.items():
         if len({flat[key] for flat in flats}) > 1:
             raise ConfigError(f"{key} cannot be swept: {reason}.")
+    if len({trial.panel.mode is None for trial in trials}) > 1:
+        raise ConfigError("A sweep is of a panel or of single series. Run the two apart.")

@@ -24,6 +24,7 @@ from outsample.data.snapshots import Snapshots, snapshot_id
 from outsample.data.sources.bundled import BUNDLED, read_bundled
 from outsample.data.sources.named import read_from_folder
 from outsample.data.table import split_series
+from outsample.data.universe import Universe, build_universe, universe_series
 from outsample.errors import DataError, listing
 from outsample.workspace import Workspace
 
@@ -103,6 +104,7 @@ class Sources:
         self._series: dict[DataSettings, list[PriceSeries]] = {}
         self._columns: dict[tuple[Ingestion, str], Ingestion] = {}
         self._inputs: dict[tuple[Ingestion, str, ExogenousInput, bool], PriceSeries] = {}
+        self._universes: dict[tuple[DataSettings, str, str | None], Universe] = {}
         self._joined: dict[tuple[PriceSeries, ExogenousInput, bool], PriceSeries] = {}
 
     @property
@@ -116,6 +118,25 @@ class Sources:
         if data not in self._series:
             self._series[data] = select_series(self.ingestion(data).by_name, data)
         return self._series[data]
+
+    def universe(self, settings: Settings) -> Universe:
+        data, panel = settings.data, settings.panel
+        if (key := (data, panel.name, panel.members)) not in self._universes:
+            self._series[data], notes = universe_series(self.ingestion(data).by_name, data)
+            self._universes[key] = build_universe(self._series[data], panel, notes)
+        return self._universes[key]
+
+    def others_of(self, settings: Settings, universe: Universe) -> list[list[PriceSeries | None]]:
+        """Per exogenous input, that of each series. One that has no value in a column has None."""
+
+        def own(series: PriceSeries, spec: ExogenousInput) -> PriceSeries | None:
+            holder = self._holder(spec, settings.data)
+            is_column = holder in self._columns.values()
+            if is_column and column_name(spec.series, series.name) not in holder.by_name:
+                return None
+            return self._input_for(series, spec, settings.data, is_deflator=False)
+
+        return [[own(one, spec) for one in universe.series] for spec in settings.features.exogenous]
 
     def one_series(self, data: DataSettings, user: str) -> PriceSeries:
         if len(series := self.series(data)) > 1:
@@ -140,6 +161,8 @@ class Sources:
 
     def assumptions(self, settings: Settings) -> list[str]:
         """Which series were taken for rates, and what the joins of the inputs had to assume."""
+        if settings.panel.mode is not None:
+            return self._panel_assumptions(settings)
         notes, selected = [], self.series(settings.data)
         if not settings.data.kind and (rates := [one.name for one in selected if one.kind == RATE]):
             notes.append(
@@ -151,6 +174,19 @@ class Sources:
                 settings.other_series, self.exogenous(settings, series), strict=True
             ):
                 notes += join_notes(series, other, spec)
+        return list(dict.fromkeys(notes))
+
+    def _panel_assumptions(self, settings: Settings) -> list[str]:
+        notes = list((universe := self.universe(settings)).notes)
+        pairs = zip(settings.features.exogenous, self.others_of(settings, universe), strict=True)
+        for spec, of_all in pairs:
+            own = dict(zip(universe.series, of_all, strict=True))
+            if lacking := [series.name for series, other in own.items() if other is None]:
+                notes.append(
+                    f"These have no {spec.series}, and so no forecast: {listing(lacking)}."
+                )
+            for series, other in own.items():
+                notes += join_notes(series, other, spec) if other else []
         return list(dict.fromkeys(notes))
 
     def pinned(self, settings: Settings, series: PriceSeries | None = None) -> Settings:

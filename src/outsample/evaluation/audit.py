@@ -1,6 +1,8 @@
 """Checks that need no trust in a model: spoiling the future, and shuffling the past."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,8 @@ from outsample.evaluation.trial import Trial
 from outsample.evaluation.walk_forward import walk_forward
 from outsample.features.history import History
 from outsample.features.transforms import Floats
+
+AnyTrial = TypeVar("AnyTrial", bound=Trial)
 
 _PRICES = [name for name in VALUE_COLUMNS if name != "volume"]
 _AROUND = 2  # origins on either side of a sampled one, so that a batch has some to mix up
@@ -38,58 +42,72 @@ def sampled_origins(trial: Trial, count: int) -> list[int]:
     return sorted({origins[int(n)] for n in np.linspace(0, len(origins) - 1, count)})
 
 
-def find_leaks(trial: Trial, origin: int, is_refit: bool) -> Leaks:
+def around(trial: AnyTrial, origin: int, is_refit: bool) -> AnyTrial:
     """The fit is made at the origin if `is_refit`, and otherwise a few rows before it."""
-    origins, date = trial.origins(len(trial.series)), trial.series.dates[origin]
+    origins = trial.origins(len(trial.series))
     first = origin if is_refit else max(origins[0], origin - _AROUND)
     last = min(origins[-1], origin + _AROUND)
-    near = replace(trial, n_origins=last - first + 1, max_horizon=len(trial.series) - 1 - last)
+    return replace(trial, n_origins=last - first + 1, max_horizon=len(trial.series) - 1 - last)
+
+
+def find_leaks(trial: Trial, origin: int, is_refit: bool) -> Leaks:
+    near, date = around(trial, origin, is_refit), trial.series.dates[origin]
     rng = np.random.default_rng([trial.settings.seed, origin])
     spoiled = replace(
         near,
-        series=_spoiled(trial.series, date, rng),
-        exogenous=tuple(_spoiled(other, date, rng) for other in trial.exogenous),
+        series=spoiled_after(trial.series, date, rng),
+        exogenous=tuple(spoiled_after(other, date, rng) for other in trial.exogenous),
     )
-    cut = replace(near, series=replace(trial.series, bars=trial.series.bars[: origin + 1]))
+    cut = near.until(origin + 1)
     history, other = near.history(), spoiled.history()
     # Cutting the rows off shows what spoiling cannot: a feature that counts them, or ranks by them.
-    moved = [*_moved_inputs(history, other, date), *_moved_inputs(history, cut.history(), date)]
+    moved = [*moved_inputs(history, other, date), *moved_inputs(history, cut.history(), date)]
 
     def known(one: Trial, rows: History) -> pd.DataFrame:
         table = walk_forward(one, rows).iloc[: one.n_origins * rows.horizon]
         return pd.DataFrame(table[table["origin"] <= date]).drop(columns="actual")
 
-    expected = known(near, history)
-    columns = _moved_columns(expected, known(spoiled, other))
-    is_repeatable = not columns or not _moved_columns(expected, known(near, history))
+    return compared(date, moved, lambda: known(near, history), known(spoiled, other))
+
+
+def compared(
+    date: np.generic, inputs: list[str], forecast: Callable[[], pd.DataFrame], spoiled: pd.DataFrame
+) -> Leaks:
+    """`forecast` gives the real data's rows up to the date. `inputs` are those that moved."""
+    columns = moved_columns(expected := forecast(), spoiled)
+    is_repeatable = not columns or not moved_columns(expected, forecast())
     failed = expected["note"][expected["status"].isin(FALLBACKS)]
     failure = str(failed.iloc[0]) if len(failed) == len(expected) else ""
-    return Leaks(day(date), list(dict.fromkeys(moved)), columns, is_repeatable, failure)
+    return Leaks(day(date), list(dict.fromkeys(inputs)), columns, is_repeatable, failure)
 
 
-def _spoiled(series: PriceSeries, date: np.generic, rng: np.random.Generator) -> PriceSeries:
+def spoiled_after(series: PriceSeries, date: np.generic, rng: np.random.Generator) -> PriceSeries:
     bars, later = series.bars.copy(), series.dates > date
     for columns in (_PRICES, ["volume"]):
         bars.loc[later, columns] *= np.exp(rng.uniform(-1, 1, (later.sum(), 1)))
     return replace(series, bars=bars)
 
 
-def _moved_inputs(history: History, other: History, date: np.generic) -> list[str]:
+def moved_inputs(history: History, other: History, date: np.generic) -> list[str]:
     rows = int((history.dates <= date).sum())
     if history.input_names != other.input_names:
         return ["the choice of inputs"]
     pairs = zip(history.input_names, history.inputs.T, other.inputs.T, strict=True)
-    return [name.rpartition(".lag")[0] for name, a, b in pairs if _differ(a[:rows], b[:rows])]
+    return [input_of(name) for name, a, b in pairs if differ(a[:rows], b[:rows])]
 
 
-def _moved_columns(expected: pd.DataFrame, found: pd.DataFrame) -> list[str]:
+def input_of(column: str) -> str:
+    return column.rpartition(".lag")[0] or column
+
+
+def moved_columns(expected: pd.DataFrame, found: pd.DataFrame) -> list[str]:
     numbers = expected.select_dtypes("float")
     return [
-        str(name) for name in numbers if _differ(numbers[name].to_numpy(), found[name].to_numpy())
+        str(name) for name in numbers if differ(numbers[name].to_numpy(), found[name].to_numpy())
     ]
 
 
-def _differ(one: Floats, other: Floats) -> bool:
+def differ(one: Floats, other: Floats) -> bool:
     """By more than rounding, beside the size of the values' own changes."""
     known = one[np.isfinite(one)]
     slack = _ROUNDING * float(known.std()) if len(known) else 0.0

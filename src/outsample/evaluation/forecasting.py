@@ -18,10 +18,11 @@ OUTLIER = "outlier"
 BAD_VARIANCE = "bad_variance"  # the point stands, and the EWMA gives its range
 FAILED = "failed"
 DIVERGED = "diverged"
+NO_INPUTS = "no_inputs"  # in a panel: the series is too young, or an input falls in a hole
 FALLBACKS = (FAILED, DIVERGED)  # the baseline's forecast stands in
 
-# A spike is two moves. It rules a fit if they are this share of the window's squared moves, and
-# has bent a forecast whose first step is this many usual moves long.
+# A spike is a move and its way back. The fit is flagged if the two make up this share of the
+# window's squared moves, and a forecast's first step is longer than this many usual moves.
 _RULING_SHARE, _USUAL_MOVES, _LEAST_ROWS = 0.9, 5, 20
 
 

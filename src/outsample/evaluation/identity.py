@@ -27,8 +27,16 @@ LIBRARIES = (
     "torch",
 )
 _COMPUTING = ("data", "features", "models", "evaluation")
-# The series' own digests stand for `data`; the others change no forecast and no score.
-_IRRELEVANT = ("data.", "runner.", "search.", "experiment", "evaluation.rank_by")
+# The series' digests stand for `data` and the members. The others change no forecast or score.
+_IRRELEVANT = (
+    "data.",
+    "runner.",
+    "search.",
+    "experiment",
+    "evaluation.rank_by",
+    "evaluation.short_series",
+    "panel.members",
+)
 
 
 def digest(value: object) -> str:
@@ -43,9 +51,8 @@ def trial_key(trial: Trial) -> str:
         for key, value in settings.flat().items()
         if not key.startswith((*_IRRELEVANT, "features.exogenous", "target.deflator."))
     }
-    data = [(one.name, one.fingerprint) for one in (trial.series, *trial.exogenous)]
     code = [code_digest(), library_versions(), _own_digest(own_module_names(settings))]
-    return digest([flat, specs, data, trial.n_origins, trial.max_horizon, code])
+    return digest([flat, specs, trial.fingerprints, trial.n_origins, trial.max_horizon, code])
 
 
 @cache

@@ -13,11 +13,11 @@ from outsample.config.settings import BASELINE, SearchSettings, Settings
 from outsample.config.sweep import Sweep
 from outsample.data.checks import check_series
 from outsample.data.ingest import Ingestion, Sources
-from outsample.errors import listing
+from outsample.errors import ShortSeriesError, listing
 from outsample.evaluation.identity import trial_key
-from outsample.evaluation.tasks import MainTask
-from outsample.evaluation.trial import Trial, backtests, effective
-from outsample.features.history import history_key
+from outsample.evaluation.panel.trial import trials_of
+from outsample.evaluation.tasks import DIRECTION, LeadingTask
+from outsample.evaluation.trial import Trial, effective
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Job:
     name: str  # the label, and the board where the sweep has several
     ingestion: Ingestion
     pinned: Settings  # repeats this job alone, on the same snapshots and origins
-    task: MainTask  # of its board, since the baseline serves on any
+    task: LeadingTask  # of its board, since the baseline serves on any
     is_search: bool = False
 
     @cached_property
@@ -45,6 +45,7 @@ class Plan:
     jobs: tuple[Job, ...]
     sources: Sources
     merged: int  # trials left out because their model cannot tell them from another
+    skipped: Sequence[str] = ()  # series that are too short
 
     @property
     def settings(self) -> Settings:
@@ -74,10 +75,12 @@ class Plan:
     @cached_property
     def data_notes(self) -> list[str]:
         """What the reader doubted, the joins assumed and the checks found."""
-        series = dict.fromkeys(job.trial.series for job in self.jobs)
-        notes = [note for ingestion in self.ingestions for note in ingestion.reading.warnings()]
+        series = dict.fromkeys(one for job in self.jobs for one in job.trial.members)
+        notes = [left_out(self.skipped)] if self.skipped else []
+        notes += [note for ingestion in self.ingestions for note in ingestion.reading.warnings()]
         inputs = {
-            (one.data, one.other_series): one for one in (j.trial.settings for j in self.jobs)
+            (one.data, one.other_series, one.panel.members): one
+            for one in (j.trial.settings for j in self.jobs)
         }
         notes += [note for one in inputs.values() for note in self.sources.assumptions(one)]
         return list(dict.fromkeys(notes + [note for one in series for note in check_series(one)]))
@@ -87,7 +90,7 @@ def batches(jobs: Iterable[Job]) -> list[list[Job]]:
     """The jobs, grouped so that those of a batch share one history."""
     grouped = defaultdict(list)
     for job in jobs:
-        grouped[history_key(job.trial.series, job.trial.settings)].append(job)
+        grouped[job.trial.history_key].append(job)
     return list(grouped.values())
 
 
@@ -98,14 +101,17 @@ def plan_sweep(sweep: Sweep, given: Ingestion | None = None) -> Plan:
     max_horizon = max(settings.evaluation.horizon for settings in distinct)
     by_series = defaultdict(list)
     for label, settings in zip(_labels(distinct), distinct, strict=True):
-        for trial in backtests(settings, sources, max_horizon):
+        for trial in trials_of(settings, sources, max_horizon):
             by_series[trial.series.name].append((label, trial))
+    skipped = short_series({name: [t for _, t in pairs] for name, pairs in by_series.items()})
+    for name in skipped:
+        del by_series[name]
 
     boards: dict[str, dict[str, Trial]] = defaultdict(dict)
     for name, labelled in by_series.items():
         footings = _differences([_footing(trial.settings) for _, trial in labelled])
         for footing, (label, trial) in zip(footings, labelled, strict=True):
-            board = " ".join(filter(None, [name, footing, "direction" * trial.is_classifier]))
+            board = " ".join(filter(None, [name, footing, "direction" * (trial.task is DIRECTION)]))
             boards[board][BASELINE if trial.is_baseline else label] = trial
     jobs = []
     for board, trials in boards.items():
@@ -127,17 +133,41 @@ def plan_sweep(sweep: Sweep, given: Ingestion | None = None) -> Plan:
 
     models = dict.fromkeys(settings.model.name for settings in distinct)
     name = sweep.study or f"{listing(models, 4)} on {listing(by_series, 3)}"
-    plan = Plan(sweep, name, tuple(jobs), sources, len(sweep.trials) - len(distinct))
-    for first, *others in batches(jobs):
-        history = first.trial.checked_history()
-        for job in others:
-            job.trial.check_length(history)
-    return plan
+    return Plan(sweep, name, tuple(jobs), sources, len(sweep.trials) - len(distinct), skipped)
+
+
+def short_series(by_series: Mapping[str, Sequence[Trial]]) -> list[str]:
+    """Checks every trial on its series. Returns those that `evaluation.short_series` leaves out."""
+    errors = {}
+    for name, trials in by_series.items():
+        by_history = defaultdict(list)
+        for trial in trials:
+            by_history[trial.history_key].append(trial)
+        try:
+            for first, *others in by_history.values():
+                history = first.checked_history()
+                for trial in others:
+                    trial.check_length(history)
+        except ShortSeriesError as error:
+            errors[name] = error
+    if len(errors) == len(by_series):
+        raise next(iter(errors.values()))
+    if errors and trials[0].settings.evaluation.short_series == "refuse":
+        raise ShortSeriesError(
+            f"{next(iter(errors.values()))} Or set evaluation.short_series=skip to leave out the "
+            f"{len(errors):,} of {len(by_series):,} series that are too short, or panel=separate "
+            "to use each from when it is long enough."
+        )
+    return list(errors)
+
+
+def left_out(names: Sequence[str]) -> str:
+    return f"Left out {len(names):,} series as too short: {listing(names, len(names))}."
 
 
 def _pinned(trial: Trial, sources: Sources, is_cut: bool = False) -> Settings:
     settings, series = sources.pinned(trial.settings, trial.series), trial.series
-    data: dict[str, Any] = {"symbols": (series.name,)}
+    data: dict[str, Any] = {} if settings.panel.mode else {"symbols": (series.name,)}
     # A longer horizon elsewhere in the sweep left this trial's last rows unused.
     unused = trial.max_horizon - settings.evaluation.horizon
     if (unused or is_cut) and series.is_dated:
@@ -154,13 +184,14 @@ def _distinct(trials: Iterable[Settings]) -> list[Settings]:
 def is_footing(key: str) -> bool:
     """Whether a setting changes what is forecast, and not merely how."""
     is_data = key.startswith("data.") and key != "data.start"
-    return is_data or key in ("target.smooth", "evaluation.horizon")
+    return is_data or key in ("target.smooth", "evaluation.horizon", "panel.name", "panel.members")
 
 
 def _footing(settings: Settings) -> dict[str, Any]:
-    """Without data.symbols, which the series' name stands for."""
+    """Without data.symbols, where the series' name stands for that."""
     flat = settings.flat()
-    return {key: flat[key] for key in flat if is_footing(key) and key != "data.symbols"}
+    is_named = {"data.symbols": settings.panel.mode is None}
+    return {key: flat[key] for key in flat if is_footing(key) and not is_named.get(key)}
 
 
 def _labels(trials: Sequence[Settings]) -> list[str]:

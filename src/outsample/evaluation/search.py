@@ -18,9 +18,10 @@ from outsample.config.section import spell
 from outsample.config.settings import BASELINE
 from outsample.config.space import Space
 from outsample.errors import ConfigError, DataError, FitError, OutsampleError, count, one_line
+from outsample.evaluation.panel.trial import trials_of
 from outsample.evaluation.plan import Job, Plan, is_footing
 from outsample.evaluation.scoring.catalogue import sort_key
-from outsample.evaluation.trial import Trial, backtests, effective
+from outsample.evaluation.trial import Trial, effective
 
 if TYPE_CHECKING:
     import optuna
@@ -31,7 +32,13 @@ _RANDOM_AT_FIRST = 8
 
 def check_search(plan: Plan, space: Space) -> None:
     for key in space.open_keys:
-        if is_footing(key) or key in ("data", "target", "evaluation.origins"):
+        if is_footing(key) or key in (
+            "data",
+            "target",
+            "panel",
+            "panel.mode",
+            "evaluation.origins",
+        ):
             raise ConfigError(f"{key} cannot be searched: its values forecast different things.")
     trials = [job.trial for job in plan.jobs if not job.trial.is_baseline]
     if len({trial.task for trial in trials}) != 1:
@@ -45,12 +52,9 @@ def check_search(plan: Plan, space: Space) -> None:
 
 
 def _before_the_test(trial: Trial, origins: int) -> Trial:
-    """On the series up to the first test origin. The later rows are not even there."""
-    series = trial.series
-    known = replace(series, bars=series.bars[: trial.origins(len(series))[0] + 1])
-    return replace(
-        trial, series=known, n_origins=origins, max_horizon=trial.settings.evaluation.horizon
-    )
+    """On the series up to the first test origin."""
+    known = trial.until(trial.origins(len(trial.series))[0] + 1)
+    return replace(known, n_origins=origins, max_horizon=trial.settings.evaluation.horizon)
 
 
 class Search:
@@ -89,7 +93,7 @@ class Search:
             suggestion, chosen = self._study.ask(), dict[str, Any]()
             try:
                 settings = effective(self._space.pick(partial(_choose, suggestion, chosen)))
-                trials = backtests(settings, self._plan.sources)
+                trials = trials_of(settings, self._plan.sources)
                 test = next(t for t in trials if t.series.name == self._first.trial.series.name)
                 trial = _before_the_test(test, self._space.settings.origins)
                 trial.checked_history()

@@ -1,5 +1,6 @@
 """What can be forecast. A task owns its outcomes, its naive rivals, its loss and its words."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -55,20 +56,32 @@ class Task(ABC):
 
     def __reduce__(self) -> str:
         """Tasks are compared by identity, so one that comes from a worker must be the same one."""
-        return type(self).__name__.upper()
+        return re.sub(r"\B(?=[A-Z])", "_", type(self).__name__).upper()
 
     @abstractmethod
     def losses(self, grid: ForecastGrid) -> Losses: ...
 
+
+class LeadingTask(Task):
+    """What a model is there to forecast, and a leaderboard is made of."""
+
+    side_tasks: ClassVar[tuple[Task, ...]] = ()  # that its models forecast along the way
+
+    @abstractmethod
+    def ranking_score(self, wanted: str) -> str:
+        """A score that this task lacks gives way to its skill."""
+
+
+class SeriesTask(Task):
     @abstractmethod
     def rival_scores(self, grid: ForecastGrid, rival: Rival) -> dict[str, float]: ...
 
 
-class MainTask(Task):
-    """What a model is there to forecast, and a leaderboard is made of. The loss is squared."""
+class MainTask(LeadingTask, SeriesTask):
+    """The leading task of one series. The loss is squared."""
 
     column: ClassVar[str]
-    side_tasks: ClassVar[tuple[Task, ...]] = ()  # that its models forecast along the way
+    side_tasks: ClassVar[tuple[SeriesTask, ...]] = ()
     training_score: ClassVar[tuple[str, float]]  # a score of the training rows, and chance's
 
     @abstractmethod
@@ -77,10 +90,6 @@ class MainTask(Task):
     @abstractmethod
     def scales(self, grid: ForecastGrid) -> tuple[Floats, Floats]:
         """What an error is divided by: in the skill, and in the tests."""
-
-    @abstractmethod
-    def ranking_score(self, wanted: str) -> str:
-        """A score that this task lacks gives way to its skill."""
 
     def forecasts(self, grid: ForecastGrid) -> Floats:
         return np.array([grid[name] for name in (self.column, *(r.column for r in self.rivals))])
@@ -118,7 +127,7 @@ class MainTask(Task):
         )
 
 
-class Variance(Task):
+class Variance(SeriesTask):
     name, activity, skill = "volatility", " at forecasting volatility", "qlike_gain"
     rivals = (
         Rival("ewma", "the EWMA", "ewma_sigma"),

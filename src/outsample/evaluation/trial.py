@@ -7,14 +7,15 @@ import numpy as np
 
 from outsample.config.features import FeatureSettings, TargetSettings, longest_lag
 from outsample.config.section import spell
-from outsample.config.settings import BASELINE, ModelSettings, Settings
+from outsample.config.settings import BASELINE, ModelSettings, PanelSettings, Settings
 from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
-from outsample.errors import ConfigError, DataError, listing
+from outsample.errors import ConfigError, DataError, ShortSeriesError, listing
+from outsample.evaluation.panel.checks import check_panel
 from outsample.evaluation.scoring.catalogue import check_score
 from outsample.evaluation.splits import last_origins, rows_for_tuning
-from outsample.evaluation.tasks import MainTask, main_task
+from outsample.evaluation.tasks import LeadingTask, main_task
 from outsample.evaluation.tuning import candidates
 from outsample.features.history import History, build_history
 from outsample.features.indicators import check_indicator
@@ -22,6 +23,7 @@ from outsample.features.suiting import suited
 from outsample.models.base import Reads
 from outsample.models.forest import RandomForest
 from outsample.models.naive import RandomWalk
+from outsample.models.signal import Signal
 
 NO_INPUTS = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
 _RANDOM_WALK = ModelSettings(
@@ -51,8 +53,28 @@ class Trial:
         return candidates(self.settings)[0].model.is_classifier
 
     @property
-    def task(self) -> MainTask:
+    def task(self) -> LeadingTask:
         return main_task(self.is_classifier)
+
+    @property
+    def members(self) -> tuple[PriceSeries, ...]:
+        """The series that are forecast."""
+        return (self.series,)
+
+    @property
+    def fingerprints(self) -> list[tuple[str, str]]:
+        """Of all the data that it reads, by name."""
+        return [(one.name, one.fingerprint) for one in (self.series, *self.exogenous)]
+
+    @property
+    def history_key(self) -> tuple[object, ...]:
+        """Equal for two trials only if they have the same history."""
+        given = self.settings
+        return self.series, given.target, given.features, given.evaluation.horizon, given.seed
+
+    def until(self, rows: int) -> "Trial":
+        """On the first so many rows. The later ones are not even there."""
+        return replace(self, series=replace(self.series, bars=self.series.bars[:rows]))
 
     def baseline(self) -> "Trial":
         return replace(self, settings=baseline_settings(self.settings), exogenous=())
@@ -69,7 +91,7 @@ class Trial:
             if longest_lag(lags := getattr(self.settings.features, key)) >= max(
                 len(self.series), 2
             ):
-                raise DataError(
+                raise ShortSeriesError(
                     f"{self.series.name} has {len(self.series):,} rows, too few for "
                     f"features.{key}={spell(lags)}."
                 )
@@ -112,7 +134,7 @@ class Trial:
             )
         spare = self.n_origins - (needed - len(self.series))
         remedy = f"Set evaluation.origins={spare} or fewer" if spare > 0 else "Ask for less"
-        raise DataError(
+        raise ShortSeriesError(
             f"{name} has {len(self.series):,} rows, too few: model={settings.model.name} needs "
             f"{needed:,} ({uses}). {remedy}, or give more data."
         )
@@ -120,6 +142,8 @@ class Trial:
 
 def backtests(settings: Settings, sources: Sources, max_horizon: int = 0) -> list[Trial]:
     """A trial per series. A `max_horizon` beyond the horizon moves the origins back by as much."""
+    if settings.panel.mode is not None:
+        raise ConfigError("This takes single series, and not panel=.")
     n_origins, max_horizon = (
         settings.evaluation.origins,
         max(max_horizon, settings.evaluation.horizon),
@@ -143,6 +167,7 @@ def baseline_settings(settings: Settings) -> Settings:
     return settings.model_copy(
         update={
             "model": _RANDOM_WALK,
+            "panel": _without_a_fit(settings.panel),
             "features": NO_INPUTS,
             "target": TargetSettings(
                 transform="none", percent=False, smooth=settings.target.smooth
@@ -158,7 +183,8 @@ def effective(settings: Settings) -> Settings:
     models = [candidate.model for candidate in candidates(settings)]
     for model in models:
         model.check_target(settings.target)
-    check_score(settings.evaluation.rank_by, settings.intervals)
+    check_score(settings.evaluation.rank_by, settings.intervals, settings.panel.mode is not None)
+    check_panel(settings, model)
     for name in settings.features.indicators:
         check_indicator(name)
     if is_baseline(settings):
@@ -166,10 +192,34 @@ def effective(settings: Settings) -> Settings:
     if settings.model.name == BASELINE:
         raise ConfigError(f"model={BASELINE} is the baseline: give your model another name.")
     tuning = settings.tuning
-    if not isinstance(model, RandomForest):
+    if isinstance(model, Signal):
+        changes = {"features": model.features, "panel": _without_a_fit(settings.panel)}
+        return settings.model_copy(update=changes)
+    # Rows of one date would be out of each other's bag.
+    if not isinstance(model, RandomForest) or settings.panel.mode == "pooled":
         tuning = tuning.model_copy(update={"method": "cv"})
     features = _features_read(settings, model.reads)
-    return settings.model_copy(update={"features": features, "tuning": tuning})
+    panel = _panel_read(settings.panel, features, model.is_classifier)
+    return settings.model_copy(update={"features": features, "tuning": tuning, "panel": panel})
+
+
+def _without_a_fit(panel: PanelSettings) -> PanelSettings:
+    if panel.mode is None:
+        return PanelSettings()
+    return panel.model_copy(update={"mode": "pooled", "inputs": "none", "target": "none"})
+
+
+def _panel_read(
+    panel: PanelSettings, features: FeatureSettings, is_classifier: bool
+) -> PanelSettings:
+    if panel.mode is None:
+        return PanelSettings()
+    is_separate, usual = panel.mode == "separate", PanelSettings()
+    is_unused = {
+        "target": is_separate or is_classifier,
+        "inputs": is_separate and not features.cross_section,
+    }
+    return panel.model_copy(update={k: getattr(usual, k) for k in is_unused if is_unused[k]})
 
 
 def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:

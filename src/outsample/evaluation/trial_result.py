@@ -4,15 +4,17 @@ import json
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from outsample.errors import FitError
-from outsample.evaluation.forecast_table import Record
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.identity import trial_key
+from outsample.evaluation.panel.table import panel_table
+from outsample.evaluation.panel.trial import PanelHistory, PanelTrial
+from outsample.evaluation.panel.walk import walk_panel
 from outsample.evaluation.training import training_scores
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.walk_forward import Baseline, splits_of, tabulate, walk
@@ -32,8 +34,8 @@ class TrialResult:
 
     @property
     def tuned(self) -> Tuned:
-        fitted_on, texts = (self.forecasts[name].to_numpy() for name in ("fitted_on", "tuned"))
-        by_fit = dict(zip(fitted_on[texts != ""], texts[texts != ""], strict=True))
+        rows = self.forecasts.loc[self.forecasts["tuned"] != "", ["fitted_on", "tuned"]]
+        by_fit = dict(rows.drop_duplicates().to_numpy().tolist())
         return list(map(json.loads, by_fit.values()))
 
 
@@ -42,7 +44,7 @@ class Block:
     """The part of a trial that one worker has walked."""
 
     origins: Sequence[int]
-    records: Sequence[Record]
+    records: Sequence[Any]  # a `Record` per origin, or for a panel a `PanelRecord` per refit
     fit_stats: Mapping[str, float]
     diagnostics: Diagnostics
 
@@ -54,6 +56,10 @@ def evaluate(trial: Trial, history: History) -> TrialResult:
 def walk_block(trial: Trial, history: History, number: int, blocks: int) -> Block:
     """Every `blocks`-th fit, from the end, so that growing windows are shared out evenly."""
     started, splits = time.perf_counter(), splits_of(trial, history)[::-1][number::blocks][::-1]
+    if isinstance(trial, PanelTrial):
+        records, found = walk_panel(trial, cast(PanelHistory, history), splits, number == 0)
+        firsts = [split.origins[0] for split in splits]
+        return Block(firsts, records, {"seconds": time.perf_counter() - started}, found)
     walked = _shared_baseline(trial).walked if trial.is_baseline else walk(trial, history, splits)
     fit_stats, diagnostics = {}, Diagnostics()
     if number == 0 and walked.last_fit is not None:
@@ -70,9 +76,16 @@ def conclude(trial: Trial, blocks: Sequence[Block]) -> TrialResult:
     started, records = time.perf_counter(), [record for one in blocks for record in one.records]
     order = np.argsort([origin for block in blocks for origin in block.origins])
     records = [records[position] for position in order]
-    if all(record.attempt.status in FALLBACKS for record in records):
+    if isinstance(trial, PanelTrial):
+        forecasts = panel_table(trial, records)
+        if len(failed := forecasts[forecasts["status"].isin(FALLBACKS)]) and not (
+            forecasts["score"].notna().any()
+        ):
+            raise FitError(failed["note"].iloc[0])
+    elif all(record.attempt.status in FALLBACKS for record in records):
         raise FitError(records[0].attempt.note)
-    forecasts = tabulate(trial, records, _shared_baseline(trial))
+    else:
+        forecasts = tabulate(trial, records, _shared_baseline(trial))
     seconds = sum(block.fit_stats["seconds"] for block in blocks) + time.perf_counter() - started
     return TrialResult(
         forecasts, {**blocks[0].fit_stats, "seconds": seconds}, blocks[0].diagnostics

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 
-_DECAY = 0.94
+DECAY = 0.94
 _MOST_FLAT_ROWS = 5  # a price that stays unchanged for longer is taken for a halt, and not for calm
 
 
@@ -43,7 +43,7 @@ class Ewma:
         return cls(point, spread, so_far, is_relative, is_halted[origins])
 
     def deviations(self) -> Floats:
-        """The weighted one and the plain one, in the price's unit."""
+        """The EWMA's standard deviation and the equally weighted one, in the price's unit."""
         return deviation(self.point, np.array([self.spread, self.spread_so_far]), self.is_relative)
 
 
@@ -54,7 +54,7 @@ def deviation(point: Floats, spread: Floats, is_relative: NDArray[np.bool_]) -> 
 
 def ewma_variance(shocks: Floats) -> Floats:
     """It stands still where a shock is NaN."""
-    return pd.Series(shocks**2).ewm(alpha=1 - _DECAY, ignore_na=True).mean().to_numpy()
+    return pd.Series(shocks**2).ewm(alpha=1 - DECAY, ignore_na=True).mean().to_numpy()
 
 
 def _flat_rows(price: Floats) -> NDArray[np.intp]:

@@ -1,7 +1,7 @@
 """Walking a trial through its origins."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -54,7 +54,7 @@ def forecast_ahead(trial: Trial, history: History) -> pd.DataFrame:
     return pd.DataFrame(table[table["origin"] == history.dates[origin]]).reset_index(drop=True)
 
 
-def splits_of(trial: Trial, history: History) -> list[Split]:
+def splits_of(trial: Trial, history: Sized) -> list[Split]:
     evaluation = trial.settings.evaluation
     return walk_forward_splits(trial.origins(len(history)), evaluation.window, evaluation.refit)
 

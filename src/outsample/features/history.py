@@ -125,13 +125,13 @@ def build_history(
     transform, features = Transform(suited(settings, series).target), settings.features
     _require_usable(series, transform, "target.transform")
     pairs = zip(others, settings.other_series, strict=True)
-    joined = [_joined(series, other, spec) for other, spec in pairs]
+    aligned = [joined(series, other, spec) for other, spec in pairs]
     level = transform.smooth(series.price)
     first = int(transform.is_differenced)
-    deflator = _deflator(series, settings.target, joined[len(features.exogenous) :])[first:]
+    deflator = _deflator(series, settings.target, aligned[len(features.exogenous) :])[first:]
     target = transform.forward(level) * deflator
     covariates, columns = covariates_and_columns(
-        Quotes(series, transform), features, joined[: len(features.exogenous)]
+        Quotes(series, transform), features, aligned[: len(features.exogenous)]
     )
     return History(
         dates=series.dates[first:],
@@ -148,11 +148,6 @@ def build_history(
         seed=settings.seed,
         is_rate=series.kind == RATE,
     )
-
-
-def history_key(series: PriceSeries, settings: Settings) -> tuple[object, ...]:
-    """Equal for two trials exactly when `build_history` gives them the same history."""
-    return (series, settings.target, settings.features, settings.evaluation.horizon, settings.seed)
 
 
 def _deflator(series: PriceSeries, target: TargetSettings, indices: Sequence[Floats]) -> Floats:
@@ -176,7 +171,7 @@ def _remedy_for_gaps(series: PriceSeries, gaps: NDArray[np.intp]) -> str:
     return "Set data.start or data.end, or a larger target.deflator.max_age."
 
 
-def _joined(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> Floats:
+def joined(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> Floats:
     """The input is transformed on its own dates, and only then carried to those of `series`."""
     transform = Transform(TargetSettings(transform=spec.transform, percent=False, smooth=None))
     _require_usable(other, transform, "features.exogenous transform")

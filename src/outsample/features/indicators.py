@@ -99,6 +99,11 @@ def find_indicator(spelling: str) -> Indicator:
     return replace(usual, periods=tuple(map(int, periods)))
 
 
+def is_indicator(spelling: str) -> bool:
+    name = re.split(r"_(?=[-\d])", spelling.lower())[0]
+    return is_own(spelling) or _SYNONYMS.get(name, name) in _INDICATORS
+
+
 def check_indicator(spelling: str) -> None:
     (find_function if is_own(spelling) else find_indicator)(spelling)
 

@@ -24,11 +24,16 @@ class Preprocessor:
 
     @classmethod
     def fit(cls, history: History) -> "Preprocessor":
-        settings = history.features
-        fitted = cls(settings, history.input_names)
+        return cls.fit_to(history.inputs, history.input_names, history.features)
+
+    @classmethod
+    def fit_to(
+        cls, inputs: Floats, names: tuple[str, ...], settings: FeatureSettings
+    ) -> "Preprocessor":
+        fitted = cls(settings, names)
 
         def complete_rows() -> Floats:
-            values = fitted.apply(history.inputs)
+            values = fitted.apply(inputs)
             values = values[np.isfinite(values).all(axis=1)]
             if not len(values):
                 raise FitError("no training row has all its inputs")

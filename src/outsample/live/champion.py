@@ -27,6 +27,10 @@ class Champion:
     run_id: str = ""
     version: int = 0  # in the registry
 
+    @property
+    def is_panel(self) -> bool:
+        return self.settings.panel.mode is not None
+
     def to_json(self) -> bytes:
         sources = {
             name: code.decode(errors="surrogateescape") for name, code in self.sources.items()
@@ -87,6 +91,13 @@ def following_the_source(settings: Settings, folder: Path) -> Settings:
             "runner": RunnerSettings(kind="local", workers=None),
         }
     )
+
+
+def with_anchored_members(settings: Settings, folder: Path) -> Settings:
+    if (members := settings.panel.members) is None:
+        return settings
+    panel = settings.panel.model_copy(update={"members": str(folder / Path(members).expanduser())})
+    return settings.model_copy(update={"panel": panel})
 
 
 def write_sources(sources: Mapping[str, bytes], folder: str) -> None:

@@ -30,6 +30,8 @@ from outsample.models.encoder import Encoder
 from outsample.models.estimate import Estimate
 from outsample.models.probabilities import BaseRate
 
+COEFFICIENT_SIZES = "size of the coefficient per standard deviation"
+
 _MIN_EXAMPLES = 10
 _MIN_PER_CLASS = 3
 
@@ -103,12 +105,17 @@ class Learner(Model):
             else:
                 labels = scaler.apply(history.target[origins + step])
             examples = Examples(inputs[origins], labels, encoder.preprocessor.names, history.seed)
-            regressors.append(self._trained(examples))
+            regressors.append(self.trained(examples))
         params = {} if isinstance(regressors[-1], BaseRate) else self.report(regressors[-1])
         estimate = Estimate(params, observations=len(origins))
         return FittedLearner(estimate, self, encoder, scaler, tuple(regressors[::-1]), examples)
 
-    def _trained(self, examples: Examples) -> Regressor:
+    def diagnostics_of(self, regressor: Regressor, examples: Examples) -> Diagnostics:
+        return (
+            Diagnostics() if isinstance(regressor, BaseRate) else self.describe(regressor, examples)
+        )
+
+    def trained(self, examples: Examples) -> Regressor:
         labels = examples.labels
         regressor: Regressor
         if self.is_classifier and min(labels.sum(), (1 - labels).sum()) < _MIN_PER_CLASS:
@@ -147,9 +154,7 @@ class FittedLearner(BatchFitted):
         return values
 
     def diagnostics(self) -> Diagnostics:
-        if isinstance(self.regressors[0], BaseRate):
-            return Diagnostics()
-        return self.learner.describe(self.regressors[0], self.examples)
+        return self.learner.diagnostics_of(self.regressors[0], self.examples)
 
     def _predict(self, regressor: Regressor, inputs: Floats) -> Floats:
         outputs = np.asarray(regressor.predict(inputs), dtype=np.float64).reshape(len(inputs))
@@ -182,7 +187,7 @@ def linear_importances(estimator: Any, examples: Examples) -> Diagnostics:
     if np.size(getattr(estimator, "coef_", ())) != len(examples.names):
         return Diagnostics()
     sizes = np.abs(np.ravel(estimator.coef_)) * examples.inputs.std(axis=0)
-    return Diagnostics(examples.by_name(sizes), "size of the coefficient per standard deviation")
+    return Diagnostics(examples.by_name(sizes), COEFFICIENT_SIZES)
 
 
 def tail_split(count: int, share: float) -> int:

@@ -8,14 +8,14 @@ import pandas as pd
 
 from outsample.errors import FitError, ServiceError, listing
 from outsample.evaluation.plan import Job, batches
-from outsample.evaluation.tasks import MainTask
+from outsample.evaluation.tasks import LeadingTask
 from outsample.evaluation.trial_result import Block
 from outsample.evaluation.walk_forward import splits_of
 from outsample.pipeline.parts import Finished, Part, finished, joined
 from outsample.runtime.executor import Pending, as_they_finish
 from outsample.tracking.results import Results, decoded
 
-_MOST_HISTORIES = 16  # that are built at once, and so held in memory
+_MOST_HISTORIES = 16  # that are built at once, and so held in memory. A panel's is built alone
 
 
 class Batch:
@@ -48,7 +48,7 @@ class Fitting:
         on_result: Callable[[Job, Finished | str], None],
     ) -> None:
         self._results, self._reuse, self._slots, self._on_result = results, reuse, slots, on_result
-        self._missing: dict[tuple[str, MainTask], list[Job]] = defaultdict(list)
+        self._missing: dict[tuple[str, LeadingTask], list[Job]] = defaultdict(list)
         self.unsaved: dict[str, bytes] = {}
         self.reused: list[Job] = []
         self.damaged = 0
@@ -70,8 +70,8 @@ class Fitting:
         # With too few trials to keep the workers busy, each is shared out among them all.
         is_few = sum(not job.trial.is_baseline for job in missing) < 2 * self._slots
         groups, shared_among = batches(missing), self._slots if is_few else 1
-        starts = range(0, len(groups), _MOST_HISTORIES)
-        return [Batch(groups[start : start + _MOST_HISTORIES], shared_among) for start in starts]
+        size = 1 if missing and missing[0].trial.settings.panel.mode else _MOST_HISTORIES
+        return [Batch(groups[n : n + size], shared_among) for n in range(0, len(groups), size)]
 
     def collect(self, fits: Iterator[tuple[Part, Pending[Finished | Block]]]) -> None:
         """Each turn of `fits` starts one. They are started only as workers are about to be free."""

@@ -1,9 +1,10 @@
 """The steps of a night: ingest, forecast, score and log."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
+from outsample.data.universe import Universe
 from outsample.errors import (
     ConfigError,
     DataError,
@@ -23,8 +25,10 @@ from outsample.errors import (
 )
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.identity import digest
+from outsample.features.panel_history import Others
 from outsample.live.champion import Champion, chosen_champions
 from outsample.live.issuing import closed_bars, issue, outcomes
+from outsample.live.panel import issue_ranking, ranking_outcomes, universe_of
 from outsample.live.record import STALE_DAYS, Alert, drift_alerts, own_rows, stale_alerts
 from outsample.pipeline.alerts import call_webhook, check_webhook
 from outsample.report.live import nightly_page
@@ -104,13 +108,9 @@ class Order:
     """The forecasts that one champion owes. No dataclass, which Prefect would search."""
 
     def __init__(
-        self, champion: Champion, series: PriceSeries, inputs: tuple[PriceSeries, ...], origins: int
+        self, champion: Champion, series: PriceSeries, issue: Callable[[], pd.DataFrame]
     ) -> None:
-        self.name, self._given = champion.series, (champion, series, inputs, origins)
-        self.champion, self.series = champion, series
-
-    def issue(self) -> pd.DataFrame:
-        return issue(*self._given)
+        self.name, self.champion, self.series, self.issue = champion.series, champion, series, issue
 
 
 def page_path(workspace: Workspace) -> Path:
@@ -131,6 +131,7 @@ class NightRun:
         self.now, self.result, self.has_ended = pd.Timestamp.now("UTC"), NightResult(), False
         self.name = f"nightly {self.now.date()}"
         self._found: dict[Champion, PriceSeries] = {}
+        self._universes: dict[Champion, tuple[Universe, Others]] = {}
         self._ledgers: dict[Champion, pd.DataFrame] = {}
 
     @classmethod
@@ -184,8 +185,12 @@ class NightRun:
         found = self._found
         for champion in self._champions:
             try:
-                (series,) = self._sources.series(champion.settings.data)
-                self._sources.exogenous(champion.settings)
+                if champion.is_panel:
+                    self._universes[champion] = universe_of(champion, self._sources, self.now)
+                    series = self._universes[champion][0].index
+                else:
+                    (series,) = self._sources.series(champion.settings.data)
+                    self._sources.exogenous(champion.settings)
                 found[champion] = series = closed_bars(series, self.now)
                 self.result.alerts += stale_alerts(series, self.now, self._options.stale_days)
             except OutsampleError as error:
@@ -204,11 +209,16 @@ class NightRun:
 
     def orders(self) -> Iterator[Order]:
         for champion, series in self._found.items():
-            last = self._ledger.last_origin(champion.series)
+            last = self._ledger.last_origin(champion.series, champion.is_panel)
             if last is not None and series.is_dated == isinstance(last, int):
                 self._fail(champion, DataError("the ledger and the data differ in having dates."))
             elif missing := 1 if last is None else int((series.dates > last).sum()):
-                yield Order(champion, series, self._sources.exogenous(champion.settings), missing)
+                if champion.is_panel:
+                    work = partial(issue_ranking, champion, *self._universes[champion], missing)
+                else:
+                    others = self._sources.exogenous(champion.settings)
+                    work = partial(issue, champion, series, others, missing)
+                yield Order(champion, series, work)
 
     def _append(self, champion: Champion, series: PriceSeries, table: pd.DataFrame) -> None:
         settings = champion.settings
@@ -221,22 +231,38 @@ class NightRun:
             smooth=settings.target.smooth or 0,
             late=table["origin"] < series.dates[-1],
         )
-        new = self._ledger.add_forecasts(rows)
-        first = new[new["step"] == 1]
+        if champion.is_panel:
+            rows = rows.assign(universe=champion.series, price=settings.data.price)
+        new = self._ledger.add_forecasts(rows) if len(rows) else rows
+        first = new.drop_duplicates("origin")
         self.result.counts["issued"] += len(first)
         self.result.counts["late"] += int(first["late"].sum())
-        for row in first[first["status"].isin(FALLBACKS)].tail(1).to_dict("records"):
+        for row in new[new["status"].isin(FALLBACKS)].tail(1).to_dict("records"):
             message = f"The baseline stood in on {day(row['origin'])}: {row['note']}"
             self.result.alerts.append(Alert("fallback", champion.series, message))
 
     def score(self) -> None:
         for champion in self._champions:
+            if champion.is_panel:
+                self._ledgers[champion] = self._scored_rankings(champion)
+                continue
             rows = self._ledger.rows(champion.series)
             if champion in self._found and (added := self._add_outcomes(champion, rows)):
                 self.result.counts["scored"] += added
                 rows = self._ledger.rows(champion.series)
             self.result.alerts += drift_alerts(champion, own_rows(champion, rows))
             self._ledgers[champion] = rows
+
+    def _scored_rankings(self, champion: Champion) -> pd.DataFrame:
+        rows, data = self._ledger.rankings(champion.series), champion.settings.data
+        # Steps of another bar's length, or another column of prices, are not today's to score.
+        is_alike = (rows["frequency"] == (data.frequency or "")) & (rows["price"] == data.price)
+        pending = rows[rows["actual_return"].isna() & is_alike]
+        if champion not in self._universes or pending.empty:
+            return rows
+        arrived = ranking_outcomes(pending, self._universes[champion][0])
+        self.result.counts["scored"] += self._ledger.add_outcomes(arrived)
+        return self._ledger.rankings(champion.series)
 
     def _add_outcomes(self, champion: Champion, rows: pd.DataFrame) -> int:
         """Each forecast is scored on what it forecast, which an earlier champion may have set."""
@@ -270,7 +296,10 @@ class NightRun:
         except OSError as error:
             night.faults.append(f"Cannot write the nightly page: {error.strerror}.")
         # The same ledger with the same failures is the same run.
-        state = [(c.series, len(rows), int(rows["actual"].count())) for c, rows in ledgers.items()]
+        state = [
+            (c.series, len(rows), int(rows["actual_return" if c.is_panel else "actual"].count()))
+            for c, rows in ledgers.items()
+        ]
         key = digest([state, [vars(alert) for alert in night.alerts if alert.kind == "failure"]])
         metrics = {**counts, "warnings": len(night.alerts), "failed": night.failures}
         tables = {name: text for name, text in night.page.files().items() if name.endswith(".csv")}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from outsample.evaluation.plan import Job
-from outsample.evaluation.tasks import MainTask
+from outsample.evaluation.tasks import LeadingTask
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.trial_result import Block, TrialResult, Tuned, conclude, walk_block
 from outsample.features.history import History
@@ -40,6 +40,9 @@ def joined(part: Part, blocks: Sequence[Block]) -> Finished:
     return finished(part.trial, part.task, result, encoded(part.key, result))
 
 
-def finished(trial: Trial, task: MainTask, result: TrialResult, content: bytes) -> Finished:
+def finished(trial: Trial, task: LeadingTask, result: TrialResult, content: bytes) -> Finished:
     scored = ScoredTrial("", "", "", trial.settings, task, diagnostics=result.diagnostics)
-    return Finished(content, scored.with_scores(result.forecasts, result.fit_stats), result.tuned)
+    tuned = (
+        [] if trial.settings.panel.mode == "separate" else result.tuned
+    )  # each series has its own
+    return Finished(content, scored.with_scores(result.forecasts, result.fit_stats), tuned)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from outsample.verdict.boards import Leaderboard
+from outsample.verdict.leaderboard import Leaderboard
 
 
 @dataclass

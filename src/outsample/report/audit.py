@@ -8,6 +8,7 @@ import numpy as np
 from outsample.errors import count, listing
 from outsample.evaluation.audit import Leaks
 from outsample.evaluation.plan import Job
+from outsample.evaluation.scoring.catalogue import catalogue
 from outsample.report.page import Page, Section, Text
 
 
@@ -54,9 +55,10 @@ def _lines(found: Findings) -> Iterator[Text]:
     if not found.faults:
         origins = count(sum(not leak.failure for leak in found.leaks), "origin")
         yield Text(f"No look-ahead: spoiling the rows after {origins} moved nothing.", "good")
-    for name, style in ((found.job.task.skill, "+.2%"), ("hit_rate", ".1%")):
+    for name in (found.job.task.skill, "hit_rate"):
         real = found.real.get(name, np.nan)
-        noise = np.array([scores[name] for scores in found.placebos])
+        style = catalogue(found.job.trial.settings.intervals)[name].style
+        noise = np.array([scores.get(name, np.nan) for scores in found.placebos])
         if len(noise := noise[np.isfinite(noise)]) and np.isfinite(real):
             yield Text(
                 f"{real:{style}} on the real prices. On {count(len(noise), 'shuffle')} of the "

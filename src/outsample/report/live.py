@@ -11,6 +11,7 @@ from outsample.live.champion import Champion
 from outsample.live.record import Alert, as_grid, live_scores, losses, own_rows
 from outsample.report.bands import BANDS, paint_bands
 from outsample.report.canvas import BLUE, GREY, INK, draw
+from outsample.report.live_panel import panel_section
 from outsample.report.page import Block, Columns, Page, Picture, Section, Table, Text
 
 if TYPE_CHECKING:
@@ -69,9 +70,15 @@ def watch_list(ledgers: Mapping[Champion, pd.DataFrame]) -> list[Block]:
     return [*blocks, record_table(ledgers)] if ledgers else blocks
 
 
+def panel_sections(ledgers: Mapping[Champion, pd.DataFrame]) -> list[Section]:
+    panels = (champion for champion in ledgers if champion.is_panel)
+    return [panel_section(one, ledgers[one], n) for n, one in enumerate(panels, start=1)]
+
+
 def nightly_page(
-    ledgers: Mapping[Champion, pd.DataFrame], alerts: Sequence[Alert], subtitle: str
+    every: Mapping[Champion, pd.DataFrame], alerts: Sequence[Alert], subtitle: str
 ) -> Page:
+    ledgers = {champion: rows for champion, rows in every.items() if not champion.is_panel}
     warnings: list[Block] = [Text(a.message, "warning", a.series) for a in alerts[:_MOST_ALERTS]]
     if len(alerts) > _MOST_ALERTS:
         table = pd.DataFrame(map(vars, alerts))
@@ -81,6 +88,7 @@ def nightly_page(
     warned = {alert.series for alert in alerts}
     plotted = sorted(ledgers, key=lambda champion: champion.series not in warned)[:_MOST_PLOTTED]
     sections = [Section("Warnings", warnings), Section("Champions", watch_list(ledgers))]
+    sections += panel_sections(every)
     for number, champion in enumerate(plotted, start=1):
         pictures = _pictures(champion, own_rows(champion, ledgers[champion]), number)
         sections.append(Section(f"{champion.series}: {champion.label}", list(pictures)))

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text as Plain
 
-from outsample.report.page import Columns, Page, Table, Text, cell
+from outsample.report.page import Block, Columns, Page, Table, Text, cell
 from outsample.text import local_path, printable
 
 WIDTH = 100
@@ -71,22 +71,26 @@ def print_page(console: Console, page: Page, most_rows: int | None = None) -> No
         if blocks:
             console.print()
             say(console, section.title, "bold underline")
-        for block in blocks:
-            if isinstance(block, Table):
-                rows = block.rows[:most_rows]
-                if block is not blocks[0]:
-                    console.print()
-                say(console, block.title, "bold")
-                print_rows(console, rows, block.shown, block.marked)
-                if hidden := len(block.rows) - len(rows):
-                    say(console, f"The page has {hidden:,} more.", "dim")
-                if block.reading:
-                    say(console, block.reading)
-            elif block.style == "command":
-                print(printable(block.text))  # unwrapped, so that it can be copied whole
-            else:
-                label = f"{block.label}: " if block.label else ""
-                say(console, label + block.text, _STYLES.get(block.style))
+        print_blocks(console, blocks, most_rows)
+
+
+def print_blocks(console: Console, blocks: Sequence[Block], most_rows: int | None = None) -> None:
+    for block in blocks:
+        if isinstance(block, Table):
+            rows = block.rows[:most_rows]
+            if block is not blocks[0]:
+                console.print()
+            say(console, block.title, "bold")
+            print_rows(console, rows, block.shown, block.marked)
+            if hidden := len(block.rows) - len(rows):
+                say(console, f"The page has {hidden:,} more.", "dim")
+            if block.reading:
+                say(console, block.reading)
+        elif isinstance(block, Text) and block.style == "command":
+            print(printable(block.text))  # unwrapped, so that it can be copied whole
+        elif isinstance(block, Text):
+            label = f"{block.label}: " if block.label else ""
+            say(console, label + block.text, _STYLES.get(block.style))
 
 
 def print_error(text: str) -> None:

@@ -28,6 +28,13 @@ _TABLES = {
     | {"written_at": "TEXT"},
     "outcomes": {"series": "TEXT", "origin": "", "step": "INTEGER", "date": ""}
     | {"actual": "REAL", "written_at": "TEXT"},
+    "rankings": {"universe": "TEXT", "origin": "", "series": "TEXT", "step": "INTEGER", "date": ""}
+    | dict.fromkeys(["last", "point", "score"], "REAL")
+    | dict.fromkeys(["status", "note", "model", "run_id", "snapshot", "price", "frequency"], "TEXT")
+    | dict.fromkeys(["version", "late"], "INTEGER")
+    | {"written_at": "TEXT"},
+    "ranking_outcomes": {"universe": "TEXT", "origin": "", "series": "TEXT"}
+    | {"actual_return": "REAL", "written_at": "TEXT"},
 }
 _LOCK_SECONDS = 120
 
@@ -35,7 +42,8 @@ _LOCK_SECONDS = 120
 def _schema() -> Iterator[str]:
     for table, columns in _TABLES.items():
         listed = ", ".join(f'"{name}" {kind}' for name, kind in columns.items())
-        yield f"CREATE TABLE IF NOT EXISTS {table} ({listed}, PRIMARY KEY (series, origin, step))"
+        key = ", ".join(list(columns)[:3])
+        yield f"CREATE TABLE IF NOT EXISTS {table} ({listed}, PRIMARY KEY ({key}))"
         for change in ("UPDATE", "DELETE"):
             yield (
                 f"CREATE TRIGGER IF NOT EXISTS {table}_no_{change.lower()} BEFORE {change} ON "
@@ -58,22 +66,35 @@ class Ledger:
         except sqlite3.Error as error:
             raise ServiceError(f"Cannot use the ledger {path}: {error}.") from error
 
-    def last_origin(self, series: str) -> Any:
-        query = "SELECT max(origin) FROM forecasts WHERE series = ?"
+    def last_origin(self, series: str, is_panel: bool = False) -> Any:
+        where = "rankings WHERE universe" if is_panel else "forecasts WHERE series"
+        query = f"SELECT max(origin) FROM {where} = ?"
         (found,) = self.connection.execute(query, [series]).fetchone()
         return pd.Timestamp(found).to_datetime64() if isinstance(found, str) else found
 
     def add_forecasts(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """One series' rows, less those of origins that the ledger has reached. Returns the new."""
+        """Those of one series or universe, less any origins that the ledger has reached.
+
+        Returns the new rows.
+        """
+        is_panel = "universe" in rows
         with self._transaction():
-            last = self.last_origin(rows["series"].iloc[0])
+            last = self.last_origin(rows["universe" if is_panel else "series"].iloc[0], is_panel)
             new = rows if last is None else rows[rows["origin"] > last]
-            self._insert("forecasts", new)
+            self._insert("rankings" if is_panel else "forecasts", new)
         return pd.DataFrame(new)
 
     def add_outcomes(self, rows: pd.DataFrame) -> int:
         with self._transaction():
-            return self._insert("outcomes", rows)
+            return self._insert("ranking_outcomes" if "universe" in rows else "outcomes", rows)
+
+    def rankings(self, universe: str) -> pd.DataFrame:
+        """The forecasts in order, with `actual_return` where the outcome has arrived."""
+        return self._select(
+            "SELECT rankings.*, actual_return FROM rankings LEFT JOIN ranking_outcomes "
+            "USING (universe, origin, series) WHERE universe = ? ORDER BY origin, series",
+            universe,
+        )
 
     def rows(self, series: str) -> pd.DataFrame:
         """The forecasts in order, with `actual` where the outcome has arrived."""
@@ -81,7 +102,10 @@ class Ledger:
             "SELECT forecasts.*, outcomes.actual FROM forecasts LEFT JOIN outcomes "
             "USING (series, origin, step) WHERE series = ? ORDER BY origin, step"
         )
-        cursor = self.connection.execute(query, [series])
+        return self._select(query, series)
+
+    def _select(self, query: str, name: str) -> pd.DataFrame:
+        cursor = self.connection.execute(query, [name])
         names, records = [column[0] for column in cursor.description], cursor.fetchall()
         columns = zip(*records, strict=True) if records else [()] * len(names)
         return pd.DataFrame(dict(map(_typed, names, columns)))
@@ -111,7 +135,7 @@ def _plain(values: NDArray[Any]) -> list[Any]:
 
 def _typed(name: str, values: Sequence[Any]) -> tuple[str, NDArray[Any]]:
     kind: Any = object
-    if name in (*_NUMBERS, "actual"):
+    if name in (*_NUMBERS, "actual", "score", "actual_return"):
         kind = np.float64
     elif name in ("origin", "date"):
         kind = "datetime64[s]" if values and isinstance(values[0], str) else np.int64

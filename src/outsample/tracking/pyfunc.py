@@ -16,10 +16,12 @@ from outsample.data.reading.formats import read_frame
 from outsample.data.table import VALUE_COLUMNS
 from outsample.live.champion import Champion
 from outsample.live.issuing import issue
+from outsample.live.panel import issue_ranking, universe_of
 
 CHAMPION_FILE = "champion.json"
 
 _NUMBERS = ["last", "point", "sigma", "lo_80", "hi_80", "lo_95", "hi_95", "p_up"]
+_OF_A_PANEL = ["series", "origin", "step", "date", "last", "point", "score", "status"]
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class _Forecaster:
         if "horizon" in (params or {}):
             override = f"evaluation.horizon={(params or {})['horizon']}"
             champion = replace(champion, settings=amended(champion.settings, [override]))
+        if champion.is_panel:
+            sources = Sources(Ingestion("the prices", read_frame(model_input, ReadOptions())))
+            with threadpool_limits(1):
+                return issue_ranking(champion, *universe_of(champion, sources))[_OF_A_PANEL]
         is_named = "series" in model_input and model_input["series"].nunique() > 1
         table = model_input if is_named else model_input.assign(series=name)
         sources = Sources(Ingestion("the prices", read_frame(table, ReadOptions())))
@@ -55,7 +61,9 @@ def save_model(champion: Champion, is_dated: bool, folder: Path) -> Path:
     inputs = [ColSpec(time, "date"), ColSpec("string", "series", required=False)]
     inputs += [ColSpec("double", name, required=False) for name in VALUE_COLUMNS]
     outputs = [ColSpec(time, "origin"), ColSpec("long", "step"), ColSpec(time, "date")]
-    outputs += [*(ColSpec("double", name) for name in _NUMBERS), ColSpec("string", "status")]
+    numbers = ["last", "point", "score"] if champion.is_panel else _NUMBERS
+    outputs += [*(ColSpec("double", name) for name in numbers), ColSpec("string", "status")]
+    outputs[:0] = [ColSpec("string", "series")] * champion.is_panel
     horizon = ParamSpec("horizon", "long", champion.settings.evaluation.horizon)
     (folder / CHAMPION_FILE).write_bytes(champion.to_json())
     with warnings.catch_warnings(action="ignore"):  # of there being no example input

@@ -23,7 +23,7 @@ from outsample.evaluation.identity import digest, library_versions, own_sources
 from outsample.evaluation.plan import Job, Plan
 from outsample.evaluation.trial_result import Tuned
 from outsample.text import markdown_text, spreadsheet_csv
-from outsample.verdict.boards import Leaderboard
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
 from outsample.workspace import FORMAT_VERSION
 
@@ -33,7 +33,7 @@ RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
 
 _BY_STEP = (
     *("skill", "mse", "rmse", "mae", "me", "mpe", "mape", "smape", "mase", "hit_rate"),
-    *("brier", "brier_skill", "coverage_80", "coverage_95"),
+    *("brier", "brier_skill", "coverage_80", "coverage_95", "rank_ic"),
 )
 
 _MOST_DESCRIBED = 4
@@ -84,14 +84,15 @@ def concluded(
     sweep: RunRecord, boards: Sequence[Leaderboard], verdicts: Sequence[str], files: Files
 ) -> RunRecord:
     tests = [board.main.test for board in boards if board.main.test.obstacle is None]
+    walks = [b.against_random_walk.test.over_baseline for b in boards]
     failures = sum(len(board.failed) for board in boards)
     skills = (one.scores[board.task.skill] for board in boards for one in board.trials)
     metrics = {
         "trials": sum(len(board.trials) for board in boards) + failures,
         "failed_trials": failures,
         "best_skill": max(filter(math.isfinite, skills), default=math.nan),
-        "winners": sum(len(test.over_baseline.winners) for test in tests),
-        "verdict_p": min((test.over_baseline.pvalue for test in tests), default=math.nan),
+        "winners": sum(len(wins.winners) for wins in walks),
+        "verdict_p": min(filter(math.isfinite, (w.pvalue for w in walks)), default=math.nan),
         "skilled": sum(len(test.over_all.winners) for test in tests),
         "skilled_p": min((test.over_all.pvalue for test in tests), default=math.nan),
     }
@@ -160,7 +161,7 @@ def defined(values: Iterable[tuple[str, Any, int]]) -> list[Metric]:
 def _job_metrics(scored: ScoredTrial, choices: Mapping[int, Mapping[str, Any]]) -> list[Metric]:
     values = [(name, value, 0) for name, value in scored.scores.items()]
     for step, scores in scored.step_scores.items():
-        values += [(f"by_step/{name}", scores[name], step) for name in _BY_STEP]
+        values += [(f"by_step/{name}", scores[name], step) for name in _BY_STEP if name in scores]
     for number, chosen in choices.items():
         values += [(key, value, number) for key, value in chosen.items()]
     for name, losses in scored.diagnostics.curves.items():
@@ -181,7 +182,7 @@ def _dataset(job: Job) -> dict[str, str]:
     }
     return {
         "name": series.name[:250],
-        "digest": series.fingerprint,
+        "digest": job.trial.fingerprints[0][1],
         "source_type": "local",
         "source": json.dumps({"uri": f".outsample/snapshots/{job.pinned.data.snapshot}.parquet"}),
         "profile": json.dumps(profile),

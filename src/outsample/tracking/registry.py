@@ -15,15 +15,17 @@ import pandas as pd
 
 from outsample.config.groups import load_groups
 from outsample.config.resolve import amended
-from outsample.config.settings import from_yaml
+from outsample.config.settings import Settings, from_yaml
 from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError, suggestion
 from outsample.evaluation.identity import digest, own_sources
+from outsample.evaluation.panel.grid import PanelGrid
+from outsample.evaluation.panel.scores import panel_scores
 from outsample.evaluation.scoring.grid import own_grid
 from outsample.evaluation.scoring.tables import score
 from outsample.evaluation.tasks import main_task
 from outsample.evaluation.trial import effective
-from outsample.live.champion import Champion, following_the_source
+from outsample.live.champion import Champion, following_the_source, with_anchored_members
 from outsample.tracking.pyfunc import CHAMPION_FILE, save_model
 from outsample.tracking.records import CONFIG_DIR, FOLDER, OWN_CODE, ROLE
 from outsample.tracking.store import Store
@@ -108,8 +110,9 @@ class Registry:
         overrides: Sequence[str],
         config_dir: str | None,
     ) -> Champion:
-        tags, grid = run.data.tags, own_grid(forecasts)
+        tags = run.data.tags
         settings = amended(from_yaml(self.archive.file(run.info.run_id, "config.yaml")), overrides)
+        settings = with_anchored_members(settings, Path(tags.get(FOLDER, ".")).resolve())
         is_moved = any(override.startswith("data.path=") for override in overrides)
         settings = following_the_source(
             settings, Path("." if is_moved else tags.get(FOLDER, ".")).resolve()
@@ -118,14 +121,9 @@ class Registry:
         sources = own_sources(effective(settings))
         if tags.get(OWN_CODE, digest(sources)) != digest(sources):
             raise ConfigError(f"The code of {label} has changed since it was tested. Run it again.")
-        overall, first = (
-            score(part, settings.intervals) for part in (grid, grid.at(steps=slice(1)))
-        )
-        skill = main_task(grid.is_classifier).skill
-        kept = {name: overall[name] for name in _KEPT_SCORES}
-        kept |= {"skill": overall[skill], "first_step_skill": first[skill]}
+        series, kept = _backtest_of(forecasts, settings)
         backtest = {name: value for name, value in kept.items() if math.isfinite(value)}
-        return Champion(grid.series, label, settings, sources, backtest, run.info.run_id)
+        return Champion(series, label, settings, sources, backtest, run.info.run_id)
 
     def _crown(self, model: Any, version: Any) -> None:
         client, deposed = self.archive.client, model.aliases.get(CHAMPION)
@@ -169,6 +167,18 @@ class Registry:
         with suppress(OSError):
             write_atomically(copy, text)
         return champion
+
+
+def _backtest_of(forecasts: pd.DataFrame, settings: Settings) -> tuple[str, dict[str, float]]:
+    """The name of what was forecast, and the scores that its live record is held against."""
+    if settings.panel.mode is not None:
+        scores = panel_scores(PanelGrid(forecasts), settings.trading)
+        return settings.panel.name, {name: scores[name] for name in ("origins", "rank_ic")}
+    grid = own_grid(forecasts)
+    overall, first = (score(part, settings.intervals) for part in (grid, grid.at(steps=slice(1))))
+    skill = main_task(grid.is_classifier).skill
+    kept = {name: overall[name] for name in _KEPT_SCORES}
+    return grid.series, kept | {"skill": overall[skill], "first_step_skill": first[skill]}
 
 
 def current_champions(store: Store, verbose: bool) -> tuple[list[Champion], dict[str, str], str]:

@@ -13,6 +13,7 @@ import pandas as pd
 from outsample.config.settings import from_yaml
 from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError
+from outsample.evaluation.panel.tasks import RANKING
 from outsample.evaluation.tasks import main_task
 from outsample.models.base import Diagnostics
 from outsample.text import from_spreadsheet, local_path
@@ -108,7 +109,7 @@ class Archive:
                 row["series"],
                 row["trial"],
                 f"{row['trial']} | {row['board']}",
-                _FLAGS.get(row.get("beats_baseline", "")),
+                _FLAGS.get(row.get("beats_chance", row.get("beats_baseline", ""))),
                 _FLAGS.get(row.get("skilled", "")),
                 caveats.get(row["board"], ""),
             )
@@ -184,9 +185,10 @@ class StoredSweep:
     def scored_trials(self) -> Iterator[ScoredTrial]:
         """Scored afresh from their forecasts, so that a sweep of any release gets every test."""
         for row in self.leaderboard.to_dict("records"):
-            run_id, task = row["run_id"], main_task(row.get("is_direction") == "True")
+            run_id, is_direction = row["run_id"], row.get("is_direction") == "True"
             metrics = self.archive.run(run_id).data.metrics
             settings = from_yaml(self.archive.file(run_id, "config.yaml"))
+            task = RANKING if settings.panel.mode else main_task(is_direction)
             names = (row["board"], row["series"], row["trial"])
             scored = ScoredTrial(*names, settings, task, row.get("key", ""), run_id, row["error"])
             yield scored if scored.error else self._scored(scored, metrics)

@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,79 +14,22 @@ from outsample.evaluation.marks import Mark, mark_of_win
 from outsample.evaluation.scoring.catalogue import sort_key
 from outsample.evaluation.scoring.grid import ForecastGrid, own_grid
 from outsample.evaluation.scoring.tables import defined_scores
-from outsample.evaluation.tasks import VARIANCE, MainTask, Task
+from outsample.evaluation.tasks import VARIANCE, MainTask, SeriesTask, Task
 from outsample.features.transforms import Floats
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.confidence import confidence_set, skill_intervals
 from outsample.verdict.contests import Contest
 from outsample.verdict.leader import follow_the_leader
+from outsample.verdict.leaderboard import Leaderboard, ScoredRival
 from outsample.verdict.memory import Memory
+from outsample.verdict.panel import judged_panel
 from outsample.verdict.power import Power
 from outsample.verdict.scored_trial import ScoredTrial
 from outsample.verdict.sharpe import deflated_sharpes
 
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]  # as the built-in
 
-DRIFT = "drift"
-
 _WINNERS_LOOKED_AT = 3
-
-
-@dataclass(frozen=True)
-class ScoredRival:
-    """A naive rival other than the baseline. It needs no fit, and so has no run."""
-
-    name: str
-    task: Task
-    scores: Mapping[str, float]
-
-
-@dataclass(frozen=True, eq=False)
-class Leaderboard:
-    """The runs that forecast the same values."""
-
-    title: str
-    task: MainTask
-    ranked_by: str
-    ranked: Sequence[ScoredTrial]  # the trials and the baseline, the best first
-    failed: Sequence[ScoredTrial]
-    main: Contest
-    volatility: Contest
-    rivals: Sequence[ScoredRival] = ()
-    leader: ScoredTrial | None = None
-    power: Power = field(default_factory=Power)
-    mark: Mark | None = None  # of the prices, if a trial beats the baseline by it
-    # What only the whole board can tell of each run.
-    findings: Mapping[ScoredTrial, Mapping[str, Any]] = field(default_factory=dict)
-    run_ids: Mapping[str, str] = field(default_factory=dict)  # by key, if logged after the verdict
-
-    @property
-    def trials(self) -> list[ScoredTrial]:
-        return [scored for scored in self.ranked if not scored.is_baseline]
-
-    @property
-    def baseline(self) -> ScoredTrial | None:
-        return next((scored for scored in self.ranked if scored.is_baseline), None)
-
-    @property
-    def first_trial(self) -> ScoredTrial:
-        """Any of its runs, to read the settings that they all share."""
-        return [*self.ranked, *self.failed][0]
-
-    @property
-    def ranked_task(self) -> Task:
-        sides = (task for task in self.task.side_tasks if self.ranked_by in task.headline)
-        return next(sides, self.task)
-
-    @property
-    def caveats(self) -> list[str]:
-        return [DRIFT] * self.main.has_free_win + ([self.mark.name] if self.mark else [])
-
-    @property
-    def has_clean_win(self) -> bool:
-        """Over every rival, with no caveat, and whatever was tried before."""
-        is_standing = not self.main.earlier_trials or self.main.with_earlier.winners
-        return bool(self.main.test.over_all.winners and is_standing and not self.caveats)
 
 
 def judge(
@@ -138,16 +81,18 @@ def _ranked(title: str, scored_trials: Sequence[ScoredTrial], rank_by: str) -> L
 
 
 def _judged(board: Leaderboard, boards: int, all_trials: int, memory: Memory | None) -> Leaderboard:
-    trials, baseline = board.trials, board.baseline
+    trials, baseline, task = board.trials, board.baseline, board.task
+    if not isinstance(task, MainTask):
+        return judged_panel(board, boards, memory)
     if baseline is None:
         return board
     grid = own_grid(usual := baseline.load())
-    board = replace(board, rivals=list(_scored_rivals(board.task, grid)))
+    board = replace(board, rivals=list(_scored_rivals(task, grid)))
     if not trials:
         return board
     contests = {
-        task: Contest.of(task, [one.losses[task] for one in trials], grid, boards, memory)
-        for task in (board.task, *board.task.side_tasks)
+        each: Contest.of(each, [one.losses[each] for one in trials], grid, boards, memory)
+        for each in (task, *task.side_tasks)
     }
     main = contests[board.task]
     board = replace(
@@ -158,24 +103,25 @@ def _judged(board: Leaderboard, boards: int, all_trials: int, memory: Memory | N
         power=Power.of(
             main.test, [one.losses[board.task] for one in trials], grid.shape[1], boards
         ),
-        mark=_mark(main, trials),
+        mark=_mark(task, main, trials),
     )
     return replace(board, findings=_findings(board, baseline, grid.shape[1], all_trials))
 
 
-def _mark(contest: Contest, trials: Sequence[ScoredTrial]) -> Mark | None:
+def _mark(task: MainTask, contest: Contest, trials: Sequence[ScoredTrial]) -> Mark | None:
     winners = contest.test.over_all.winners or contest.test.over_baseline.winners
     if contest.has_free_win and contest.free_share > 1 / 2:
         return None
     for trial in (trials[number] for number in winners[:_WINNERS_LOOKED_AT]):
-        own, usual = trial.task.forecasts(grid := own_grid(trial.load()))[:2, :, 0]
+        own, usual = task.forecasts(grid := own_grid(trial.load()))[:2, :, 0]
         if mark := mark_of_win(grid, own - usual):
             return mark
     return None
 
 
 def _scored_rivals(main: MainTask, baseline: ForecastGrid) -> Iterator[ScoredRival]:
-    for task in (main, *main.side_tasks):
+    tasks: tuple[SeriesTask, ...] = (main, *main.side_tasks)
+    for task in tasks:
         for rival in task.rivals:
             if rival.name != baseline.model and rival.column in baseline.columns:
                 with np.errstate(all="ignore"):

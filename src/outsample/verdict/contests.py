@@ -13,7 +13,7 @@ from outsample.verdict.memory import Memory, earlier_trials
 
 @dataclass(frozen=True)
 class Contest:
-    """Its winners count along the leaderboard's trials."""
+    """Its winners are positions in the leaderboard's list of trials."""
 
     task: Task
     test: Comparison

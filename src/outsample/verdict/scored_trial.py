@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from outsample.config.settings import BASELINE, IntervalSettings, Settings, TradingSettings
+from outsample.evaluation.panel.grid import PanelGrid
+from outsample.evaluation.panel.scores import panel_scores, step_rank_ics
 from outsample.evaluation.scoring.grid import own_grid
 from outsample.evaluation.scoring.tables import score, score_steps
 from outsample.evaluation.scoring.trading import Account, accounts
-from outsample.evaluation.tasks import Losses, MainTask, Task
+from outsample.evaluation.tasks import LeadingTask, Losses, Task
 from outsample.models.base import Diagnostics
 from outsample.verdict.pairwise import pairwise_tests
 
@@ -22,7 +24,7 @@ class ScoredTrial:
     series: str
     label: str
     settings: Settings
-    task: MainTask  # of its board
+    task: LeadingTask  # of its board
     key: str = ""
     run_id: str = ""
     error: str = ""
@@ -47,8 +49,17 @@ class ScoredTrial:
 
     def with_scores(self, forecasts: pd.DataFrame, known: Mapping[str, float]) -> "ScoredTrial":
         """`known` is what the table cannot tell: the time taken, and the training error."""
+        tasks = (self.task, *self.task.side_tasks)
+        if self.settings.panel.mode is not None:
+            by_date = (panel := PanelGrid(forecasts)).by_date()
+            return replace(
+                self,
+                scores=panel_scores(panel, self.trading) | dict(known),
+                step_scores=step_rank_ics(panel),
+                losses={task: task.losses(by_date) for task in tasks},
+            )
         grid = own_grid(forecasts)
-        losses = {task: task.losses(grid) for task in (self.task, *self.task.side_tasks)}
+        losses = {task: task.losses(grid) for task in tasks}
         scores = score(grid, self.intervals, self.trading) | pairwise_tests(grid, losses[self.task])
         return replace(
             self,

@@ -4,17 +4,23 @@ import math
 from collections.abc import Iterator, Sequence
 
 from outsample.errors import count, listing
-from outsample.verdict.boards import Leaderboard
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.comparison import Obstacle, Wins
 from outsample.verdict.contests import Contest
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.power import REALISTIC_SKILL
+from outsample.verdict.scored_trial import ScoredTrial
 
 _OUT_OF_REACH = 0.8  # a skill that even the fewest origins need only if the trials are hopeless
+_SURVIVORS = (
+    "No series ends early, so these may be survivors only, among which the small and the beaten "
+    "down are sure to have done well."
+)
 
 
 def verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
-    return " ".join(filter(None, [headline(board, boards), _power(board)]))
+    parts = [headline(board, boards), _power(board), price_verdict(board, boards)]
+    return " ".join(filter(None, [*parts, _SURVIVORS * board.has_only_survivors]))
 
 
 def headline(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
@@ -25,6 +31,13 @@ def headline(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     if board.mark is None:
         return sentence
     return f"{sentence[:-1]}, with a caveat: {board.mark.explanation}."
+
+
+def price_verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
+    """Of a panel. Empty if no trial forecasts prices, or there are too few origins."""
+    if board.price is None or board.price.test.obstacle is not None:
+        return ""
+    return _result(board.price, board, boards)
 
 
 def volatility_verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
@@ -73,6 +86,9 @@ def remarks(board: Leaderboard) -> Iterator[str]:
     baseline, test = board.baseline, board.main.test
     if baseline is None:
         return
+    if board.is_panel:
+        yield from _panel_remarks(board, baseline)
+        return
     smooth, hit_rate = baseline.settings.target.smooth, baseline.scores["hit_rate"]
     if smooth and not math.isnan(hit_rate):
         yield (
@@ -95,24 +111,49 @@ def remarks(board: Leaderboard) -> Iterator[str]:
         yield f"{count(copies, 'trial')} {verb} the forecasts of another, or of the baseline."
 
 
+def _panel_remarks(board: Leaderboard, baseline: ScoredTrial) -> Iterator[str]:
+    if winners := board.main.test.over_all.winners:
+        winner = board.trials[winners[0]]
+        trading, even = winner.trading, winner.scores.get("spread_break_even", math.nan)
+        if not math.isnan(even):
+            outcome = (
+                f"breaks even at a cost of {even:.1f} bp" if even > 0 else "loses before costs"
+            )
+            yield (
+                f"Long the top fifth of {winner.label} and short its bottom fifth, "
+                f"{count(trading.delay, 'bar')} later, {outcome}. "
+                f"trading.cost is {trading.cost:g} bp."
+            )
+    if lost := int(baseline.scores["lost_outcomes"]):
+        yield (
+            f"{count(lost, 'forecast')} had no price at the horizon, through a hole or a "
+            "delisting. They are not scored, so the last fall of a delisted series may be missing."
+        )
+
+
 def _obstacle(board: Leaderboard) -> str:
     test, horizon = board.main.test, board.first_trial.settings.evaluation.horizon
     if test.obstacle is Obstacle.NO_TRIALS:
         return f"No verdict: {'every trial failed' if board.failed else 'only the baseline ran'}."
     if test.obstacle is Obstacle.TOO_FEW_ORIGINS:
-        ties = " with a move" * (test.origins < board.trials[0].scores["origins"])
+        ties = (" with outcomes" if board.is_panel else " with a move") * (
+            test.origins < board.trials[0].scores["origins"]
+        )
         return (
             f"Too few origins to tell skill from luck: {count(test.origins, 'origin')}{ties}, "
             f"where a horizon of {horizon} needs {least_origins(horizon)}."
         )
     who = board.trials[0].label if test.trials == 1 else f"Each of the {test.trials:,} trials"
+    if board.is_panel:
+        return f"{who} puts the series in no order, so there is nothing to test."
     return f"{who} gives the same forecasts as the random walk, so there is nothing to test."
 
 
 def _result(contest: Contest, board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     test, task, labels = contest.test, contest.task, [trial.label for trial in board.trials]
     total, baseline = test.trials, task.rivals[0].words
-    rivals = " and ".join(rival.words for rival in task.rivals)
+    *others, final = (rival.words for rival in task.rivals)
+    rivals = f"{', '.join(others)} and {final}"
     tested = sum(bool(other.trials) for other in boards)
     allowed = ["both" if total == 2 else f"all {total:,}"] * (total > 1)
     allowed += [f"{tested:,} leaderboards"] * (tested > 1)
@@ -148,9 +189,10 @@ def _result(contest: Contest, board: Leaderboard, boards: Sequence[Leaderboard])
             f"{task.rivals[1].words}, so run the sweep again before you call that skill."
         )
     worth = f"may be only {task.free_gain}" if contest.has_free_win else "is not enough"
+    each = "both" if len(others) == 1 else "all of"
     whose = "its win" if total == 1 else f"the win of {names(plain)}"
     return (
-        f"{loss(f'both {rivals}', skilled)}: {whose} over {baseline} alone "
+        f"{loss(f'{each} {rivals}', skilled)}: {whose} over {baseline} alone "
         f"({p_value(plain.pvalue)}) {worth}."
     )
 
@@ -160,6 +202,11 @@ def _power(board: Leaderboard) -> str:
     power, test = board.power, board.main.test
     if test.obstacle is not None or test.over_all.winners:
         return ""
+    if board.is_panel:
+        return (
+            f"On {count(test.origins, 'origin')} it takes a rank IC of "
+            f"{power.detectable_skill:.3f} to be found four times in five."
+        )
     first = " at the first step" * (board.first_trial.settings.evaluation.horizon > 1)
     noise = ", with forecasts this far off," * (power.detectable_skill > _OUT_OF_REACH)
     return (

@@ -8,9 +8,10 @@ import pandas as pd
 
 from outsample.evaluation.scoring.tables import COUNTS
 from outsample.evaluation.tasks import DIRECTION
-from outsample.verdict.boards import Leaderboard
+from outsample.verdict.contests import Contest
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
-from outsample.verdict.sentences import verdict, volatility_verdict
+from outsample.verdict.sentences import price_verdict, verdict, volatility_verdict
 
 _LAST_COLUMNS = ["seconds", "error", "run_id", "ranked_by", "is_direction", "key"]
 
@@ -70,8 +71,8 @@ def verdicts(boards: Sequence[Leaderboard]) -> pd.DataFrame:
             "series": board.first_trial.series,
             "verdict": verdict(board, boards),
             "trials": board.main.test.trials,
-            "winners": len(board.main.test.over_baseline.winners),
-            "p": board.main.test.over_baseline.pvalue,
+            "winners": len(board.against_random_walk.test.over_baseline.winners),
+            "p": board.against_random_walk.test.over_baseline.pvalue,
             "volatility_verdict": volatility_verdict(board, boards),
             "volatility_winners": len(board.volatility.test.over_baseline.winners),
             "volatility_p": board.volatility.test.over_baseline.pvalue,
@@ -83,10 +84,21 @@ def verdicts(boards: Sequence[Leaderboard]) -> pd.DataFrame:
             "caveats": ",".join(board.caveats),
             "earlier_trials": board.main.earlier_trials,
             "earlier_p": board.main.with_earlier.pvalue,
+            **(_price_columns(board, board.price, boards) if board.price else {}),
             **{f"leader_{k}": v for k, v in (board.leader.scores if board.leader else {}).items()},
         }
         for board in boards
     )
+
+
+def _price_columns(
+    board: Leaderboard, price: Contest, boards: Sequence[Leaderboard]
+) -> dict[str, Any]:
+    return {
+        "price_verdict": price_verdict(board, boards),
+        "price_skilled": len(price.test.over_all.winners),
+        "price_skilled_p": price.test.over_all.pvalue,
+    }
 
 
 def rank_across_series(boards: Sequence[Leaderboard]) -> pd.DataFrame:
@@ -124,7 +136,7 @@ def over_seeds(boards: Sequence[Leaderboard]) -> pd.DataFrame:
             "board": board.title,
             "trial": re.sub(r" seed=\d+", "", trial.label),
             "skill": trial.scores[board.task.skill],
-            "mse": trial.scores["mse"],
+            "mse": trial.scores.get("mse"),
         }
         for board in boards
         for trial in board.trials

@@ -4,7 +4,7 @@ import datetime
 from typing import Any
 
 from outsample.errors import ConfigError
-from outsample.report.live import watch_list
+from outsample.report.live import panel_sections, watch_list
 from outsample.report.page import Page, Section, Text
 from outsample.tracking.ledger import Ledger
 from outsample.tracking.registry import current_champions
@@ -19,11 +19,13 @@ def champions_page(store: Store) -> Page:
     if not champions and not faults:
         return Page("Watch list", "No champion yet. Run a sweep, and then: outsample promote")
     with Ledger.opened(store.workspace) as ledger:
-        ledgers = {champion: ledger.rows(champion.series) for champion in champions}
+        ledgers = {one: ledger.rows(one.series) for one in champions if not one.is_panel}
+        rankings = {one: ledger.rankings(one.series) for one in champions if one.is_panel}
     warnings = [Text(reason, "warning", series) for series, reason in faults.items()]
     warnings += [Text(f"These are the champions last read. {fault}", "warning")] * bool(fault)
     subtitle = "Each series' champion, with what the nightly runs have issued."
-    return Page("Watch list", subtitle, [Section("Champions", [*warnings, *watch_list(ledgers)])])
+    sections = [Section("Champions", [*warnings, *watch_list(ledgers)]), *panel_sections(rankings)]
+    return Page("Watch list", subtitle, sections)
 
 
 def past_sweeps(store: Store) -> list[dict[str, Any]]:

@@ -55,11 +55,31 @@ OF_A_SIGNAL = {
     "no_delay_return": Score("return, no delay", "+.1%", _HIGH),
     "no_delay_sharpe": Score("Sharpe, no delay", "+.2f", _HIGH),
 }
+QUANTILES = 5
+PANEL_SCORES = {
+    "rank_ic": Score("rank IC", "+.4f", _HIGH),
+    "rank_ic_t": Score("t", "+.2f", _HIGH),
+    "rank_ic_ratio": Score("rank IC ratio", "+.3f", _HIGH),
+    "residual_rank_ic": Score("residual rank IC", "+.4f", _HIGH),
+    "delayed_rank_ic": Score("with delay", "+.4f", _HIGH),
+    "ic": Score("IC", "+.4f", _HIGH),
+    "ic_ratio": Score("IC ratio", "+.3f", _HIGH),
+    "skill": _FIXED["skill"],
+    "spread": Score("spread", "+.3%", _HIGH),
+    "spread_delayed": Score("delayed", "+.3%", _HIGH),
+    "spread_net": Score("after costs", "+.3%", _HIGH),
+    "spread_turnover": Score("turnover", ".2f", _LOW),
+    "spread_break_even": Score("break-even, bp", "+.1f", _HIGH),
+}
 
 
 @lru_cache
 def catalogue(intervals: IntervalSettings) -> Mapping[str, Score]:
-    scores = _FIXED | {"var_breaches": Score("VaR breaches", ".1%", 1 - intervals.risk_level / 100)}
+    scores = (
+        _FIXED
+        | PANEL_SCORES
+        | {"var_breaches": Score("VaR breaches", ".1%", 1 - intervals.risk_level / 100)}
+    )
     for level in (name[3:] for name in bounds(intervals)):
         scores[f"coverage_{level}"] = Score(f"inside {level}%", ".1%", float(level) / 100)
         scores[f"width_{level}"] = Score(f"width {level}%", ".2%", _LOW)
@@ -73,9 +93,16 @@ def catalogue(intervals: IntervalSettings) -> Mapping[str, Score]:
 TRADING_SCORES = [name for name in catalogue(IntervalSettings()) if name.startswith(tuple(RULES))]
 
 
-def check_score(name: str, intervals: IntervalSettings) -> None:
-    if name not in (known := catalogue(intervals)):
-        raise ConfigError(f"There is no score {name} to rank by. {suggestion(name, known)}")
+def check_score(name: str, intervals: IntervalSettings, is_panel: bool = False) -> None:
+    of_series = [
+        score for score in catalogue(intervals) if score in _FIXED or score not in PANEL_SCORES
+    ]
+    if name in (known := list(PANEL_SCORES) if is_panel else of_series):
+        return
+    if name in PANEL_SCORES:
+        raise ConfigError(f"The score {name} needs panel=pooled or panel=separate.")
+    whose = " of a panel" * is_panel
+    raise ConfigError(f"There is no score {name}{whose} to rank by. {suggestion(name, known)}")
 
 
 def sort_key(name: str, value: float, intervals: IntervalSettings) -> float:

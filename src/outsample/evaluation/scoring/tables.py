@@ -14,13 +14,13 @@ from outsample.evaluation.scoring.grid import ForecastGrid, grids
 from outsample.evaluation.scoring.risk import tail_scores, volatility_scores
 from outsample.evaluation.scoring.trading import trading_scores
 
-_TROUBLES = {
+TROUBLES = {
     "fallbacks": FALLBACKS,
     "not_converged": (NOT_CONVERGED,),
     "outliers": (OUTLIER,),
     "bad_variances": (BAD_VARIANCE,),
 }
-COUNTS = ("origins", *_TROUBLES)
+COUNTS = ("origins", *TROUBLES)
 
 _USUAL_INTERVALS, _USUAL_TRADING = IntervalSettings(), TradingSettings()
 
@@ -77,6 +77,6 @@ def defined_scores(scores: Mapping[str, float]) -> dict[str, float]:
 def _counts(grid: ForecastGrid) -> dict[str, float]:
     status = grid["status"]
     counts = {
-        name: int(np.isin(status, kinds).any(axis=1).sum()) for name, kinds in _TROUBLES.items()
+        name: int(np.isin(status, kinds).any(axis=1).sum()) for name, kinds in TROUBLES.items()
     }
     return {"origins": len(status), **counts}

@@ -4,7 +4,7 @@ import copy
 import logging
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal, Protocol
 
@@ -21,6 +21,7 @@ Batch = tuple[Tensor, Tensor]
 
 _LEARNING_RATES = {"sgd": 0.05, "rmsprop": 0.003, "lbfgs": 1.0}
 _USUAL_RATE = 0.01
+_VALIDATED_AT_ONCE = 20_000
 _WHOLE_BATCH = ("rprop", "lbfgs")  # their steps assume that the loss does not change under them
 
 
@@ -54,10 +55,10 @@ class Trained:
 
     def fit(self, inputs: Floats, labels: Floats) -> None:
         settings, split = self._settings, tail_split(len(labels), self._settings.validation)
-        x, y = (torch.tensor(values, dtype=torch.float32) for values in (inputs, labels[:, None]))
+        every = _Batches(inputs, labels)
         size = split if settings.optimizer in _WHOLE_BATCH else settings.batch_size
         with _contained(self._seed):
-            task = _Task(settings, settings.network(inputs.shape[-1]), (x[split:], y[split:]))
+            task = _Task(settings, settings.network(inputs.shape[-1]), every.in_order(split))
             trainer = lightning.Trainer(
                 accelerator=settings.device,
                 devices=1,
@@ -66,7 +67,7 @@ class Trained:
                 plugins=[LightningEnvironment()],  # keeps Lightning from detecting a SLURM cluster
             )
             try:
-                trainer.fit(task, _Shuffled(x[:split], y[:split], size))
+                trainer.fit(task, _Shuffled(every, split, size))
             except SystemExit:  # Lightning's answer to Ctrl-C
                 raise KeyboardInterrupt from None
         if not task.best_weights:
@@ -105,24 +106,41 @@ def _contained(seed: int) -> Iterator[None]:
             logger.setLevel(level)
 
 
-class _Shuffled:
-    """Batches cut from whole tensors; a DataLoader would fetch and collate row by row."""
+class _Batches:
+    """Examples become tensors a batch at a time, since a panel's may not fit in memory as one."""
 
-    def __init__(self, inputs: Tensor, labels: Tensor, size: int) -> None:
-        self._inputs, self._labels, self._size = inputs, labels, size
+    def __init__(self, inputs: Floats, labels: Floats) -> None:
+        self._inputs, self._labels = inputs, labels[:, None]
+
+    def __getitem__(self, rows: Any) -> Batch:
+        inputs, labels = self._inputs[rows], self._labels[rows]
+        return torch.tensor(inputs, dtype=torch.float32), torch.tensor(labels, dtype=torch.float32)
+
+    def in_order(self, first: int) -> Callable[[], Iterator[Batch]]:
+        starts = range(first, len(self._labels), _VALIDATED_AT_ONCE)
+        return lambda: (self[start : start + _VALIDATED_AT_ONCE] for start in starts)
+
+
+class _Shuffled:
+    """The first `count` examples. A DataLoader would fetch and collate them row by row."""
+
+    def __init__(self, batches: _Batches, count: int, size: int) -> None:
+        self._batches, self._count, self._size = batches, count, size
 
     def __len__(self) -> int:
-        return math.ceil(len(self._labels) / self._size)
+        return math.ceil(self._count / self._size)
 
     def __iter__(self) -> Iterator[Batch]:
-        for rows in torch.randperm(len(self._labels)).split(self._size):  # type: ignore[no-untyped-call]
-            yield self._inputs[rows], self._labels[rows]
+        for rows in torch.randperm(self._count).split(self._size):  # type: ignore[no-untyped-call]
+            yield self._batches[rows.numpy()]
 
 
 class _Task(lightning.LightningModule):
     """Stops when the window's tail has not improved for a while, and keeps the best weights."""
 
-    def __init__(self, settings: Recipe, network: nn.Module, tail: Batch) -> None:
+    def __init__(
+        self, settings: Recipe, network: nn.Module, tail: Callable[[], Iterator[Batch]]
+    ) -> None:
         super().__init__()
         self.settings, self.network, self._tail = settings, network, tail
         self.curves: dict[str, list[float]] = {"training": [], "validation": []}
@@ -158,9 +176,12 @@ class _Task(lightning.LightningModule):
     def on_train_epoch_end(self) -> None:
         self.network.eval()
         with torch.no_grad():
-            loss = self._error(
-                (self._tail[0].to(self.device), self._tail[1].to(self.device))
-            ).item()
+            errors = [
+                (self._error((x.to(self.device), y.to(self.device))).item(), len(y))
+                for x, y in self._tail()
+            ]
+        examples = sum(size for _, size in errors)
+        loss = sum(error * (size / examples) for error, size in errors)
         self.network.train()
         self.curves["training"].append(sum(self._batch_losses.values()) / len(self._batch_losses))
         self.curves["validation"].append(loss)

@@ -6,7 +6,7 @@ from outsample.errors import count
 from outsample.report.page import Block, Page, Section, Table, Text
 from outsample.report.sweep.page import clearest_first, size_of
 from outsample.report.sweep.tables import ACROSS_SERIES, board_rows, headline_columns
-from outsample.verdict.boards import Leaderboard
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.sentences import earlier_verdict, further_lines, verdict
 from outsample.verdict.tables import rank_across_series
 

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from outsample.config.section import spell
+from outsample.evaluation.scoring.catalogue import catalogue
+from outsample.evaluation.tasks import MainTask
 from outsample.models.base import Diagnostics
 from outsample.report.canvas import COLOURS, GREY, INK, bars, draw, short, tame
 from outsample.report.page import Picture
-from outsample.verdict.boards import Leaderboard
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
 
 if TYPE_CHECKING:
@@ -30,9 +32,10 @@ def skill_bars(board: Leaderboard) -> bytes:
     skill, shown = board.task.skill, leading(board, _MOST_BARS)
     rivals = [rival for rival in board.rivals if rival.task is board.task]
     names = [one.label + " (baseline)" * one.is_baseline for one in shown]
-    names += [f"{rival.name} (rival)" for rival in rivals]
+    names += [f"{rival.name} ({rival.role})" for rival in rivals]
     skills = [one.scores[skill] for one in shown] + [rival.scores[skill] for rival in rivals]
-    return bars(names, skills, f"{skill} on {short(board.title, 24)}", "+.2%")
+    style = catalogue(board.first_trial.intervals)[skill].style
+    return bars(names, skills, f"{skill} on {short(board.title, 24)}", style)
 
 
 def importance_bars(found: Diagnostics) -> bytes:
@@ -143,8 +146,8 @@ def _heat_map(pair: Sequence[tuple[str, list[Any]]], scores: list[float], name: 
     return draw(paint, left=0.55 + 0.075 * min(14, max(map(len, grid.index))))
 
 
-def training_picture(board: Leaderboard) -> Iterator[Picture]:
-    score, chance = board.task.training_score
+def training_picture(board: Leaderboard, task: MainTask) -> Iterator[Picture]:
+    score, chance = task.training_score
     points = pd.DataFrame(
         (one.settings.model.name, one.scores.get(f"train_{score}"), one.step_scores[1][score])
         for one in board.trials

@@ -6,11 +6,14 @@ from dataclasses import replace
 
 from outsample.data.table import day
 from outsample.errors import count
+from outsample.evaluation.panel.grid import PanelGrid
 from outsample.evaluation.scoring.grid import own_grid
+from outsample.evaluation.tasks import MainTask
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
-from outsample.report.sweep import comparisons, profit, tables, timelines
+from outsample.report.sweep import comparisons, panel, profit, tables, timelines
 from outsample.text import spreadsheet_csv
-from outsample.verdict.boards import Leaderboard, Map
+from outsample.verdict.boards import Map
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.sentences import earlier_verdict, further_lines, verdict
 from outsample.verdict.tables import leaderboard, over_seeds, rank_across_series, rivals, verdicts
 
@@ -115,14 +118,21 @@ def _board_sections(board: Leaderboard, is_in_full: bool) -> Iterator[tuple[str,
     if not board.ranked:
         yield "leaderboard", failures
         return
-    ranking = tables.ranking_table(board, _MOST_ROWS if is_in_full else _FEW_ROWS)
+    most = _MOST_ROWS if is_in_full else _FEW_ROWS
+    if not isinstance(task := board.task, MainTask):
+        yield from _panel_sections(board, most, failures, is_in_full)
+        return
+    ranking = tables.ranking_table(board, most)
     yield "leaderboard", [_footing(board), ranking, *failures, *_seeds_table(board)]
     if not (is_in_full and board.trials):
         return
     best, shown = board.trials[0], [*board.trials[:_MOST_LINES], *filter(None, [board.leader])]
     grids = {scored: own_grid(scored.load()) for scored in shown}
-    yield "settings", [*comparisons.setting_pictures(board), *comparisons.training_picture(board)]
-    errors = timelines.loss_pictures(grids, board.task)
+    yield (
+        "settings",
+        [*comparisons.setting_pictures(board), *comparisons.training_picture(board, task)],
+    )
+    errors = timelines.loss_pictures(grids, task)
     yield "forecasts", [timelines.forecast_picture(best, grids[best]), *errors]
     if not math.isnan(best.scores["coverage_80"]):
         coverage = timelines.coverage_picture(best, grids[best])
@@ -130,6 +140,23 @@ def _board_sections(board: Leaderboard, is_in_full: bool) -> Iterator[tuple[str,
     yield "inputs", list(_importances(board))
     equity = profit.equity_picture(best, grids[best])
     yield "profit", [*profit.profit_blocks(board, _FEW_ROWS), *equity]
+
+
+def _panel_sections(
+    board: Leaderboard, most: int, failures: list[Block], is_in_full: bool
+) -> Iterator[tuple[str, list[Block]]]:
+    best = [*board.trials, *board.ranked][0]
+    grid, ranking = PanelGrid(best.load()), panel.ranking_table(board, most)
+    yield "leaderboard", [panel.footing(board, grid), ranking, *failures, *_seeds_table(board)]
+    if not (is_in_full and board.trials):
+        return
+    pictures = panel.best_trial_pictures(best, grid)
+    yield (
+        "ranking",
+        [panel.cumulative_picture(board, grid), *pictures, *panel.by_series(best, grid)],
+    )
+    yield "settings and inputs", [*comparisons.setting_pictures(board), *_importances(board)]
+    yield "profit", [panel.spread_table(board, most), panel.spread_picture(best, grid)]
 
 
 def _seeds_table(board: Leaderboard) -> Iterator[Table]:

@@ -18,7 +18,7 @@ from outsample.evaluation.scoring.trading import (
 from outsample.report.canvas import BLUE, GREY, ORANGE, draw
 from outsample.report.page import Block, Picture, Table, Text
 from outsample.report.sweep.tables import board_rows
-from outsample.verdict.boards import Leaderboard
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
 
 if TYPE_CHECKING:

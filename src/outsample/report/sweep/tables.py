@@ -13,12 +13,12 @@ from outsample.evaluation.scoring.catalogue import catalogue, sort_key
 from outsample.evaluation.tasks import VARIANCE, Task
 from outsample.report.page import Columns, Table
 from outsample.report.sweep.comparisons import leading
-from outsample.verdict.boards import Leaderboard
 from outsample.verdict.confidence import MOST_FOR_CONFIDENCE_SET
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.tables import row_of
 
 _IN_UNITS = ("width_", "interval_score_", "pinball")
-_TRIAL: Columns = {"#": ("rank", ".0f"), "trial": ("trial", "")}
+TRIAL_COLUMNS: Columns = {"#": ("rank", ".0f"), "trial": ("trial", "")}
 ACROSS_SERIES: Columns = {
     "trial": ("trial", ""),
     "of": ("kind", ""),
@@ -52,9 +52,9 @@ def headline_columns(board: Leaderboard, but: Iterable[str] = ()) -> Columns:
     """With the score that the board is ranked by, whatever that is."""
     names = list(board.task.headline)
     if board.ranked_by not in names:
-        names = [board.ranked_by, *(name for name in names if name != "mae")]
+        names = [board.ranked_by, *(name for name in names if name not in ("mae", "rank_ic_t"))]
     kept = (name for name in names if name == board.ranked_by or name not in but)
-    return {**_TRIAL, **_score_columns(board, kept)}
+    return {**TRIAL_COLUMNS, **_score_columns(board, kept)}
 
 
 def board_rows(
@@ -75,14 +75,14 @@ def board_rows(
         )
 
     for rival in (one for one in board.rivals if one.task in tasks):
-        row = {"trial": f"{rival.name} (rival)", "is_naive": True, **rival.scores}
+        row = {"trial": f"{rival.name} ({rival.role})", "is_naive": True, **rival.scores}
         rows.insert(sum(place(other) <= place(row) for other in rows), row)
     if board.leader is not None:
         rows.append(row_of(board.leader, board) | {"is_naive": False})
     return pd.DataFrame(rows)
 
 
-def _table(
+def board_table(
     board: Leaderboard,
     most: int,
     names: tuple[str, str],
@@ -121,7 +121,7 @@ def ranking_table(board: Leaderboard, most: int) -> Table:
         if len(board.ranked) <= MOST_FOR_CONFIDENCE_SET
         else f"The model confidence set is left out beyond {MOST_FOR_CONFIDENCE_SET} trials."
     )
-    return _table(board, most, ("ranking", f"Ranked by {board.ranked_by}"), columns, reading)
+    return board_table(board, most, ("ranking", f"Ranked by {board.ranked_by}"), columns, reading)
 
 
 def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
@@ -130,7 +130,7 @@ def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
     names = [
         f"{kind}_{level}" for level in levels for kind in ("coverage", "width", "interval_score")
     ]
-    columns = {**_TRIAL, **_score_columns(board, [*names, "pinball"])}
+    columns = {**TRIAL_COLUMNS, **_score_columns(board, [*names, "pinball"])}
     unit = (
         "in the rate's units"
         if board.first_trial.settings.data.kind == RATE
@@ -140,9 +140,9 @@ def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
         f"Widths and losses are {unit}. The interval score is the width plus a penalty "
         "for misses; less is better, as for the pinball loss."
     )
-    yield _table(board, most, ("intervals", "Intervals"), columns, reading, ())
+    yield board_table(board, most, ("intervals", "Intervals"), columns, reading, ())
     columns = {
-        **_TRIAL,
+        **TRIAL_COLUMNS,
         **_score_columns(board, ["qlike_gain"]),
         "beats EWMA": ("beats_ewma", "s"),
         "beats both rivals": ("volatility_skilled", "s"),
@@ -154,4 +154,4 @@ def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
         "that it is not, or that breaches come in runs. Beyond it, losses should match the "
         "expected shortfall."
     )
-    yield _table(board, most, ("risk", "Volatility and risk"), columns, reading, [VARIANCE])
+    yield board_table(board, most, ("risk", "Volatility and risk"), columns, reading, [VARIANCE])

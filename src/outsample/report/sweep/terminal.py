@@ -12,12 +12,13 @@ from outsample.evaluation.trial import Trial
 from outsample.report.sweep.page import clearest_first
 from outsample.report.sweep.tables import ACROSS_SERIES, SEEDS, board_rows, headline_columns
 from outsample.report.terminal import print_rows, say
-from outsample.verdict.boards import Leaderboard
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.sentences import earlier_verdict, further_lines, headline, verdict
 from outsample.verdict.tables import over_seeds, rank_across_series
 
 _ROWS_IN_ALL = 60
 _MOST_ROWS = 30
+_MOST_SERIES, _SUMMARY_ROWS, _SUMMARY_VERDICTS = 10, 8, 3
 _MOST_FAILURES = 10
 _MOST_WITH_REMARKS = 4
 _TROUBLES = {
@@ -47,6 +48,8 @@ def footing(trial: Trial) -> str:
     origins = trial.origins(len(series))
     smooth = settings.target.smooth
     what = f"{smooth}-row EMA of {series.column}" if smooth else series.column
+    if settings.panel.mode is not None:
+        what = f"returns of {count(len(trial.members), 'series')}"
     span = f"{day(series.dates[origins[0]])} to {day(series.dates[origins[-1]])}"
     steps = count(settings.evaluation.horizon, "step")
     return f"{what}, {steps} ahead from {count(trial.n_origins, 'origin')}, {span}"
@@ -56,20 +59,37 @@ def print_leaderboards(
     console: Console, boards: Sequence[Leaderboard], footings: Mapping[str, str]
 ) -> None:
     most = min(_MOST_ROWS, max(2, _ROWS_IN_ALL // len(boards)))
-    for board in boards[:_MOST_ROWS]:
+    for board in () if _is_summarised(boards) else boards[:_MOST_ROWS]:
         console.print()
         say(console, ": ".join(filter(None, [board.title, footings.get(board.title)])), "bold")
         if board.ranked:
             _print_board(console, board, most)
-    if len(boards) > _MOST_ROWS:
+    if len(boards) > _MOST_ROWS and not _is_summarised(boards):
         say(console, f"leaderboard.csv has {count(len(boards) - _MOST_ROWS, 'more board')}.", "dim")
     if len(ranking := rank_across_series(boards)):
         console.print()
-        say(console, "Over all series", "bold")
-        print_rows(console, ranking.head(_MOST_ROWS), ACROSS_SERIES)
+        say(
+            console,
+            f"Over all {count(len({b.first_trial.series for b in boards}), 'series')}",
+            "bold",
+        )
+        rows = _SUMMARY_ROWS if _is_summarised(boards) else _MOST_ROWS
+        print_rows(console, ranking.head(rows), ACROSS_SERIES)
+        if len(ranking) > rows:
+            say(console, f"pooled.csv has {len(ranking) - rows:,} more.", "dim")
     console.print()
+    if boards[0].is_panel:
+        say(
+            console,
+            "Rank IC is the mean correlation, over dates, of the forecast order with the real one.",
+        )
     say(console, "Skill is the share of the baseline's squared error that a trial removes.")
     _print_trouble(console, boards)
+
+
+def _is_summarised(boards: Sequence[Leaderboard]) -> bool:
+    """So many series' leaderboards would scroll off the screen."""
+    return len({board.first_trial.series for board in boards}) > _MOST_SERIES
 
 
 def _print_board(console: Console, board: Leaderboard, most: int) -> None:
@@ -85,9 +105,19 @@ def _print_board(console: Console, board: Leaderboard, most: int) -> None:
 
 
 def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
-    for number, board in enumerate(clearest_first(boards)[:_MOST_ROWS]):
+    shown = _SUMMARY_VERDICTS if _is_summarised(boards) else _MOST_ROWS
+    if _is_summarised(boards):
+        skilled = sum(bool(board.main.test.over_all.winners) for board in boards)
+        console.print()
+        say(
+            console,
+            f"A trial beats every naive rival on {skilled:,} of {len(boards):,} leaderboards. "
+            "Those with the smallest p-values:",
+            "bold",
+        )
+    for number, board in enumerate(clearest_first(boards)[:shown]):
         is_in_full = len(boards) <= _MOST_WITH_REMARKS
-        if is_in_full or not number:
+        if is_in_full or not (number or _is_summarised(boards)):
             console.print()
         style = "bold green" if board.has_clean_win else "bold"
         # Unwrapped, so that a search of a log finds the sentence whole.
@@ -99,12 +129,20 @@ def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
             say(console, line)
     least = [board.power.detectable_skill for board in boards if board.main.test.obstacle is None]
     if least and len(boards) > _MOST_WITH_REMARKS:
+        what = (
+            "rank IC of about {:.3f}" if boards[0].is_panel else "skill of about {:.1%}"
+        ).format(median(least))
         say(
             console,
-            f"It takes a skill of about {median(least):.1%} to be found four times in five.",
+            f"It takes a {what} to be found four times in five.",
         )
-    if len(boards) > _MOST_ROWS:
-        say(console, f"verdicts.csv has {len(boards) - _MOST_ROWS:,} more.", "dim")
+    if len(boards) > shown:
+        say(console, f"verdicts.csv has {len(boards) - shown:,} more.", "dim")
+    if _is_summarised(boards):
+        say(
+            console,
+            "To test the series together, with more power, add panel=pooled or panel=separate.",
+        )
 
 
 def _print_trouble(console: Console, boards: Sequence[Leaderboard]) -> None:
@@ -118,8 +156,9 @@ def _print_trouble(console: Console, boards: Sequence[Leaderboard]) -> None:
             if number := int(one.scores[trouble]):
                 where = sentence.format(f"{number} {of_origins}")
                 doubts.append(f"* {one.label} on {one.board}: {where}.")
+    most = _SUMMARY_VERDICTS if _is_summarised(boards) else _MOST_FAILURES
     for lines, style in ((doubts, "yellow"), (failures, "red")):
-        for line in lines[:_MOST_FAILURES]:
+        for line in lines[:most]:
             say(console, line, style)
-        if len(lines) > _MOST_FAILURES:
-            say(console, f"leaderboard.csv has {len(lines) - _MOST_FAILURES:,} more such.", style)
+        if len(lines) > most:
+            say(console, f"leaderboard.csv has {len(lines) - most:,} more such.", style)

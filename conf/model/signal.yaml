@@ -1,0 +1,6 @@
+# @package _global_
+# For panel=: ranks the series by one input as it is, with no fit.
+model:
+  _target_: outsample.models.signal.Signal
+  input: reversal_1  # as in features.cross_section, an indicator, or a column of the table
+  sign: 1  # or -1, if a low value is to rank high

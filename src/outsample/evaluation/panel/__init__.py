@@ -1,0 +1,1 @@
+"""A universe of series as one trial: its walk, its forecast table and its scores."""

@@ -1,0 +1,119 @@
+"""A panel's forecast table as arrays of origins by series, and its numbers per date."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.data.universe import LEAST_SERIES
+from outsample.evaluation.scoring.grid import ForecastGrid
+from outsample.features.cross_section import ranks, standardised
+from outsample.features.transforms import Floats
+
+# What a series' rank can owe to its drift, or to its volatility: the more volatile of two series
+# with the same mean return has the lower median.
+_FREE_TO_KNOW = ("mean_return", "ewma_sigma", "sigma_so_far")
+_LEAST_SCALE = 0.25  # of the deviation so far, so that a flat spell gets no boundless weight
+
+
+class PanelGrid:
+    """A column is NaN where a series is not eligible."""
+
+    def __init__(self, forecasts: pd.DataFrame) -> None:
+        self.table, self.horizon = forecasts, int(forecasts["step"].iloc[0])
+        rows, origins = pd.factorize(forecasts["origin"], sort=True)
+        columns, names = pd.factorize(forecasts["series"], sort=True)
+        self.origins, self.names, self._places = origins.to_numpy(), list(names), (rows, columns)
+
+    def __getitem__(self, name: str) -> Floats:
+        values = np.full((len(self.origins), len(self.names)), np.nan)
+        values[self._places] = self.table[name].to_numpy()
+        return values
+
+    def origins_with(self, is_row: NDArray[np.bool_]) -> int:
+        return len(np.unique(self._places[0][is_row]))
+
+    @cached_property
+    def outcomes(self) -> Floats:
+        """The returns over the horizon."""
+        return np.asarray(self["actual"] / self["last"] - 1)
+
+    @cached_property
+    def moves(self) -> Floats:
+        """The returns that were forecast."""
+        return np.asarray(self["point"] / self["last"] - 1)
+
+    @cached_property
+    def rank_ic(self) -> Floats:
+        return correlations(self["score"], self.outcomes)
+
+    @cached_property
+    def residual_rank_ic(self) -> Floats:
+        """The part of the rank IC that is not owed to each series' mean return and volatility."""
+        score, outcomes = (_scores(v) for v in where_both(self["score"], self.outcomes))
+        is_known = ~np.isnan(self["score"] + self.outcomes)
+        free = np.stack([_scores(np.where(is_known, self[n], np.nan)) for n in _FREE_TO_KNOW], -1)
+        inverses = np.linalg.pinv(free.swapaxes(1, 2) @ free, rcond=1e-10, hermitian=True)
+        explained = free @ (inverses @ (free.swapaxes(1, 2) @ score[..., None]))
+        products = ((score - explained[..., 0]) * outcomes).sum(axis=1)
+        found = (products / np.maximum(is_known.sum(axis=1), 1)).round(12)
+        return np.where(np.isnan(self.rank_ic), np.nan, found * (self.rank_ic != 0))
+
+    def squared_errors(self, moves: Floats | float, is_weighted: bool) -> Floats:
+        """Per origin, the mean over its series. Weights keep the wildest from deciding a test."""
+        errors = self.outcomes - moves
+        if is_weighted:
+            scale = np.maximum(self["ewma_sigma"], _LEAST_SCALE * self["sigma_so_far"])
+            # A series that is days old has too few returns to tell its own.
+            scale = np.fmax(scale, _LEAST_SCALE * row_means(scale)[:, None])
+            errors = errors / np.where(scale > 0, scale, np.inf)
+        return row_means(errors**2)
+
+    def later(self, values: Floats, origins: int) -> Floats:
+        """Each origin's row is that of a later one."""
+        found = np.full(values.shape, np.nan)
+        found[: max(0, len(values) - origins)] = values[origins:]
+        return found
+
+    def by_date(self) -> ForecastGrid:
+        """What the tasks' losses are made of, in the shape of one series' forecasts."""
+        means = {
+            "actual": 1 + np.nan_to_num(row_means(self.outcomes)),
+            "last": np.ones(len(self.origins)),
+            "origin": self.origins,
+            "rank_ic": self.rank_ic,
+            "residual_rank_ic": self.residual_rank_ic,
+            "error": self.squared_errors(self.moves, True),
+            "baseline_error": self.squared_errors(0, True),
+            "mean_error": self.squared_errors(self["mean_return"], True),
+            "universe_error": self.squared_errors(self["universe_return"], True),
+        }
+        shape = len(self.origins), self.horizon
+        columns: dict[str, Any] = {k: np.broadcast_to(v[:, None], shape) for k, v in means.items()}
+        return ForecastGrid("", str(self.table["model"].iloc[0]), columns)
+
+
+def row_means(values: Floats) -> Floats:
+    size = (~np.isnan(values)).sum(axis=1)
+    return np.asarray(np.nansum(values, axis=1) / np.where(size, size, np.nan))
+
+
+def where_both(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    is_missing = np.isnan(first) | np.isnan(second)
+    return np.where(is_missing, np.nan, first), np.where(is_missing, np.nan, second)
+
+
+def correlations(scores: Floats, outcomes: Floats, of_ranks: bool = True) -> Floats:
+    """Per origin, over the series that have both. It is NaN with too few outcomes, and zero where
+    the model gave no order, as the baseline gives none."""
+    pair = where_both(scores, outcomes)
+    first, second = (standardised(ranks(values) if of_ranks else values) for values in pair)
+    products = first * second
+    found = np.where((~np.isnan(products)).sum(axis=1) >= LEAST_SERIES, row_means(products), 0)
+    return np.where((~np.isnan(outcomes)).sum(axis=1) >= LEAST_SERIES, found, np.nan)
+
+
+def _scores(values: Floats) -> Floats:
+    return np.nan_to_num(standardised(ranks(values)))

@@ -1,0 +1,100 @@
+"""A panel's forecast table: a row per origin and eligible series, for the whole horizon."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from outsample.config.settings import BASELINE
+from outsample.data.universe import Universe
+from outsample.evaluation.forecasting import OK
+from outsample.evaluation.panel.trial import PanelHistory, PanelTrial
+from outsample.evaluation.panel.walk import PanelRecord, walk_panel
+from outsample.evaluation.volatility import DECAY
+from outsample.evaluation.walk_forward import splits_of
+from outsample.features.cross_section import momentum
+from outsample.features.transforms import Floats
+from outsample.models.signal import Signal
+
+_LARGEST_MOVE = 0.5  # that counts in a mean, so that one bad tick does not cripple a rival
+
+
+def backtest_panel(trial: PanelTrial, history: PanelHistory) -> pd.DataFrame:
+    records, _ = walk_panel(trial, history, splits_of(trial, history), wants_diagnostics=False)
+    return panel_table(trial, records)
+
+
+def panel_table(trial: PanelTrial, records: Sequence[PanelRecord]) -> pd.DataFrame:
+    """A row with no forecast gets the baseline's, which has no score. Its status says why."""
+    universe, horizon = trial.universe, trial.settings.evaluation.horizon
+    span = slice(records[0].origins.start, records[-1].origins.stop)
+    is_row = universe.is_eligible[span]
+    origins, series = np.nonzero(is_row)
+    fits = np.repeat(range(len(records)), [len(record.origins) for record in records])[origins]
+    origins += span.start
+
+    def joined(name: str) -> Any:
+        return np.vstack([getattr(record, name) for record in records])
+
+    dates = universe.dates
+    if unseen := max(0, span.stop + horizon - len(dates)):
+        dates = np.concatenate([dates, universe.index.future_dates(unseen)])
+    last, status, move = (
+        universe.price[span][is_row],
+        joined("status")[is_row],
+        joined("move")[is_row],
+    )
+    only_ranks = trial.is_classifier or isinstance(trial.model, Signal)
+    actual = np.vstack([universe.price, np.full((unseen, len(universe.series)), np.nan)])
+    columns = {
+        "series": pd.Index(universe.names).take(series),
+        "model": trial.settings.model.name,
+        "origin": dates[origins],
+        "step": horizon,
+        "date": dates[origins + horizon],
+        "last": last,
+        "actual": actual[origins + horizon, series],
+        "point": np.nan if only_ranks else last * (1 + np.nan_to_num(move)),
+        "score": joined("score")[is_row],
+        "status": pd.Index(status, dtype="str"),
+        "note": pd.Index(np.where(status == OK, "", joined("note")[fits, series]), dtype="str"),
+        "fitted_on": dates[[record.origins.start for record in records]][fits],
+        "tuned": pd.Index(joined("tuned")[fits, series], dtype="str"),
+        "delayed_return": universe.outcomes(horizon, trial.settings.trading.delay)[span][is_row],
+        **{
+            name: values[span][is_row]
+            for name, values in _naive_columns(universe, horizon, span.stop)
+        },
+        "only_survivors": universe.has_only_survivors,
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def as_baseline(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """The random walk's table on the same rows."""
+    blanks = {"score": np.nan, "status": OK, "note": "", "tuned": ""}
+    return forecasts.assign(model=BASELINE, point=forecasts["last"], **blanks)
+
+
+def _naive_columns(universe: Universe, horizon: int, stop: int) -> Iterator[tuple[str, Floats]]:
+    """What anyone knows at each date. Returns and deviations are over the horizon."""
+    returns = universe.returns(1)[:stop]
+    yield "last_return", returns
+    yield "reversal", -universe.returns(horizon)
+    yield "momentum", momentum(universe)
+    usual = np.clip(returns, -_LARGEST_MOVE, _LARGEST_MOVE)
+    yield "mean_return", (1 + np.nan_to_num(_mean_so_far(usual))) ** horizon - 1
+    of_members = np.where(universe.is_eligible[:stop], usual, np.nan)
+    total, size = np.nansum(of_members, axis=1), (~np.isnan(of_members)).sum(axis=1)
+    common = (1 + total.cumsum() / np.maximum(1, size.cumsum())) ** horizon - 1
+    yield "universe_return", np.broadcast_to(common[:, None], returns.shape)
+    squares = horizon * np.log1p(returns) ** 2
+    weighted = pd.DataFrame(squares).ewm(alpha=1 - DECAY, ignore_na=True).mean()
+    yield "ewma_sigma", np.sqrt(weighted.to_numpy())
+    yield "sigma_so_far", np.sqrt(_mean_so_far(squares))
+
+
+def _mean_so_far(values: Floats) -> Floats:
+    size = (~np.isnan(values)).cumsum(axis=0)
+    return np.asarray(np.nancumsum(values, axis=0) / np.where(size, size, np.nan))

@@ -1,0 +1,31 @@
+"""Ranking the series of a panel by one input as it is."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
+
+from outsample.config.features import ExogenousInput, FeatureSettings
+from outsample.config.section import as_name
+from outsample.errors import FitError
+from outsample.features.cross_section import is_cross_sectional
+from outsample.features.history import History
+from outsample.features.indicators import is_indicator
+from outsample.models.base import Fitted, Model
+
+
+class Signal(Model):
+    input: Annotated[str, BeforeValidator(as_name)]
+    sign: Literal[1, -1] = 1
+
+    @property
+    def features(self) -> FeatureSettings:
+        """Those that give its input, and nothing else."""
+        none = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
+        if is_cross_sectional(self.input):
+            return none.model_copy(update={"cross_section": (self.input,)})
+        if is_indicator(self.input):
+            return none.model_copy(update={"indicators": (self.input,), "indicator_lags": 1})
+        return none.model_copy(update={"exogenous": (ExogenousInput(series=self.input),)})
+
+    def fit(self, history: History) -> Fitted:
+        raise FitError("a signal only ranks the series of a panel, and is no part of another model")

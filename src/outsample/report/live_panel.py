@@ -1,0 +1,77 @@
+"""A panel's champion on the night's page: the ends of its ranking, and its live record."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from outsample.data.table import day
+from outsample.errors import count
+from outsample.live.champion import Champion
+from outsample.live.panel import live_rank_ics
+from outsample.report.canvas import BLUE, GREY, INK, draw
+from outsample.report.page import Block, Columns, Picture, Section, Table, Text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AT_EACH_END = 10
+_COLUMNS: Columns = {
+    "#": ("rank", ".0f"),
+    "series": ("series", ""),
+    "score": ("score", "+.4g"),
+    "last": ("last", "#.6g"),
+    "return": ("move", "+.2%"),
+}
+
+
+def ranking_blocks(rows: pd.DataFrame, name: str = "ranking") -> list[Block]:
+    """Of one origin's rows."""
+    ranked = rows.dropna(subset="score").sort_values("score", ascending=False, kind="stable")
+    if ranked.empty:
+        return [Text(f"No series is ranked on {day(rows['origin'].iloc[0])}.")]
+    ranked = ranked.assign(
+        rank=ranked["score"].rank(ascending=False, method="min"),
+        move=ranked["point"] / ranked["last"] - 1,
+    )
+    shown = ranked.iloc[
+        [n for n in range(len(ranked)) if min(n, len(ranked) - 1 - n) < _AT_EACH_END]
+    ]
+    title = (
+        f"Top and bottom of {count(len(ranked), 'series')}, from {day(rows['origin'].iloc[0])} to "
+        f"{day(rows['date'].iloc[0])}"
+    )
+    reading = f"{len(rows) - len(ranked):,} more have no score." * (len(rows) > len(ranked))
+    return [Table(name, title, shown, _COLUMNS, reading, ranked)]
+
+
+def panel_section(champion: Champion, rows: pd.DataFrame, number: int) -> Section:
+    """`rows` are its universe's in the ledger."""
+    blocks: list[Block] = []
+    if len(rows):
+        latest = rows[rows["origin"] == rows["origin"].iloc[-1]]
+        blocks = ranking_blocks(latest, f"ranking_{number}")
+    blocks += _record(champion, live_rank_ics(rows[rows["version"] == champion.version]), number)
+    return Section(f"{champion.series}: {champion.label}", blocks)
+
+
+def _record(champion: Champion, by_date: "pd.Series[float]", number: int) -> Iterator[Block]:
+    promised = champion.backtest.get("rank_ic", 0)
+    live = (
+        f"{by_date.mean():+.4f} over {count(len(by_date), 'origin')}"
+        if len(by_date)
+        else "none yet"
+    )
+    yield Text(f"{live}, against {promised:+.4f} in the backtest.", label="Live rank IC")
+
+    def paint(axes: "Axes") -> None:
+        expected = promised * np.arange(1, len(by_date) + 1)
+        axes.plot(by_date.index, by_date.cumsum(), color=BLUE, label="live")
+        axes.plot(by_date.index, expected, "--", color=GREY, label="at the backtest's rate")
+        axes.axhline(0, color=INK, linewidth=0.8)
+        axes.set_ylabel("sum of rank ICs")
+
+    if len(by_date) > 1:
+        reading = "Above zero, the champion has ranked the series better than chance."
+        yield Picture(f"ranking_{number}_gain", "Cumulative rank IC", reading, draw(paint))
