@@ -74,3 +74,9 @@ def webhook():
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture(scope="session")
+def home(tmp_path_factory):
+    """Shared by the tests that need Prefect, whose database takes long to create."""
+    return tmp_path_factory.mktemp("servers") / "odd %41 name?"

@@ -13,10 +13,12 @@ from outsample.evaluation.plan import plan_sweep
 from outsample.evaluation.walk_forward import walk_forward
 from outsample.verdict.boards import judge
 from processes import succeed
+from simulated_panels import ragged_panel
 
 STUDIES = sorted(path.stem for path in (ROOT / "conf" / "study").glob("*.yaml"))
 # The trials that each study's design calls for, on one series.
 SIZES = {
+    "cross_section": 5 + 1 + 2,
     "okkels_1": 6,
     "okkels_2": 3 * 35,
     "okkels_3": 3 * 10,
@@ -67,6 +69,8 @@ def test_a_study_runs(study, request):
         overrides.append(f"data.path={request.getfixturevalue('vendor_data') / 'reference'}")
     if study == "welch_goyal":
         overrides.append(f"data.path={request.getfixturevalue('vendor_data') / 'premium'}")
+    if study == "cross_section":
+        ragged_panel(0, 20, 400).to_parquet("stocks.parquet")
     sweep = expand(overrides)
     assert len(sweep.trials) == SIZES[study]
     kept = (

@@ -354,12 +354,14 @@ def _prepare(
     sources = Sources(given)
     assumed = sources.assumptions(settings)
     notes = [text for read in (given, *sources.ingestions) for text in read.reading.warnings()]
-    checked = [] if is_as_written else sources.series(settings.data)  # the checks are of prices
-    findings = [text for series in checked for text in check_series(series)]
+    checked = (
+        [] if is_as_written or settings.panel.mode else sources.series(settings.data)
+    )  # the checks are of prices
+    findings = [*assumed, *(text for series in checked for text in check_series(series))]
     if len(findings) > _MOST_FINDINGS:
         rest = f"The checks found {len(findings) - _MOST_FINDINGS:,} more: see `outsample data`."
         findings[_MOST_FINDINGS:] = [rest]
-    _warn([*notes, *assumed, *findings], 4)
+    _warn([*notes, *findings], 4)
     return settings, sources
 
 

@@ -19,3 +19,7 @@ def countdown(bars):
 
 def too_short(bars):
     return bars["price"][1:]
+
+
+def ranked_over_all_dates(bars):
+    return bars["price"].pct_change().rank(pct=True)

@@ -12,7 +12,8 @@ from outsample.data.fillers import find_fillers
 from outsample.data.meaning import PRICE, RATE, UNCLEAR
 from outsample.data.periods import SPANS
 from outsample.data.series import PriceSeries, whole_series
-from outsample.data.table import Floats, day, series_rows
+from outsample.data.table import VALUE_COLUMNS, Floats, day, series_rows
+from outsample.data.universe import Universe
 from outsample.errors import count, listing
 
 _STALE_BARS = 5
@@ -43,6 +44,24 @@ def check_series(series: PriceSeries, every_column: bool = False) -> list[str]:
     if series.kind == UNCLEAR:
         findings.append("it could hold returns or a level, and is not forecast without data.kind")
     return [f"{series.name}: {finding}" for finding in findings]
+
+
+def check_universe(universe: Universe) -> list[str]:
+    """Only what bends a return. Holes have a rule of their own, and are counted together."""
+    findings, has_price = [], ~np.isnan(universe.price)
+    is_listed = np.maximum.accumulate(has_price) & np.maximum.accumulate(has_price[::-1])[::-1]
+    if (holes := (is_listed & ~has_price & universe.is_member).sum(axis=0)).any():
+        findings.append(
+            f"{count(int(holes.sum()), 'price')} of {np.count_nonzero(holes):,} series are missing "
+            "between their first and last dates. No return that needs one is an input or is scored."
+        )
+    has_large_move = (np.abs(np.log1p(universe.returns(1))) > _LEAST_JUMP).any(axis=0)
+    for series, may_jump in zip(universe.series, has_large_move, strict=True):
+        found = [*_spikes(series), *_jumps(series, series.column)] if may_jump else []
+        findings += [f"{series.name}: {finding}" for finding in (*_stale_runs(series), *found)]
+    if len(unfinished := universe.dates[universe.index.unfinished(pd.Timestamp.now("UTC"))]):
+        findings.append(f"{universe.name}: the bar has yet to close on {_dates(unfinished)}")
+    return findings
 
 
 def check_table(table: pd.DataFrame) -> list[str]:
@@ -113,11 +132,11 @@ def _fillers(series: PriceSeries) -> Iterator[str]:
 
 
 def _impossible_values(series: PriceSeries) -> Iterator[str]:
-    bars = series.bars
-    prices = bars[["open", "high", "low", "close", "adj_close"]]
+    prices = {name: series.bars[name].to_numpy() for name in VALUE_COLUMNS if name != "volume"}
     faults = {
-        "the high is below the low": (bars["high"] < bars["low"]).to_numpy(),
-        "a price is zero or less": (prices <= 0).any(axis=1).to_numpy() & (series.kind == PRICE),
+        "the high is below the low": prices["high"] < prices["low"],
+        "a price is zero or less": (np.array([*prices.values()]) <= 0).any(0)
+        & (series.kind == PRICE),
         f"{series.column} is missing": np.isnan(series.price),
         "the bar has yet to close": series.unfinished(pd.Timestamp.now("UTC")),
     }
@@ -160,7 +179,7 @@ def _jumps(series: PriceSeries, column: str) -> Iterator[str]:
     # Against an adjusted close, a split shows exactly, whatever the price did that day.
     unadjusted = moves - _log_moves(series.bars["adj_close"].to_numpy())
     is_certain = np.abs(unadjusted) > _LEAST_JUMP
-    least = min(_least_jump(moves), max(_SEVERALFOLD, _least_jump(moves) / 2))
+    least = min(usual := _least_jump(moves), max(_SEVERALFOLD, usual / 2))
     others = []
     for row in np.flatnonzero(is_certain | (np.abs(moves) > least)):
         jump = unadjusted[row] if is_certain[row] else moves[row]

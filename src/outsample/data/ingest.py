@@ -11,6 +11,7 @@ import pandas as pd
 from outsample.config.data import DataSettings, without_secrets
 from outsample.config.features import ExogenousInput
 from outsample.config.settings import Settings
+from outsample.data.checks import check_universe
 from outsample.data.dating import CERTAIN, DOUBTFUL
 from outsample.data.exogenous import input_series, join_notes, redated, refuse_early_sight
 from outsample.data.input_sources import column_name, column_source, column_table, source_of
@@ -160,7 +161,10 @@ class Sources:
         )
 
     def assumptions(self, settings: Settings) -> list[str]:
-        """Which series were taken for rates, and what the joins of the inputs had to assume."""
+        """Which series were taken for rates, and what the joins of the inputs had to assume.
+
+        For a panel, also what was left out of it, and what looks wrong in it.
+        """
         if settings.panel.mode is not None:
             return self._panel_assumptions(settings)
         notes, selected = [], self.series(settings.data)
@@ -177,7 +181,8 @@ class Sources:
         return list(dict.fromkeys(notes))
 
     def _panel_assumptions(self, settings: Settings) -> list[str]:
-        notes = list((universe := self.universe(settings)).notes)
+        universe = self.universe(settings)
+        notes = [*universe.notes, *check_universe(universe)]
         pairs = zip(settings.features.exogenous, self.others_of(settings, universe), strict=True)
         for spec, of_all in pairs:
             own = dict(zip(universe.series, of_all, strict=True))

@@ -136,11 +136,12 @@ def whole_series(
 ) -> PriceSeries:
     """The series as it was read. Its price may be missing on some rows."""
     if price == "auto":
-        price = "adj_close" if bars["adj_close"].notna().any() else "close"
+        price = "close" if np.isnan(bars["adj_close"].to_numpy()).all() else "adj_close"
     known = None if calendar is None else named_calendar(calendar)
     meaning = meaning or meaning_as_read(name, bars)
-    series = PriceSeries(name, bars.reset_index(drop=True), price, known, meaning)
-    return replace(series, known_dating=series.dating)
+    dates = bars["date"].to_numpy()
+    dating = settle_dating(as_days(dates), meaning) if dates.dtype.kind == "M" else None
+    return PriceSeries(name, bars.reset_index(drop=True), price, known, meaning, dating)
 
 
 def meaning_as_read(name: str, bars: pd.DataFrame) -> Meaning:

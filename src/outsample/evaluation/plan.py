@@ -75,7 +75,7 @@ class Plan:
     @cached_property
     def data_notes(self) -> list[str]:
         """What the reader doubted, the joins assumed and the checks found."""
-        series = dict.fromkeys(one for job in self.jobs for one in job.trial.members)
+        series = dict.fromkeys(job.trial.series for job in self.jobs if not job.pinned.panel.mode)
         notes = [left_out(self.skipped)] if self.skipped else []
         notes += [note for ingestion in self.ingestions for note in ingestion.reading.warnings()]
         inputs = {

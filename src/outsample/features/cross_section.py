@@ -92,11 +92,26 @@ def cross_sectional(spelling: str, universe: Universe) -> tuple[Floats, bool]:
     return found.compute(universe, *spans), found.is_common
 
 
+def places(values: Floats) -> Floats:
+    """Within each date, from 1 up. Ties share their mean place, and NaN stays.
+
+    This is pandas' `rank`, which takes five times as long, and a backtest ranks dozens of times.
+    """
+    is_missing, width = np.isnan(values), values.shape[1]
+    filled = np.where(is_missing, np.inf, np.minimum(values, np.finfo(float).max))
+    order = (filled.argsort(axis=1) + width * np.arange(len(values))[:, None]).ravel()
+    ordered, is_first = filled.ravel()[order], np.ones(values.size, dtype=bool)
+    is_first[1:], is_first[::width] = ordered[1:] != ordered[:-1], True
+    starts = np.flatnonzero(is_first)
+    lengths, found = np.diff(starts, append=values.size), np.empty(values.size)
+    found[order] = np.repeat(starts % width + (lengths + 1) / 2, lengths)
+    return np.where(is_missing, np.nan, found.reshape(values.shape))
+
+
 def ranks(values: Floats) -> Floats:
-    """Within each date, from about −½ to ½. Ties share their mean rank, and NaN stays."""
+    """The places, scaled to run from about −½ to ½."""
     size = (~np.isnan(values)).sum(axis=1, keepdims=True)
-    places = pd.DataFrame(values).rank(axis=1).to_numpy()
-    return np.asarray((places - (size + 1) / 2) / np.maximum(size, 1))
+    return np.asarray((places(values) - (size + 1) / 2) / np.maximum(size, 1))
 
 
 def centred(values: Floats) -> Floats:

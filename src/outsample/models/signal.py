@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from outsample.config.features import ExogenousInput, FeatureSettings
 from outsample.config.section import as_name
@@ -16,6 +16,7 @@ from outsample.models.base import Fitted, Model
 class Signal(Model):
     input: Annotated[str, BeforeValidator(as_name)]
     sign: Literal[1, -1] = 1
+    delay: Annotated[int, Field(ge=0, le=10_000)] | None = None
 
     @property
     def features(self) -> FeatureSettings:
@@ -25,7 +26,7 @@ class Signal(Model):
             return none.model_copy(update={"cross_section": (self.input,)})
         if is_indicator(self.input):
             return none.model_copy(update={"indicators": (self.input,), "indicator_lags": 1})
-        return none.model_copy(update={"exogenous": (ExogenousInput(series=self.input),)})
+        return none.model_copy(update={"exogenous": (ExogenousInput(series=self.input, delay=self.delay),)})
 
     def fit(self, history: History) -> Fitted:
         raise FitError("a signal only ranks the series of a panel, and is no part of another model")

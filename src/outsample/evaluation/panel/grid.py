@@ -52,6 +52,8 @@ class PanelGrid:
     @cached_property
     def residual_rank_ic(self) -> Floats:
         """The part of the rank IC that is not owed to each series' mean return and volatility."""
+        if not np.nan_to_num(self.rank_ic).any():
+            return self.rank_ic
         score, outcomes = (_scores(v) for v in where_both(self["score"], self.outcomes))
         is_known = ~np.isnan(self["score"] + self.outcomes)
         free = np.stack([_scores(np.where(is_known, self[n], np.nan)) for n in _FREE_TO_KNOW], -1)
@@ -108,12 +110,22 @@ def where_both(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 def correlations(scores: Floats, outcomes: Floats, of_ranks: bool = True) -> Floats:
     """Per origin, over the series that have both. It is NaN with too few outcomes, and zero where
     the model gave no order, as the baseline gives none."""
-    pair = where_both(scores, outcomes)
-    first, second = (standardised(ranks(values) if of_ranks else values) for values in pair)
-    products = first * second
-    found = np.where((~np.isnan(products)).sum(axis=1) >= LEAST_SERIES, row_means(products), 0)
+    found = np.zeros(len(scores))
+    if not np.isnan(scores).all():
+        pair = where_both(scores, outcomes)
+        is_known = ~np.isnan(pair[0])
+        first, second = (
+            np.where(is_known, (ranks if of_ranks else standardised)(v), 0) for v in pair
+        )
+        sizes = np.sqrt(np.vecdot(first, first) * np.vecdot(second, second))
+        is_ordered = (is_known.sum(axis=1) >= LEAST_SERIES) & (sizes > 0)
+        np.divide(np.vecdot(first, second), sizes, found, where=is_ordered)
     return np.where((~np.isnan(outcomes)).sum(axis=1) >= LEAST_SERIES, found, np.nan)
 
 
 def _scores(values: Floats) -> Floats:
-    return np.nan_to_num(standardised(ranks(values)))
+    """Ranks with a mean square of one over a date's series, and zero for those that are missing."""
+    is_known = ~np.isnan(values)
+    found = np.where(is_known, ranks(values), 0)
+    sizes = np.sqrt(np.vecdot(found, found) / np.maximum(is_known.sum(axis=1), 1))
+    return np.asarray(found / np.where(sizes > 0, sizes, 1)[:, None])

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from outsample.config.settings import TradingSettings
@@ -11,6 +10,7 @@ from outsample.evaluation.forecasting import NO_INPUTS
 from outsample.evaluation.panel.grid import PanelGrid, correlations, row_means
 from outsample.evaluation.scoring.catalogue import QUANTILES
 from outsample.evaluation.scoring.tables import TROUBLES, defined_scores
+from outsample.features.cross_section import places
 from outsample.features.transforms import Floats
 
 _LEAST_LAGS = 10
@@ -59,18 +59,18 @@ def skill(grid: PanelGrid, moves: Floats) -> float:
 
 def quantiles_of(score: Floats) -> Floats:
     """From 1 for the lowest scores of an origin. Ties share one, and too few series have none."""
-    places = pd.DataFrame(score).rank(axis=1, pct=True).to_numpy()
-    is_ranked = (~np.isnan(score)).sum(axis=1, keepdims=True) >= QUANTILES
-    return np.where(is_ranked, np.ceil((QUANTILES * places).round(9)), np.nan)
+    size = (~np.isnan(score)).sum(axis=1, keepdims=True)
+    return np.where(
+        size >= QUANTILES, np.ceil(QUANTILES * places(score) / np.maximum(size, 1)), np.nan
+    )
 
 
-def long_short(grid: PanelGrid, score: Floats, returns: Floats) -> tuple[Floats, Floats]:
+def long_short(grid: PanelGrid, quantiles: Floats, returns: Floats) -> tuple[Floats, Floats]:
     """Per origin, the return of one unit long the top quantile and one short the bottom, and the
     units traded to get there from the position of a horizon before.
 
     With no top or no bottom, it stays in cash. A series with no return earns what its side does.
     """
-    quantiles = quantiles_of(score)
     top, bottom = quantiles == QUANTILES, quantiles == 1
     is_held = (top.any(axis=1) & bottom.any(axis=1))[:, None]
     long, short = (side / np.maximum(side.sum(axis=1, keepdims=True), 1) for side in (top, bottom))
@@ -89,8 +89,8 @@ def _trading_scores(grid: PanelGrid, score: Floats, trading: TradingSettings) ->
         f"quantile_{number}": mean(row_means(np.where(quantiles == number, grid.outcomes, np.nan)))
         for number in range(1, QUANTILES + 1)
     }
-    spread = mean(long_short(grid, score, grid.outcomes)[0])
-    delayed, traded = map(mean, long_short(grid, score, grid["delayed_return"]))
+    spread = mean(long_short(grid, quantiles, grid.outcomes)[0])
+    delayed, traded = map(mean, long_short(grid, quantiles, grid["delayed_return"]))
     return scores | {
         "spread": spread,
         "spread_delayed": delayed,

@@ -38,7 +38,7 @@ class Ranking(LeadingTask):
     name, activity, skill = "ranking", " at ranking the series", "rank_ic"
     rivals = (
         Rival(BASELINE, "chance", "rank_ic"),
-        Rival("drift_and_volatility", "the order of past drift and volatility", "residual_rank_ic"),
+        Rival("drift_and_volatility", "past drift and volatility", "residual_rank_ic"),
     )
     free_gain = "drift or volatility"
     headline = ("rank_ic", "rank_ic_t", "delayed_rank_ic", "skill", "spread_break_even")

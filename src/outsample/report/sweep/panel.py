@@ -182,8 +182,9 @@ def by_series(best: ScoredTrial, grid: PanelGrid) -> Iterator[Block]:
 
 
 def spread_picture(best: ScoredTrial, grid: PanelGrid) -> Picture:
-    prompt, _ = long_short(grid, grid["score"], grid.outcomes)
-    delayed, traded = long_short(grid, grid["score"], grid["delayed_return"])
+    quantiles = quantiles_of(grid["score"])
+    prompt, _ = long_short(grid, quantiles, grid.outcomes)
+    delayed, traded = long_short(grid, quantiles, grid["delayed_return"])
     lines = {
         "at once": prompt,
         "delayed": delayed,
