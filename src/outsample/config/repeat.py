@@ -9,7 +9,7 @@ from typing import Any
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from outsample.config.flat import flat_settings
-from outsample.config.groups import Groups, load_groups
+from outsample.config.groups import Groups, Tree, load_groups
 from outsample.config.interpolation import escaped
 from outsample.config.parts import part_keys, with_parts
 from outsample.config.section import spell
@@ -26,7 +26,7 @@ _DATA_KEYS = (
 def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str]:
     """The command-line words that repeat a trial. `settings` must name a snapshot."""
     flat, groups = settings.flat(), _groups(config_dir)
-    composed = groups.compose({"model": settings.model.name, "data": "file"})
+    composed = _for_a_file(groups, settings.model.name)
     parts = {key: flat[key] for key in part_keys(composed) if key in flat}
     is_set = flat["target.transform"] != composed["target"]["transform"]
     usual = flat_settings(with_parts(composed, {}, groups, is_set))
@@ -57,6 +57,14 @@ def _was_dropped(key: str, flat: Mapping[str, Any]) -> bool:
     parent = key.rpartition(".")[0]
     is_replaced = parent in flat and f"{parent}._target_" not in flat
     return not is_replaced and not any(name.startswith(f"{key}.") for name in flat)
+
+
+def _for_a_file(groups: Groups, model: str) -> Tree:
+    """Composing takes a tenth of a second, so the model's own tree serves if it sets no data."""
+    own = groups.compose({"model": model})
+    if own["data"] != groups.compose({})["data"]:
+        return groups.compose({"model": model, "data": "file"})
+    return own | {"data": groups.compose({"data": "file"})["data"]}
 
 
 def forget_groups() -> None:

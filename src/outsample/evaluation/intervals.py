@@ -134,7 +134,7 @@ class _Slices(NamedTuple):
     factor: Floats
 
     def rows(self, part: slice) -> Floats:
-        """Filled up with infinity."""
+        """A row of errors per origin. Short rows end in infinities, which sort last."""
         length = self.length[part, None]
         back = np.arange(1, length.max() + 1)
         values = np.append(self.errors, 0).take(self.stop[part, None] - back, mode="clip")

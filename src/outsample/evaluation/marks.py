@@ -47,13 +47,13 @@ class Mark:
 
 
 def mark_of_series(series: PriceSeries) -> Mark | None:
-    """Only a clear one, since every series that is read gets looked at."""
+    """The mark must be strong here, since every series that is read gets looked at."""
     mark = _mark(series.price, series.dates, series.kind == RATE, _ERRORS_OF_A_SERIES)
     return mark if mark and abs(mark.correlation) >= _LEAST_OF_A_SERIES else None
 
 
 def mark_of_win(grid: ForecastGrid, leads: Floats) -> Mark | None:
-    """Even a faint one, if a winner's forecasts follow it: it may be all that the winner found.
+    """A faint mark counts if a winner's forecasts follow it, as it may be all that they found.
 
     `leads` are the forecasts from each origin, less the baseline's.
     """

@@ -12,7 +12,8 @@ from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.base import Fitted, PriceForecast
 
-# Of deviations. Even a GARCH that puts all its weight on the last shock is within 4.1 of the EWMA.
+# How far a model's standard deviation may be from the naive ones, as a ratio.
+# Even a GARCH that puts all its weight on the last shock is within 4.1 of the EWMA.
 _FAR = 5
 _ROUNDING = 1e-9  # of the level
 
@@ -35,7 +36,7 @@ class VarianceCheck:
     def applied(
         self, attempts: Sequence[Attempt], origins: range, fitted: Fitted, window: History
     ) -> list[Attempt]:
-        """The point stands. Without a spread, the range around it comes from the EWMA."""
+        """Drops only the variance. The point forecast is kept, and gets its range from the EWMA."""
         checked, ratio = [], None
         for origin, attempt in zip(origins, attempts, strict=True):
             forecast = attempt.forecast

@@ -55,7 +55,7 @@ def _batch(origins: int, block: int, number: int) -> Rows:
 
 
 def resampled_means(values: Floats, batches: Iterator[Rows]) -> Floats:
-    """Draws by columns, of `values` that are origins by columns."""
+    """A row per resample, with the mean of each column of `values`, whose rows are origins."""
     origins, means = len(values), []
     for rows in batches:
         places = rows + origins * np.arange(len(rows))[:, None]
@@ -81,7 +81,7 @@ class Studentised:
         self._null_means = np.where(is_clearly_below, self.statistics, 0)
 
     def draws(self, rows: Rows) -> Floats:
-        """Draws by columns."""
+        """A row per resample, with the t statistic of each column."""
         size, weights = max(1, _VALUES_AT_ONCE // rows.size), self._weights.astype(np.float32)
         means, variances = np.empty((2, len(self._centred), len(rows)))
         for first in range(0, len(self._centred), size):

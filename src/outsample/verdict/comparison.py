@@ -22,7 +22,7 @@ from outsample.verdict.bootstrap import (
 
 LEVEL = 0.05
 
-_NEAR_THE_LEVEL = 0.011  # ten draws beyond a statistic
+_NEAR_THE_LEVEL = 0.011  # a p-value so small that it rests on ten draws or fewer
 
 
 class Obstacle(Enum):
@@ -113,7 +113,7 @@ def _test(gains: Floats, horizon: int, boards: int) -> _Tested:
 
 
 def _wins(tests: Sequence[_Tested], trials: int) -> Wins:
-    """Of the first `trials`, over the rivals of all these tests."""
+    """Which of the first so many trials beat the rival of every one of these tests."""
     pvalues = np.max([test.pvalues[:trials] for test in tests], axis=0)
     statistics = np.min([test.statistics[:trials] for test in tests], axis=0)
     part = int((pvalues <= LEVEL).any(axis=0).argmax())

@@ -16,7 +16,8 @@ REALISTIC_SKILL = 0.0025  # that of a correlation of 0.05 between forecast and o
 
 # Both are set by simulation, and benchmarks/calibration.py checks them. Heavy tails, the noise of
 # the weights and the second rival cost a quarter more origins than the normal law says. Trials
-# that find the same effect move together, so only a share of the allowance for them is felt.
+# that find the same effect move together, so allowing for their number costs only a share of what
+# it would for independent ones.
 _EXTRA_VARIANCE, _FELT_SHARE = 1.25, 0.25
 _SKILLS = np.geomspace(1e-5, 1, 2000)
 
