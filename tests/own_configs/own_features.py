@@ -23,3 +23,7 @@ def too_short(bars):
 
 def ranked_over_all_dates(bars):
     return bars["price"].pct_change().rank(pct=True)
+
+
+def share_of_rises(bars):
+    return (bars["price"].diff() > 0).expanding().mean()

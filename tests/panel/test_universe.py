@@ -142,7 +142,10 @@ def test_a_column_of_the_table_is_a_signal_and_an_input_and_a_series_may_lack_it
     prices = long(wide).assign(tip=long(wide.shift(-1).fillna(1) / wide)["close"])
     prices.loc[prices["series"] == "S0003", "tip"] = np.nan
     tip = "features.exogenous=[{series:tip,delay:0}]"
-    for model in (["model=signal", "model.input=tip", "model.delay=0"], ["model=ridge", "features.lags=0", tip]):
+    for model in (
+        ["model=signal", "model.input=tip", "model.delay=0"],
+        ["model=ridge", "features.lags=0", tip],
+    ):
         with pytest.warns(UserWarning, match="no tip, and so no forecast: S0003"):
             scores = outsample.backtest(prices, [*SIGNAL, *model]).scores.iloc[0]
         assert (scores["rank_ic"], scores["without_inputs"]) == (pytest.approx(1), 40)

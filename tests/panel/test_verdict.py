@@ -1,11 +1,13 @@
 """A panel's scores, and its verdict on made-up stocks. benchmarks/ has the full calibration."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
 
 import outsample
+from helpers import OWN_CONFIGS
 from outsample.verdict.sentences import verdict
 from simulated_panels import judged, ragged_panel
 
@@ -72,6 +74,15 @@ def test_steady_differences_in_drift_beat_chance_and_are_no_skill():
     assert (len(board.main.test.over_baseline.winners), board.main.test.over_all.winners) == (2, [])
     assert board.caveats == ["drift"]
     assert "may be only drift or volatility" in verdict(board, [board])
+
+
+def test_a_steady_skew_lifts_a_series_median_and_is_no_skill_either():
+    draws = np.random.default_rng(0).exponential(size=(600, 40)) - 1
+    wide = pd.DataFrame(np.cumprod(1 + 0.02 * draws * np.resize([1, -1], 40), axis=0))
+    prices = wide.set_index(pd.bdate_range("2010-01-04", periods=600, name="date")).add_prefix("S")
+    signal = ["model=signal", "model.input=own_features.share_of_rises", "evaluation.origins=400"]
+    result = outsample.backtest(prices, ["panel=pooled", *signal], config_dir=OWN_CONFIGS)
+    assert result.tests[["beats_chance", "skilled"]].iloc[0].tolist() == [True, False]
 
 
 @pytest.mark.parametrize("horizon", [1, 5])

@@ -199,6 +199,8 @@ def _labels(trials: Sequence[Settings]) -> list[str]:
     by_model = defaultdict(list)
     for settings in trials:
         flat = {key: value for key, value in settings.flat().items() if not is_footing(key)}
+        if settings.panel.mode and "model.input" in flat:  # a signal's features follow from that
+            flat |= {key: [] for key in flat if key.startswith("features.")}
         by_model[settings.model.name].append(flat)
     differences = {
         model: iter(_differences(_with_short_inputs(flats))) for model, flats in by_model.items()

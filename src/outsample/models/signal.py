@@ -26,7 +26,9 @@ class Signal(Model):
             return none.model_copy(update={"cross_section": (self.input,)})
         if is_indicator(self.input):
             return none.model_copy(update={"indicators": (self.input,), "indicator_lags": 1})
-        return none.model_copy(update={"exogenous": (ExogenousInput(series=self.input, delay=self.delay),)})
+        return none.model_copy(
+            update={"exogenous": (ExogenousInput(series=self.input, delay=self.delay),)}
+        )
 
     def fit(self, history: History) -> Fitted:
         raise FitError("a signal only ranks the series of a panel, and is no part of another model")

@@ -37,7 +37,8 @@ def price_verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     """Of a panel. Empty if no trial forecasts prices, or there are too few origins."""
     if board.price is None or board.price.test.obstacle is not None:
         return ""
-    return _result(board.price, board, boards)
+    priced = [trial.label for trial in board.trials if not math.isnan(trial.scores["skill"])]
+    return _result(board.price, board, boards, priced)
 
 
 def volatility_verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
@@ -149,14 +150,18 @@ def _obstacle(board: Leaderboard) -> str:
     return f"{who} gives the same forecasts as the random walk, so there is nothing to test."
 
 
-def _result(contest: Contest, board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
+def _result(
+    contest: Contest, board: Leaderboard, boards: Sequence[Leaderboard], tested: Sequence[str] = ()
+) -> str:
+    """`tested` names the trials that have the task's forecasts, if not all do."""
     test, task, labels = contest.test, contest.task, [trial.label for trial in board.trials]
-    total, baseline = test.trials, task.rivals[0].words
+    only, total = (tested or labels)[0], len(tested) or test.trials
+    baseline = task.rivals[0].words
     *others, final = (rival.words for rival in task.rivals)
     rivals = f"{', '.join(others)} and {final}"
-    tested = sum(bool(other.trials) for other in boards)
+    judged = sum(bool(other.trials) for other in boards)
     allowed = ["both" if total == 2 else f"all {total:,}"] * (total > 1)
-    allowed += [f"{tested:,} leaderboards"] * (tested > 1)
+    allowed += [f"{judged:,} leaderboards"] * (judged > 1)
 
     def evidence(wins: Wins) -> str:
         return p_value(wins.pvalue) + f", allowing for {' and for '.join(allowed)}" * bool(allowed)
@@ -165,7 +170,7 @@ def _result(contest: Contest, board: Leaderboard, boards: Sequence[Leaderboard])
         return listing((labels[number] for number in wins.winners), 3)
 
     def loss(whom: str, wins: Wins) -> str:
-        who = f"{labels[0]} does not beat" if total == 1 else f"None of {total:,} trials beats"
+        who = f"{only} does not beat" if total == 1 else f"None of {total:,} trials beats"
         return f"{who} {whom}{task.activity} ({evidence(wins)})"
 
     def win(whom: str, wins: Wins) -> str:
@@ -174,7 +179,7 @@ def _result(contest: Contest, board: Leaderboard, boards: Sequence[Leaderboard])
             horizon = board.first_trial.settings.evaluation.horizon
             whom += f" at the first step, though not over all {horizon}"
         if total == 1:
-            return f"{labels[0]} beats {whom} ({evidence(wins)})"
+            return f"{only} beats {whom} ({evidence(wins)})"
         who = f"{len(wins.winners):,} of {total:,} trials beat" + "s" * (len(wins.winners) == 1)
         return f"{who} {whom} ({evidence(wins)}): {names(wins)}"
 

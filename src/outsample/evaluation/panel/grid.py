@@ -12,9 +12,9 @@ from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.features.cross_section import ranks, standardised
 from outsample.features.transforms import Floats
 
-# What a series' rank can owe to its drift, or to its volatility: the more volatile of two series
-# with the same mean return has the lower median.
-_FREE_TO_KNOW = ("mean_return", "ewma_sigma", "sigma_so_far")
+# What a series' rank can owe to steady traits. Of two series with the same mean return, the more
+# volatile or the more skewed has the lower median, and so usually ranks lower.
+_FREE_TO_KNOW = ("mean_return", "mean_rank", "ewma_sigma", "sigma_so_far")
 _LEAST_SCALE = 0.25  # of the deviation so far, so that a flat spell gets no boundless weight
 
 
@@ -51,7 +51,7 @@ class PanelGrid:
 
     @cached_property
     def residual_rank_ic(self) -> Floats:
-        """The part of the rank IC that is not owed to each series' mean return and volatility."""
+        """The part of the rank IC that is not owed to each series' past means and volatility."""
         if not np.nan_to_num(self.rank_ic).any():
             return self.rank_ic
         score, outcomes = (_scores(v) for v in where_both(self["score"], self.outcomes))

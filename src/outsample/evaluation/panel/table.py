@@ -13,7 +13,7 @@ from outsample.evaluation.panel.trial import PanelHistory, PanelTrial
 from outsample.evaluation.panel.walk import PanelRecord, walk_panel
 from outsample.evaluation.volatility import DECAY
 from outsample.evaluation.walk_forward import splits_of
-from outsample.features.cross_section import momentum
+from outsample.features.cross_section import momentum, ranks
 from outsample.features.transforms import Floats
 from outsample.models.signal import Signal
 
@@ -89,6 +89,7 @@ def _naive_columns(universe: Universe, horizon: int, stop: int) -> Iterator[tupl
     total, size = np.nansum(of_members, axis=1), (~np.isnan(of_members)).sum(axis=1)
     common = (1 + total.cumsum() / np.maximum(1, size.cumsum())) ** horizon - 1
     yield "universe_return", np.broadcast_to(common[:, None], returns.shape)
+    yield "mean_rank", _mean_so_far(ranks(np.where(universe.is_eligible[:stop], returns, np.nan)))
     squares = horizon * np.log1p(returns) ** 2
     weighted = pd.DataFrame(squares).ewm(alpha=1 - DECAY, ignore_na=True).mean()
     yield "ewma_sigma", np.sqrt(weighted.to_numpy())

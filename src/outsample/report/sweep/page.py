@@ -150,12 +150,16 @@ def _panel_sections(
     yield "leaderboard", [panel.footing(board, grid), ranking, *failures, *_seeds_table(board)]
     if not (is_in_full and board.trials):
         return
+    # The leaderboard says all there is about signals, which differ by name and not by degree.
+    fitted = replace(
+        board, ranked=[one for one in board.ranked if "input" not in one.settings.model.arguments]
+    )
     pictures = panel.best_trial_pictures(best, grid)
     yield (
         "ranking",
         [panel.cumulative_picture(board, grid), *pictures, *panel.by_series(best, grid)],
     )
-    yield "settings and inputs", [*comparisons.setting_pictures(board), *_importances(board)]
+    yield "settings and inputs", [*comparisons.setting_pictures(fitted), *_importances(board)]
     yield "profit", [panel.spread_table(board, most), panel.spread_picture(best, grid)]
 
 
