@@ -188,7 +188,8 @@ def test_the_flows_nest_in_a_users_own_and_deploy_to_the_server_of_their_profile
 def test_ctrl_c_stops_every_server_and_a_sweep_outlives_them(ui, home, tmp_path):
     family = [psutil.Process(ui.process.pid), *psutil.Process(ui.process.pid).children(True)]
     words = ["run", *FAULTY, "model.fault=hang", "experiment=outliving"]
-    with start_cli(*words, cwd=tmp_path, OUTSAMPLE_HOME=str(home)) as outliving:
+    no_retries = {"PREFECT_CLIENT_MAX_RETRIES": "0"}
+    with start_cli(*words, cwd=tmp_path, OUTSAMPLE_HOME=str(home), **no_retries) as outliving:
         try:
             wait_for((tmp_path / "hanging").exists)
             ui.process.send_signal(signal.SIGINT)

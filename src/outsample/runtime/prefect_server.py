@@ -170,7 +170,7 @@ def _quiet_console() -> Iterator[None]:
     announces_lost_logs, logging.raiseExceptions = logging.raiseExceptions, False
     try:
         with (
-            silenced([*consoles, logging.getLogger("prefect._internal")], logging.CRITICAL),
+            silenced([*consoles, *logging.getLogger("prefect._internal").handlers], logging.CRITICAL),
             silenced([logging.getLogger("prefect.task_runs")], logging.WARNING),
         ):
             yield
@@ -180,7 +180,8 @@ def _quiet_console() -> Iterator[None]:
 
 def _silence_for_good() -> None:
     """Prefect's threads go on reporting, for minutes, each event that a lost server did not get."""
-    logging.getLogger("prefect._internal.concurrency").setLevel(logging.CRITICAL)
+    for name in ("prefect._internal.concurrency", "prefect.events.clients", "EventsWorker"):
+        logging.getLogger(name).addFilter(lambda _: False)
     logging.raiseExceptions = False
 
 

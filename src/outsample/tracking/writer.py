@@ -55,10 +55,11 @@ class Writer:
 
     def close_runs_of(self, owner: str) -> None:
         """Mark what a process left open as killed. A later sweep can take those runs up again."""
+        now = _now()
         for run in self._runs.running(_OWNER, owner):
             if self._find(run.tags[KEY]) is None:
                 self._keep_receipt(run.tags[KEY], run.run_id)
-            self._runs.kill(run.run_id, _now())
+            self._runs.kill(run.run_id, now)
 
     def close(self) -> None:
         self._runs.close()
