@@ -74,6 +74,15 @@ def test_a_sweep_is_one_run_a_trial_and_is_resumed_reported_audited_and_promoted
     assert served["score"].to_numpy() == pytest.approx(latest, nan_ok=True)
 
 
+def test_a_signal_from_a_column_is_repeated_from_its_snapshots():
+    tips = PRICES["close"].where(PRICES["series"] != "S0003") % 1
+    PRICES.assign(tip=tips).to_csv("p.csv", index=False)
+    succeed(*SWEEP, "panel=pooled", "model=signal", "model.input=tip")
+    Path("p.csv").unlink()
+    repeat = logged_runs(Path.cwd())[1]["signal"].data.tags["repeat"]
+    assert "Reused 1 trial" in succeed(*shlex.split(repeat)[1:])
+
+
 def test_a_search_scores_its_trials_before_the_test_period():
     grow_to(200)
     axes = ["search=random", "search.trials=4", "search.origins=50", "model.alpha=interval(1,99)"]

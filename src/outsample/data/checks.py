@@ -55,7 +55,7 @@ def check_universe(universe: Universe) -> list[str]:
             f"{count(int(holes.sum()), 'price')} of {np.count_nonzero(holes):,} series are missing "
             "between their first and last dates. No return that needs one is an input or is scored."
         )
-    has_large_move = (np.abs(np.log1p(universe.returns(1))) > _LEAST_JUMP).any(axis=0)
+    has_large_move = (np.abs(np.log1p(universe.returns(1))) > _LEAST_JUMP).sum(axis=0) > 0
     for series, may_jump in zip(universe.series, has_large_move, strict=True):
         found = [*_spikes(series), *_jumps(series, series.column)] if may_jump else []
         findings += [f"{series.name}: {finding}" for finding in (*_stale_runs(series), *found)]

@@ -132,7 +132,7 @@ class Sources:
 
         def own(series: PriceSeries, spec: ExogenousInput) -> PriceSeries | None:
             holder = self._holder(spec, settings.data)
-            is_column = holder in self._columns.values()
+            is_column = next(iter(holder.by_name)).startswith(column_name(spec.series, ""))
             if is_column and column_name(spec.series, series.name) not in holder.by_name:
                 return None
             return self._input_for(series, spec, settings.data, is_deflator=False)

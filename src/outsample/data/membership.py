@@ -28,7 +28,7 @@ def membership(
     """Dates by series, from a spell's start up to the day before its end; and notes."""
     if dates.dtype.kind != "M":
         raise DataError("panel.members needs dated series, and these are numbered.")
-    spells, places = _spells(path), pd.Series(range(len(names)), map(_plain, names))
+    spells, places = _spells(path), pd.Series(np.arange(len(names)), list(map(_plain, names)))
     is_member = np.zeros((len(dates), len(names)), dtype=bool)
     for name, start, end in spells[spells["series"].isin(places.index)].to_numpy():
         first = 0 if pd.isna(start) else dates.searchsorted(start.to_datetime64())

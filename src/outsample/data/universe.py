@@ -51,7 +51,7 @@ class Universe:
 
     @property
     def has_only_survivors(self) -> bool:
-        has_price = ~np.isnan(self.price[-_LAST_DATES:]).all(axis=0)
+        has_price = np.asarray(~np.isnan(self.price[-_LAST_DATES:]).all(axis=0))
         return bool(has_price[self.is_eligible.any(axis=0)].all())
 
     @cached_property
@@ -106,8 +106,8 @@ class Universe:
         lengths = (~np.isnan(self.price[:dates])).sum(axis=0)
         kept = np.flatnonzero(lengths)
         series = tuple(replace(s := self.series[n], bars=s.bars[: lengths[n]]) for n in kept)
-        arrays = (values[:dates, kept] for values in (self.price, self.is_member))
-        return Universe(self.name, self.dates[:dates], series, *arrays)
+        price, is_member = self.price[:dates, kept], self.is_member[:dates, kept]
+        return Universe(self.name, self.dates[:dates], series, price, is_member)
 
     def _shifted(self, by: int) -> Floats:
         rows = np.arange(len(self)) - by

@@ -57,11 +57,6 @@ class Trial:
         return main_task(self.is_classifier)
 
     @property
-    def members(self) -> tuple[PriceSeries, ...]:
-        """The series that are forecast."""
-        return (self.series,)
-
-    @property
     def fingerprints(self) -> list[tuple[str, str]]:
         """Of all the data that it reads, by name."""
         return [(one.name, one.fingerprint) for one in (self.series, *self.exogenous)]
@@ -193,7 +188,10 @@ def effective(settings: Settings) -> Settings:
         raise ConfigError(f"model={BASELINE} is the baseline: give your model another name.")
     tuning = settings.tuning
     if isinstance(model, Signal):
-        changes = {"features": model.features, "panel": _without_a_fit(settings.panel)}
+        changes = {
+            "features": model.features_like(settings.features),
+            "panel": _without_a_fit(settings.panel),
+        }
         return settings.model_copy(update=changes)
     # Rows of one date would be out of each other's bag.
     if not isinstance(model, RandomForest) or settings.panel.mode == "pooled":

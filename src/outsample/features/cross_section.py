@@ -5,7 +5,7 @@ Each row depends on that date and earlier ones alone, and is NaN where it cannot
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ _LEAST_SHARE = 0.8  # of a window's dates, so that a hole does not blank the who
 _YEAR_AND_MONTH = {"weekly": (52, 4), "monthly": (12, 1), "quarterly": (4, 1), "yearly": (2, 1)}
 
 
-def _window(values: Floats, span: int, statistic: str) -> Floats:
+def _window(values: Floats, span: int, statistic: Literal["mean", "std", "max"]) -> Floats:
     """NaN until a series is as old as the window."""
     windows = pd.DataFrame(values).rolling(span, min_periods=int(np.ceil(_LEAST_SHARE * span)))
     age = np.maximum.accumulate(~np.isnan(values)).cumsum(axis=0)

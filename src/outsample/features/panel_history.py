@@ -89,7 +89,8 @@ def stack(
     universe: Universe, settings: Settings, others: Others, is_classifier: bool
 ) -> StackedHistory:
     """A classifier's label is whether a series did better than the median one."""
-    names, columns, is_complete = [], [], universe.is_eligible.copy()
+    names: list[str] = []
+    columns, is_complete = [], universe.is_eligible.copy()
     for name, values, is_common in _inputs(universe, settings, others):
         columns.append(_compared(universe, values, "none" if is_common else settings.panel.inputs))
         names.append(name + "'" * names.count(name))
@@ -104,9 +105,17 @@ def stack(
         labels = np.where(np.isnan(returns), np.nan, ranks(returns) > 0)
     else:
         labels = within_dates(returns, settings.panel.target)
-    outcomes = returns.ravel()[places], labels.ravel()[places]
-    rest = settings.features, horizon, settings.seed
-    return StackedHistory(inputs, tuple(names), places, returns.shape, *outcomes, *rest)
+    return StackedHistory(
+        inputs=inputs,
+        input_names=tuple(names),
+        places=places,
+        shape=returns.shape,
+        returns=returns.ravel()[places],
+        labels=labels.ravel()[places],
+        features=settings.features,
+        horizon=horizon,
+        seed=settings.seed,
+    )
 
 
 def separate(universe: Universe, settings: Settings, others: Others) -> SeparateHistories:

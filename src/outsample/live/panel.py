@@ -47,7 +47,7 @@ def ranking_outcomes(pending: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     has_arrived = (dates >= 0) & (series >= 0) & (later < len(universe))
     dates, later, series = (values[has_arrived] for values in (dates, later, series))
     returns = universe.price[later, series] / universe.price[dates, series] - 1
-    found = pending.loc[has_arrived, ["universe", "origin", "series"]]
+    found = pd.DataFrame(pending.loc[has_arrived, ["universe", "origin", "series"]])
     return found.assign(actual_return=returns).dropna(subset="actual_return")
 
 

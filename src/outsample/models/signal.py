@@ -30,5 +30,12 @@ class Signal(Model):
             update={"exogenous": (ExogenousInput(series=self.input, delay=self.delay),)}
         )
 
+    def features_like(self, given: FeatureSettings) -> FeatureSettings:
+        """Its own, with the snapshot that `given` has pinned its column to, if it has."""
+        own = self.features
+        unpinned = tuple(spec.model_copy(update={"snapshot": None}) for spec in given.exogenous)
+        is_same = unpinned == own.exogenous
+        return own.model_copy(update={"exogenous": given.exogenous}) if is_same else own
+
     def fit(self, history: History) -> Fitted:
         raise FitError("a signal only ranks the series of a panel, and is no part of another model")

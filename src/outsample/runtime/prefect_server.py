@@ -170,7 +170,9 @@ def _quiet_console() -> Iterator[None]:
     announces_lost_logs, logging.raiseExceptions = logging.raiseExceptions, False
     try:
         with (
-            silenced([*consoles, *logging.getLogger("prefect._internal").handlers], logging.CRITICAL),
+            silenced(
+                [*consoles, *logging.getLogger("prefect._internal").handlers], logging.CRITICAL
+            ),
             silenced([logging.getLogger("prefect.task_runs")], logging.WARNING),
         ):
             yield

@@ -91,10 +91,11 @@ def serving(wanted_ports: Mapping[str, int | None], verbose: bool) -> Iterator[P
                 server.wait_until_ready()
             write_atomically(record, json.dumps(ports).encode())
         stack.callback(record.unlink, missing_ok=True)
+        database = store.own_database
         mlflow = store.address if store.is_server else servers["mlflow"].url
         api = shared_prefect or f"{servers['prefect'].url}/api"
         yield Pages(
-            mlflow=_runs_page(mlflow, store.own_database and latest_experiment(store.own_database)),
+            mlflow=_runs_page(mlflow, latest_experiment(database) if database else None),
             prefect=without_secrets(api).removesuffix("/api"),
             prefect_api=api,
             processes=[server.process for server in servers.values()],

@@ -94,7 +94,7 @@ def _judged(board: Leaderboard, boards: int, all_trials: int, memory: Memory | N
         each: Contest.of(each, [one.losses[each] for one in trials], grid, boards, memory)
         for each in (task, *task.side_tasks)
     }
-    main = contests[board.task]
+    main = contests[task]
     board = replace(
         board,
         main=main,

@@ -36,7 +36,8 @@ def follow_the_leader(
     ]
     own: pd.DataFrame = pd.concat(pieces).sort_index().assign(model=LEADER)
     if baseline.task is DIRECTION:
-        own[["sigma", *(name for name in own if str(name).startswith(_OF_PRICES))]] = np.nan
+        of_prices = ["sigma", *(name for name in own.columns if name.startswith(_OF_PRICES))]
+        own = own.assign(**dict.fromkeys(of_prices, np.nan))
     table = pd.concat([own, usual], ignore_index=True)
     model = baseline.settings.model.model_copy(update={"name": LEADER})
     leader = replace(

@@ -26,7 +26,9 @@ from outsample.features.panel_history import SeparateHistories, StackedHistory
 def find_panel_leaks(trial: PanelTrial, origin: int, is_refit: bool) -> Leaks:
     near, date = around(trial, origin, is_refit), trial.series.dates[origin]
     rng = np.random.default_rng([trial.settings.seed, origin])
-    universe = trial.universe.with_series([spoiled_after(s, date, rng) for s in trial.members])
+    universe = trial.universe.with_series(
+        [spoiled_after(s, date, rng) for s in trial.universe.series]
+    )
     distinct = dict.fromkeys(one for of_all in trial.others for one in of_all)
     replaced = {one: spoiled_after(one, date, rng) for one in distinct if one is not None}
     others = [[one and replaced[one] for one in of_all] for of_all in trial.others]
@@ -69,5 +71,7 @@ def panel_placebo_scores(trial: PanelTrial, shuffle: int | None) -> dict[str, fl
     """With each series' returns shuffled by themselves; with None, as they are."""
     if shuffle is not None:
         rng = np.random.default_rng([trial.settings.seed, shuffle])
-        trial = trial.on(trial.universe.with_series([shuffled(one, rng) for one in trial.members]))
+        trial = trial.on(
+            trial.universe.with_series([shuffled(one, rng) for one in trial.universe.series])
+        )
     return panel_scores(PanelGrid(backtest_panel(trial, trial.history())), trial.settings.trading)

@@ -34,7 +34,7 @@ def panel_scores(grid: PanelGrid, trading: TradingSettings) -> dict[str, float]:
 
 
 def ranking_scores(grid: PanelGrid, score: Floats, trading: TradingSettings) -> dict[str, float]:
-    scores = {}
+    scores: dict[str, float] = {}
     for name, of_ranks in (("rank_ic", True), ("ic", False)):
         by_date = correlations(score, grid.outcomes, of_ranks)
         centre, error = mean(by_date), standard_error(by_date, grid.horizon)

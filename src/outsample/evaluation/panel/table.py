@@ -73,7 +73,7 @@ def panel_table(trial: PanelTrial, records: Sequence[PanelRecord]) -> pd.DataFra
 
 def as_baseline(forecasts: pd.DataFrame) -> pd.DataFrame:
     """The random walk's table on the same rows."""
-    blanks = {"score": np.nan, "status": OK, "note": "", "tuned": ""}
+    blanks: dict[str, Any] = {"score": np.nan, "status": OK, "note": "", "tuned": ""}
     return forecasts.assign(model=BASELINE, point=forecasts["last"], **blanks)
 
 

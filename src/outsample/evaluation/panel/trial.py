@@ -7,7 +7,6 @@ import numpy as np
 
 from outsample.config.settings import Settings
 from outsample.data.ingest import Sources
-from outsample.data.series import PriceSeries
 from outsample.data.universe import Universe
 from outsample.errors import DataError
 from outsample.evaluation.panel.tasks import RANKING
@@ -40,10 +39,6 @@ class PanelTrial(Trial):
     @property
     def task(self) -> LeadingTask:
         return RANKING
-
-    @property
-    def members(self) -> tuple[PriceSeries, ...]:
-        return self.universe.series
 
     @property
     def fingerprints(self) -> list[tuple[str, str]]:

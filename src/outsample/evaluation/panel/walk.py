@@ -128,7 +128,7 @@ def _fill_separately(
     """A series that is too short at a refit waits for the next."""
     needed, origins = trial.rows_to_fit(), split.origins
     is_wanted = trial.universe.is_eligible[origins.start : origins.stop].any(axis=0)
-    for number in np.flatnonzero(is_wanted):
+    for number in np.flatnonzero(is_wanted).tolist():
         history, dates = histories.histories[number], histories.dates[number]
         start, first, stop = dates.searchsorted([split.start, origins.start, origins.stop]).tolist()
         if history is None or first == stop:

@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from statistics import median
 
+import numpy as np
 from rich.console import Console
 
 from outsample.data.table import day
 from outsample.errors import count
+from outsample.evaluation.panel.trial import PanelTrial
 from outsample.evaluation.plan import Plan
 from outsample.evaluation.trial import Trial
 from outsample.report.sweep.page import clearest_first
@@ -48,8 +50,9 @@ def footing(trial: Trial) -> str:
     origins = trial.origins(len(series))
     smooth = settings.target.smooth
     what = f"{smooth}-row EMA of {series.column}" if smooth else series.column
-    if settings.panel.mode is not None:
-        what = f"returns of {count(len(trial.members), 'series')}"
+    if isinstance(trial, PanelTrial):
+        is_forecast = trial.universe.is_eligible[origins.start : origins.stop].any(axis=0)
+        what = f"returns of {count(int(np.sum(is_forecast)), 'series')}"
     span = f"{day(series.dates[origins[0]])} to {day(series.dates[origins[-1]])}"
     steps = count(settings.evaluation.horizon, "step")
     return f"{what}, {steps} ahead from {count(trial.n_origins, 'origin')}, {span}"
