@@ -16,6 +16,7 @@ from outsample.cli.arguments import parsers
 from outsample.config.sweep import expand
 from outsample.evaluation.plan import plan_sweep
 from processes import succeed
+from simulated_panels import ragged_panel
 
 # The tutorial is left out of the snippets, since tests/flows/test_python.py runs it as a notebook.
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,6 +34,7 @@ SERVING = [words for words in COMMANDS if words[0] == "ui" or "--cron" in words]
 @pytest.fixture(autouse=True)
 def _files_that_the_docs_speak_of(_in_scratch_folder):
     bars(600).round(2).to_csv("prices.csv")
+    ragged_panel(0, 8, 600).to_csv("stocks.csv", index=False)
     for name, _, code in BLOCKS:
         if name.startswith("my_configs/"):
             Path(name).parent.mkdir(parents=True, exist_ok=True)

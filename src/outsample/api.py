@@ -46,6 +46,9 @@ _OF_SWEEPS = ["board", "trial", "seconds", "error", "run_id", "ranked_by", "is_d
 class BacktestResult:
     """What `backtest` returns. Each table has the baseline's rows too.
 
+    Under `panel=`, the scores and the verdict are of the whole universe, and `forecasts` has a row
+    per origin and series, of the model alone.
+
     Attributes
     ----------
     forecasts : pandas.DataFrame

@@ -33,7 +33,7 @@ def test_a_sweep_is_one_run_a_trial_and_is_resumed_reported_audited_and_promoted
     model = [*RIDGE, "panel.members=m.csv"]
     out = succeed(*SWEEP, *model, "model=ridge,signal", "runner.workers=2")
     (verdict,) = (line for line in out.splitlines() if "allowing for both" in line)
-    assert verdict.startswith("universe: 2 of 2 trials beat chance and")
+    assert verdict.startswith("universe: 2 of 2 trials beat chance, beyond drift")
     assert "reversal (plain signal)" in out
     _, runs = logged_runs(Path.cwd())
     assert set(runs) == {"ridge", "signal", "random_walk", "ridge, signal on universe"}

@@ -58,6 +58,12 @@ class Task(ABC):
         """Tasks are compared by identity, so one that comes from a worker must be the same one."""
         return re.sub(r"\B(?=[A-Z])", "_", type(self).__name__).upper()
 
+    def all_rivals(self, is_denied: bool) -> str:
+        """In a sentence that says that a trial beats them, or denies it."""
+        *others, last = (rival.words for rival in self.rivals)
+        each = "both " if len(others) == 1 else "all of "
+        return f"{each * is_denied}{', '.join(others)} and {last}"
+
     @abstractmethod
     def losses(self, grid: ForecastGrid) -> Losses: ...
 

@@ -77,6 +77,7 @@ class Fitting:
         """Each turn of `fits` starts one. They are started only as workers are about to be free."""
         blocks: dict[object, dict[int, Finished | Block | FitError]] = defaultdict(dict)
         for part, result in as_they_finish(fits, self._slots):
+            del part.history  # Prefect holds on to a task's parameters until the flow ends
             blocks[job_key := (part.key, part.task)][part.number] = result
             if len(blocks[job_key]) < part.blocks:
                 continue

@@ -51,6 +51,7 @@ def serve(idle_seconds: float | None) -> None:
         except Exception as error:
             traceback.print_exc()
             send((None, one_line(error)))
+        del function, arguments  # before the next job's arrive beside them
 
 
 if __name__ == "__main__":

@@ -63,8 +63,9 @@ class Workers:
 
         A worker may be killed from outside, so a call whose worker dies is tried once more.
         """
-        request, worker = pickle.dumps((function, arguments)), self._idle.get()
+        worker = self._idle.get()
         try:
+            request = pickle.dumps((function, arguments))  # only now, since it can be large
             for _ in range(2):
                 if worker.process.poll() is not None:
                     worker = self._replace(worker)

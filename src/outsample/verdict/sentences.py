@@ -157,8 +157,6 @@ def _result(
     test, task, labels = contest.test, contest.task, [trial.label for trial in board.trials]
     only, total = (tested or labels)[0], len(tested) or test.trials
     baseline = task.rivals[0].words
-    *others, final = (rival.words for rival in task.rivals)
-    rivals = f"{', '.join(others)} and {final}"
     judged = sum(bool(other.trials) for other in boards)
     allowed = ["both" if total == 2 else f"all {total:,}"] * (total > 1)
     allowed += [f"{judged:,} leaderboards"] * (judged > 1)
@@ -187,17 +185,16 @@ def _result(
     if not plain.winners:
         return f"{loss(baseline, plain)}."
     if skilled.winners:
-        return f"{win(rivals, skilled)}."
+        return f"{win(task.all_rivals(is_denied=False), skilled)}."
     if math.isnan(skilled.pvalue):
         return (
             f"{win(baseline, plain)}. These forecasts were stored without those of "
             f"{task.rivals[1].words}, so run the sweep again before you call that skill."
         )
     worth = f"may be only {task.free_gain}" if contest.has_free_win else "is not enough"
-    each = "both" if len(others) == 1 else "all of"
     whose = "its win" if total == 1 else f"the win of {names(plain)}"
     return (
-        f"{loss(f'{each} {rivals}', skilled)}: {whose} over {baseline} alone "
+        f"{loss(task.all_rivals(is_denied=True), skilled)}: {whose} over {baseline} alone "
         f"({p_value(plain.pvalue)}) {worth}."
     )
 

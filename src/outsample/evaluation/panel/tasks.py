@@ -49,6 +49,9 @@ class Ranking(LeadingTask):
         losses = np.array([0 * gains[0], *gains])
         return Losses(losses, losses, np.full(grid.shape[0], np.nan))
 
+    def all_rivals(self, is_denied: bool) -> str:
+        return "chance, beyond drift and volatility,"
+
     def ranking_score(self, wanted: str) -> str:
         return wanted
 
