@@ -1,11 +1,10 @@
-"""A pooled backtest beside mlforecast's and LightGBM's own, and how it grows with the universe.
+"""A pooled backtest beside mlforecast's and LightGBM's own, and how it grows. Linux only.
 
 The first argument is the peers' Python. The others name the parts to run: ridge, lightgbm, growth.
 """
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -78,7 +77,9 @@ def in_new_process(*words: object) -> tuple[float, float]:
 def one_backtest(series: int, origins: int, *overrides: str) -> None:
     prices = ragged_panel(0, series, 3021) if series else stocks()
     seconds = ours(prices, f"evaluation.origins={origins}", *overrides)
-    print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+    # getrusage would count what the parent held when it started this process.
+    peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    print(seconds, int(peak) / 2**20)
 
 
 def main(python: str, parts: list[str]) -> None:

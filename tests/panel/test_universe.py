@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import outsample
+from outsample.config.plain import check_plain
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
 from outsample.features.cross_section import cross_sectional, places
@@ -80,6 +81,7 @@ def test_members_are_forecast_from_their_start_up_to_their_end():
         ("ticker,start,end\nS0000,2012-01-01,2011-01-01", "ends before it starts"),
         ("ticker,start,end\nX,2001-01-01,", "none of S0000"),
         ("ticker,start,end\n", "none of S0000"),
+        ("ticker,start,end\nS0000,,2010-01-20", "no series with a price is a member"),
         ("", "Cannot read panel.members"),
     ],
 )
@@ -114,6 +116,12 @@ def test_a_refusal_names_the_remedy(overrides, message):
         outsample.backtest(long(whole()), overrides.split())
 
 
+def test_a_deployment_refuses_a_signal_that_names_a_module():
+    check_plain(SIGNAL)
+    with pytest.raises(outsample.ConfigError, match="names a module"):
+        check_plain([*SIGNAL, "model.input=reversal_1,planted.function"])
+
+
 def test_the_inputs_are_what_pandas_makes_of_a_complete_panel():
     wide = whole(300)
     long(wide).assign(volume=np.arange(wide.size) + 1.0).to_csv("p.csv", index=False)
@@ -132,7 +140,11 @@ def test_the_inputs_are_what_pandas_makes_of_a_complete_panel():
         np.testing.assert_allclose(cross_sectional(name, universe)[0], expected, 1e-9, 1e-12)
 
 
-@given(arrays(float, (4, 7), elements=st.sampled_from([np.nan, -np.inf, 0, 1, 1.5, 2, np.inf])))
+@given(
+    arrays(
+        float, (4, 7), elements=st.sampled_from([np.nan, -np.inf, -2, -0.0, 0, 1, 1 + 1e-9, np.inf])
+    )
+)
 def test_places_are_pandas_ranks(values):
     np.testing.assert_array_equal(places(values), pd.DataFrame(values).rank(axis=1))
 

@@ -13,6 +13,7 @@ from outsample.config.sweep import expand
 from outsample.errors import ConfigError
 
 _BUILT_IN_MODELS = "outsample.models."
+_MAY_NAME_A_MODULE = ("features.indicators", "model.input")
 _INTERPOLATION = "it holds an interpolation or ???"
 
 
@@ -53,7 +54,7 @@ def _faults(key: str, value: Any) -> Iterator[str]:
         yield "runner.address would send the work to another Dask scheduler"
     elif isinstance(value, str) and "${" in value:
         yield _INTERPOLATION
-    elif key == "features.indicators" and re.search("[.:]", str(value)):
+    elif key in _MAY_NAME_A_MODULE and re.search("[.:]", str(value)):
         yield f"the indicator {value} names a module to import"
 
 
@@ -62,7 +63,7 @@ def _check_resolved(settings: Settings) -> None:
     for key, value in settings.flat().items():
         if key.endswith("._target_") and not str(value).startswith(_BUILT_IN_MODELS):
             _refuse(f"{key}={value}", "it is not a built-in model")
-        if not key.startswith("model."):
+        if key == "model.input" or not key.startswith("model."):
             for reason in _faults(key, value):
                 _refuse(key, reason)
 

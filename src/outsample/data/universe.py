@@ -81,7 +81,13 @@ class Universe:
 
     def returns(self, span: int, gap: int = 0) -> Floats:
         """From `span` dates before each date to `gap` dates before it. Negative is after it."""
-        return np.asarray(self._shifted(gap) / self._shifted(span) - 1)
+        found = np.full(self.price.shape, np.nan)
+        first, stop = max(0, span, gap), len(self) + min(0, span, gap)
+        if first < stop:
+            later, earlier = (self.price[first - back : stop - back] for back in (gap, span))
+            np.divide(later, earlier, found[first:stop])
+        found -= 1
+        return found
 
     def outcomes(self, horizon: int, delay: int = 0) -> Floats:
         """The return over the horizon, from `delay` dates after each. No price is filled in."""
@@ -108,12 +114,6 @@ class Universe:
         series = tuple(replace(s := self.series[n], bars=s.bars[: lengths[n]]) for n in kept)
         price, is_member = self.price[:dates, kept], self.is_member[:dates, kept]
         return Universe(self.name, self.dates[:dates], series, price, is_member)
-
-    def _shifted(self, by: int) -> Floats:
-        rows = np.arange(len(self)) - by
-        shifted = self.price.take(rows, axis=0, mode="clip")
-        shifted[(rows < 0) | (rows >= len(self))] = np.nan
-        return shifted
 
 
 def universe_series(

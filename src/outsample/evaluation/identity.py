@@ -81,7 +81,8 @@ def own_sources(settings: Settings) -> dict[str, bytes]:
 
 def own_module_names(settings: Settings) -> frozenset[str]:
     paths = [value for key, value in settings.flat().items() if key.endswith("._target_")]
-    paths += [name for name in settings.features.indicators if "." in name]
+    indicators = [*settings.features.indicators, settings.model.arguments.get("input", "")]
+    paths += [name for name in map(str, indicators) if "." in name]
     return frozenset(str(path).replace(":", ".").partition(".")[0] for path in paths) - {
         "outsample"
     }

@@ -5,6 +5,7 @@ Each row depends on that date and earlier ones alone, and is NaN where it cannot
 
 import re
 from collections.abc import Callable
+from functools import wraps
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from outsample.data.universe import Universe
 from outsample.errors import ConfigError, DataError, suggestion
 from outsample.features.transforms import Floats
 
+VALUES_AT_ONCE = 50_000
+
+_HUGE, _COLUMN_BITS = 1e300, 2**20 - 1
 _LONGEST = 10_000
 _LEAST_SHARE = 0.8  # of a window's dates, so that a hole does not blank the whole window after it
 _YEAR_AND_MONTH = {"weekly": (52, 4), "monthly": (12, 1), "quarterly": (4, 1), "yearly": (2, 1)}
@@ -92,22 +96,42 @@ def cross_sectional(spelling: str, universe: Universe) -> tuple[Floats, bool]:
     return found.compute(universe, *spans), found.is_common
 
 
+def _in_blocks(compute: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    """For a function of each date by itself. Its working arrays then stay in the cache."""
+
+    @wraps(compute)
+    def blockwise(values: Floats) -> Floats:
+        if len(values) <= (size := max(1, VALUES_AT_ONCE // max(1, values.shape[1]))):
+            return compute(values)
+        found = np.empty(values.shape)
+        for start in range(0, len(values), size):
+            found[start : start + size] = compute(values[start : start + size])
+        return found
+
+    return blockwise
+
+
+@_in_blocks
 def places(values: Floats) -> Floats:
     """Within each date, from 1 up. Ties share their mean place, and NaN stays.
 
-    This is pandas' `rank`, which takes five times as long, and a backtest ranks dozens of times.
+    As pandas' `rank`, in half the time, except that values which agree to ten digits tie.
+    Their last bits make way for the column's number, since sorting is faster than `argsort`.
     """
     is_missing, width = np.isnan(values), values.shape[1]
-    filled = np.where(is_missing, np.inf, np.minimum(values, np.finfo(float).max))
-    order = (filled.argsort(axis=1) + width * np.arange(len(values))[:, None]).ravel()
-    ordered, is_first = filled.ravel()[order], np.ones(values.size, dtype=bool)
+    filled = np.where(is_missing, 2 * _HUGE, np.clip(values, -_HUGE, _HUGE) + 0.0)
+    keys = ((filled.view(np.int64) + _COLUMN_BITS // 2) & ~_COLUMN_BITS) | np.arange(width)
+    keys = np.sort(keys.view(np.float64), axis=1).view(np.int64)
+    order = ((keys & _COLUMN_BITS) + (firsts := width * np.arange(len(values))[:, None])).ravel()
+    ordered, is_first = (keys & ~_COLUMN_BITS).ravel(), np.ones(values.size, dtype=bool)
     is_first[1:], is_first[::width] = ordered[1:] != ordered[:-1], True
     starts = np.flatnonzero(is_first)
     lengths, found = np.diff(starts, append=values.size), np.empty(values.size)
-    found[order] = np.repeat(starts % width + (lengths + 1) / 2, lengths)
-    return np.where(is_missing, np.nan, found.reshape(values.shape))
+    found[order] = np.repeat(starts + (lengths + 1) / 2, lengths)
+    return np.where(is_missing, np.nan, found.reshape(values.shape) - firsts)
 
 
+@_in_blocks
 def ranks(values: Floats) -> Floats:
     """The places, scaled to run from about −½ to ½."""
     size = (~np.isnan(values)).sum(axis=1, keepdims=True)
@@ -120,6 +144,7 @@ def centred(values: Floats) -> Floats:
     return np.asarray(values - np.nansum(values, axis=1, keepdims=True) / np.maximum(size, 1))
 
 
+@_in_blocks
 def standardised(values: Floats) -> Floats:
     """Within each date. A date whose values are equal but for rounding gives zeros."""
     deviations, size = centred(values), np.maximum((~np.isnan(values)).sum(axis=1), 1)

@@ -151,7 +151,9 @@ def _compared(universe: Universe, values: Floats, how: str) -> Floats:
 def _inputs(universe: Universe, settings: Settings, others: Others) -> Iterator[_Input]:
     features = settings.features
     for lag in lag_list(features.lags):
-        yield _Input(f"target.lag{lag}", np.log1p(universe.returns(lag, lag - 1)))
+        yield _Input(
+            f"target.lag{lag}", np.log1p(returns := universe.returns(lag, lag - 1), returns)
+        )
     for name in features.cross_section:
         yield _Input(name, *cross_sectional(name, universe))
     covariates = [(one, features.indicator_lags) for one in _indicators(universe, settings)]

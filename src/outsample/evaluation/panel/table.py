@@ -1,6 +1,7 @@
 """A panel's forecast table: a row per origin and eligible series, for the whole horizon."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ from outsample.evaluation.panel.trial import PanelHistory, PanelTrial
 from outsample.evaluation.panel.walk import PanelRecord, walk_panel
 from outsample.evaluation.volatility import DECAY
 from outsample.evaluation.walk_forward import splits_of
-from outsample.features.cross_section import momentum, ranks
+from outsample.features.cross_section import VALUES_AT_ONCE, momentum, ranks
 from outsample.features.transforms import Floats
 from outsample.models.signal import Signal
 
+_LEAST_AT_ONCE = 32
 _LARGEST_MOVE = 0.5  # that counts in a mean, so that one bad tick does not cripple a rival
 
 
@@ -62,10 +64,7 @@ def panel_table(trial: PanelTrial, records: Sequence[PanelRecord]) -> pd.DataFra
         "fitted_on": dates[[record.origins.start for record in records]][fits],
         "tuned": pd.Index(joined("tuned")[fits, series], dtype="str"),
         "delayed_return": universe.outcomes(horizon, trial.settings.trading.delay)[span][is_row],
-        **{
-            name: values[span][is_row]
-            for name, values in _naive_columns(universe, horizon, span.stop)
-        },
+        **{name: values[is_row] for name, values in _naive_columns(universe, horizon, span)},
         "only_survivors": universe.has_only_survivors,
     }
     return pd.DataFrame(columns, copy=False)
@@ -77,25 +76,43 @@ def as_baseline(forecasts: pd.DataFrame) -> pd.DataFrame:
     return forecasts.assign(model=BASELINE, point=forecasts["last"], **blanks)
 
 
-def _naive_columns(universe: Universe, horizon: int, stop: int) -> Iterator[tuple[str, Floats]]:
-    """What anyone knows at each date. Returns and deviations are over the horizon."""
-    returns = universe.returns(1)[:stop]
-    yield "last_return", returns
-    yield "reversal", -universe.returns(horizon)
-    yield "momentum", momentum(universe)
-    usual = np.clip(returns, -_LARGEST_MOVE, _LARGEST_MOVE)
-    yield "mean_return", (1 + np.nan_to_num(_mean_so_far(usual))) ** horizon - 1
-    of_members = np.where(universe.is_eligible[:stop], usual, np.nan)
-    total, size = np.nansum(of_members, axis=1), (~np.isnan(of_members)).sum(axis=1)
-    common = (1 + total.cumsum() / np.maximum(1, size.cumsum())) ** horizon - 1
-    yield "universe_return", np.broadcast_to(common[:, None], returns.shape)
-    yield "mean_rank", _mean_so_far(ranks(np.where(universe.is_eligible[:stop], returns, np.nan)))
-    squares = horizon * np.log1p(returns) ** 2
-    weighted = pd.DataFrame(squares).ewm(alpha=1 - DECAY, ignore_na=True).mean()
-    yield "ewma_sigma", np.sqrt(weighted.to_numpy())
-    yield "sigma_so_far", np.sqrt(_mean_so_far(squares))
+def _naive_columns(universe: Universe, horizon: int, span: slice) -> Iterator[tuple[str, Floats]]:
+    """What anyone knows at each date of the span. Returns and deviations are over the horizon."""
+    returns = universe.returns(1)[: span.stop]
+    of_members = np.where(universe.is_eligible[: span.stop], returns, np.nan)
+
+    def so_far(statistic: Callable[[Floats], Floats], values: Floats) -> Floats:
+        """A few series at a time, since only the span's rows of all their past are kept."""
+        size = max(_LEAST_AT_ONCE, VALUES_AT_ONCE // len(values))
+        starts = range(0, values.shape[1], size)
+        return np.hstack([statistic(values[:, n : n + size])[span].copy() for n in starts])
+
+    yield "last_return", returns[span]
+    yield "reversal", -universe.returns(horizon)[span]
+    yield "momentum", momentum(universe)[span]
+    own = np.nan_to_num(so_far(lambda some: _means(_usual(some)), returns))
+    yield "mean_return", (1 + own) ** horizon - 1
+    totals = np.array([(np.nansum(row), np.sum(~np.isnan(row))) for row in map(_usual, of_members)])
+    common = (1 + totals[:, 0].cumsum() / np.maximum(1, totals[:, 1].cumsum())) ** horizon - 1
+    yield "universe_return", np.broadcast_to(common[span, None], own.shape)
+    yield "mean_rank", so_far(_means, ranks(of_members))
+    for name, mean in (("ewma_sigma", _weighted_means), ("sigma_so_far", _means)):
+        yield name, np.sqrt(horizon * so_far(partial(_of_squares, mean), returns))
 
 
-def _mean_so_far(values: Floats) -> Floats:
+def _usual(returns: Floats) -> Floats:
+    return np.clip(returns, -_LARGEST_MOVE, _LARGEST_MOVE)
+
+
+def _of_squares(mean: Callable[[Floats], Floats], returns: Floats) -> Floats:
+    return mean(np.log1p(returns) ** 2)
+
+
+def _means(values: Floats) -> Floats:
+    """Per date, of the values up to it."""
     size = (~np.isnan(values)).cumsum(axis=0)
     return np.asarray(np.nancumsum(values, axis=0) / np.where(size, size, np.nan))
+
+
+def _weighted_means(values: Floats) -> Floats:
+    return pd.DataFrame(values).ewm(alpha=1 - DECAY, ignore_na=True).mean().to_numpy()

@@ -75,7 +75,12 @@ class PanelTrial(Trial):
         settings, length = self.settings, len(self.universe)
         first = self._first_date(history) if not self.is_baseline else 0
         if (spare := length - self.max_horizon - first) >= self.n_origins:
-            return
+            if self.universe.is_eligible[self.origins(length)].any():
+                return
+            raise DataError(
+                f"By {settings.panel.members}, no series with a price is a member on any origin. "
+                "Bring that file up to date, or set data.end."
+            )
         if first >= length:
             window = settings.evaluation.window
             raise DataError(
