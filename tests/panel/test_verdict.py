@@ -60,6 +60,14 @@ def test_a_planted_reversal_is_skill_with_a_caveat_and_its_opposite_is_none():
     assert board.caveats == ["bounce"]
 
 
+@pytest.mark.parametrize("span", [2, 10, 40])
+def test_a_win_on_smoothed_prices_has_a_caveat(span):
+    prices = ragged_panel(0, 20, 250)
+    prices["close"] = prices.groupby("series")["close"].transform(lambda p: p.ewm(span=span).mean())
+    board = judged(prices, [["panel=pooled", "model=ridge", "evaluation.origins=150"]])
+    assert (board.main.test.over_all.winners, board.caveats) == ([0], ["averaged"])
+
+
 def test_steady_differences_in_drift_beat_chance_and_are_no_skill():
     prices = ragged_panel(0, 50, 500)
     drift = 0.004 * np.sin(prices["series"].str[1:].astype(int))

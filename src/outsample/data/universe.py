@@ -130,7 +130,7 @@ def universe_series(
             errors[name] = error
     if errors and not series:
         raise next(iter(errors.values()))
-    first = str(next(iter(errors.values()), "")).partition(". ")[0]
+    first = str(next(iter(errors.values()), "")).partition(". ")[0].rstrip(".")
     return series, [f"Left out {len(errors):,} series: {listing(errors)}. {first}."] * bool(errors)
 
 

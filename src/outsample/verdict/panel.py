@@ -27,12 +27,13 @@ from outsample.verdict.memory import Memory
 from outsample.verdict.power import POWER, Power
 from outsample.verdict.scored_trial import ScoredTrial
 
-_LEAST_RELIANCE = 0.2  # the correlation with the last return, from which a ranking leans on it
+# Correlations of a ranking with the last return: from which it leans on that, and follows it.
+_LEANS, _FOLLOWS = 0.05, 0.2
 _WINNERS_LOOKED_AT = 3
 
 
 @dataclass(frozen=True)
-class _FadingWin(Mark):
+class _LastReturnMark(Mark):
     """Its `correlation` is that of the ranking with the last return."""
 
     trial: str
@@ -44,7 +45,7 @@ class _FadingWin(Mark):
         verb = "reverses" if self.name == BOUNCE else "follows"
         cause = "bid-ask bounce" if self.name == BOUNCE else "averaged or stale prices"
         return (
-            f"{self.trial} {verb} the last return, and its rank IC falls from {self.prompt:.4f} to "
+            f"{self.trial} {verb} the last return, and its rank IC goes from {self.prompt:.4f} to "
             f"{self.delayed:.4f} if it is traded a bar later, as it would with {cause}"
         )
 
@@ -70,7 +71,7 @@ def judged_panel(board: Leaderboard, boards: int, memory: Memory | None) -> Lead
         main=ranking,
         price=price,
         power=_power(ranking, trials, grid.horizon, boards),
-        mark=_mark(ranking, trials),
+        mark=_mark(ranking, trials) or _mark(price, trials),
         findings=_findings(ranking, price, trials),
     )
 
@@ -98,15 +99,15 @@ def _power(contest: Contest, trials: Sequence[ScoredTrial], horizon: int, boards
 
 
 def _mark(contest: Contest, trials: Sequence[ScoredTrial]) -> Mark | None:
-    """For a win that leans on the last return, and loses most of its IC to a delay of one date."""
+    """Bounce is gone a bar later. A smoother's lag can last for many, so following is enough."""
     winners = contest.test.over_all.winners or contest.test.over_baseline.winners
     for trial in (trials[number] for number in winners[:_WINNERS_LOOKED_AT]):
         grid = PanelGrid(trial.load())
         reliance = mean(correlations(grid["score"], grid["last_return"]))
         prompt, delayed = map(mean, rank_ic_by_delay(grid, 1).values())
-        if abs(reliance) > _LEAST_RELIANCE and delayed < prompt / 2:
+        if reliance > _FOLLOWS or (abs(reliance) > _LEANS and delayed < prompt / 2):
             name = BOUNCE if reliance < 0 else AVERAGED
-            return _FadingWin(name, reliance, trial.label, prompt, delayed)
+            return _LastReturnMark(name, reliance, trial.label, prompt, delayed)
     return None
 
 

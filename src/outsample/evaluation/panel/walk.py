@@ -133,7 +133,7 @@ def _fill_separately(
         start, first, stop = dates.searchsorted([split.start, origins.start, origins.stop]).tolist()
         if history is None or first == stop:
             continue
-        is_complete = np.isfinite(history.inputs[start:stop]).all(axis=1)
+        is_complete = np.asarray(np.isfinite(history.inputs[start:stop]).all(axis=1))
         if is_complete[: first + 1 - start].sum() < needed:
             continue
         attempts, record.tuned[number] = _attempts(
