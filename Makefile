@@ -53,6 +53,8 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/judging.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/panel_calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/panel_speed.py .venv-peers/bin/python
+	$(ONE_THREAD) $(BIN)/python benchmarks/volatility_calibration.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/volatility.py
 	$(BIN)/python benchmarks/read_csv.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/scaling.py

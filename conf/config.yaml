@@ -51,6 +51,11 @@ data:
     close: null
     adj_close: null
     volume: null
+    realized_variance: null  # and the measures that may come with it:
+    upside_variance: null
+    downside_variance: null
+    bipower_variation: null
+    quarticity: null
   decimal: null  # point or comma
   date_order: null  # dmy, mdy or ymd
   date_format: null  # as for strptime, such as '%d.%m.%Y'
@@ -61,6 +66,7 @@ target:
   transform: log_return  # none, log, diff, simple_return, log_return, deflated_diff; for a rate, diff
   percent: false  # returns times 100
   smooth: null  # span of an EMA applied to the price first
+  variance: null  # auto, or a daily measure such as parkinson: a learner then forecasts the variance
   deflator: null  # for deflated_diff: a price index, as in features.exogenous, or a yearly rate
 
 features:
@@ -87,7 +93,8 @@ evaluation:
   origins: 250  # test origins, counted from the end
   window: null  # training rows; null: expanding
   refit: 21  # refit every k origins; 0: once
-  rank_by: skill  # any score
+  rank_by: skill  # any score; qlike_gain is the default in a sweep with a model of the variance
+  proxy: auto  # that variances are scored against: realized if the data has it, else squared_return
   short_series: refuse  # or skip: leave out a series that is too short for some trial, and say so
 
 intervals:

@@ -19,6 +19,7 @@ STUDIES = sorted(path.stem for path in (ROOT / "conf" / "study").glob("*.yaml"))
 # The trials that each study's design calls for, on one series.
 SIZES = {
     "cross_section": 5 + 1 + 2,
+    "harq": (4 + 3) * 2,
     "okkels_1": 6,
     "okkels_2": 3 * 35,
     "okkels_3": 3 * 10,
@@ -40,7 +41,7 @@ SIZES = {
     "sadat": 5,
     "shetty_ismail": 6,
     "shetty_ismail_rolling": 6,
-    "volatility": 5 * 2,
+    "volatility": 5 * 2 + 2 + 1,
     "welch_goyal": 1 + 9,
 }
 BRIEF = {"n_estimators": 3, "max_epochs": 2}
@@ -69,6 +70,9 @@ def test_a_study_runs(study, request):
         overrides.append(f"data.path={request.getfixturevalue('vendor_data') / 'reference'}")
     if study == "welch_goyal":
         overrides.append(f"data.path={request.getfixturevalue('vendor_data') / 'premium'}")
+    if study == "harq":
+        folder = request.getfixturevalue("vendor_data") / "volatility"
+        overrides.append(f"data.path={folder / 'rv_sp500_bpq.csv'}")
     if study == "cross_section":
         ragged_panel(0, 20, 400).to_parquet("stocks.parquet")
     sweep = expand(overrides)

@@ -1,5 +1,5 @@
 # @package _global_
-# Do GARCH families forecast the bundled indices' volatility better than an EWMA?
+# Do GARCH families and HAR forecast the bundled indices' volatility better than an EWMA?
 data:
   symbols: [nasdaq, sp500]
 evaluation:
@@ -12,3 +12,5 @@ sweep:
     - model.order=[0,0,0]
     - model.variance=arch,garch,igarch,gjr,egarch
     - model.distribution=normal,t
+  - [model=har, "model.measure=auto,squared_return"]
+  - [model=realized_garch]

@@ -39,7 +39,17 @@ from outsample.verdict.tables import leaderboard, rivals, verdicts
 Prices = pd.DataFrame | pd.Series
 
 _MOST_FINDINGS = 20
-_OF_SWEEPS = ["board", "trial", "seconds", "error", "run_id", "ranked_by", "is_direction", "key"]
+_OF_SWEEPS = [
+    "board",
+    "trial",
+    "seconds",
+    "error",
+    "run_id",
+    "ranked_by",
+    "is_direction",
+    "is_variance",
+    "key",
+]
 
 
 @dataclass(frozen=True)
@@ -97,7 +107,7 @@ class BacktestResult:
             with threadpool_limits(1):
                 return judge(self._panel, settings.evaluation.rank_by)
         for name, rows in self.forecasts.groupby("series", sort=False):
-            task = main_task(bool(rows["point"].isna().any()))
+            task = main_task(bool(rows["point"].isna().any()), bool(rows["is_variance"].any()))
             for one in dict.fromkeys([settings.model.name, BASELINE]):
                 table = rows[rows["model"].isin([one, BASELINE])]
                 own = settings if one == settings.model.name else baseline_settings(settings)

@@ -179,6 +179,8 @@ def test_every_config_file_composes(path):
         path.stem, ["data.symbols=x"]
     )
     needed += ["seed=1,2"] * (group == "search")
+    if group != "study" and path.stem in ("cross_section", "signal", "pooled", "variance"):
+        needed += ["panel=pooled"] * (group != "panel") + ["model=ridge"] * (group != "model")
     trials = expand([f"{group}={path.stem}", *needed]).trials
     assert all(effective(trial).model.name == trial.model.name for trial in trials)
 

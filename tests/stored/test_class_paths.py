@@ -32,6 +32,8 @@ PUBLISHED = [
     "outsample.models.svr.Svr",
     "outsample.models.trend.Trend",
     "outsample.models.trend_ar.TrendAr",
+    "outsample.models.variance.Har",
+    "outsample.models.variance.RealizedGarch",
 ]
 
 

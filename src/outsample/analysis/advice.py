@@ -8,6 +8,7 @@ from outsample.analysis.description import Description
 from outsample.analysis.hypotheses import any_rejects
 from outsample.config.data import without_secrets
 from outsample.config.section import spell
+from outsample.data.meaning import VARIANCE
 from outsample.evaluation.marks import mark_of_series
 
 _ROWS_FOR_GARCH, _USUAL_ORIGINS, _MOST_ORDER = 150, 250, 5
@@ -17,12 +18,23 @@ _ROWS_FOR_GARCH, _USUAL_ORIGINS, _MOST_ORDER = 150, 250, 5
 class Advice:
     reasons: list[str]
     command: str
+    volatility_command: str = ""  # a second sweep, if the variance looks forecastable
 
 
 def advise(found: Description, selection: Sequence[str]) -> Advice:
     """`selection` is the overrides that chose the series and its target."""
     rows, tests = len(found.series), found.tests
     origins = min(_USUAL_ORIGINS, rows // 3)
+
+    def command(*settings: str) -> str:
+        fewer = [f"evaluation.origins={origins}"] * (origins < _USUAL_ORIGINS)
+        return shlex.join(
+            ["outsample", "sweep", *map(without_secrets, selection), *settings, *fewer]
+        )
+
+    if found.series.kind == VARIANCE and rows >= _ROWS_FOR_GARCH:
+        reason = "This is a variance, so HAR is the model to beat, and the EWMA its naive rival."
+        return Advice([reason], command("model=har,ridge", "model.form=levels,log"))
     # Returns are differenced already, and ARIMA's d counts from the target.
     d = max(0, found.orders_needed - found.history.transform.is_differenced)
     room = min(_MOST_ORDER, (rows - origins - d - 7) // 2)
@@ -39,14 +51,18 @@ def advise(found: Description, selection: Sequence[str]) -> Advice:
     ]
     if mark := mark_of_series(found.series):
         reasons.append(f"Distrust a win here: {mark.explanation}.")
+    volatility = ""
     if any_rejects(tests["arch"]) and rows >= _ROWS_FOR_GARCH:
         law = "normal" if found.laws[0].name == "normal" else "t"
         models.append("arma_garch")
         settings += ["model.variance=garch,gjr", f"model.distribution={law}"]
         reasons.append(f"Volatility clusters, so GARCH with {law} errors may forecast the range.")
+        volatility = command(
+            "model=har,realized_garch,arma_garch",
+            "model.variance=garch,gjr",
+            f"model.distribution={law}",
+        )
     reasons.append(
         "These orders were chosen on data that includes the test period, which flatters them."
     )
-    settings += [f"evaluation.origins={origins}"] * (origins < _USUAL_ORIGINS)
-    words = ["outsample", "sweep", *map(without_secrets, selection), f"model={','.join(models)}"]
-    return Advice(reasons, shlex.join([*words, *settings]))
+    return Advice(reasons, command(f"model={','.join(models)}", *settings), volatility)

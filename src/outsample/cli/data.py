@@ -7,6 +7,7 @@ from outsample.config.sweep import expand
 from outsample.data.checks import check_series
 from outsample.data.ingest import Sources
 from outsample.data.meaning import UNCLEAR, VARIANCE
+from outsample.data.measures import measure_notes
 from outsample.evaluation.marks import mark_of_series
 from outsample.report.data import print_findings, print_log, print_series
 from outsample.report.terminal import open_console, say
@@ -25,6 +26,7 @@ def execute(arguments: argparse.Namespace) -> int:
         workspace.create()
         findings = list(map(str, ingestion.store(workspace)))
         findings += [finding for one in series for finding in check_series(one, every_column=True)]
+        findings += measure_notes(series)
         quoted = (one for one in series if one.kind not in (VARIANCE, UNCLEAR))
         marks = {one.name: mark_of_series(one) for one in quoted}
         findings += [f"{name}: {mark.explanation}" for name, mark in marks.items() if mark]

@@ -19,6 +19,7 @@ from outsample.live.panel import issue_ranking, universe_of
 from outsample.live.record import STALE_DAYS, stale_alerts
 from outsample.report.live import forecasts_table
 from outsample.report.live_panel import ranking_blocks
+from outsample.report.live_risk import latest_risks
 from outsample.report.terminal import (
     open_console,
     print_blocks,
@@ -41,6 +42,7 @@ _OF_A_PANEL = [
     "last",
     "point",
     "score",
+    "sigma",
     "status",
     "note",
 ]
@@ -68,6 +70,8 @@ def execute(arguments: argparse.Namespace) -> int:
         found = forecasts_table(pd.concat(single.values(), ignore_index=True))
         say(console, listing(dict.fromkeys(one.label for one in single), 3), "bold")
         print_rows(console, found.rows, found.shown)
+        if risky := {one: rows for one, rows in single.items() if one.settings.forecasts_variance}:
+            print_blocks(console, [latest_risks(risky)])
     for champion in (one for one in tables if one.is_panel):
         say(console, f"{champion.series}: {champion.label}", "bold")
         print_blocks(console, ranking_blocks(tables[champion]))

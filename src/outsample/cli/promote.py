@@ -37,7 +37,7 @@ def execute(arguments: argparse.Namespace) -> int:
             choice.run, choice.label, overrides, arguments.config_dir
         )
         say(console, _announcement(champion, f"is {'now' if is_new else 'already'} the champion"))
-        baseline = "chance" if champion.is_panel else "the random walk"
+        baseline = choice.baseline
         if choice.beats_baseline is False:
             say(console, f"  It did not beat {baseline} beyond luck.", "yellow")
         elif choice.is_skilled is False:

@@ -1,5 +1,6 @@
 """The settings of the target and of the inputs."""
 
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -16,6 +17,21 @@ from outsample.config.reading import Dated, Kind
 from outsample.config.section import Names, Section, as_name, validated
 
 TransformName = Literal["none", "log", "diff", "simple_return", "log_return"]
+Measure = Literal[
+    "auto",
+    "squared_return",
+    "parkinson",
+    "garman_klass",
+    "rogers_satchell",
+    "yang_zhang",
+    "realized",
+]
+# An indicator that is a measure: whether in logs, which one, and over how many rows.
+MEASURE_INPUT = re.compile(
+    r"(log_)?(variance|squared_return|overnight|parkinson|garman_klass|rogers_satchell|yang_zhang|"
+    r"realized|upside_variance|downside_variance|bipower_variation|jump|quarticity)(?:_(-?\d+))?",
+    re.IGNORECASE,
+)
 
 
 class DefaultTransform(str):
@@ -73,6 +89,7 @@ class TargetSettings(Section):
     percent: bool
     smooth: PositiveInt | None
     deflator: ExogenousInput | float | None = None
+    variance: Measure | None = None
 
     @property
     def is_default(self) -> bool:

@@ -26,6 +26,11 @@ class Columns(Section):
     close: Column = None
     adj_close: Column = None
     volume: Column = None
+    realized_variance: Column = None
+    upside_variance: Column = None
+    downside_variance: Column = None
+    bipower_variation: Column = None
+    quarticity: Column = None
 
 
 class ReadOptions(Section):

@@ -32,8 +32,8 @@ def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str
     usual = flat_settings(with_parts(composed, {}, groups, is_set))
     parts = {key: name for key, name in parts.items() if name != usual[key]}
     defaults = flat_settings(with_parts(composed, parts, groups, is_set))
-    if settings.data.kind == "rate" and not is_set:
-        del defaults["target.transform"]  # always write it, or a rate's own default would apply
+    if settings.data.kind in ("rate", "variance") and not is_set:
+        del defaults["target.transform"]  # always write it, or that kind's own default would apply
     words = [] if config_dir is None else ["--config-dir", str(config_dir)]
     words.append(f"model={settings.model.name}")
     words += [f"{key}={written(name)}" for key, name in parts.items()]

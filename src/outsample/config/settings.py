@@ -16,12 +16,20 @@ from pydantic import (
 )
 
 from outsample.config.data import DataSettings, without_secrets
-from outsample.config.features import ExogenousInput, FeatureSettings, TargetSettings
+from outsample.config.features import (
+    MEASURE_INPUT,
+    ExogenousInput,
+    FeatureSettings,
+    Measure,
+    TargetSettings,
+)
 from outsample.config.flat import flat_settings
 from outsample.config.section import Section, as_name, validated
 from outsample.errors import ConfigError
 
 BASELINE = "random_walk"
+
+_VARIANCE_MODELS = "outsample.models.variance."
 
 # The compiled ones, where PyYAML has them, are ten times as fast.
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
@@ -48,6 +56,7 @@ class EvaluationSettings(Section):
     window: PositiveInt | None
     refit: NonNegativeInt
     rank_by: str = "skill"
+    proxy: Measure = "auto"
     short_series: Literal["refuse", "skip"] = "refuse"
 
 
@@ -139,6 +148,16 @@ class Settings(Section):
         """The exogenous inputs, and then any price index that deflates the target."""
         index = self.target.deflator
         return (*self.features.exogenous, *([index] if isinstance(index, ExogenousInput) else []))
+
+    @property
+    def forecasts_variance(self) -> bool:
+        """Whether the model is of the variance alone, and leaves a price to the random walk."""
+        return bool(self.target.variance) or self.model.class_path.startswith(_VARIANCE_MODELS)
+
+    @property
+    def reads_measures(self) -> bool:
+        is_input = any(map(MEASURE_INPUT.fullmatch, self.features.indicators))
+        return self.forecasts_variance or is_input or self.evaluation.proxy != "auto"
 
     def tree(self) -> dict[str, Any]:
         """The settings as plain values, under the keys that overrides use."""

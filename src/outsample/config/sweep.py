@@ -56,7 +56,7 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
         return Sweep(*origin, _every_trial(blocks))
     if len(lines) > 1 and any(set(line) - {"model"} for line in lines):
         raise ConfigError(f"study={study} has several sweeps, and a search takes one.")
-    firsts = tuple(next(block.trials()) for block in blocks)
+    firsts = _suitably_ranked([next(block.trials()) for block in blocks], blocks)
     return Sweep(*origin, firsts, _space(groups, merged(lines[0], given), firsts[0].search))
 
 
@@ -96,9 +96,22 @@ def _every_trial(blocks: list[Block]) -> tuple[Settings, ...]:
             f"This sweep has {size:,} trials, and more than {MAX_TRIALS:,} are refused. Narrow its "
             "axes, or sample them with search=tpe."
         )
-    trials = tuple(trial for block in blocks for trial in block.trials())
+    trials = _suitably_ranked([trial for block in blocks for trial in block.trials()], blocks)
     _refuse_varying(trials)
     return trials
+
+
+def _suitably_ranked(trials: list[Settings], blocks: list[Block]) -> tuple[Settings, ...]:
+    """The default scores say nothing of a model of the variance, so with one they give way."""
+    is_chosen = any("evaluation.rank_by" in block.axes for block in blocks)
+    is_default = all(one.evaluation.rank_by in ("skill", "rank_ic") for one in trials)
+    if is_chosen or not (is_default and any(one.forecasts_variance for one in trials)):
+        return tuple(trials)
+    changes = {"rank_by": "qlike_gain"}
+    return tuple(
+        one.model_copy(update={"evaluation": one.evaluation.model_copy(update=changes)})
+        for one in trials
+    )
 
 
 def _space(groups: Groups, axes: Axes, settings: SearchSettings) -> Space:

@@ -11,8 +11,8 @@ from outsample.data.calendars import as_days
 from outsample.data.fillers import find_fillers
 from outsample.data.meaning import PRICE, RATE, UNCLEAR
 from outsample.data.periods import SPANS
-from outsample.data.series import PriceSeries, whole_series
-from outsample.data.table import VALUE_COLUMNS, Floats, day, series_rows
+from outsample.data.series import PriceSeries, default_series, whole_series
+from outsample.data.table import VALUE_COLUMNS, Floats, day, series_rows, split_series
 from outsample.data.universe import Universe
 from outsample.errors import count, listing
 
@@ -75,8 +75,10 @@ def check_table(table: pd.DataFrame) -> list[str]:
     # The only odd steps are those from one series to the next.
     if not np.any(names[odd] == names[odd + 1]):
         return []
-    findings, suspects = list[str](), 0
-    for name, rows in series_rows(table).items():
+    findings, suspects, places = list[str](), 0, series_rows(table)
+    if "realized_variance" in table:
+        places = {name: places[name] for name in default_series(split_series(table))}
+    for name, rows in places.items():
         if rows.stop - rows.start < _LEAST_ROWS or not is_odd[rows.start : rows.stop - 1].any():
             continue
         series = whole_series(name, table.iloc[rows])
@@ -185,15 +187,20 @@ def _jumps(series: PriceSeries, column: str) -> Iterator[str]:
         jump = unadjusted[row] if is_certain[row] else moves[row]
         if (np.abs(moves[max(0, row - 1) : row + 2] + jump) < abs(jump) / 4).any():
             continue
-        distances = {name: abs(jump + np.log(ratio)) for name, ratio in _SPLITS.items()}
-        kind = min(distances, key=distances.__getitem__)
         step = f"from {price[row]:g} to {price[row + 1]:g} on {day(series.dates[row + 1])}"
-        if distances[kind] <= _SPLIT_TOLERANCE:
+        if kind := split_like(jump):
             yield f"{column} goes {step}, like an unadjusted {kind} split"
         elif abs(moves[row]) > _TWOFOLD:
             others.append(step)
     if others:
         yield f"{column} jumps {listing(others, _SHOWN_DATES)}, and does not come back"
+
+
+def split_like(jump: float) -> str:
+    """The split that would move an unadjusted log price by about so much; empty if none would."""
+    distances = {name: abs(jump + np.log(ratio)) for name, ratio in _SPLITS.items()}
+    kind = min(distances, key=distances.__getitem__)
+    return kind if distances[kind] <= _SPLIT_TOLERANCE else ""
 
 
 def _log_moves(price: Floats) -> Floats:

@@ -16,6 +16,7 @@ from outsample.data.dating import CERTAIN, DOUBTFUL
 from outsample.data.exogenous import input_series, join_notes, redated, refuse_early_sight
 from outsample.data.input_sources import column_name, column_source, column_table, source_of
 from outsample.data.meaning import PRICE, RATE
+from outsample.data.measures import measure_notes
 from outsample.data.reading.files import read_path
 from outsample.data.reading.formats import combine, read_frame
 from outsample.data.reading.log import Reading, ReadLog
@@ -173,6 +174,8 @@ class Sources:
                 f"{listing(rates, 4)}: taken for a rate, whose changes are forecast and scored in "
                 "its own units. Set data.kind to say otherwise."
             )
+        if settings.reads_measures:
+            notes += measure_notes(selected)
         for series in selected:
             for spec, other in zip(
                 settings.other_series, self.exogenous(settings, series), strict=True
@@ -183,6 +186,7 @@ class Sources:
     def _panel_assumptions(self, settings: Settings) -> list[str]:
         universe = self.universe(settings)
         notes = [*universe.notes, *check_universe(universe)]
+        notes += measure_notes(universe.series) if settings.reads_measures else []
         pairs = zip(settings.features.exogenous, self.others_of(settings, universe), strict=True)
         for spec, of_all in pairs:
             own = dict(zip(universe.series, of_all, strict=True))

@@ -10,7 +10,7 @@ from outsample.config.features import ExogenousInput
 from outsample.config.reading import Columns, ReadOptions
 from outsample.data.meaning import meanings_of, with_meanings
 from outsample.data.sources.bundled import BUNDLED
-from outsample.data.table import VALUE_COLUMNS
+from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS
 from outsample.errors import DataError
 
 _SERVICES = ("fred", "yahoo")
@@ -51,6 +51,7 @@ def column_table(label: str, table: pd.DataFrame) -> pd.DataFrame:
     blanks = {name: np.nan for name in VALUE_COLUMNS if name != "close"}
     names = {name: column_name(label, name) for name in table["series"].unique()}
     meanings = {names.get(name, name): found for name, found in meanings_of(table).items()}
+    table = table.drop(columns=list(REALIZED_COLUMNS), errors="ignore")
     table = table.assign(series=table["series"].map(names), **blanks).dropna(subset="close")
     return with_meanings(table, meanings)
 

@@ -75,6 +75,10 @@ def names_a_kind(label: str) -> bool:
     return not _topics(label).isdisjoint({RETURN, RATE, "spread", VARIANCE})
 
 
+def names_a_variance(label: str) -> bool:
+    return VARIANCE in _topics(label)
+
+
 def restlessness(values: Floats) -> float:
     """The mean step over the mean distance from the median: high for returns, low for a level.
 

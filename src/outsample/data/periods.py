@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from outsample.data.calendars import Calendar, Days, as_days
-from outsample.data.table import aggregate
+from outsample.data.table import CLOSES, aggregate
 
 # The days from one bar to the next, at least and at most.
 SPANS = {
@@ -37,7 +37,9 @@ def period_numbers(days: Days, frequency: str, calendar: Calendar) -> np.ndarray
     return np.asarray((days.astype(np.int64) + 3 - opening) // 7)
 
 
-def resample(bars: pd.DataFrame, frequency: str, calendar: Calendar) -> pd.DataFrame:
+def resample(
+    bars: pd.DataFrame, frequency: str, calendar: Calendar, is_variance: bool = False
+) -> pd.DataFrame:
     """Daily bars as weekly or monthly ones, without a first or last period that lacks sessions."""
     days = as_days(bars["date"])
     before = calendar.sessions(days[0] - 20, days[0] - 1)[-1:]
@@ -45,4 +47,8 @@ def resample(bars: pd.DataFrame, frequency: str, calendar: Calendar) -> pd.DataF
     numbers = period_numbers(np.concatenate([before, days, after]), frequency, calendar)
     own = numbers[len(before) : len(before) + len(days)]
     is_complete = ~np.isin(own, [*numbers[: len(before)], *numbers[len(before) + len(days) :]])
-    return aggregate(bars[is_complete], own[is_complete])
+    merged = aggregate(bars[is_complete], own[is_complete])
+    if is_variance:  # a period's is the sum of its days'
+        grouped = bars[is_complete].groupby(own[is_complete], sort=False)
+        merged[list(CLOSES)] = grouped[list(CLOSES)].sum(skipna=False).to_numpy()
+    return merged

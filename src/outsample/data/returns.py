@@ -35,6 +35,13 @@ def bars_per_year(dates: NDArray[np.generic]) -> float:
     return 252 if gap < 5 else 365 / gap
 
 
+def trading_bars_per_year(dates: NDArray[np.generic]) -> float:
+    """As `bars_per_year`, but 365 for a market that trades at weekends."""
+    usual = bars_per_year(dates)
+    is_daily = dates.dtype.kind == "M" and usual == 252
+    return 365 if is_daily and np.is_busday(as_days(dates)).mean() < 0.75 else usual
+
+
 def is_gross(values: Floats) -> bool:
     return bool(values.min() >= 0 and abs(np.median(values) - 1) < 0.05)
 

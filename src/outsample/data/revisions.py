@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from outsample.data.table import VALUE_COLUMNS, day, split_series
+from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS, day, split_series
 
 # Vendors round differently from one download to the next.
 _TOLERANCE = 1e-6
@@ -72,7 +72,8 @@ def _changes(old: pd.DataFrame, new: pd.DataFrame) -> tuple[str, ...]:
     old_dates, new_dates = old["date"].to_numpy(), new["date"].to_numpy()
     dates, in_old, in_new = np.intersect1d(old_dates, new_dates, return_indices=True)
     changes: list[str] = []
-    for name in ("close", *(name for name in VALUE_COLUMNS if name != "close")):
+    shared = (name for name in REALIZED_COLUMNS if name in old and name in new)
+    for name in dict.fromkeys(["close", *VALUE_COLUMNS, *shared]):
         was, now = old[name].to_numpy()[in_old], new[name].to_numpy()[in_new]
         differs = ~np.isclose(was, now, rtol=_TOLERANCE, atol=0, equal_nan=True)
         if differs.any() and not (np.isnan(was).all() or np.isnan(now).all()):

@@ -21,10 +21,10 @@ from outsample.data.calendars import (
 )
 from outsample.data.dating import DOUBTFUL, Dating, settle_dating
 from outsample.data.fillers import find_fillers
-from outsample.data.meaning import DECLARED, PRICE, RETURN, UNCLEAR, Meaning, meaning_of
+from outsample.data.meaning import DECLARED, PRICE, RETURN, UNCLEAR, VARIANCE, Meaning, meaning_of
 from outsample.data.periods import resample
 from outsample.data.returns import compounded, unit_of
-from outsample.data.table import content_digest, day
+from outsample.data.table import VALUE_COLUMNS, content_digest, day, realized_columns
 from outsample.errors import DataError, suggestion
 
 
@@ -151,8 +151,14 @@ def meaning_as_read(name: str, bars: pd.DataFrame) -> Meaning:
 def usable_bars(
     name: str, bars: pd.DataFrame, options: ReadOptions
 ) -> tuple[pd.DataFrame, Meaning]:
-    """With returns compounded, and without the fillers if the options say so."""
+    """With returns compounded, and without the fillers if the options say so.
+
+    Declared a variance, a series that has a realized variance becomes that alone.
+    """
     meaning = meaning_as_read(name, bars).overridden(Meaning.declared(options))
+    if meaning.kind == VARIANCE and "realized_variance" in realized_columns(bars):
+        alone = dict.fromkeys(VALUE_COLUMNS, np.nan) | {"close": bars["realized_variance"]}
+        return bars.assign(**alone).dropna(subset="close"), meaning
     if meaning.kind == RETURN:
         unit = meaning.returns or unit_of(name, bars)
         return compounded(name, bars, unit), replace(meaning, returns=unit)
@@ -164,12 +170,21 @@ def select_series(by_name: Mapping[str, pd.DataFrame], data: DataSettings) -> li
         if symbol not in by_name:
             raise DataError(f"The data has no series {symbol}. {suggestion(symbol, by_name)}")
     selected = []
-    for name in dict.fromkeys(data.symbols or by_name):
+    for name in dict.fromkeys(data.symbols or default_series(by_name)):
         bars, meaning = usable_bars(name, by_name[name], data)
         price = "adj_close" if meaning.kind == RETURN else data.price
         series = whole_series(name, _within_dates(name, bars, data), price, data.calendar, meaning)
         selected.append(_at_frequency(series, data.frequency))
     return selected
+
+
+def default_series(by_name: Mapping[str, pd.DataFrame]) -> list[str]:
+    """All series. But in a file of one asset's realized measures, the rest only describe it."""
+    if "realized_variance" not in next(iter(by_name.values())):
+        return list(by_name)
+    having = [name for name, bars in by_name.items() if realized_columns(bars)]
+    is_own = (meaning_of(by_name[name], name).kind == VARIANCE for name in having)
+    return having if any(is_own) else list(by_name)
 
 
 def require_kind(series: PriceSeries) -> None:
@@ -215,7 +230,7 @@ def _at_frequency(series: PriceSeries, frequency: str | None) -> PriceSeries:
             f"{series.name} has {series.frequency} bars, and data.frequency={frequency} "
             "needs daily ones."
         )
-    bars = resample(series.bars, str(frequency), series.calendar)
+    bars = resample(series.bars, str(frequency), series.calendar, series.kind == VARIANCE)
     if bars.empty:
         raise DataError(f"{series.name} has no complete period for data.frequency={frequency}.")
     if series.kind == RETURN:

@@ -12,6 +12,14 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 VALUE_COLUMNS = ("open", "high", "low", "close", "adj_close", "volume")
+# Of the returns within a session. A table has these columns only if its source gave them.
+REALIZED_COLUMNS = (
+    "realized_variance",
+    "upside_variance",
+    "downside_variance",
+    "bipower_variation",
+    "quarticity",
+)
 CLOSES = frozenset({"close", "adj_close"})  # a row needs one of them
 
 _AGGREGATES = {"open": "first", "high": "max", "low": "min", "close": "last", "adj_close": "last"}
@@ -37,11 +45,18 @@ def series_rows(table: pd.DataFrame) -> dict[str, slice]:
     return {names[place.start].as_py(): place for place in places}
 
 
+def realized_columns(table: pd.DataFrame) -> list[str]:
+    """Those of `REALIZED_COLUMNS` that hold a value."""
+    return [name for name in REALIZED_COLUMNS if name in table and table[name].notna().any()]
+
+
 def aggregate(bars: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:
     """One bar for each run of bars with the same number in `groups`, dated as the run's last."""
     grouped = bars.groupby(groups, sort=False)
     merged = grouped.agg({"series": "last", "date": "last", **_AGGREGATES})
     merged["volume"] = grouped["volume"].sum(min_count=1)
+    for name in realized_columns(bars):
+        merged[name] = grouped[name].sum(skipna=False)
     return merged.reset_index(drop=True)
 
 
@@ -51,7 +66,9 @@ def content_digest(table: pd.DataFrame) -> str:
     digest = hashlib.sha256("\0".join([table["date"].dtype.kind, *names]).encode())
     digest.update(positions.astype("<i8").tobytes())
     digest.update(table["date"].to_numpy().astype("<i8").tobytes())
-    for name in VALUE_COLUMNS:
+    for name in (*VALUE_COLUMNS, *realized_columns(table)):
+        if name in REALIZED_COLUMNS:
+            digest.update(name.encode())
         values = table[name].to_numpy(dtype="<f8")
         # NaN has many spellings in bytes.
         digest.update(np.where(np.isnan(values), np.inf, values).tobytes())

@@ -7,9 +7,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from outsample.data.meaning import RATE
+from outsample.data.meaning import RATE, VARIANCE
 from outsample.data.series import PriceSeries
-from outsample.data.table import VALUE_COLUMNS, day
+from outsample.data.table import VALUE_COLUMNS, day, realized_columns
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.scoring.grid import own_grid
 from outsample.evaluation.scoring.tables import score
@@ -65,7 +65,7 @@ def find_leaks(trial: Trial, origin: int, is_refit: bool) -> Leaks:
 
     def known(one: Trial, rows: History) -> pd.DataFrame:
         table = walk_forward(one, rows).iloc[: one.n_origins * rows.horizon]
-        return pd.DataFrame(table[table["origin"] <= date]).drop(columns="actual")
+        return pd.DataFrame(table[table["origin"] <= date]).drop(columns=["actual", "proxy"])
 
     return compared(date, moved, lambda: known(near, history), known(spoiled, other))
 
@@ -83,7 +83,7 @@ def compared(
 
 def spoiled_after(series: PriceSeries, date: np.generic, rng: np.random.Generator) -> PriceSeries:
     bars, later = series.bars.copy(), series.dates > date
-    for columns in (_PRICES, ["volume"]):
+    for columns in filter(None, (_PRICES, ["volume"], realized_columns(bars))):
         bars.loc[later, columns] *= np.exp(rng.uniform(-1, 1, (later.sum(), 1)))
     return replace(series, bars=bars)
 
@@ -124,9 +124,11 @@ def placebo_scores(trial: Trial, shuffle: int | None) -> dict[str, float]:
 
 
 def shuffled(series: PriceSeries, rng: np.random.Generator) -> PriceSeries:
-    """Each return takes its bar's shape and volume along. Without returns, changes shuffle."""
+    """Each return takes the rest of its bar along. A rate shuffles its changes."""
     order, price = np.append(0, 1 + rng.permutation(len(series) - 1)), series.price
     bars = series.bars.iloc[order].reset_index(drop=True).assign(date=series.dates)
+    if series.kind == VARIANCE:
+        return replace(series, bars=bars)
     if series.kind != RATE and price.min() > 0:
         path = price[0] * np.cumprod(np.append(1, price[1:] / price[:-1])[order])
         bars[_PRICES] = bars[_PRICES].mul(path / price[order], axis=0)

@@ -24,6 +24,7 @@ from outsample.features.transforms import Floats
 from outsample.models.base import DirectionForecast, PriceForecast
 
 _FIRST_COLUMNS = ("point", "sigma", "lo_80", "hi_80", "lo_95", "hi_95")
+_LEAST_VARIANCE = 1e-3  # of the mean so far
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ def forecast_table(
             **distribution,
             **{name: rivals[name].ravel() for name in ("historical_mean", "base_rate")},
             "is_rate": whole.is_rate,
+            "is_variance": whole.is_variance,
+            "proxy": rivals["proxy"].ravel(),
         }
     )
 
@@ -108,7 +111,24 @@ def _distribution(
             "sigma_from": np.select([has_sigma, has_point], [OWN, "ewma"], ""),
             "sigma_so_far": rivals["sigma_so_far"] / unit,
         }
+        if whole.is_variance:
+            columns |= _of_variances(own.point, rivals)
+        columns["variance"] = np.diff(columns["sigma"] ** 2, prepend=0)
     return {name: values.ravel() for name, values in columns.items()}
+
+
+def _of_variances(point: Floats, rivals: Mapping[str, Floats]) -> dict[str, Any]:
+    """For a series of variances, `sigma` is the volatility that the points add up to.
+
+    A point of zero or less is no variance, and counts as a tiny one, at a great loss.
+    """
+    least = _LEAST_VARIANCE * rivals["sigma_so_far"][:, :1] ** 2
+    return {
+        "sigma": np.sqrt(np.where(point <= 0, least, point).cumsum(axis=1)),
+        "sigma_from": np.where(np.isnan(point), "", OWN),
+        **dict.fromkeys(["var", "es"], np.full(point.shape, np.nan)),
+        **{name: rivals[name] for name in ("ewma_sigma", "sigma_so_far")},
+    }
 
 
 def _rises(trial: Trial, records: Sequence[Record], last: Floats) -> Floats:

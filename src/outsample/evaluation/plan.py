@@ -19,6 +19,14 @@ from outsample.evaluation.panel.trial import trials_of
 from outsample.evaluation.tasks import DIRECTION, LeadingTask
 from outsample.evaluation.trial import Trial, effective
 
+_FOOTING = (
+    "target.smooth",
+    "evaluation.horizon",
+    "evaluation.proxy",
+    "panel.name",
+    "panel.members",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -79,7 +87,7 @@ class Plan:
         notes = [left_out(self.skipped)] if self.skipped else []
         notes += [note for ingestion in self.ingestions for note in ingestion.reading.warnings()]
         inputs = {
-            (one.data, one.other_series, one.panel.members): one
+            (one.data, one.other_series, one.panel.members, one.reads_measures): one
             for one in (j.trial.settings for j in self.jobs)
         }
         notes += [note for one in inputs.values() for note in self.sources.assumptions(one)]
@@ -184,7 +192,7 @@ def _distinct(trials: Iterable[Settings]) -> list[Settings]:
 def is_footing(key: str) -> bool:
     """Whether a setting changes what is forecast, and not merely how."""
     is_data = key.startswith("data.") and key != "data.start"
-    return is_data or key in ("target.smooth", "evaluation.horizon", "panel.name", "panel.members")
+    return is_data or key in _FOOTING
 
 
 def _footing(settings: Settings) -> dict[str, Any]:

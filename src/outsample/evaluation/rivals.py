@@ -6,7 +6,8 @@ The random walk has rows of its own in the forecast table. These others are colu
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.evaluation.volatility import Ewma, mean_so_far
+from outsample.data.measures import trailing_means
+from outsample.evaluation.volatility import Ewma, ewma_variance, mean_so_far
 from outsample.features.history import History
 from outsample.features.transforms import Floats, rose
 
@@ -19,13 +20,19 @@ def rival_columns(whole: History, origins: range) -> dict[str, Floats]:
     rows = np.array(origins)
     ewma = Ewma.at(whole, rows)
     with np.errstate(all="ignore"):
-        weighted, plain = ewma.deviations()
+        weighted, plain = _of_variances(whole, rows) if whole.is_variance else ewma.deviations()
         return {
             "historical_mean": _historical_mean(whole, rows, ewma.is_relative[:, :1]),
             "base_rate": _base_rate(whole, rows),
             "ewma_sigma": weighted,
             "sigma_so_far": plain,
         }
+
+
+def _of_variances(whole: History, origins: NDArray[np.intp]) -> Floats:
+    """For a series of variances, the root of their sum if they go on at their EWMA, or mean."""
+    means = np.array([ewma_variance(np.sqrt(whole.price)), trailing_means(whole.price)])
+    return np.sqrt(means[:, origins, None] * np.arange(1, whole.horizon + 1))
 
 
 def _historical_mean(

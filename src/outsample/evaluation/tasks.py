@@ -53,6 +53,7 @@ class Task(ABC):
     free_gain: ClassVar[str]  # what the other rivals know, and the baseline does not
     skill: ClassVar[str]  # the score that says how far ahead of the baseline a trial is
     headline: ClassVar[tuple[str, ...]]  # the scores of a leaderboard
+    is_of_variance: ClassVar[bool] = False
 
     def __reduce__(self) -> str:
         """Tasks are compared by identity, so one that comes from a worker must be the same one."""
@@ -139,7 +140,8 @@ class Variance(SeriesTask):
         Rival("ewma", "the EWMA", "ewma_sigma"),
         Rival("variance_so_far", "the variance so far", "sigma_so_far"),
     )
-    free_gain, headline = "the EWMA's noise", ("qlike_gain", "qlike")
+    free_gain, is_of_variance = "the EWMA's noise", True
+    headline = ("qlike_gain", "qlike", "variance_mse", "fz_loss")
 
     def losses(self, grid: ForecastGrid) -> Losses:
         means = qlike_losses(grid, *(rival.column for rival in self.rivals)).mean(axis=2)
@@ -211,8 +213,34 @@ class Direction(MainTask):
         return direction_scores(own)
 
 
-PRICE, DIRECTION = Price(), Direction()
+class VarianceAlone(MainTask):
+    """A series of variances. Its last value is a noisy rival, and easy to beat."""
+
+    name, column, skill = "variance", "point", "qlike_gain"
+    rivals = (Rival(BASELINE, "the last value", "baseline_sigma"), *Variance.rivals)
+    free_gain, is_of_variance = "one day's noise", True
+    headline = ("qlike_gain", "qlike", "variance_mse")
+    side_tasks, training_score = (VARIANCE,), ("skill", 0)
+
+    def outcomes(self, grid: ForecastGrid) -> Floats:
+        return grid["actual"]
+
+    def scales(self, grid: ForecastGrid) -> tuple[Floats, Floats]:
+        return np.ones(grid.shape), np.ones(grid.shape)
+
+    def losses(self, grid: ForecastGrid) -> Losses:
+        means = qlike_losses(grid, *(rival.column for rival in self.rivals)).mean(axis=2)
+        return Losses(means, means, np.full(grid.shape[0], np.nan))
+
+    def ranking_score(self, wanted: str) -> str:
+        return self.skill if wanted.startswith(("skill", "brier", "fz_")) else wanted
+
+    def rival_scores(self, grid: ForecastGrid, rival: Rival) -> dict[str, float]:
+        return VARIANCE.rival_scores(grid, rival)
 
 
-def main_task(is_classifier: bool) -> MainTask:
-    return DIRECTION if is_classifier else PRICE
+PRICE, DIRECTION, VARIANCE_ALONE = Price(), Direction(), VarianceAlone()
+
+
+def main_task(is_classifier: bool, is_variance: bool = False) -> MainTask:
+    return DIRECTION if is_classifier else VARIANCE_ALONE if is_variance else PRICE

@@ -9,6 +9,7 @@ from outsample.config.features import FeatureSettings, TargetSettings, longest_l
 from outsample.config.section import spell
 from outsample.config.settings import BASELINE, ModelSettings, PanelSettings, Settings
 from outsample.data.ingest import Sources
+from outsample.data.meaning import VARIANCE
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.errors import ConfigError, DataError, ShortSeriesError, listing
@@ -16,14 +17,18 @@ from outsample.evaluation.panel.checks import check_panel
 from outsample.evaluation.scoring.catalogue import check_score
 from outsample.evaluation.splits import last_origins, rows_for_tuning
 from outsample.evaluation.tasks import LeadingTask, main_task
-from outsample.evaluation.tuning import candidates
+from outsample.evaluation.tuning import Candidate, candidates
 from outsample.features.history import History, build_history
 from outsample.features.indicators import check_indicator
 from outsample.features.suiting import suited
-from outsample.models.base import Reads
+from outsample.models.base import Model, Reads
+from outsample.models.ensemble import Ensemble
 from outsample.models.forest import RandomForest
+from outsample.models.hybrid import Hybrid
+from outsample.models.learner import Learner
 from outsample.models.naive import RandomWalk
 from outsample.models.signal import Signal
+from outsample.models.variance.base import require
 
 NO_INPUTS = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
 _RANDOM_WALK = ModelSettings(
@@ -54,7 +59,7 @@ class Trial:
 
     @property
     def task(self) -> LeadingTask:
-        return main_task(self.is_classifier)
+        return main_task(self.is_classifier, self.series.kind == VARIANCE)
 
     @property
     def fingerprints(self) -> list[tuple[str, str]]:
@@ -98,6 +103,7 @@ class Trial:
         settings, name = self.settings, self.series.name
         horizon, window = settings.evaluation.horizon, settings.evaluation.window
         options = candidates(settings)
+        check_data(settings, options, history)
         is_complete = np.asarray(np.isfinite(history.inputs).all(axis=1))
         if self.exogenous and not is_complete[-self.n_origins - self.max_horizon :].any():
             spans = (f"{s.name} ({day(s.dates[0])} to {day(s.dates[-1])})" for s in self.exogenous)
@@ -133,6 +139,16 @@ class Trial:
             f"{name} has {len(self.series):,} rows, too few: model={settings.model.name} needs "
             f"{needed:,} ({uses}). {remedy}, or give more data."
         )
+
+
+def check_data(settings: Settings, options: list[Candidate], history: History) -> None:
+    for option in options:
+        option.model.check_data(history)
+    for key, name in (
+        ("target.variance", settings.target.variance),
+        ("evaluation.proxy", settings.evaluation.proxy),
+    ):
+        require(history, name or "auto", f"{key}={name}")
 
 
 def backtests(settings: Settings, sources: Sources, max_horizon: int = 0) -> list[Trial]:
@@ -178,6 +194,7 @@ def effective(settings: Settings) -> Settings:
     models = [candidate.model for candidate in candidates(settings)]
     for model in models:
         model.check_target(settings.target)
+    settings = _with_its_target(settings, model)
     check_score(settings.evaluation.rank_by, settings.intervals, settings.panel.mode is not None)
     check_panel(settings, model)
     for name in settings.features.indicators:
@@ -194,11 +211,34 @@ def effective(settings: Settings) -> Settings:
         }
         return settings.model_copy(update=changes)
     # Rows of one date would be out of each other's bag.
-    if not isinstance(model, RandomForest) or settings.panel.mode == "pooled":
+    if (
+        not isinstance(model, RandomForest)
+        or settings.panel.mode == "pooled"
+        or settings.target.variance
+    ):
         tuning = tuning.model_copy(update={"method": "cv"})
     features = _features_read(settings, model.reads)
-    panel = _panel_read(settings.panel, features, model.is_classifier)
+    panel = _panel_read(settings, features, model.is_classifier)
     return settings.model_copy(update={"features": features, "tuning": tuning, "panel": panel})
+
+
+def _with_its_target(settings: Settings, model: Model) -> Settings:
+    """`target.variance` is for the learners. A statistical model has a variance of its own."""
+    if settings.evaluation.proxy not in ("auto", "squared_return") and settings.target.smooth:
+        raise ConfigError(
+            "A smoothed price is scored against its squared move, and no other proxy."
+        )
+    if not settings.target.variance:
+        return settings
+    if model.is_classifier or isinstance(model, Ensemble | Hybrid):
+        raise ConfigError(
+            f"model={settings.model.name} cannot take the variance as its target. Choose a single "
+            "regressor, such as ridge or lightgbm."
+        )
+    if isinstance(model, Learner):
+        return settings
+    target = settings.target.model_copy(update={"variance": None})
+    return settings.model_copy(update={"target": target})
 
 
 def _without_a_fit(panel: PanelSettings) -> PanelSettings:
@@ -208,11 +248,11 @@ def _without_a_fit(panel: PanelSettings) -> PanelSettings:
 
 
 def _panel_read(
-    panel: PanelSettings, features: FeatureSettings, is_classifier: bool
+    settings: Settings, features: FeatureSettings, is_classifier: bool
 ) -> PanelSettings:
-    if panel.mode is None:
+    if (panel := settings.panel).mode is None:
         return PanelSettings()
-    is_separate, usual = panel.mode == "separate", PanelSettings()
+    is_separate, usual = panel.mode == "separate" or settings.forecasts_variance, PanelSettings()
     is_unused = {
         "target": is_separate or is_classifier,
         "inputs": is_separate and not features.cross_section,

@@ -79,7 +79,7 @@ def conclude(trial: Trial, blocks: Sequence[Block]) -> TrialResult:
     if isinstance(trial, PanelTrial):
         forecasts = panel_table(trial, records)
         if len(failed := forecasts[forecasts["status"].isin(FALLBACKS)]) and not (
-            forecasts["score"].notna().any()
+            forecasts[["score", "sigma"]].notna().any(axis=None)
         ):
             raise FitError(failed["note"].iloc[0])
     elif all(record.attempt.status in FALLBACKS for record in records):

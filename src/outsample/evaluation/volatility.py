@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from outsample.data.measures import MOST_FLAT_ROWS, flat_rows
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 
 DECAY = 0.94
-_MOST_FLAT_ROWS = 5  # a price that stays unchanged for longer is taken for a halt, and not for calm
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Ewma:
     def at(cls, whole: History, origins: NDArray[np.intp]) -> "Ewma":
         price, level = whole.price[origins, None], whole.level[origins, None]
         is_relative = (np.minimum.accumulate(whole.price) > 0)[origins, None] & (not whole.is_rate)
-        is_halted = _flat_rows(whole.price) > _MOST_FLAT_ROWS
+        is_halted = flat_rows(whole.price) > MOST_FLAT_ROWS
         with np.errstate(all="ignore"):
             variances = _variances(np.log(whole.price), is_halted)[:, origins, None]
         if not is_relative.all():
@@ -55,12 +55,6 @@ def deviation(point: Floats, spread: Floats, is_relative: NDArray[np.bool_]) -> 
 def ewma_variance(shocks: Floats) -> Floats:
     """It stands still where a shock is NaN."""
     return pd.Series(shocks**2).ewm(alpha=1 - DECAY, ignore_na=True).mean().to_numpy()
-
-
-def _flat_rows(price: Floats) -> NDArray[np.intp]:
-    """Per row, how many rows ago the price last changed."""
-    rows = np.arange(len(price))
-    return np.asarray(rows - np.maximum.accumulate(rows * (np.diff(price, prepend=0) != 0)))
 
 
 def _variances(values: Floats, is_halted: NDArray[np.bool_]) -> Floats:

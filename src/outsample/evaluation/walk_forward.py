@@ -4,12 +4,14 @@ import json
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from outsample.errors import FitError
 from outsample.evaluation.forecast_table import Record, as_direction, forecast_table
 from outsample.evaluation.forecasting import Attempt, forecast_split
 from outsample.evaluation.intervals import OWN
+from outsample.evaluation.proxy import variance_proxy
 from outsample.evaluation.rivals import rival_columns
 from outsample.evaluation.splits import Split, walk_forward_splits
 from outsample.evaluation.trial import Trial
@@ -83,7 +85,7 @@ def walk(trial: Trial, history: History, splits: Sequence[Split]) -> Walk:
 class Baseline:
     whole: History
     walked: Walk
-    rivals: Mapping[str, Floats]
+    rivals: Mapping[str, Floats]  # and the proxy of the variance, which all trials share too
     table: pd.DataFrame
 
     @classmethod
@@ -91,7 +93,9 @@ class Baseline:
         baseline = trial.baseline()
         whole = baseline.history()
         walked = walk(baseline, whole, splits_of(baseline, whole))
-        rivals = rival_columns(whole, baseline.origins(len(whole)))
+        origins = baseline.origins(len(whole))
+        proxy = variance_proxy(whole, np.array(origins), trial.settings.evaluation.proxy)
+        rivals = rival_columns(whole, origins) | {"proxy": proxy}
         return cls(whole, walked, rivals, forecast_table(baseline, whole, walked.records, rivals))
 
 

@@ -1,6 +1,6 @@
 """What a model is handed: one series up to an origin."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from outsample.config.features import ExogenousInput, FeatureSettings, TargetSettings, TransformName
 from outsample.config.settings import Settings
 from outsample.data.exogenous import join_as_of
-from outsample.data.meaning import RATE, RETURN
+from outsample.data.meaning import RATE, RETURN, VARIANCE
+from outsample.data.measures import Measures
 from outsample.data.series import PriceSeries, require_kind, require_prices
 from outsample.data.table import day, years_since_first
 from outsample.errors import DataError, FitError
@@ -39,6 +40,9 @@ class History:
     horizon: int
     seed: int
     is_rate: bool = False  # a rate's moves are measured in its own units, not relative to its level
+    is_variance: bool = False  # whether the series is itself a variance
+    _measures: Measures | None = None  # of the whole series, so never to be read directly
+    _first_row: int = 0  # among the series' rows
 
     def __len__(self) -> int:
         return len(self.target)
@@ -51,6 +55,16 @@ class History:
     def drivers(self) -> Floats:
         """Another name for `covariates`, which users' own models may read."""
         return self.covariates
+
+    def variances(self, measure: str = "auto") -> Floats:
+        """Per row, a measure of the variance of its log return, or of a rate's change."""
+        return self.measured(lambda measures: measures.of_day(measure))
+
+    def measured(self, column: Callable[[Measures], Floats]) -> Floats:
+        """The history's own rows of a column of its series' measures."""
+        if self._measures is None:
+            raise FitError("this series has no measures of its variance")
+        return column(self._measures)[self._first_row : self._first_row + len(self)]
 
     def rows(self, start: int, stop: int) -> "History":
         """A view of rows `start` to `stop - 1`."""
@@ -72,6 +86,9 @@ class History:
             self.horizon,
             self.seed,
             self.is_rate,
+            self.is_variance,
+            self._measures,
+            self._first_row + slice(start, stop).indices(len(self.target))[0],
         )
 
     def levels_after(self, path: Floats) -> Floats:
@@ -124,6 +141,8 @@ def build_history(
     require_kind(series)
     transform, features = Transform(suited(settings, series).target), settings.features
     _require_usable(series, transform, "target.transform")
+    if series.kind == VARIANCE:
+        _require_variances(series, settings.target)
     pairs = zip(others, settings.other_series, strict=True)
     aligned = [joined(series, other, spec) for other, spec in pairs]
     level = transform.smooth(series.price)
@@ -147,7 +166,23 @@ def build_history(
         horizon=settings.evaluation.horizon,
         seed=settings.seed,
         is_rate=series.kind == RATE,
+        is_variance=series.kind == VARIANCE,
+        _measures=Measures(series),
+        _first_row=first,
     )
+
+
+def _require_variances(series: PriceSeries, target: TargetSettings) -> None:
+    if (is_negative := series.price < 0).any():
+        raise DataError(
+            f"{series.name} is taken for a variance, and is below zero on "
+            f"{day(series.dates[is_negative][0])}. Mend that row, or set data.kind."
+        )
+    if target.smooth or target.deflator is not None:
+        raise DataError(
+            f"{series.name} is taken for a variance, which is forecast with no smoother and no "
+            "deflator. For a sum over several days, set evaluation.horizon."
+        )
 
 
 def _deflator(series: PriceSeries, target: TargetSettings, indices: Sequence[Floats]) -> Floats:

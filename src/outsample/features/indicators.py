@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import talib
 
+from outsample.config.features import MEASURE_INPUT
 from outsample.data.table import day
 from outsample.errors import ConfigError, DataError, suggestion
 from outsample.features import formulas
 from outsample.features.own import find_function, is_own, own_lines
 from outsample.features.quotes import Quotes
 from outsample.features.transforms import Floats
+from outsample.features.variances import measure_input, parse_measure
 
 _MAX_PERIOD = 100_000  # TA-Lib's limit
 _LEVEL, _HLC = ("level",), ("high", "low", "close")
@@ -101,17 +103,23 @@ def find_indicator(spelling: str) -> Indicator:
 
 def is_indicator(spelling: str) -> bool:
     name = re.split(r"_(?=[-\d])", spelling.lower())[0]
-    return is_own(spelling) or _SYNONYMS.get(name, name) in _INDICATORS
+    is_measure = bool(MEASURE_INPUT.fullmatch(spelling))
+    return is_own(spelling) or is_measure or _SYNONYMS.get(name, name) in _INDICATORS
 
 
 def check_indicator(spelling: str) -> None:
-    (find_function if is_own(spelling) else find_indicator)(spelling)
+    if MEASURE_INPUT.fullmatch(spelling):
+        parse_measure(spelling)
+    else:
+        (find_function if is_own(spelling) else find_indicator)(spelling)
 
 
 def indicator_lines(spelling: str, quotes: Quotes) -> dict[str, Floats]:
     """The indicator's lines by name, with a value per row of the series."""
     if is_own(spelling):
         return own_lines(spelling, quotes)
+    if MEASURE_INPUT.fullmatch(spelling):
+        return {spelling: measure_input(spelling, quotes.series)}
     indicator, series = find_indicator(spelling), quotes.series
     if indicator.needs_positive and series.price.min() <= 0:
         raise DataError(

@@ -5,27 +5,32 @@ from typing import Any
 import pandas as pd
 
 from outsample.config.settings import Settings
-from outsample.data.meaning import DECLARED, PRICE, RATE, meaning_of, meanings_of
+from outsample.data.meaning import DECLARED, PRICE, RATE, VARIANCE, meaning_of, meanings_of
 from outsample.data.series import PriceSeries
 
-# A rate may be zero or less, and its moves do not shrink with it.
-_FOR_RATES = {"log": "none", "log_return": "diff", "simple_return": "diff"}
+_IN_OWN_UNITS = {
+    # A rate may be zero or less, and its moves do not shrink with it.
+    RATE: {"log": "none", "log_return": "diff", "simple_return": "diff"},
+    # A variance returns to its mean, and a forecast of its log would fall short of that mean.
+    VARIANCE: dict.fromkeys(["log", "log_return", "simple_return"], "none"),
+}
 
 
 def suited(settings: Settings, series: PriceSeries) -> Settings:
-    """A rate is modelled in its own units, also by each part of a model."""
-    if series.kind != RATE or not settings.target.is_default:
+    """A rate or a variance is modelled in its own units, also by each part of a model."""
+    if series.kind not in _IN_OWN_UNITS or not settings.target.is_default:
         return settings
-    name = str(settings.target.transform)
-    target = settings.target.model_copy(update={"transform": _FOR_RATES.get(name, name)})
-    model = settings.model.model_copy(update={"arguments": _in_own_units(settings.model.arguments)})
+    name, swaps = str(settings.target.transform), _IN_OWN_UNITS[series.kind]
+    target = settings.target.model_copy(update={"transform": swaps.get(name, name)})
+    arguments = _swapped(settings.model.arguments, swaps)
+    model = settings.model.model_copy(update={"arguments": arguments})
     return settings.model_copy(update={"target": target, "model": model})
 
 
-def _in_own_units(node: dict[str, Any]) -> dict[str, Any]:
-    changed = {k: _in_own_units(v) if isinstance(v, dict) else v for k, v in node.items()}
-    if node.get("_transform_") in _FOR_RATES:
-        changed["_transform_"] = _FOR_RATES[node["_transform_"]]
+def _swapped(node: dict[str, Any], swaps: dict[str, str]) -> dict[str, Any]:
+    changed = {k: _swapped(v, swaps) if isinstance(v, dict) else v for k, v in node.items()}
+    if node.get("_transform_") in swaps:
+        changed["_transform_"] = swaps[node["_transform_"]]
     return changed
 
 

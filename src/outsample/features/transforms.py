@@ -70,6 +70,15 @@ class Transform:
         """Per step, the level's variance if the price is a random walk with steps of variance 1."""
         return np.cumsum((1 - self._lag_left(horizon)) ** 2)
 
+    def level_variances(self, variances: Floats) -> Floats:
+        """The same, for steps that have these variances, along the last axis."""
+        if self.smoothing_weight == 1:
+            return variances.cumsum(axis=-1)
+        shares, found = (1 - self._lag_left(variances.shape[-1])) ** 2, np.zeros(variances.shape)
+        for step in range(len(shares)):
+            found[..., step:] += variances[..., step, None] * shares[: len(shares) - step]
+        return found
+
     def _lag_left(self, horizon: int) -> Floats:
         """Per step, the share of today's gap from the price that the level would still have."""
         return np.asarray((1 - self.smoothing_weight) ** np.arange(1, horizon + 1))
@@ -128,3 +137,6 @@ class Transform:
         if self.is_differenced:
             covariance = covariance.cumsum(axis=0).cumsum(axis=1)
         return np.sqrt(np.maximum(covariance.diagonal(), 0)) / self._unit
+
+
+AS_IT_IS = Transform(TargetSettings(transform="none", percent=False, smooth=None))

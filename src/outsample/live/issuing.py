@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from outsample.data.returns import trading_bars_per_year
 from outsample.data.series import PriceSeries
 from outsample.errors import DataError
 from outsample.evaluation.trial import Trial, effective
@@ -31,7 +32,10 @@ def issue(
         ]
     horizon, level = settings.evaluation.horizon, smoothed(series.price, settings.target.smooth)
     baseline = pd.concat(table[-horizon:] for table in tables)
-    return pd.concat((table[:horizon] for table in tables), ignore_index=True).assign(
+    own = pd.concat((table[:horizon] for table in tables), ignore_index=True)
+    return own.assign(
+        volatility=own["sigma"] * np.sqrt(trading_bars_per_year(series.dates) / own["step"]),
+        risk_level=settings.intervals.risk_level,
         baseline=baseline["point"].to_numpy(),
         baseline_p_up=baseline["p_up"].to_numpy(),
         before=np.append(np.nan, level)[-origins - 1 : -1].repeat(horizon),

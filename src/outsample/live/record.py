@@ -3,15 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from outsample.data.meaning import RATE
+from outsample.data.meaning import RATE, VARIANCE
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.evaluation.scoring.accuracy import direction_scores, interval_scores, point_scores
 from outsample.evaluation.scoring.grid import ForecastGrid
+from outsample.evaluation.scoring.risk import volatility_scores
 from outsample.evaluation.tasks import main_task
 from outsample.features.transforms import Floats
 from outsample.live.champion import Champion
@@ -32,8 +34,8 @@ class Alert:
 
 def own_rows(champion: Champion, rows: pd.DataFrame) -> pd.DataFrame:
     """Of its series' rows of the ledger, those that this champion issued."""
-    own = rows[rows["version"] == champion.version]
-    return own.assign(is_rate=True) if champion.settings.data.kind == RATE else own
+    own, kind = rows[rows["version"] == champion.version], champion.settings.data.kind
+    return own.assign(**{f"is_{kind}": True}) if kind in (RATE, VARIANCE) else own
 
 
 def as_grid(rows: pd.DataFrame) -> ForecastGrid:
@@ -54,6 +56,33 @@ def live_scores(rows: pd.DataFrame) -> dict[str, float]:
         scores = point_scores(grid) | direction_scores(grid) | interval_scores(grid)
         scores["skill"] = scores[main_task(grid.is_classifier).skill]
     return counts | {name: value for name, value in scores.items() if math.isfinite(value)}
+
+
+def live_risk_scores(rows: pd.DataFrame) -> dict[str, Any]:
+    """Of the first steps, against the squared move. Empty until one has its outcome."""
+    first = rows[(rows["step"] == 1) & rows["volatility"].notna()]
+    if not (grid := as_grid(first)).shape[0]:
+        return {}
+    with np.errstate(all="ignore"):
+        if grid.is_variance:
+            return {
+                "qlike_gain": volatility_scores(grid.with_columns(proxy=grid["actual"]))[
+                    "qlike_gain"
+                ]
+            }
+        gain = volatility_scores(grid)["qlike_gain"]
+    breached = grid["date"][live_losses(grid) > grid["var"]]
+    return {
+        "qlike_gain": gain,
+        "breaches": len(breached),
+        "expected_breaches": float(np.sum(1 - grid["risk_level"] / 100)),
+        "last_breach": day(breached[-1]) if len(breached) else "",
+    }
+
+
+def live_losses(grid: ForecastGrid) -> Floats:
+    """In the unit of the value at risk."""
+    return np.asarray((grid["last"] - grid["actual"]) / grid.unit)
 
 
 def losses(grid: ForecastGrid) -> Floats:

@@ -148,6 +148,9 @@ class Model(Section, ABC):
     def check_target(self, target: TargetSettings) -> None:
         """Raise a ConfigError if the model makes no sense on this target."""
 
+    def check_data(self, history: History) -> None:
+        """Raise a DataError if the series lacks something that the model needs."""
+
 
 def in_price_units(forecast: AnyForecast, history: History) -> PriceForecast | DirectionForecast:
     if not isinstance(forecast, Forecast):

@@ -11,7 +11,7 @@ from pydantic import InstanceOf, ValidationInfo, field_validator
 from outsample.config.features import TargetSettings, longest_lag
 from outsample.errors import ConfigError, FitError
 from outsample.features.history import History
-from outsample.features.transforms import Floats, Transform
+from outsample.features.transforms import AS_IT_IS, Floats
 from outsample.models.base import (
     AnyForecast,
     BatchFitted,
@@ -27,8 +27,6 @@ from outsample.models.base import (
 from outsample.models.estimate import StandardErrors
 from outsample.models.parts import Part, widest_reads
 from outsample.models.views import fit_model, fit_on_view
-
-_AS_IT_IS = Transform(TargetSettings(transform="none", percent=False, smooth=None))
 
 
 class Hybrid(Model):
@@ -87,7 +85,8 @@ def _as_series(residuals: Floats, history: History) -> History:
         price=residuals,
         level=residuals,
         deflator=np.ones(len(residuals)),
-        transform=_AS_IT_IS,
+        transform=AS_IT_IS,
+        is_variance=False,
     )
 
 

@@ -20,6 +20,7 @@ from outsample.models.base import (
     prefixes,
 )
 from outsample.models.estimate import StandardErrors
+from outsample.models.variance.learner import fit_to_variance, measure_to_learn
 
 View = Callable[[History], History]
 
@@ -27,6 +28,8 @@ View = Callable[[History], History]
 def fit_model(model: Model, history: History) -> Fitted:
     """`model.fit`, on the inputs that the model reads, preprocessed as the settings ask."""
     features, view = history.features, None
+    if measure := measure_to_learn(model, history):
+        return fit_to_variance(model, history, measure)
     if model.reads is Reads.COVARIATES and any(
         column.covariate is None for column in history.columns
     ):

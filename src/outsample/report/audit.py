@@ -55,7 +55,8 @@ def _lines(found: Findings) -> Iterator[Text]:
     if not found.faults:
         origins = count(sum(not leak.failure for leak in found.leaks), "origin")
         yield Text(f"No look-ahead: spoiling the rows after {origins} moved nothing.", "good")
-    for name in (found.job.task.skill, "hit_rate"):
+    is_of_variance = found.job.trial.settings.forecasts_variance or found.job.task.is_of_variance
+    for name in ["qlike_gain"] if is_of_variance else [found.job.task.skill, "hit_rate"]:
         real = found.real.get(name, np.nan)
         style = catalogue(found.job.trial.settings.intervals)[name].style
         noise = np.array([scores.get(name, np.nan) for scores in found.placebos])

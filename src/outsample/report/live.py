@@ -12,6 +12,7 @@ from outsample.live.record import Alert, as_grid, live_scores, losses, own_rows
 from outsample.report.bands import BANDS, paint_bands
 from outsample.report.canvas import BLUE, GREY, INK, draw
 from outsample.report.live_panel import panel_section
+from outsample.report.live_risk import latest_risks, risk_picture, risk_record
 from outsample.report.page import Block, Columns, Page, Picture, Section, Table, Text
 
 if TYPE_CHECKING:
@@ -63,11 +64,15 @@ def record_table(ledgers: Mapping[Champion, pd.DataFrame]) -> Table:
 
 def watch_list(ledgers: Mapping[Champion, pd.DataFrame]) -> list[Block]:
     """`ledgers` has each champion's series' rows of the ledger."""
-    latest = [
-        rows[rows["origin"] == rows["origin"].iloc[-1]] for rows in ledgers.values() if len(rows)
-    ]
-    blocks: list[Block] = [forecasts_table(pd.concat(latest))] if latest else []
-    return [*blocks, record_table(ledgers)] if ledgers else blocks
+    latest = {
+        champion: rows[rows["origin"] == rows["origin"].iloc[-1]]
+        for champion, rows in ledgers.items()
+        if len(rows)
+    }
+    blocks: list[Block] = [forecasts_table(pd.concat(latest.values()))] if latest else []
+    if risks := {one: rows for one, rows in latest.items() if rows["volatility"].notna().any()}:
+        blocks.append(latest_risks(risks))
+    return [*blocks, record_table(ledgers), *risk_record(ledgers)] if ledgers else blocks
 
 
 def panel_sections(ledgers: Mapping[Champion, pd.DataFrame]) -> list[Section]:
@@ -116,5 +121,8 @@ def _pictures(champion: Champion, rows: pd.DataFrame, number: int) -> Iterator[P
     if not grid.is_classifier:
         reading = "As issued, one step ahead. One dot in five should miss the dark band."
         yield Picture(f"{number}_forecasts", "Forecasts", reading, draw(paint_forecasts))
+    yield from risk_picture(first, number)
+    if champion.settings.forecasts_variance and not grid.is_variance:
+        return  # its price is the random walk's
     reading = "Above zero, the champion is ahead of the random walk, one step ahead."
     yield Picture(f"{number}_gain", "Cumulative gain over the baseline", reading, draw(paint_gain))

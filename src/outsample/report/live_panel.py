@@ -23,17 +23,19 @@ _COLUMNS: Columns = {
     "score": ("score", "+.4g"),
     "last": ("last", "#.6g"),
     "return": ("move", "+.2%"),
+    "deviation of return": ("sigma", ".2%"),
 }
 
 
 def ranking_blocks(rows: pd.DataFrame, name: str = "ranking") -> list[Block]:
     """Of one origin's rows."""
-    ranked = rows.dropna(subset="score").sort_values("score", ascending=False, kind="stable")
+    by = "sigma" if rows["score"].isna().all() else "score"
+    ranked = rows.dropna(subset=by).sort_values(by, ascending=False, kind="stable")
     if ranked.empty:
         return [Text(f"No series is ranked on {day(rows['origin'].iloc[0])}.")]
     ranked = ranked.assign(
-        rank=ranked["score"].rank(ascending=False, method="min"),
-        move=ranked["point"] / ranked["last"] - 1,
+        rank=ranked[by].rank(ascending=False, method="min"),
+        move=ranked["point"] / ranked["last"] - 1 if by == "score" else np.nan,
     )
     shown = ranked.iloc[
         [n for n in range(len(ranked)) if min(n, len(ranked) - 1 - n) < _AT_EACH_END]
@@ -52,7 +54,9 @@ def panel_section(champion: Champion, rows: pd.DataFrame, number: int) -> Sectio
     if len(rows):
         latest = rows[rows["origin"] == rows["origin"].iloc[-1]]
         blocks = ranking_blocks(latest, f"ranking_{number}")
-    blocks += _record(champion, live_rank_ics(rows[rows["version"] == champion.version]), number)
+    if not champion.settings.forecasts_variance:
+        own = rows[rows["version"] == champion.version]
+        blocks += _record(champion, live_rank_ics(own), number)
     return Section(f"{champion.series}: {champion.label}", blocks)
 
 

@@ -19,6 +19,7 @@ _NUMBERS = (
     *("before", "last", "point", "sigma", "lo_80", "hi_80", "lo_95", "hi_95", "p_up"),
     *("baseline", "baseline_p_up", "scale"),
 )
+_RISKS = ("volatility", "var", "es", "risk_level", "ewma_sigma", "sigma_so_far")
 # An origin or a date is text, as 2024-01-31, or the row number of a numbered series.
 _TABLES = {
     "forecasts": {"series": "TEXT", "origin": "", "step": "INTEGER", "date": ""}
@@ -28,8 +29,11 @@ _TABLES = {
     | {"written_at": "TEXT"},
     "outcomes": {"series": "TEXT", "origin": "", "step": "INTEGER", "date": ""}
     | {"actual": "REAL", "written_at": "TEXT"},
+    "risks": {"series": "TEXT", "origin": "", "step": "INTEGER"}
+    | dict.fromkeys(_RISKS, "REAL")
+    | {"written_at": "TEXT"},
     "rankings": {"universe": "TEXT", "origin": "", "series": "TEXT", "step": "INTEGER", "date": ""}
-    | dict.fromkeys(["last", "point", "score"], "REAL")
+    | dict.fromkeys(["last", "point", "score", "sigma"], "REAL")
     | dict.fromkeys(["status", "note", "model", "run_id", "snapshot", "price", "frequency"], "TEXT")
     | dict.fromkeys(["version", "late"], "INTEGER")
     | {"written_at": "TEXT"},
@@ -81,7 +85,8 @@ class Ledger:
         with self._transaction():
             last = self.last_origin(rows["universe" if is_panel else "series"].iloc[0], is_panel)
             new = rows if last is None else rows[rows["origin"] > last]
-            self._insert("rankings" if is_panel else "forecasts", new)
+            for table in ["rankings"] if is_panel else ["forecasts", "risks"]:
+                self._insert(table, new)
         return pd.DataFrame(new)
 
     def add_outcomes(self, rows: pd.DataFrame) -> int:
@@ -99,8 +104,9 @@ class Ledger:
     def rows(self, series: str) -> pd.DataFrame:
         """The forecasts in order, with `actual` where the outcome has arrived."""
         query = (
-            "SELECT forecasts.*, outcomes.actual FROM forecasts LEFT JOIN outcomes "
-            "USING (series, origin, step) WHERE series = ? ORDER BY origin, step"
+            f"SELECT forecasts.*, {', '.join(_RISKS)}, actual FROM forecasts "
+            "LEFT JOIN risks USING (series, origin, step) "
+            "LEFT JOIN outcomes USING (series, origin, step) WHERE series = ? ORDER BY origin, step"
         )
         return self._select(query, series)
 
@@ -135,7 +141,7 @@ def _plain(values: NDArray[Any]) -> list[Any]:
 
 def _typed(name: str, values: Sequence[Any]) -> tuple[str, NDArray[Any]]:
     kind: Any = object
-    if name in (*_NUMBERS, "actual", "score", "actual_return"):
+    if name in (*_NUMBERS, *_RISKS, "actual", "score", "actual_return"):
         kind = np.float64
     elif name in ("origin", "date"):
         kind = "datetime64[s]" if values and isinstance(values[0], str) else np.int64

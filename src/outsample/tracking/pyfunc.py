@@ -13,7 +13,7 @@ from outsample.config.reading import ReadOptions
 from outsample.config.resolve import amended
 from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.formats import read_frame
-from outsample.data.table import VALUE_COLUMNS
+from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS
 from outsample.live.champion import Champion
 from outsample.live.issuing import issue
 from outsample.live.panel import issue_ranking, universe_of
@@ -21,7 +21,7 @@ from outsample.live.panel import issue_ranking, universe_of
 CHAMPION_FILE = "champion.json"
 
 _NUMBERS = ["last", "point", "sigma", "lo_80", "hi_80", "lo_95", "hi_95", "p_up"]
-_OF_A_PANEL = ["series", "origin", "step", "date", "last", "point", "score", "status"]
+_OF_A_PANEL = ["series", "origin", "step", "date", "last", "point", "score", "sigma", "status"]
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,11 @@ def save_model(champion: Champion, is_dated: bool, folder: Path) -> Path:
 
     time = "datetime" if is_dated else "long"
     inputs = [ColSpec(time, "date"), ColSpec("string", "series", required=False)]
-    inputs += [ColSpec("double", name, required=False) for name in VALUE_COLUMNS]
+    inputs += [
+        ColSpec("double", name, required=False) for name in (*VALUE_COLUMNS, *REALIZED_COLUMNS)
+    ]
     outputs = [ColSpec(time, "origin"), ColSpec("long", "step"), ColSpec(time, "date")]
-    numbers = ["last", "point", "score"] if champion.is_panel else _NUMBERS
+    numbers = ["last", "point", "score", "sigma"] if champion.is_panel else _NUMBERS
     outputs += [*(ColSpec("double", name) for name in numbers), ColSpec("string", "status")]
     outputs[:0] = [ColSpec("string", "series")] * champion.is_panel
     horizon = ParamSpec("horizon", "long", champion.settings.evaluation.horizon)

@@ -33,7 +33,7 @@ RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
 
 _BY_STEP = (
     *("skill", "mse", "rmse", "mae", "me", "mpe", "mape", "smape", "mase", "hit_rate"),
-    *("brier", "brier_skill", "coverage_80", "coverage_95", "rank_ic"),
+    *("brier", "brier_skill", "coverage_80", "coverage_95", "rank_ic", "qlike_gain"),
 )
 
 _MOST_DESCRIBED = 4
@@ -96,6 +96,11 @@ def concluded(
         "skilled": sum(len(test.over_all.winners) for test in tests),
         "skilled_p": min((test.over_all.pvalue for test in tests), default=math.nan),
     }
+    if on_variance := [board for board in boards if board.leads_with_variance]:
+        gains = (one.scores["qlike_gain"] for board in on_variance for one in board.trials)
+        pvalues = (board.volatility.test.over_all.pvalue for board in on_variance)
+        metrics["best_qlike_gain"] = max(filter(math.isfinite, gains), default=math.nan)
+        metrics["volatility_skilled_p"] = min(filter(math.isfinite, pvalues), default=math.nan)
     description = "\n\n".join(map(markdown_text, verdicts[:_MOST_DESCRIBED]))
     return replace(
         sweep,

@@ -173,11 +173,14 @@ def _backtest_of(forecasts: pd.DataFrame, settings: Settings) -> tuple[str, dict
     """The name of what was forecast, and the scores that its live record is held against."""
     if settings.panel.mode is not None:
         scores = panel_scores(PanelGrid(forecasts), settings.trading)
-        return settings.panel.name, {name: scores[name] for name in ("origins", "rank_ic")}
+        return settings.panel.name, {
+            name: scores[name] for name in ("origins", "rank_ic", "qlike_gain")
+        }
     grid = own_grid(forecasts)
     overall, first = (score(part, settings.intervals) for part in (grid, grid.at(steps=slice(1))))
     skill = main_task(grid.is_classifier).skill
     kept = {name: overall[name] for name in _KEPT_SCORES}
+    kept["first_step_qlike_gain"] = first["qlike_gain"]
     return grid.series, kept | {"skill": overall[skill], "first_step_skill": first[skill]}
 
 

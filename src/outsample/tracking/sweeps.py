@@ -14,7 +14,7 @@ from outsample.config.settings import from_yaml
 from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError
 from outsample.evaluation.panel.tasks import RANKING
-from outsample.evaluation.tasks import main_task
+from outsample.evaluation.tasks import VARIANCE, main_task
 from outsample.models.base import Diagnostics
 from outsample.text import from_spreadsheet, local_path
 from outsample.tracking.records import FINISHED, KEY, ROLE
@@ -35,6 +35,7 @@ class Choice:
     beats_baseline: bool | None = None
     is_skilled: bool | None = None
     caveats: str = ""
+    baseline: str = "the random walk"  # in words
 
 
 @dataclass(frozen=True)
@@ -103,18 +104,18 @@ class Archive:
         best = table[(table["error"] == "") & (table["model"] != but)].drop_duplicates("board")
         if best.empty:
             raise ConfigError(f"The sweep {run.info.run_name} has no trial that finished.")
-        return [
-            Choice(
-                self.run(row["run_id"]),
-                row["series"],
-                row["trial"],
-                f"{row['trial']} | {row['board']}",
-                _FLAGS.get(row.get("beats_chance", row.get("beats_baseline", ""))),
-                _FLAGS.get(row.get("skilled", "")),
-                caveats.get(row["board"], ""),
-            )
-            for row in best.to_dict("records")
-        ]
+        return [self._choice(row, caveats.get(row["board"], "")) for row in best.to_dict("records")]
+
+    def _choice(self, row: Mapping[Any, str], caveats: str) -> Choice:
+        """With what the verdict said of the score that it was ranked by."""
+        columns, baseline = ("beats_baseline", "skilled"), "the random walk"
+        if row.get("ranked_by") in VARIANCE.headline:
+            columns, baseline, caveats = ("beats_ewma", "volatility_skilled"), "the EWMA", ""
+        elif "rank_ic" in row:
+            columns, baseline = ("beats_chance", "skilled"), "chance"
+        beats, is_skilled = (_FLAGS.get(row.get(name, "")) for name in columns)
+        names = row["series"], row["trial"], f"{row['trial']} | {row['board']}"
+        return Choice(self.run(row["run_id"]), *names, beats, is_skilled, caveats, baseline)
 
     def file(self, run_id: str, name: str) -> bytes:
         """A file on this machine is read directly, since MLflow would look its run up again."""
@@ -188,7 +189,8 @@ class StoredSweep:
             run_id, is_direction = row["run_id"], row.get("is_direction") == "True"
             metrics = self.archive.run(run_id).data.metrics
             settings = from_yaml(self.archive.file(run_id, "config.yaml"))
-            task = RANKING if settings.panel.mode else main_task(is_direction)
+            is_variance = row.get("is_variance") == "True"
+            task = RANKING if settings.panel.mode else main_task(is_direction, is_variance)
             names = (row["board"], row["series"], row["trial"])
             scored = ScoredTrial(*names, settings, task, row.get("key", ""), run_id, row["error"])
             yield scored if scored.error else self._scored(scored, metrics)

@@ -19,6 +19,7 @@ from outsample.features.transforms import Floats
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.confidence import confidence_set, skill_intervals
 from outsample.verdict.contests import Contest
+from outsample.verdict.garch import GarchContest
 from outsample.verdict.leader import follow_the_leader
 from outsample.verdict.leaderboard import Leaderboard, ScoredRival
 from outsample.verdict.memory import Memory
@@ -100,11 +101,12 @@ def _judged(board: Leaderboard, boards: int, all_trials: int, memory: Memory | N
         main=main,
         volatility=contests.get(VARIANCE, board.volatility),
         leader=_leader(board, baseline, usual, grid.shape[1]),
-        power=Power.of(
-            main.test, [one.losses[board.task] for one in trials], grid.shape[1], boards
-        ),
-        mark=_mark(task, main, trials),
     )
+    if not task.is_of_variance:
+        power = Power.of(main.test, [one.losses[task] for one in trials], grid.shape[1], boards)
+        board = replace(board, power=power, mark=_mark(task, main, trials))
+    if VARIANCE in contests:
+        board = replace(board, garch=GarchContest.of(VARIANCE, trials, grid.shape[1], boards))
     return replace(board, findings=_findings(board, baseline, grid.shape[1], all_trials))
 
 
@@ -120,7 +122,7 @@ def _mark(task: MainTask, contest: Contest, trials: Sequence[ScoredTrial]) -> Ma
 
 
 def _scored_rivals(main: MainTask, baseline: ForecastGrid) -> Iterator[ScoredRival]:
-    tasks: tuple[SeriesTask, ...] = (main, *main.side_tasks)
+    tasks: tuple[SeriesTask, ...] = (main,) if main.is_of_variance else (main, *main.side_tasks)
     for task in tasks:
         for rival in task.rivals:
             if rival.name != baseline.model and rival.column in baseline.columns:
@@ -150,11 +152,12 @@ def _findings(
     trials = board.trials
     rows, runs = [*trials, *filter(None, [board.leader])], [baseline, *trials]
     findings: dict[ScoredTrial, dict[str, Any]] = {scored: {} for scored in (baseline, *rows)}
-    plain = np.column_stack([one.losses[board.task].plain[0] for one in (baseline, *rows)])
-    has_outcome = ~np.isnan(baseline.losses[board.task].tested[0])
-    ends = skill_intervals(plain[has_outcome, 1:], plain[has_outcome, 0], horizon)
-    for scored, (low, high) in zip(rows, ends.T, strict=True):
-        findings[scored] |= {"skill_lo": low, "skill_hi": high}
+    if not board.task.is_of_variance:
+        plain = np.column_stack([one.losses[board.task].plain[0] for one in (baseline, *rows)])
+        plain = plain[~np.isnan(baseline.losses[board.task].tested[0])]
+        ends = skill_intervals(plain[:, 1:], plain[:, 0], horizon)
+        for scored, (low, high) in zip(rows, ends.T, strict=True):
+            findings[scored] |= {"skill_lo": low, "skill_hi": high}
     for name, wins in (
         ("beats_baseline", board.main.test.over_baseline),
         ("skilled", board.main.test.over_all),
@@ -166,8 +169,14 @@ def _findings(
             findings[scored][name] = number in winners
     for scored, probabilities in deflated_sharpes(trials, board.leader, all_trials).items():
         findings[scored] |= probabilities
-    losses = np.nan_to_num(_tested_losses(runs, board.task)[has_outcome])
-    if (included := confidence_set(losses, horizon)) is not None:
-        for scored, is_included in zip(runs, included, strict=True):
-            findings[scored]["in_confidence_set"] = bool(is_included)
+    for scored, found in board.garch.findings().items() if board.garch else ():
+        findings[scored] |= found
+    sets: dict[str, Task] = {"in_confidence_set": board.task}
+    sets |= {"in_volatility_set": VARIANCE} if board.leads_with_variance else {}
+    for name, task in sets.items():
+        has_outcome = ~np.isnan(baseline.losses[task].tested[0])
+        losses = np.nan_to_num(_tested_losses(runs, task)[has_outcome])
+        if (included := confidence_set(losses, horizon)) is not None:
+            for scored, is_included in zip(runs, included, strict=True):
+                findings[scored][name] = bool(is_included)
     return findings

@@ -7,6 +7,7 @@ from typing import Any
 from outsample.evaluation.marks import Mark
 from outsample.evaluation.tasks import LeadingTask, Task
 from outsample.verdict.contests import Contest
+from outsample.verdict.garch import GarchContest
 from outsample.verdict.power import Power
 from outsample.verdict.scored_trial import ScoredTrial
 
@@ -41,6 +42,7 @@ class Leaderboard:
     run_ids: Mapping[str, str] = field(default_factory=dict)  # by key, if logged after the verdict
     price: Contest | None = None  # of a panel, whose main contest is on the order of its series
     has_only_survivors: bool = False
+    garch: GarchContest | None = None
 
     @property
     def is_panel(self) -> bool:
@@ -66,15 +68,30 @@ class Leaderboard:
     @property
     def ranked_task(self) -> Task:
         sides = (task for task in self.task.side_tasks if self.ranked_by in task.headline)
-        return next(sides, self.task)
+        return self.task if self.task.is_of_variance else next(sides, self.task)
+
+    @property
+    def leads_with_variance(self) -> bool:
+        return self.ranked_task.is_of_variance
+
+    @property
+    def lead_task(self) -> Task:
+        """Whose leaderboard and verdict come first."""
+        return self.ranked_task if self.leads_with_variance else self.task
+
+    @property
+    def lead(self) -> Contest:
+        return self.main if self.lead_task is self.task else self.volatility
 
     @property
     def caveats(self) -> list[str]:
         marks = [self.mark.name] if self.mark else []
-        return [DRIFT] * self.main.has_free_win + marks + [SURVIVORS] * self.has_only_survivors
+        has_drift = self.main.has_free_win and not self.task.is_of_variance
+        return [DRIFT] * has_drift + marks + [SURVIVORS] * self.has_only_survivors
 
     @property
     def has_clean_win(self) -> bool:
         """Over every rival, with no caveat, and whatever was tried before."""
-        is_standing = not self.main.earlier_trials or self.main.with_earlier.winners
-        return bool(self.main.test.over_all.winners and is_standing and not self.caveats)
+        is_standing = not self.lead.earlier_trials or self.lead.with_earlier.winners
+        has_caveat = self.caveats and not self.leads_with_variance
+        return bool(self.lead.test.over_all.winners and is_standing and not has_caveat)

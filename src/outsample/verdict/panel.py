@@ -17,11 +17,13 @@ from outsample.evaluation.panel.scores import (
     ranking_scores,
     skill,
     standard_error,
+    variance_scores,
 )
-from outsample.evaluation.panel.tasks import PANEL_PRICE, RANKING
+from outsample.evaluation.panel.tasks import PANEL_PRICE, PANEL_VARIANCE, RANKING
 from outsample.evaluation.scoring.tables import defined_scores
 from outsample.verdict.bootstrap import small_sample_discount
 from outsample.verdict.contests import Contest
+from outsample.verdict.garch import GarchContest
 from outsample.verdict.leaderboard import Leaderboard, ScoredRival
 from outsample.verdict.memory import Memory
 from outsample.verdict.power import POWER, Power
@@ -62,17 +64,23 @@ def judged_panel(board: Leaderboard, boards: int, memory: Memory | None) -> Lead
     if not trials:
         return board
     by_date = grid.by_date()
-    ranking, price = (
+    ranking, price, volatility = (
         Contest.of(task, [one.losses[task] for one in trials], by_date, boards, memory)
-        for task in (RANKING, PANEL_PRICE)
+        for task in (RANKING, PANEL_PRICE, PANEL_VARIANCE)
     )
+    garch = GarchContest.of(PANEL_VARIANCE, trials, grid.horizon, boards)
+    findings = _findings(ranking, price, volatility, trials)
+    for trial, found in garch.findings().items() if garch else ():
+        findings[trial] |= found
     return replace(
         board,
         main=ranking,
         price=price,
         power=_power(ranking, trials, grid.horizon, boards),
         mark=_mark(ranking, trials) or _mark(price, trials),
-        findings=_findings(ranking, price, trials),
+        volatility=volatility,
+        garch=garch,
+        findings=findings,
     )
 
 
@@ -86,6 +94,9 @@ def _plain_rankings(grid: PanelGrid, trading: TradingSettings) -> Iterator[Score
     yield ScoredRival("historical_mean", RANKING, defined_scores(scores))
     scores = {"rank_ic": 0.0, "skill": skill(grid, grid["universe_return"])}
     yield ScoredRival("universe_mean", RANKING, scores)
+    for rival in PANEL_VARIANCE.rivals:
+        scores = defined_scores(variance_scores(grid, rival.column))
+        yield ScoredRival(rival.name, PANEL_VARIANCE, scores)
 
 
 def _power(contest: Contest, trials: Sequence[ScoredTrial], horizon: int, boards: int) -> Power:
@@ -112,13 +123,15 @@ def _mark(contest: Contest, trials: Sequence[ScoredTrial]) -> Mark | None:
 
 
 def _findings(
-    ranking: Contest, price: Contest, trials: Sequence[ScoredTrial]
+    ranking: Contest, price: Contest, volatility: Contest, trials: Sequence[ScoredTrial]
 ) -> dict[ScoredTrial, dict[str, Any]]:
     tests = {
         "beats_chance": ranking.test.over_baseline,
         "skilled": ranking.test.over_all,
         "beats_baseline": price.test.over_baseline,
         "price_skilled": price.test.over_all,
+        "beats_ewma": volatility.test.over_baseline,
+        "volatility_skilled": volatility.test.over_all,
     }
     return {
         trial: {

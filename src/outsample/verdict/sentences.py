@@ -23,10 +23,31 @@ def verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     return " ".join(filter(None, [*parts, _SURVIVORS * board.has_only_survivors]))
 
 
+def lead_verdict(board: Leaderboard, boards: Sequence[Leaderboard], is_in_full: bool = True) -> str:
+    """That on the variance if the board is ranked by it, and otherwise the main one."""
+    if board.lead is board.main:
+        return (verdict if is_in_full else headline)(board, boards)
+    return volatility_verdict(board, boards) or _obstacle(board, board.volatility)
+
+
+def garch_verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
+    """Empty unless the sweep has a GARCH(1,1), and another trial with a variance of its own."""
+    if (contest := board.garch) is None:
+        return ""
+    total, won = len(contest.tested), len(contest.winners)
+    whom = f"GARCH(1,1), as {contest.rival.label} ({_evidence(contest.pvalue, total, boards)})"
+    if total == 1:
+        return f"{contest.tested[0].label} {'beats' if won else 'does not beat'} {whom}."
+    if not won:
+        return f"None of the {total:,} other models of the variance beats {whom}."
+    names = listing((one.label for one in contest.winners), 3)
+    return f"{won:,} of {total:,} other trials beat{'s' * (won == 1)} {whom}: {names}."
+
+
 def headline(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     """Who won, and any caveat."""
     if board.main.test.obstacle is not None:
-        return _obstacle(board)
+        return _obstacle(board, board.main)
     sentence = _result(board.main, board, boards)
     if board.mark is None:
         return sentence
@@ -76,10 +97,22 @@ def earlier_verdict(contest: Contest) -> str:
 
 def further_lines(board: Leaderboard, boards: Sequence[Leaderboard]) -> list[str]:
     """What follows a leaderboard's verdict and the line on earlier trials."""
+    garch = garch_verdict(board, boards)
+    if board.leads_with_variance:
+        lines = [garch, _leader_on_variance(board)]
+        if board.lead is not board.main and board.main.test.obstacle is None:
+            lines += [verdict(board, boards), earlier_verdict(board.main)]
+        return list(filter(None, lines))
     lines = [*remarks(board), volatility_verdict(board, boards)]
     if board.volatility.test.over_all.winners:
         lines.append(earlier_verdict(board.volatility))
-    return list(filter(None, lines))
+    return list(filter(None, [*lines, garch]))
+
+
+def _leader_on_variance(board: Leaderboard) -> str:
+    if board.leader is None or math.isnan(gain := board.leader.scores["qlike_gain"]):
+        return ""
+    return f"Following the best trial so far would have earned a QLIKE gain of {gain:+.3f}."
 
 
 def remarks(board: Leaderboard) -> Iterator[str]:
@@ -132,8 +165,8 @@ def _panel_remarks(board: Leaderboard, baseline: ScoredTrial) -> Iterator[str]:
         )
 
 
-def _obstacle(board: Leaderboard) -> str:
-    test, horizon = board.main.test, board.first_trial.settings.evaluation.horizon
+def _obstacle(board: Leaderboard, contest: Contest) -> str:
+    test, horizon = contest.test, board.first_trial.settings.evaluation.horizon
     if test.obstacle is Obstacle.NO_TRIALS:
         return f"No verdict: {'every trial failed' if board.failed else 'only the baseline ran'}."
     if test.obstacle is Obstacle.TOO_FEW_ORIGINS:
@@ -145,6 +178,8 @@ def _obstacle(board: Leaderboard) -> str:
             f"where a horizon of {horizon} needs {least_origins(horizon)}."
         )
     who = board.trials[0].label if test.trials == 1 else f"Each of the {test.trials:,} trials"
+    if contest is board.volatility:
+        return f"{who} has the EWMA's variance, so there is nothing to test."
     if board.is_panel:
         return f"{who} puts the series in no order, so there is nothing to test."
     return f"{who} gives the same forecasts as the random walk, so there is nothing to test."
@@ -157,12 +192,9 @@ def _result(
     test, task, labels = contest.test, contest.task, [trial.label for trial in board.trials]
     only, total = (tested or labels)[0], len(tested) or test.trials
     baseline = task.rivals[0].words
-    judged = sum(bool(other.trials) for other in boards)
-    allowed = ["both" if total == 2 else f"all {total:,}"] * (total > 1)
-    allowed += [f"{judged:,} leaderboards"] * (judged > 1)
 
     def evidence(wins: Wins) -> str:
-        return p_value(wins.pvalue) + f", allowing for {' and for '.join(allowed)}" * bool(allowed)
+        return _evidence(wins.pvalue, total, boards)
 
     def names(wins: Wins) -> str:
         return listing((labels[number] for number in wins.winners), 3)
@@ -199,10 +231,17 @@ def _result(
     )
 
 
+def _evidence(pvalue: float, trials: int, boards: Sequence[Leaderboard]) -> str:
+    judged = sum(bool(other.trials) for other in boards)
+    allowed = ["both" if trials == 2 else f"all {trials:,}"] * (trials > 1)
+    allowed += [f"{judged:,} leaderboards"] * (judged > 1)
+    return p_value(pvalue) + f", allowing for {' and for '.join(allowed)}" * bool(allowed)
+
+
 def _power(board: Leaderboard) -> str:
     """Empty after a win, since it tells how to read the lack of one."""
     power, test = board.power, board.main.test
-    if test.obstacle is not None or test.over_all.winners:
+    if test.obstacle is not None or test.over_all.winners or board.task.is_of_variance:
         return ""
     if board.is_panel:
         return (

@@ -1,5 +1,6 @@
 """The leaderboards, the verdicts, and the trials over series and over seeds, as tables."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,13 +8,14 @@ from typing import Any
 import pandas as pd
 
 from outsample.evaluation.scoring.tables import COUNTS
-from outsample.evaluation.tasks import DIRECTION
+from outsample.evaluation.tasks import DIRECTION, VARIANCE_ALONE
 from outsample.verdict.contests import Contest
+from outsample.verdict.garch import GarchContest
 from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
-from outsample.verdict.sentences import price_verdict, verdict, volatility_verdict
+from outsample.verdict.sentences import garch_verdict, price_verdict, verdict, volatility_verdict
 
-_LAST_COLUMNS = ["seconds", "error", "run_id", "ranked_by", "is_direction", "key"]
+_LAST_COLUMNS = ["seconds", "error", "run_id", "ranked_by", "is_direction", "is_variance", "key"]
 
 
 def leaderboard(boards: Sequence[Leaderboard]) -> pd.DataFrame:
@@ -45,6 +47,7 @@ def row_of(scored: ScoredTrial, board: Leaderboard, rank: int | None = None) -> 
         "run_id": board.run_ids.get(scored.key, scored.run_id),
         "ranked_by": board.ranked_by,
         "is_direction": board.task is DIRECTION,
+        "is_variance": board.task is VARIANCE_ALONE,
         "key": scored.key,
     }
 
@@ -84,11 +87,22 @@ def verdicts(boards: Sequence[Leaderboard]) -> pd.DataFrame:
             "caveats": ",".join(board.caveats),
             "earlier_trials": board.main.earlier_trials,
             "earlier_p": board.main.with_earlier.pvalue,
+            **(_garch_columns(board, board.garch, boards) if board.garch else {}),
             **(_price_columns(board, board.price, boards) if board.price else {}),
             **{f"leader_{k}": v for k, v in (board.leader.scores if board.leader else {}).items()},
         }
         for board in boards
     )
+
+
+def _garch_columns(
+    board: Leaderboard, garch: GarchContest, boards: Sequence[Leaderboard]
+) -> dict[str, Any]:
+    return {
+        "garch_verdict": garch_verdict(board, boards),
+        "garch_winners": len(garch.winners),
+        "garch_p": garch.pvalue,
+    }
 
 
 def _price_columns(
@@ -112,6 +126,8 @@ def rank_across_series(boards: Sequence[Leaderboard]) -> pd.DataFrame:
             "skill": scored.scores[board.task.skill],
             "wins": board.findings.get(scored, {}).get("beats_baseline", False),
             "skilled": board.findings.get(scored, {}).get("skilled", False),
+            "qlike_gain": scored.scores.get("qlike_gain", math.nan),
+            "volatility_skilled": board.findings.get(scored, {}).get("volatility_skilled", False),
         }
         for board in boards
         for number, scored in enumerate(board.ranked, start=1)
@@ -125,6 +141,8 @@ def rank_across_series(boards: Sequence[Leaderboard]) -> pd.DataFrame:
         boards=("rank", "size"),
         significant_wins=("wins", "sum"),
         skilled=("skilled", "sum"),
+        mean_qlike_gain=("qlike_gain", "mean"),
+        volatility_skilled=("volatility_skilled", "sum"),
     )
     return table.reset_index().sort_values(["kind", "mean_rank"], ascending=[False, True])
 
@@ -135,7 +153,7 @@ def over_seeds(boards: Sequence[Leaderboard]) -> pd.DataFrame:
         {
             "board": board.title,
             "trial": re.sub(r" seed=\d+", "", trial.label),
-            "skill": trial.scores[board.task.skill],
+            "skill": trial.scores[board.lead_task.skill],
             "mse": trial.scores.get("mse"),
         }
         for board in boards

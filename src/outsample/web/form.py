@@ -24,6 +24,7 @@ OPTIONS: dict[str, dict[str, str]] = {
         "auto_arima": "Automatic ARIMA",
         "ets": "Exponential smoothing (ETS)",
         "arma_garch": "ARMA-GARCH",
+        "har": "HAR of the variance",
     },
     "mean": {"yes": "With a mean", "no": "Without"},
     "method": {
@@ -33,6 +34,7 @@ OPTIONS: dict[str, dict[str, str]] = {
     },
     "trend": {"auto": "Chosen by AICc", "none": "None", "additive": "Linear", "damped": "Damped"},
     "variance": {"garch": "GARCH(1,1)", "gjr": "GJR(1,1)", "egarch": "EGARCH(1,1)"},
+    "form": {"levels": "Levels", "log": "Logs"},
     "distribution": {"t": "Student's t", "normal": "Normal"},
 }
 NUMBERS = {  # each field's default and maximum
@@ -51,6 +53,7 @@ _OF_MODELS = {
     "auto_arima": (),
     "ets": ("trend",),
     "arma_garch": ("p", "d", "q", "mean", "variance", "distribution"),
+    "har": ("form",),
 }
 _TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.=^-]{0,19}")
 _LONGEST = 500

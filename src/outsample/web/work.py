@@ -14,6 +14,7 @@ from outsample.config.settings import Settings
 from outsample.config.sweep import single_trial
 from outsample.data.checks import check_series
 from outsample.data.ingest import Ingestion, Sources, ingest
+from outsample.data.measures import measure_notes
 from outsample.data.reading.formats import read_content, series_name
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
@@ -67,6 +68,7 @@ def result_page(item: Item, choices: Choices, notes: list[str]) -> Page | Proble
         series = _series(sources, settings)
         settings = suited(settings, series)
         notes = [*notes, *check_series(series)]
+        notes += measure_notes([series]) if settings.reads_measures else []
         if choices.task == "analyze":
             found = describe(series, settings, (), choices["differences"])
             return series_page(found, advise(found, _selection(item, choices)), notes)

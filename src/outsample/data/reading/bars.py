@@ -11,8 +11,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from outsample.data.kinds import Clues
+from outsample.data.reading.intraday import realized_measures, short_sessions
 from outsample.data.reading.log import ReadLog
-from outsample.data.table import VALUE_COLUMNS, aggregate, day
+from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS, aggregate, day
 from outsample.errors import DataError
 
 # These stay in the table only until its files are joined, and its closes can be adjusted.
@@ -155,17 +156,23 @@ def _frame(rows: Rows) -> pd.DataFrame:
     columns = {"series": pd.array(names, dtype="str"), "date": dates}
     for role in VALUE_COLUMNS:
         columns[role] = rows.values[role] if role in rows.values else np.full(len(dates), np.nan)
-    columns |= {role: rows.values[role] for role in ADJUSTING_COLUMNS if role in rows.values}
+    optional = (*REALIZED_COLUMNS, *ADJUSTING_COLUMNS)
+    columns |= {role: rows.values[role] for role in optional if role in rows.values}
     return pd.DataFrame(columns, copy=False)
 
 
 def _daily_bars(bars: Rows, log: ReadLog) -> pd.DataFrame:
-    days = aggregate(_frame(bars), np.cumsum(~_repeats(bars.series) | ~_repeats(bars.days)))
+    is_first, table = ~_repeats(bars.series) | ~_repeats(bars.days), _frame(bars)
+    days, firsts = aggregate(table, np.cumsum(is_first)), np.flatnonzero(is_first)
     log.doubts.append(
         f"{len(bars.days):,} intraday bars were aggregated to {len(days):,} daily ones. "
         "The first and last day may be incomplete."
     )
-    return days
+    if "realized_variance" in days:  # the file's own, summed
+        return days
+    close = bars.values["close" if "close" in bars.values else "adj_close"]
+    log.doubts += short_sessions(days, np.diff(firsts, append=len(close)))
+    return days.assign(**realized_measures(close, table["open"].to_numpy(), firsts))
 
 
 def merge_tables(

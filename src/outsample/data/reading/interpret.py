@@ -22,7 +22,7 @@ from outsample.data.reading.screening import Mask, screen_rows
 from outsample.data.reading.sheet import Sheet, edge_columns
 from outsample.data.reading.side_by_side import Block, blocks_of
 from outsample.data.reading.stacked import first_table
-from outsample.data.table import CLOSES, Floats
+from outsample.data.table import CLOSES, REALIZED_COLUMNS, Floats
 from outsample.errors import DataError, listing
 
 _MARKS = {"point": ".", "comma": ","}
@@ -64,6 +64,8 @@ def _one_table(sheet: Sheet, name: str, options: ReadOptions, log: ReadLog) -> R
         ((group, roles),) = layout.groups.items()
         with_crsp_codes(sheet, header, roles, numbers, log)
         values = {role: numbers[number].values for role, number in roles.items()}
+        # A variance that stands alone is its series' close too, and `Rows` share no memory.
+        values |= {role: values[role].copy() for role in REALIZED_COLUMNS if role in values}
         if "close" in values:
             values |= adjusting_values(sheet, header, roles, values["close"], decimal, log)
         close = values["close" if "close" in values else "adj_close"]
@@ -199,6 +201,10 @@ def _log_layout(
         for role, numbers in columns.items()
     )
     labelled = [n for n, label in enumerate(header.labels) if label and n not in {*taken, *keys}]
+    for name, own in layout.groups.items():
+        measures = [header.labels[own[role]] for role in REALIZED_COLUMNS if role in own]
+        if measures and len(layout.groups) > 1:
+            log.choices["columns"] += f"; measures of {name}: {listing(measures)}"
     used = layout.columns()
     if unused := [header.labels[n] for n in labelled if n not in used]:
         log.choices["columns"] += f"; not read: {listing(dict.fromkeys(unused))}"

@@ -2,20 +2,22 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from outsample.config.reading import ReadOptions
 from outsample.data.kinds import names_a_kind
+from outsample.data.meaning import VARIANCE
 from outsample.data.reading.dates import Dates, is_time
 from outsample.data.reading.header import Header
 from outsample.data.reading.numbers import distinct_cells
 from outsample.data.reading.price_column import decided_close, doubt_about, own_returns, probe
+from outsample.data.reading.realized import may_be_realized, with_realized
 from outsample.data.reading.sheet import Sheet, column_number, edge_columns, kind_of
 from outsample.data.reading.unlabelled import find_bars, label_by_values
 from outsample.data.reading.vocabulary import roles_of
-from outsample.data.table import CLOSES, VALUE_COLUMNS
+from outsample.data.table import CLOSES, REALIZED_COLUMNS, VALUE_COLUMNS
 from outsample.errors import DataError, listing
 
 Roles = dict[str, int]
@@ -59,14 +61,37 @@ def find_layout(
     sheet: Sheet, header: Header, dates: Dates, taken: set[int], options: ReadOptions
 ) -> Layout:
     """`taken` are the columns that hold the date and time."""
-    width = len(sheet.columns)
-    given = {
-        role: column_number(reference, header.rows, width, role)
-        for role, reference in options.columns.model_dump(
-            exclude={"date", "time", "series"}
-        ).items()
-        if reference is not None
+    named = _named_columns(sheet, header, options, REALIZED_COLUMNS)
+    layout = _price_layout(sheet, header, dates, taken, options)
+    if options.kind == VARIANCE and options.columns.close is not None:
+        named.setdefault("realized_variance", layout.groups[""]["close"])
+    labelled = (n for n, label in enumerate(header.labels) if may_be_realized(label))
+    is_taken = {*taken, *layout.series_columns()}.__contains__
+    numeric = [number for number in labelled if not is_taken(number) and sheet.is_numeric(number)]
+    groups = with_realized(layout.groups, header.labels, numeric, named)
+    wanted = [role for role in named if getattr(options.columns, role) is not None]
+    if wanted and not any(wanted[0] in roles for roles in groups.values()):
+        raise DataError(
+            f"data.columns.{wanted[0]} needs one series that it is of, and a realized variance. "
+            "Set data.columns.close and data.columns.realized_variance."
+        )
+    return replace(layout, groups=groups)
+
+
+def _named_columns(
+    sheet: Sheet, header: Header, options: ReadOptions, roles: tuple[str, ...]
+) -> Roles:
+    return {
+        role: column_number(reference, header.rows, len(sheet.columns), role)
+        for role in roles
+        if (reference := getattr(options.columns, role)) is not None
     }
+
+
+def _price_layout(
+    sheet: Sheet, header: Header, dates: Dates, taken: set[int], options: ReadOptions
+) -> Layout:
+    width, given = len(sheet.columns), _named_columns(sheet, header, options, VALUE_COLUMNS)
     naming = options.columns.series
     references = naming if isinstance(naming, tuple) else () if naming is None else (naming,)
     keys = [column_number(reference, header.rows, width, "series") for reference in references]

@@ -43,7 +43,7 @@ def find_panel_leaks(trial: PanelTrial, origin: int, is_refit: bool) -> Leaks:
     def known(one: PanelTrial, rows: PanelHistory) -> pd.DataFrame:
         table = backtest_panel(one, rows)
         return pd.DataFrame(table[table["origin"] <= date]).drop(
-            columns=["actual", "delayed_return"]
+            columns=["actual", "delayed_return", "proxy"]
         )
 
     return compared(date, moved, lambda: known(near, history), known(spoiled, other))

@@ -8,6 +8,7 @@ from outsample.models.base import Model
 from outsample.models.learner import Learner
 from outsample.models.naive import RandomWalk
 from outsample.models.signal import Signal
+from outsample.models.variance import Har
 
 
 def check_panel(settings: Settings, model: Model) -> None:
@@ -28,9 +29,9 @@ def check_panel(settings: Settings, model: Model) -> None:
         raise ConfigError(f"model={name} has no fit to tune. Sweep its settings instead.")
     if mode == "separate" or is_signal or isinstance(model, RandomWalk):
         return
-    if not isinstance(model, Learner):
+    if not isinstance(model, Learner | Har):
         raise ConfigError(
-            f"panel=pooled fits one learner, such as ridge or lightgbm, and model={name} is none. "
+            f"panel=pooled fits har, or one learner such as ridge, and model={name} is neither. "
             "Use panel=separate, which fits it to each series."
         )
     if (transform := settings.target.transform) != "log_return":

@@ -16,6 +16,8 @@ from outsample.features.transforms import Floats
 # volatile or the more skewed has the lower median, and so usually ranks lower.
 _FREE_TO_KNOW = ("mean_return", "mean_rank", "ewma_sigma", "sigma_so_far")
 _LEAST_SCALE = 0.25  # of the deviation so far, so that a flat spell gets no boundless weight
+_LEAST_EWMA = 0.1  # of the same, since a halt lets the EWMA decay to nothing
+_LEAST_RETURNS = 22
 
 
 class PanelGrid:
@@ -73,6 +75,26 @@ class PanelGrid:
             errors = errors / np.where(scale > 0, scale, np.inf)
         return row_means(errors**2)
 
+    @cached_property
+    def variance_outcomes(self) -> Floats:
+        """NaN for a series that is too young, or too still, for its rivals to have a variance."""
+        is_scored = (self["returns_so_far"] >= _LEAST_RETURNS) & (self["sigma_so_far"] > 0)
+        outcomes = np.where(np.isnan(proxy := self["proxy"]), self.outcomes**2, proxy)
+        return np.where(is_scored, outcomes, np.nan)
+
+    def variances(self, name: str) -> Floats:
+        """Of a column of deviations. Where a model has none of its own, the EWMA's stands in."""
+        ewma = np.maximum(self["ewma_sigma"], _LEAST_EWMA * self["sigma_so_far"])
+        own = ewma if name == "ewma_sigma" else self[name]
+        return np.square(np.where(own > 0, own, ewma))
+
+    @cached_property
+    def qlike(self) -> dict[str, Floats]:
+        """Per column of deviations and origin, the mean over its series."""
+        every = {name: self.variances(name) for name in ("sigma", "ewma_sigma", "sigma_so_far")}
+        with np.errstate(all="ignore"):
+            return {n: row_means(np.log(h) + self.variance_outcomes / h) for n, h in every.items()}
+
     def later(self, values: Floats, origins: int) -> Floats:
         """Each origin's row is that of a later one."""
         found = np.full(values.shape, np.nan)
@@ -91,6 +113,7 @@ class PanelGrid:
             "baseline_error": self.squared_errors(0, True),
             "mean_error": self.squared_errors(self["mean_return"], True),
             "universe_error": self.squared_errors(self["universe_return"], True),
+            **{f"qlike_of_{name}": losses for name, losses in self.qlike.items()},
         }
         shape = len(self.origins), self.horizon
         columns: dict[str, Any] = {k: np.broadcast_to(v[:, None], shape) for k, v in means.items()}

@@ -30,7 +30,15 @@ def panel_scores(grid: PanelGrid, trading: TradingSettings) -> dict[str, float]:
     }
     scores = ranking_scores(grid, grid["score"], trading)
     scores |= {"residual_rank_ic": mean(grid.residual_rank_ic), "skill": skill(grid, grid.moves)}
-    return defined_scores(scores) | counts
+    return defined_scores(scores | variance_scores(grid, "sigma")) | counts
+
+
+def variance_scores(grid: PanelGrid, column: str) -> dict[str, float]:
+    return {
+        "qlike": mean(grid.qlike[column]),
+        "qlike_gain": mean(grid.qlike["ewma_sigma"] - grid.qlike[column]),
+        "variance_mse": mean(row_means((grid.variance_outcomes - grid.variances(column)) ** 2)),
+    }
 
 
 def ranking_scores(grid: PanelGrid, score: Floats, trading: TradingSettings) -> dict[str, float]:

@@ -12,9 +12,12 @@ from outsample.data.universe import Universe
 from outsample.evaluation.forecasting import OK
 from outsample.evaluation.panel.trial import PanelHistory, PanelTrial
 from outsample.evaluation.panel.walk import PanelRecord, walk_panel
+from outsample.evaluation.proxy import variance_proxy
+from outsample.evaluation.trial import baseline_settings
 from outsample.evaluation.volatility import DECAY
 from outsample.evaluation.walk_forward import splits_of
 from outsample.features.cross_section import VALUES_AT_ONCE, momentum, ranks
+from outsample.features.history import build_history
 from outsample.features.transforms import Floats
 from outsample.models.signal import Signal
 
@@ -59,12 +62,14 @@ def panel_table(trial: PanelTrial, records: Sequence[PanelRecord]) -> pd.DataFra
         "actual": actual[origins + horizon, series],
         "point": np.nan if only_ranks else last * (1 + np.nan_to_num(move)),
         "score": joined("score")[is_row],
+        "sigma": joined("sigma")[is_row],
         "status": pd.Index(status, dtype="str"),
         "note": pd.Index(np.where(status == OK, "", joined("note")[fits, series]), dtype="str"),
         "fitted_on": dates[[record.origins.start for record in records]][fits],
         "tuned": pd.Index(joined("tuned")[fits, series], dtype="str"),
         "delayed_return": universe.outcomes(horizon, trial.settings.trading.delay)[span][is_row],
         **{name: values[is_row] for name, values in _naive_columns(universe, horizon, span)},
+        "proxy": _proxy(trial)[span][is_row],
         "only_survivors": universe.has_only_survivors,
     }
     return pd.DataFrame(columns, copy=False)
@@ -72,8 +77,27 @@ def panel_table(trial: PanelTrial, records: Sequence[PanelRecord]) -> pd.DataFra
 
 def as_baseline(forecasts: pd.DataFrame) -> pd.DataFrame:
     """The random walk's table on the same rows."""
-    blanks: dict[str, Any] = {"score": np.nan, "status": OK, "note": "", "tuned": ""}
+    blanks: dict[str, Any] = {
+        "status": OK,
+        "note": "",
+        "tuned": "",
+        "score": np.nan,
+        "sigma": np.nan,
+    }
     return forecasts.assign(model=BASELINE, point=forecasts["last"], **blanks)
+
+
+def _proxy(trial: PanelTrial) -> Floats:
+    """Dates by series, over the whole horizon. NaN leaves a row to its squared return."""
+    universe, settings = trial.universe, baseline_settings(trial.settings)
+    found, horizon = np.full(universe.price.shape, np.nan), settings.evaluation.horizon
+    for number, series in enumerate(universe.series):
+        if settings.evaluation.proxy != "auto" or "realized_variance" in series.bars:
+            whole, dates = build_history(series, settings), universe.rows_of(number)
+            own = variance_proxy(whole, np.arange(len(whole)), settings.evaluation.proxy)[:, -1]
+            has_no_hole = dates[horizon:] - dates[:-horizon] == horizon
+            found[dates[:-horizon], number] = np.where(has_no_hole, own[:-horizon], np.nan)
+    return found
 
 
 def _naive_columns(universe: Universe, horizon: int, span: slice) -> Iterator[tuple[str, Floats]]:
@@ -87,6 +111,10 @@ def _naive_columns(universe: Universe, horizon: int, span: slice) -> Iterator[tu
         starts = range(0, values.shape[1], size)
         return np.hstack([statistic(values[:, n : n + size])[span].copy() for n in starts])
 
+    yield (
+        "returns_so_far",
+        so_far(lambda some: np.isfinite(some).cumsum(axis=0, dtype=float), returns),
+    )
     yield "last_return", returns[span]
     yield "reversal", -universe.returns(horizon)[span]
     yield "momentum", momentum(universe)[span]

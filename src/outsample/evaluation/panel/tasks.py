@@ -1,13 +1,13 @@
-"""What a panel forecasts: the order of its series, and their prices. Each date gives one loss.
+"""What a panel forecasts: the order of its series, their prices and their variances.
 
-Their grids are those of `PanelGrid.by_date`.
+Each date gives one loss. The grids are those of `PanelGrid.by_date`.
 """
 
 import numpy as np
 
 from outsample.config.settings import BASELINE
 from outsample.evaluation.scoring.grid import ForecastGrid
-from outsample.evaluation.tasks import LeadingTask, Losses, Rival, Task
+from outsample.evaluation.tasks import LeadingTask, Losses, Rival, Task, Variance
 
 
 class PanelPrice(Task):
@@ -28,7 +28,19 @@ class PanelPrice(Task):
         return Losses(errors, errors, np.full(grid.shape[0], np.nan))
 
 
-PANEL_PRICE = PanelPrice()
+class PanelVariance(Task):
+    name, activity, skill = "panel volatility", Variance.activity, "qlike_gain"
+    rivals, free_gain, is_of_variance = Variance.rivals, Variance.free_gain, True
+    headline = ("qlike_gain", "qlike", "variance_mse")
+
+    def losses(self, grid: ForecastGrid) -> Losses:
+        names = ("sigma", *(rival.column for rival in self.rivals))
+        losses = np.array([grid[f"qlike_of_{name}"][:, 0] for name in names])
+        is_own = not np.array_equal(losses[0], losses[1], equal_nan=True)
+        return Losses(losses, losses, np.full(grid.shape[0], np.nan), is_own_forecast=is_own)
+
+
+PANEL_PRICE, PANEL_VARIANCE = PanelPrice(), PanelVariance()
 
 
 class Ranking(LeadingTask):
@@ -42,7 +54,7 @@ class Ranking(LeadingTask):
     )
     free_gain = "drift or volatility"
     headline = ("rank_ic", "rank_ic_t", "delayed_rank_ic", "skill", "spread_break_even")
-    side_tasks = (PANEL_PRICE,)
+    side_tasks = (PANEL_PRICE, PANEL_VARIANCE)
 
     def losses(self, grid: ForecastGrid) -> Losses:
         gains = [grid[rival.column][:, 0] for rival in self.rivals]

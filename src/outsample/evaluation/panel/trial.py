@@ -12,7 +12,7 @@ from outsample.errors import DataError
 from outsample.evaluation.panel.tasks import RANKING
 from outsample.evaluation.splits import rows_for_tuning
 from outsample.evaluation.tasks import LeadingTask
-from outsample.evaluation.trial import Trial, backtests, baseline_settings
+from outsample.evaluation.trial import Trial, backtests, baseline_settings, check_data
 from outsample.evaluation.tuning import candidates
 from outsample.features.history import History
 from outsample.features.panel_history import (
@@ -48,7 +48,12 @@ class PanelTrial(Trial):
 
     @property
     def history_key(self) -> tuple[object, ...]:
-        return (*super().history_key, self.settings.panel, self.is_classifier)
+        return (*super().history_key, self.settings.panel, self.is_classifier, self._is_stacked)
+
+    @property
+    def _is_stacked(self) -> bool:
+        """A pooled model of the variance stacks its own terms, from each series' history."""
+        return self.settings.panel.mode == "pooled" and not self.settings.forecasts_variance
 
     @cached_property
     def model(self) -> Model:
@@ -67,12 +72,14 @@ class PanelTrial(Trial):
         return replace(self, series=universe.index, universe=universe, others=others)
 
     def history(self) -> PanelHistory:  # type: ignore[override]
-        if self.settings.panel.mode == "separate":
+        if not self._is_stacked:
             return separate(self.universe, self.settings, self.others)
         return stack(self.universe, self.settings, self.others, self.is_classifier)
 
     def check_length(self, history: History | PanelHistory) -> None:
         settings, length = self.settings, len(self.universe)
+        if isinstance(history, SeparateHistories):
+            self._check_data(history)
         first = self._first_date(history) if not self.is_baseline else 0
         if (spare := length - self.max_horizon - first) >= self.n_origins:
             if self.universe.is_eligible[self.origins(length)].any():
@@ -94,6 +101,18 @@ class PanelTrial(Trial):
             f"needs {first:,} before its first origin, and then evaluation.origins={self.n_origins}"
             f" and evaluation.horizon={self.max_horizon}. {remedy}, or give more data."
         )
+
+    def _check_data(self, each: SeparateHistories) -> None:
+        """It is enough that one series has what the model needs. Others fall back on less."""
+        errors, options = [], candidates(self.settings)
+        for history in (one for one in each.histories if one is not None):
+            try:
+                return check_data(self.settings, options, history)
+            except DataError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+        return None
 
     def rows_to_fit(self) -> int:
         """That one series needs for a fit of its own, from its first with all the inputs."""

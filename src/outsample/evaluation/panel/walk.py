@@ -2,8 +2,9 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any, cast
 
 import numpy as np
@@ -21,6 +22,7 @@ from outsample.models.base import Diagnostics, DirectionForecast
 from outsample.models.learner import Learner
 from outsample.models.pooled import PooledFit, fit_pooled
 from outsample.models.signal import Signal
+from outsample.models.variance.pooled import PooledVariance
 
 _DECIMALS = 13  # so that forecasts which differ by rounding alone are ties
 
@@ -32,15 +34,16 @@ class PanelRecord:
     origins: range
     score: Floats  # by which the series rank
     move: Floats  # the return that is forecast; NaN from a model that only ranks
+    sigma: Floats  # of that return, from a model whose variance follows the recent past
     status: NDArray[Any]
     note: NDArray[Any]
     tuned: NDArray[Any]
 
     @classmethod
     def blank(cls, origins: range, series: int) -> "PanelRecord":
-        score, move = np.full((2, len(origins), series), np.nan)
+        score, move, sigma = np.full((3, len(origins), series), np.nan)
         status = np.full(score.shape, NO_INPUTS, dtype=object)
-        return cls(origins, score, move, status, *np.full((2, series), "", dtype=object))
+        return cls(origins, score, move, sigma, status, *np.full((2, series), "", dtype=object))
 
 
 def walk_panel(
@@ -49,6 +52,8 @@ def walk_panel(
     """The diagnostics are of the last pooled fit."""
     records = [PanelRecord.blank(split.origins, len(trial.universe.series)) for split in splits]
     options, last_fit = candidates(trial.settings), None
+    if isinstance(history, SeparateHistories) and trial.settings.panel.mode == "pooled":
+        return records, _fill_variances(records, trial, options, history, splits)
     for split, record in zip(splits, records, strict=True):
         if trial.is_baseline:
             record.move[:], record.status[:] = 0, OK
@@ -62,13 +67,45 @@ def walk_panel(
     return records, last_fit.diagnostics() if last_fit and wants_diagnostics else Diagnostics()
 
 
-def _fill(record: PanelRecord, history: StackedHistory, scores: Floats) -> None:
-    """`scores` has a value for each row of the record's origins."""
-    first, stop = record.origins.start, record.origins.stop
-    record.score.ravel()[history.places[history.rows(first, stop)] - first * history.shape[1]] = (
-        scores
-    )
-    record.status[~np.isnan(record.score)] = OK
+def _fill(
+    record: PanelRecord, history: StackedHistory, values: Floats, name: str = "score"
+) -> None:
+    """`values` has one for each row of the record's origins."""
+    first, stop, filled = record.origins.start, record.origins.stop, getattr(record, name)
+    filled.ravel()[history.places[history.rows(first, stop)] - first * history.shape[1]] = values
+    record.status[~np.isnan(filled)] = OK
+
+
+def _fill_variances(
+    records: Sequence[PanelRecord],
+    trial: PanelTrial,
+    options: list[Candidate],
+    histories: SeparateHistories,
+    splits: Sequence[Split],
+) -> Diagnostics:
+    @lru_cache(maxsize=1)  # each holds all the panel's rows
+    def stacked(number: int) -> PooledVariance:
+        return PooledVariance.of(options[number].model, histories, trial.universe)
+
+    def qlike(candidate: Candidate, first: int, dates: range) -> Floats:
+        pooled = stacked(options.index(candidate))
+        rows = pooled.rows.rows(dates.start, dates.stop)
+        forecasts = pooled.fit(first, dates.start)[0](rows)
+        return np.asarray(np.log(forecasts) + pooled.rows.returns[rows] / forecasts)
+
+    diagnostics: Callable[[], Diagnostics] = Diagnostics
+    for split, record in zip(splits, records, strict=True):
+        try:
+            folds = trial.settings.tuning.folds
+            chosen = _choose_pooled(options, qlike, stacked(0).rows, split, folds)
+            pooled = stacked(options.index(chosen))
+            predict, diagnostics = pooled.fit(split.start, split.origins[0])
+            rows = pooled.rows.rows(split.origins.start, split.origins.stop)
+            _fill(record, pooled.rows, np.sqrt(predict(rows) * pooled.factors[rows]), "sigma")
+            record.tuned[:] = json.dumps(chosen.values) if chosen.values else ""
+        except Exception as error:
+            record.status[:], record.note[:] = FAILED, one_line(error)
+    return diagnostics()
 
 
 def _fill_pooled(
@@ -79,7 +116,8 @@ def _fill_pooled(
     split: Split,
 ) -> PooledFit | None:
     try:
-        chosen = _choose_pooled(options, history, split, trial.settings.tuning.folds)
+        squares = partial(_squared_errors, history)
+        chosen = _choose_pooled(options, squares, history, split, trial.settings.tuning.folds)
         fit = fit_pooled(cast(Learner, chosen.model), history, split.start, split.origins[0])
         scores = fit.labels(history.rows(split.origins.start, split.origins.stop))
         if np.isinf(scores).any() or (len(scores) and np.isnan(scores).all()):
@@ -93,10 +131,25 @@ def _fill_pooled(
     return fit
 
 
+def _squared_errors(
+    history: StackedHistory, candidate: Candidate, first: int, dates: range
+) -> Floats:
+    fit = fit_pooled(cast(Learner, candidate.model), history, first, dates.start)
+    rows = history.rows(dates.start, dates.stop)
+    return (fit.labels(rows) - history.labels[rows]) ** 2
+
+
 def _choose_pooled(
-    options: list[Candidate], history: StackedHistory, split: Split, folds: int
+    options: list[Candidate],
+    losses_on: Callable[[Candidate, int, range], Floats],
+    history: StackedHistory,
+    split: Split,
+    folds: int,
 ) -> Candidate:
-    """By the squared error of the labels, in folds of whole dates that no outcome straddles."""
+    """In folds of whole dates that no outcome straddles.
+
+    `losses_on` fits a candidate from a first date, and gives its loss on each row of later dates.
+    """
     if len(options) == 1:
         return options[0]
     first = max(split.start, int(history.places[0] // history.shape[1]))
@@ -104,12 +157,9 @@ def _choose_pooled(
     losses, reasons = [], []
     for candidate in options:
         try:
-            squares = []
-            for dates in (range(first + f.origins.start, first + f.origins.stop) for f in inner):
-                fit = fit_pooled(cast(Learner, candidate.model), history, first, dates.start)
-                rows = history.rows(dates.start, dates.stop)
-                squares.append((fit.labels(rows) - history.labels[rows]) ** 2)
-            losses.append(float(np.nanmean(np.concatenate(squares))))
+            dates = (range(first + f.origins.start, first + f.origins.stop) for f in inner)
+            by_row = [losses_on(candidate, first, fold) for fold in dates]
+            losses.append(float(np.nanmean(np.concatenate(by_row))))
         except Exception as error:
             losses.append(math.inf)
             reasons.append(one_line(error))
@@ -149,7 +199,11 @@ def _fill_separately(
                 record.score[place] = round(forecast.rise[-1], _DECIMALS)
             elif forecast is not None:
                 record.move[place] = forecast.point[-1] / history.level[row] - 1
-                record.score[place] = round(record.move[place], _DECIMALS)
+                if not trial.settings.forecasts_variance:
+                    record.score[place] = round(record.move[place], _DECIMALS)
+                if forecast.is_conditional and forecast.spread is not None:
+                    unit = 1 if forecast.is_relative else history.level[row]
+                    record.sigma[place] = forecast.spread[-1] / unit
 
 
 def _attempts(

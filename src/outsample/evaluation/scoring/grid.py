@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from outsample.config.settings import BASELINE
 from outsample.features.transforms import Floats, direction, rose
 
+_OF_THE_BASELINE = {"baseline": "point", "baseline_p_up": "p_up", "baseline_sigma": "sigma"}
+
 
 @dataclass(frozen=True)
 class ForecastGrid:
-    """The baseline's forecasts are there too, as `baseline` and `baseline_p_up`."""
+    """The baseline's forecasts are there too, under the names in `_OF_THE_BASELINE`."""
 
     series: str
     model: str
@@ -37,6 +39,11 @@ class ForecastGrid:
     def is_rate(self) -> bool:
         """A table that lacks the column is one of prices."""
         return bool(np.any(self.columns.get("is_rate", False)))
+
+    @property
+    def is_variance(self) -> bool:
+        """Whether the series is itself a variance."""
+        return bool(np.any(self.columns.get("is_variance", False)))
 
     @property
     def unit(self) -> Floats:
@@ -77,7 +84,7 @@ def grids(forecasts: pd.DataFrame) -> Iterator[ForecastGrid]:
     for (series, model), rows in sorted(groups.items(), key=lambda group: group[1][0]):
         steps = len(np.unique(columns["step"][rows]))
         own = {name: values[rows].reshape(-1, steps) for name, values in columns.items()}
-        for name, source in (("baseline", "point"), ("baseline_p_up", "p_up")):
+        for name, source in _OF_THE_BASELINE.items():
             if source in columns and (series, BASELINE) in groups:
                 own[name] = columns[source][groups[series, BASELINE]].reshape(-1, steps)
         yield ForecastGrid(series, model, own)

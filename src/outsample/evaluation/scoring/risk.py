@@ -4,27 +4,56 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from outsample.data.measures import floored_log
 from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.features.transforms import Floats
 
+TAIL_SCORES = ("var_breaches", "kupiec_p", "christoffersen_p", "es_ratio", "fz_loss")
 
-def qlike_losses(grid: ForecastGrid, *rivals: str) -> Floats:
-    """The model's log h + r² / h (Patton, 2011), then that of each rival's column of deviations.
 
-    All forecast the same r, the random walk's error, so the model's h includes its own shift.
-    NaN where the model or the first rival has no variance.
+def variance_outcomes(grid: ForecastGrid) -> Floats:
+    """Over the steps so far: the proxy where there is one, else the random walk's squared error."""
+    with np.errstate(all="ignore"):
+        squares = ((grid["actual"] - grid["baseline"]) / grid.unit) ** 2
+    return np.where(np.isnan(grid["proxy"]), squares, grid["proxy"])
+
+
+def variance_forecasts(grid: ForecastGrid, *rivals: str) -> Floats:
+    """The model's, then that of each rival's column of deviations.
+
+    All forecast the random walk's error, so the model's variance includes its own shift from that.
+    NaN where the model or the first rival has none.
     """
     with np.errstate(all="ignore"):
-        move, shift = ((grid[name] - grid["baseline"]) / grid.unit for name in ("actual", "point"))
+        shift = 0 if grid.is_variance else (grid["point"] - grid["baseline"]) / grid.unit
         variances = np.array([grid["sigma"] ** 2 + shift**2, *(grid[name] ** 2 for name in rivals)])
-        variances[:, ~(variances[:2] > 0).all(axis=0)] = np.nan
-        return np.asarray(np.log(variances) + move**2 / variances)
+    variances[:, ~(variances[:2] > 0).all(axis=0)] = np.nan
+    return variances
+
+
+def qlike_losses(grid: ForecastGrid, *rivals: str) -> Floats:
+    """log h + y / h (Patton, 2011), for each h of `variance_forecasts`.
+
+    For a series of variances, less that of a perfect forecast. A squared return is too often zero
+    for that.
+    """
+    outcomes, variances = variance_outcomes(grid), variance_forecasts(grid, *rivals)
+    with np.errstate(all="ignore"):
+        losses = np.log(variances) + outcomes / variances
+        if grid.is_variance:
+            losses -= floored_log(outcomes, grid["sigma_so_far"] ** 2 * (outcomes == 0)) + 1
+    return np.asarray(losses)
 
 
 def volatility_scores(grid: ForecastGrid) -> dict[str, float]:
     own, ewma = qlike_losses(grid, "ewma_sigma")
+    errors = variance_outcomes(grid) - variance_forecasts(grid, "ewma_sigma")[0]
     count = np.isfinite(own).sum()
-    return {"qlike": np.nansum(own) / count, "qlike_gain": np.nansum(ewma - own) / count}
+    return {
+        "qlike": np.nansum(own) / count,
+        "qlike_gain": np.nansum(ewma - own) / count,
+        "variance_mse": np.nansum(errors**2) / count,
+    }
 
 
 def tail_scores(grid: ForecastGrid, level: float) -> dict[str, float]:
@@ -33,7 +62,7 @@ def tail_scores(grid: ForecastGrid, level: float) -> dict[str, float]:
     loss = ((apart["last"] - apart["actual"]) / apart.unit).ravel()
     limit, shortfall = apart["var"].ravel(), apart["es"].ravel()
     if np.isnan(loss + limit).any():
-        return dict.fromkeys(["var_breaches", "kupiec_p", "christoffersen_p", "es_ratio"], np.nan)
+        return dict.fromkeys(TAIL_SCORES, np.nan)
     breaches = loss > limit
     coverage = kupiec(breaches, 1 - level / 100)
     return {
@@ -41,7 +70,18 @@ def tail_scores(grid: ForecastGrid, level: float) -> dict[str, float]:
         "kupiec_p": float(special.chdtrc(1, coverage)),
         "christoffersen_p": float(special.chdtrc(2, coverage + independence(breaches))),
         "es_ratio": loss[breaches].sum() / shortfall[breaches].sum(),
+        "fz_loss": float(fissler_ziegel(loss, limit, shortfall, 1 - level / 100).mean()),
     }
+
+
+def fissler_ziegel(loss: Floats, limit: Floats, shortfall: Floats, tail: float) -> Floats:
+    """The joint loss of VaR and ES whose differences have no unit (Patton, Ziegel and Chen, 2019).
+
+    It is NaN for a shortfall of zero or less.
+    """
+    shortfall = np.where(shortfall > 0, shortfall, np.nan)
+    beyond = np.maximum(loss - limit, 0) / tail
+    return np.asarray((beyond + limit) / shortfall + np.log(shortfall) - 1)
 
 
 def kupiec(breaches: NDArray[np.bool_], rate: float) -> float:

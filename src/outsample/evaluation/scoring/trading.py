@@ -58,9 +58,9 @@ def signal_step(delay: int, horizon: int) -> int:
 
 
 def accounts(grid: ForecastGrid, settings: TradingSettings) -> dict[str, Account]:
-    """By rule; none for a rate, which nobody can hold, or if a price is zero or less."""
+    """By rule; none for a rate or variance, which nobody can hold, or a price of zero or less."""
     price, delay = grid["price"][:, 0], settings.delay
-    if grid.is_rate or len(price) < 2 or not (price > 0).all():
+    if grid.is_rate or grid.is_variance or len(price) < 2 or not (price > 0).all():
         return {}
     returns, cost = np.diff(price) / price[:-1], settings.cost * _BASIS_POINT
     signals = _signals(grid)[:, signal_step(delay, grid.shape[1]) - 1]

@@ -6,20 +6,29 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.arima.estimation import cancelling_starts
 from outsample.models.base import Fitted, Forecast, padded
 from outsample.models.estimate import Estimate, StandardErrors, rescaled_loglik
+from outsample.models.garch.inputs import VarianceInputs
 from outsample.models.garch.paths import (
+    Drive,
     Recursion,
     expected_variances,
     mean_forecast,
     simulated_variances,
 )
 from outsample.models.garch.specification import Specification
+from outsample.models.garch.student import (
+    FIRST_NU,
+    LEAST_NU,
+    MOST_NU,
+    log_densities,
+    t_quantiles,
+    t_size,
+)
 from outsample.models.likelihood import NEARLY_ONE, Likelihood, numbered
 from outsample.models.regression import Regression, require_rows
 
@@ -32,17 +41,21 @@ _MEAN_RESTARTS = ((0.7,), (-0.7,))
 # Starts, as (total weight on shocks, persistence): one usual for returns, and two far from it.
 _USUAL_START, _SHORT_LIVED, _SLOW = (0.08, 0.97), (0.2, 0.7), (0.02, 0.995)
 _WEAK_SHOCKS = 0.03
-_LEAST_NU, _MOST_NU, _FIRST_NU = 2.05, 500.0, 8.0
 _LARGEST_SHARE = 1 - 1e-9  # the maximum is often at a persistence of 1
 _LEAST_OMEGA = 1e-8  # of standardised data
 
 
 def fit_jointly(
-    regression: Regression, rows: tuple[Floats, Floats], spec: Specification, simulations: int
+    regression: Regression,
+    rows: tuple[Floats, Floats],
+    spec: Specification,
+    simulations: int,
+    inputs: VarianceInputs,
 ) -> Fitted:
     from outsample.models.kernels import garch
 
-    mean = np.concatenate([np.zeros(spec.ar + spec.ma), regression.least_squares(*rows)])
+    slopes = regression.least_squares(rows[0], rows[1][: regression.size])
+    mean = np.concatenate([np.zeros(spec.ar + spec.ma), slopes])
     is_exponential, is_t = spec.variance == "egarch", spec.distribution == "t"
     shape = garch.Shape(
         spec.ar,
@@ -53,6 +66,7 @@ def fit_jointly(
         spec.variance_lags,
         is_exponential,
         is_t,
+        len(inputs.names),
     )
     likelihood = Likelihood(garch, (*rows, shape), *_bounds(shape, spec.variance == "igarch"))
     require_rows(len(rows[0]), len(likelihood.lower))
@@ -66,13 +80,13 @@ def fit_jointly(
         [_start(best.point[: shape.mean], shape, *r) for r in restarts], best
     )
     estimate = Estimate(
-        params=_report(regression, shape, optimum.point),
+        params=_report(regression, inputs, shape, optimum.point),
         loglik=rescaled_loglik(optimum.deviance, len(rows[0]), regression.scale),
         observations=len(rows[0]),
         converged=optimum.converged,
         constraints=int(spec.variance == "igarch"),
     )
-    return FittedGarch(estimate, regression, shape, optimum.point, likelihood, simulations)
+    return FittedGarch(estimate, regression, inputs, shape, optimum.point, likelihood, simulations)
 
 
 def _bounds(shape: "Shape", is_integrated: bool) -> tuple[Floats, Floats]:
@@ -84,7 +98,8 @@ def _bounds(shape: "Shape", is_integrated: bool) -> tuple[Floats, Floats]:
         bounds += [(_LEAST_OMEGA, np.inf)] + [share] * (shape.alpha + shape.gamma + shape.beta)
     if is_integrated:
         bounds[-1] = (1.0, 1.0)  # the last β takes all that is left
-    bounds += [(1 / _MOST_NU, 1 / _LEAST_NU)] * shape.is_t
+    bounds += [free if shape.is_exponential else (0.0, np.inf)] * shape.delta
+    bounds += [(1 / MOST_NU, 1 / LEAST_NU)] * shape.is_t
     lower, upper = zip(*bounds, strict=True)
     return np.array(lower), np.array(upper)
 
@@ -93,18 +108,20 @@ def _start(mean: Floats, shape: "Shape", shocks: float, persistence: float) -> F
     """A point with the variance of the standardised data. `kernels.garch` explains coordinates."""
     if shape.is_exponential:
         variance = [0.0, *[1.5 * shocks / shape.alpha] * shape.alpha, *[0.0] * shape.gamma]
-        variance += [persistence, *[0.0] * shape.beta][: shape.beta]
+        variance += [persistence, *[0.0] * shape.beta][: shape.beta] + [0.0] * shape.delta
     else:
         lags = shape.alpha + shape.gamma
         shocks, persistence = (shocks, persistence) if shape.beta else (3 * shocks, 3 * shocks)
         weights = [shocks / lags] * lags + [
             (persistence - shocks) / max(1, shape.beta)
         ] * shape.beta
-        variance, left = [1 - persistence], 1.0
+        level = (1 - persistence) / (1 + shape.delta)  # each input has a mean of 1, as ω has
+        variance, left = [level], 1.0
         for weight in weights:
             variance.append(weight / left)
             left -= weight
-    return np.array([*mean, *variance, *[1 / _FIRST_NU] * shape.is_t])
+        variance += [level] * shape.delta
+    return np.array([*mean, *variance, *[1 / FIRST_NU] * shape.is_t])
 
 
 def _recursion(params: Floats, shape: "Shape") -> Recursion:
@@ -120,34 +137,35 @@ def _recursion(params: Floats, shape: "Shape") -> Recursion:
     )
 
 
-def _report(regression: Regression, shape: "Shape", point: Floats) -> dict[str, float]:
+def _deltas(params: Floats, shape: "Shape") -> Floats:
+    return params[shape.mean + 1 + shape.alpha + shape.gamma + shape.beta :][: shape.delta]
+
+
+def _report(
+    regression: Regression, inputs: VarianceInputs, shape: "Shape", point: Floats
+) -> dict[str, float]:
     from outsample.models.kernels import garch
 
     params, arma = garch.parameters(point, shape)[0], shape.ar + shape.ma
     omega, alpha, gamma, beta, nu = _recursion(params, shape)
     if shape.is_exponential:
         omega += (1 - beta.sum()) * math.log(regression.scale**2)
-        omega += alpha.sum() * (0 if nu is None else _t_size(nu) - garch.NORMAL_SIZE)
+        omega += alpha.sum() * (0 if nu is None else t_size(nu) - garch.NORMAL_SIZE)
     else:
         omega *= regression.scale**2
     report = regression.report(params[arma : shape.mean])
     report |= numbered("ar", params[: shape.ar]) | numbered("ma", params[shape.ar : arma])
-    report |= {"omega": float(omega)} | numbered("alpha", alpha) | numbered("gamma", gamma)
-    return report | numbered("beta", beta) | ({} if nu is None else {"nu": nu})
-
-
-def _t_size(nu: float) -> float:
-    """E|z| for Student's t with unit variance."""
-    return math.sqrt((nu - 2) / math.pi) * math.exp(math.lgamma((nu - 1) / 2) - math.lgamma(nu / 2))
-
-
-def _t_quantiles(nu: float, probabilities: Floats) -> Floats:
-    return np.asarray(special.stdtrit(nu, probabilities) * math.sqrt((nu - 2) / nu))
+    deltas, centring = inputs.report(_deltas(params, shape), regression.scale**2)
+    report |= (
+        {"omega": float(omega - centring)} | numbered("alpha", alpha) | numbered("gamma", gamma)
+    )
+    return report | numbered("beta", beta) | deltas | ({} if nu is None else {"nu": nu})
 
 
 @dataclass(frozen=True)
 class FittedGarch(Fitted):
     regression: Regression
+    inputs: VarianceInputs
     shape: "Shape"
     point: Floats
     likelihood: Likelihood
@@ -158,7 +176,7 @@ class FittedGarch(Fitted):
 
         shape, steps = self.shape, history.horizon
         params, arma = garch.parameters(self.point, shape)[0], shape.ar + shape.ma
-        response, regressors = self.regression.rows(history, steps)
+        response, regressors = self.inputs.rows(self.regression, history, steps)
         rows = len(response)
         # One more row, whose value does not matter, yields the variance of the first step.
         extended = np.append(response, 0.0), np.ascontiguousarray(regressors[:, : rows + 1])
@@ -166,18 +184,22 @@ class FittedGarch(Fitted):
             params, *extended, shape, min(rows, self.estimate.observations)
         )
         shocks, recursion = residuals[0, :rows], _recursion(params, shape)
+        of_mean, drive = self.regression.size, None
+        if shape.delta and steps > 1:
+            driven = _deltas(params, shape) @ extended[1][of_mean:]
+            drive = Drive.of(driven, np.log(variances[0]) if shape.is_exponential else variances[0])
         if shape.is_exponential:
             ahead = simulated_variances(
-                recursion, shocks, variances[0], steps, self.simulations, history.seed
+                recursion, shocks, variances[0], steps, self.simulations, history.seed, drive
             )
         else:
-            ahead = expected_variances(recursion, shocks, variances[0], steps)
-        explained = params[arma : shape.mean] @ regressors
+            ahead = expected_variances(recursion, shocks, variances[0], steps, drive)
+        explained = params[arma : shape.mean] @ regressors[:of_mean]
         ar, ma = params[: shape.ar], params[shape.ar : arma]
         path, loadings = mean_forecast(
             ar, ma, response - explained[:rows], shocks, np.zeros(steps), ahead
         )
-        quantiles = None if recursion.nu is None else partial(_t_quantiles, recursion.nu)
+        quantiles = None if recursion.nu is None else partial(t_quantiles, recursion.nu)
         forecast = self.regression.forecast(history, path + explained[rows:], loadings, quantiles)
         return replace(forecast, is_conditional=True)
 
@@ -190,7 +212,8 @@ class FittedGarch(Fitted):
     def _filtered(self, history: History) -> tuple[Floats, Floats]:
         from outsample.models.kernels import garch
 
-        params, rows = garch.parameters(self.point, self.shape)[0], self.regression.rows(history)
+        params = garch.parameters(self.point, self.shape)[0]
+        rows = self.inputs.rows(self.regression, history)
         fitted_rows = min(len(rows[0]), self.estimate.observations)
         residuals, variances = garch.filtered(params, *rows, self.shape, fitted_rows)
         return residuals[0], variances[0]
@@ -199,12 +222,10 @@ class FittedGarch(Fitted):
         reach = np.full(len(self.point), 1e-3)
         if self.shape.is_exponential:
             reach[: self.shape.mean] = 0.3  # |z| puts a kink at every residual; span many of them
-        report = partial(_report, self.regression, self.shape)
+        report = partial(_report, self.regression, self.inputs, self.shape)
         return self.likelihood.standard_errors(self.point, report, self._row_logliks, reach)
 
     def _row_logliks(self, point: Floats) -> Floats:
-        from scipy import stats
-
         from outsample.models.kernels import garch
 
         params = garch.parameters(point, self.shape)[0]
@@ -212,9 +233,4 @@ class FittedGarch(Fitted):
         residuals, variances = garch.filtered(
             params, response, regressors, self.shape, len(response)
         )
-        if not self.shape.is_t:
-            return np.asarray(stats.norm.logpdf(residuals[0], scale=np.sqrt(variances[0])))
-        nu = params[-1]
-        return np.asarray(
-            stats.t.logpdf(residuals[0], nu, scale=np.sqrt(variances[0] * (nu - 2) / nu))
-        )
+        return log_densities(residuals[0], variances[0], params[-1] if self.shape.is_t else None)

@@ -2,7 +2,8 @@
 
 import itertools
 from dataclasses import replace
-from typing import Annotated, Self
+from functools import partial
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,6 +13,7 @@ from outsample.models.base import Fitted
 from outsample.models.estimate import Criterion, Entry, choose_entry
 from outsample.models.garch.borrowed import fit_with_arch
 from outsample.models.garch.estimation import fit_jointly
+from outsample.models.garch.inputs import VarianceInputs
 from outsample.models.garch.specification import Distribution, Specification, Variance
 from outsample.models.regression import ArimaMean, ArimaOrder, Order, Regression
 
@@ -25,6 +27,7 @@ class ArmaGarch(ArimaMean):
     variance: Variance = "garch"
     variance_order: tuple[Annotated[int, Field(ge=1, le=100)], Order] = (1, 1)
     distribution: Distribution = "t"
+    inputs: Literal["mean", "variance", "both"] = "mean"
     search: bool = False
     criterion: Criterion = "bic"
     simulations: Annotated[int, Field(ge=100, le=1_000_000)] = 2000
@@ -40,6 +43,11 @@ class ArmaGarch(ArimaMean):
         if self.variance == "igarch" and not (largest.is_compiled and largest.variance_lags):
             raise ValueError(
                 "model.variance=igarch needs normal or t errors, and a lagged variance"
+            )
+        if self.inputs != "mean" and not largest.is_compiled:
+            raise ValueError(
+                f"model.inputs={self.inputs} needs normal or t errors, and model.variance=arch, "
+                "garch, igarch, gjr or egarch"
             )
         if self.variance == "figarch" and max(self.variance_order) > 1:
             raise ValueError("model.variance=figarch takes model.variance_order=[1,1] or [1,0]")
@@ -79,11 +87,14 @@ class ArmaGarch(ArimaMean):
         return replace(fitted, estimate=replace(fitted.estimate, variance_fault=fault))
 
     def fit(self, history: History) -> Fitted:
-        regression = Regression.fit(history, self.difference_lags, self.has_constant)
-        rows = regression.rows(history)
+        inputs = VarianceInputs.fit(history, self.inputs, self.variance == "egarch")
+        of_mean = inputs.for_the_mean(history)
+        regression = Regression.fit(of_mean, self.difference_lags, self.has_constant)
         if not regression.scale:  # no variance to model
-            return fit_arma(regression, rows, 0, 0, "ml", restarts=False)
-        fit = fit_jointly if self._largest.is_compiled else fit_with_arch
+            whole = Regression.fit(history, self.difference_lags, self.has_constant)
+            return fit_arma(whole, whole.rows(history), 0, 0, "ml", restarts=False)
+        rows = inputs.rows(regression, history)
+        fit = partial(fit_jointly, inputs=inputs) if self._largest.is_compiled else fit_with_arch
         specifications = self._specifications()
         fits = []
         for one in specifications:

@@ -1,7 +1,8 @@
 """The joint likelihood of an ARMA mean and a GARCH, GJR or EGARCH variance.
 
-Parameters are ordered AR, MA, regression, ω, α, γ, β, ν. EGARCH centres |z| on √(2/π) here,
-whatever the distribution; the difference belongs to ω.
+Parameters are ordered AR, MA, regression, ω, α, γ, β, δ, ν. The last rows of the regressors are the
+variance's own, with the weights δ. EGARCH centres |z| on √(2/π) here, whatever the distribution;
+the difference belongs to ω.
 """
 
 import math
@@ -39,17 +40,28 @@ class Shape(NamedTuple):
     beta: int
     is_exponential: bool
     is_t: bool
+    delta: int = 0
+
+
+@kernel
+def _intercepts(params: Floats, shape: Shape, inputs: Floats, rows: Floats) -> None:
+    """Row 0 takes ω + Σ δ x, and the rows of those parameters its derivatives."""
+    omega = shape.mean
+    delta = omega + 1 + shape.alpha + shape.gamma + shape.beta
+    for t in range(rows.shape[1]):
+        rows[0, t], rows[1 + omega, t] = params[omega], 1.0
+    for k in range(shape.delta):
+        add_lagged(rows[0], params[delta + k], inputs[k], 0)
+        copy_into(rows[1 + delta + k], inputs[k])
 
 
 @kernel
 def _quadratic_variances(
     params: Floats, shape: Shape, residuals: Floats, start: Floats, rows: Floats
 ) -> None:
-    """h = ω + Σ (α + γ·[e < 0]) e² + Σ β h. Before the sample, e² and h are `start`."""
+    """h = intercept + Σ (α + γ·[e < 0]) e² + Σ β h. Before the sample, e² and h are `start`."""
     length, omega, errors = rows.shape[1], shape.mean, residuals[0]
     alpha, gamma, beta = omega + 1, omega + 1 + shape.alpha, omega + 1 + shape.alpha + shape.gamma
-    for t in range(length):
-        rows[0, t], rows[1 + omega, t] = params[omega], 1.0
     slopes = np.empty(length)
     for i in range(shape.alpha):
         own, extra = params[alpha + i], params[gamma + i] if shape.gamma else 0.0
@@ -92,14 +104,14 @@ def _quadratic_variances(
 def _exponential_variances(
     params: Floats, shape: Shape, residuals: Floats, start: Floats, rows: Floats
 ) -> None:
-    """log h = ω + Σ α (|z| − E|z|) + Σ γ z + Σ β log h. On and before the first row h is `start`,
-    and before it z has no effect."""
+    """log h = intercept + Σ α (|z| − E|z|) + Σ γ z + Σ β log h. On and before the first row h is
+    `start`, and before it z has no effect."""
     length, omega, errors = rows.shape[1], shape.mean, residuals[0]
     alpha, gamma, beta = omega + 1, omega + 1 + shape.alpha, omega + 1 + shape.alpha + shape.gamma
     logs, z, inverse_deviations = np.empty(length), np.empty(length), np.empty(length)
     log_start = np.log(start[0])
     for t in range(length):
-        value = params[omega] if t else log_start
+        value = rows[0, t] if t else log_start
         for j in range(shape.beta if t else 0):
             value += params[beta + j] * (logs[t - 1 - j] if t > j else log_start)
         for i in range(min(shape.alpha, t)):
@@ -114,7 +126,7 @@ def _exponential_variances(
     # Row j of `carried` is how much of log h at t − 1 − j passes on to log h at t.
     carried, slopes = np.zeros((max(shape.alpha, shape.beta), length)), np.empty(length)
     for t in range(length):
-        rows[0, t], rows[1 + omega, t] = 1 / inverse_deviations[t] ** 2, 1.0
+        rows[0, t] = 1 / inverse_deviations[t] ** 2
     for j in range(shape.beta):
         add_lagged(rows[1 + beta + j], 1.0, logs, j + 1)
         for t in range(length):
@@ -153,11 +165,13 @@ def filtered(
     The variance starts from the mean squared residual of the first `fitted` rows.
     """
     residuals, start = np.zeros((1 + shape.mean, len(y))), np.zeros(1 + shape.mean)
-    filter_ar(params, y, regressors, shape.ar, shape.ma, 0, residuals)
+    of_mean = len(regressors) - shape.delta
+    filter_ar(params, y, regressors[:of_mean], shape.ar, shape.ma, 0, residuals)
     filter_ma(params, shape.ar, shape.ma, 0, residuals)
     for a in range(len(start)):
         start[a] = (2 if a else 1) * dot(residuals[0, :fitted], residuals[a]) / fitted
     variances = np.zeros((1 + len(params) - shape.is_t, len(y)))
+    _intercepts(params, shape, regressors[of_mean:], variances)
     if shape.is_exponential:
         _exponential_variances(params, shape, residuals, start, variances)
     else:
@@ -177,9 +191,9 @@ def parameters(point: Floats, shape: Shape) -> tuple[Floats, Floats]:
     copy_into(params, point)
     stable_weights(point, 0, shape.ar, 1.0, params, jacobian)
     stable_weights(point, shape.ar, shape.ma, -1.0, params, jacobian)
-    alpha, end = shape.mean + 1, len(point) - shape.is_t
+    alpha, end = shape.mean + 1, len(point) - shape.is_t - shape.delta
     if shape.is_t:
-        params[end], jacobian[end, end] = 1 / point[end], -1 / point[end] ** 2
+        params[-1], jacobian[-1, -1] = 1 / point[-1], -1 / point[-1] ** 2
     if shape.is_exponential:
         stable_weights(point, end - shape.beta, shape.beta, 1.0, params, jacobian)
         return params, jacobian

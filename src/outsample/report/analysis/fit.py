@@ -11,6 +11,7 @@ from outsample.analysis.diagnosis import Diagnosis, Residuals
 from outsample.analysis.distribution import fitted_laws
 from outsample.config.section import spell
 from outsample.config.settings import BASELINE
+from outsample.data.returns import trading_bars_per_year
 from outsample.data.table import day
 from outsample.errors import count, listing
 from outsample.evaluation.forecasting import BAD_VARIANCE
@@ -37,6 +38,7 @@ _FORECAST = {
     "date": ("date", "date"),
     **BANDS,
     "rise": ("p_up", ".1%"),
+    "volatility a year": ("volatility", ".1%"),
     "actual": ("actual", "#.6g"),
 }
 _ERRORS = {
@@ -61,7 +63,9 @@ def fit_page(found: Diagnosis, notes: Sequence[str]) -> Page:
         "Errors": _errors(found),
     }
     title = f"{trial.settings.model.name} on {trial.series.name}"
-    subtitle = f"{pieces.span(trial.series)}; fitted to {found.subject}"
+    is_of_variance = trial.settings.forecasts_variance and not found.fit.history.is_variance
+    fitted_to = "the variance of " * is_of_variance + found.subject
+    subtitle = f"{pieces.span(trial.series)}; fitted to {fitted_to}"
     return Page(title, subtitle, [Section(k, list(v)) for k, v in sections.items()])
 
 
@@ -106,7 +110,7 @@ def _coefficients(found: Diagnosis) -> Table:
     rows["robust_std_error"] = [errors.robust.get(name, np.nan) for name in params]
     scores = rows["estimate"] / rows["robust_std_error"].fillna(rows["std_error"])
     # Testing these parameters against zero would make no sense.
-    is_tested = ~rows["name"].isin(["sigma2", "nu", "initial_level"])
+    is_tested = ~rows["name"].isin(["sigma2", "nu", "initial_level", "sigma_u"])
     rows["pvalue"] = pd.Series(2 * special.ndtr(-scores.abs().to_numpy())).where(is_tested)
     unsure = rows["name"][rows["pvalue"] >= 0.05].tolist()
     reading = (
@@ -194,6 +198,10 @@ def _forecast(found: Diagnosis) -> Iterator[Block]:
     inside = known["actual"].between(known["lo_80"], known["hi_80"]).sum()
     reading = f"The 80% interval contained {inside} of {count(len(known), 'outcome')}."
     del columns["rise"]
+    if found.trial.settings.forecasts_variance and not (history.is_rate or history.is_variance):
+        rows = rows.assign(
+            volatility=np.sqrt(rows["variance"] * trading_bars_per_year(history.dates))
+        )
     yield Table("forecast", "Forecasts", rows, columns, reading if len(known) else "")
 
 
@@ -211,7 +219,7 @@ def _errors(found: Diagnosis) -> Iterator[Block]:
     else:
         reading += " The test is the forecast above."
     yield Table("errors", "Training and test errors", rows, _ERRORS, reading)
-    if len(test) == 2:
+    if len(test) == 2 and test["rmse"].nunique() > 1:
         own, usual = test["rmse"]
         yield Text(
             f"In the test, the model's RMSE is {own:.4g} and that of {BASELINE} is {usual:.4g}. "

@@ -33,10 +33,17 @@ def series_page(found: Description, advice: Advice, notes: Sequence[str]) -> Pag
         "What the evidence suggests": [
             Text(" ".join(advice.reasons), "lead"),
             Text(advice.command, "command"),
+            *_volatility_advice(advice),
         ],
     }
     subtitle = f"{pieces.span(found.series)}; {found.subject}"
     return Page(found.series.name, subtitle, [Section(k, list(v)) for k, v in sections.items()])
+
+
+def _volatility_advice(advice: Advice) -> Iterator[Block]:
+    if advice.volatility_command:
+        yield Text("The variance is likelier to be forecast than the price. To rank models by it:")
+        yield Text(advice.volatility_command, "command")
 
 
 def _overview(found: Description) -> Iterator[Block]:

@@ -5,19 +5,20 @@ from collections.abc import Iterator, Sequence
 from outsample.errors import count
 from outsample.report.page import Block, Page, Section, Table, Text
 from outsample.report.sweep.page import clearest_first, size_of
-from outsample.report.sweep.tables import ACROSS_SERIES, board_rows, headline_columns
+from outsample.report.sweep.tables import across_series_columns, board_rows, headline_columns
 from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.sentences import earlier_verdict, further_lines, verdict
+from outsample.verdict.sentences import earlier_verdict, further_lines, lead_verdict
 from outsample.verdict.tables import rank_across_series
 
 _MOST_BOARDS, _MOST_ROWS, _MOST_FAILURES = 4, 10, 3
 
 
 def verdict_lines(boards: Sequence[Leaderboard]) -> list[str]:
-    return [
-        f"{board.title}: {verdict(board, boards)} {earlier_verdict(board.main)}".rstrip()
-        for board in clearest_first(boards)
-    ]
+    return [f"{board.title}: {_with_earlier(board, boards)}" for board in clearest_first(boards)]
+
+
+def _with_earlier(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
+    return f"{lead_verdict(board, boards)} {earlier_verdict(board.lead)}".rstrip()
 
 
 def brief_page(name: str, boards: Sequence[Leaderboard]) -> Page:
@@ -26,12 +27,13 @@ def brief_page(name: str, boards: Sequence[Leaderboard]) -> Page:
         rest = f"These have the smallest p-values. The report has {count(more, 'more verdict')}."
         blocks.append(Text(rest))
     if len(ranking := rank_across_series(boards)):
-        blocks.append(Table("pooled", "Over all series", ranking.head(_MOST_ROWS), ACROSS_SERIES))
+        columns = across_series_columns(boards)
+        blocks.append(Table("pooled", "Over all series", ranking.head(_MOST_ROWS), columns))
     return Page(name, size_of(boards), [Section("Verdict", blocks)])
 
 
 def _blocks(board: Leaderboard, boards: Sequence[Leaderboard]) -> Iterator[Block]:
-    yield Text(f"{verdict(board, boards)} {earlier_verdict(board.main)}".rstrip(), "", board.title)
+    yield Text(_with_earlier(board, boards), "", board.title)
     yield from map(Text, further_lines(board, boards))
     for failed in board.failed[:_MOST_FAILURES]:
         yield Text(failed.error, "warning", f"{failed.label} failed")

@@ -29,8 +29,8 @@ def leading(board: Leaderboard, most: int) -> list[ScoredTrial]:
 
 
 def skill_bars(board: Leaderboard) -> bytes:
-    skill, shown = board.task.skill, leading(board, _MOST_BARS)
-    rivals = [rival for rival in board.rivals if rival.task is board.task]
+    skill, shown = board.lead_task.skill, leading(board, _MOST_BARS)
+    rivals = [rival for rival in board.rivals if rival.task is board.lead_task]
     names = [one.label + " (baseline)" * one.is_baseline for one in shown]
     names += [f"{rival.name} ({rival.role})" for rival in rivals]
     skills = [one.scores[skill] for one in shown] + [rival.scores[skill] for rival in rivals]

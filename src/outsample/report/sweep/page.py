@@ -10,11 +10,11 @@ from outsample.evaluation.panel.grid import PanelGrid
 from outsample.evaluation.scoring.grid import own_grid
 from outsample.evaluation.tasks import MainTask
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
-from outsample.report.sweep import comparisons, panel, profit, tables, timelines
+from outsample.report.sweep import comparisons, panel, profit, tables, timelines, volatility
 from outsample.text import spreadsheet_csv
 from outsample.verdict.boards import Map
 from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.sentences import earlier_verdict, further_lines, verdict
+from outsample.verdict.sentences import earlier_verdict, further_lines, lead_verdict
 from outsample.verdict.tables import leaderboard, over_seeds, rank_across_series, rivals, verdicts
 
 _MOST_IN_FULL, _MOST_BOARDS, _MOST_ROWS, _FEW_ROWS, _MOST_LINES, _MOST_NOTES = 4, 20, 25, 5, 4, 20
@@ -26,7 +26,7 @@ def clearest_first(boards: Sequence[Leaderboard]) -> list[Leaderboard]:
         return list(boards)
 
     def pvalues(board: Leaderboard) -> list[float]:
-        both = board.main.test.over_all.pvalue, board.main.test.over_baseline.pvalue
+        both = board.lead.test.over_all.pvalue, board.lead.test.over_baseline.pvalue
         return [2 if math.isnan(p) else p for p in both]
 
     return sorted(boards, key=pvalues)
@@ -86,8 +86,8 @@ def size_of(boards: Sequence[Leaderboard]) -> str:
 def _verdict_blocks(boards: Sequence[Leaderboard]) -> Iterator[Block]:
     for board in boards[:_MOST_BOARDS]:
         style = "good" if board.has_clean_win else "lead"
-        yield Text(verdict(board, boards), style, board.title)
-        if earlier := earlier_verdict(board.main):
+        yield Text(lead_verdict(board, boards), style, board.title)
+        if earlier := earlier_verdict(board.lead):
             yield Text(earlier)
         if len(boards) <= _MOST_IN_FULL:
             yield from map(Text, further_lines(board, boards))
@@ -95,7 +95,8 @@ def _verdict_blocks(boards: Sequence[Leaderboard]) -> Iterator[Block]:
         shown = f"The {_MOST_IN_FULL} leaderboards with the smallest p-values are shown in full."
         yield Text(shown, "note")
     if len(boards) > _MOST_BOARDS:
-        columns, table = {"board": ("board", ""), "verdict": ("verdict", "")}, verdicts(boards)
+        leading = "verdict" if boards[0].lead is boards[0].main else "volatility_verdict"
+        columns, table = {"board": ("board", ""), "verdict": (leading, "")}, verdicts(boards)
         yield Table("verdicts", "The other verdicts", table[_MOST_BOARDS:], columns, full=table)
     if len(ranking := rank_across_series(boards)):
         reading = "Real wins are the leaderboards on which a trial beats every rival beyond luck."
@@ -103,7 +104,7 @@ def _verdict_blocks(boards: Sequence[Leaderboard]) -> Iterator[Block]:
             "pooled",
             "Over all series",
             ranking.head(_MOST_ROWS),
-            tables.ACROSS_SERIES,
+            tables.across_series_columns(boards),
             reading,
             ranking,
         )
@@ -119,6 +120,9 @@ def _board_sections(board: Leaderboard, is_in_full: bool) -> Iterator[tuple[str,
         yield "leaderboard", failures
         return
     most = _MOST_ROWS if is_in_full else _FEW_ROWS
+    if board.leads_with_variance:
+        yield from _variance_sections(board, most, failures, is_in_full)
+        return
     if not isinstance(task := board.task, MainTask):
         yield from _panel_sections(board, most, failures, is_in_full)
         return
@@ -140,6 +144,31 @@ def _board_sections(board: Leaderboard, is_in_full: bool) -> Iterator[tuple[str,
     yield "inputs", list(_importances(board))
     equity = profit.equity_picture(best, grids[best])
     yield "profit", [*profit.profit_blocks(board, _FEW_ROWS), *equity]
+
+
+def _variance_sections(
+    board: Leaderboard, most: int, failures: list[Block], is_in_full: bool
+) -> Iterator[tuple[str, list[Block]]]:
+    best = [*board.trials, *board.ranked][0]
+    grid = PanelGrid(best.load()) if board.is_panel else own_grid(best.load())
+    footing = panel.footing(board, grid) if isinstance(grid, PanelGrid) else _footing(board)
+    notes = [footing, volatility.proxy_note(board, grid["proxy"])]
+    yield (
+        "leaderboard",
+        [*notes, tables.variance_table(board, most), *failures, *_seeds_table(board)],
+    )
+    if not (is_in_full and board.trials):
+        return
+    if isinstance(grid, PanelGrid):
+        yield "volatility", list(volatility.panel_pictures(board, grid))
+    else:
+        yield "volatility", list(volatility.series_pictures(board, grid))
+        coverage = timelines.coverage_picture(best, grid)
+        yield "intervals and risk", [*tables.range_tables(board, _FEW_ROWS), coverage]
+    yield "settings and inputs", [*comparisons.setting_pictures(board), *_importances(board)]
+    if board.lead is not board.main and board.main.test.obstacle is None:
+        ranking = panel.ranking_table if board.is_panel else tables.ranking_table
+        yield "returns" if board.is_panel else "price", [ranking(board, most)]
 
 
 def _panel_sections(
@@ -166,12 +195,14 @@ def _panel_sections(
 def _seeds_table(board: Leaderboard) -> Iterator[Table]:
     if len(rows := over_seeds([board])):
         reading = "A difference between two rows that is within their spread is the luck of a seed."
-        yield Table("seeds", "Over seeds", rows.head(_MOST_ROWS), tables.SEEDS, reading, rows)
+        yield Table(
+            "seeds", "Over seeds", rows.head(_MOST_ROWS), tables.seeds_columns(board), reading, rows
+        )
 
 
 def _footing(board: Leaderboard) -> Text:
     grid, smooth = own_grid(board.ranked[0].load()), board.first_trial.settings.target.smooth
-    level = "The rate" if grid.is_rate else "The price"
+    level = "The rate" if grid.is_rate else "The variance" if grid.is_variance else "The price"
     origins, what = grid["origin"][:, 0], f"A {smooth}-row EMA" if smooth else level
     return Text(
         f"{what}, {count(grid.shape[1], 'step')} ahead from {count(len(origins), 'origin')}, "

@@ -64,7 +64,8 @@ def ranking_table(board: Leaderboard, most: int) -> Table:
         "the part that past drift and volatility do not explain. Skill is the share of the squared "
         "returns that a trial removes. Only the last three columns allow for the other trials."
     )
-    return board_table(board, most, ("ranking", f"Ranked by {board.ranked_by}"), columns, reading)
+    names = "ranking", f"Ranked by {board.ranked_by}"
+    return board_table(board, most, names, columns, reading, [RANKING])
 
 
 def spread_table(board: Leaderboard, most: int) -> Table:

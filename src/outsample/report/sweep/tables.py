@@ -1,7 +1,7 @@
 """The tables of one leaderboard."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,6 +10,7 @@ from outsample.data.meaning import RATE
 from outsample.errors import count
 from outsample.evaluation.intervals import bounds
 from outsample.evaluation.scoring.catalogue import catalogue, sort_key
+from outsample.evaluation.scoring.risk import TAIL_SCORES
 from outsample.evaluation.tasks import VARIANCE, Task
 from outsample.report.page import Columns, Table
 from outsample.report.sweep.comparisons import leading
@@ -19,7 +20,7 @@ from outsample.verdict.tables import row_of
 
 _IN_UNITS = ("width_", "interval_score_", "pinball")
 TRIAL_COLUMNS: Columns = {"#": ("rank", ".0f"), "trial": ("trial", "")}
-ACROSS_SERIES: Columns = {
+_ACROSS_SERIES: Columns = {
     "trial": ("trial", ""),
     "of": ("kind", ""),
     "mean rank": ("mean_rank", ".1f"),
@@ -28,9 +29,14 @@ ACROSS_SERIES: Columns = {
     "boards": ("boards", ".0f"),
     "real wins": ("skilled", ".0f"),
 }
-
-
-SEEDS: Columns = {
+_VOLATILITY_ACROSS_SERIES: Columns = {
+    "trial": ("trial", ""),
+    "mean rank": ("mean_rank", ".1f"),
+    "mean QLIKE gain": ("mean_qlike_gain", "+.3f"),
+    "boards": ("boards", ".0f"),
+    "real wins": ("volatility_skilled", ".0f"),
+}
+_SEEDS: Columns = {
     "trial": ("trial", ""),
     "seeds": ("seeds", ".0f"),
     "mean skill": ("mean", "+.2%"),
@@ -39,6 +45,19 @@ SEEDS: Columns = {
     "best": ("max", "+.2%"),
     "mean MSE": ("mse", "#.5g"),
 }
+
+
+def across_series_columns(boards: Sequence[Leaderboard]) -> Columns:
+    is_variance = all(board.leads_with_variance for board in boards)
+    return _VOLATILITY_ACROSS_SERIES if is_variance else _ACROSS_SERIES
+
+
+def seeds_columns(board: Leaderboard) -> Columns:
+    if not board.leads_with_variance:
+        return _SEEDS
+    gains = {"mean QLIKE gain": "mean", "std": "std", "worst": "min", "best": "max"}
+    counts = {name: _SEEDS[name] for name in ("trial", "seeds")}
+    return counts | {heading: (name, ".4f") for heading, name in gains.items()}
 
 
 def _score_columns(board: Leaderboard, names: Iterable[str]) -> Columns:
@@ -50,7 +69,7 @@ def _score_columns(board: Leaderboard, names: Iterable[str]) -> Columns:
 
 def headline_columns(board: Leaderboard, but: Iterable[str] = ()) -> Columns:
     """With the score that the board is ranked by, whatever that is."""
-    names = list(board.task.headline)
+    names = list(board.lead_task.headline)
     if board.ranked_by not in names:
         names = [board.ranked_by, *(name for name in names if name not in ("mae", "rank_ic_t"))]
     kept = (name for name in names if name == board.ranked_by or name not in but)
@@ -67,7 +86,7 @@ def board_rows(
         | {"trial": one.label + " (baseline)" * one.is_baseline, "is_naive": one.is_baseline}
         for one in leading(board, most)
     ]
-    tasks = (board.task, board.ranked_task) if rivals_of is None else tuple(rivals_of)
+    tasks = (board.lead_task, board.ranked_task) if rivals_of is None else tuple(rivals_of)
 
     def place(row: dict[str, Any]) -> float:
         return sort_key(
@@ -98,8 +117,25 @@ def board_table(
     return Table(*names, rows, columns, reading, every[wanted], list(rows.index[rows["is_naive"]]))
 
 
+def variance_table(board: Leaderboard, most: int) -> Table:
+    columns = dict(headline_columns(board)) | {
+        "beats EWMA": ("beats_ewma", "s"),
+        "beats both rivals": ("volatility_skilled", "s"),
+        "beats GARCH(1,1)": ("beats_garch", "s"),
+        "among best": ("in_volatility_set", "s"),
+    }
+    reading = (
+        "The gain is the EWMA's QLIKE less the trial's, so above zero is better than the EWMA. "
+        "For the losses, less is better. The “beats” columns allow for the other trials."
+    )
+    names = "variance_ranking", f"Ranked by {board.ranked_by}"
+    return board_table(board, most, names, columns, reading)
+
+
 def ranking_table(board: Leaderboard, most: int) -> Table:
     columns = dict(headline_columns(board, but=("mae", "mape")))
+    if board.leads_with_variance:
+        columns = {**TRIAL_COLUMNS, **_score_columns(board, ["skill", "rmse", "hit_rate"])}
     columns |= {
         "skill from": ("skill_lo", "+.2%"),
         "to": ("skill_hi", "+.2%"),
@@ -121,7 +157,10 @@ def ranking_table(board: Leaderboard, most: int) -> Table:
         if len(board.ranked) <= MOST_FOR_CONFIDENCE_SET
         else f"The model confidence set is left out beyond {MOST_FOR_CONFIDENCE_SET} trials."
     )
-    return board_table(board, most, ("ranking", f"Ranked by {board.ranked_by}"), columns, reading)
+    names = "ranking", f"Ranked by {board.ranked_by}"
+    return board_table(
+        board, most, names, columns, reading, {board.task, board.ranked_task} - {VARIANCE}
+    )
 
 
 def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
@@ -141,17 +180,19 @@ def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
         "for misses; less is better, as for the pinball loss."
     )
     yield board_table(board, most, ("intervals", "Intervals"), columns, reading, ())
+    if board.task.is_of_variance:
+        return
     columns = {
         **TRIAL_COLUMNS,
         **_score_columns(board, ["qlike_gain"]),
         "beats EWMA": ("beats_ewma", "s"),
         "beats both rivals": ("volatility_skilled", "s"),
-        **_score_columns(board, ["var_breaches", "kupiec_p", "christoffersen_p", "es_ratio"]),
+        **_score_columns(board, TAIL_SCORES),
     }
     reading = (
         "A gain above zero is a better variance forecast than the EWMA's. The one-step value at "
         f"risk should be breached {100 - settings.risk_level:.3g}% of the time; a small p says "
         "that it is not, or that breaches come in runs. Beyond it, losses should match the "
-        "expected shortfall."
+        "expected shortfall. The VaR-ES loss judges the two together, and less is better."
     )
     yield board_table(board, most, ("risk", "Volatility and risk"), columns, reading, [VARIANCE])

@@ -6,16 +6,22 @@ from statistics import median
 import numpy as np
 from rich.console import Console
 
+from outsample.data.meaning import VARIANCE
 from outsample.data.table import day
 from outsample.errors import count
 from outsample.evaluation.panel.trial import PanelTrial
 from outsample.evaluation.plan import Plan
 from outsample.evaluation.trial import Trial
 from outsample.report.sweep.page import clearest_first
-from outsample.report.sweep.tables import ACROSS_SERIES, SEEDS, board_rows, headline_columns
+from outsample.report.sweep.tables import (
+    across_series_columns,
+    board_rows,
+    headline_columns,
+    seeds_columns,
+)
 from outsample.report.terminal import print_rows, say
 from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.sentences import earlier_verdict, further_lines, headline, verdict
+from outsample.verdict.sentences import earlier_verdict, further_lines, lead_verdict
 from outsample.verdict.tables import over_seeds, rank_across_series
 
 _ROWS_IN_ALL = 60
@@ -50,6 +56,8 @@ def footing(trial: Trial) -> str:
     origins = trial.origins(len(series))
     smooth = settings.target.smooth
     what = f"{smooth}-row EMA of {series.column}" if smooth else series.column
+    if series.kind == VARIANCE:
+        what = "variance"
     if isinstance(trial, PanelTrial):
         is_forecast = trial.universe.is_eligible[origins.start : origins.stop].any(axis=0)
         what = f"returns of {count(int(np.sum(is_forecast)), 'series')}"
@@ -77,17 +85,23 @@ def print_leaderboards(
             "bold",
         )
         rows = _SUMMARY_ROWS if _is_summarised(boards) else _MOST_ROWS
-        print_rows(console, ranking.head(rows), ACROSS_SERIES)
+        print_rows(console, ranking.head(rows), across_series_columns(boards))
         if len(ranking) > rows:
             say(console, f"pooled.csv has {len(ranking) - rows:,} more.", "dim")
     console.print()
-    if boards[0].is_panel:
-        say(
-            console,
-            "Rank IC is the mean correlation, over dates, of the forecast order with the real one.",
-        )
-    say(console, "Skill is the share of the baseline's squared error that a trial removes.")
+    for meaning in dict.fromkeys(line for board in boards for line in _meanings(board)):
+        say(console, meaning)
     _print_trouble(console, boards)
+
+
+def _meanings(board: Leaderboard) -> list[str]:
+    if board.leads_with_variance:
+        return ["QLIKE is the loss of a variance forecast. The gain is the EWMA's less a trial's."]
+    rank_ic = (
+        "Rank IC is the mean correlation, over dates, of the forecast order with the real one."
+    )
+    skill = "Skill is the share of the baseline's squared error that a trial removes."
+    return [rank_ic, skill] if board.is_panel else [skill]
 
 
 def _is_summarised(boards: Sequence[Leaderboard]) -> bool:
@@ -104,13 +118,13 @@ def _print_board(console: Console, board: Leaderboard, most: int) -> None:
     if len(spread := over_seeds([board])):
         console.print()
         say(console, "Over seeds", "bold")
-        print_rows(console, spread.head(most), SEEDS)
+        print_rows(console, spread.head(most), seeds_columns(board))
 
 
 def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
     shown = _SUMMARY_VERDICTS if _is_summarised(boards) else _MOST_ROWS
     if _is_summarised(boards):
-        skilled = sum(bool(board.main.test.over_all.winners) for board in boards)
+        skilled = sum(bool(board.lead.test.over_all.winners) for board in boards)
         console.print()
         say(
             console,
@@ -124,13 +138,14 @@ def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
             console.print()
         style = "bold green" if board.has_clean_win else "bold"
         # Unwrapped, so that a search of a log finds the sentence whole.
-        sentence = (verdict if is_in_full else headline)(board, boards)
+        sentence = lead_verdict(board, boards, is_in_full)
         say(console, f"{board.title}: {sentence}", style, is_wrapped=False)
-        if earlier := earlier_verdict(board.main):
+        if earlier := earlier_verdict(board.lead):
             say(console, earlier, is_wrapped=False)
         for line in further_lines(board, boards) if is_in_full else ():
             say(console, line)
-    least = [board.power.detectable_skill for board in boards if board.main.test.obstacle is None]
+    least = [b.power.detectable_skill for b in boards if not b.leads_with_variance]
+    least = [skill for skill in least if not np.isnan(skill)]
     if least and len(boards) > _MOST_WITH_REMARKS:
         what = (
             "rank IC of about {:.3f}" if boards[0].is_panel else "skill of about {:.1%}"

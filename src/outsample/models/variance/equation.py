@@ -1,0 +1,131 @@
+"""HAR's regression: its terms, and their weights by least squares or by QLIKE."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from outsample.data.measures import floored_log, trailing_means
+from outsample.errors import FitError
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+from outsample.models.likelihood import Likelihood
+
+
+class Weights(NamedTuple):
+    """One fitted regression, with what keeps its forecasts sane."""
+
+    values: Floats
+    is_log: bool
+    offset: float  # half the residual variance, which the exponential of a mean log lacks
+    least: float
+    most: float
+    mean: float
+    mean_squared_error: float
+    converged: bool
+
+    def predict(self, terms: Floats, least: Any = np.inf, most: Any = -np.inf) -> Floats:
+        """A forecast outside the range of the outcomes gives way to their mean, as in Bollerslev,
+        Patton and Quaedvlieg (2016). `least` and `most` are of those seen since the fit."""
+        least, most = np.fmin(least, self.least), np.fmax(most, self.most)
+        # Not a product of matrices, whose last digits can depend on the number of origins.
+        found = sum(weight * term for weight, term in zip(self.values, terms, strict=True))
+        if self.is_log:
+            return np.asarray(np.exp(found + self.offset))
+        return np.where((found > 0) & (found >= least) & (found <= most), found, self.mean)
+
+
+@dataclass(frozen=True)
+class Equation:
+    measure: str
+    spans: tuple[int, ...]
+    is_log: bool
+    has_constant: bool
+    by_qlike: bool
+    extras: tuple[str, ...]  # of quarticity, jump and downside; these may have either sign
+
+    @property
+    def names(self) -> list[str]:
+        return ["constant"] * self.has_constant + [f"mean{n}" for n in self.spans] + [*self.extras]
+
+    def terms(self, history: History, unit: float | Floats) -> Floats:
+        """Terms by rows, from the measure in multiples of `unit`, which may vary by row."""
+        values = history.variances(self.measure)
+        *means, latest, so_far = trailing_means(values, *self.spans, 1, len(values)) / unit
+        terms = [np.ones(len(values))] * self.has_constant
+        terms += [floored_log(mean, so_far) for mean in means] if self.is_log else means
+        for name in self.extras:
+            part = self._extra(name, history) / unit
+            if self.is_log:  # as a share of the day's variance
+                part = np.divide(part, latest, np.zeros(len(part)), where=latest > 0)
+            if name == "quarticity":
+                part = part * (floored_log(latest, so_far) if self.is_log else latest)
+            terms.append(part)
+        return np.array(terms)
+
+    def _extra(self, name: str, history: History) -> Floats:
+        """In the unit of a variance. A row that lacks it has the mean so far."""
+        if name == "quarticity":
+            values = np.sqrt(history.measured(lambda measures: measures.column(name)))
+        elif name == "jump":
+            values = history.measured(lambda measures: measures.jump())
+        else:
+            values = history.measured(lambda measures: measures.downside(self.measure))
+        return trailing_means(values, 1)
+
+    def solve(self, terms: Floats, outcomes: Floats) -> Weights:
+        """`outcomes` are variances in the terms' unit, whose mean is near 1."""
+        if len(outcomes) <= len(terms) + 1:
+            raise FitError(f"{len(outcomes)} usable rows are too few for {len(terms)} weights")
+        if not (mean := float(outcomes.mean())):
+            return Weights(np.zeros(len(terms)), False, 0, 0, 0, 0, 0, True)
+        response = self._response(outcomes)
+        if self.by_qlike:
+            values, converged = self._by_qlike(terms, outcomes)
+            return Weights(values, self.is_log, 0, 0, np.inf, mean, np.nan, converged)
+        sizes = _sizes(terms)
+        values = np.linalg.lstsq(terms.T / sizes, response)[0] / sizes
+        error = float(np.mean((response - values @ terms) ** 2))
+        bounds = outcomes.min(), outcomes.max()
+        return Weights(values, self.is_log, error / 2, *bounds, mean, error, True)
+
+    def _response(self, outcomes: Floats) -> Floats:
+        return floored_log(outcomes, outcomes.mean()) if self.is_log else outcomes
+
+    def _by_qlike(self, terms: Floats, outcomes: Floats) -> tuple[Floats, bool]:
+        """No mean may count against the variance: long ones are too alike to be told apart."""
+        from outsample.models.kernels import qlike
+
+        if not self.is_log:  # a variance that starts at zero has no scale to be judged on
+            is_usable = terms[: len(terms) - len(self.extras)].any(axis=0)
+            terms, outcomes = terms[:, is_usable], outcomes[is_usable]
+        plain, sizes = len(terms) - len(self.extras), _sizes(terms)
+        start, lower = np.zeros(len(terms)), np.full(len(terms), -np.inf)
+        start[:plain] = sizes[:plain] / plain
+        lower[int(self.is_log and self.has_constant) : plain] = 0
+        data = np.ascontiguousarray(outcomes), np.ascontiguousarray(terms / sizes[:, None])
+        likelihood = Likelihood(qlike, (*data, self.is_log), lower, np.full(len(terms), np.inf))
+        optimum = likelihood.maximise([start])
+        return optimum.point / sizes, optimum.converged
+
+    def covariances(
+        self, weights: Weights, terms: Floats, outcomes: Floats
+    ) -> tuple[Floats, Floats]:
+        """Of the weights: the textbook one, and White's. One at its bound of zero has none."""
+        fitted, slopes = weights.values @ terms, terms * (weights.values != 0)[:, None]
+        if not self.by_qlike:
+            errors = self._response(outcomes) - fitted
+        elif self.is_log:
+            errors = outcomes / np.exp(fitted) - 1
+        else:
+            fitted = np.where(fitted > 0, fitted, np.inf)
+            errors, slopes = outcomes / fitted - 1, slopes / fitted
+        sizes = _sizes(slopes)[:, None]
+        inverse = np.linalg.pinv((slopes / sizes) @ (slopes / sizes).T) / (sizes * sizes.T)
+        scores = inverse @ (slopes * errors)
+        return inverse * (errors @ errors) / (len(errors) - len(terms)), scores @ scores.T
+
+
+def _sizes(terms: Floats) -> Floats:
+    sizes = np.sqrt(np.mean(terms**2, axis=1))
+    return np.where(sizes > 0, sizes, 1)

@@ -1,0 +1,98 @@
+"""The champions' volatility, value at risk and expected shortfall, and how those have held."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from outsample.data.meaning import RATE, VARIANCE
+from outsample.live.champion import Champion
+from outsample.live.record import as_grid, live_losses, live_risk_scores, own_rows
+from outsample.report.canvas import BLUE, GREY, INK, ORANGE, draw
+from outsample.report.page import Columns, Picture, Table
+from outsample.text import figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN_ORIGINS = 250
+_SIZES = {"volatility": ".1%", "var": ".2%", "es": ".2%"}
+_LATEST: Columns = {
+    "series": ("series", ""),
+    "for": ("date", "date"),
+    "volatility a year": ("volatility", "s"),
+    "level %": ("risk_level", "g"),
+    "VaR": ("var", "s"),
+    "ES": ("es", "s"),
+}
+_RECORD: Columns = {
+    "series": ("series", ""),
+    "breaches": ("breaches", ".0f"),
+    "expected": ("expected_breaches", ".1f"),
+    "last breach": ("last_breach", ""),
+    "QLIKE gain": ("qlike_gain", "+.3f"),
+    "in backtest": ("backtest_qlike_gain", "+.3f"),
+}
+
+
+def latest_risks(latest: Mapping[Champion, pd.DataFrame]) -> Table:
+    """`latest` has the rows of each champion's last origin."""
+    rows = pd.concat(latest.values())[[name for name, _ in _LATEST.values()]]
+    shown = pd.DataFrame(
+        _in_words(row, champion.settings.data.kind in (RATE, VARIANCE) or _has_own_units(own))
+        for champion, own in latest.items()
+        for row in own.to_dict("records")
+    )
+    reading = (
+        "From the origin to that date. The value at risk (VaR) is the loss that is not exceeded at "
+        "that level, and the expected shortfall (ES) is the mean loss when it is."
+    )
+    return Table("risks", "Volatility and risk", shown, _LATEST, reading, rows)
+
+
+def _has_own_units(rows: pd.DataFrame) -> bool:
+    return any(rows[name].any() for name in ("is_rate", "is_variance") if name in rows)
+
+
+def _in_words(row: dict[Any, Any], has_own_units: bool) -> dict[Any, Any]:
+    """A rate's or a variance's figures are no shares of a price."""
+    for name, style in _SIZES.items():
+        row[name] = (
+            None if pd.isna(row[name]) else figure(row[name], ".4g" if has_own_units else style)
+        )
+    return row | ({} if row["var"] else {"risk_level": None})
+
+
+def risk_record(ledgers: Mapping[Champion, pd.DataFrame]) -> Iterator[Table]:
+    rows = [
+        {"series": one.series, **scores}
+        | {"backtest_qlike_gain": one.backtest.get("first_step_qlike_gain")}
+        for one, ledger in ledgers.items()
+        if (scores := live_risk_scores(own_rows(one, ledger)))
+    ]
+    reading = (
+        "One step ahead, since this champion began. A breach is a loss beyond the VaR. A gain "
+        "above zero is a better variance forecast than the EWMA's."
+    )
+    if rows:
+        yield Table("risk_record", "Live record of risk", pd.DataFrame(rows), _RECORD, reading)
+
+
+def risk_picture(first_steps: pd.DataFrame, number: int) -> Iterator[Picture]:
+    grid = as_grid(first_steps[first_steps["var"].notna()].tail(_SHOWN_ORIGINS))
+    if grid.shape[0] < 2:
+        return
+    unit = 1 if grid.is_rate else 100
+    dates, losses = grid["date"].ravel(), unit * live_losses(grid).ravel()
+    limit, shortfall = (unit * grid[name].ravel() for name in ("var", "es"))
+
+    def paint(axes: "Axes") -> None:
+        axes.plot(dates, losses, ".", color=GREY, label="loss")
+        axes.plot(dates, limit, color=BLUE, label="VaR")
+        axes.plot(dates, shortfall, "--", color=INK, linewidth=0.8, label="ES")
+        axes.plot(dates[losses > limit], losses[losses > limit], "o", color=ORANGE, label="breach")
+        axes.set_ylabel("fall in the rate" if grid.is_rate else "loss (%)")
+
+    share = 100 - grid["risk_level"][-1, 0]
+    reading = f"As issued, one step ahead. {share:.3g}% of the losses should breach the VaR."
+    yield Picture(f"{number}_risk", "Losses and the value at risk", reading, draw(paint))
