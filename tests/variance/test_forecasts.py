@@ -152,7 +152,7 @@ def test_a_sweep_with_har_leads_with_the_variance_and_tests_against_garch():
     (board,) = boards = judge(runs, "qlike_gain")
     found, rows = verdicts(boards).iloc[0], leaderboard(boards).set_index("trial")
     assert lead_verdict(board, boards) == found["volatility_verdict"] != found["verdict"]
-    assert found["garch_verdict"].startswith("har beats GARCH(1,1), as arma_garch (p = 0.00")
+    assert found["garch_verdict"].startswith("har beats the sweep's best GARCH(1,1), arma_garch")
     assert rows["beats_garch"].dropna().to_dict() == {"har": True}
     page = sweep_page("x", boards, [])
     assert page.sections[0].blocks[0].text == found["volatility_verdict"]

@@ -97,7 +97,9 @@ def test_garch_with_an_input_agrees_with_a_plain_loop(family, nu):
     prices, settings = garch_with_input(family, 600, nu)
     fit, history = fitted(prices, settings)
     p = fit.estimate.params
-    errors, x = history.target[1:] - p["mean"], prices["x"].to_numpy()[1:]
+    scaler = fit.regression.target_scaler  # every fit sees its returns rounded
+    errors = scaler.invert(scaler.apply(history.target[1:])) - p["mean"]
+    x = prices["x"].to_numpy()[1:]
     variances = [start := np.mean(errors**2)]
     if family != "egarch":
         carried = p["alpha1"] + p.get("gamma1", 0) / 2 + p["beta1"]

@@ -8,7 +8,7 @@ import outsample
 from helpers import bars, history_of, series_of
 from outsample.data.measures import Measures, measure_notes, trailing_means
 from outsample.data.snapshots import Snapshots, snapshot_id
-from outsample.data.table import REALIZED_COLUMNS
+from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS, aggregate
 from outsample.workspace import Workspace
 from simulated_bars import daily_bars, intraday_bars
 
@@ -193,3 +193,22 @@ def test_trailing_means_pass_over_what_is_missing():
     values = np.array([np.nan, 2, 4, np.nan, np.nan, 9])
     assert trailing_means(values, 2).tolist() == [0, 2, 3, 4, 3, 9]
     assert trailing_means(values).tolist() == [0, 2, 3, 3, 3, 5]
+
+
+def test_a_days_bar_is_made_of_the_values_that_are_there():
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((300, 6)) < 0.5, np.nan, rng.random((300, 6)))
+    table = pd.DataFrame(values, columns=VALUE_COLUMNS).assign(series="a", date=range(300))
+    grouped = table.groupby(groups := np.sort(rng.integers(100, size=300)))
+    how = dict(zip(VALUE_COLUMNS[:5], ["first", "max", "min", "last", "last"], strict=True))
+    expected = grouped.agg({"series": "last", "date": "last", **how})
+    expected["volume"] = grouped["volume"].sum(min_count=1)
+    pd.testing.assert_frame_equal(aggregate(table, groups), expected.reset_index(drop=True))
+
+
+@pytest.mark.parametrize("zone", [None, "UTC", "America/New_York"])
+def test_iso_times_are_read_at_once_as_they_are_one_by_one(zone):
+    minutes = intraday_bars(0, 70).tz_localize(zone)  # across the change to summer time
+    expected = read(minutes.set_axis(" " + minutes.index.astype(str)))
+    pd.testing.assert_frame_equal(read(minutes), expected)
+    assert len(expected) == 70

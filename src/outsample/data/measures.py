@@ -272,12 +272,19 @@ def trailing_means(values: Floats, *spans: int) -> Floats:
 
     With several spans, a row for each. With none, the mean so far. Before any value it is zero.
     """
-    is_known = ~np.isnan(values)
-    sums, sizes = np.where(is_known, values, 0).cumsum(), is_known.cumsum()
-    means = np.tile(sums / np.maximum(sizes, 1), (max(1, len(spans)), 1))
+    sums, means = values.cumsum(), np.empty((max(1, len(spans)), len(values)))
+    if has_gaps := len(values) and math.isnan(sums[-1]):
+        is_known = ~np.isnan(values)
+        sums, sizes = np.where(is_known, values, 0).cumsum(), is_known.cumsum()
+        means[:] = sums / np.maximum(sizes, 1)
+    else:
+        means[:] = sums / np.arange(1.0, len(values) + 1)
     for row, span in zip(means, spans, strict=False):
-        size = sizes[span:] - sizes[:-span]
-        np.divide(sums[span:] - sums[:-span], size, row[span:], where=size > 0)
+        if has_gaps:
+            size = sizes[span:] - sizes[:-span]
+            np.divide(sums[span:] - sums[:-span], size, row[span:], where=size > 0)
+        elif span < len(values):
+            np.divide(sums[span:] - sums[:-span], span, row[span:])
     return means if len(spans) > 1 else means[0]
 
 

@@ -22,8 +22,6 @@ REALIZED_COLUMNS = (
 )
 CLOSES = frozenset({"close", "adj_close"})  # a row needs one of them
 
-_AGGREGATES = {"open": "first", "high": "max", "low": "min", "close": "last", "adj_close": "last"}
-
 
 def day(date: object) -> str:
     """A date of the table, or a row number of an undated series, as text."""
@@ -52,12 +50,35 @@ def realized_columns(table: pd.DataFrame) -> list[str]:
 
 def aggregate(bars: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:
     """One bar for each run of bars with the same number in `groups`, dated as the run's last."""
-    grouped = bars.groupby(groups, sort=False)
-    merged = grouped.agg({"series": "last", "date": "last", **_AGGREGATES})
-    merged["volume"] = grouped["volume"].sum(min_count=1)
+    if bars.empty:
+        return bars[["series", "date", *VALUE_COLUMNS]]
+    firsts = np.flatnonzero(np.append(True, groups[1:] != groups[:-1]))
+    lasts = np.append(firsts[1:], len(bars)) - 1
+    merged = bars[["series", "date"]].take(lasts).reset_index(drop=True)
+    for name in VALUE_COLUMNS:
+        merged[name] = _aggregated(name, bars[name].to_numpy(np.float64), firsts, lasts)
     for name in realized_columns(bars):
-        merged[name] = grouped[name].sum(skipna=False)
-    return merged.reset_index(drop=True)
+        merged[name] = np.add.reduceat(bars[name].to_numpy(), firsts)
+    return merged
+
+
+def _aggregated(name: str, values: Floats, firsts: NDArray[Any], lasts: NDArray[Any]) -> Floats:
+    """Of the values that are there in each run of rows; NaN if none is."""
+    if name in ("high", "low"):
+        return np.asarray((np.fmax if name == "high" else np.fmin).reduceat(values, firsts))
+    is_missing = np.isnan(values)
+    if name == "volume":
+        sums = np.add.reduceat(np.where(is_missing, 0, values), firsts)
+        return np.where(np.logical_and.reduceat(is_missing, firsts), np.nan, sums)
+    ends = firsts if name == "open" else lasts
+    if not is_missing[ends].any() or is_missing.all():
+        return np.asarray(values[ends])
+    known = np.flatnonzero(~is_missing)
+    places = (
+        known.searchsorted(firsts) if name == "open" else known.searchsorted(lasts, "right") - 1
+    )
+    rows = known.take(places, mode="clip")
+    return np.where((firsts <= rows) & (rows <= lasts), values[rows], np.nan)
 
 
 def content_digest(table: pd.DataFrame) -> str:

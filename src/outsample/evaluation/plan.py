@@ -1,5 +1,6 @@
 """A sweep laid out on its series: every job named and checked, before any runs."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +26,10 @@ _FOOTING = (
     "evaluation.proxy",
     "panel.name",
     "panel.members",
+)
+# HAR has many switches, and its label names only those that are on.
+_PLAIN_HAR = re.compile(
+    r" ((quarticity|jumps|semivariances)=false|(spans|constant|method)=null|form=levels)"
 )
 
 
@@ -213,7 +218,8 @@ def _labels(trials: Sequence[Settings]) -> list[str]:
     differences = {
         model: iter(_differences(_with_short_inputs(flats))) for model, flats in by_model.items()
     }
-    return [f"{t.model.name} {next(differences[t.model.name])}".strip() for t in trials]
+    labels = [f"{t.model.name} {next(differences[t.model.name])}".strip() for t in trials]
+    return [_PLAIN_HAR.sub("", one) if one.startswith("har ") else one for one in labels]
 
 
 def _with_short_inputs(flats: Sequence[dict[str, Any]]) -> Sequence[dict[str, Any]]:

@@ -88,7 +88,7 @@ def price_table(rows: Rows, log: ReadLog) -> pd.DataFrame:
     if same_day.any():
         same_instant = same_day & _repeats(rows.instants)
         second_bars = same_day & ~same_instant
-        busy_days = len(np.unique(np.cumsum(~same_day)[second_bars]))
+        busy_days = np.count_nonzero(np.diff(np.cumsum(~same_day)[second_bars], prepend=0))
         # A daily file in which a few days come twice has duplicates, whatever their times.
         is_intraday = bool(2 * busy_days >= (~same_day).sum() or second_bars.sum() > 2 * busy_days)
         rows = _without_duplicates(rows, same_instant if is_intraday else same_day, log)
@@ -107,7 +107,10 @@ def _sorted(rows: Rows) -> Rows:
     if (rows.series[1:] < rows.series[:-1]).any():
         rows.group_by_series()
     days = rows.days.view(np.int64)
-    if ((days[1:] > days[:-1]) | (rows.series[1:] > rows.series[:-1])).all():
+    is_later = days[1:] > days[:-1]
+    if not is_later.all():
+        is_later |= (days[1:] == days[:-1]) & (rows.instants[1:] > rows.instants[:-1])
+    if (is_later | (rows.series[1:] > rows.series[:-1])).all():
         return rows
     return rows.take(np.lexsort((rows.instants, days, rows.series)))
 
@@ -122,6 +125,8 @@ def _repeats(values: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def _without_duplicates(rows: Rows, is_repeat: NDArray[np.bool_], log: ReadLog) -> Rows:
+    if not is_repeat.any():
+        return rows
     differs = {role: is_repeat & ~_repeats(values) for role, values in rows.values.items()}
     for role in ("close", "adj_close"):
         if role in differs and differs[role].any():

@@ -36,6 +36,8 @@ _TIME = re.compile(
 # As in `20200102 170000` and `2020-01-02 08-PM`.
 _SHORT_TIME = re.compile(r"(\d{8})[ T_](\d\d)(\d\d)(\d\d)|(\S+) (\d\d?)[- ]?([AP]M)")
 _ISO = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?$"
+_ISO_ZONE = r"Z|[-+]\d\d:\d\d"
+_ISO_STAMP = re.compile(rf"\d{{4}}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{{1,6}})?)?({_ISO_ZONE})?")
 _SERIAL = re.compile(r"[1-7]\d{4}(?:[.,]\d+(?:e0)?)?")
 _UNIX = re.compile(r"-?\d{6,19}(?:[.,]\d+)?")
 _DAY = 86_400
@@ -111,6 +113,11 @@ def read_dates(
     log: ReadLog,
     numbers_are_dates: bool,
 ) -> Dates:
+    if time_column is None and not options.date_format and (stamps := _iso_stamps(column)):
+        written, offsets = stamps
+        log.choices["date_format"] = f"as in {column[0].as_py()}"
+        days = _local(written, offsets, options.timezone, log).astype("datetime64[D]")
+        return Dates(days, (written - _seconds(np.nan_to_num(offsets))).view(np.int64))
     cells, positions = distinct_cells(column)
     probe = cells[:: max(1, len(cells) // 500)]
     style = None
@@ -184,14 +191,36 @@ def _clock(cell: str) -> tuple[str, float, float]:
 def _iso(cells: Sequence[str]) -> Moments | None:
     """The fast way, where every cell is a valid ISO date with no offset."""
     texts = pa.array(cells, pa.string())
-    if not pc.all(pc.match_substring_regex(texts, _ISO)).as_py():
+    return _as_moments(texts) if pc.all(pc.match_substring_regex(texts, _ISO)).as_py() else None
+
+
+def _iso_stamps(column: Column) -> tuple[Moments, NDArray[np.float64]] | None:
+    """The times and UTC offsets, where every cell is an ISO time. Those of intraday bars are too
+    many to be read one by one."""
+    if not pa.types.is_string(column.type) or column.null_count or not len(column):
         return None
+    if not (match := _ISO_STAMP.fullmatch(first := column[0].as_py())):
+        return None
+    lengths, offsets = pc.min_max(pc.binary_length(column)).as_py(), np.full(len(column), np.nan)
+    if set(lengths.values()) != {len(first)}:
+        return None
+    if match[1]:
+        zones, positions = distinct_cells(pc.utf8_slice_codeunits(column, match.start(1)))
+        if not all(re.fullmatch(_ISO_ZONE, zone) for zone in zones):
+            return None
+        offsets = np.array([_clock(f"00:00{zone}")[2] for zone in zones], dtype=float)[positions]
+        column = pc.utf8_slice_codeunits(column, 0, match.start(1))
+    moments = _as_moments(column)
+    return None if moments is None else (moments, offsets)
+
+
+def _as_moments(texts: Any) -> Moments | None:
     try:
         moments: Moments = pc.cast(texts, pa.timestamp("us")).to_numpy()
     except pa.ArrowInvalid:
         return None
-    years = moments.astype("datetime64[Y]").astype(np.int64) + 1970
-    return moments if years.min() >= FIRST_YEAR and years.max() <= LAST_YEAR else None
+    first, last = (pd.Timestamp(moment).year for moment in (moments.min(), moments.max()))
+    return moments if first >= FIRST_YEAR and last <= LAST_YEAR else None
 
 
 def _spelled(

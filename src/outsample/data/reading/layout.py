@@ -161,17 +161,22 @@ def _series_column(sheet: Sheet, header: Header, dates: Dates, free: list[int]) 
         if cells and not is_segment and not is_prices:
             return number
     # With no label to go by: the text that tells rows of the same date apart.
+    texts = [
+        number
+        for number in free[:5] + free[5:][-3:]
+        if sheet.sample(number)
+        and (header.labels[number].lower() == "id" or not sheet.is_numeric(number))
+    ]
+    if not texts:
+        return None
     moments = np.unique(dates.instants + dates.days.view(np.int64), return_inverse=True)[1]
     if 2 * (moments.max() + 1) > 1.5 * len(moments):
         return None
-    for number in free[:5] + free[5:][-3:]:
-        if sheet.sample(number) and (
-            header.labels[number].lower() == "id" or not sheet.is_numeric(number)
-        ):
-            names, positions = distinct_cells(sheet.columns[number])
-            pairs = np.unique(moments * len(names) + positions)
-            if len(pairs) > 0.9 * len(moments) and len(names) < 0.6 * len(moments):
-                return number
+    for number in texts:
+        names, positions = distinct_cells(sheet.columns[number])
+        pairs = np.unique(moments * len(names) + positions)
+        if len(pairs) > 0.9 * len(moments) and len(names) < 0.6 * len(moments):
+            return number
     return None
 
 

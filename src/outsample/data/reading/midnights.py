@@ -14,6 +14,7 @@ from outsample.data.periods import MONTHS, detect_frequency
 Moments = NDArray[np.datetime64]
 
 _EARLIEST = np.timedelta64(10, "h")  # the easternmost midnight
+_SAMPLE = 1000
 _QUARTER_HOUR = np.timedelta64(15, "m")
 
 
@@ -22,6 +23,9 @@ def local_days(written: Moments, is_utc: bool | np.bool_) -> Days | None:
 
     Times that name no zone count only if they follow some zone's summer time.
     """
+    sample = np.unique(written[:_SAMPLE][~np.isnat(written[:_SAMPLE])])
+    if len(np.unique(_shifted(sample))) < len(sample) - 1:  # intraday, as its first rows show
+        return None
     moments = np.unique(written[~np.isnat(written)])
     times = moments - as_days(moments)
     if len(moments) < 2 or not (times[:-1] >= _EARLIEST).any():

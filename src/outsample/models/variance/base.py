@@ -33,11 +33,19 @@ def squared_returns(history: History) -> Floats:
     return history.variances("squared_return")
 
 
+def mean_of(values: Floats) -> float:
+    """Of those that are known; zero if none is."""
+    known = values[~np.isnan(values)]
+    return float(known.sum()) / max(1, len(known))
+
+
 def whole_day_ratio(history: History, measure: Floats) -> float:
     """What the measure is multiplied by to match the squared returns, over the training rows.
 
     A range falls short of them, as does a realized variance that misses the night.
     """
+    if history.is_variance:
+        return 1.0
     squares = squared_returns(history)
     is_known = ~np.isnan(squares + measure)
     return float(squares[is_known].sum() / total) if (total := measure[is_known].sum()) else 1.0

@@ -11,6 +11,8 @@ from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.likelihood import Likelihood
 
+_RIDGE, _TINY = 1e-13, 1e-100
+
 
 class Weights(NamedTuple):
     """One fitted regression, with what keeps its forecasts sane."""
@@ -29,7 +31,7 @@ class Weights(NamedTuple):
         Patton and Quaedvlieg (2016). `least` and `most` are of those seen since the fit."""
         least, most = np.fmin(least, self.least), np.fmax(most, self.most)
         # Not a product of matrices, whose last digits can depend on the number of origins.
-        found = sum(weight * term for weight, term in zip(self.values, terms, strict=True))
+        found = (self.values[:, None] * terms).cumsum(axis=0)[-1]
         if self.is_log:
             return np.asarray(np.exp(found + self.offset))
         return np.where((found > 0) & (found >= least) & (found <= most), found, self.mean)
@@ -77,15 +79,18 @@ class Equation:
         """`outcomes` are variances in the terms' unit, whose mean is near 1."""
         if len(outcomes) <= len(terms) + 1:
             raise FitError(f"{len(outcomes)} usable rows are too few for {len(terms)} weights")
-        if not (mean := float(outcomes.mean())):
+        if not (mean := float(outcomes.sum()) / len(outcomes)):
             return Weights(np.zeros(len(terms)), False, 0, 0, 0, 0, 0, True)
         response = self._response(outcomes)
         if self.by_qlike:
             values, converged = self._by_qlike(terms, outcomes)
             return Weights(values, self.is_log, 0, 0, np.inf, mean, np.nan, converged)
-        sizes = _sizes(terms)
-        values = np.linalg.lstsq(terms.T / sizes, response)[0] / sizes
-        error = float(np.mean((response - values @ terms) ** 2))
+        products = terms @ terms.T
+        sizes = np.sqrt(products.diagonal()) + _TINY
+        # A ridge far below any real effect, so that terms which repeat another have a solution.
+        system = products / np.outer(sizes, sizes) + _RIDGE * np.eye(len(sizes))
+        values = np.linalg.solve(system, terms @ response / sizes) / sizes
+        error = float((errors := response - values @ terms) @ errors) / len(errors)
         bounds = outcomes.min(), outcomes.max()
         return Weights(values, self.is_log, error / 2, *bounds, mean, error, True)
 
@@ -127,5 +132,5 @@ class Equation:
 
 
 def _sizes(terms: Floats) -> Floats:
-    sizes = np.sqrt(np.mean(terms**2, axis=1))
+    sizes = np.sqrt(np.vecdot(terms, terms) / terms.shape[1])
     return np.where(sizes > 0, sizes, 1)

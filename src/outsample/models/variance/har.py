@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from outsample.config.features import Measure
-from outsample.data.measures import trailing_means
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.base import Fitted, Model
@@ -20,6 +19,7 @@ from outsample.models.variance.base import (
     FittedVariance,
     NoVariance,
     Origins,
+    mean_of,
     require,
     whole_day_ratio,
 )
@@ -80,13 +80,14 @@ class Har(Model):
 
     def fit(self, history: History) -> Fitted:
         equation, measure = self.equation(history.is_variance), history.variances(self.measure)
-        if not (unit := float(trailing_means(measure)[-1])):
+        if not (unit := mean_of(measure)):
             return NoVariance()
         terms, outcomes = equation.terms(history, unit), measure / unit
         first, steps = min(WARM_UP, max(equation.spans)) - 1, []
         for step in range(history.horizon, 0, -1):  # backwards, to end with the first step's rows
-            rows = first + np.flatnonzero(~np.isnan(outcomes[first + step :]))
-            examples = terms[:, rows], outcomes[rows + step]
+            examples = terms[:, first:-step], outcomes[first + step :]
+            if (is_halt := np.isnan(examples[1])).any():
+                examples = examples[0][:, ~is_halt], examples[1][~is_halt]
             steps.append(equation.solve(*examples))
         params = _report(equation, unit, steps[-1].values)
         if not equation.by_qlike:
@@ -94,7 +95,7 @@ class Har(Model):
         ratio = whole_day_ratio(history, measure)
         params |= {} if history.is_variance else {"scale": ratio}
         converged = all(weights.converged for weights in steps)
-        estimate = Estimate(params, observations=len(rows), converged=converged)
+        estimate = Estimate(params, observations=len(examples[1]), converged=converged)
         return _FittedHar(
             estimate, equation, unit, ratio, len(history), tuple(steps[::-1]), examples
         )
@@ -121,10 +122,12 @@ class _FittedHar(FittedVariance):
 
     def variances(self, history: History, origins: Origins, steps: int) -> Floats:
         terms = self.equation.terms(history, self.unit)[:, origins]
-        since = history.variances(self.equation.measure) / self.unit
-        since[: self.fitted_rows] = np.nan
-        ends = [extreme.accumulate(since)[origins] for extreme in (np.fmin, np.fmax)]
-        found = np.column_stack([weights.predict(terms, *ends) for weights in self.steps[:steps]])
+        ends = []
+        if len(history) > self.fitted_rows:
+            since = history.variances(self.equation.measure) / self.unit
+            since[: self.fitted_rows] = np.nan
+            ends = [extreme.accumulate(since)[origins] for extreme in (np.fmin, np.fmax)]
+        found = np.array([weights.predict(terms, *ends) for weights in self.steps[:steps]]).T
         return found * (self.unit * self.ratio)
 
     def standard_errors(self) -> StandardErrors:

@@ -15,6 +15,7 @@ from outsample.models.variance.base import (
     FittedVariance,
     NoVariance,
     Origins,
+    mean_of,
     whole_day_ratio,
 )
 
@@ -55,7 +56,7 @@ def in_logs(history: History, measure: str, unit: float | Floats) -> History:
 
 def fit_to_variance(model: Model, history: History, measure: str) -> Fitted:
     values = history.variances(measure)
-    if not (unit := float(trailing_means(values)[-1])):
+    if not (unit := mean_of(values)):
         return NoVariance()
     viewed = in_logs(history, measure, unit)
     inner = model.fit(viewed)

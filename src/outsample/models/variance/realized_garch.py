@@ -21,6 +21,7 @@ from outsample.models.variance.base import (
     FittedVariance,
     NoVariance,
     Origins,
+    mean_of,
     require,
     squared_returns,
 )
@@ -50,7 +51,7 @@ class RealizedGarch(Model):
         from outsample.models.kernels import realized_garch
 
         squares, is_t = squared_returns(history), self.distribution == "t"
-        if not (unit := float(trailing_means(squares)[-1])):
+        if not (unit := mean_of(squares)):
             return NoVariance()
         rows = _traded(history, self.measure)
         require_rows(len(rows), 8 + is_t)
