@@ -55,6 +55,8 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/panel_speed.py .venv-peers/bin/python
 	$(ONE_THREAD) $(BIN)/python benchmarks/volatility_calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/volatility.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/alarms.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/nights.py
 	$(BIN)/python benchmarks/read_csv.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/scaling.py

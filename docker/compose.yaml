@@ -2,9 +2,7 @@
 
 x-outsample: &outsample
   image: outsample:local
-  build:
-    context: ..
-    dockerfile: docker/Dockerfile
+  pull_policy: never
   init: true
   restart: unless-stopped
 
@@ -31,6 +29,10 @@ services:
 
   mlflow:
     <<: *outsample
+    # This service alone builds the image, since builds of one name can collide.
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
     command: >-
       mlflow server --host 0.0.0.0 --port 5000 --workers 1 --artifacts-destination /artifacts
       --allowed-hosts mlflow:5000,127.0.0.1:*,localhost:* --app-name outsample

@@ -1,7 +1,9 @@
 """Where outsample keeps its state."""
 
+import json
 import os
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -46,6 +48,30 @@ class Workspace:
                 f"{self.state} has format {found[:20]!r}, and this release reads format "
                 f"{FORMAT_VERSION}. Upgrade outsample, or set OUTSAMPLE_HOME to another folder."
             )
+        with suppress(OSError):
+            self.remember(self.home)
+
+    def homes(self) -> list[Path]:
+        """The folders that it has been in."""
+        try:
+            return list(map(Path, json.loads((self.state / "homes.json").read_bytes())))
+        except (OSError, ValueError, TypeError):
+            return []
+
+    def remember(self, home: Path) -> None:
+        if home not in (homes := self.homes()):
+            names = [*map(str, homes), str(home)]
+            write_atomically(self.state / "homes.json", json.dumps(names).encode())
+
+    def relocated(self, path: str) -> str:
+        """A file that lay in an earlier home, as it lies in this one if it came along."""
+        old = Path(path)
+        homes = [home for home in self.homes() if old.is_relative_to(home)]
+        if not homes:
+            return path
+        new = self.home / old.relative_to(max(homes, key=lambda home: len(home.parts)))
+        inner = str(new.relative_to(self.home))
+        return str(new) if new.exists() or any(self.home.glob(inner)) else path
 
     def lock(self, name: str) -> FileLock:
         """A lock among all the processes that use this workspace."""

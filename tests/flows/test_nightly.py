@@ -101,7 +101,7 @@ def test_thirty_nights_give_the_backtests_forecasts_and_the_ledger_only_grows(mo
     assert found["late"][60::2].tolist() == [True, True, True, False]
     assert found["actual"][58] == pytest.approx(PRICES["plain"]["close"].iloc[150])
     warnings = {(w["kind"], w["series"]) for body in webhook.bodies for w in body["warnings"]}
-    assert warnings == {("revision", "plain"), ("failure", ODD)}
+    assert warnings == {("revision", "plain"), ("late", "plain"), ("failure", ODD)}
     with (
         sqlite3.connect(".outsample/ledger.db") as database,
         pytest.raises(sqlite3.Error, match="only grows"),

@@ -103,6 +103,7 @@ def test_the_containers_are_checked_on_loopback_without_root_or_a_built_in_passw
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         passwords = [v for name, v in service.get("environment", {}).items() if "PASSWORD" in name]
         assert all(value.startswith("${POSTGRES_PASSWORD:?") for value in passwords)
+    assert sum("build" in service for service in COMPOSE["services"].values()) == 1
     lines = (ROOT / "docker" / "Dockerfile").read_text().splitlines()
     assert "USER 10001" in lines
     copied = [word for line in lines if line.startswith("COPY") for word in line.split()[1:-1]]

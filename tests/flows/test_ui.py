@@ -185,7 +185,23 @@ def test_the_flows_nest_in_a_users_own_and_deploy_to_the_server_of_their_profile
     assert not (tmp_path / ".outsample" / "prefect").exists()
 
 
-def test_ctrl_c_stops_every_server_and_a_sweep_outlives_them(ui, home, tmp_path):
+@pytest.fixture
+def schedule(ui, home, tmp_path):
+    """Served through the UI's Prefect server, and not due before the test ends."""
+    succeed("promote", OUTSAMPLE_HOME=str(home))
+    words = ["nightly", "--cron", "0 0 29 2 *", "runner=inline"]
+    with start_cli(*words, cwd=tmp_path, OUTSAMPLE_HOME=str(home)) as process:
+        try:
+            nightly = {"name": {"like_": "nightly-"}}
+            wait_for(lambda: ui.ask("deployments", deployments=nightly), pause=0.5)
+            yield process
+        finally:
+            process.kill()
+
+
+def test_ctrl_c_stops_every_server_and_a_sweep_and_a_schedule_outlive_them(
+    ui, home, tmp_path, schedule
+):
     family = [psutil.Process(ui.process.pid), *psutil.Process(ui.process.pid).children(True)]
     words = ["run", *FAULTY, "model.fault=hang", "experiment=outliving"]
     no_retries = {"PREFECT_CLIENT_MAX_RETRIES": "0"}
@@ -202,3 +218,9 @@ def test_ctrl_c_stops_every_server_and_a_sweep_outlives_them(ui, home, tmp_path)
     assert (outliving.returncode, len(err.splitlines())) == (0, 1), err
     assert "The Prefect server went away" in out
     assert {run.info.status for run in logged_runs(home, "outliving")[1].values()} == {"FINISHED"}
+
+    wait_for((home / ".outsample" / "nightly.html").exists)
+    schedule.send_signal(signal.SIGINT)
+    out, err = schedule.communicate(timeout=60)
+    assert (schedule.returncode, err, out.count("Serving nightly-")) == (0, "", 2), out
+    assert "The Prefect server has gone away" in out

@@ -58,3 +58,13 @@ def test_results_champions_and_a_ledger_open_and_go_on(tmp_path):
     prices = pd.read_csv("prices.csv", parse_dates=["date"])
     found = mlflow.pyfunc.load_model(str(stored.parent)).predict(prices[:-1])
     assert found["point"].tolist() == pytest.approx(before["point"][-2:].tolist(), rel=1e-9)
+
+
+def test_a_workspace_of_format_1_opens_in_another_folder(tmp_path, monkeypatch):
+    unpack(HERE / "nightly.tar.xz", old := tmp_path / "old")
+    monkeypatch.chdir(old.rename(tmp_path / "new"))
+    with Path("prices.csv").open("a") as file:
+        file.write("2015-06-24,101.5\n")
+    assert "1 new origin (0 late), 2 outcomes" in succeed("nightly", "--once", "runner=inline")
+    assert "random walk" in succeed("report")
+    assert not old.exists()

@@ -75,10 +75,10 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
 
     audit = command("audit", "audit", "check trials for look-ahead, and score them on noise")
     audit.add_argument(
-        "--samples", type=_at_least(1), default=5, metavar="N", help="origins to spoil"
+        "--samples", type=_whole(1, 10_000), default=5, metavar="N", help="origins to spoil"
     )
     audit.add_argument(
-        "--placebos", type=_at_least(0), default=19, metavar="N", help="shuffled series"
+        "--placebos", type=_whole(0, 10_000), default=19, metavar="N", help="shuffled series"
     )
     _add_overrides(
         audit, "settings as for a sweep; or a run's id; default: the latest sweep's best"
@@ -89,7 +89,9 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
         "--series", action="append", default=[], metavar="NAME", help="only this one"
     )
     promote.add_argument("--no-baseline", action="store_true", help="even where it ranks first")
-    promote.add_argument("--restore", metavar="SERIES", help="bring back its previous champion")
+    undoing = promote.add_mutually_exclusive_group()
+    undoing.add_argument("--restore", metavar="SERIES", help="bring back its previous champion")
+    undoing.add_argument("--retire", metavar="SERIES", help="stop forecasting it")
     _add_overrides(promote, "a run's id, and data.* settings; default: the latest sweep's best")
 
     forecast = command("forecast", "forecast", "forecast the next steps with the champions")
@@ -101,11 +103,27 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
         "overrides", nargs="*", metavar="KEY=VALUE", help="runner or data.* settings"
     )
     nightly.add_argument("--once", action="store_true", help="run it now, and exit")
+    nightly.add_argument(
+        "--accept",
+        action="append",
+        default=[],
+        metavar="SERIES",
+        help="with --once: use its bars that are held back",
+    )
     nightly.add_argument("--cron", default="0 22 * * *", help="default: '%(default)s'")
     nightly.add_argument("--timezone", default="UTC", metavar="ZONE", help="default: %(default)s")
     nightly.add_argument("--webhook", metavar="URL", help="for warnings; or OUTSAMPLE_WEBHOOK_URL")
     nightly.add_argument(
-        "--stale-days", type=_at_least(0), metavar="N", help="warn of a bar so overdue; default: 4"
+        "--stale-days",
+        type=_whole(0, 10**9),
+        metavar="N",
+        help="warn of a bar so overdue; default: 4",
+    )
+
+    clean = command("clean", "clean", "show what can be removed from the workspace")
+    clean.add_argument("--yes", action="store_true", help="and remove it")
+    clean.add_argument(
+        "--older-than", type=_whole(0), default=30, metavar="DAYS", help="default: %(default)s"
     )
 
     ui = command("ui", "ui", "serve the web page, MLflow and Prefect on this machine")
@@ -141,10 +159,12 @@ def _add_output(parser: argparse.ArgumentParser, default: str) -> None:
     )
 
 
-def _at_least(least: int) -> Callable[[str], int]:
+def _whole(least: int, most: int = 1_000_000) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not text.isdecimal() or int(text) < least:
             raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")
+        if int(text) > most:
+            raise argparse.ArgumentTypeError(f"{text} is past the limit of {most:,}")
         return int(text)
 
     return parse

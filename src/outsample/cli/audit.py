@@ -45,7 +45,8 @@ def _logged_jobs(run_id: str | None, config_dir: str | None, verbose: bool) -> l
     jobs = []
     for choice in archive.chosen_trials(run_id, but=BASELINE):
         run = choice.run
-        folder = config_dir or run.data.tags.get(CONFIG_DIR)
+        tagged = run.data.tags.get(CONFIG_DIR)
+        folder = config_dir or (tagged and archive.store.workspace.relocated(tagged))
         settings = from_yaml(archive.file(run.info.run_id, "config.yaml"))
         overrides = overrides_for(settings, folder)[2 * (folder is not None) :]
         jobs += [replace(job, name=choice.name) for job in _jobs(overrides, folder)]

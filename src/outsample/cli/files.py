@@ -23,5 +23,5 @@ def as_override(word: str) -> str:
 
 
 def is_setting(word: str) -> bool:
-    """KEY=VALUE, or Hydra's ~KEY."""
-    return "=" in word[1:] or bool(re.fullmatch(r"~[a-z][\w.]*", word))
+    """KEY=VALUE, or Hydra's ~KEY. A key starts in lower case, unlike EURUSD=X or 6E=F."""
+    return bool(re.fullmatch(r"(?s)[~+]*[a-z_][^=]*=.*|~[a-z][\w.]*", word))

@@ -17,6 +17,7 @@ from outsample.live.champion import Champion, chosen_champions
 from outsample.live.issuing import closed_bars, issue
 from outsample.live.panel import issue_ranking, universe_of
 from outsample.live.record import STALE_DAYS, stale_alerts
+from outsample.live.screening import HeldBar, Screen
 from outsample.report.live import forecasts_table
 from outsample.report.live_panel import ranking_blocks
 from outsample.report.live_risk import latest_risks
@@ -29,6 +30,7 @@ from outsample.report.terminal import (
     say,
 )
 from outsample.text import spreadsheet_csv
+from outsample.tracking.ledger import Ledger, ledger_path
 from outsample.tracking.registry import current_champions
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace
@@ -55,7 +57,7 @@ def execute(arguments: argparse.Namespace) -> int:
     for champion in champions:
         try:
             with threadpool_limits(1):
-                series, tables[champion] = _latest(champion, sources, now)
+                series, tables[champion], held = _latest(champion, sources, now)
         except OutsampleError as error:
             if len(champions) == 1:
                 raise
@@ -63,6 +65,7 @@ def execute(arguments: argparse.Namespace) -> int:
             continue
         notes += sources.ingestion(champion.settings.data).reading.warnings()
         notes += sources.assumptions(champion.settings)
+        notes += [f"{bar.series}: {bar.explanation}" for bar in held]
         notes += [f"{a.series}: {a.message}" for a in stale_alerts(series, now, STALE_DAYS)]
         for note in tables[champion]["note"][tables[champion]["status"].isin(FALLBACKS)][:1]:
             failures[champion.series] = f"the baseline stood in, since {note}"
@@ -86,25 +89,37 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _latest(
     champion: Champion, sources: Sources, now: pd.Timestamp
-) -> tuple[PriceSeries, pd.DataFrame]:
+) -> tuple[PriceSeries, pd.DataFrame, list[HeldBar]]:
+    """With the bars that a night would hold back too."""
+    screen = _screen(champion)
     if champion.is_panel:
-        universe, others = universe_of(champion, sources, now)
+        universe, others = universe_of(champion, sources, now, screen)
         table = issue_ranking(champion, universe, others)
-        return universe.index, table[_OF_A_PANEL]
+        return universe.index, table[_OF_A_PANEL], screen.held
     (series,) = sources.series(champion.settings.data)
-    series = closed_bars(series, now)
+    series = screen.without_held(closed_bars(series, now))
     table = issue(champion, series, sources.exogenous(champion.settings))
-    return series, table.drop(columns=["before", "actual"])
+    return series, table.drop(columns=["before", "actual"]), screen.held
+
+
+def _screen(champion: Champion) -> Screen:
+    if not (champion.version and ledger_path(workspace := Workspace.current()).exists()):
+        return Screen()
+    with Ledger.opened(workspace) as ledger:
+        return Screen(ledger.first_origin(champion.series, champion.is_panel), ledger.accepted())
 
 
 def _champions(
     arguments: argparse.Namespace, sources: Sources
 ) -> tuple[list[Champion], dict[str, str]]:
     """The registry's, or with model=NAME a stand-in for each series."""
-    overrides = [word for word in arguments.overrides if is_setting(word)]
-    names = [word for word in arguments.overrides if word not in overrides]
-    if not any(word.startswith("model=") for word in overrides):
+    words, found, faults = arguments.overrides, None, dict[str, str]()
+    if not any(word.startswith("model=") for word in words):
         found, faults, _ = current_champions(Store.of(Workspace.current()), arguments.verbose)
+    known = {*faults, *(champion.series for champion in found or ())}
+    names = [word for word in words if word in known or not is_setting(word)]
+    overrides = [word for word in words if word not in names]
+    if found is not None:
         failures = {name: fault for name, fault in faults.items() if name in names or not names}
         return chosen_champions(found, [n for n in names if n not in faults], overrides), failures
     if names:

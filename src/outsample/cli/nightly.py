@@ -4,7 +4,9 @@ import argparse
 import os
 from contextlib import suppress
 
-from outsample.launch.nightly import run_and_print, serve_nights
+from outsample.errors import ConfigError
+from outsample.launch.nightly import run_and_print
+from outsample.launch.schedule import serve_nights
 from outsample.live.record import STALE_DAYS
 from outsample.pipeline.nightly import WEBHOOK_VARIABLE, Options
 
@@ -12,7 +14,11 @@ from outsample.pipeline.nightly import WEBHOOK_VARIABLE, Options
 def execute(arguments: argparse.Namespace) -> int:
     webhook = arguments.webhook or os.environ.get(WEBHOOK_VARIABLE)
     days = STALE_DAYS if arguments.stale_days is None else arguments.stale_days
-    options = Options(arguments.overrides, webhook or None, days, arguments.verbose)
+    if arguments.accept and not arguments.once:
+        raise ConfigError("--accept is for the bars that are held back now. Add --once.")
+    options = Options(
+        arguments.overrides, webhook or None, days, arguments.verbose, arguments.accept
+    )
     if arguments.once:
         return run_and_print(options)
     with suppress(KeyboardInterrupt):

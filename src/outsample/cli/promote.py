@@ -20,10 +20,19 @@ def execute(arguments: argparse.Namespace) -> int:
     registry = Registry(archive)
     overrides = [word for word in arguments.overrides if is_setting(word)]
     run_ids = [word for word in arguments.overrides if not is_setting(word)]
-    if arguments.restore is not None:
+    if arguments.restore is not None or arguments.retire is not None:
         if arguments.overrides or arguments.series:
-            raise ConfigError("--restore takes one series, and nothing else.")
-        say(console, _announcement(registry.restore(arguments.restore), "is the champion again"))
+            raise ConfigError("--restore and --retire take one series, and nothing else.")
+        if arguments.retire is not None:
+            registry.retire(arguments.retire)
+            say(
+                console,
+                f"{arguments.retire} is retired. Its ledger stays, and --restore undoes this.",
+            )
+        else:
+            restored = registry.restore(arguments.restore)
+            say(console, _announcement(restored, "is the champion again"))
+        registry.champions()  # so that a night without MLflow knows too
         return 0
     for override in overrides:
         if not override.lstrip("~+").startswith("data."):

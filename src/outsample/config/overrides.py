@@ -36,6 +36,8 @@ _TEXT_KEYS = re.compile(
     r"experiment|panel\.(name|members)|target\.deflator|runner\.address|data\.(tickers\.\w+|path|sheet|columns\.\w+|timezone|calendar)"
 )
 _NAME_KEYS = ("data.symbols", "features.exogenous")
+# Tickers that the grammar would take for a truth value or a number that is not whole.
+_MISREAD_NAME = re.compile(r"(?i)(^|[\[,])\s*(true|false|null|nan|inf|[\d._]+(e\d+)?)\s*($|[\],])")
 # And in these a comma is part of the value.
 _VERBATIM_KEYS = ("data.url", "data.separator", "data.decimal", "data.date_format")
 # In these, an environment variable such as `007` or `true` is text too.
@@ -166,7 +168,8 @@ def _subsets(*items: Any) -> ChoiceSweep:
 def _parse(text: str, groups: Groups) -> Axis:
     head, equals, written = text.partition("=")
     key = head.lstrip("+~")
-    _refuse_foreign_key(key, is_deleted=head.startswith("~"))
+    if not key.startswith("data.tickers."):  # which ends in the user's own name for a series
+        _refuse_foreign_key(key, is_deleted=head.startswith("~"))
     is_set = not head.startswith("~")
     if is_set and key == "data.path" and written and _is_path(written):
         return Axis(key, (verbatim(written),))
@@ -175,6 +178,12 @@ def _parse(text: str, groups: Groups) -> Axis:
     shown = hidden.hide(written)
     if is_set and key in _VERBATIM_KEYS and shown != "null" and shown[:1] not in "'\"":
         return Axis(key, (hidden.restore(shown, interpolate=False),))
+    if is_set and key.startswith("data.tickers.") and not re.search("['\"]", shown):
+        return Axis(key, (hidden.restore(shown, interpolate=False),))
+    if is_set and key == "data.symbols" and _MISREAD_NAME.search(shown) and shown != "null":
+        is_plain = not re.search("['\"(]", shown)
+        if is_plain and (texts := _as_text(key, shown)):
+            return Axis(key, tuple(hidden.restore(texts, interpolate=False)))
     try:
         override = _parser().parse_override(head + equals + shown)
     except HydraException as error:
@@ -183,7 +192,8 @@ def _parse(text: str, groups: Groups) -> Axis:
         reason = hidden.restore(str(error).splitlines()[0], interpolate=False)
         raise ConfigError(
             f"Cannot read {without_secrets(text)!r} ({without_secrets(reason)}). "
-            "Close every bracket, and quote text: key='a (b)'."
+            "Close every bracket, and quote text: key='a (b)'. In a shell, put double quotes "
+            "around the whole setting too."
         ) from None
     key = override.key_or_group
     if override.is_delete():

@@ -60,6 +60,8 @@ def _assign(tree: Tree, axis: Axis, value: Any) -> None:
     *parents, leaf = axis.key.split(".")
     if axis.key.startswith("tuning.grid."):  # a part's setting has dots of its own
         parents, leaf = ["tuning", "grid"], axis.key.removeprefix("tuning.grid.")
+    elif axis.key.startswith("data.tickers."):  # and so has a name such as BRK.B
+        parents, leaf = ["data", "tickers"], axis.key.removeprefix("data.tickers.")
     elif axis.key.startswith("target.deflator."):
         named = tree["target"].get("deflator")
         if axis.action == "delete" and not isinstance(named, dict):

@@ -31,6 +31,8 @@ def _as_names(value: Any) -> Any:
     if value is None:
         return ()
     names = value if isinstance(value, tuple) else (value,)
+    if any(isinstance(name, bool | float) for name in names):
+        raise ValueError("a name such as ON, TRUE, INF or 1E5 needs quotes, as in ['ON']")
     return tuple(map(as_name, names))
 
 

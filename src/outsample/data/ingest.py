@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -60,10 +60,19 @@ class Ingestion:
 
 
 def ingest(data: DataSettings) -> Ingestion:
+    snapshots = Snapshots(Workspace.current())
     if data.snapshot:
-        source = f"snapshot {data.snapshot}"
-        table = Snapshots(Workspace.current()).load(data.snapshot)
+        source, table = f"snapshot {data.snapshot}", snapshots.load(data.snapshot)
         return Ingestion(source, Reading(table, [ReadLog(source, len(table))]), is_replay=True)
+    fresh = _from_source(data)
+    if data.source == "bundled" or snapshots.path(fresh.snapshot).exists():
+        return fresh
+    if (table := snapshots.steadied(fresh.reading.table)) is fresh.reading.table:
+        return fresh
+    return Ingestion(fresh.source, replace(fresh.reading, table=table))
+
+
+def _from_source(data: DataSettings) -> Ingestion:
     if data.source == "file":
         return Ingestion(str(data.path), read_path(str(data.path), data))
     if data.source == "url":

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS, day, split_series
+from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS, day, series_rows, split_series
 
 # Vendors round differently from one download to the next.
 _TOLERANCE = 1e-6
+# Of an adjusted close: its relative noise, and the sixth decimal that files round it to.
+_NOISE, _LAST_DECIMAL, _LEAST_WITH_DECIMALS = 2e-6, 1.01e-6, 0.05
 # A series under another name is the same one if so many closes, and half of all, are equal.
 _MIN_EQUAL_CLOSES = 20
 
@@ -48,6 +50,25 @@ def find_revisions(
     return set(pairs), [
         Revision(name, pairs[name], snapshot, found) for name, found in changes.items() if found
     ]
+
+
+def without_noise(old: pd.DataFrame, new: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+    """`new`, with the adjusted closes of `old` wherever the two differ in their last digits alone.
+
+    Yahoo works them out afresh for each download, in single precision.
+    """
+    if old["date"].dtype != new["date"].dtype:
+        return new
+    before, after, values = series_rows(old), series_rows(new), new["adj_close"].to_numpy(copy=True)
+    old_dates, new_dates, earlier = old["date"].to_numpy(), new["date"].to_numpy(), old["adj_close"]
+    for name in before.keys() & after.keys() & set(names):
+        _, in_old, in_new = np.intersect1d(
+            old_dates[before[name]], new_dates[after[name]], True, return_indices=True
+        )
+        was, rows = earlier.to_numpy()[before[name]][in_old], after[name].start + in_new
+        slack = _NOISE * np.abs(was) + _LAST_DECIMAL * (np.abs(was) > _LEAST_WITH_DECIMALS)
+        values[rows] = np.where(np.abs(values[rows] - was) <= slack, was, values[rows])
+    return new.assign(adj_close=values)
 
 
 def _lookalikes(old: pd.DataFrame, new: pd.DataFrame) -> list[tuple[str, str]]:

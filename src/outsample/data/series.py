@@ -24,7 +24,7 @@ from outsample.data.fillers import find_fillers
 from outsample.data.meaning import DECLARED, PRICE, RETURN, UNCLEAR, VARIANCE, Meaning, meaning_of
 from outsample.data.periods import resample
 from outsample.data.returns import compounded, unit_of
-from outsample.data.table import VALUE_COLUMNS, content_digest, day, realized_columns
+from outsample.data.table import VALUE_COLUMNS, content_digest, day, realized_columns, values_digest
 from outsample.errors import DataError, suggestion
 
 
@@ -62,9 +62,24 @@ class PriceSeries:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the dates, the values and their meaning, whatever file they came from."""
+        return content_digest(self.bars.assign(series=self._description))
+
+    def fingerprint_of(self, columns: frozenset[str]) -> str:
+        """The same, of those columns alone."""
+        digests = self._column_digests
+        return values_digest(self.dates.astype(np.int64).astype(np.float64)) + " ".join(
+            [self._description, *(f"{n}:{digests[n]}" for n in sorted(columns & digests.keys()))]
+        )
+
+    @property
+    def _description(self) -> str:
         dating = f" {self.dating} {self.calendar}" if self.dating.is_long else ""
-        kind = f" {self.kind}" if self.kind != PRICE else ""
-        return content_digest(self.bars.assign(series=self.column + kind + dating))
+        return self.column + (f" {self.kind}" if self.kind != PRICE else "") + dating
+
+    @cached_property
+    def _column_digests(self) -> dict[str, str]:
+        names = (*VALUE_COLUMNS, *realized_columns(self.bars))
+        return {name: values_digest(self.bars[name].to_numpy(np.float64)) for name in names}
 
     @cached_property
     def dating(self) -> Dating:

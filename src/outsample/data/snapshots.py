@@ -12,7 +12,7 @@ import pandas as pd
 
 from outsample.data.arrow import parquet_frame
 from outsample.data.meaning import meanings_text
-from outsample.data.revisions import Revision, find_revisions
+from outsample.data.revisions import Revision, find_revisions, without_noise
 from outsample.data.table import content_digest
 from outsample.errors import DataError, ServiceError, one_line, suggestion
 from outsample.workspace import Workspace, write_atomically
@@ -73,6 +73,16 @@ class Snapshots:
         except OSError as error:
             raise ServiceError(f"Cannot write the snapshot {path}: {error.strerror}.") from error
         return revisions
+
+    def steadied(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With the adjusted closes last read for each series, where they differ by noise alone."""
+        pending = set(table["series"][table["adj_close"].notna()].unique())
+        for record in self.records() if pending else ():
+            if (names := pending.intersection(record.series)) and (
+                old := self._intact(record.snapshot)
+            ) is not None:
+                table, pending = without_noise(old, table, names), pending - names
+        return table
 
     def _intact(self, snapshot: str) -> pd.DataFrame | None:
         try:

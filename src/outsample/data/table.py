@@ -96,6 +96,10 @@ def content_digest(table: pd.DataFrame) -> str:
     return digest.hexdigest()[:20]
 
 
+def values_digest(values: Floats) -> str:
+    return hashlib.sha256(np.where(np.isnan(values), np.inf, values).tobytes()).hexdigest()[:20]
+
+
 def years_since_first(dates: NDArray[Any]) -> NDArray[np.float64]:
     """A numbered series has 252 rows to the year."""
     year = np.timedelta64(8766, "h") if dates.dtype.kind == "M" else 252

@@ -52,7 +52,7 @@ def trial_key(trial: Trial) -> str:
         if not key.startswith((*_IRRELEVANT, "features.exogenous", "target.deflator."))
     }
     code = [code_digest(), library_versions(), _own_digest(own_module_names(settings))]
-    return digest([flat, specs, trial.fingerprints, trial.n_origins, trial.max_horizon, code])
+    return digest([flat, specs, trial.digests(), trial.n_origins, trial.max_horizon, code])
 
 
 @cache

@@ -6,20 +6,22 @@ from functools import cached_property
 import numpy as np
 
 from outsample.config.features import FeatureSettings, TargetSettings, longest_lag
+from outsample.config.limits import check_limits
 from outsample.config.section import spell
 from outsample.config.settings import BASELINE, ModelSettings, PanelSettings, Settings
 from outsample.data.ingest import Sources
 from outsample.data.meaning import VARIANCE
 from outsample.data.series import PriceSeries
-from outsample.data.table import day
+from outsample.data.table import day, values_digest
 from outsample.errors import ConfigError, DataError, ShortSeriesError, listing
 from outsample.evaluation.panel.checks import check_panel
 from outsample.evaluation.scoring.catalogue import check_score
 from outsample.evaluation.splits import last_origins, rows_for_tuning
 from outsample.evaluation.tasks import LeadingTask, main_task
 from outsample.evaluation.tuning import Candidate, candidates
-from outsample.features.history import History, build_history
+from outsample.features.history import History, build_history, joined
 from outsample.features.indicators import check_indicator
+from outsample.features.reading import columns_read
 from outsample.features.suiting import suited
 from outsample.models.base import Model, Reads
 from outsample.models.ensemble import Ensemble
@@ -65,6 +67,13 @@ class Trial:
     def fingerprints(self) -> list[tuple[str, str]]:
         """Of all the data that it reads, by name."""
         return [(one.name, one.fingerprint) for one in (self.series, *self.exogenous)]
+
+    def digests(self) -> list[object]:
+        """Of the values that it reads, and of no others, for the key of its result."""
+        pairs = zip(self.exogenous, self.settings.other_series, strict=True)
+        inputs = [(other.name, values_digest(joined(self.series, other, s))) for other, s in pairs]
+        own = self.series.fingerprint_of(columns_read(self.series, self.settings))
+        return [(self.series.name, own), *inputs]
 
     @property
     def history_key(self) -> tuple[object, ...]:
@@ -191,6 +200,7 @@ def baseline_settings(settings: Settings) -> Settings:
 
 def effective(settings: Settings) -> Settings:
     """The settings, checked against their model and cleared of what it does not read."""
+    check_limits(settings)
     models = [candidate.model for candidate in candidates(settings)]
     for model in models:
         model.check_target(settings.target)

@@ -4,7 +4,7 @@ import importlib
 import json
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -56,7 +56,7 @@ def chosen_champions(
 ) -> list[Champion]:
     """Those of the series named, or all, with the overrides applied."""
     if not champions:
-        raise ConfigError("There is no champion yet. Run a sweep, and then: outsample promote")
+        raise ConfigError("There is no champion. Run a sweep, and then: outsample promote")
     by_name = {champion.series: champion for champion in champions}
     for name in names:
         if name not in by_name:
@@ -98,6 +98,25 @@ def with_anchored_members(settings: Settings, folder: Path) -> Settings:
         return settings
     panel = settings.panel.model_copy(update={"members": str(folder / Path(members).expanduser())})
     return settings.model_copy(update={"panel": panel})
+
+
+def with_paths(settings: Settings, change: Callable[[str], str]) -> Settings:
+    """With each text that may be the path of a file changed."""
+
+    def changed(section: Any, name: str) -> Any:
+        text = getattr(section, name, None)
+        return section.model_copy(update={name: change(text)}) if text else section
+
+    inputs = tuple(changed(spec, "series") for spec in settings.features.exogenous)
+    deflator = changed(settings.target.deflator, "series")
+    return settings.model_copy(
+        update={
+            "data": changed(settings.data, "path"),
+            "panel": changed(settings.panel, "members"),
+            "features": settings.features.model_copy(update={"exogenous": inputs}),
+            "target": settings.target.model_copy(update={"deflator": deflator}),
+        }
+    )
 
 
 def write_sources(sources: Mapping[str, bytes], folder: str) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from outsample.data.ingest import Sources
-from outsample.data.universe import Universe
+from outsample.data.universe import Universe, build_universe
 from outsample.evaluation.panel.grid import correlations
 from outsample.evaluation.panel.table import backtest_panel
 from outsample.evaluation.panel.trial import PanelTrial
@@ -14,15 +14,24 @@ from outsample.evaluation.trial import effective
 from outsample.features.panel_history import Others
 from outsample.live.champion import Champion, own_modules
 from outsample.live.issuing import closed_bars
+from outsample.live.screening import Screen
+
+_SAME_RETURN = 4e-4  # as far as the rounding of adjusted prices can move one
 
 
 def universe_of(
-    champion: Champion, sources: Sources, now: pd.Timestamp | None = None
+    champion: Champion,
+    sources: Sources,
+    now: pd.Timestamp | None = None,
+    screen: Screen | None = None,
 ) -> tuple[Universe, Others]:
-    """With `now`, only the dates that have closed by then."""
+    """With `now`, only the dates that have closed by then. A bar that is held back is a hole."""
     universe = sources.universe(champion.settings)
     if now is not None and (closed := len(closed_bars(universe.index, now))) < len(universe):
         universe = universe.until(closed)
+    if screen is not None:
+        kept = list(map(screen.without_held, universe.series))
+        universe = build_universe(kept, champion.settings.panel) if screen.held else universe
     return universe, sources.others_of(champion.settings, universe)
 
 
@@ -40,7 +49,10 @@ def issue_ranking(
 
 
 def ranking_outcomes(pending: pd.DataFrame, universe: Universe) -> pd.DataFrame:
-    """Those that have arrived. Both prices are of today's reading, so a split changes no return."""
+    """Those that have arrived, or that the source has since corrected.
+
+    Both prices are of today's reading, so a split changes no return.
+    """
     dates = pd.Index(universe.dates).get_indexer(pd.Index(pending["origin"]))
     series = pd.Index(universe.names).get_indexer(pd.Index(pending["series"]))
     later = dates + pending["step"].to_numpy()
@@ -48,7 +60,9 @@ def ranking_outcomes(pending: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     dates, later, series = (values[has_arrived] for values in (dates, later, series))
     returns = universe.price[later, series] / universe.price[dates, series] - 1
     found = pd.DataFrame(pending.loc[has_arrived, ["universe", "origin", "series"]])
-    return found.assign(actual_return=returns).dropna(subset="actual_return")
+    known = pending["actual_return"].to_numpy()[has_arrived]
+    found = found.assign(actual_return=returns, is_correction=~np.isnan(known))
+    return pd.DataFrame(found[~np.isnan(returns) & ~(np.abs(returns - known) < _SAME_RETURN)])
 
 
 def live_rank_ics(rows: pd.DataFrame) -> "pd.Series[float]":

@@ -17,17 +17,13 @@ from outsample.evaluation.scoring.risk import volatility_scores
 from outsample.evaluation.tasks import main_task
 from outsample.features.transforms import Floats
 from outsample.live.champion import Champion
-from outsample.verdict.pairwise import diebold_mariano
 
 STALE_DAYS = 4  # that a bar may be overdue
-
-# The tests are repeated every night, so each is strict.
-_ALARM_LEVEL, _RECENT_ORIGINS, _LEAST_ORIGINS = 0.01, 120, 20
 
 
 @dataclass(frozen=True)
 class Alert:
-    kind: str  # skill, coverage, stale, revision, fallback or failure
+    kind: str  # docs/nightly.md lists them
     series: str
     message: str
 
@@ -89,33 +85,6 @@ def losses(grid: ForecastGrid) -> Floats:
     """The champion's and the baseline's, as behind skill. What is no outcome costs neither."""
     task = main_task(grid.is_classifier)
     return np.where(np.isnan(task.outcomes(grid)), 0, task.plain_losses(grid))[:2, :, 0]
-
-
-def drift_alerts(champion: Champion, rows: pd.DataFrame) -> Iterator[Alert]:
-    """On the first step of the latest origins, whose outcomes do not overlap."""
-    from scipy.stats import binomtest
-
-    grid = as_grid(rows[rows["step"] == 1]).at(slice(-_RECENT_ORIGINS, None))
-    if (count := grid.shape[0]) < _LEAST_ORIGINS:
-        return
-    (own, baseline), promised = losses(grid), champion.backtest.get("first_step_skill", 0)
-    if diebold_mariano(own - (1 - promised) * baseline, 1)[1] < _ALARM_LEVEL:
-        yield Alert(
-            "skill",
-            champion.series,
-            f"Skill has drifted: {1 - own.sum() / baseline.sum():+.1%} over the last {count} "
-            f"origins, against {promised:+.1%} in the backtest.",
-        )
-    for level in () if grid.is_classifier else (80, 95):
-        actual = grid["actual"]
-        inside = int(np.sum((grid[f"lo_{level}"] <= actual) & (actual <= grid[f"hi_{level}"])))
-        if binomtest(inside, count, level / 100).pvalue < _ALARM_LEVEL:
-            yield Alert(
-                "coverage",
-                champion.series,
-                f"Coverage has drifted: the {level}% interval held {inside} of the last {count} "
-                "outcomes.",
-            )
 
 
 def stale_alerts(series: PriceSeries, now: pd.Timestamp, days: int) -> Iterator[Alert]:

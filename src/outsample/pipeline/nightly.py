@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -14,10 +13,8 @@ from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
-from outsample.data.universe import Universe
 from outsample.errors import (
     ConfigError,
-    DataError,
     FitError,
     OutsampleError,
     ServiceError,
@@ -25,25 +22,26 @@ from outsample.errors import (
 )
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.identity import digest
-from outsample.features.panel_history import Others
 from outsample.live.champion import Champion, chosen_champions
-from outsample.live.issuing import closed_bars, issue, outcomes
-from outsample.live.panel import issue_ranking, ranking_outcomes, universe_of
-from outsample.live.record import STALE_DAYS, Alert, drift_alerts, own_rows, stale_alerts
+from outsample.live.drift import drift_alerts
+from outsample.live.record import STALE_DAYS, Alert, own_rows
 from outsample.pipeline.alerts import call_webhook, check_webhook
+from outsample.pipeline.intake import RETIREMENT, Intake
 from outsample.report.live import nightly_page
 from outsample.report.page import Page
 from outsample.runtime.executor import Executor, Pending, as_they_finish
 from outsample.runtime.runners import open_executor
 from outsample.tracking.journal import Journal
 from outsample.tracking.ledger import Ledger
-from outsample.tracking.records import FAILED, FINISHED, ROLE, RunRecord
+from outsample.tracking.records import FAILED, FINISHED, NIGHTLY_EXPERIMENT, ROLE, RunRecord
 from outsample.tracking.registry import current_champions
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace, write_atomically
 
-EXPERIMENT = "outsample-nightly"
+EXPERIMENT = NIGHTLY_EXPERIMENT
 WEBHOOK_VARIABLE = "OUTSAMPLE_WEBHOOK_URL"
+
+_WORKSPACE = "workspace"  # stands for the series in a warning that is of none
 
 
 @dataclass(frozen=True)
@@ -52,6 +50,7 @@ class Options:
     webhook: str | None = None
     stale_days: int = STALE_DAYS
     verbose: bool = False
+    accept: Sequence[str] = ()  # series whose bars are to be used, though they look wrong
 
     def check(self) -> None:
         check_webhook(self.webhook)
@@ -78,7 +77,8 @@ class NightResult:
     Attributes
     ----------
     counts : dict
-        How many origins were `issued`, how many of those `late`, and how many outcomes `scored`.
+        How many origins were `issued`, how many of those `late`, and how many outcomes were
+        `scored` or `corrected`.
     alerts : list
         The night's warnings, each with `kind`, `series` and `message`.
     faults : list of str
@@ -113,8 +113,26 @@ class Order:
         self.name, self.champion, self.series, self.issue = champion.series, champion, series, issue
 
 
+def utc_now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")
+
+
 def page_path(workspace: Workspace) -> Path:
     return workspace.state / "nightly.html"
+
+
+@contextmanager
+def _watching_for_a_crash(workspace: Workspace) -> Iterator[list[Alert]]:
+    """A night that is killed can tell nobody, so the next one does."""
+    marker, message = (
+        workspace.state / "night",
+        "The last night was cut short. This one catches up.",
+    )
+    crashes = [Alert("interrupted", _WORKSPACE, message)] * marker.exists()
+    with suppress(OSError):
+        marker.touch()
+    yield crashes
+    marker.unlink(missing_ok=True)
 
 
 class NightRun:
@@ -128,10 +146,9 @@ class NightRun:
     ) -> None:
         self._champions, self._ledger, self._journal = champions, ledger, journal
         self.executor, self._options, self._sources = executor, options, Sources()
-        self.now, self.result, self.has_ended = pd.Timestamp.now("UTC"), NightResult(), False
+        self.now, self.result, self.has_ended = utc_now(), NightResult(), False
         self.name = f"nightly {self.now.date()}"
-        self._found: dict[Champion, PriceSeries] = {}
-        self._universes: dict[Champion, tuple[Universe, Others]] = {}
+        self._intake = Intake(self._sources, ledger, self.now, options.stale_days, options.accept)
         self._ledgers: dict[Champion, pd.DataFrame] = {}
 
     @classmethod
@@ -148,12 +165,17 @@ class NightRun:
         journal.fault = fault
         with (
             workspace.lock("nightly"),  # a run that overlaps another waits, then finds little to do
+            _watching_for_a_crash(workspace) as crashes,
             Ledger.opened(workspace) as ledger,
             open_executor(options.runner(), {}, options.verbose, len(champions)) as executor,
             journal.opened(EXPERIMENT),
         ):
             night = cls(champions, ledger, journal, executor, options)
             night.result.alerts += [Alert("failure", name, why) for name, why in unread.items()]
+            night.result.alerts += crashes
+            for home in store.moved_from:
+                message = f"It has moved from {home}, and its runs and champions have followed."
+                night.result.alerts.append(Alert("moved", _WORKSPACE, message))
             yield night
         night.result.notes += journal.notes()
         night.result.faults = night.faults()
@@ -177,25 +199,18 @@ class NightRun:
     def faults(self) -> list[str]:
         return [*self.result.faults, *self._journal.faults()]
 
-    def _fail(self, champion: Champion, error: Exception) -> None:
+    def _fail(self, champion: Champion, error: object) -> None:
         self.result.alerts.append(Alert("failure", champion.series, f"No forecast: {error}"))
 
     def ingest(self) -> None:
         self._sources.read_together([champion.settings.data for champion in self._champions])
-        found = self._found
         for champion in self._champions:
             try:
-                if champion.is_panel:
-                    self._universes[champion] = universe_of(champion, self._sources, self.now)
-                    series = self._universes[champion][0].index
-                else:
-                    (series,) = self._sources.series(champion.settings.data)
-                    self._sources.exogenous(champion.settings)
-                found[champion] = series = closed_bars(series, self.now)
-                self.result.alerts += stale_alerts(series, self.now, self._options.stale_days)
+                self.result.alerts += self._intake.read(champion)
             except OutsampleError as error:
-                found.pop(champion, None)
-                self._fail(champion, error)
+                self._fail(champion, f"{error} {RETIREMENT}")
+        for name in set(self._options.accept) - self._intake.accepted_now:
+            self.result.notes.append(f"No bar of {name} is held back, so there is none to accept.")
         for ingestion in self._sources.ingestions:
             try:
                 for revision in ingestion.store(self._journal.store.workspace):
@@ -208,16 +223,8 @@ class NightRun:
             self.result.notes += ingestion.reading.warnings()
 
     def orders(self) -> Iterator[Order]:
-        for champion, series in self._found.items():
-            last = self._ledger.last_origin(champion.series, champion.is_panel)
-            if last is not None and series.is_dated == isinstance(last, int):
-                self._fail(champion, DataError("the ledger and the data differ in having dates."))
-            elif missing := 1 if last is None else int((series.dates > last).sum()):
-                if champion.is_panel:
-                    work = partial(issue_ranking, champion, *self._universes[champion], missing)
-                else:
-                    others = self._sources.exogenous(champion.settings)
-                    work = partial(issue, champion, series, others, missing)
+        for champion, series in self._intake.series.items():
+            if (work := self._intake.work_owed(champion)) is not None:
                 yield Order(champion, series, work)
 
     def _append(self, champion: Champion, series: PriceSeries, table: pd.DataFrame) -> None:
@@ -236,49 +243,39 @@ class NightRun:
         new = self._ledger.add_forecasts(rows) if len(rows) else rows
         first = new.drop_duplicates("origin")
         self.result.counts["issued"] += len(first)
-        self.result.counts["late"] += int(first["late"].sum())
+        self.result.counts["late"] += len(late := first["origin"][first["late"]])
+        if len(late):
+            message = f"Filled in {count(len(late), 'missed origin')}, from {day(late.min())}."
+            self.result.alerts.append(Alert("late", champion.series, message))
         for row in new[new["status"].isin(FALLBACKS)].tail(1).to_dict("records"):
             message = f"The baseline stood in on {day(row['origin'])}: {row['note']}"
             self.result.alerts.append(Alert("fallback", champion.series, message))
 
     def score(self) -> None:
         for champion in self._champions:
-            if champion.is_panel:
-                self._ledgers[champion] = self._scored_rankings(champion)
-                continue
-            rows = self._ledger.rows(champion.series)
-            if champion in self._found and (added := self._add_outcomes(champion, rows)):
-                self.result.counts["scored"] += added
-                rows = self._ledger.rows(champion.series)
-            self.result.alerts += drift_alerts(champion, own_rows(champion, rows))
+            read = self._ledger.rankings if champion.is_panel else self._ledger.rows
+            rows = read(champion.series)
+            if news := [one for one in self._intake.outcomes(champion, rows) if len(one)]:
+                self._add_outcomes(champion, pd.concat(news))
+                rows = read(champion.series)
+            if not champion.is_panel:
+                self.result.alerts += drift_alerts(champion, own_rows(champion, rows))
             self._ledgers[champion] = rows
+        if self._journal.fault:
+            message = f"{self._journal.fault.splitlines()[0]} The forecasts are in the ledger."
+            self.result.alerts.append(Alert("tracking", _WORKSPACE, message))
 
-    def _scored_rankings(self, champion: Champion) -> pd.DataFrame:
-        rows, data = self._ledger.rankings(champion.series), champion.settings.data
-        # Steps of another bar's length, or another column of prices, are not today's to score.
-        is_alike = (rows["frequency"] == (data.frequency or "")) & (rows["price"] == data.price)
-        pending = rows[rows["actual_return"].isna() & is_alike]
-        if champion not in self._universes or pending.empty:
-            return rows
-        arrived = ranking_outcomes(pending, self._universes[champion][0])
-        self.result.counts["scored"] += self._ledger.add_outcomes(arrived)
-        return self._ledger.rankings(champion.series)
-
-    def _add_outcomes(self, champion: Champion, rows: pd.DataFrame) -> int:
-        """Each forecast is scored on what it forecast, which an earlier champion may have set."""
-        added, pending = 0, rows[rows["actual"].isna()]
-        footings = list(zip(pending["price"], pending["frequency"], pending["smooth"], strict=True))
-        for footing in dict.fromkeys(footings):
-            price, frequency, smooth = footing
-            data = champion.settings.data
-            if self._sources.series(data)[0].column != price or (data.frequency or "") != frequency:
-                data = data.model_copy(update={"price": price, "frequency": frequency or None})
-            with suppress(DataError):  # they stay pending while the data lacks that column
-                series = closed_bars(self._sources.series(data)[0], self.now)
-                if series.is_dated == (pending["origin"].dtype.kind == "M"):
-                    these = pending[[one == footing for one in footings]]
-                    added += self._ledger.add_outcomes(outcomes(these, series, smooth or None))
-        return added
+    def _add_outcomes(self, champion: Champion, news: pd.DataFrame) -> None:
+        self._ledger.add_outcomes(news)
+        corrected = news["origin"][news["is_correction"]]
+        self.result.counts["scored"] += len(news) - len(corrected)
+        if len(corrected):
+            self.result.counts["corrected"] += len(corrected)
+            message = (
+                f"The source has changed what {count(len(corrected), 'forecast')} came to, first "
+                f"that of {day(corrected.min())}. New rows of the ledger supersede the old."
+            )
+            self.result.alerts.append(Alert("correction", champion.series, message))
 
     def log(self) -> None:
         night, counts, ledgers = self.result, self.result.counts, self._ledgers
@@ -312,7 +309,7 @@ class NightRun:
             metrics=[(name, value, 0) for name, value in metrics.items()],
             files={"nightly.html": html, **tables},
         )
-        if counts["issued"] or counts["scored"]:
+        if counts["issued"] or counts["scored"] or counts.get("corrected"):
             self._journal.write(record).result()
         else:
             self._journal.write_once(EXPERIMENT, key, lambda: record).result()

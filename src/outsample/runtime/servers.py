@@ -52,6 +52,7 @@ class Child:
         workspace: Workspace,
         verbose: bool,
         folder: Path | None = None,
+        shows_output: bool = False,
     ) -> None:
         self.name, self._log = name, workspace.state / "logs" / f"{name.lower()}.log"
         self._log.parent.mkdir(exist_ok=True)
@@ -59,7 +60,7 @@ class Child:
             self._process = subprocess.Popen(
                 python_module("outsample.runtime.guard", *command),
                 stdin=subprocess.PIPE,
-                stdout=log or sys.__stderr__,
+                stdout=None if shows_output else log or sys.__stderr__,
                 stderr=log,
                 cwd=folder or workspace.state,
                 env=environment,

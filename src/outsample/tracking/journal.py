@@ -14,16 +14,17 @@ from typing import Any, TypeVar
 
 from filelock import Timeout
 
-from outsample.errors import ConfigError, ServiceError, count
+from outsample.errors import ConfigError, ServiceError, count, one_line
 from outsample.evaluation.identity import digest
 from outsample.tracking.records import KILLED, RUNNING, RunRecord
 from outsample.tracking.store import Store
-from outsample.tracking.writer import Writer
+from outsample.tracking.writer import Writer, is_refusal
 from outsample.workspace import write_atomically
 
 T = TypeVar("T")
 
 _RECORD = "record.json"
+_MOST_REFUSALS = 3
 _MOST_QUEUED = 32  # records, which are held in memory and which Ctrl-C waits for
 
 
@@ -45,6 +46,7 @@ class Journal:
     def __init__(self, store: Store, verbose: bool) -> None:
         self.store, self._verbose, self._owner = store, verbose, uuid.uuid4().hex
         self._outbox = store.workspace.state / "outbox"
+        self._refusals: dict[Path, str] = {}  # why each was set aside
         self._markers = store.workspace.state / "running"
         self._writers: dict[str, Writer] = {}
         self.fault = ""
@@ -93,7 +95,15 @@ class Journal:
             f"{count(len(self._waiting), 'run')} will be logged by the next sweep or nightly run."
         ]
         fates += [f"{count(self.lost, 'run')} could not be kept for it."] * bool(self.lost)
-        return [f"{self.fault}\nKept in {self._outbox}, {' '.join(fates)}"] if self.fault else []
+        outage = [f"{self.fault}\nKept in {self._outbox}, {' '.join(fates)}"] * bool(self.fault)
+        refusals = [
+            f"MLflow refused the run {reason}\nIt is set aside as {path}. Move that into "
+            f"{self._outbox} to try again."
+            for path, reason in self._refusals.items()
+        ]
+        if (more := len(refusals) - _MOST_REFUSALS) > 0:
+            refusals[_MOST_REFUSALS:] = [f"It refused {count(more, 'more run')} too."]
+        return outage + refusals
 
     def _in_turn(self, work: Callable[..., T], *arguments: object) -> Future[T]:
         """Raises what earlier work has raised, such as that the experiment was deleted."""
@@ -120,17 +130,28 @@ class Journal:
         return self._writers[experiment]
 
     def _write(self, record: RunRecord) -> Logged:
-        if run := self._attempt(lambda: self._writer(record.experiment).write(record)):
-            experiment_id = self._writer(record.experiment).experiment_id
-            return Logged(run.run_id, run.artifact_uri, experiment_id)
-        # Parents sort first, since a child needs its parent's id.
-        name = f"{int(bool(record.parent_key))}{digest([record.experiment, record.key])}.zip"
+        if logged := self._attempt(lambda: self._offer(record)):
+            return logged
         try:
-            write_atomically(self._outbox / name, _packed(record))
-            self._waiting.add(name)
+            write_atomically(self._outbox / _file_name(record), _packed(record))
+            self._waiting.add(_file_name(record))
         except OSError:
             self.lost += 1
         return Logged()
+
+    def _offer(self, record: RunRecord) -> Logged:
+        """A record that MLflow refuses is set aside, so that it holds up no other."""
+        writer = self._writer(record.experiment)
+        try:
+            run = writer.write(record)
+        except Exception as error:
+            if not is_refusal(error):
+                raise
+            path = self._outbox.with_name("refused") / _file_name(record)
+            write_atomically(path, _packed(record))
+            self._refusals[path] = f"{record.name}: {one_line(error)}"
+            return Logged()
+        return Logged(run.run_id, run.artifact_uri, writer.experiment_id)
 
     def _attempt(self, work: Callable[[], T]) -> T | None:
         try:
@@ -162,9 +183,13 @@ class Journal:
                 if record.status == RUNNING:
                     record = replace(record, status=KILLED)
                 with suppress(ConfigError):  # its experiment is deleted, and may be restored
-                    self._writer(record.experiment).write(record)
+                    self.caught_up += bool(self._offer(record).run_id)
                     path.unlink()
-                    self.caught_up += 1
+
+
+def _file_name(record: RunRecord) -> str:
+    """Parents sort first, since a child needs its parent's id."""
+    return f"{int(bool(record.parent_key))}{digest([record.experiment, record.key])}.zip"
 
 
 def _packed(record: RunRecord) -> bytes:

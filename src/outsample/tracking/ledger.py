@@ -39,20 +39,39 @@ _TABLES = {
     | {"written_at": "TEXT"},
     "ranking_outcomes": {"universe": "TEXT", "origin": "", "series": "TEXT"}
     | {"actual_return": "REAL", "written_at": "TEXT"},
+    "holds": {"series": "TEXT", "date": "TEXT", "value": "REAL", "decision": "TEXT"}
+    | {"written_at": "TEXT"},
 }
+# By whether they are a panel's: the table of first outcomes, and that of their corrections.
+_OUTCOMES = {False: ("outcomes", "corrections"), True: ("ranking_outcomes", "ranking_corrections")}
+_TABLES |= {corrections: _TABLES[first] for first, corrections in _OUTCOMES.values()}
 _LOCK_SECONDS = 120
 
 
 def _schema() -> Iterator[str]:
     for table, columns in _TABLES.items():
         listed = ", ".join(f'"{name}" {kind}' for name, kind in columns.items())
-        key = ", ".join(list(columns)[:3])
-        yield f"CREATE TABLE IF NOT EXISTS {table} ({listed}, PRIMARY KEY ({key}))"
+        key = ", ".join(list(columns)[: 4 if table == "holds" else 3])
+        if table.endswith("corrections"):  # an outcome can have several, and the last counts
+            yield f"CREATE TABLE IF NOT EXISTS {table} ({listed}, number INTEGER PRIMARY KEY)"
+            yield f"CREATE INDEX IF NOT EXISTS {table}_key ON {table} ({key})"
+        else:
+            yield f"CREATE TABLE IF NOT EXISTS {table} ({listed}, PRIMARY KEY ({key}))"
         for change in ("UPDATE", "DELETE"):
             yield (
                 f"CREATE TRIGGER IF NOT EXISTS {table}_no_{change.lower()} BEFORE {change} ON "
                 f"{table} BEGIN SELECT RAISE(ABORT, 'the ledger only grows'); END"
             )
+    for first, corrections in _OUTCOMES.values():
+        names = list(_TABLES[first])
+        same = " AND ".join(f"{name} = {first}.{name}" for name in names[:3])
+        latest = [f"iif(number ISNULL, {first}.{n}, later.{n}) AS {n}" for n in names[3:]]
+        yield (
+            f"CREATE VIEW IF NOT EXISTS latest_{first} AS SELECT "
+            f"{', '.join([*(f'{first}.{name} AS {name}' for name in names[:3]), *latest])} "
+            f"FROM {first} LEFT JOIN {corrections} AS later "
+            f"ON number = (SELECT max(number) FROM {corrections} WHERE {same})"
+        )
 
 
 @dataclass(frozen=True)
@@ -70,43 +89,73 @@ class Ledger:
         except sqlite3.Error as error:
             raise ServiceError(f"Cannot use the ledger {path}: {error}.") from error
 
+    def first_origin(self, series: str, is_panel: bool = False) -> Any:
+        return self._origin("min", series, is_panel)
+
     def last_origin(self, series: str, is_panel: bool = False) -> Any:
+        return self._origin("max", series, is_panel)
+
+    def _origin(self, extreme: str, series: str, is_panel: bool) -> Any:
         where = "rankings WHERE universe" if is_panel else "forecasts WHERE series"
-        query = f"SELECT max(origin) FROM {where} = ?"
+        query = f"SELECT {extreme}(origin) FROM {where} = ?"
         (found,) = self.connection.execute(query, [series]).fetchone()
         return pd.Timestamp(found).to_datetime64() if isinstance(found, str) else found
 
     def add_forecasts(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Those of one series or universe, less any origins that the ledger has reached.
+        """Those of one series or universe, less any origins that the ledger has.
 
         Returns the new rows.
         """
         is_panel = "universe" in rows
+        table, key = ("rankings", "universe") if is_panel else ("forecasts", "series")
+        query = f"SELECT DISTINCT origin FROM {table} WHERE {key} = ? AND origin >= ?"
+        origins = _plain(rows["origin"].to_numpy())
         with self._transaction():
-            last = self.last_origin(rows["universe" if is_panel else "series"].iloc[0], is_panel)
-            new = rows if last is None else rows[rows["origin"] > last]
-            for table in ["rankings"] if is_panel else ["forecasts", "risks"]:
-                self._insert(table, new)
+            found = self.connection.execute(query, [rows[key].iloc[0], min(origins)])
+            issued = {origin for (origin,) in found}
+            new = rows[[origin not in issued for origin in origins]]
+            for name in [table] if is_panel else [table, "risks"]:
+                self._insert(name, new)
         return pd.DataFrame(new)
 
-    def add_outcomes(self, rows: pd.DataFrame) -> int:
+    def add_outcomes(self, rows: pd.DataFrame) -> None:
+        """Those with `is_correction` supersede the outcome that the ledger has."""
         with self._transaction():
-            return self._insert("ranking_outcomes" if "universe" in rows else "outcomes", rows)
+            for is_correction, table in enumerate(_OUTCOMES["universe" in rows]):
+                self._insert(table, rows[rows["is_correction"] == bool(is_correction)])
+
+    def add_holds(self, keys: Sequence[tuple[str, str, float]], decision: str) -> None:
+        """Each key is a bar's series, day and value. The decision is `held` or `accepted`."""
+        rows = pd.DataFrame(keys, columns=["series", "date", "value"]).assign(decision=decision)
+        with self._transaction():
+            self._insert("holds", rows)
+
+    def accepted(self) -> set[tuple[str, str, float]]:
+        query = "SELECT series, date, value FROM holds WHERE decision = 'accepted'"
+        return set(self.connection.execute(query))
+
+    def days_held_back(self, series: str) -> set[str]:
+        query = "SELECT date FROM holds WHERE series = ?"
+        return {date for (date,) in self.connection.execute(query, [series])}
+
+    def snapshots(self) -> set[str]:
+        query = "SELECT snapshot FROM forecasts UNION SELECT snapshot FROM rankings"
+        return {snapshot for (snapshot,) in self.connection.execute(query)}
 
     def rankings(self, universe: str) -> pd.DataFrame:
-        """The forecasts in order, with `actual_return` where the outcome has arrived."""
+        """The forecasts in order, with the latest `actual_return` where one has arrived."""
         return self._select(
-            "SELECT rankings.*, actual_return FROM rankings LEFT JOIN ranking_outcomes "
+            "SELECT rankings.*, actual_return FROM rankings LEFT JOIN latest_ranking_outcomes "
             "USING (universe, origin, series) WHERE universe = ? ORDER BY origin, series",
             universe,
         )
 
     def rows(self, series: str) -> pd.DataFrame:
-        """The forecasts in order, with `actual` where the outcome has arrived."""
+        """The forecasts in order, with the latest `actual` where one has arrived."""
         query = (
-            f"SELECT forecasts.*, {', '.join(_RISKS)}, actual FROM forecasts "
-            "LEFT JOIN risks USING (series, origin, step) "
-            "LEFT JOIN outcomes USING (series, origin, step) WHERE series = ? ORDER BY origin, step"
+            f"SELECT forecasts.*, {', '.join(_RISKS)}, actual, latest_outcomes.step NOT NULL AS "
+            "is_scored FROM forecasts LEFT JOIN risks USING (series, origin, step) LEFT JOIN "
+            "latest_outcomes USING (series, origin, step) WHERE series = ? ORDER BY origin, step"
         )
         return self._select(query, series)
 
@@ -122,12 +171,13 @@ class Ledger:
         with self.connection:
             yield
 
-    def _insert(self, table: str, rows: pd.DataFrame) -> int:
+    def _insert(self, table: str, rows: pd.DataFrame) -> None:
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         columns = [_plain(rows[name].to_numpy()) for name in list(_TABLES[table])[:-1]]
-        query = f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(_TABLES[table]))})"
+        names, marks = (", ".join(words) for words in (_TABLES[table], "?" * len(_TABLES[table])))
+        query = f"INSERT OR IGNORE INTO {table} ({names}) VALUES ({marks})"
         records = ((*values, now) for values in zip(*columns, strict=True))
-        return max(0, self.connection.executemany(query, records).rowcount)
+        self.connection.executemany(query, records)
 
 
 def ledger_path(workspace: Workspace) -> Path:
@@ -145,6 +195,6 @@ def _typed(name: str, values: Sequence[Any]) -> tuple[str, NDArray[Any]]:
         kind = np.float64
     elif name in ("origin", "date"):
         kind = "datetime64[s]" if values and isinstance(values[0], str) else np.int64
-    elif name in ("step", "version", "late"):
-        kind = bool if name == "late" else np.int64
+    elif name in ("step", "version", "late", "is_scored"):
+        kind = bool if name in ("late", "is_scored") else np.int64
     return name, np.array(values, dtype=kind)

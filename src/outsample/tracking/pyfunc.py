@@ -14,9 +14,12 @@ from outsample.config.resolve import amended
 from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.formats import read_frame
 from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS
+from outsample.evaluation.identity import library_versions
 from outsample.live.champion import Champion
 from outsample.live.issuing import issue
 from outsample.live.panel import issue_ranking, universe_of
+from outsample.tracking.wheel import own_wheel
+from outsample.workspace import write_atomically
 
 CHAMPION_FILE = "champion.json"
 
@@ -31,6 +34,7 @@ class _Forecaster:
     def predict(self, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> Any:
         """Refits on a price table, and forecasts from its last row."""
         champion, name = self.champion, self.champion.series
+        model_input = model_input.infer_objects()
         if "horizon" in (params or {}):
             override = f"evaluation.horizon={(params or {})['horizon']}"
             champion = replace(champion, settings=amended(champion.settings, [override]))
@@ -56,17 +60,20 @@ def save_model(champion: Champion, is_dated: bool, folder: Path) -> Path:
     import mlflow.pyfunc
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+    from mlflow.types.schema import AnyType
 
     time = "datetime" if is_dated else "long"
     inputs = [ColSpec(time, "date"), ColSpec("string", "series", required=False)]
-    inputs += [
-        ColSpec("double", name, required=False) for name in (*VALUE_COLUMNS, *REALIZED_COLUMNS)
-    ]
+    # Of any type, since MLflow refuses to pass whole numbers, such as volumes, for doubles.
+    numeric = (*VALUE_COLUMNS, *REALIZED_COLUMNS)
+    any_type = AnyType()  # type: ignore[no-untyped-call]
+    inputs += [ColSpec(any_type, name, required=False) for name in numeric]
     outputs = [ColSpec(time, "origin"), ColSpec("long", "step"), ColSpec(time, "date")]
     numbers = ["last", "point", "score", "sigma"] if champion.is_panel else _NUMBERS
     outputs += [*(ColSpec("double", name) for name in numbers), ColSpec("string", "status")]
     outputs[:0] = [ColSpec("string", "series")] * champion.is_panel
     horizon = ParamSpec("horizon", "long", champion.settings.evaluation.horizon)
+    wheel, content = own_wheel()
     (folder / CHAMPION_FILE).write_bytes(champion.to_json())
     with warnings.catch_warnings(action="ignore"):  # of there being no example input
         mlflow.pyfunc.save_model(
@@ -74,6 +81,16 @@ def save_model(champion: Champion, is_dated: bool, folder: Path) -> Path:
             loader_module=__name__,
             data_path=str(folder / CHAMPION_FILE),
             signature=ModelSignature(Schema([*inputs]), Schema([*outputs]), ParamSchema([horizon])),
-            pip_requirements=[f"outsample>={version('outsample')}"],
+            pip_requirements=[f"wheels/{wheel}", *_libraries(champion)],
         )
+    write_atomically(folder / "model" / "wheels" / wheel, content)
     return folder / "model"
+
+
+def _libraries(champion: Champion) -> list[str]:
+    """The numerical ones as they were tested. The wheel asks for the rest."""
+    pins = {name: found for name, found in library_versions().items() if name != "torch"}
+    classes = map(str, champion.settings.flat().values())
+    if any(path.endswith(("networks.Mlp", "networks.Recurrent")) for path in classes):
+        pins |= {name: version(name).partition("+")[0] for name in ("torch", "pytorch-lightning")}
+    return [f"{name}=={found}" for name, found in pins.items()]

@@ -29,6 +29,7 @@ from outsample.workspace import FORMAT_VERSION
 
 ROLE, FOLDER, CONFIG_DIR = "outsample.role", "outsample.folder", "outsample.config_dir"
 KEY, OWN_CODE = "outsample.key", "outsample.own_code"
+NIGHTLY_EXPERIMENT = "outsample-nightly"
 RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
 
 _BY_STEP = (

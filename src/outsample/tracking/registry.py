@@ -1,13 +1,12 @@
 """Champions in MLflow's model registry: a registered model per series, with two aliases."""
 
 import json
-import math
 import re
 import tempfile
-import uuid
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,27 +14,29 @@ import pandas as pd
 
 from outsample.config.groups import load_groups
 from outsample.config.resolve import amended
-from outsample.config.settings import Settings, from_yaml
+from outsample.config.settings import from_yaml
 from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError, suggestion
 from outsample.evaluation.identity import digest, own_sources
-from outsample.evaluation.panel.grid import PanelGrid
-from outsample.evaluation.panel.scores import panel_scores
-from outsample.evaluation.scoring.grid import own_grid
-from outsample.evaluation.scoring.tables import score
-from outsample.evaluation.tasks import main_task
 from outsample.evaluation.trial import effective
-from outsample.live.champion import Champion, following_the_source, with_anchored_members
+from outsample.live.backtest import backtest_of
+from outsample.live.champion import (
+    Champion,
+    following_the_source,
+    with_anchored_members,
+    with_paths,
+)
 from outsample.tracking.pyfunc import CHAMPION_FILE, save_model
 from outsample.tracking.records import CONFIG_DIR, FOLDER, OWN_CODE, ROLE
+from outsample.tracking.relocation import champions_folder
 from outsample.tracking.store import Store
-from outsample.tracking.sweeps import Archive
+from outsample.tracking.sweeps import Archive, pages
 from outsample.workspace import write_atomically
 
 CHAMPION, PREVIOUS = "champion", "previous"
 
 _SERIES = "outsample.series"
-_KEPT_SCORES = ("origins", "rmse", "mape", "hit_rate", "coverage_80", "coverage_95")
+_EXPERIMENT = "outsample-champions"
 
 
 def model_name(series: str) -> str:
@@ -65,22 +66,47 @@ class Registry:
                 with suppress(ServiceError):  # one that cannot be read can still be replaced
                     if (current := self._load(model)).to_json() == champion.to_json():
                         return current, False
-            place = f"model-{uuid.uuid4().hex[:8]}"
-            with tempfile.TemporaryDirectory() as folder:
-                saved = save_model(champion, forecasts["date"].dtype.kind == "M", Path(folder))
-                client.log_artifacts(run_id, str(saved), place)
-            source = f"{run.info.artifact_uri}/{place}"
-            version = client.create_model_version(name, source, run_id, description=label).version
+            home = self._log_model(champion, forecasts["date"].dtype.kind == "M")
+            source, home_id = f"{home.artifact_uri}/model", home.run_id
+            version = client.create_model_version(name, source, home_id, description=label).version
             self._crown(model, version)
         return replace(champion, version=int(version)), True
+
+    def _log_model(self, champion: Champion, is_dated: bool) -> Any:
+        """In a run of its own, so that it outlives the deletion of its trial or sweep."""
+        client, tags = self.archive.client, {ROLE: CHAMPION, "trial_run_id": champion.run_id}
+        name = f"{champion.series}: {champion.label}"[:250]
+        home = client.create_run(self._experiment_id, tags=tags, run_name=name).info
+        with tempfile.TemporaryDirectory() as folder:
+            saved = save_model(champion, is_dated, Path(folder))
+            client.log_artifacts(home.run_id, str(saved), "model")
+        client.set_terminated(home.run_id)
+        return home
+
+    @cached_property
+    def _experiment_id(self) -> str:
+        return self.archive.store.open(_EXPERIMENT, verbose=False, is_renewed=True)[1]
+
+    def retire(self, series: str) -> None:
+        """Its champion becomes the previous one, and it has none until `restore` or `promote`."""
+        with self.archive.store.reporting_errors(), self.archive.store.workspace.lock("registry"):
+            if CHAMPION not in (model := self._model_of(series)).aliases:
+                raise ConfigError(f"The champion of {series} is retired already.")
+            client, version = self.archive.client, str(model.aliases[CHAMPION])
+            client.set_registered_model_alias(model.name, PREVIOUS, version)
+            client.delete_registered_model_alias(model.name, CHAMPION)
+
+    def _model_of(self, series: str) -> Any:
+        if (model := self._model(model_name(series))) is None:
+            known = [one.tags[_SERIES] for one in self._models()]
+            raise ConfigError(f"{series} has no champion. {suggestion(series, known)}".strip())
+        return model
 
     def restore(self, series: str) -> Champion:
         """Swap the champion and the previous one."""
         with self.archive.store.reporting_errors(), self.archive.store.workspace.lock("registry"):
-            if (model := self._model(model_name(series))) is None:
-                known = [one.tags[_SERIES] for one in self._models()]
-                raise ConfigError(f"{series} has no champion. {suggestion(series, known)}".strip())
-            if PREVIOUS not in model.aliases:
+            model = self._model_of(series)
+            if model.aliases.get(PREVIOUS) in (None, model.aliases.get(CHAMPION)):
                 raise ConfigError(f"{series} has had only one champion.")
             self._crown(model, model.aliases[PREVIOUS])
             return self._load(self._model(model.name))
@@ -102,6 +128,11 @@ class Registry:
             write_atomically(_copies(self.archive.store) / "index.json", json.dumps(index).encode())
         return sorted(champions, key=lambda champion: champion.series), faults
 
+    def run_ids(self) -> set[str]:
+        """Of the runs that hold the models of all versions."""
+        search = self.archive.client.search_model_versions
+        return {version.run_id for version in pages(search)}
+
     def _champion_of(
         self,
         run: Any,
@@ -110,19 +141,19 @@ class Registry:
         overrides: Sequence[str],
         config_dir: str | None,
     ) -> Champion:
-        tags = run.data.tags
+        tags, moved = run.data.tags, self.archive.store.workspace.relocated
         settings = amended(from_yaml(self.archive.file(run.info.run_id, "config.yaml")), overrides)
         settings = with_anchored_members(settings, Path(tags.get(FOLDER, ".")).resolve())
         is_moved = any(override.startswith("data.path=") for override in overrides)
         settings = following_the_source(
             settings, Path("." if is_moved else tags.get(FOLDER, ".")).resolve()
         )
-        load_groups(config_dir or tags.get(CONFIG_DIR))
+        settings = with_paths(settings, moved)
+        load_groups(config_dir or (moved(tags[CONFIG_DIR]) if CONFIG_DIR in tags else None))
         sources = own_sources(effective(settings))
         if tags.get(OWN_CODE, digest(sources)) != digest(sources):
             raise ConfigError(f"The code of {label} has changed since it was tested. Run it again.")
-        series, kept = _backtest_of(forecasts, settings)
-        backtest = {name: value for name, value in kept.items() if math.isfinite(value)}
+        series, backtest = backtest_of(forecasts, settings)
         return Champion(series, label, settings, sources, backtest, run.info.run_id)
 
     def _crown(self, model: Any, version: Any) -> None:
@@ -142,13 +173,8 @@ class Registry:
             return None
 
     def _models(self) -> list[Any]:
-        models, token = [], None
-        while True:
-            query = f"tags.`{ROLE}` = '{CHAMPION}'"
-            page = self.archive.client.search_registered_models(query, 500, page_token=token)
-            models += page
-            if not (token := page.token):
-                return models
+        query = f"tags.`{ROLE}` = '{CHAMPION}'"
+        return list(pages(partial(self.archive.client.search_registered_models, query, 500)))
 
     def _load(self, model: Any) -> Champion:
         """A version never changes, so each is fetched once."""
@@ -169,23 +195,17 @@ class Registry:
         return champion
 
 
-def _backtest_of(forecasts: pd.DataFrame, settings: Settings) -> tuple[str, dict[str, float]]:
-    """The name of what was forecast, and the scores that its live record is held against."""
-    if settings.panel.mode is not None:
-        scores = panel_scores(PanelGrid(forecasts), settings.trading)
-        return settings.panel.name, {
-            name: scores[name] for name in ("origins", "rank_ic", "qlike_gain")
-        }
-    grid = own_grid(forecasts)
-    overall, first = (score(part, settings.intervals) for part in (grid, grid.at(steps=slice(1))))
-    skill = main_task(grid.is_classifier).skill
-    kept = {name: overall[name] for name in _KEPT_SCORES}
-    kept["first_step_qlike_gain"] = first["qlike_gain"]
-    return grid.series, kept | {"skill": overall[skill], "first_step_skill": first[skill]}
-
-
 def current_champions(store: Store, verbose: bool) -> tuple[list[Champion], dict[str, str], str]:
-    """As `Registry.champions`; or if MLflow is down, those last read, with its fault."""
+    """As `Registry.champions`; or if MLflow is down, those last read, with its fault.
+
+    Their files are followed to where the workspace is now.
+    """
+    champions, unread, fault = _stored_champions(store, verbose)
+    moved = store.workspace.relocated
+    return [replace(c, settings=with_paths(c.settings, moved)) for c in champions], unread, fault
+
+
+def _stored_champions(store: Store, verbose: bool) -> tuple[list[Champion], dict[str, str], str]:
     try:
         return *Registry(Archive.of(store, verbose)).champions(), ""
     except ServiceError as error:
@@ -198,7 +218,7 @@ def current_champions(store: Store, verbose: bool) -> tuple[list[Champion], dict
 
 
 def _copies(store: Store) -> Path:
-    return store.workspace.state / "champions" / digest(store.address)
+    return champions_folder(store.workspace, store.address)
 
 
 def _copy_name(model: Any) -> str:

@@ -1,16 +1,18 @@
 """Opening the MLflow store."""
 
+import itertools
 import logging
 import os
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import quote
 
 from outsample.config.data import without_secrets
 from outsample.errors import ConfigError, OutsampleError, ServiceError, one_line
+from outsample.tracking.relocation import database_uri, relocate
 from outsample.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ class Store:
     workspace: Workspace
     uri: str
     artifact_root: str | None  # None where the store decides
+    moved_from: tuple[Path, ...] = ()  # if opening it found that the workspace had moved
 
     @classmethod
     def of(cls, workspace: Workspace) -> "Store":
@@ -41,8 +44,8 @@ class Store:
             os.environ.setdefault(name, value)
         if shared := os.environ.get("MLFLOW_TRACKING_URI"):
             return cls(workspace, shared, None)
-        database = quote(str(workspace.mlruns / "mlflow.db"), safe="/:\\ ")
-        return cls(workspace, f"sqlite:///{database}", (workspace.mlruns / "artifacts").as_uri())
+        artifacts, earlier_homes = (workspace.mlruns / "artifacts").as_uri(), relocate(workspace)
+        return cls(workspace, database_uri(workspace.home), artifacts, tuple(earlier_homes))
 
     @property
     def is_server(self) -> bool:
@@ -85,18 +88,31 @@ class Store:
                 self.workspace.mlruns.mkdir(exist_ok=True)
             return MlflowClient(self.uri, self.uri)
 
-    def open(self, experiment: str, verbose: bool) -> tuple["MlflowClient", str]:
-        """A client and the experiment's id. The experiment is made if it is new."""
+    def open(
+        self, experiment: str, verbose: bool, is_renewed: bool = False
+    ) -> tuple["MlflowClient", str]:
+        """A client and the experiment's id. The experiment is made if it is new.
+
+        If it was deleted and `is_renewed`, NAME-2 takes its place, and so on: MLflow keeps a
+        deleted experiment's name.
+        """
         client = self.client(verbose)
         with self.reporting_errors(), self.workspace.lock("mlflow"):
-            found = client.get_experiment_by_name(experiment)
+            name, numbers = experiment, itertools.count(2)
+            while (found := client.get_experiment_by_name(name)) and is_renewed:
+                if found.lifecycle_stage == "active":
+                    break
+                name = f"{experiment}-{next(numbers)}"
             if found is None:
                 # Without the tag, MLflow's UI opens the experiment as one of language-model traces.
                 tags = {"mlflow.experimentKind": "custom_model_development"}
-                return client, client.create_experiment(experiment, self.artifact_root, tags)
+                return client, client.create_experiment(name, self.artifact_root, tags)
         if found.lifecycle_stage != "active":
+            # The variable is set already for a store other than the workspace's.
+            store = f"MLFLOW_TRACKING_URI={shlex.quote(self.uri)} " * bool(self.artifact_root)
             raise ConfigError(
                 f"The MLflow experiment {experiment} was deleted. Choose another with "
-                f"experiment=NAME, or run: mlflow experiments restore -x {found.experiment_id}"
+                f"experiment=NAME, or run:\n{store}mlflow experiments restore -x "
+                f"{found.experiment_id}"
             )
         return client, found.experiment_id

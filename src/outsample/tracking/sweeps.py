@@ -2,9 +2,10 @@
 
 import io
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from outsample.tracking.store import Store
 from outsample.verdict.scored_trial import ScoredTrial
 
 _FIT_STATS = ("seconds", "train_")
+_EXPERIMENTS_AT_ONCE, _RUNS_AT_ONCE = 500, 100
 _FLAGS = {"True": True, "False": False}
 
 
@@ -56,12 +58,38 @@ class Archive:
         return cls(store, store.client(verbose))
 
     def sweeps(self, most: int) -> list[Any]:
-        """Those that ran to their end, the latest first."""
+        """This workspace's that ran to their end, the latest first."""
+        query = f"tags.`{ROLE}` = 'sweep' and metrics.trials >= 0"
         with self.store.reporting_errors("read from"):
-            ids = [experiment.experiment_id for experiment in self.client.search_experiments()]
-            query = f"tags.`{ROLE}` = 'sweep' and metrics.trials >= 0"
-            order = ["attributes.end_time DESC"]
-            return list(self.client.search_runs(ids, query, max_results=most, order_by=order))
+            found = [
+                run
+                for runs in self.search(query, order_by=["attributes.end_time DESC"])
+                for run in islice(filter(self._is_own, runs), most)
+            ]
+        return sorted(found, key=lambda run: -(run.info.end_time or 0))[:most]
+
+    def search(self, query: str, **options: Any) -> Iterator[Iterator[Any]]:
+        """The runs of every experiment, a batch of experiments at a time."""
+        view = {"view_type": options["run_view_type"]} if "run_view_type" in options else {}
+        ids = [one.experiment_id for one in pages(partial(self.client.search_experiments, **view))]
+        for first in range(0, len(ids), _EXPERIMENTS_AT_ONCE):
+            batch = ids[first : first + _EXPERIMENTS_AT_ONCE]
+            yield pages(
+                partial(self.client.search_runs, batch, query, max_results=_RUNS_AT_ONCE, **options)
+            )
+
+    def _is_own(self, run: Any) -> bool:
+        """On a shared store, whether this workspace holds the receipt of the run."""
+        if self.store.own_database is not None:
+            return True
+        key, folders = (
+            run.data.tags.get(KEY, ""),
+            (self.store.workspace.state / "receipts").glob("*"),
+        )
+        receipts = (folder / key for folder in folders if key.isalnum())
+        return any(
+            path.is_file() and path.read_bytes() == run.info.run_id.encode() for path in receipts
+        )
 
     def run(self, run_id: str | None) -> Any:
         """With no id, the latest sweep."""
@@ -69,7 +97,11 @@ class Archive:
 
         if run_id is None:
             if not (found := self.sweeps(1)):
-                raise ConfigError(f"No sweep has finished in {self.store.address}. Run one first.")
+                whose = "" if self.store.own_database else " of this workspace"
+                advice = "Run one first" + ", or name a run by its id" * bool(whose)
+                raise ConfigError(
+                    f"No sweep{whose} has finished in {self.store.address}. {advice}."
+                )
             return found[0]
         with self.store.reporting_errors("read from"):
             try:
@@ -139,6 +171,14 @@ class Archive:
     def add_files(self, run_id: str, files: Mapping[str, bytes]) -> None:
         with self.store.reporting_errors():
             log_files(self.client, run_id, files)
+
+
+def pages(search: Callable[..., Any]) -> Iterator[Any]:
+    token = None
+    while True:
+        yield from (page := search(page_token=token))
+        if not (token := page.token):
+            return
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,23 @@ A receipt in the workspace holds the run of each key, since searching MLflow slo
 """
 
 import re
+import sqlite3
 import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
 from outsample.evaluation.identity import digest
-from outsample.tracking.records import FINISHED, KEY, RunRecord, common_tags
+from outsample.tracking.records import FINISHED, KEY, NIGHTLY_EXPERIMENT, RunRecord, common_tags
+from outsample.tracking.relocation import receipts_folder
 from outsample.tracking.runs import ClientRuns, Runs, StoredRun
 from outsample.tracking.sqlite_runs import SqliteRuns
 from outsample.tracking.store import Store
 
+_REFUSALS = ("INVALID_PARAMETER_VALUE", "BAD_REQUEST", "MALFORMED_REQUEST")
 _OWNER = "outsample.owner"
 _NAME_LIMIT, _VALUE_LIMIT = 250, 5000  # the most characters that MLflow stores
-_UNFIT_FOR_A_NAME = re.compile(r"[^\w.\- ]")
+_UNFIT_FOR_A_NAME = re.compile(r"[^\w.\- /]|(?<![^/])[./]|/$")  # it must pass for a plain path too
 
 
 class Writer:
@@ -27,7 +30,7 @@ class Writer:
         self._store, self._owner = store, owner
         self._runs = _open_runs(store, experiment, verbose)
         self.experiment_id = self._runs.experiment_id
-        self._receipts = store.workspace.state / "receipts" / digest([store.address, experiment])
+        self._receipts = receipts_folder(store.workspace, store.address, experiment)
         self._run_ids: dict[str, str] = {}
 
     def finished_run(self, key: str) -> StoredRun | None:
@@ -43,11 +46,11 @@ class Writer:
             tags |= {KEY: record.key, _OWNER: self._owner}
             if record.parent_key and (parent := self._parent_id(record.parent_key)):
                 tags["mlflow.parentRunId"] = parent
-            params = {_fit_name(name): value for name, value in record.params.items()}
-            record = replace(record, tags=_cut(tags), params=_cut(params))
+            metrics = [(_fit_name(name), value, step) for name, value, step in record.metrics]
+            record = replace(record, tags=_fit(tags), params=_fit(record.params), metrics=metrics)
             if run is None:
                 started = _now() - int(1000 * record.seconds)
-                run = self._runs.create(record.name[:_NAME_LIMIT], started, record.tags)
+                run = self._runs.create(_as_utf8(record.name)[:_NAME_LIMIT], started, record.tags)
                 self._keep_receipt(record.key, run.run_id)
             self._run_ids[record.key] = run.run_id
             self._runs.fill(run, record, _now())
@@ -83,6 +86,13 @@ class Writer:
             (self._receipts / key).write_text(run_id, encoding="ascii")
 
 
+def is_refusal(error: BaseException | None) -> bool:
+    """Whether the store turned a record down, and so would again, as against being out of reach."""
+    if (code := getattr(error, "error_code", None)) is not None:
+        return code in _REFUSALS or "error code 413" in str(error)
+    return isinstance(error, sqlite3.IntegrityError | sqlite3.DataError | ValueError | TypeError)
+
+
 def _open_runs(store: Store, experiment: str, verbose: bool) -> Runs:
     def directly() -> Runs | None:
         with store.workspace.lock("mlflow"):  # or another process may still be making the tables
@@ -91,7 +101,7 @@ def _open_runs(store: Store, experiment: str, verbose: bool) -> Runs:
 
     if runs := directly():
         return runs
-    client, experiment_id = store.open(experiment, verbose)
+    client, experiment_id = store.open(experiment, verbose, experiment == NIGHTLY_EXPERIMENT)
     return directly() or ClientRuns(client, experiment_id)
 
 
@@ -103,8 +113,13 @@ def _fit_name(name: str) -> str:
     return f"{fit[: _NAME_LIMIT - 9]}-{digest(name)[:8]}"
 
 
-def _cut(values: Mapping[str, str]) -> dict[str, str]:
-    return {name: value[:_VALUE_LIMIT] for name, value in values.items()}
+def _fit(values: Mapping[str, str]) -> dict[str, str]:
+    return {_fit_name(name): _as_utf8(value)[:_VALUE_LIMIT] for name, value in values.items()}
+
+
+def _as_utf8(text: str) -> str:
+    """A file's name may not be, and PostgreSQL takes no zero byte."""
+    return text.encode(errors="backslashreplace").decode().replace("\0", "\\0")
 
 
 def _now() -> int:

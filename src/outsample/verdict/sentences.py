@@ -35,7 +35,8 @@ def garch_verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     if (contest := board.garch) is None:
         return ""
     total, won = len(contest.tested), len(contest.winners)
-    whom = f"the sweep's best GARCH(1,1), {contest.rival.label} ({_evidence(contest.pvalue, total, boards)})"
+    evidence = _evidence(contest.pvalue, total, boards)
+    whom = f"the sweep's best GARCH(1,1), {contest.rival.label} ({evidence})"
     if total == 1:
         return f"{contest.tested[0].label} {'beats' if won else 'does not beat'} {whom}."
     if not won:

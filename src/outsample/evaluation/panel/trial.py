@@ -7,6 +7,7 @@ import numpy as np
 
 from outsample.config.settings import Settings
 from outsample.data.ingest import Sources
+from outsample.data.table import realized_columns, values_digest
 from outsample.data.universe import Universe
 from outsample.errors import DataError
 from outsample.evaluation.panel.tasks import RANKING
@@ -22,6 +23,7 @@ from outsample.features.panel_history import (
     separate,
     stack,
 )
+from outsample.features.reading import columns_read
 from outsample.models.base import Model
 from outsample.models.learner import Learner
 from outsample.models.pooled import LEAST_EXAMPLES
@@ -42,9 +44,20 @@ class PanelTrial(Trial):
 
     @property
     def fingerprints(self) -> list[tuple[str, str]]:
+        return [(self.universe.name, self.universe.fingerprint), *self._of_others()]
+
+    def _of_others(self) -> list[tuple[str, str]]:
         others = dict.fromkeys(one for of_all in self.others for one in of_all if one is not None)
-        whole = self.universe.name, self.universe.fingerprint
-        return [whole, *((one.name, one.fingerprint) for one in others)]
+        return [(one.name, one.fingerprint_of(frozenset([one.column]))) for one in others]
+
+    def digests(self) -> list[object]:
+        universe = self.universe
+        # These are all that `columns_read` tells apart.
+        samples = {(s.column, bool(realized_columns(s.bars))): s for s in universe.series}
+        read = frozenset().union(*(columns_read(one, self.settings) for one in samples.values()))
+        own = [(one.name, one.fingerprint_of(read)) for one in universe.series]
+        members = values_digest(np.packbits(universe.is_member).astype(np.float64))
+        return [universe.name, members, own, *self._of_others()]
 
     @property
     def history_key(self) -> tuple[object, ...]:

@@ -1,0 +1,148 @@
+"""What a workspace can do without."""
+
+import json
+import re
+import shutil
+import time
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import Timeout
+
+from outsample.data.snapshots import Snapshots
+from outsample.errors import ServiceError
+from outsample.text import local_path
+from outsample.tracking.ledger import Ledger, ledger_path
+from outsample.tracking.records import ROLE
+from outsample.tracking.registry import Registry
+from outsample.tracking.store import Store
+from outsample.tracking.sweeps import Archive
+from outsample.workspace import Workspace
+
+_SNAPSHOT = re.compile(r"\bs[0-9a-f]{20}\b")
+
+
+@dataclass(frozen=True)
+class Leftovers:
+    """Files and folders of one kind."""
+
+    title: str
+    consequence: str
+    paths: list[Path]
+
+    @property
+    def size(self) -> int:
+        files = (file for path in self.paths for file in (path, *path.rglob("*")))
+        return sum(file.stat().st_size for file in files if file.is_file())
+
+    def remove(self) -> None:
+        for path in self.paths:
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.chmod(0o644)  # a snapshot is read-only, which stops Windows from removing it
+                path.unlink()
+
+
+@contextmanager
+def while_idle(workspace: Workspace) -> Iterator[None]:
+    """A sweep or a night may be about to read what looks unused."""
+    running = [marker.name for marker in (workspace.state / "running").glob("[0-9a-f]*")]
+    with ExitStack() as stack:
+        try:
+            for name in ("nightly", "registry", *running):
+                stack.enter_context(workspace.lock(name).acquire(timeout=0))
+        except Timeout:
+            raise ServiceError(
+                "A sweep or a night is running here. Clean when it has ended."
+            ) from None
+        yield
+
+
+def find_leftovers(store: Store, days: int, verbose: bool) -> list[Leftovers]:
+    """Of those last written more than so many days ago."""
+    state, cutoff = store.workspace.state, time.time() - 86_400 * days
+
+    def old(paths: Iterable[Path]) -> list[Path]:
+        return sorted(path for path in paths if path.stat().st_mtime <= cutoff)
+
+    runs, protected = _runs(store, verbose)
+    deleted = [
+        r for r in runs if r.info.lifecycle_stage != "active" and r.info.run_id not in protected
+    ]
+    nights = [
+        r for r in runs if r.data.tags.get(ROLE) == "nightly" and r.info.lifecycle_stage == "active"
+    ]
+    pages = (folder / "nightly.html" for folder in _own_folders(store, nights))
+    is_waiting = any((state / "outbox").glob("*.zip")) or any((state / "refused").glob("*.zip"))
+    unused = _unused_snapshots(store.workspace, runs)
+    records = old(path for path in (state / "snapshots").glob("*.json") if path.stem in unused)
+    tables = (path.with_suffix(".parquet") for path in records)
+    return [
+        Leftovers(
+            "cached results", "a rerun fits them again", old(state.glob("results/*.parquet"))
+        ),
+        Leftovers(
+            "unused snapshots",
+            "no run, champion or forecast names them",
+            [*filter(Path.exists, tables), *records],
+        ),
+        Leftovers(
+            "pages of past nights",
+            "their tables stay in MLflow, and all forecasts in the ledger",
+            old(filter(Path.exists, pages)),
+        ),
+        Leftovers(
+            "files of deleted runs",
+            "such a run can then be restored only without them",
+            old(_own_folders(store, deleted)),
+        ),
+        Leftovers(
+            "logs and spare reports",
+            "MLflow has the reports",
+            old([*state.glob("logs/*"), *(() if is_waiting else state.glob("reports/*"))]),
+        ),
+    ]
+
+
+def _runs(store: Store, verbose: bool) -> tuple[list[Any], set[str]]:
+    """All runs, deleted ones too, and the ids of those that any version of a champion rests on."""
+    if not store.exists:
+        return [], set()
+    from mlflow.entities import ViewType
+
+    archive = Archive.of(store, verbose)
+    with store.reporting_errors("read from"):
+        runs = [run for batch in archive.search("", run_view_type=ViewType.ALL) for run in batch]
+        homes = Registry(archive).run_ids()
+    trials = (run.data.tags.get("trial_run_id", "") for run in runs if run.info.run_id in homes)
+    return runs, homes | set(trials)
+
+
+def _own_folders(store: Store, runs: Iterable[Any]) -> Iterator[Path]:
+    """Nothing is removed from a shared store, or from outside the workspace."""
+    for uri in (run.info.artifact_uri for run in runs if store.own_database):
+        is_own = uri.startswith(f"{store.artifact_root}/")
+        if is_own and (folder := local_path(uri)).is_dir():
+            yield folder
+
+
+def _unused_snapshots(workspace: Workspace, runs: Iterable[Any]) -> set[str]:
+    """Each series' latest counts as used, since the next reading is compared with it."""
+    used = {name for run in runs for name in _SNAPSHOT.findall(json.dumps(run.data.params))}
+    if ledger_path(workspace).exists():
+        with Ledger.opened(workspace) as ledger:
+            used |= ledger.snapshots()
+    for path in (*workspace.state.glob("outbox/*.zip"), *workspace.state.glob("refused/*.zip")):
+        with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(path) as waiting:
+            used.update(_SNAPSHOT.findall(waiting.read("record.json").decode()))
+    unused, seen = set(), set[str]()
+    for record in Snapshots(workspace).records():
+        if record.snapshot not in used and seen.issuperset(record.series):
+            unused.add(record.snapshot)
+        seen.update(record.series)
+    return unused
