@@ -92,7 +92,7 @@ def replay(folder: Path, at: Events) -> dict[int, float]:
             database.write_bytes(b"out of order" * 100)
         now = dates[HISTORY + night].tz_localize("UTC") + pd.Timedelta("30h")
         prepare, started = partial(set_the_scene, now, night == at.kill), time.perf_counter()
-        done = cli(*NIGHT, cwd=home, prepare=prepare, COLUMNS="1000")
+        done = cli(*NIGHT, cwd=home, prepare=prepare, forks_workers=False, COLUMNS="1000")
         seconds[night], printed[night] = time.perf_counter() - started, done.stdout + done.stderr
         if is_down:
             database.write_bytes(content)

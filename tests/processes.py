@@ -10,7 +10,10 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager
+from functools import cache
+from multiprocessing import forkserver
 from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 import pytest
@@ -19,18 +22,9 @@ BIN = Path(sys.executable).parent
 
 # A command that is forked from these imports starts in a tenth of the time.
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(
-    [
-        "matplotlib.backends.backend_agg",
-        "matplotlib.figure",
-        "mlflow.pyfunc",
-        "mlflow.store.tracking.sqlalchemy_store",
-        "outsample.cli.sweeping",
-        "outsample.launch.nightly",
-        "pytest",
-        "sklearn.svm",
-    ]
-)
+_FORKS.set_forkserver_preload(["warm_start"])
+# The server of the forks gets none of this process's `sys.path`.
+_PATH = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]))
 
 
 def start_cli(*words, cwd, **environment):
@@ -45,16 +39,23 @@ def start_cli(*words, cwd, **environment):
     )
 
 
-def cli(*words, cwd=".", prepare=None, **environment):
+def cli(*words, cwd=".", prepare=None, forks_workers=True, **environment):
     """Runs a command to its end. `prepare` is called in its process first."""
     with tempfile.TemporaryDirectory() as folder:
         given = (list(map(str, words)), Path(cwd).resolve(), os.environ | environment, folder)
-        process = _FORKS.Process(target=_run, args=(*given, prepare))
+        process = _FORKS.Process(target=_run, args=(*given, prepare, forks_workers))
+        _start_the_server_of_forks()
         process.start()
         process.join(300)
         process.kill()
         out, err = (Path(folder, name).read_text() for name in "12")
     return subprocess.CompletedProcess(words, process.exitcode, out, err)
+
+
+@cache
+def _start_the_server_of_forks():
+    with patch.dict(os.environ, PYTHONPATH=_PATH):
+        forkserver.ensure_running()
 
 
 def succeed(*words, **options):
@@ -63,8 +64,9 @@ def succeed(*words, **options):
     return done.stdout
 
 
-def _run(words, cwd, environment, folder, prepare):
+def _run(words, cwd, environment, folder, prepare, forks_workers):
     from outsample.cli.main import main
+    from warm_start import fork_workers
 
     os.chdir(cwd)
     os.environ.clear()
@@ -72,6 +74,8 @@ def _run(words, cwd, environment, folder, prepare):
     sys.path[:] = [place for place in sys.path if not place.endswith("_configs")]
     for number in (1, 2):
         os.dup2(os.open(f"{folder}/{number}", os.O_WRONLY | os.O_CREAT), number)
+    if forks_workers:
+        fork_workers()
     if prepare is not None:
         prepare()
     sys.exit(main(words))

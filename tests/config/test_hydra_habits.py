@@ -143,7 +143,8 @@ def test_a_key_from_the_environment_is_hidden_like_a_typed_one(monkeypatch):
 @pytest.mark.parametrize("field", sorted(form.DEFAULTS.keys() - {"series", "ticker"}))
 def test_no_field_of_the_web_form_is_interpolated(field):
     texts = form.DEFAULTS | {field: "${oc.env:UNSET," + form.DEFAULTS[field] + "}"}
-    model = {"trend": "ets", "variance": "arma_garch", "distribution": "arma_garch"}.get(field)
+    of_garch = dict.fromkeys(["variance", "distribution"], "arma_garch")
+    model = {"trend": "ets", "form": "har", **of_garch}.get(field)
     with pytest.raises(form.Problems, match=field):
         form.parse(
             "analyze" if field == "differences" else "fit",

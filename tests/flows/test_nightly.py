@@ -86,7 +86,7 @@ def test_thirty_nights_give_the_backtests_forecasts_and_the_ledger_only_grows(mo
     assert "0 new origins (0 late), 0 outcomes" in succeed(*ONCE)
     assert (len(ledger("plain")), len(nightly_runs())) == (60, logged)
     page = Path(".outsample/nightly.html").read_text()
-    assert ("=1+1/&lt;b&gt;" in page, "<b>" in page, page.count("<img")) == (True, False, 4)
+    assert ("=1+1/&lt;b&gt;" in page, "<b>" in page, page.count("<img")) == (True, False, 6)
 
     # Three nights are missed, a split halves one history, and the other series is gone.
     grow_to(154, {"plain": PRICES["plain"] * [0.5, 0.5, 0.5, 0.5, 1]})

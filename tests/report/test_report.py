@@ -42,7 +42,7 @@ def test_a_long_leaderboard_fits_100_columns_and_keeps_the_baseline(capsys):
     ("overrides", "rank_by", "shown"),
     [
         ("model=ridge", "skill", ["historical_mean"]),
-        ("model=ridge", "qlike_gain", ["ewma", "historical_mean", "variance_so_far"]),
+        ("model=ridge", "qlike_gain", ["ewma", "variance_so_far"]),
         ("model=coin_flip", "skill", ["base_rate"]),
     ],
 )

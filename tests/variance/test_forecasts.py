@@ -1,5 +1,6 @@
 """The variance as a task: its models through the pipeline, its scores and its verdict."""
 
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ from outsample.report.sweep.page import sweep_page
 from outsample.verdict.boards import judge
 from outsample.verdict.sentences import lead_verdict
 from outsample.verdict.tables import leaderboard, verdicts
+from outsample.web.form import DEFAULTS, parse
+from outsample.web.work import result_page, store_upload
 from processes import succeed
 from simulated_bars import daily_bars, shuffled_days, universe
 
@@ -204,3 +207,15 @@ def test_from_a_sweep_to_nights_with_their_risk_and_breaches():
     page = " ".join(Path(".outsample/nightly.html").read_text().split())
     for words in ("volatility a year", "VaR", "ES", "breaches", str(days.index[410].date())):
         assert words in page
+
+
+@pytest.mark.parametrize("columns", [PRICES, ["RV"]])
+def test_analyze_suggests_a_sweep_of_the_variance_and_the_web_page_fits_har(columns):
+    DAYS[columns].to_csv("x.csv")
+    words = shlex.split(succeed("analyze", "x.csv", COLUMNS="1000").splitlines()[-1])
+    plan = plan_sweep(expand(words[2:]))
+    assert plan.settings.evaluation.rank_by == "qlike_gain"
+    assert "har" in {job.trial.settings.model.name for job in plan.jobs}
+    (item,), _ = store_upload(Path("x.csv").read_bytes(), "x.csv")
+    page = result_page(item, parse("fit", DEFAULTS | {"model": "har", "form": "log"}), [])
+    assert b"mean22" in page.files()["coefficients.csv"]

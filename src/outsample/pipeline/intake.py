@@ -25,6 +25,8 @@ from outsample.tracking.ledger import Ledger
 
 RETIREMENT = "If the series has ended, retire it with promote --retire."
 
+_WARNED_BARS = 20  # a bad tick that its source never mends stays out, but is not news for ever
+
 
 class Intake:
     def __init__(
@@ -56,8 +58,9 @@ class Intake:
             self._ledger.add_holds([bar.key for bar in screen.held], "held")
         self.series[champion], self._held[champion] = series, [bar.date for bar in screen.held]
         stale = stale_alerts(series, self._now, self._stale_days)
+        recent = series.dates[-_WARNED_BARS:][0]
         return [
-            *(Alert("held", bar.series, bar.explanation) for bar in screen.held),
+            *(Alert("held", b.series, b.explanation) for b in screen.held if b.date >= recent),
             *(replace(alert, message=f"{alert.message} {RETIREMENT}") for alert in stale),
             *self._findings(champion, last),
         ]
