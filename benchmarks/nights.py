@@ -5,6 +5,7 @@ forked from a process that has imported the libraries, which spares every night 
 """
 
 import os
+import shutil
 import signal
 import sqlite3
 import statistics
@@ -69,14 +70,34 @@ def set_the_scene(now: pd.Timestamp, is_killed: bool) -> None:
         Ledger._insert = insert_then_die
 
 
-def replay(folder: Path, at: Events) -> dict[int, float]:
-    """Returns the seconds that each night took."""
+def run_night(home: Path, now: pd.Timestamp, is_killed: bool = False):
+    prepare = partial(set_the_scene, now, is_killed)
+    return cli(*NIGHT, cwd=home, prepare=prepare, forks_workers=False, COLUMNS="1000")
+
+
+class Eve(NamedTuple):
+    """A workspace as it was before a night, so that early and late nights can be timed in turns."""
+
+    backup: Path
+    home: Path
+    now: pd.Timestamp
+
+    def seconds(self) -> float:
+        shutil.rmtree(self.home, ignore_errors=True)
+        shutil.copytree(self.backup, self.home)
+        started = time.perf_counter()
+        done = run_night(self.home, self.now)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return time.perf_counter() - started
+
+
+def replay(folder: Path, at: Events, kept_nights: tuple[int, ...] = ()) -> list[Eve]:
     dates = pd.bdate_range("2019-01-01", periods=HISTORY + at.end, name="Date")
     moves = np.random.default_rng(0).normal(0, 0.01, (len(dates), len(NAMES)))
     truth = pd.DataFrame(100 * np.exp(moves.cumsum(axis=0)), dates, NAMES)
     (home := folder / "first").mkdir()
     (home / "data").mkdir()
-    printed, seconds = {}, {}
+    printed, eves = {}, []
     for night in (n for n in range(at.end) if not at.outage <= n < at.outage + 5):
         if night == at.move:
             home = home.rename(folder / "second")
@@ -91,9 +112,10 @@ def replay(folder: Path, at: Events) -> dict[int, float]:
             content = database.read_bytes()
             database.write_bytes(b"out of order" * 100)
         now = dates[HISTORY + night].tz_localize("UTC") + pd.Timedelta("30h")
-        prepare, started = partial(set_the_scene, now, night == at.kill), time.perf_counter()
-        done = cli(*NIGHT, cwd=home, prepare=prepare, forks_workers=False, COLUMNS="1000")
-        seconds[night], printed[night] = time.perf_counter() - started, done.stdout + done.stderr
+        if night in kept_nights:
+            eves.append(Eve(shutil.copytree(home, folder / f"before {night}"), home, now))
+        done = run_night(home, now, night == at.kill)
+        printed[night] = done.stdout + done.stderr
         if is_down:
             database.write_bytes(content)
         assert done.returncode == {at.mlflow_down: 2, at.kill: -9}.get(night, 0), printed[night]
@@ -102,7 +124,7 @@ def replay(folder: Path, at: Events) -> dict[int, float]:
     assert not (folder / "first").exists()
     check_warnings({night: " ".join(text.split()) for night, text in printed.items()}, at)
     check_ledger(home, truth, at)
-    return seconds
+    return eves
 
 
 def check_warnings(printed: dict[int, str], at: Events) -> None:
@@ -140,6 +162,7 @@ def check_ledger(home: Path, truth: pd.DataFrame, at: Events) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        took = replay(Path(scratch), Events())
-    early, late = (statistics.median(took[n] for n in range(end - 5, end)) for end in (12, 250))
-    print(f"Nights 8 to 12: {early:.2f} s; 246 to 250: {late:.2f} s, {late / early:.2f} times")
+        eves = replay(Path(scratch), Events(), kept_nights=(9, 249))
+        turns = [[eve.seconds() for eve in eves] for _ in range(7)]
+    early, late = map(statistics.median, zip(*turns, strict=True))
+    print(f"Night 10: {early:.2f} s; night 250: {late:.2f} s, {late / early:.2f} times")

@@ -95,9 +95,8 @@ def test_thirty_nights_give_the_backtests_forecasts_and_the_ledger_only_grows(mo
     assert [done.returncode for done in overlapping] == [1, 1]
     assert sum("4 new origins (3 late)" in done.stdout for done in overlapping) == 1
     found = ledger("plain")
-    pd.testing.assert_frame_equal(
-        found[:58].drop(columns="actual"), issued[:58].drop(columns="actual")
-    )
+    later = ["actual", "is_scored"]  # these come from the outcomes
+    pd.testing.assert_frame_equal(found[:58].drop(columns=later), issued[:58].drop(columns=later))
     assert found["late"][60::2].tolist() == [True, True, True, False]
     assert found["actual"][58] == pytest.approx(PRICES["plain"]["close"].iloc[150])
     warnings = {(w["kind"], w["series"]) for body in webhook.bodies for w in body["warnings"]}

@@ -55,7 +55,9 @@ def ledger():
 
 
 def test_a_short_year_with_every_mishap(tmp_path):
-    assert len(nights.replay(tmp_path, nights.SHORT)) == 9
+    nights.replay(tmp_path, nights.SHORT)  # which checks the ledger and each warning
+    page = (tmp_path / "second" / ".outsample" / "nightly.html").read_text()
+    assert all(name in page for name in nights.NAMES if name != nights.DELISTED)
 
 
 @on_a_copy

@@ -49,6 +49,7 @@ class Workers:
         self._is_stopped = False
         self._started: list[_Worker] = []
         self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        self._next_in_line = threading.Lock()
         for _ in range(count):
             self._idle.put(self._start())
 
@@ -63,7 +64,8 @@ class Workers:
 
         A worker may be killed from outside, so a call whose worker dies is tried once more.
         """
-        worker = self._idle.get()
+        with self._next_in_line:  # or a newcomer could take the worker before a waiter wakes
+            worker = self._idle.get()
         try:
             request = pickle.dumps((function, arguments))  # only now, since it can be large
             for _ in range(2):
