@@ -100,5 +100,5 @@ if __name__ == "__main__":
     for part in (cores, overhead, nightly):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             with tempfile.TemporaryDirectory() as home:
-                run(home, "run", "model=arma_garch")  # makes the databases, and compiles
+                run(home, "sweep", "model=arma_garch,drift")  # makes the databases, and compiles
                 part(home)
