@@ -59,6 +59,15 @@ def test_a_series_is_known_under_another_name_and_scale_and_no_other_is_taken_fo
     assert judged("model=coin_flip").main.earlier_trials == 0
 
 
+def test_two_series_of_a_sweep_with_the_same_outcomes_are_no_earlier_trials_of_each_other():
+    noise = 1 + np.random.default_rng(0).normal(0, 1e-7, len(PRICES))
+    twins = pd.concat([PRICES, (PRICES * noise).rename("twin")], axis=1)
+    memory = Tried(Workspace(Path.cwd()))
+    boards = judge(scored_trials(twins, ONE_FIT, "model=drift"), "skill", memory)
+    assert [board.main.earlier_trials for board in boards] == [0, 0]
+    assert judged("model=ridge").main.earlier_trials == 2
+
+
 def test_a_past_sweep_knows_nothing_of_later_ones_and_adds_nothing():
     past = Tried(Workspace(Path.cwd()), until=time.time() * 1000 - 1)
     judged("model=drift")

@@ -22,7 +22,7 @@ from outsample.verdict.contests import Contest
 from outsample.verdict.garch import GarchContest
 from outsample.verdict.leader import follow_the_leader
 from outsample.verdict.leaderboard import Leaderboard, ScoredRival
-from outsample.verdict.memory import Memory
+from outsample.verdict.memory import Draft, Memory
 from outsample.verdict.panel import judged_panel
 from outsample.verdict.power import Power
 from outsample.verdict.scored_trial import ScoredTrial
@@ -49,19 +49,19 @@ def judge(
     boards = max(1, len({scored.board for scored in tested}))
     work = partial(_judged_in_turn, boards, len(tested), memory)
     judged: dict[str, Leaderboard] = {}
-    for of_series, notes in map_over(work, list(by_series.values())):
+    for of_series, draft in list(map_over(work, list(by_series.values()))):
         judged |= {board.title: board for board in of_series}
-        if memory is not None:
-            memory.notes.extend(note for note in notes if note not in memory.notes)
+        if memory and draft:
+            draft.add_to(memory)
     return [judged[title] for title in by_board]
 
 
 def _judged_in_turn(
     boards: int, all_trials: int, memory: Memory | None, of_series: Sequence[Leaderboard]
-) -> tuple[list[Leaderboard], list[str]]:
+) -> tuple[list[Leaderboard], Draft | None]:
     """One series' leaderboards can share outcomes, and then each allows for those before it."""
-    judged = [_judged(board, boards, all_trials, memory) for board in of_series]
-    return judged, list(memory.notes if memory else ())
+    draft = Draft(memory) if memory else None
+    return [_judged(board, boards, all_trials, draft) for board in of_series], draft
 
 
 def _ranked(title: str, scored_trials: Sequence[ScoredTrial], rank_by: str) -> Leaderboard:

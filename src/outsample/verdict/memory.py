@@ -26,6 +26,28 @@ class Memory(Protocol):
     def keep(self, key: str, gains: Sequence[Floats]) -> None: ...
 
 
+class Draft:
+    """Reads a memory, and holds back what is added to it.
+
+    Series that are judged side by side can have the same outcomes, and would race otherwise.
+    """
+
+    def __init__(self, memory: Memory) -> None:
+        self._memory, self.notes = memory, memory.notes
+        self._added: dict[str, list[Floats]] = {}
+
+    def recall(self, key: str) -> Sequence[Floats]:
+        return [*self._memory.recall(key), *self._added.get(key, ())]
+
+    def keep(self, key: str, gains: Sequence[Floats]) -> None:
+        self._added.setdefault(key, []).extend(one.astype(np.float32) for one in gains)
+
+    def add_to(self, memory: Memory) -> None:
+        memory.notes.extend(note for note in self.notes if note not in memory.notes)
+        for key, gains in self._added.items():
+            memory.keep(key, gains)
+
+
 def earlier_trials(memory: Memory, task: Task, grid: ForecastGrid, gains: Floats) -> list[Floats]:
     """The gains of those that are not among the present ones, which are remembered in turn."""
     key = _outcomes_key(task, grid)
