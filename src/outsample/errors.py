@@ -1,6 +1,7 @@
 """The errors that a user can cause and mend, and the wording they share."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 EXIT_FAILED = 1  # some trials or series did, and the rest ran
@@ -62,6 +63,16 @@ def one_line(error: BaseException) -> str:
     if isinstance(error, OutsampleError):
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+def without_secrets(text: str) -> str:
+    """The text with the passwords and keys of any URL in it hidden."""
+    text = re.sub(r"(?<=//)[^/\s]*@", "", text)
+    return re.sub(
+        r"(?i)([?&][^=&\s]*(?:key|token|secret|passw|sig|auth|crumb)[^=&\s]*=)[^&\s]*",
+        r"\1***",
+        text,
+    )
 
 
 def count(number: int, noun: str) -> str:

@@ -17,6 +17,19 @@ def test_help_loads_no_heavy_package():
     assert "sweep" in subprocess.check_output([sys.executable, "-c", script], text=True)
 
 
+@pytest.mark.parametrize(
+    ("module", "spared"),
+    [
+        ("cli.sweep", {"numpy", "pydantic", "hydra"}),  # before Prefect's server can start
+        ("pipeline.parts", {"hydra", "prefect", "mlflow", "matplotlib"}),  # in every worker
+    ],
+)
+def test_what_a_sweep_waits_for_imports_little(module, spared):
+    script = f"import sys, outsample.{module}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not spared & set(loaded)
+
+
 def test_cfg_prints_each_trials_config_and_runs_nothing(tmp_path):
     done = cli("run", "model=svr", "-m", "model.C=2,3", "--cfg", cwd=tmp_path)
     assert [config["model"]["C"] for config in yaml.safe_load_all(done.stdout)] == [2, 3]

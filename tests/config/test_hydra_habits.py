@@ -243,6 +243,13 @@ def test_a_refusal_says_what_to_do(overrides, advice):
         expand(overrides.split())
 
 
+def test_a_study_may_choose_among_hydras_own_groups(tmp_path):
+    (tmp_path / "study").mkdir()
+    text = "# @package _global_\ndefaults: [{override /hydra/job_logging: disabled}]\nseed: 3"
+    (tmp_path / "study" / "quiet.yaml").write_text(text, encoding="utf-8")
+    assert single_trial(["study=quiet"], tmp_path).seed == 3
+
+
 def test_only_these_are_imported_from_hydras_internals():
     found = set()
     for path in (path for top in ("src", "flows") for path in (ROOT / top).rglob("*.py")):
@@ -275,7 +282,8 @@ def test_hydras_internal_loader_does_what_we_rely_on(tmp_path):
     search_path.prepend("user", f"file://{tmp_path / 'theirs'}")
     loader = ConfigLoaderImpl(config_search_path=search_path)
     assert loader.get_group_options("shape") == ["flat", "round"]
-    config = loader.load_configuration("config", ["shape='flat'", "extra=[]"], RunMode.RUN, False)
+    overrides = ["shape='flat'", "extra=[]", "hydra/job_logging=[]"]
+    config = loader.load_configuration("config", overrides, RunMode.RUN, False)
     tree = OmegaConf.to_container(config)
     assert tree.pop("hydra")["runtime"]["choices"]["shape"] == "flat"
     assert tree == {"shape": {"owner": "theirs"}, "size": "${nowhere}"}

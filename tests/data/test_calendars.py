@@ -44,6 +44,13 @@ def test_future_dates_are_the_sessions_of_the_calendar_that_the_dates_follow(nam
     assert future(sessions(name, "2018-06-01", "2019-12-23")) == expected
 
 
+@pytest.mark.parametrize(("name", "year"), [("XNYS", 1985), ("XNYS", 2045), ("XTKS", 2005)])
+def test_a_calendar_has_the_librarys_sessions_within_the_usual_years_and_outside(name, year):
+    dates = sessions(name, f"{year}-01-01", f"{year}-12-31")
+    expected = dates[-3:].strftime("%Y-%m-%d").tolist()
+    assert future(dates[:-3], f"data.calendar={name}") == expected
+
+
 def test_weekdays_without_holidays_stay_so_unless_a_calendar_is_named():
     dates = pd.bdate_range("2019-12-02", "2019-12-24")
     assert future(dates)[0] == "2019-12-25"

@@ -2,11 +2,16 @@
 
 import signal
 import socket
+import uuid
+from datetime import UTC, datetime
 
+import httpx
 import psutil
 import pytest
 
 from helpers import OWN_CONFIGS, logged_runs
+from outsample.runtime.servers import any_port, start_prefect
+from outsample.workspace import Workspace
 from processes import assert_all_end, cli, start_cli, wait_for
 
 FAULTY = ["--config-dir", OWN_CONFIGS, "model=faulty", "evaluation.origins=5"]
@@ -95,3 +100,30 @@ def test_a_port_that_is_taken_is_refused(tmp_path):
         done = cli("ui", "--mlflow-port", taken.getsockname()[1], cwd=tmp_path)
     assert done.returncode == 2
     assert "is taken" in done.stderr
+
+
+@with_servers
+def test_an_automation_acts_on_a_sweep_whose_server_is_temporary(home):
+    workspace = Workspace(home)
+    workspace.create()
+    rule = {
+        "name": "after a sweep",
+        "trigger": {"type": "event", "posture": "Reactive", "expect": ["sweep.tested"]},
+        "actions": [{"type": "pause-automation", "source": "inferred"}],
+    }
+    with start_prefect(workspace, any_port(), False, "sweep") as server:
+        server.wait_until_ready()
+        made = httpx.post(f"{server.url}/api/automations/", json=rule).raise_for_status().json()
+    with start_prefect(workspace, any_port(), False, "sweep") as server:
+        server.wait_until_ready()
+        url = f"{server.url}/api/automations/{made['id']}"
+
+        def has_paused_itself():
+            resource = {"prefect.resource.id": f"prefect.automation.{made['id']}"}
+            event = {"id": str(uuid.uuid4()), "event": "sweep.tested", "resource": resource}
+            event["occurred"] = datetime.now(UTC).isoformat()
+            httpx.post(f"{server.url}/api/events", json=[event]).raise_for_status()
+            return not httpx.get(url).json()["enabled"]
+
+        wait_for(has_paused_itself, seconds=30, pause=0.3)
+        httpx.delete(url).raise_for_status()

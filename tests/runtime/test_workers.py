@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from outsample.config.sweep import expand
 from outsample.errors import FitError, TimeLimitError
+from outsample.models.libraries import libraries_of
 from outsample.runtime.workers import Workers
 
 DIE_WHILE_REPLYING = """
@@ -38,6 +40,13 @@ def test_the_time_limit_leaves_out_the_start_and_holds_if_a_models_child_keeps_t
         with pytest.raises(TimeLimitError):
             workers.run(exec, HOLD_THE_PIPE, {})
         assert workers.run(time.sleep, 0) is None
+
+
+def test_a_worker_starts_with_its_models_libraries_and_outlives_one_that_is_missing():
+    libraries = libraries_of(expand(["model=ets,drift"]).trials)
+    with Workers(1, verbose=False, libraries=["absent", *libraries]) as workers:
+        loaded = workers.run(eval, "set(__import__('sys').modules)", {})
+    assert {"numba", "sklearn"} & loaded == {"numba"}
 
 
 def _run_one():

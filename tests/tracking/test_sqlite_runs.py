@@ -37,7 +37,7 @@ RECORDS = [
     SWEEP,
     replace(TRIAL, status=FAILED, tags={"error": "no luck"}, metrics=[("skill", 9, 0)]),
     TRIAL,
-    replace(TRIAL, key="other"),
+    replace(TRIAL, key="other", metrics=[("loss", step % 7, step) for step in range(400)]),
     replace(SWEEP, status=FINISHED, tags={"role": "done"}, metrics=[("trials", 2, 0)]),
     SWEEP,
     replace(SWEEP, key="left open"),

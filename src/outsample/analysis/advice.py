@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from outsample.analysis.description import Description
 from outsample.analysis.hypotheses import any_rejects
-from outsample.config.data import without_secrets
 from outsample.config.section import spell
 from outsample.data.meaning import VARIANCE
+from outsample.errors import without_secrets
 from outsample.evaluation.marks import mark_of_series
 
 _ROWS_FOR_GARCH, _USUAL_ORIGINS, _MOST_ORDER = 150, 250, 5

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, field_serializer, field_validator, m
 
 from outsample.config.reading import Kind, ReadOptions
 from outsample.config.section import Names, as_name
+from outsample.errors import without_secrets
 
 SnapshotId = Annotated[str, Field(pattern=r"^s[0-9a-f]{20}$")]
 Frequency = Literal["daily", "weekly", "monthly"]
@@ -75,13 +76,3 @@ class DataSettings(ReadOptions):
         if self.url and self.source not in ("url", "fred"):
             raise ValueError("data.url is read only with data=url, or data=fred for a mirror")
         return self
-
-
-def without_secrets(text: str) -> str:
-    """The text with the passwords and keys of any URL in it hidden."""
-    text = re.sub(r"(?<=//)[^/\s]*@", "", text)
-    return re.sub(
-        r"(?i)([?&][^=&\s]*(?:key|token|secret|passw|sig|auth|crumb)[^=&\s]*=)[^&\s]*",
-        r"\1***",
-        text,
-    )

@@ -29,6 +29,11 @@ GROUPS = (
     "study",
 )
 OPTIONAL_GROUPS = ("target", "features", "tuning", "evaluation", "panel", "search", "study")
+# Hydra's own groups, which nothing here reads, take two fifths of the time of composing.
+_HYDRAS_OWN = (
+    *("output", "launcher", "sweeper", "help", "hydra_help"),
+    *("hydra_logging", "job_logging", "env"),
+)
 
 
 class Groups:
@@ -46,11 +51,14 @@ class Groups:
             search_path.prepend("user", f"file://{config_dir}")
         self._loader = ConfigLoaderImpl(config_search_path=search_path)
         self._trees: dict[tuple[str, ...], Tree] = {}
+        self._options: dict[str, list[str]] = {}
 
     def options(self, group: str) -> list[str]:
         if group not in GROUPS:
             raise ConfigError(f"{group} is not a config group. {suggestion(group, GROUPS)}")
-        return self._loader.get_group_options(group)
+        if group not in self._options:
+            self._options[group] = self._loader.get_group_options(group)
+        return self._options[group]
 
     def summary(self, group: str, option: str) -> str:
         """The first comment of the option's file."""
@@ -81,8 +89,9 @@ class Groups:
         return f"{group}='{option}'"
 
     def _load(self, overrides: list[str]) -> Tree:
+        words = [*overrides, *(f"hydra/{group}=[]" for group in _HYDRAS_OWN)]
         try:
-            config = self._loader.load_configuration("config", overrides, RunMode.RUN, False)
+            config = self._loader.load_configuration("config", words, RunMode.RUN, False)
         except Exception as error:  # a user's YAML can fail in Hydra, OmegaConf or the parser
             chosen = " ".join(overrides).replace("'", "")
             raise ConfigError(f"Cannot load the config of {chosen}: {one_line(error)}") from None

@@ -31,6 +31,7 @@ MODEL_LIMITS = {
     "span": 100_000,
     "members": 100,
 }
+MAX_TRIALS = 10_000  # of a sweep, and the points of a tuning grid
 MOST_FORECASTS = 5_000_000  # origins times steps, of one series
 MOST_INPUTS = 10_000  # indicators times their lags
 

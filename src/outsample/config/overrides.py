@@ -21,13 +21,12 @@ from hydra.core.override_parser.types import (
 )
 from hydra.errors import HydraException
 
-from outsample.config.data import without_secrets
 from outsample.config.groups import GROUPS, OPTIONAL_GROUPS, Groups
 from outsample.config.interpolation import Placeholders, verbatim
+from outsample.config.limits import MAX_TRIALS
 from outsample.config.section import spell
-from outsample.errors import ConfigError
+from outsample.errors import ConfigError, without_secrets
 
-MAX_TRIALS = 10_000
 _SIZE_TAG = "size:"
 
 # These hold the user's own text, such as `^GSPC` or `prices (1).csv`, which Hydra's grammar

@@ -4,13 +4,12 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from outsample.config.data import without_secrets
 from outsample.config.groups import load_groups
 from outsample.config.interpolation import MISSING
 from outsample.config.overrides import parse_override
 from outsample.config.settings import Settings
 from outsample.config.sweep import expand
-from outsample.errors import ConfigError
+from outsample.errors import ConfigError, without_secrets
 
 _BUILT_IN_MODELS = "outsample.models."
 _MAY_NAME_A_MODULE = ("features.indicators", "model.input")

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from outsample.config.data import DataSettings, without_secrets
+from outsample.config.data import DataSettings
 from outsample.config.features import (
     MEASURE_INPUT,
     ExogenousInput,
@@ -25,7 +25,7 @@ from outsample.config.features import (
 )
 from outsample.config.flat import flat_settings
 from outsample.config.section import Section, as_name, validated
-from outsample.errors import ConfigError
+from outsample.errors import ConfigError, without_secrets
 
 BASELINE = "random_walk"
 

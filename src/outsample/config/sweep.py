@@ -8,7 +8,8 @@ from typing import Any
 from outsample.config.blocks import Axes, Block, blocks_of
 from outsample.config.flat import flat_settings
 from outsample.config.groups import Groups, load_groups
-from outsample.config.overrides import MAX_TRIALS, Axis, merged, parse_overrides
+from outsample.config.limits import MAX_TRIALS
+from outsample.config.overrides import Axis, merged, parse_overrides
 from outsample.config.resolve import model_setting
 from outsample.config.settings import RunnerSettings, SearchSettings, Settings
 from outsample.config.space import Space

@@ -35,7 +35,7 @@ _RECENT_DAYS = 730
 _USUAL_SHARE = 0.07  # a weekday with this share of all sessions belongs to the trading week
 _DAYS_TO_SHOW_A_WEEK = 10
 _FIRST_HOLIDAY = np.datetime64("1970-01-01")  # exchange_calendars works out none before it
-_LAST_YEAR = 2200
+_LAST_USUAL_YEAR, _LAST_YEAR = 2039, 2200
 
 # The classes of the calendars built so far, which the library keeps private.
 _CLASSES: dict[str, Any] = {}
@@ -94,6 +94,8 @@ class Calendar:
             return None
         # Whole decades, so that most requests find a calendar that is already built.
         first_year, last_year = (pd.Timestamp(day).year // 10 * 10 for day in (first, last))
+        if last_year < _LAST_USUAL_YEAR and (usual := _build_usual_years(self.name)):
+            return usual
         return _build(self.name, first_year, last_year + 9)
 
 
@@ -116,6 +118,18 @@ def _bounds(name: str) -> tuple[np.datetime64, np.datetime64]:
     kind = _CLASSES.get(name) or type(_build_between(name, "2021-01-01", "2021-01-31"))
     first, last = kind.bound_min(), kind.bound_max() or f"{_LAST_YEAR}-12-31"
     return max(np.datetime64(first or "1970", "D"), _FIRST_HOLIDAY), np.datetime64(last, "D")
+
+
+@lru_cache
+def _build_usual_years(name: str) -> Any:
+    """Except for Korea's, many years take no longer to build than one.
+
+    None if the calendar lacks some of them, which it says before any work.
+    """
+    if name != "XKRX":
+        with suppress(ValueError):
+            return _build_between(name, str(_FIRST_HOLIDAY), f"{_LAST_USUAL_YEAR}-12-31")
+    return None
 
 
 @lru_cache(maxsize=128)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from outsample.config.data import DataSettings, without_secrets
+from outsample.config.data import DataSettings
 from outsample.config.features import ExogenousInput
 from outsample.config.settings import Settings
 from outsample.data.checks import check_universe
@@ -27,7 +27,7 @@ from outsample.data.sources.bundled import BUNDLED, read_bundled
 from outsample.data.sources.named import read_from_folder
 from outsample.data.table import split_series
 from outsample.data.universe import Universe, build_universe, universe_series
-from outsample.errors import DataError, listing
+from outsample.errors import DataError, listing, without_secrets
 from outsample.workspace import Workspace
 
 # These choose among the rows that were read, and so do not call for another reading.

@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from outsample.config.section import spell
 from outsample.config.settings import BASELINE, SearchSettings, Settings
-from outsample.config.sweep import Sweep
 from outsample.data.checks import check_series
 from outsample.data.ingest import Ingestion, Sources
 from outsample.errors import ShortSeriesError, listing
@@ -19,6 +18,9 @@ from outsample.evaluation.identity import trial_key
 from outsample.evaluation.panel.trial import trials_of
 from outsample.evaluation.tasks import DIRECTION, LeadingTask
 from outsample.evaluation.trial import Trial, effective
+
+if TYPE_CHECKING:  # so that workers do not import Hydra
+    from outsample.config.sweep import Sweep
 
 _FOOTING = (
     "target.smooth",
@@ -53,7 +55,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Plan:
-    sweep: Sweep
+    sweep: "Sweep"
     name: str
     jobs: tuple[Job, ...]
     sources: Sources
@@ -107,7 +109,7 @@ def batches(jobs: Iterable[Job]) -> list[list[Job]]:
     return list(grouped.values())
 
 
-def plan_sweep(sweep: Sweep, given: Ingestion | None = None) -> Plan:
+def plan_sweep(sweep: "Sweep", given: Ingestion | None = None) -> Plan:
     """Read the data and check every trial on it. This starts nothing and writes nothing."""
     sources = Sources(given)
     distinct = _distinct(map(effective, sweep.trials))

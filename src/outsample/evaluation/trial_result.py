@@ -34,7 +34,9 @@ class TrialResult:
 
     @property
     def tuned(self) -> Tuned:
-        rows = self.forecasts.loc[self.forecasts["tuned"] != "", ["fitted_on", "tuned"]]
+        if not (is_tuned := self.forecasts["tuned"] != "").any():
+            return []
+        rows = self.forecasts.loc[is_tuned, ["fitted_on", "tuned"]]
         by_fit = dict(rows.drop_duplicates().to_numpy().tolist())
         return list(map(json.loads, by_fit.values()))
 

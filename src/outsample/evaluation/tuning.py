@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from outsample.config.overrides import MAX_TRIALS
+from outsample.config.limits import MAX_TRIALS
 from outsample.config.settings import Settings, TuningSettings
 from outsample.errors import ConfigError, FitError
 from outsample.evaluation.forecasting import forecast_split

@@ -77,7 +77,8 @@ def walk(trial: Trial, history: History, splits: Sequence[Split]) -> Walk:
             if fitted is not None:
                 last_fit = fitted, window
                 attempts = check.applied(attempts, split.origins, fitted, window)
-        records += [Record(attempt, window.dates[-1], tuned) for attempt in attempts]
+        fitted_on = window.dates[-1]
+        records += [Record(attempt, fitted_on, tuned) for attempt in attempts]
     return Walk(records, last_fit)
 
 

@@ -1,7 +1,6 @@
 """Running one night."""
 
-from outsample.config.data import without_secrets
-from outsample.errors import EXIT_FAILED, EXIT_REFUSED
+from outsample.errors import EXIT_FAILED, EXIT_REFUSED, without_secrets
 from outsample.pipeline.nightly import NightResult, NightRun, Options, page_path
 from outsample.report.terminal import open_console, print_error, print_page, say, shortest
 from outsample.runtime.prefect_server import prefect_server

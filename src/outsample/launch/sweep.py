@@ -2,7 +2,7 @@
 
 from contextlib import nullcontext
 
-from outsample.config.data import without_secrets
+from outsample.errors import without_secrets
 from outsample.evaluation.plan import Plan
 from outsample.pipeline.summary import Observer, Summary
 from outsample.pipeline.sweep import SweepRun

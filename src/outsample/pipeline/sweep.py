@@ -15,6 +15,7 @@ from outsample.errors import ServiceError, count
 from outsample.evaluation.identity import digest, own_sources
 from outsample.evaluation.plan import Job, Plan
 from outsample.evaluation.search import Search
+from outsample.models.libraries import libraries_of
 from outsample.pipeline.fitting import Batch, Fitting
 from outsample.pipeline.parts import Finished, fit_part
 from outsample.pipeline.summary import Observer, Summary
@@ -69,8 +70,9 @@ class SweepRun:
         sources = {k: v for trial in plan.sweep.trials for k, v in own_sources(trial).items()}
         evaluation = settings.evaluation
         fits = plan.size * math.ceil(evaluation.origins / (evaluation.refit or evaluation.origins))
+        libraries = libraries_of(plan.sweep.trials)
         with (
-            open_executor(settings.runner, sources, verbose, fits) as executor,
+            open_executor(settings.runner, sources, verbose, fits, libraries) as executor,
             journal.opened(settings.experiment),
             threadpool_limits(1),
         ):

@@ -24,6 +24,7 @@ _STYLE: Any = {
     "font.size": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titley": 1.0,  # or each drawing measures the axes to place a title that none has
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "legend.fontsize": 8.5,

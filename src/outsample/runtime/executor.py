@@ -16,8 +16,6 @@ K = TypeVar("K")
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
-_WORTH_SHARING = 4  # fewer items take less time than a worker needs to import for them
-
 
 class Pending(Protocol[T_co]):
     def result(self) -> T_co:
@@ -81,14 +79,15 @@ class LocalExecutor(Executor):
         return self._workers.run(function, *arguments)
 
     def map(self, function: Callable[[K], T], items: Sequence[K]) -> list[T]:
-        if self.slots == 1 or len(items) < _WORTH_SHARING:
+        """This process does the first item, so a single one costs a worker no imports."""
+        if self.slots == 1 or len(items) < 2:
             return super().map(function, items)
         threads = ThreadPoolExecutor(self.slots)
         try:
-            futures = [threads.submit(self.run, function, item) for item in items]
+            pairs = [(threads.submit(self.run, function, item), item) for item in items[1:]]
+            first = function(items[0])
             # What fails there is done again here, where its error is whole.
-            pairs = zip(futures, items, strict=True)
-            return [function(item) if f.exception() else f.result() for f, item in pairs]
+            return [first, *(function(one) if f.exception() else f.result() for f, one in pairs)]
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
 

@@ -12,8 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from outsample.config.data import without_secrets
-from outsample.errors import ServiceError, one_line
+from outsample.errors import ServiceError, one_line, without_secrets
 from outsample.runtime.environment import silenced
 from outsample.runtime.servers import HOST, Purpose, Server, any_port, served_ports, start_prefect
 from outsample.workspace import Workspace
@@ -37,7 +36,7 @@ class PrefectServer:
                 if self.temporary is not None:
                     self.temporary.wait_until_ready()
                 self.start_up.close()
-                if fault := self.fault():
+                if self.temporary is None and (fault := self.fault()):
                     raise unreachable(fault)
                 try:
                     yield

@@ -1,6 +1,6 @@
 """Opening the executor that the `runner` settings ask for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from outsample.config.settings import RunnerSettings
@@ -11,7 +11,11 @@ from outsample.runtime.workers import Workers
 
 @contextmanager
 def open_executor(
-    settings: RunnerSettings, sources: Mapping[str, bytes], verbose: bool, most_workers: int
+    settings: RunnerSettings,
+    sources: Mapping[str, bytes],
+    verbose: bool,
+    most_workers: int,
+    libraries: Sequence[str] = (),
 ) -> Iterator[Executor]:
     """Its workers start up while the caller gets ready. `sources` is the user's own code."""
     count = min(settings.workers or core_count(), max(1, most_workers))
@@ -21,5 +25,5 @@ def open_executor(
         with open_dask(settings, count, sources, verbose) as executor:
             yield executor
     else:
-        with Workers(count, verbose, settings.timeout) as workers:
+        with Workers(count, verbose, settings.timeout, libraries=libraries) as workers:
             yield LocalExecutor(workers)

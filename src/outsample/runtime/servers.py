@@ -1,8 +1,9 @@
-"""MLflow and Prefect servers on loopback, as child processes."""
+"""Servers on loopback, as child processes. It imports little, so that Prefect's starts at once."""
 
 import json
 import os
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
@@ -11,7 +12,6 @@ from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Literal, Self
 
@@ -19,7 +19,6 @@ from filelock import Timeout
 
 from outsample.errors import ServiceError
 from outsample.runtime.processes import in_own_group, python_module
-from outsample.tracking.store import Store
 from outsample.workspace import Workspace
 
 Purpose = Literal["sweep", "night", "schedule", "ui"]
@@ -178,18 +177,16 @@ def start_prefect(workspace: Workspace, port: int, verbose: bool, purpose: Purpo
         environment |= dict.fromkeys(_OF_A_LASTING_SERVER, "false")
     if purpose == "sweep":  # its runs are recorded without the event feed, at half the cost
         environment["PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED"] = "false"
+        if not _may_have_automations(home / "prefect.db"):
+            environment["PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED"] = "false"
     command = python_module("outsample.runtime.prefect_main", HOST, str(port))
     return Server(Child("Prefect", command, environment, workspace, verbose), port, "/api/health")
 
 
-def start_mlflow(store: Store, port: int, verbose: bool) -> Server:
-    command = python_module("mlflow", "server", "--host", HOST, "--port", str(port))
-    command += ["--workers", "1", "--no-serve-artifacts"]
-    command += ["--default-artifact-root", (store.workspace.mlruns / "artifacts").as_uri()]
-    if entry_points(group="mlflow.app", name="outsample"):  # a clone has it once installed again
-        command += ["--app-name", "outsample"]
-    environment = os.environ | {
-        "MLFLOW_BACKEND_STORE_URI": store.uri,  # not an argument, since it may hold a password
-        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-    }
-    return Server(Child("MLflow", command, environment, store.workspace, verbose), port, "/health")
+def _may_have_automations(path: Path) -> bool:
+    """Prefect's services for them take a seventh of its start-up, and read every event."""
+    try:
+        with closing(sqlite3.connect(path)) if path.exists() else nullcontext() as database:
+            return bool(database and database.execute("SELECT 1 FROM automation").fetchone())
+    except sqlite3.Error:
+        return True

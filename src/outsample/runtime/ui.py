@@ -1,17 +1,19 @@
 """Serving MLflow and Prefect for a workspace, and finding them while they are served."""
 
 import json
+import os
 import socket
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from importlib.metadata import entry_points
 
 from filelock import Timeout
 
-from outsample.config.data import without_secrets
-from outsample.errors import ServiceError
+from outsample.errors import ServiceError, without_secrets
 from outsample.runtime.prefect_server import own_server_url
+from outsample.runtime.processes import python_module
 from outsample.runtime.servers import (
     HOST,
     Child,
@@ -19,7 +21,6 @@ from outsample.runtime.servers import (
     any_port,
     free_port,
     served_ports,
-    start_mlflow,
     start_prefect,
 )
 from outsample.tracking.sqlite_runs import latest_experiment
@@ -85,7 +86,7 @@ def serving(wanted_ports: Mapping[str, int | None], verbose: bool) -> Iterator[P
             if "mlflow" in ports:
                 workspace.mlruns.mkdir(exist_ok=True)
                 servers["mlflow"] = stack.enter_context(
-                    start_mlflow(store, ports["mlflow"], verbose)
+                    _start_mlflow(store, ports["mlflow"], verbose)
                 )
             for server in servers.values():
                 server.wait_until_ready()
@@ -114,3 +115,16 @@ def _choose_port(name: str, wanted: int | None) -> int:
 def listen(wanted: int | None) -> socket.socket:
     """For the web page."""
     return socket.create_server((HOST, _choose_port("web", wanted)))
+
+
+def _start_mlflow(store: Store, port: int, verbose: bool) -> Server:
+    command = python_module("mlflow", "server", "--host", HOST, "--port", str(port))
+    command += ["--workers", "1", "--no-serve-artifacts"]
+    command += ["--default-artifact-root", (store.workspace.mlruns / "artifacts").as_uri()]
+    if entry_points(group="mlflow.app", name="outsample"):  # a clone has it once installed again
+        command += ["--app-name", "outsample"]
+    environment = os.environ | {
+        "MLFLOW_BACKEND_STORE_URI": store.uri,  # not an argument, since it may hold a password
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
+    return Server(Child("MLflow", command, environment, store.workspace, verbose), port, "/health")

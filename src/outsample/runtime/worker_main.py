@@ -9,7 +9,8 @@ import queue
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -17,7 +18,7 @@ from outsample.errors import one_line
 from outsample.runtime.garbage import collect_rarely
 
 
-def serve(idle_seconds: float | None) -> None:
+def serve(idle_seconds: float | None, libraries: Sequence[str] = ()) -> None:
     # The pipes move aside, so that a model that prints or reads cannot garble them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -39,6 +40,9 @@ def serve(idle_seconds: float | None) -> None:
     collect_rarely()
     # Before the first job, while the parent is still starting the servers.
     import_module("outsample.evaluation.trial_result")
+    for library in libraries:
+        with suppress(Exception):  # the fit that needs it will say what is wrong
+            import_module(library)
     threading.Thread(target=receive, daemon=True).start()
     while True:
         try:
@@ -55,4 +59,4 @@ def serve(idle_seconds: float | None) -> None:
 
 
 if __name__ == "__main__":
-    serve(float(sys.argv[1]) if sys.argv[1:] else None)
+    serve(float(sys.argv[1]) or None, sys.argv[2:])

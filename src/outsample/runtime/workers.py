@@ -11,7 +11,7 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import IO, Any, Self, TypeVar, cast
 
@@ -35,15 +35,22 @@ _ONE_THREAD = dict.fromkeys(
 
 
 class Workers:
-    """`seconds` limits each call. `folder` holds modules that the workers may import.
+    """`seconds` limits each call. `folder` holds modules that the workers may import, and
+    `libraries` are those that they import before their first call.
 
     With a folder they serve a sweep on another machine, whose death they would not notice. So they
     end when they have long been idle, and are replaced if they are needed again.
     """
 
     def __init__(
-        self, count: int, verbose: bool, seconds: float | None = None, folder: str = ""
+        self,
+        count: int,
+        verbose: bool,
+        seconds: float | None = None,
+        folder: str = "",
+        libraries: Sequence[str] = (),
     ) -> None:
+        self._libraries = libraries
         self.count, self._verbose, self._seconds, self._folder = count, verbose, seconds, folder
         self._lock = threading.Lock()
         self._is_stopped = False
@@ -99,9 +106,9 @@ class Workers:
 
     def _start(self) -> "_Worker":
         path = os.pathsep.join(filter(None, [self._folder, *(p or os.curdir for p in sys.path)]))
-        idle_limit = [str(_IDLE_SECONDS)] if self._folder else []
+        idle_limit = str(_IDLE_SECONDS if self._folder else 0)
         process = subprocess.Popen(
-            python_module("outsample.runtime.worker_main", *idle_limit),
+            python_module("outsample.runtime.worker_main", idle_limit, *self._libraries),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=None if self._verbose else subprocess.DEVNULL,

@@ -14,11 +14,11 @@ from typing import Any
 
 import pandas as pd
 
-from outsample.config.data import without_secrets
 from outsample.config.repeat import overrides_for
 from outsample.config.section import spell
 from outsample.config.settings import as_yaml
 from outsample.data.table import day
+from outsample.errors import without_secrets
 from outsample.evaluation.identity import digest, library_versions, own_sources
 from outsample.evaluation.plan import Job, Plan
 from outsample.evaluation.trial_result import Tuned

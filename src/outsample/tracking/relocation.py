@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from outsample.config.data import without_secrets
+from outsample.errors import without_secrets
 from outsample.evaluation.identity import digest
 from outsample.text import local_path
 from outsample.workspace import FORMAT_VERSION, Workspace, write_atomically

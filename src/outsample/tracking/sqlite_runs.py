@@ -7,7 +7,7 @@ whose tables differ from those below, or that lacks the experiment, is left to t
 
 import sqlite3
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -32,10 +32,11 @@ _COLUMNS = {
     "input_tags": "input_uuid name value",
 }
 _KEEP_LATEST = """
-    INSERT INTO latest_metrics VALUES (:key, :value, :now, :step, 0, :run)
-    ON CONFLICT (key, run_uuid) DO UPDATE SET value = :value, timestamp = :now, step = :step
-    WHERE (:step, :now, :value) > (step, timestamp, value)
+    INSERT INTO latest_metrics VALUES {rows} ON CONFLICT (key, run_uuid)
+    DO UPDATE SET value = excluded.value, timestamp = excluded.timestamp, step = excluded.step
+    WHERE (excluded.step, excluded.timestamp, excluded.value) > (step, timestamp, value)
 """
+_ROWS_AT_ONCE = 160  # an older SQLite takes 999 values in a statement
 
 
 class SqliteRuns:
@@ -86,10 +87,7 @@ class SqliteRuns:
 
     def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
         database, run_id, folder = self._database, run.run_id, local_path(run.artifact_uri)
-        metrics = [
-            {"key": name, "value": float(value), "now": now, "step": int(step), "run": run_id}
-            for name, value, step in record.metrics
-        ]
+        metrics = [(name, float(value), int(step)) for name, value, step in record.metrics]
         with database:
             for name, content in record.files.items():
                 folder.mkdir(parents=True, exist_ok=True)
@@ -99,10 +97,10 @@ class SqliteRuns:
             self._put("REPLACE", "tags", run_id, changed)
             if "error" not in record.tags:
                 database.execute("DELETE FROM tags WHERE key = 'error' AND run_uuid = ?", [run_id])
-            database.executemany(
-                "INSERT OR IGNORE INTO metrics VALUES (:key, :value, :now, :run, :step, 0)", metrics
-            )
-            database.executemany(_KEEP_LATEST, metrics)
+            every = [(name, value, now, run_id, step, 0) for name, value, step in metrics]
+            self._insert("INSERT OR IGNORE INTO metrics VALUES {rows}", every)
+            latest = [(name, value, now, step, 0, run_id) for name, value, step in metrics]
+            self._insert(_KEEP_LATEST, latest)
             if record.dataset:
                 self._add_dataset(run_id, record.dataset)
             self._set_status(run_id, record.status, None if record.status == RUNNING else now)
@@ -124,7 +122,14 @@ class SqliteRuns:
 
     def _put(self, on_conflict: str, table: str, run_id: str, pairs: Iterable[Any]) -> None:
         rows = [(name, value, run_id) for name, value in pairs]
-        self._database.executemany(f"INSERT OR {on_conflict} INTO {table} VALUES (?, ?, ?)", rows)
+        self._insert(f"INSERT OR {on_conflict} INTO {table} VALUES {{rows}}", rows)
+
+    def _insert(self, statement: str, rows: Sequence[tuple[Any, ...]]) -> None:
+        """`executemany` lets go of the interpreter at each row, and waits to get it back."""
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[first : first + _ROWS_AT_ONCE]
+            marks = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
+            self._database.execute(statement.format(rows=marks), [v for row in some for v in row])
 
     def _set_status(self, run_id: str, status: str, ended: int | None) -> None:
         query = "UPDATE runs SET status = ?, end_time = coalesce(?, end_time) WHERE run_uuid = ?"

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from outsample.config.data import without_secrets
-from outsample.errors import ConfigError, OutsampleError, ServiceError, one_line
+from outsample.errors import ConfigError, OutsampleError, ServiceError, one_line, without_secrets
 from outsample.tracking.relocation import database_uri, relocate
 from outsample.workspace import Workspace
 

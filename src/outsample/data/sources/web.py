@@ -11,7 +11,7 @@ import httpx
 import numpy as np
 import pandas as pd
 
-from outsample.config.data import DataSettings, without_secrets
+from outsample.config.data import DataSettings
 from outsample.config.reading import ReadOptions
 from outsample.data.meaning import meaning_of, with_meanings
 from outsample.data.reading.formats import read_content, series_name
@@ -26,7 +26,7 @@ from outsample.data.sources.retry import (
     with_retries,
 )
 from outsample.data.table import split_series
-from outsample.errors import DataError, one_line
+from outsample.errors import DataError, one_line, without_secrets
 
 _FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv"
 # data.timeout bounds each wait for bytes, and this many of them bound a whole download.

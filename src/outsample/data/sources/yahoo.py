@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from outsample.config.data import DataSettings, without_secrets
+from outsample.config.data import DataSettings
 from outsample.config.reading import ReadOptions
 from outsample.data.reading.formats import read_frame
 from outsample.data.reading.log import Reading
@@ -21,7 +21,7 @@ from outsample.data.sources.retry import (
     unreachable,
     with_retries,
 )
-from outsample.errors import DataError, one_line
+from outsample.errors import DataError, one_line, without_secrets
 
 _UNKNOWN = "the symbol is unknown or delisted. Spell it as Yahoo does, such as ^GSPC or SAP.DE."
 

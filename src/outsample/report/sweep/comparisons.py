@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 _MOST_BARS, _MOST_SETTINGS, _MOST_MAPS, _MOST_TICKS = 25, 8, 3, 12
 _MOST_NUMBERED = 7
 
+_remembered_bars = lru_cache(maxsize=64)(bars)  # a trial's run and the report show the same ones
+
 
 def leading(board: Leaderboard, most: int) -> list[ScoredTrial]:
     """The best runs, and the baseline wherever it ranks."""
@@ -40,7 +43,7 @@ def skill_bars(board: Leaderboard) -> bytes:
 
 def importance_bars(found: Diagnostics) -> bytes:
     ranked = pd.Series(found.importances).nlargest(_MOST_BARS)
-    return bars(list(ranked.index), ranked.tolist(), found.importance_method, ".3f")
+    return _remembered_bars(tuple(ranked.index), tuple(ranked), found.importance_method, ".3f")
 
 
 def setting_pictures(board: Leaderboard) -> Iterator[Picture]:

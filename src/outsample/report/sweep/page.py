@@ -1,8 +1,11 @@
 """The report on a sweep: the verdicts first, then the evidence for each leaderboard."""
 
 import math
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from outsample.data.table import day
 from outsample.errors import count
@@ -18,6 +21,7 @@ from outsample.verdict.sentences import earlier_verdict, further_lines, lead_ver
 from outsample.verdict.tables import leaderboard, over_seeds, rank_across_series, rivals, verdicts
 
 _MOST_IN_FULL, _MOST_BOARDS, _MOST_ROWS, _FEW_ROWS, _MOST_LINES, _MOST_NOTES = 4, 20, 25, 5, 4, 20
+_SETTINGS = "settings"  # starts the title of the section that has their figures
 
 
 def clearest_first(boards: Sequence[Leaderboard]) -> list[Leaderboard]:
@@ -60,22 +64,39 @@ def sweep_page(
 ) -> Page:
     ordered = clearest_first(boards)
     sections = [Section("Verdict", list(_verdict_blocks(ordered)))]
-    for of_board in map_over(_numbered_sections, list(enumerate(ordered[:_MOST_BOARDS], start=1))):
-        sections += of_board
+    sections += _evidence(ordered[:_MOST_BOARDS], map_over)
     sections.append(Section("Notes", [Text(note) for note in notes[:_MOST_NOTES]]))
     return Page(name, size_of(boards), sections)
 
 
-def _numbered_sections(numbered: tuple[int, Leaderboard]) -> list[Section]:
+def _evidence(boards: Sequence[Leaderboard], map_over: Map) -> Iterator[Section]:
+    """The figures of settings can be half of a leaderboard's, so they are shared out apart."""
+    swept = [n for n, board in enumerate(boards[:_MOST_IN_FULL]) if len(board.trials) > 1]
+    work = [partial(_listed, _board_sections, b, n < _MOST_IN_FULL) for n, b in enumerate(boards)]
+    work += [partial(_listed, _setting_pictures, boards[n]) for n in swept]
+    made = list(map_over(operator.call, work))
+    of_settings = dict(zip(swept, made[len(boards) :], strict=True))
+    for n, board in enumerate(boards):
+        for title, blocks in made[n]:
+            first = of_settings.get(n, []) if title.startswith(_SETTINGS) else []
+            yield Section(f"{board.title}: {title}", [_numbered(n + 1, b) for b in first + blocks])
+
+
+def _listed(make: Callable[..., Iterator[Any]], *arguments: object) -> list[Any]:
+    return list(make(*arguments))
+
+
+def _numbered(number: int, block: Block) -> Block:
     """The number keeps the files of one leaderboard apart from another's."""
-    number, board = numbered
-    return [
-        Section(
-            f"{board.title}: {title}",
-            [b if isinstance(b, Text) else replace(b, name=f"{number}_{b.name}") for b in blocks],
-        )
-        for title, blocks in _board_sections(board, is_in_full=number <= _MOST_IN_FULL)
-    ]
+    return block if isinstance(block, Text) else replace(block, name=f"{number}_{block.name}")
+
+
+def _setting_pictures(board: Leaderboard) -> Iterator[Picture]:
+    if board.is_panel and not board.leads_with_variance:
+        # The leaderboard says all there is about signals, which differ by name and not by degree.
+        fitted = [one for one in board.ranked if "input" not in one.settings.model.arguments]
+        board = replace(board, ranked=fitted)
+    return comparisons.setting_pictures(board)
 
 
 def size_of(boards: Sequence[Leaderboard]) -> str:
@@ -132,10 +153,7 @@ def _board_sections(board: Leaderboard, is_in_full: bool) -> Iterator[tuple[str,
         return
     best, shown = board.trials[0], [*board.trials[:_MOST_LINES], *filter(None, [board.leader])]
     grids = {scored: own_grid(scored.load()) for scored in shown}
-    yield (
-        "settings",
-        [*comparisons.setting_pictures(board), *comparisons.training_picture(board, task)],
-    )
+    yield _SETTINGS, list(comparisons.training_picture(board, task))
     errors = timelines.loss_pictures(grids, task)
     yield "forecasts", [timelines.forecast_picture(best, grids[best]), *errors]
     if not math.isnan(best.scores["coverage_80"]):
@@ -165,7 +183,7 @@ def _variance_sections(
         yield "volatility", list(volatility.series_pictures(board, grid))
         coverage = timelines.coverage_picture(best, grid)
         yield "intervals and risk", [*tables.range_tables(board, _FEW_ROWS), coverage]
-    yield "settings and inputs", [*comparisons.setting_pictures(board), *_importances(board)]
+    yield f"{_SETTINGS} and inputs", list(_importances(board))
     if board.lead is not board.main and board.main.test.obstacle is None:
         ranking = panel.ranking_table if board.is_panel else tables.ranking_table
         yield "returns" if board.is_panel else "price", [ranking(board, most)]
@@ -179,16 +197,12 @@ def _panel_sections(
     yield "leaderboard", [panel.footing(board, grid), ranking, *failures, *_seeds_table(board)]
     if not (is_in_full and board.trials):
         return
-    # The leaderboard says all there is about signals, which differ by name and not by degree.
-    fitted = replace(
-        board, ranked=[one for one in board.ranked if "input" not in one.settings.model.arguments]
-    )
     pictures = panel.best_trial_pictures(best, grid)
     yield (
         "ranking",
         [panel.cumulative_picture(board, grid), *pictures, *panel.by_series(best, grid)],
     )
-    yield "settings and inputs", [*comparisons.setting_pictures(fitted), *_importances(board)]
+    yield f"{_SETTINGS} and inputs", list(_importances(board))
     yield "profit", [panel.spread_table(board, most), panel.spread_picture(best, grid)]
 
 
