@@ -46,7 +46,7 @@ class _InThisProcess:
 
     count = 1
 
-    def __init__(self, *_):
+    def __init__(self, *_, **__):
         pass
 
     def __enter__(self):
