@@ -11,6 +11,7 @@ from outsample.config.limits import MAX_TRIALS
 from outsample.config.settings import Settings, TuningSettings
 from outsample.errors import ConfigError, FitError
 from outsample.evaluation.forecasting import forecast_split
+from outsample.evaluation.scoring.risk import qlike
 from outsample.evaluation.splits import tuning_splits
 from outsample.features.history import History
 from outsample.features.transforms import Floats, rose
@@ -86,5 +87,4 @@ def _validation_loss(model: Model, window: History, folds: int) -> float:
 
 
 def _qlike(outcomes: Floats, variances: Floats) -> Floats:
-    variances = np.maximum(variances, _NO_VARIANCE)
-    return np.asarray(np.log(variances) + outcomes / variances)
+    return qlike(outcomes, np.maximum(variances, _NO_VARIANCE))

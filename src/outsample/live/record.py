@@ -61,11 +61,8 @@ def live_risk_scores(rows: pd.DataFrame) -> dict[str, Any]:
         return {}
     with np.errstate(all="ignore"):
         if grid.is_variance:
-            return {
-                "qlike_gain": volatility_scores(grid.with_columns(proxy=grid["actual"]))[
-                    "qlike_gain"
-                ]
-            }
+            grid = grid.with_columns(proxy=grid["actual"])
+            return {"qlike_gain": volatility_scores(grid)["qlike_gain"]}
         gain = volatility_scores(grid)["qlike_gain"]
     breached = grid["date"][live_losses(grid) > grid["var"]]
     return {

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from outsample.data.universe import LEAST_SERIES
 from outsample.evaluation.scoring.grid import ForecastGrid
+from outsample.evaluation.scoring.risk import qlike
 from outsample.features.cross_section import ranks, standardised
 from outsample.features.transforms import Floats
 
@@ -93,7 +94,7 @@ class PanelGrid:
         """Per column of deviations and origin, the mean over its series."""
         every = {name: self.variances(name) for name in ("sigma", "ewma_sigma", "sigma_so_far")}
         with np.errstate(all="ignore"):
-            return {n: row_means(np.log(h) + self.variance_outcomes / h) for n, h in every.items()}
+            return {n: row_means(qlike(self.variance_outcomes, h)) for n, h in every.items()}
 
     def later(self, values: Floats, origins: int) -> Floats:
         """Each origin's row is that of a later one."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from outsample.errors import FitError, one_line
 from outsample.evaluation.forecasting import FAILED, NO_INPUTS, OK, Attempt, forecast_split
 from outsample.evaluation.panel.trial import PanelHistory, PanelTrial
+from outsample.evaluation.scoring.risk import qlike
 from outsample.evaluation.splits import Split, tuning_splits
 from outsample.evaluation.tuning import Candidate, candidates, choose
 from outsample.features.history import History
@@ -87,17 +88,17 @@ def _fill_variances(
     def stacked(number: int) -> PooledVariance:
         return PooledVariance.of(options[number].model, histories, trial.universe)
 
-    def qlike(candidate: Candidate, first: int, dates: range) -> Floats:
+    def losses(candidate: Candidate, first: int, dates: range) -> Floats:
         pooled = stacked(options.index(candidate))
         rows = pooled.rows.rows(dates.start, dates.stop)
         forecasts = pooled.fit(first, dates.start)[0](rows)
-        return np.asarray(np.log(forecasts) + pooled.rows.returns[rows] / forecasts)
+        return qlike(pooled.rows.returns[rows], forecasts)
 
     diagnostics: Callable[[], Diagnostics] = Diagnostics
     for split, record in zip(splits, records, strict=True):
         try:
             folds = trial.settings.tuning.folds
-            chosen = _choose_pooled(options, qlike, stacked(0).rows, split, folds)
+            chosen = _choose_pooled(options, losses, stacked(0).rows, split, folds)
             pooled = stacked(options.index(chosen))
             predict, diagnostics = pooled.fit(split.start, split.origins[0])
             rows = pooled.rows.rows(split.origins.start, split.origins.stop)

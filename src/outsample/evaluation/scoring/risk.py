@@ -31,15 +31,20 @@ def variance_forecasts(grid: ForecastGrid, *rivals: str) -> Floats:
     return variances
 
 
+def qlike(outcomes: Floats, variances: Floats) -> Floats:
+    """log h + y / h (Patton, 2011)."""
+    return np.asarray(np.log(variances) + outcomes / variances)
+
+
 def qlike_losses(grid: ForecastGrid, *rivals: str) -> Floats:
-    """log h + y / h (Patton, 2011), for each h of `variance_forecasts`.
+    """For each of `variance_forecasts`.
 
     For a series of variances, less that of a perfect forecast. A squared return is too often zero
     for that.
     """
     outcomes, variances = variance_outcomes(grid), variance_forecasts(grid, *rivals)
     with np.errstate(all="ignore"):
-        losses = np.log(variances) + outcomes / variances
+        losses = qlike(outcomes, variances)
         if grid.is_variance:
             losses -= floored_log(outcomes, grid["sigma_so_far"] ** 2 * (outcomes == 0)) + 1
     return np.asarray(losses)
