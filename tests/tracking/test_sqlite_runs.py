@@ -3,6 +3,7 @@
 import re
 import shutil
 import sqlite3
+import threading
 from contextlib import closing
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ import pytest
 
 from helpers import artifact, logged_runs
 from outsample.tracking import writer
+from outsample.tracking.journal import Journal
 from outsample.tracking.records import FAILED, FINISHED, RUNNING, RunRecord
 from outsample.tracking.runs import ClientRuns
 from outsample.tracking.sqlite_runs import SqliteRuns
@@ -106,3 +108,45 @@ def test_any_other_database_is_left_to_the_client(change, empty, tmp_path):
     with closing(sqlite3.connect(store.own_database)) as database, database:
         database.execute(change)
     assert SqliteRuns.open(store.own_database, "e") is None
+
+
+@pytest.mark.parametrize(
+    ("fault", "logged", "waiting", "refused"),
+    [
+        ({}, "abc", 0, 0),
+        ({"metrics": [("skill", "no number", 0)]}, "ac", 0, 1),
+        ({"files": {"no/folder": b""}}, "", 3, 0),
+    ],
+    ids=["sound", "refused", "outage"],
+)
+def test_runs_that_queue_share_a_transaction_and_none_is_lost_with_it(
+    fault, logged, waiting, refused, empty, tmp_path
+):
+    store = new_store(empty, tmp_path)
+    store.open("e", verbose=False)
+    first, *others = (replace(TRIAL, key=name, name=name) for name in ("first", *"abc"))
+    others[1] = replace(others[1], **fault)
+    has_begun, have_queued = threading.Event(), threading.Event()
+
+    def slowly():
+        has_begun.set()
+        have_queued.wait()
+        return first
+
+    def commits():  # SQLite counts them in the file's header
+        return int.from_bytes(store.own_database.read_bytes()[24:28])
+
+    with Journal(store, verbose=False).opened("e") as journal:
+        journal.write(SWEEP).result()
+        before = commits()
+        journal.write_once("e", "first", slowly)
+        has_begun.wait()
+        futures = [journal.write_once("e", one.key, lambda one=one: one) for one in others]
+        have_queued.set()
+        ids = {one.name: f.result().run_id for one, f in zip(others, futures, strict=True)}
+        assert fault or commits() - before == 2
+    runs = logged_runs(tmp_path, "e")[1]
+    assert ids == {name: runs[name].info.run_id if name in logged else "" for name in "abc"}
+    assert set(runs) == {SWEEP.name, "first", *logged}
+    kept = [len(list(tmp_path.glob(f".outsample/{name}/*.zip"))) for name in ("outbox", "refused")]
+    assert kept == [waiting, refused]

@@ -5,10 +5,11 @@ import json
 import uuid
 import zipfile
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -37,6 +38,14 @@ class Logged:
     experiment_id: str = ""
 
 
+@dataclass(eq=False)
+class _Entry:
+    experiment: str
+    key: str
+    make_record: Callable[[], RunRecord]
+    logged: Logged | None = None
+
+
 class Journal:
     """Writes from a thread of its own, in order, so that no fit waits for MLflow.
 
@@ -54,6 +63,7 @@ class Journal:
         self.lost = self.caught_up = 0
         self._thread = ThreadPoolExecutor(1, "outsample-journal")
         self._queued: deque[Future[Any]] = deque()
+        self._backlog: deque[_Entry] = deque()
 
     @contextmanager
     def opened(self, experiment: str) -> Iterator["Journal"]:
@@ -71,19 +81,15 @@ class Journal:
             Path(self.store.workspace.lock(self._owner).lock_file).unlink()
 
     def write(self, record: RunRecord) -> Future[Logged]:
+        self._backlog = deque()  # so that no later record overtakes this one
         return self._in_turn(self._write, record)
 
     def write_once(
         self, experiment: str, key: str, make_record: Callable[[], RunRecord]
     ) -> Future[Logged]:
         """The record is made and written only if the key has no finished run."""
-
-        def write_unless_finished() -> Logged:
-            if run := self._attempt(lambda: self._writer(experiment).finished_run(key)):
-                return Logged(run.run_id, run.artifact_uri, self._writer(experiment).experiment_id)
-            return self._write(make_record())
-
-        return self._in_turn(write_unless_finished)
+        self._backlog.append(entry := _Entry(experiment, key, make_record))
+        return self._in_turn(self._write_with_backlog, entry, self._backlog)
 
     def notes(self) -> list[str]:
         return [f"Logged {count(self.caught_up, 'run')} that had waited for MLflow."] * bool(
@@ -128,6 +134,34 @@ class Journal:
         if experiment not in self._writers:
             self._writers[experiment] = Writer(self.store, experiment, self._owner, self._verbose)
         return self._writers[experiment]
+
+    def _write_with_backlog(self, entry: _Entry, backlog: deque[_Entry]) -> Logged:
+        """Waiting for the disk takes longer than a cheap trial, so runs that queue share a wait."""
+        if entry.logged is None:
+            entries = dict.fromkeys([entry, *(backlog.popleft() for _ in range(len(backlog)))])
+            for one in entries:
+                one.logged = self._attempt(partial(self._finished, one))
+            records = {one: one.make_record() for one in entries if one.logged is None}
+            together = self._attempt(lambda: self._offer_together(list(records.values())))
+            for one, logged in zip(
+                records, together or map(self._write, records.values()), strict=True
+            ):
+                one.logged = logged
+        assert entry.logged is not None
+        return entry.logged
+
+    def _finished(self, entry: _Entry) -> Logged | None:
+        writer = self._writer(entry.experiment)
+        run = writer.finished_run(entry.key)
+        return Logged(run.run_id, run.artifact_uri, writer.experiment_id) if run else None
+
+    def _offer_together(self, records: Sequence[RunRecord]) -> list[Logged]:
+        """Empty if they have to be offered one by one."""
+        if len({record.experiment for record in records}) != 1:
+            return []
+        writer = self._writer(records[0].experiment)
+        runs = writer.write_together(records)
+        return [Logged(run.run_id, run.artifact_uri, writer.experiment_id) for run in runs]
 
     def _write(self, record: RunRecord) -> Logged:
         if logged := self._attempt(lambda: self._offer(record)):

@@ -7,8 +7,8 @@ whose tables differ from those below, or that lacks the experiment, is left to t
 
 import sqlite3
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,6 +17,7 @@ from outsample.tracking.records import KILLED, ROLE, RUNNING, RunRecord
 from outsample.tracking.runs import DATASET_CONTEXT, StoredRun
 
 _BUSY_SECONDS = 20  # as MLflow's own
+_CACHE_KILOBYTES = 40_000  # a run changes a megabyte of pages, and an overflow waits for the disk
 _COLUMNS = {
     "experiments": "experiment_id name artifact_location lifecycle_stage creation_time "
     "last_update_time workspace",
@@ -43,6 +44,7 @@ class SqliteRuns:
     def __init__(self, database: sqlite3.Connection, experiment_id: int, artifacts: str) -> None:
         self._database, self._artifacts = database, artifacts.rstrip("/")
         self.experiment_id = str(experiment_id)
+        self._depth = 0  # of nested transactions
 
     @classmethod
     def open(cls, path: Path, experiment: str) -> Self | None:
@@ -57,11 +59,22 @@ class SqliteRuns:
                     [experiment],
                 ).fetchone()
                 if found:
+                    database.execute(f"PRAGMA cache_size = -{_CACHE_KILOBYTES}")
                     return cls(database, *found)
         except sqlite3.Error:  # which the client will meet and report too
             pass
         database.close()
         return None
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Only the outermost one commits."""
+        self._depth += 1
+        try:
+            with self._database if self._depth == 1 else nullcontext():
+                yield
+        finally:
+            self._depth -= 1
 
     def get(self, run_id: str) -> StoredRun | None:
         query = "SELECT status, artifact_uri FROM runs WHERE run_uuid = ? AND lifecycle_stage = ?"
@@ -87,8 +100,8 @@ class SqliteRuns:
 
     def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
         database, run_id, folder = self._database, run.run_id, local_path(run.artifact_uri)
-        metrics = [(name, float(value), int(step)) for name, value, step in record.metrics]
-        with database:
+        with self.transaction():
+            metrics = [(name, float(value), int(step)) for name, value, step in record.metrics]
             for name, content in record.files.items():
                 folder.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)

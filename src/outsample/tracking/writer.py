@@ -6,7 +6,7 @@ A receipt in the workspace holds the run of each key, since searching MLflow slo
 import re
 import sqlite3
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -40,21 +40,19 @@ class Writer:
     def write(self, record: RunRecord) -> StoredRun:
         """A finished child stays as it is. Any other run of the key is brought up to date."""
         with self._store.workspace.lock("mlflow"):
-            run, tags = self._find(record.key), {**common_tags(), **record.tags}
-            if run is not None and record.parent_key and run.status == FINISHED:
-                return run
-            tags |= {KEY: record.key, _OWNER: self._owner}
-            if record.parent_key and (parent := self._parent_id(record.parent_key)):
-                tags["mlflow.parentRunId"] = parent
-            metrics = [(_fit_name(name), value, step) for name, value, step in record.metrics]
-            record = replace(record, tags=_fit(tags), params=_fit(record.params), metrics=metrics)
-            if run is None:
-                started = _now() - int(1000 * record.seconds)
-                run = self._runs.create(_as_utf8(record.name)[:_NAME_LIMIT], started, record.tags)
-                self._keep_receipt(record.key, run.run_id)
-            self._run_ids[record.key] = run.run_id
-            self._runs.fill(run, record, _now())
-        return run
+            return self._write(record)
+
+    def write_together(self, records: Sequence[RunRecord]) -> list[StoredRun]:
+        """In one transaction. Writes none if the store has no such thing, or refuses any."""
+        if not isinstance(self._runs, SqliteRuns):
+            return []
+        try:
+            with self._store.workspace.lock("mlflow"), self._runs.transaction():
+                return list(map(self._write, records))
+        except Exception as error:
+            if is_refusal(error):
+                return []
+            raise
 
     def close_runs_of(self, owner: str) -> None:
         """Mark what a process left open as killed. A later sweep can take those runs up again."""
@@ -66,6 +64,23 @@ class Writer:
 
     def close(self) -> None:
         self._runs.close()
+
+    def _write(self, record: RunRecord) -> StoredRun:
+        run, tags = self._find(record.key), {**common_tags(), **record.tags}
+        if run is not None and record.parent_key and run.status == FINISHED:
+            return run
+        tags |= {KEY: record.key, _OWNER: self._owner}
+        if record.parent_key and (parent := self._parent_id(record.parent_key)):
+            tags["mlflow.parentRunId"] = parent
+        metrics = [(_fit_name(name), value, step) for name, value, step in record.metrics]
+        record = replace(record, tags=_fit(tags), params=_fit(record.params), metrics=metrics)
+        if run is None:
+            started = _now() - int(1000 * record.seconds)
+            run = self._runs.create(_as_utf8(record.name)[:_NAME_LIMIT], started, record.tags)
+            self._keep_receipt(record.key, run.run_id)
+        self._run_ids[record.key] = run.run_id
+        self._runs.fill(run, record, _now())
+        return run
 
     def _parent_id(self, key: str) -> str | None:
         if key not in self._run_ids and (run := self._find(key)) is not None:
