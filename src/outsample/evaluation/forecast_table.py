@@ -48,8 +48,8 @@ def forecast_table(
         dates = np.concatenate([dates, trial.series.future_dates(unseen)])
         actuals = np.concatenate([actuals, np.full(unseen, np.nan)])
 
-    def per_step(values: list[Any]) -> Any:
-        return pd.Index(values).repeat(horizon)
+    def per_step(values: list[Any], dtype: Any = object) -> Any:
+        return np.array(values, dtype).repeat(horizon)
 
     last, distribution = whole.level[origins], _distribution(trial, whole, records, rivals)
     return pd.DataFrame(
@@ -66,7 +66,7 @@ def forecast_table(
             "note": per_step([record.attempt.note for record in records]),
             # Over all rows so far, so that MASE does not depend on a trial's window.
             "scale": mean_so_far(np.abs(np.diff(whole.level)))[origins],
-            "fitted_on": per_step([record.fitted_on for record in records]),
+            "fitted_on": per_step([record.fitted_on for record in records], dates.dtype),
             "tuned": per_step([record.tuned for record in records]),
             "p_up": _rises(trial, records, last.reshape(-1, horizon)),
             "price": whole.price[origins],
@@ -135,7 +135,10 @@ def _rises(trial: Trial, records: Sequence[Record], last: Floats) -> Floats:
     """A classifier's probabilities, and the baseline's, which they are scored against."""
     rows = np.full(last.shape, np.nan)
     for row, record in enumerate(records if trial.is_baseline or trial.is_classifier else ()):
-        if (forecast := record.attempt.forecast) is not None:
+        forecast = record.attempt.forecast
+        if isinstance(forecast, PriceForecast) and forecast.point.tolist() == last[row].tolist():
+            rows[row] = 0.5
+        elif forecast is not None:
             rows[row] = as_direction(forecast, last[row, 0]).rise
     return rows.ravel()
 

@@ -133,12 +133,15 @@ class _Slices(NamedTuple):
     length: NDArray[np.intp]
     factor: Floats
 
-    def rows(self, part: slice) -> Floats:
-        """A row of errors per origin. Short rows end in infinities, which sort last."""
-        length = self.length[part, None]
-        back = np.arange(1, length.max() + 1)
-        values = np.append(self.errors, 0).take(self.stop[part, None] - back, mode="clip")
-        return np.where(back <= length, self.factor[part, None] * values, np.inf)
+    def fill(self, rows: Floats, part: slice, first: NDArray[np.intp]) -> None:
+        """Write each origin's errors into its row, from its column in `first`."""
+        width = rows.shape[1]
+        padded = np.concatenate([np.zeros(width), self.errors, np.zeros(width)])
+        windows = np.lib.stride_tricks.sliding_window_view(padded, width)
+        length, columns = self.length[part], np.arange(width)
+        is_own = (columns >= first[:, None]) & (columns < (first + length)[:, None])
+        values = windows[width + self.stop[part] - length - first]
+        np.multiply(values, self.factor[part, None], out=rows, where=is_own)
 
     def squares(self) -> Floats:
         sums = np.append(0, np.cumsum(self.errors**2))
@@ -177,8 +180,13 @@ class _Pools(NamedTuple):
         return self.own.length + self.lent.length
 
     def ordered(self, part: slice) -> Floats:
-        rows = self.own.rows(part)
-        return np.sort(np.hstack([rows, self.lent.rows(part), np.full((len(rows), 1), np.inf)]))
+        """A row of errors per origin, which ends in infinities."""
+        sizes = self.sizes[part]
+        rows = np.full((len(sizes), sizes.max() + 1), np.inf)
+        self.own.fill(rows, part, np.zeros_like(sizes))
+        self.lent.fill(rows, part, self.own.length[part])
+        rows.sort()
+        return rows
 
     def root_mean_squares(self) -> Floats:
         squares, sizes = self.own.squares() + self.lent.squares(), self.sizes

@@ -54,12 +54,14 @@ class VarianceCheck:
     def _is_far(self, forecast: PriceForecast, origin: int, ratio: float) -> bool:
         """A mean that reverts or trends bends the later steps, so those are held more loosely."""
         assert forecast.spread is not None
-        own = forecast.spread * np.abs(forecast.point) if forecast.is_relative else forecast.spread
-        row = origin - self.first
-        least, most = self.least[row, 0] * min(1, ratio), self.most[row] * max(1, ratio)
-        if not least <= own[0] <= most[0]:
+        spread, row, wider = forecast.spread, origin - self.first, max(1, ratio)
+        first = spread[0] * abs(forecast.point[0]) if forecast.is_relative else spread[0]
+        if not self.least[row, 0] * min(1, ratio) <= first <= self.most[row, 0] * wider:
             return True
-        return len(own) > 1 and not (own < (most if forecast.is_conditional else np.inf)).all()
+        if len(spread) == 1:
+            return False
+        own = spread * np.abs(forecast.point) if forecast.is_relative else spread
+        return not (own < (self.most[row] * wider if forecast.is_conditional else np.inf)).all()
 
 
 def _error_ratio(fitted: Fitted, window: History) -> float:

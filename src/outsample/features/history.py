@@ -72,24 +72,20 @@ class History:
             for array in vars(self).values():
                 if isinstance(array, np.ndarray):
                     array.flags.writeable = False
-        return History(
-            self.dates[start:stop],
-            self.price[start:stop],
-            self.level[start:stop],
-            self.target[start:stop],
-            self.inputs[start:stop],
-            self.covariates[start:stop],
-            self.deflator[start:stop],
-            self.columns,
-            self.features,
-            self.transform,
-            self.horizon,
-            self.seed,
-            self.is_rate,
-            self.is_variance,
-            self._measures,
-            self._first_row + slice(start, stop).indices(len(self.target))[0],
+        # A walk makes one per origin, and a frozen class's constructor takes longer than the rest.
+        view = object.__new__(History)
+        vars(view).update(
+            vars(self),
+            dates=self.dates[start:stop],
+            price=self.price[start:stop],
+            level=self.level[start:stop],
+            target=self.target[start:stop],
+            inputs=self.inputs[start:stop],
+            covariates=self.covariates[start:stop],
+            deflator=self.deflator[start:stop],
+            _first_row=self._first_row + slice(start, stop).indices(len(self.target))[0],
         )
+        return view
 
     def levels_after(self, path: Floats) -> Floats:
         """The levels after the origin that have the targets `path`, at the origin's deflator."""

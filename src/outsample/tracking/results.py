@@ -47,8 +47,10 @@ def encoded(key: str, result: TrialResult) -> bytes:
     rest = {"facts": result.fit_stats, "diagnostics": asdict(result.diagnostics)}
     text = json.dumps(rest | {"check": _check(key, result.forecasts, rest)})
     table = pa.Table.from_pandas(result.forecasts, preserve_index=False, nthreads=1)
+    table = table.replace_schema_metadata(table.schema.metadata | {_FIELD: text})
+    repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()
-    pq.write_table(table.replace_schema_metadata(table.schema.metadata | {_FIELD: text}), sink)
+    pq.write_table(table, sink, use_dictionary=repeating, write_statistics=False)
     return bytes(sink.getvalue())
 
 
