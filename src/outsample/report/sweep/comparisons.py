@@ -46,15 +46,15 @@ def importance_bars(found: Diagnostics) -> bytes:
     return _remembered_bars(tuple(ranked.index), tuple(ranked), found.importance_method, ".3f")
 
 
-def setting_pictures(board: Leaderboard) -> Iterator[Picture]:
+def setting_pictures(all_trials: Sequence[ScoredTrial], score: str) -> Iterator[Picture]:
     """The score against each swept setting, and a heat map for each model that has two."""
     by_model = defaultdict(list)
-    for trial in board.trials:
+    for trial in all_trials:
         by_model[trial.settings.model.name].append(trial)
-    name, unit = _axis(board.ranked_by)
+    name, unit = _axis(score)
     points, maps = defaultdict(list), []
     for model, trials in by_model.items():
-        scores = [unit * trial.scores.get(board.ranked_by, np.nan) for trial in trials]
+        scores = [unit * trial.scores.get(score, np.nan) for trial in trials]
         swept = _swept(trials)
         for key, values in swept.items():
             points[key].append((model, values, scores))
@@ -65,7 +65,7 @@ def setting_pictures(board: Leaderboard) -> Iterator[Picture]:
     for number, (key, series) in enumerate(list(points.items())[:_MOST_SETTINGS], start=1):
         reading = "A dot per trial, and a line through the medians. Near values share their luck."
         png = _against(key, series, name)
-        yield Picture(f"setting_{number}", f"{board.ranked_by} against {key}", reading, png)
+        yield Picture(f"setting_{number}", f"{score} against {key}", reading, png)
     for number, (model, pair, scores) in enumerate(maps[:_MOST_MAPS], start=1):
         reading = (
             "Each cell is its trials' median. Even noise makes smooth regions: see the verdict."

@@ -73,8 +73,7 @@ def _evidence(boards: Sequence[Leaderboard], map_over: Map) -> Iterator[Section]
     """The figures of settings can be half of a leaderboard's, so they are shared out apart."""
     swept = [n for n, board in enumerate(boards[:_MOST_IN_FULL]) if len(board.trials) > 1]
     work = [partial(_listed, _board_sections, b, n < _MOST_IN_FULL) for n, b in enumerate(boards)]
-    work += [partial(_listed, _setting_pictures, boards[n]) for n in swept]
-    made = list(map_over(operator.call, work))
+    made = list(map_over(operator.call, [*work, *(_setting_pictures(boards[n]) for n in swept)]))
     of_settings = dict(zip(swept, made[len(boards) :], strict=True))
     for n, board in enumerate(boards):
         for title, blocks in made[n]:
@@ -91,12 +90,13 @@ def _numbered(number: int, block: Block) -> Block:
     return block if isinstance(block, Text) else replace(block, name=f"{number}_{block.name}")
 
 
-def _setting_pictures(board: Leaderboard) -> Iterator[Picture]:
+def _setting_pictures(board: Leaderboard) -> Callable[[], list[Picture]]:
+    """It holds no trial's losses, since a worker is sent a copy."""
+    trials = [replace(one, step_scores={}, losses={}, accounts={}) for one in board.trials]
     if board.is_panel and not board.leads_with_variance:
         # The leaderboard says all there is about signals, which differ by name and not by degree.
-        fitted = [one for one in board.ranked if "input" not in one.settings.model.arguments]
-        board = replace(board, ranked=fitted)
-    return comparisons.setting_pictures(board)
+        trials = [one for one in trials if "input" not in one.settings.model.arguments]
+    return partial(_listed, comparisons.setting_pictures, trials, board.ranked_by)
 
 
 def size_of(boards: Sequence[Leaderboard]) -> str:
