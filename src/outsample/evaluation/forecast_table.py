@@ -135,10 +135,7 @@ def _rises(trial: Trial, records: Sequence[Record], last: Floats) -> Floats:
     """A classifier's probabilities, and the baseline's, which they are scored against."""
     rows = np.full(last.shape, np.nan)
     for row, record in enumerate(records if trial.is_baseline or trial.is_classifier else ()):
-        forecast = record.attempt.forecast
-        if isinstance(forecast, PriceForecast) and forecast.point.tolist() == last[row].tolist():
-            rows[row] = 0.5
-        elif forecast is not None:
+        if (forecast := record.attempt.forecast) is not None:
             rows[row] = as_direction(forecast, last[row, 0]).rise
     return rows.ravel()
 
@@ -147,6 +144,8 @@ def as_direction(forecast: PriceForecast | DirectionForecast, last: float) -> Di
     """By the normal law. Without a smoother, the baseline's probability is one half."""
     if isinstance(forecast, DirectionForecast):
         return forecast
+    if set(forecast.point.tolist()) == {last}:  # as at each origin of the baseline, so kept quick
+        return DirectionForecast(np.full(len(forecast.point), 0.5))
     move = np.log(forecast.point / last) if forecast.is_relative else forecast.point - last
     if forecast.spread is None or not move.any() or not forecast.spread.all():
         return DirectionForecast((1 + np.sign(move)) / 2)

@@ -139,9 +139,9 @@ class _Slices(NamedTuple):
         padded = np.concatenate([np.zeros(width), self.errors, np.zeros(width)])
         windows = np.lib.stride_tricks.sliding_window_view(padded, width)
         length, columns = self.length[part], np.arange(width)
-        is_own = (columns >= first[:, None]) & (columns < (first + length)[:, None])
+        is_filled = (columns >= first[:, None]) & (columns < (first + length)[:, None])
         values = windows[width + self.stop[part] - length - first]
-        np.multiply(values, self.factor[part, None], out=rows, where=is_own)
+        np.multiply(values, self.factor[part, None], out=rows, where=is_filled)
 
     def squares(self) -> Floats:
         sums = np.append(0, np.cumsum(self.errors**2))

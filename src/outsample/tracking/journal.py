@@ -18,6 +18,7 @@ from filelock import Timeout
 from outsample.errors import ConfigError, ServiceError, count, one_line
 from outsample.evaluation.identity import digest
 from outsample.tracking.records import KILLED, RUNNING, RunRecord
+from outsample.tracking.runs import StoredRun
 from outsample.tracking.store import Store
 from outsample.tracking.writer import Writer, is_refusal
 from outsample.workspace import write_atomically
@@ -153,15 +154,14 @@ class Journal:
     def _finished(self, entry: _Entry) -> Logged | None:
         writer = self._writer(entry.experiment)
         run = writer.finished_run(entry.key)
-        return Logged(run.run_id, run.artifact_uri, writer.experiment_id) if run else None
+        return _logged(run, writer) if run else None
 
     def _offer_together(self, records: Sequence[RunRecord]) -> list[Logged]:
         """Empty if they have to be offered one by one."""
         if len({record.experiment for record in records}) != 1:
             return []
         writer = self._writer(records[0].experiment)
-        runs = writer.write_together(records)
-        return [Logged(run.run_id, run.artifact_uri, writer.experiment_id) for run in runs]
+        return [_logged(run, writer) for run in writer.write_together(records)]
 
     def _write(self, record: RunRecord) -> Logged:
         if logged := self._attempt(lambda: self._offer(record)):
@@ -185,7 +185,7 @@ class Journal:
             write_atomically(path, _packed(record))
             self._refusals[path] = f"{record.name}: {one_line(error)}"
             return Logged()
-        return Logged(run.run_id, run.artifact_uri, writer.experiment_id)
+        return _logged(run, writer)
 
     def _attempt(self, work: Callable[[], T]) -> T | None:
         try:
@@ -219,6 +219,10 @@ class Journal:
                 with suppress(ConfigError):  # its experiment is deleted, and may be restored
                     self.caught_up += bool(self._offer(record).run_id)
                     path.unlink()
+
+
+def _logged(run: StoredRun, writer: Writer) -> Logged:
+    return Logged(run.run_id, run.artifact_uri, writer.experiment_id)
 
 
 def _file_name(record: RunRecord) -> str:

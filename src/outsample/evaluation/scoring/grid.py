@@ -1,6 +1,5 @@
 """One model's rows of the forecast table, as arrays of origins by steps."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -81,23 +80,14 @@ def unit_of(last: Floats, is_rate: bool) -> Floats:
 def grids(forecasts: pd.DataFrame) -> Iterator[ForecastGrid]:
     """By series and model. Each has its rows in the order of origin and step."""
     columns = {str(name): values.to_numpy() for name, values in forecasts.items()}
-    groups = _rows_by_name(columns["series"], columns["model"])
-    for (series, model), rows in groups.items():
+    groups: dict[Any, Any] = forecasts.groupby(["series", "model"], sort=False).indices
+    for (series, model), rows in sorted(groups.items(), key=lambda group: group[1][0]):
         steps = len(np.unique(columns["step"][rows]))
         own = {name: values[rows].reshape(-1, steps) for name, values in columns.items()}
         for name, source in _OF_THE_BASELINE.items():
             if source in columns and (series, BASELINE) in groups:
                 own[name] = columns[source][groups[series, BASELINE]].reshape(-1, steps)
         yield ForecastGrid(series, model, own)
-
-
-def _rows_by_name(series: NDArray[Any], models: NDArray[Any]) -> dict[Any, NDArray[np.intp]]:
-    """As `groupby` would give them, but in a time that goes by the runs of equal names."""
-    changes = np.flatnonzero((series[1:] != series[:-1]) | (models[1:] != models[:-1])) + 1
-    runs = defaultdict(list)
-    for rows in np.split(np.arange(len(series)), changes) if len(series) else ():
-        runs[series[rows[0]], models[rows[0]]].append(rows)
-    return {names: np.concatenate(rows) for names, rows in runs.items()}
 
 
 def own_grid(forecasts: pd.DataFrame) -> ForecastGrid:
