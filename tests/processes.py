@@ -13,12 +13,15 @@ from contextlib import contextmanager
 from functools import cache
 from multiprocessing import forkserver
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
+import httpx
 import psutil
 import pytest
 
 BIN = Path(sys.executable).parent
+PATIENCE = 300  # seconds to wait for a server, which only a hung one should take
 
 # A command that is forked from these imports starts in a tenth of the time.
 _FORKS = multiprocessing.get_context("forkserver")
@@ -79,6 +82,28 @@ def _run(words, cwd, environment, folder, prepare, forks_workers):
     if prepare is not None:
         prepare()
     sys.exit(main(words))
+
+
+@contextmanager
+def served_ui(folder, **environment):
+    """`outsample ui`, started in the folder, with the addresses that it has printed."""
+    process = start_cli("ui", cwd=folder, **environment)
+    try:
+        printed = {}
+        while "To launch" not in (line := process.stdout.readline()):
+            assert line, process.stderr.read()
+            name, _, rest = line.partition(":")
+            printed[name] = rest.strip()
+        link, prefect, web = (printed[name] for name in ("MLflow", "Prefect", "Web"))
+
+        def ask(path, **body):
+            return httpx.post(f"{prefect}/api/{path}/filter", json=body, timeout=PATIENCE).json()
+
+        mlflow = link.partition("/#")[0]
+        yield SimpleNamespace(**locals())
+    finally:
+        process.kill()
+        process.communicate()
 
 
 def program(name, *other_places):
