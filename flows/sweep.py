@@ -10,7 +10,7 @@ from outsample.pipeline.result import SweepResult, TrialsFailedError
 from outsample.pipeline.sweep import SweepRun
 from outsample.report.sweep.brief import brief_page
 from outsample.runtime.executor import Executor
-from outsample.runtime.flow_runs import check_if_deployed, publish_verdict, task
+from outsample.runtime.flow_runs import check_if_deployed, publish, task
 
 
 @flow(name="outsample-sweep", persist_result=False)
@@ -76,7 +76,7 @@ def fit(part: Part, executor: Executor) -> Finished | Block:
 def evaluate(sweep: SweepRun) -> None:
     """Rank the trials, and test them together against the naive rivals."""
     sweep.evaluate()
-    publish_verdict(brief_page(sweep.plan.name, sweep.summary.boards).markdown())
+    publish(brief_page(sweep.plan.name, sweep.summary.boards).markdown(), "outsample-verdict")
 
 
 @task(task_run_name="log")

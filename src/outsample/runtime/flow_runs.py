@@ -31,10 +31,10 @@ def name_flow_run(name: str) -> str:
     return str(context.flow_run.id)
 
 
-def publish_verdict(markdown: str) -> None:
-    """As an artifact of the flow run. A server that has gone away must not cost the sweep."""
+def publish(markdown: str, key: str) -> None:
+    """Add an artifact to the flow run. A server that has gone away must not cost the run."""
     with suppress(httpx.HTTPError):
-        create_markdown_artifact(markdown, key="outsample-verdict")
+        create_markdown_artifact(markdown, key=key)
 
 
 def check_if_deployed(overrides: Sequence[str], config_dir: str | None = None) -> None:
