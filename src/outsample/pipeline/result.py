@@ -1,52 +1,16 @@
 """What a sweep returns to Python."""
 
-from functools import cached_property
-from html import escape
-from pathlib import Path
+from functools import cached_property, partial
 
 import pandas as pd
 
 from outsample.errors import ConfigError, FitError, count, listing, suggestion
+from outsample.pipeline.report import Report as Report
 from outsample.pipeline.summary import Summary
 from outsample.report.sweep.brief import brief_page, verdict_lines
+from outsample.report.sweep.page import sweep_page
 from outsample.text import printable
 from outsample.verdict import tables
-
-
-class Report:
-    """A sweep's report: one page that needs no other file. A notebook displays it.
-
-    Attributes
-    ----------
-    html : str
-        The whole page.
-
-    Examples
-    --------
-    >>> result = outsample.sweep(prices, ["model=ridge,ets", "features.lags=2,5"])
-    >>> result.report.save("report.html")
-    """
-
-    def __init__(self, html: str) -> None:
-        self.html = html
-
-    def save(self, path: str | Path) -> None:
-        """Write the page to a file.
-
-        Parameters
-        ----------
-        path : str or Path
-            Of the file, which is replaced if it exists.
-        """
-        Path(path).expanduser().write_text(self.html, encoding="utf-8")
-
-    def __repr__(self) -> str:
-        return "<Report: display it in a notebook, or call .save('report.html')>"
-
-    def _repr_html_(self) -> str:
-        # In a frame, so that its style sheet leaves the notebook alone.
-        size = "width: 100%; height: 720px; border: 0; background: white"
-        return f'<iframe sandbox style="{size}" srcdoc="{escape(self.html)}"></iframe>'
 
 
 class SweepResult:
@@ -76,7 +40,8 @@ class SweepResult:
 
     def __init__(self, summary: Summary) -> None:
         self._summary, self._boards = summary, summary.boards
-        self.report, self.run_id = Report(summary.report), summary.run_id
+        make_page = partial(sweep_page, summary.name, summary.boards, summary.notes)
+        self.report, self.run_id = Report(summary.report, make_page), summary.run_id
 
     @cached_property
     def leaderboard(self) -> pd.DataFrame:

@@ -37,11 +37,15 @@ def clearest_first(boards: Sequence[Leaderboard]) -> list[Leaderboard]:
 
 
 def sweep_files(
-    name: str, boards: Sequence[Leaderboard], notes: Sequence[str], map_over: Map = map
+    name: str,
+    boards: Sequence[Leaderboard],
+    notes: Sequence[str],
+    map_over: Map = map,
+    commands: Sequence[str] = (),
 ) -> dict[str, bytes]:
     """What is kept with the sweep's run."""
     return sweep_tables(boards) | {
-        "report.html": sweep_page(name, boards, notes, map_over).html().encode(),
+        "report.html": sweep_page(name, boards, notes, map_over, commands).html().encode(),
         "skill.png": comparisons.skill_bars(clearest_first(boards)[0]),
     }
 
@@ -60,11 +64,16 @@ def sweep_tables(boards: Sequence[Leaderboard]) -> dict[str, bytes]:
 
 
 def sweep_page(
-    name: str, boards: Sequence[Leaderboard], notes: Sequence[str], map_over: Map = map
+    name: str,
+    boards: Sequence[Leaderboard],
+    notes: Sequence[str],
+    map_over: Map = map,
+    commands: Sequence[str] = (),
 ) -> Page:
     ordered = clearest_first(boards)
     sections = [Section("Verdict", list(_verdict_blocks(ordered)))]
     sections += _evidence(ordered[:_MOST_BOARDS], map_over)
+    sections.append(Section("How this was made", [Text(line, "command") for line in commands]))
     sections.append(Section("Notes", [Text(note) for note in notes[:_MOST_NOTES]]))
     return Page(name, size_of(boards), sections)
 
