@@ -13,6 +13,7 @@ from outsample.pipeline.audit import audit
 from outsample.report.audit import audit_page
 from outsample.report.progress import progress_bar
 from outsample.report.terminal import open_console, print_page
+from outsample.tracking.choices import chosen_trials
 from outsample.tracking.records import CONFIG_DIR
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive
@@ -43,7 +44,7 @@ def _logged_jobs(run_id: str | None, config_dir: str | None, verbose: bool) -> l
     """One trial's run, or else the best trial of each leaderboard of a sweep."""
     archive = Archive.of(Store.of(Workspace.current()), verbose)
     jobs = []
-    for choice in archive.chosen_trials(run_id, but=BASELINE):
+    for choice in chosen_trials(archive, run_id, but=BASELINE):
         run = choice.run
         tagged = run.data.tags.get(CONFIG_DIR)
         folder = config_dir or (tagged and archive.store.workspace.relocated(tagged))

@@ -7,9 +7,10 @@ from outsample.config.settings import BASELINE
 from outsample.errors import ConfigError, suggestion
 from outsample.live.champion import Champion
 from outsample.report.terminal import open_console, say
+from outsample.tracking.choices import Choice, chosen_trials
 from outsample.tracking.registry import CHAMPION, Registry, model_name
 from outsample.tracking.store import Store
-from outsample.tracking.sweeps import Archive, Choice
+from outsample.tracking.sweeps import Archive
 from outsample.workspace import Workspace
 
 
@@ -40,7 +41,7 @@ def execute(arguments: argparse.Namespace) -> int:
                 f"A champion runs as it was tested. Only data.* may change: {override}"
             )
     but = BASELINE if arguments.no_baseline else ""
-    choices = [one for run_id in run_ids or [None] for one in archive.chosen_trials(run_id, but)]
+    choices = [one for run_id in run_ids or [None] for one in chosen_trials(archive, run_id, but)]
     for choice in _one_per_series(choices, arguments.series):
         champion, is_new = registry.promote(
             choice.run, choice.label, overrides, arguments.config_dir

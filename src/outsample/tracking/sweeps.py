@@ -15,29 +15,16 @@ from outsample.config.settings import from_yaml
 from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError
 from outsample.evaluation.panel.tasks import RANKING
-from outsample.evaluation.tasks import VARIANCE, main_task
+from outsample.evaluation.tasks import main_task
 from outsample.models.base import Diagnostics
 from outsample.text import from_spreadsheet, local_path
-from outsample.tracking.records import FINISHED, KEY, ROLE
+from outsample.tracking.records import KEY, ROLE
 from outsample.tracking.runs import log_files
 from outsample.tracking.store import Store
 from outsample.verdict.scored_trial import ScoredTrial
 
 _FIT_STATS = ("seconds", "train_")
 _EXPERIMENTS_AT_ONCE, _RUNS_AT_ONCE = 500, 100
-_FLAGS = {"True": True, "False": False}
-
-
-@dataclass(frozen=True)
-class Choice:
-    run: Any
-    series: str
-    label: str
-    name: str  # the label, with the board
-    beats_baseline: bool | None = None
-    is_skilled: bool | None = None
-    caveats: str = ""
-    baseline: str = "the random walk"  # in words
 
 
 @dataclass(frozen=True)
@@ -122,32 +109,6 @@ class Archive:
         if run.data.tags.get(ROLE) != "sweep" or "trials" not in run.data.metrics:
             raise ConfigError(f"Run {run.info.run_id} is not a sweep that ran to its end.")
         return StoredSweep(self, run)
-
-    def chosen_trials(self, run_id: str | None, but: str = "") -> list[Choice]:
-        """A trial's run; or for a sweep, the best of each board whose model is not `but`."""
-        run = self.run(run_id)
-        if run.data.tags.get(ROLE) in ("trial", "baseline", "search"):
-            if run.info.status != FINISHED:
-                raise ConfigError(f"Run {run.info.run_id} did not finish.")
-            name = run.info.run_name
-            return [Choice(run, run.data.params["series"], name.partition(" | ")[0], name)]
-        sweep = self.sweep(run.info.run_id)
-        table, caveats = sweep.leaderboard, sweep.caveats()
-        best = table[(table["error"] == "") & (table["model"] != but)].drop_duplicates("board")
-        if best.empty:
-            raise ConfigError(f"The sweep {run.info.run_name} has no trial that finished.")
-        return [self._choice(row, caveats.get(row["board"], "")) for row in best.to_dict("records")]
-
-    def _choice(self, row: Mapping[Any, str], caveats: str) -> Choice:
-        """With what the verdict said of the score that it was ranked by."""
-        columns, baseline = ("beats_baseline", "skilled"), "the random walk"
-        if row.get("ranked_by") in VARIANCE.headline:
-            columns, baseline, caveats = ("beats_ewma", "volatility_skilled"), "the EWMA", ""
-        elif "rank_ic" in row:
-            columns, baseline = ("beats_chance", "skilled"), "chance"
-        beats, is_skilled = (_FLAGS.get(row.get(name, "")) for name in columns)
-        names = row["series"], row["trial"], f"{row['trial']} | {row['board']}"
-        return Choice(self.run(row["run_id"]), *names, beats, is_skilled, caveats, baseline)
 
     def file(self, run_id: str, name: str) -> bytes:
         """A file on this machine is read directly, since MLflow would look its run up again."""
