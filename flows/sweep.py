@@ -8,11 +8,15 @@ from outsample.pipeline.handover import open_sweep
 from outsample.pipeline.parts import Finished, Part, fit_part
 from outsample.pipeline.result import SweepResult, TrialsFailedError
 from outsample.pipeline.sweep import SweepRun
-from outsample.report.sweep.brief import brief_page
 from outsample.runtime.executor import Executor
-from outsample.runtime.flow_runs import check_if_deployed, publish, task
+from outsample.runtime.flow_runs import check_if_deployed, publish, task, with_form_help
 
 
+@with_form_help(
+    overrides="The settings of the sweep, one KEY=VALUE an item, as on the command line: for "
+    "example data=sp500, then model=ridge,ets, then features.lags=2,5. Commas make the axes. "
+    "study=quickstart runs a ready-made sweep, and data.path=prices.csv reads your own file."
+)
 @flow(name="outsample-sweep", persist_result=False)
 def sweep_flow(overrides: list[str], config_dir: str | None = None) -> SweepResult:
     """Backtest every combination of the settings, and say whether any trial has skill.
@@ -76,12 +80,14 @@ def fit(part: Part, executor: Executor) -> Finished | Block:
 def evaluate(sweep: SweepRun) -> None:
     """Rank the trials, and test them together against the naive rivals."""
     sweep.evaluate()
-    publish(brief_page(sweep.plan.name, sweep.summary.boards).markdown(), "outsample-verdict")
 
 
 @task(task_run_name="log")
 def log(sweep: SweepRun) -> None:
-    """Draw the report, and close the sweep's run in MLflow."""
-    sweep.log()
+    """Draw the report, close the sweep's run in MLflow, and publish the verdict."""
+    try:
+        sweep.log()
+    finally:
+        publish(sweep.brief(), "outsample-verdict")
     for message in (*sweep.summary.notes, *sweep.faults()):
         get_run_logger().warning("%s", message)

@@ -1,7 +1,8 @@
 """Walk-forward forecasting experiments on financial time series.
 
 `read_prices` reads a file. `backtest`, `forecast` and `fit` run one model and keep nothing. `sweep`
-runs many, logs them, and says whether any has skill. `outsample.flows` has the Prefect flows.
+runs many, logs them, and says whether any has skill; `load_sweep` reads one back.
+`outsample.flows` has the Prefect flows.
 """
 
 from importlib import import_module
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from outsample.api import BacktestResult, FitResult, backtest, fit, forecast, read_prices
     from outsample.launch.python import sweep
     from outsample.pipeline.nightly import NightResult
+    from outsample.pipeline.reloading import load_sweep
     from outsample.pipeline.result import Report, SweepResult, TrialsFailedError
 
     __version__: str
@@ -33,6 +35,7 @@ __all__ = [
     "backtest",
     "fit",
     "forecast",
+    "load_sweep",
     "read_prices",
     "sweep",
 ]
@@ -44,12 +47,13 @@ _MODULES = {
     **dict.fromkeys(["Report", "SweepResult", "TrialsFailedError"], "pipeline.result"),
     "NightResult": "pipeline.nightly",
 }
+_OF_SWEEPS = {"sweep": "launch.python", "load_sweep": "pipeline.reloading"}
 
 
 def __getattr__(name: str) -> Any:
-    if name == "sweep":  # a library that it imports sets a variable
+    if name in _OF_SWEEPS:  # a library that they import sets a variable
         with import_module(f"{__name__}.runtime.environment").restored_environment():
-            return import_module(f"{__name__}.launch.python").sweep
+            return getattr(import_module(f"{__name__}.{_OF_SWEEPS[name]}"), name)
     if name in _MODULES:
         return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
     if name == "__version__":

@@ -1,13 +1,17 @@
 """Keeping users' text as text, and writing numbers for people."""
 
+import csv
+import io
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 import pandas as pd
+from numpy.typing import NDArray
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MARKUP = re.compile(r"[\\`*_\[\]<>#|~$&@]|:(?=//)|(?<=www)\.|^[-+ ]|^\d(?=\d*[.)] )")
@@ -34,6 +38,22 @@ def spreadsheet_csv(table: pd.DataFrame) -> str:
         table[name] = table[name].map(_as_text)
     table.columns = pd.Index(map(_as_text, table.columns))
     return table.to_csv(index=False, lineterminator="\n")
+
+
+def csv_of_columns(columns: Mapping[str, NDArray[Any]]) -> str:
+    """Write CSV as `spreadsheet_csv` does, but faster, with eight digits and dates as days."""
+    content = io.StringIO()
+    rows = zip(*map(_cells, columns.values()), strict=True)
+    csv.writer(content, lineterminator="\n").writerows([list(map(_as_text, columns)), *rows])
+    return content.getvalue()
+
+
+def _cells(values: NDArray[Any]) -> list[Any]:
+    if values.dtype.kind == "M":
+        return list(values.astype("datetime64[D]").astype(str).tolist())
+    if values.dtype.kind == "f":
+        return ["" if math.isnan(value) else f"{value:.8g}" for value in values.tolist()]
+    return list(map(_as_text, values.tolist()))
 
 
 def _as_text(value: Any) -> Any:

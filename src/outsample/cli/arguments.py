@@ -69,9 +69,12 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
 
     report = command("report", "report", "write the report on a sweep, and print its verdict")
     report.add_argument("run", nargs="?", metavar="RUN_ID", help="default: the latest sweep")
-    report.add_argument("--rank-by", metavar="SCORE", help="default: as the sweep was ranked")
-    _add_output(report, "report.html")
-    report.add_argument("--csv", metavar="DIR", help="also write the tables into this folder")
+    compare = command("compare", "compare", "rank and test several sweeps as one")
+    compare.add_argument("runs", nargs="+", metavar="RUN_ID", help="two or more sweeps")
+    for added, usual in ((report, "report.html"), (compare, "comparison.html")):
+        added.add_argument("--rank-by", metavar="SCORE", help="default: as the sweep was ranked")
+        _add_output(added, usual, "ending in .html, .tex or .md; ")
+        added.add_argument("--csv", metavar="DIR", help="also write the tables into this folder")
 
     audit = command("audit", "audit", "check trials for look-ahead, and score them on noise")
     audit.add_argument(
@@ -153,9 +156,9 @@ def _add_overrides(parser: argparse.ArgumentParser, text: str) -> None:
     parser.add_argument("--config-dir", metavar="DIR", help="a folder of your own configs")
 
 
-def _add_output(parser: argparse.ArgumentParser, default: str) -> None:
+def _add_output(parser: argparse.ArgumentParser, default: str, hint: str = "") -> None:
     parser.add_argument(
-        "-o", "--output", default=default, metavar="FILE", help="default: %(default)s"
+        "-o", "--output", default=default, metavar="FILE", help=f"{hint}default: %(default)s"
     )
 
 

@@ -27,6 +27,9 @@ from outsample.report.terminal import (
     shortest,
 )
 from outsample.runtime.prefect_server import PrefectServer, is_server_up
+from outsample.runtime.ui import MlflowSite
+from outsample.tracking.store import Store
+from outsample.tracking.views import trials_link
 from outsample.workspace import Workspace
 
 
@@ -54,7 +57,12 @@ def execute(arguments: argparse.Namespace, server: PrefectServer | None) -> int:
     if summary.folder:
         print(f"\nReport:               {shortest(summary.folder)}/report.html")
         print(f"Leaderboard and plot: {shortest(summary.folder)}")
-    print(f"Compare the runs:     {summary.run_url or 'outsample ui'}")
+    if summary.run_id:
+        site = MlflowSite.of(Store.of(Workspace.current()))
+        link = site.url(trials_link(summary.experiment_id, summary.run_id))
+        print(f"Run id:               {summary.run_id}")
+        first = "" if site.is_served else "outsample ui, and then open "
+        print(f"Compare the runs:     {first}{link}")
     for fault in summary.faults:
         print_error(fault)
     return EXIT_REFUSED if summary.faults else EXIT_FAILED if summary.failures else 0

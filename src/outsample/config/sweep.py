@@ -1,5 +1,6 @@
 """Expanding overrides, and the study they name, into the settings of each trial."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from outsample.config.overrides import Axis, merged, parse_overrides
 from outsample.config.resolve import model_setting
 from outsample.config.settings import RunnerSettings, SearchSettings, Settings
 from outsample.config.space import Space
-from outsample.errors import ConfigError, listing, suggestion
+from outsample.errors import ConfigError, listing, suggestion, without_secrets
 
 _IMPLIED_SOURCES = {"data.path": "file", "data.url": "url", "data.snapshot": "file"}
 _SAME_ORIGINS = "all trials of a sweep are scored on the same origins"
@@ -37,6 +38,12 @@ class Sweep:
     config_dir: str | Path | None
     trials: tuple[Settings, ...]
     space: Space | None = None
+
+    @property
+    def command(self) -> str:
+        """The shell command that runs it, with any secret in a URL hidden."""
+        folder = [] if self.config_dir is None else ["--config-dir", str(self.config_dir)]
+        return shlex.join(["outsample", "sweep", *folder, *map(without_secrets, self.overrides)])
 
 
 def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sweep:

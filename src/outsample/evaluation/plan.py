@@ -1,6 +1,5 @@
 """A sweep laid out on its series: every job named and checked, before any runs."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,24 +14,19 @@ from outsample.data.checks import check_series
 from outsample.data.ingest import Ingestion, Sources
 from outsample.errors import ShortSeriesError, listing
 from outsample.evaluation.identity import trial_key
+from outsample.evaluation.naming import (
+    board_title,
+    differences,
+    footing,
+    trial_labels,
+    typed_settings,
+)
 from outsample.evaluation.panel.trial import trials_of
-from outsample.evaluation.tasks import DIRECTION, LeadingTask
+from outsample.evaluation.tasks import LeadingTask
 from outsample.evaluation.trial import Trial, effective
 
 if TYPE_CHECKING:  # so that workers do not import Hydra
     from outsample.config.sweep import Sweep
-
-_FOOTING = (
-    "target.smooth",
-    "evaluation.horizon",
-    "evaluation.proxy",
-    "panel.name",
-    "panel.members",
-)
-# HAR has many switches, and its label names only those that are on.
-_PLAIN_HAR = re.compile(
-    r" ((quarticity|jumps|semivariances)=false|(spans|constant|method)=null|form=levels)"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +36,7 @@ class Job:
     trial: Trial
     label: str
     board: str
-    name: str  # the label, and the board where the sweep has several
+    name: str  # of its run: the label, and the board where the sweep has several
     ingestion: Ingestion
     pinned: Settings  # repeats this job alone, on the same snapshots and origins
     task: LeadingTask  # of its board, since the baseline serves on any
@@ -115,7 +109,7 @@ def plan_sweep(sweep: "Sweep", given: Ingestion | None = None) -> Plan:
     distinct = _distinct(map(effective, sweep.trials))
     max_horizon = max(settings.evaluation.horizon for settings in distinct)
     by_series = defaultdict(list)
-    for label, settings in zip(_labels(distinct), distinct, strict=True):
+    for label, settings in zip(trial_labels(distinct), distinct, strict=True):
         for trial in trials_of(settings, sources, max_horizon):
             by_series[trial.series.name].append((label, trial))
     skipped = short_series({name: [t for _, t in pairs] for name, pairs in by_series.items()})
@@ -124,11 +118,13 @@ def plan_sweep(sweep: "Sweep", given: Ingestion | None = None) -> Plan:
 
     boards: dict[str, dict[str, Trial]] = defaultdict(dict)
     for name, labelled in by_series.items():
-        footings = _differences([_footing(trial.settings) for _, trial in labelled])
-        for footing, (label, trial) in zip(footings, labelled, strict=True):
-            board = " ".join(filter(None, [name, footing, "direction" * (trial.task is DIRECTION)]))
+        footings = differences([footing(trial.settings) for _, trial in labelled])
+        for words, (label, trial) in zip(footings, labelled, strict=True):
+            board = board_title(name, words, trial.task)
             boards[board][BASELINE if trial.is_baseline else label] = trial
-    jobs = []
+    jobs, typed = [], typed_settings(sweep.overrides)
+    # A lone trial has no other to differ from, so its label would be the same at any setting.
+    own_settings = f" {typed}" if typed and len(distinct) == 1 and sweep.space is None else ""
     for board, trials in boards.items():
         task = next(iter(trials.values())).task
         trials.setdefault(BASELINE, next(iter(trials.values())).baseline())
@@ -138,7 +134,7 @@ def plan_sweep(sweep: "Sweep", given: Ingestion | None = None) -> Plan:
                 trial,
                 label,
                 board,
-                label + suffix,
+                label + ("" if trial.is_baseline else own_settings) + suffix,
                 sources.ingestion(trial.settings.data),
                 _pinned(trial, sources),
                 task,
@@ -148,6 +144,7 @@ def plan_sweep(sweep: "Sweep", given: Ingestion | None = None) -> Plan:
 
     models = dict.fromkeys(settings.model.name for settings in distinct)
     name = sweep.study or f"{listing(models, 4)} on {listing(by_series, 3)}"
+    name += f" ({typed})" if typed else ""
     return Plan(sweep, name, tuple(jobs), sources, len(sweep.trials) - len(distinct), skipped)
 
 
@@ -194,69 +191,3 @@ def _pinned(trial: Trial, sources: Sources, is_cut: bool = False) -> Settings:
 
 def _distinct(trials: Iterable[Settings]) -> list[Settings]:
     return list({spell(settings.flat()): settings for settings in trials}.values())
-
-
-def is_footing(key: str) -> bool:
-    """Whether a setting changes what is forecast, and not merely how."""
-    is_data = key.startswith("data.") and key != "data.start"
-    return is_data or key in _FOOTING
-
-
-def _footing(settings: Settings) -> dict[str, Any]:
-    """Without data.symbols, where the series' name stands for that."""
-    flat = settings.flat()
-    is_named = {"data.symbols": settings.panel.mode is None}
-    return {key: flat[key] for key in flat if is_footing(key) and not is_named.get(key)}
-
-
-def _labels(trials: Sequence[Settings]) -> list[str]:
-    """Each trial's model, with the settings in which it differs from that model's other trials."""
-    by_model = defaultdict(list)
-    for settings in trials:
-        flat = {key: value for key, value in settings.flat().items() if not is_footing(key)}
-        if settings.panel.mode and "model.input" in flat:  # a signal's features follow from that
-            flat |= {key: [] for key in flat if key.startswith("features.")}
-        by_model[settings.model.name].append(flat)
-    differences = {
-        model: iter(_differences(_with_short_inputs(flats))) for model, flats in by_model.items()
-    }
-    labels = [f"{t.model.name} {next(differences[t.model.name])}".strip() for t in trials]
-    return [_PLAIN_HAR.sub("", one) if one.startswith("har ") else one for one in labels]
-
-
-def _with_short_inputs(flats: Sequence[dict[str, Any]]) -> Sequence[dict[str, Any]]:
-    """Other series by their names alone, where those tell the trials apart."""
-    key = "features.exogenous"
-    names = [[spec["series"] for spec in flat[key]] for flat in flats]
-    if len(set(map(spell, names))) < len({spell(flat[key]) for flat in flats}):
-        return flats
-    return [flat | {key: short} for flat, short in zip(flats, names, strict=True)]
-
-
-def _differences(flats: Sequence[Mapping[str, Any]]) -> list[str]:
-    keys = dict.fromkeys(key for flat in flats for key in flat)
-    varying = [key for key in keys if _varies(key, flats)]
-    leaves = [key.rpartition(".")[2] for key in varying]
-    names = {
-        k: leaf if leaves.count(leaf) == 1 else k for k, leaf in zip(varying, leaves, strict=True)
-    }
-    return [
-        " ".join(f"{names[k]}={spell(flat.get(k))}" for k in varying if _is_shown(k, flat))
-        for flat in flats
-    ]
-
-
-def _is_shown(key: str, flat: Mapping[str, Any]) -> bool:
-    """A part's name says enough about the settings that only another part has."""
-    return key in flat or not key.startswith("model.") or key.count(".") == 1
-
-
-def _varies(key: str, flats: Sequence[Mapping[str, Any]]) -> bool:
-    part = key.rpartition(".")[0]
-    values = defaultdict(set)
-    for flat in flats:
-        if _is_shown(key, flat):
-            values[spell(flat.get(part)) if key.startswith("model.") else ""].add(
-                spell(flat.get(key))
-            )
-    return any(len(spellings) > 1 for spellings in values.values())

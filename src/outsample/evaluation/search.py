@@ -18,8 +18,9 @@ from outsample.config.section import spell
 from outsample.config.settings import BASELINE
 from outsample.config.space import Space
 from outsample.errors import ConfigError, DataError, FitError, OutsampleError, count, one_line
+from outsample.evaluation.naming import is_footing
 from outsample.evaluation.panel.trial import trials_of
-from outsample.evaluation.plan import Job, Plan, is_footing
+from outsample.evaluation.plan import Job, Plan
 from outsample.evaluation.scoring.catalogue import sort_key
 from outsample.evaluation.trial import Trial, effective
 

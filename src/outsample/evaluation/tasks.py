@@ -78,6 +78,17 @@ class LeadingTask(Task):
     def ranking_score(self, wanted: str) -> str:
         """A score that this task lacks gives way to its skill."""
 
+    def ranked_task(self, rank_by: str) -> Task:
+        """Return the task, this one or a side task, whose score the trials are ranked by."""
+        score = self.ranking_score(rank_by)
+        sides = (task for task in self.side_tasks if score in task.headline)
+        return self if self.is_of_variance else next(sides, self)
+
+    def lead_task(self, rank_by: str) -> Task:
+        """Return the task whose leaderboard and verdict come first."""
+        ranked = self.ranked_task(rank_by)
+        return ranked if ranked.is_of_variance else self
+
 
 class SeriesTask(Task):
     @abstractmethod

@@ -2,18 +2,23 @@
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from importlib import import_module
+from itertools import repeat
 from pathlib import Path
 
+from outsample.errors import ServiceError
 from outsample.evaluation.identity import digest
-from outsample.runtime.prefect_server import without_proxy
+from outsample.runtime.prefect_server import PrefectServer, own_server_url, without_proxy
 from outsample.runtime.processes import python_module
 from outsample.runtime.servers import Child
+from outsample.runtime.ui import Servers
 from outsample.workspace import Workspace
 
 _POLL_SECONDS = 2
+_TURNS_BETWEEN_LOOKS = 10  # at a shared server
+_THE_REST = "MLflow and the web page go on."
 _DESCRIPTION = """\
 Runs a sweep in the workspace of `outsample ui`. Choose **Run**, then **Custom run**, and give
 `overrides` as a list of settings, such as `["data=sp500", "model=drift,ets"]`. It takes a built-in
@@ -26,9 +31,50 @@ def deployment_name(kind: str, workspace: Workspace) -> str:
     return f"{kind}-{digest(str(workspace.home))[:8]}"
 
 
+def prefect_news(servers: Servers, port: int | None) -> Generator[str, None, None]:
+    """Keep the deployment served, on a new server at `port` or else on the user's own.
+
+    Each turn looks once, and yields what the user should know now. Prefect's faults end nothing.
+    """
+    try:
+        if port is None:
+            yield from _on_a_shared_server(servers)
+        else:
+            with servers.prefect(port) as server:
+                for news in _deployed(f"{server.url}/api", servers):
+                    server.process.check_running()
+                    yield news
+    except ServiceError as error:
+        yield from repeat(f"Note: {error} {_THE_REST} Start outsample ui again for Prefect.")
+
+
+def _on_a_shared_server(servers: Servers) -> Iterator[str]:
+    api_url, server = str(own_server_url()), PrefectServer(None, None, ExitStack(), servers.verbose)
+    away = f"Note: The Prefect server does not answer. {_THE_REST} It is tried until it does."
+    while True:
+        if not server.fault():
+            with closing(_deployed(api_url, servers)) as turns:
+                for turn, news in enumerate(turns, start=1):
+                    if turn % _TURNS_BETWEEN_LOOKS == 0 and server.fault():
+                        break
+                    yield news
+        yield from repeat(away, _TURNS_BETWEEN_LOOKS)
+
+
+def _deployed(api_url: str, servers: Servers) -> Generator[str, None, None]:
+    name = deployment_name("sweep", servers.workspace)
+    try:
+        with _serving_sweeps(api_url, servers.verbose) as process:
+            while True:
+                yield f"To launch a sweep from Prefect, run its deployment {name}."
+                process.check_running()
+    except ServiceError as error:
+        yield from repeat(f"Note: {error} No sweep can be launched from Prefect.")
+
+
 @contextmanager
-def serving_sweeps(api_url: str, verbose: bool) -> Iterator[Child]:
-    """From a process of its own. When that ends, so does any sweep that it has started."""
+def _serving_sweeps(api_url: str, verbose: bool) -> Iterator[Child]:
+    """Serve from a process of its own. When that ends, so does any sweep that it has started."""
     workspace = Workspace.current()
     environment = os.environ | {
         **without_proxy(),
@@ -45,7 +91,9 @@ def serving_sweeps(api_url: str, verbose: bool) -> Iterator[Child]:
 def _serve(name: str) -> None:
     from prefect.types.entrypoint import EntrypointType
 
-    import_module("outsample.flows").sweep_flow.serve(
+    flow = import_module("outsample.flows").sweep_flow
+    del flow.parameters.properties["config_dir"]  # from the form, since a deployment refuses it
+    flow.serve(
         name,
         parameters={"overrides": ["study=quickstart"]},
         description=_DESCRIPTION,

@@ -1,6 +1,6 @@
 """What a worker process is given of a sweep, and what it gives back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from outsample.evaluation.plan import Job
@@ -8,6 +8,7 @@ from outsample.evaluation.tasks import LeadingTask
 from outsample.evaluation.trial import Trial
 from outsample.evaluation.trial_result import Block, TrialResult, Tuned, conclude, walk_block
 from outsample.features.history import History
+from outsample.report.previews import preview_files
 from outsample.tracking.results import encoded
 from outsample.verdict.scored_trial import ScoredTrial
 
@@ -28,6 +29,7 @@ class Finished:
     content: bytes  # of its Parquet file
     scored: ScoredTrial  # as yet without its names
     tuned: Tuned
+    previews: Mapping[str, bytes]  # by file name
 
 
 def fit_part(part: Part) -> Finished | Block:
@@ -45,4 +47,5 @@ def finished(trial: Trial, task: LeadingTask, result: TrialResult, content: byte
     tuned = (
         [] if trial.settings.panel.mode == "separate" else result.tuned
     )  # each series has its own
-    return Finished(content, scored.with_scores(result.forecasts, result.fit_stats), tuned)
+    scored = scored.with_scores(result.forecasts, result.fit_stats)
+    return Finished(content, scored, tuned, preview_files(scored, result.forecasts))

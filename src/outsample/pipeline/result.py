@@ -1,6 +1,6 @@
 """What a sweep returns to Python."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import pandas as pd
 
@@ -8,13 +8,12 @@ from outsample.errors import ConfigError, FitError, count, listing, suggestion
 from outsample.pipeline.report import Report as Report
 from outsample.pipeline.summary import Summary
 from outsample.report.sweep.brief import brief_page, verdict_lines
-from outsample.report.sweep.page import sweep_page
 from outsample.text import printable
 from outsample.verdict import tables
 
 
 class SweepResult:
-    """What `outsample.sweep` and `sweep_flow` return. It prints as its verdict.
+    """What `sweep`, `load_sweep` and `sweep_flow` return. It prints as its verdict.
 
     Attributes
     ----------
@@ -40,8 +39,7 @@ class SweepResult:
 
     def __init__(self, summary: Summary) -> None:
         self._summary, self._boards = summary, summary.boards
-        make_page = partial(sweep_page, summary.name, summary.boards, summary.notes)
-        self.report, self.run_id = Report(summary.report, make_page), summary.run_id
+        self.report, self.run_id = Report(summary.report, summary.page), summary.run_id
 
     @cached_property
     def leaderboard(self) -> pd.DataFrame:

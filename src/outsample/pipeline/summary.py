@@ -1,8 +1,10 @@
 """What a sweep has found, and whoever is told of it as it runs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
+from outsample.report.page import Page, Section
+from outsample.report.sweep.page import sweep_page
 from outsample.verdict.leaderboard import Leaderboard
 
 
@@ -16,11 +18,27 @@ class Summary:
     report: str = ""  # as HTML
     folder: str = ""  # that holds the report, as a URI; empty if it could not be written
     run_id: str = ""  # empty while the run waits for MLflow
-    run_url: str | None = None  # None if no MLflow page is being served
+    experiment_id: str = ""
+    commands: Sequence[str] = ()  # that made it
+    data_notes: Sequence[str] = ()  # that were known before it ran
+    differences: Section | None = None  # among the sweeps, if it is a comparison of several
+    footings: Mapping[str, str] = field(default_factory=dict)  # a line on each board's origins
+
+    @property
+    def all_notes(self) -> list[str]:
+        return list(dict.fromkeys([*self.notes, *self.data_notes]))
 
     @property
     def failures(self) -> int:
         return sum(len(board.failed) for board in self.boards)
+
+    def page(self) -> Page:
+        """Draw the report in this process. What was compared follows the first verdicts."""
+        page = sweep_page(self.name, self.boards, self.all_notes, commands=self.commands)
+        if self.differences is None:
+            return page
+        verdict, *rest = page.sections
+        return replace(page, sections=[verdict, self.differences, *rest])
 
 
 class Observer:

@@ -1,7 +1,9 @@
 """The steps of a sweep: ingest, features, fit, evaluate and log."""
 
 import math
+import time
 import uuid
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
@@ -19,19 +21,22 @@ from outsample.models.libraries import libraries_of
 from outsample.pipeline.fitting import Batch, Fitting
 from outsample.pipeline.parts import Finished, fit_part
 from outsample.pipeline.summary import Observer, Summary
-from outsample.report.sweep.brief import verdict_lines
+from outsample.report.sweep.brief import brief_page, verdict_lines
 from outsample.report.sweep.comparisons import importance_bars
 from outsample.report.sweep.page import sweep_files
 from outsample.runtime.executor import Executor
 from outsample.runtime.runners import open_executor
-from outsample.runtime.ui import mlflow_page
+from outsample.runtime.ui import MlflowSite
 from outsample.text import printable, spreadsheet_csv
 from outsample.tracking.journal import Journal, Logged
-from outsample.tracking.records import RunRecord, concluded, job_record, sweep_record
+from outsample.tracking.records import FORECASTS, RunRecord
 from outsample.tracking.results import Results
 from outsample.tracking.store import Store
+from outsample.tracking.sweep_records import concluded, job_record, sweep_record
 from outsample.tracking.tried import Tried
+from outsample.tracking.views import markdown_links, run_link, trials_link
 from outsample.verdict.boards import judge
+from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
 from outsample.workspace import Workspace, write_atomically
 
@@ -42,7 +47,8 @@ class SweepRun:
     def __init__(
         self, plan: Plan, executor: Executor, journal: Journal, observer: Observer
     ) -> None:
-        self.plan, self.executor, self.summary = plan, executor, Summary(plan.name)
+        self.plan, self.executor = plan, executor
+        self.summary = Summary(plan.name, commands=[plan.sweep.command], data_notes=plan.data_notes)
         self._journal, self._observer, self._workspace = journal, observer, journal.store.workspace
         self._settings, space = plan.settings, plan.sweep.space
         reuse = self._settings.runner.reuse
@@ -55,7 +61,8 @@ class SweepRun:
         self._parent = sweep_record(plan, key)
         self._jobs: Sequence[Job] = plan.jobs  # those that the verdict is on
         self._scored: dict[Job, ScoredTrial] = {}
-        self._logged: dict[str, Future[Logged]] = {}
+        self._logged: dict[str, dict[str, Future[Logged]]] = defaultdict(dict)  # by board and key
+        self._judged_at = 0
         self._files: dict[str, bytes] = {}
         self._done, self._total = 0, plan.size
         self.name, self.has_ended = plan.name, False
@@ -111,7 +118,7 @@ class SweepRun:
         self._show("Testing for luck")
         summary, fitting, tried = self.summary, self.fitting, Tried(self._workspace)
         scored_trials = [self._scored[job] for job in self._jobs]
-        rank_by = self._settings.evaluation.rank_by
+        rank_by, self._judged_at = self._settings.evaluation.rank_by, time.time_ns() // 10**6
         summary.boards = judge(scored_trials, rank_by, tried, self.executor.map)
         summary.reused = sum(not job.trial.is_baseline for job in fitting.reused)
         summary.notes += tried.notes
@@ -127,19 +134,18 @@ class SweepRun:
     def log(self) -> None:
         """Draw the report, and log it with the leaderboard. The trials were logged as they came."""
         summary = self.summary
-        run_ids = {key: logged.result().run_id for key, logged in self._logged.items()}
-        summary.boards = [replace(board, run_ids=run_ids) for board in summary.boards]
-        notes = [*summary.notes, *self.plan.data_notes]
-        files = self._files | sweep_files(self.plan.name, summary.boards, notes, self.executor.map)
+        summary.boards = boards = list(map(self._with_run_ids, summary.boards))
+        notes, map_over = summary.all_notes, self.executor.map
+        files = self._files | sweep_files(summary.name, boards, notes, map_over, summary.commands)
         if notes:
             files["data_notes.txt"] = "".join(f"{printable(note)}\n" for note in notes).encode()
         summary.report = files["report.html"].decode()
-        record = concluded(self._parent, summary.boards, verdict_lines(summary.boards), files)
+        record = concluded(self._parent, boards, verdict_lines(boards), files, self._judged_at)
         logged = self._journal.write(record).result()
         self.has_ended = True
         if logged.run_id:
             summary.run_id, summary.folder = logged.run_id, logged.artifact_uri
-            summary.run_url = mlflow_page(self._journal.store, logged.experiment_id)
+            summary.experiment_id = logged.experiment_id
             return
         with suppress(OSError):
             folder = self._workspace.state / "reports" / record.key
@@ -147,8 +153,28 @@ class SweepRun:
                 write_atomically(folder / name, content)
             summary.folder = folder.as_uri()
 
+    def brief(self) -> str:
+        """Write the verdict as Markdown, with links to the report and the runs once logged."""
+        summary = self.summary
+        verdict = brief_page(summary.name, summary.boards).markdown()
+        if not summary.run_id:
+            return verdict
+        site, ids = MlflowSite.of(self._journal.store), (summary.experiment_id, summary.run_id)
+        links = {
+            "The report": run_link(*ids, "report.html"),
+            "The run in MLflow": run_link(*ids),
+            "Its trials, best first": trials_link(*ids),
+        }
+        line = markdown_links({words: site.url(link) for words, link in links.items()})
+        remark = "" if site.is_served else " (while `outsample ui` is running here)"
+        return f"{verdict}\n\n{line}{remark}"
+
     def faults(self) -> list[str]:
         return [*self.summary.faults, *self._journal.faults()]
+
+    def _with_run_ids(self, board: Leaderboard) -> Leaderboard:
+        runs = self._logged[board.title].items()
+        return replace(board, run_ids={key: run.result().forecasts_run_id for key, run in runs})
 
     def _search_rounds(self) -> Iterator[list[Batch]]:
         space = self.plan.sweep.space
@@ -187,13 +213,14 @@ class SweepRun:
                 load=self.fitting.loader(job),
             )
         record = partial(self._job_record, job, scored, None if isinstance(result, str) else result)
-        self._logged[key] = self._journal.write_once(self._settings.experiment, key, record)
+        experiment, parent = self._settings.experiment, self._parent.key
+        self._logged[board][key] = self._journal.write_once(experiment, key, record, parent, board)
         self._scored[job] = scored
         self._done += 1
         self._show("Fitting")
 
     def _job_record(self, job: Job, scored: ScoredTrial, result: Finished | None) -> RunRecord:
-        files = {"forecasts.parquet": result.content} if result else {}
+        files = {FORECASTS: result.content, **result.previews} if result else {}
         if scored.diagnostics.importances and self._total <= _MOST_PLOTTED_JOBS:
             files["importances.png"] = importance_bars(scored.diagnostics)
         tuned = result.tuned if result else []

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import ParamSpec, TypeVar
+from importlib import import_module
+from typing import Any, ParamSpec, TypeVar
 
 import httpx
 import prefect
@@ -15,6 +16,7 @@ from outsample.errors import ConfigError
 
 P = ParamSpec("P")
 T = TypeVar("T")
+F = TypeVar("F", bound="prefect.Flow[..., Any]")
 
 
 def task(*, task_run_name: str) -> Callable[[Callable[P, T]], "prefect.Task[P, T]"]:
@@ -22,13 +24,39 @@ def task(*, task_run_name: str) -> Callable[[Callable[P, T]], "prefect.Task[P, T
     return prefect.task(task_run_name=task_run_name, cache_policy=NO_CACHE, persist_result=False)
 
 
+def with_form_help(**texts: str) -> Callable[[F], F]:
+    """Describe a flow's parameters in Prefect's form, which cannot read our docstrings' style."""
+
+    def described(flow: F) -> F:
+        for name, text in texts.items():
+            flow.parameters.properties[name]["description"] = text
+        return flow
+
+    return described
+
+
 def name_flow_run(name: str) -> str:
-    """Returns its id. The name depends on the data, so it is not known when the run begins."""
+    """Name the flow run, unless the user has, and return its id.
+
+    The name depends on the data, so it is not known when the run begins.
+    """
     if (context := FlowRunContext.get()) is None or context.flow_run is None:
         return ""
-    context.client.set_flow_run_name(context.flow_run.id, name)
-    context.flow_run.name = name
+    if _is_made_up(context.flow_run.name):
+        context.client.set_flow_run_name(context.flow_run.id, name)
+        context.flow_run.name = name
     return str(context.flow_run.id)
+
+
+def _is_made_up(name: str) -> bool:
+    """Tell Prefect's own names, such as brave-otter, by their words: it keeps no other sign."""
+    lists = import_module("coolname.data").config
+    first, _, last = name.partition("-")
+    kinds = [
+        {kind for kind, entry in lists.items() if word in entry.get("words", ())}
+        for word in (first, last)
+    ]
+    return bool(kinds[0]) and any(kind.startswith("animal") for kind in kinds[1])
 
 
 def publish(markdown: str, key: str) -> None:

@@ -3,16 +3,14 @@
 import json
 import os
 import socket
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 
 from filelock import Timeout
 
-from outsample.errors import ServiceError, without_secrets
-from outsample.runtime.prefect_server import own_server_url
+from outsample.errors import ServiceError
 from outsample.runtime.processes import python_module
 from outsample.runtime.servers import (
     HOST,
@@ -23,7 +21,6 @@ from outsample.runtime.servers import (
     served_ports,
     start_prefect,
 )
-from outsample.tracking.sqlite_runs import latest_experiment
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace, write_atomically
 
@@ -31,79 +28,75 @@ _USUAL_PORTS = {"mlflow": 5000, "prefect": 4200, "web": 8050}
 
 
 @dataclass(frozen=True)
-class Pages:
-    mlflow: str
-    prefect: str
-    prefect_api: str
-    processes: list[Child]
+class MlflowSite:
+    """Where MLflow's pages are; or if nothing serves them, where `outsample ui` usually does."""
+
+    address: str
+    is_served: bool
+
+    @classmethod
+    def of(cls, store: Store) -> "MlflowSite":
+        if store.is_server:
+            return cls(store.address.rstrip("/"), True)
+        port = served_ports(store.workspace).get("mlflow")
+        return cls(f"http://{HOST}:{port or _USUAL_PORTS['mlflow']}", port is not None)
+
+    def url(self, link: str) -> str:
+        return f"{self.address}/{link}"
 
 
-def watch(processes: Sequence[Child]) -> None:
-    """Block until interrupted, or until one of them stops."""
-    while True:
-        for process in processes:
-            process.check_running()
-        time.sleep(0.5)
+@dataclass(frozen=True)
+class Servers:
+    """The servers of one `outsample ui`. Other commands find each in `ui.json` once it answers."""
 
+    workspace: Workspace
+    verbose: bool
+    _ports: dict[str, int] = field(default_factory=dict)
 
-def mlflow_page(store: Store, experiment_id: str) -> str | None:
-    """The experiment's list of runs, if an MLflow page is being served."""
-    port = served_ports(store.workspace).get("mlflow")
-    site = store.address if store.is_server else f"http://{HOST}:{port}" if port else None
-    return site and _runs_page(site, experiment_id)
+    @classmethod
+    @contextmanager
+    def opened(cls, workspace: Workspace, verbose: bool) -> Iterator["Servers"]:
+        workspace.create()
+        record = workspace.state / "ui.json"
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(workspace.lock("ui").acquire(timeout=1))
+            except Timeout:
+                ports = served_ports(workspace).items()
+                where = ", ".join(f"{name} on port {port}" for name, port in ports)
+                raise ServiceError(
+                    f"outsample ui is already running here: {where or 'starting'}."
+                ) from None
+            record.unlink(missing_ok=True)
+            stack.callback(record.unlink, missing_ok=True)
+            yield cls(workspace, verbose)
 
+    def mlflow(self, store: Store, port: int) -> AbstractContextManager[Server]:
+        self.workspace.mlruns.mkdir(exist_ok=True)
+        return self._serving("mlflow", lambda: _start_mlflow(store, port, self.verbose))
 
-def _runs_page(site: str, experiment_id: str | None) -> str:
-    """Without an experiment, the list of them."""
-    place = f"/{experiment_id}/runs" if experiment_id else ""
-    return f"{site.rstrip('/')}/#/experiments{place}?workflowType=machine_learning"
-
-
-@contextmanager
-def serving(wanted_ports: Mapping[str, int | None], verbose: bool) -> Iterator[Pages]:
-    """Start both servers, except one that the user has named as shared."""
-    workspace = Workspace.current()
-    workspace.create()
-    store, record = Store.of(workspace), workspace.state / "ui.json"
-    shared_prefect = own_server_url()
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(workspace.lock("ui").acquire(timeout=1))
-        except Timeout:
-            where = ", ".join(f"{name} on port {n}" for name, n in served_ports(workspace).items())
-            raise ServiceError(
-                f"outsample ui is already running here: {where or 'starting'}."
-            ) from None
-        record.unlink(missing_ok=True)
-        names = ["mlflow"] * (not store.is_server) + ["prefect"] * (not shared_prefect)
-        ports = {name: _choose_port(name, wanted_ports[name]) for name in names}
-        servers: dict[str, Server] = {}
-        # Two servers that create the same database at once would corrupt it.
-        with workspace.lock("prefect"), workspace.lock("mlflow"):
-            if "prefect" in ports:
-                server = start_prefect(workspace, ports["prefect"], verbose, "ui")
-                servers["prefect"] = stack.enter_context(server)
-            if "mlflow" in ports:
-                workspace.mlruns.mkdir(exist_ok=True)
-                servers["mlflow"] = stack.enter_context(
-                    _start_mlflow(store, ports["mlflow"], verbose)
-                )
-            for server in servers.values():
-                server.wait_until_ready()
-            write_atomically(record, json.dumps(ports).encode())
-        stack.callback(record.unlink, missing_ok=True)
-        database = store.own_database
-        mlflow = store.address if store.is_server else servers["mlflow"].url
-        api = shared_prefect or f"{servers['prefect'].url}/api"
-        yield Pages(
-            mlflow=_runs_page(mlflow, latest_experiment(database) if database else None),
-            prefect=without_secrets(api).removesuffix("/api"),
-            prefect_api=api,
-            processes=[server.process for server in servers.values()],
+    def prefect(self, port: int) -> AbstractContextManager[Server]:
+        return self._serving(
+            "prefect", lambda: start_prefect(self.workspace, port, self.verbose, "ui")
         )
 
+    @contextmanager
+    def _serving(self, name: str, start: Callable[[], Server]) -> Iterator[Server]:
+        with ExitStack() as stack:
+            # Two processes that create the same database at once would corrupt it.
+            with self.workspace.lock(name):
+                (server := stack.enter_context(start())).wait_until_ready()
+                self._ports[name] = server.port
+                self._write_ports()
+            stack.callback(self._write_ports)
+            stack.callback(self._ports.pop, name)
+            yield server
 
-def _choose_port(name: str, wanted: int | None) -> int:
+    def _write_ports(self) -> None:
+        write_atomically(self.workspace.state / "ui.json", json.dumps(self._ports).encode())
+
+
+def choose_port(name: str, wanted: int | None) -> int:
     if wanted is None:
         return free_port(_USUAL_PORTS[name]) or any_port()
     if free_port(wanted) is None:
@@ -114,7 +107,7 @@ def _choose_port(name: str, wanted: int | None) -> int:
 
 def listen(wanted: int | None) -> socket.socket:
     """For the web page."""
-    return socket.create_server((HOST, _choose_port("web", wanted)))
+    return socket.create_server((HOST, choose_port("web", wanted)))
 
 
 def _start_mlflow(store: Store, port: int, verbose: bool) -> Server:

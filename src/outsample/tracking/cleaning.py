@@ -5,7 +5,8 @@ import re
 import shutil
 import time
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +18,7 @@ from outsample.data.snapshots import Snapshots
 from outsample.errors import ServiceError
 from outsample.text import local_path
 from outsample.tracking.ledger import Ledger, ledger_path
-from outsample.tracking.records import ROLE
+from outsample.tracking.records import FORECASTS_RUN, KEY, ROLE
 from outsample.tracking.registry import Registry
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive
@@ -36,8 +37,11 @@ class Leftovers:
 
     @property
     def size(self) -> int:
+        """The bytes that removing them frees, which a file with a link elsewhere does not."""
         files = (file for path in self.paths for file in (path, *path.rglob("*")))
-        return sum(file.stat().st_size for file in files if file.is_file())
+        stats = (file.stat() for file in files if file.is_file())
+        links = Counter((stat.st_ino, stat.st_nlink, stat.st_size) for stat in stats)
+        return sum(size for (_, total, size), found in links.items() if found >= total)
 
     def remove(self) -> None:
         for path in self.paths:
@@ -110,7 +114,7 @@ def find_leftovers(store: Store, days: int, verbose: bool) -> list[Leftovers]:
 
 
 def _runs(store: Store, verbose: bool) -> tuple[list[Any], set[str]]:
-    """All runs, deleted ones too, and the ids of those that any version of a champion rests on."""
+    """Return all runs, deleted ones too, and the ids of those that champions or sweeps rest on."""
     if not store.exists:
         return [], set()
     from mlflow.entities import ViewType
@@ -119,8 +123,25 @@ def _runs(store: Store, verbose: bool) -> tuple[list[Any], set[str]]:
     with store.reporting_errors("read from"):
         runs = [run for batch in archive.search("", run_view_type=ViewType.ALL) for run in batch]
         homes = Registry(archive).run_ids()
+    if store.own_database is None:  # no file of a shared store is removed
+        return runs, set()
     trials = (run.data.tags.get("trial_run_id", "") for run in runs if run.info.run_id in homes)
-    return runs, homes | set(trials)
+    return runs, homes | set(trials) | _on_leaderboards(archive, runs)
+
+
+def _on_leaderboards(archive: Archive, runs: Sequence[Any]) -> set[str]:
+    """Return the runs that the reports of undeleted sweeps read, which may be older sweeps'."""
+    needed, unlogged_keys = set[str](), set[str]()
+    for run in runs:
+        if run.info.lifecycle_stage != "active":
+            continue
+        needed.add(run.data.tags.get(FORECASTS_RUN, ""))
+        if run.data.tags.get(ROLE) == "sweep" and "trials" in run.data.metrics:
+            with suppress(ServiceError):  # its files are gone, and so it has no report
+                table = archive.table(run.info.run_id, "leaderboard.csv")
+                needed.update(table["run_id"])
+                unlogged_keys.update(table[table["run_id"] == ""].get("key", ()))
+    return needed | {run.info.run_id for run in runs if run.data.tags.get(KEY) in unlogged_keys}
 
 
 def _own_folders(store: Store, runs: Iterable[Any]) -> Iterator[Path]:

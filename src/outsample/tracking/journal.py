@@ -17,7 +17,7 @@ from filelock import Timeout
 
 from outsample.errors import ConfigError, ServiceError, count, one_line
 from outsample.evaluation.identity import digest
-from outsample.tracking.records import KILLED, RUNNING, RunRecord
+from outsample.tracking.records import BOARD, FORECASTS_RUN, KILLED, RUNNING, RunRecord
 from outsample.tracking.runs import StoredRun
 from outsample.tracking.store import Store
 from outsample.tracking.writer import Writer, is_refusal
@@ -37,6 +37,7 @@ class Logged:
     run_id: str = ""
     artifact_uri: str = ""
     experiment_id: str = ""
+    forecasts_run_id: str = ""  # its own, unless the store could not share an earlier run's file
 
 
 @dataclass(eq=False)
@@ -44,6 +45,8 @@ class _Entry:
     experiment: str
     key: str
     make_record: Callable[[], RunRecord]
+    parent_key: str | None
+    board: str
     logged: Logged | None = None
 
 
@@ -86,10 +89,15 @@ class Journal:
         return self._in_turn(self._write, record)
 
     def write_once(
-        self, experiment: str, key: str, make_record: Callable[[], RunRecord]
+        self,
+        experiment: str,
+        key: str,
+        make_record: Callable[[], RunRecord],
+        parent_key: str | None = None,
+        board: str = "",
     ) -> Future[Logged]:
-        """The record is made and written only if the key has no finished run."""
-        self._backlog.append(entry := _Entry(experiment, key, make_record))
+        """The record is made and written only if the key has no finished run in that place."""
+        self._backlog.append(entry := _Entry(experiment, key, make_record, parent_key, board))
         return self._in_turn(self._write_with_backlog, entry, self._backlog)
 
     def notes(self) -> list[str]:
@@ -153,7 +161,7 @@ class Journal:
 
     def _finished(self, entry: _Entry) -> Logged | None:
         writer = self._writer(entry.experiment)
-        run = writer.finished_run(entry.key)
+        run = writer.finished_run(entry.key, entry.parent_key, entry.board)
         return _logged(run, writer) if run else None
 
     def _offer_together(self, records: Sequence[RunRecord]) -> list[Logged]:
@@ -208,6 +216,7 @@ class Journal:
 
     def _empty_outbox(self) -> None:
         with self.store.workspace.lock("outbox"):
+            parents = []
             for path in sorted(self._outbox.glob("*.zip")):
                 try:
                     record = _unpacked(path.read_bytes())
@@ -217,17 +226,23 @@ class Journal:
                 if record.status == RUNNING:
                     record = replace(record, status=KILLED)
                 with suppress(ConfigError):  # its experiment is deleted, and may be restored
-                    self.caught_up += bool(self._offer(record).run_id)
+                    is_logged = bool(self._offer(record).run_id)
+                    self.caught_up += is_logged
+                    parents += [record] if is_logged and record.standings else []
                     path.unlink()
+            for record in parents:  # whose children have followed them
+                self._offer(replace(record, metrics=()))
 
 
 def _logged(run: StoredRun, writer: Writer) -> Logged:
-    return Logged(run.run_id, run.artifact_uri, writer.experiment_id)
+    holder = run.tags.get(FORECASTS_RUN, run.run_id)
+    return Logged(run.run_id, run.artifact_uri, writer.experiment_id, holder)
 
 
 def _file_name(record: RunRecord) -> str:
     """Parents sort first, since a child needs its parent's id."""
-    return f"{int(bool(record.parent_key))}{digest([record.experiment, record.key])}.zip"
+    place = [record.parent_key, record.tags.get(BOARD)] if record.parent_key else []
+    return f"{int(bool(place))}{digest([record.experiment, record.key, *place])}.zip"
 
 
 def _packed(record: RunRecord) -> bytes:

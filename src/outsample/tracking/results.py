@@ -66,6 +66,12 @@ def decoded(key: str, content: bytes) -> TrialResult | None:
     return None
 
 
+def fit_stats_in(content: bytes) -> dict[str, float]:
+    """Read a result's time and training scores. A file of an early release has none."""
+    metadata = parquet_file(content).schema_arrow.metadata or {}
+    return dict(json.loads(metadata[_FIELD])["facts"]) if _FIELD in metadata else {}
+
+
 def _check(key: str, forecasts: pd.DataFrame, rest: Mapping[str, object]) -> str:
     """Parquet would let a flipped bit in a number pass."""
     content = hashlib.sha256()

@@ -1,12 +1,13 @@
 """What the writer needs of an MLflow experiment, and how MLflow's client provides it."""
 
 import tempfile
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from outsample.tracking.records import KILLED, RUNNING, RunRecord
+from outsample.tracking.records import KILLED, RUNNING, Metric, RunRecord
 
 DATASET_CONTEXT = ("mlflow.data.context", "evaluation")
 
@@ -18,6 +19,10 @@ class StoredRun:
     artifact_uri: str
     tags: Mapping[str, str]
     params: Collection[str] = ()  # their names
+
+    def changed(self, tags: Mapping[str, str]) -> dict[str, str]:
+        """Return those of the tags that the run lacks, or has with another value."""
+        return {name: text for name, text in tags.items() if self.tags.get(name) != text}
 
 
 class Runs(Protocol):
@@ -32,6 +37,16 @@ class Runs(Protocol):
 
     def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
         """Add what the record holds, and take its status. A stale `error` tag is removed."""
+
+    def annotate(
+        self, run_id: str, metrics: Sequence[Metric], tags: Mapping[str, str], now: int
+    ) -> None:
+        """Add metrics and tags to a run, and leave its status as it is."""
+
+    def tag_experiment(self, name: str, value: str) -> None: ...
+
+    def transaction(self) -> AbstractContextManager[None]:
+        """Make the changes inside at once, if the store can."""
 
     def running(self, tag: str, value: str) -> list[StoredRun]: ...
 
@@ -59,21 +74,13 @@ class ClientRuns:
         return _stored(self._client.create_run(self.experiment_id, started, dict(tags), name))
 
     def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
-        from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
+        from mlflow.entities import Dataset, DatasetInput, InputTag
 
         client, run_id = self._client, run.run_id
         # First, because MLflow reads the whole run again for it.
         log_files(client, run_id, record.files)
-        client.log_batch(
-            run_id,
-            [Metric(name, value, now, step) for name, value, step in record.metrics],
-            [Param(name, value) for name, value in record.params.items() if name not in run.params],
-            [
-                RunTag(name, text)
-                for name, text in record.tags.items()
-                if run.tags.get(name) != text
-            ],
-        )
+        params = {name: text for name, text in record.params.items() if name not in run.params}
+        self._log_batch(run_id, record.metrics, params, run.changed(record.tags), now)
         if "error" in run.tags and "error" not in record.tags:
             client.delete_tag(run_id, "error")
         if record.dataset:
@@ -84,6 +91,17 @@ class ClientRuns:
         elif run.status != RUNNING:
             client.update_run(run_id, RUNNING)
 
+    def annotate(
+        self, run_id: str, metrics: Sequence[Metric], tags: Mapping[str, str], now: int
+    ) -> None:
+        self._log_batch(run_id, metrics, {}, tags, now)
+
+    def tag_experiment(self, name: str, value: str) -> None:
+        self._client.set_experiment_tag(self.experiment_id, name, value)
+
+    def transaction(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
     def running(self, tag: str, value: str) -> list[StoredRun]:
         query = f"tags.`{tag}` = '{value}' and attributes.status = '{RUNNING}'"
         return [_stored(run) for run in self._client.search_runs([self.experiment_id], query)]
@@ -93,6 +111,23 @@ class ClientRuns:
 
     def close(self) -> None:
         """The client keeps its connections for the whole process."""
+
+    def _log_batch(
+        self,
+        run_id: str,
+        metrics: Sequence[Metric],
+        params: Mapping[str, str],
+        tags: Mapping[str, str],
+        now: int,
+    ) -> None:
+        from mlflow import entities
+
+        self._client.log_batch(
+            run_id,
+            [entities.Metric(name, value, now, step) for name, value, step in metrics],
+            [entities.Param(*pair) for pair in params.items()],
+            [entities.RunTag(*pair) for pair in tags.items()],
+        )
 
 
 def _stored(run: Any) -> StoredRun:

@@ -13,14 +13,16 @@ from pathlib import Path
 from typing import Any, Self
 
 from outsample.text import local_path
-from outsample.tracking.records import KILLED, ROLE, RUNNING, RunRecord
+from outsample.tracking.records import KILLED, ROLE, RUNNING, Metric, RunRecord
 from outsample.tracking.runs import DATASET_CONTEXT, StoredRun
+from outsample.tracking.views import VIEW_TAG
 
 _BUSY_SECONDS = 20  # as MLflow's own
 _CACHE_KILOBYTES = 40_000  # a run changes a megabyte of pages, and an overflow waits for the disk
 _COLUMNS = {
     "experiments": "experiment_id name artifact_location lifecycle_stage creation_time "
     "last_update_time workspace",
+    "experiment_tags": "key value experiment_id",
     "runs": "run_uuid name source_type source_name entry_point_name user_id status start_time "
     "end_time source_version lifecycle_stage artifact_uri experiment_id deleted_time",
     "tags": "key value run_uuid",
@@ -101,22 +103,31 @@ class SqliteRuns:
     def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
         database, run_id, folder = self._database, run.run_id, local_path(run.artifact_uri)
         with self.transaction():
-            metrics = [(name, float(value), int(step)) for name, value, step in record.metrics]
+            self.annotate(run_id, record.metrics, run.changed(record.tags), now)
             for name, content in record.files.items():
                 folder.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
             self._put("IGNORE", "params", run_id, record.params.items())
-            changed = (pair for pair in record.tags.items() if run.tags.get(pair[0]) != pair[1])
-            self._put("REPLACE", "tags", run_id, changed)
             if "error" not in record.tags:
                 database.execute("DELETE FROM tags WHERE key = 'error' AND run_uuid = ?", [run_id])
-            every = [(name, value, now, run_id, step, 0) for name, value, step in metrics]
-            self._insert("INSERT OR IGNORE INTO metrics VALUES {rows}", every)
-            latest = [(name, value, now, step, 0, run_id) for name, value, step in metrics]
-            self._insert(_KEEP_LATEST, latest)
             if record.dataset:
                 self._add_dataset(run_id, record.dataset)
             self._set_status(run_id, record.status, None if record.status == RUNNING else now)
+
+    def annotate(
+        self, run_id: str, metrics: Sequence[Metric], tags: Mapping[str, str], now: int
+    ) -> None:
+        values = [(name, float(value), int(step)) for name, value, step in metrics]
+        with self.transaction():
+            self._put("REPLACE", "tags", run_id, tags.items())
+            every = [(name, value, now, run_id, step, 0) for name, value, step in values]
+            self._insert("INSERT OR IGNORE INTO metrics VALUES {rows}", every)
+            latest = [(name, value, now, step, 0, run_id) for name, value, step in values]
+            self._insert(_KEEP_LATEST, latest)
+
+    def tag_experiment(self, name: str, value: str) -> None:
+        with self.transaction():
+            self._put("REPLACE", "experiment_tags", self.experiment_id, [(name, value)])
 
     def running(self, tag: str, value: str) -> list[StoredRun]:
         found = self._database.execute(
@@ -133,8 +144,8 @@ class SqliteRuns:
     def close(self) -> None:
         self._database.close()
 
-    def _put(self, on_conflict: str, table: str, run_id: str, pairs: Iterable[Any]) -> None:
-        rows = [(name, value, run_id) for name, value in pairs]
+    def _put(self, on_conflict: str, table: str, owner_id: str, pairs: Iterable[Any]) -> None:
+        rows = [(name, value, owner_id) for name, value in pairs]
         self._insert(f"INSERT OR {on_conflict} INTO {table} VALUES {{rows}}", rows)
 
     def _insert(self, statement: str, rows: Sequence[tuple[Any, ...]]) -> None:
@@ -167,15 +178,18 @@ class SqliteRuns:
             execute("INSERT INTO input_tags VALUES (?, ?, ?)", [input_id, *DATASET_CONTEXT])
 
 
-def latest_experiment(path: Path) -> str | None:
-    """The id of the experiment that has the latest sweep."""
+def latest_sweep(path: Path) -> tuple[str, str | None] | None:
+    """Return the id of the latest sweep's experiment, and its own id if its trials have a view."""
     query = """
-        SELECT experiment_id FROM runs JOIN tags USING (run_uuid)
-        WHERE key = ? AND value = 'sweep' AND lifecycle_stage = 'active' ORDER BY start_time DESC
+        SELECT runs.experiment_id, iif(view.key ISNULL, NULL, run_uuid) FROM runs
+        JOIN tags USING (run_uuid) LEFT JOIN experiment_tags AS view
+        ON view.key = ? || run_uuid AND view.experiment_id = runs.experiment_id
+        WHERE tags.key = ? AND tags.value = 'sweep' AND lifecycle_stage = 'active'
+        ORDER BY coalesce(end_time, start_time) DESC LIMIT 1
     """
     with suppress(sqlite3.Error), closing(sqlite3.connect(path, _BUSY_SECONDS)) as database:
-        for (experiment_id,) in database.execute(query, [ROLE]):
-            return str(experiment_id)
+        for experiment_id, run_id in database.execute(query, [VIEW_TAG, ROLE]):
+            return str(experiment_id), run_id
     return None
 
 

@@ -18,12 +18,21 @@ from outsample.evaluation.panel.tasks import RANKING
 from outsample.evaluation.tasks import main_task
 from outsample.models.base import Diagnostics
 from outsample.text import from_spreadsheet, local_path
-from outsample.tracking.records import KEY, ROLE
+from outsample.tracking.records import (
+    BOARD,
+    COMMAND,
+    FORECASTS,
+    FORECASTS_RUN,
+    JUDGED_AT,
+    KEY,
+    PARENT,
+    ROLE,
+)
+from outsample.tracking.results import fit_stats_in
 from outsample.tracking.runs import log_files
 from outsample.tracking.store import Store
-from outsample.verdict.scored_trial import ScoredTrial
+from outsample.verdict.scored_trial import FIT_STATS, ScoredTrial
 
-_FIT_STATS = ("seconds", "train_")
 _EXPERIMENTS_AT_ONCE, _RUNS_AT_ONCE = 500, 100
 
 
@@ -34,6 +43,7 @@ class Archive:
     store: Store
     client: Any
     _folders: dict[str, str] = field(default_factory=dict)  # of the artifacts, by run
+    _holders: dict[str, str] = field(default_factory=dict)  # the run with its forecasts, by run
 
     @classmethod
     def of(cls, store: Store, verbose: bool = False) -> "Archive":
@@ -95,6 +105,7 @@ class Archive:
                 if run_id.isascii() and run_id.isalnum():
                     run = self.client.get_run(run_id)
                     self._folders[run_id] = run.info.artifact_uri
+                    self._holders[run_id] = run.data.tags.get(FORECASTS_RUN, run_id)
                     return run
             except MlflowException as error:
                 if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
@@ -104,7 +115,7 @@ class Archive:
     def sweep(self, run_id: str | None) -> "StoredSweep":
         """A trial's id stands for its sweep."""
         run = self.run(run_id)
-        if parent := run.data.tags.get("mlflow.parentRunId"):
+        if parent := run.data.tags.get(PARENT):
             run = self.run(parent)
         if run.data.tags.get(ROLE) != "sweep" or "trials" not in run.data.metrics:
             raise ConfigError(f"Run {run.info.run_id} is not a sweep that ran to its end.")
@@ -115,6 +126,8 @@ class Archive:
         with self.store.reporting_errors("read from"):
             if run_id not in self._folders:
                 self.run(run_id)
+            if name == FORECASTS and (holder := self._holders[run_id]) != run_id:
+                return self.file(holder, name)
             if (folder := self._folders[run_id]).startswith("file:"):
                 return (local_path(folder) / name).read_bytes()
             with tempfile.TemporaryDirectory() as copy:
@@ -159,6 +172,17 @@ class StoredSweep:
     def rank_by(self) -> str:
         return str(self.run.data.params.get("evaluation.rank_by", "skill"))
 
+    @property
+    def commands(self) -> list[str]:
+        """The command that ran it. A sweep of an earlier release kept only its overrides."""
+        tags = self.run.data.tags
+        return [tags.get(COMMAND) or f"outsample sweep {tags.get('overrides', '')}".strip()]
+
+    @property
+    def judged_at(self) -> int:
+        """When its verdict was given, or failing that when it ended, in Unix milliseconds."""
+        return int(self.run.data.tags.get(JUDGED_AT) or self.run.info.end_time or 0)
+
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
         """With the id of each run that was logged only after the sweep had ended."""
@@ -169,7 +193,9 @@ class StoredSweep:
                 found = self.archive.client.search_runs([self.run.info.experiment_id], query)
             if not found:
                 raise ServiceError(f"{table['trial'][row]} was never logged. Run the sweep again.")
-            table.loc[row, "run_id"] = found[0].info.run_id
+            place = self.run_id, table["board"][row]
+            own = (r for r in found if (r.data.tags.get(PARENT), r.data.tags.get(BOARD)) == place)
+            table.loc[row, "run_id"] = next(own, found[0]).info.run_id
         return table
 
     def caveats(self) -> dict[str, str]:
@@ -202,9 +228,10 @@ class StoredSweep:
             table = self.archive.table(run_id, "importances.csv")
             importances = dict(zip(table["input"], map(float, table["importance"]), strict=True))
             diagnostics = Diagnostics(importances, table["method"][0])
-        load = partial(self._forecasts, run_id)
-        fit_stats = {name: value for name, value in metrics.items() if name.startswith(_FIT_STATS)}
-        return replace(scored, load=load, diagnostics=diagnostics).with_scores(load(), fit_stats)
+        content = self.archive.file(run_id, FORECASTS)
+        logged = {name: value for name, value in metrics.items() if name.startswith(FIT_STATS)}
+        scored = replace(scored, load=partial(self._forecasts, run_id), diagnostics=diagnostics)
+        return scored.with_scores(parquet_frame(content), fit_stats_in(content) or logged)
 
     def _forecasts(self, run_id: str) -> pd.DataFrame:
-        return parquet_frame(self.archive.file(run_id, "forecasts.parquet"))
+        return parquet_frame(self.archive.file(run_id, FORECASTS))

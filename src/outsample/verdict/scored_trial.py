@@ -15,6 +15,8 @@ from outsample.evaluation.tasks import LeadingTask, Losses, Task
 from outsample.models.base import Diagnostics
 from outsample.verdict.pairwise import pairwise_tests
 
+FIT_STATS = ("seconds", "train_")  # how the scores start that no forecast table can tell
+
 
 @dataclass(frozen=True, eq=False)
 class ScoredTrial:
