@@ -4,6 +4,8 @@ from collections.abc import Callable
 from html import escape
 from pathlib import Path
 
+from outsample.errors import ConfigError
+from outsample.report.export import is_html, report_files
 from outsample.report.page import Page
 
 
@@ -26,14 +28,22 @@ class Report:
         self.html, self._make_page = html, make_page
 
     def save(self, path: str | Path) -> None:
-        """Write the page to a file.
+        """Write the report to a file, in the format that its suffix names.
 
         Parameters
         ----------
         path : str or Path
-            Of the file, which is replaced if it exists.
+            The file, which is replaced if it exists. `.tex` gives LaTeX with PDF figures beside
+            it, `.md` gives Markdown with SVG figures, and any other name gives HTML.
         """
-        Path(path).expanduser().write_text(self.html, encoding="utf-8")
+        path = Path(path).expanduser()
+        if is_html(path):
+            path.write_text(self.html, encoding="utf-8")
+            return
+        if self._make_page is None:
+            raise ConfigError(f"This report was made from HTML alone, and cannot be {path.name}.")
+        for place, content in report_files(path, self._make_page).items():
+            place.write_bytes(content)
 
     def __repr__(self) -> str:
         return "<Report: display it in a notebook, or call .save('report.html')>"

@@ -1,9 +1,11 @@
-"""Drawing a figure in the pages' style, to PNG bytes."""
+"""Drawing a figure in the pages' style, to the bytes of a PNG or of a vector format."""
 
 import io
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,7 +32,30 @@ _STYLE: Any = {
     "legend.fontsize": 8.5,
     "lines.linewidth": 1.3,
     "date.converter": "concise",
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "svg.fonttype": "none",  # text stays text
+    "svg.hashsalt": "outsample",  # with no date either, the same figure is the same file
 }
+_SAVING: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
+}
+_FORMAT = ContextVar("figure_format", default="png")
+
+
+def figure_format() -> str:
+    return _FORMAT.get()
+
+
+@contextmanager
+def drawing_as(image_format: str) -> Iterator[None]:
+    """Make this thread draw its figures as `pdf` or `svg`, in place of `png`."""
+    token = _FORMAT.set(image_format)
+    try:
+        yield
+    finally:
+        _FORMAT.reset(token)
 
 
 def draw(paint: Callable[["Axes"], object], height: float = 3.1, left: float = 0.78) -> bytes:
@@ -51,7 +76,7 @@ def draw(paint: Callable[["Axes"], object], height: float = 3.1, left: float = 0
         chart.subplots_adjust(left / _WIDTH, bottom / total, 0.96, 1 - top / total)
         if labels:
             chart.legend(loc="upper center", ncols=columns, borderaxespad=0.1, columnspacing=1.2)
-        chart.savefig(image, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
+        chart.savefig(image, format=figure_format(), dpi=_DOTS_PER_INCH, **_SAVING[figure_format()])
     return image.getvalue()
 
 

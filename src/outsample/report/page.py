@@ -5,13 +5,14 @@ import io
 import math
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
 from outsample.data.table import day
+from outsample.report.terms import Term, terms_in
 from outsample.text import figure, markdown_text, printable, spreadsheet_csv
 
 if TYPE_CHECKING:
@@ -30,9 +31,14 @@ class Text:
     text: str
     style: str = ""
     label: str = ""
+    terms: Sequence[Term] = ()
+
+    def wording(self) -> list[str]:
+        return [] if self.style == "command" else [self.label, self.text]
 
     def markdown(self) -> str:
-        return f"**{markdown_text(self.label)}**: " * bool(self.label) + markdown_text(self.text)
+        label = f"**{markdown_text(self.label)}**: " if self.label else ""
+        return label + markdown_text(self.text)
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class Table:
     reading: str = ""
     full: pd.DataFrame | None = None
     marked: Sequence[int] = ()
+    terms: Sequence[Term] = ()
 
     @property
     def csv(self) -> bytes:
@@ -67,6 +74,11 @@ class Table:
         for row in self.rows.to_dict("records"):
             yield [cell(row[name], style) for name, style in shown]
 
+    def wording(self) -> list[str]:
+        texts = (name for name, style in self.shown.values() if not style)
+        cells = (str(value) for name in texts for value in self.rows[name])
+        return [self.title, *self.shown, *cells, self.reading]
+
     def markdown(self) -> str:
         head, *body = (list(map(markdown_text, row)) for row in (list(self.shown), *self.cells()))
         rule = ["--:" if style else ":--" for _, style in self.shown.values()]
@@ -81,7 +93,11 @@ class Picture:
     name: str
     title: str
     reading: str  # a line on how to read it
-    png: bytes
+    png: bytes  # or a vector image, if it was drawn under `canvas.drawing_as`
+    terms: Sequence[Term] = ()
+
+    def wording(self) -> list[str]:
+        return [self.title, self.reading]
 
 
 Block = Text | Table | Picture
@@ -95,12 +111,35 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
+    """`question` is what the first section answers. `glossary` has the terms to explain."""
+
     title: str
     subtitle: str
     sections: Sequence[Section] = field(default_factory=list)
+    question: str = ""
+    glossary: Sequence[Term] = ()
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for section in self.sections for block in section.blocks]
+
+    def explained(self) -> "Page":
+        """Give each block the terms that it, or a heading above it, is the first to use."""
+        unexplained, sections = list(self.glossary), []
+        headings = [self.title, self.subtitle, self.question]
+        for section in (section for section in self.sections if section.blocks):
+            headings.append(section.title)
+            blocks = []
+            for block in section.blocks:
+                terms = terms_in([*headings, *block.wording()], unexplained) if unexplained else []
+                unexplained = [term for term in unexplained if term not in terms]
+                blocks.append(replace(block, terms=terms))
+                headings = []
+            sections.append(replace(section, blocks=blocks))
+        return replace(self, sections=sections)
 
     def html(self) -> str:
-        return templates().get_template("page.html").render(page=self)
+        return templates().get_template("page.html").render(page=self.explained())
 
     def fragment(self) -> str:
         """The text and the tables as HTML with no style sheet, for a notebook."""
@@ -108,12 +147,11 @@ class Page:
 
     def markdown(self) -> str:
         """The text and the tables."""
-        blocks = (block for section in self.sections for block in section.blocks)
-        return "\n\n".join(block.markdown() for block in blocks if not isinstance(block, Picture))
+        return "\n\n".join(one.markdown() for one in self.blocks if not isinstance(one, Picture))
 
     def files(self) -> dict[str, bytes]:
         """The tables and the figures, by file name."""
-        blocks = [block for section in self.sections for block in section.blocks]
+        blocks = self.blocks
         tables = {f"{one.name}.csv": one.csv for one in blocks if isinstance(one, Table)}
         return tables | {f"{one.name}.png": one.png for one in blocks if isinstance(one, Picture)}
 

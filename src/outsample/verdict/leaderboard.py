@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from outsample.evaluation.marks import Mark
 from outsample.evaluation.tasks import LeadingTask, Task
+from outsample.verdict.changing_variance import has_changing_variance
 from outsample.verdict.contests import Contest
 from outsample.verdict.garch import GarchContest
 from outsample.verdict.power import Power
@@ -73,6 +75,11 @@ class Leaderboard:
     @property
     def leads_with_variance(self) -> bool:
         return self.ranked_task.is_of_variance
+
+    @cached_property
+    def shows_volatility(self) -> bool:
+        """Whether it is ranked by the variance, or some trial forecasts one that changes."""
+        return self.leads_with_variance or any(map(has_changing_variance, self.trials))
 
     @property
     def lead_task(self) -> Task:

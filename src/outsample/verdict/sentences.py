@@ -12,6 +12,7 @@ from outsample.verdict.power import REALISTIC_SKILL
 from outsample.verdict.scored_trial import ScoredTrial
 
 _OUT_OF_REACH = 0.8  # a skill that even the fewest origins need only if the trials are hopeless
+_ON_PRICE = " on price"  # goes without saying, unless another task leads
 _SURVIVORS = (
     "No series ends early, so these may be survivors only, among which the small and the beaten "
     "down are sure to have done well."
@@ -20,14 +21,44 @@ _SURVIVORS = (
 
 def verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     parts = [headline(board, boards), _power(board), price_verdict(board, boards)]
-    return " ".join(filter(None, [*parts, _SURVIVORS * board.has_only_survivors]))
+    return _joined(*parts, _survivors(board))
 
 
 def lead_verdict(board: Leaderboard, boards: Sequence[Leaderboard], is_in_full: bool = True) -> str:
-    """That on the variance if the board is ranked by it, and otherwise the main one."""
-    if board.lead is board.main:
-        return (verdict if is_in_full else headline)(board, boards)
-    return volatility_verdict(board, boards) or _obstacle(board, board.volatility)
+    """Word the verdict on the variance if the board is ranked by it, and otherwise the main one."""
+    if board.lead is not board.main:
+        return volatility_verdict(board, boards) or _obstacle(board, board.volatility)
+    if not is_in_full:
+        return headline(board, boards)
+    return _joined(headline(board, boards), _power(board), _survivors(board))
+
+
+def other_verdicts(board: Leaderboard, boards: Sequence[Leaderboard]) -> dict[str, str]:
+    """Word the verdicts that the board does not lead with, by the name of their task."""
+    verdicts = {}
+    if board.lead is not board.main and board.main.test.obstacle is None:
+        sentence = headline(board, boards, _ON_PRICE)
+        remainder = _power(board), _survivors(board), earlier_verdict(board.main)
+        verdicts[board.task.name] = _joined(sentence, *remainder)
+    if board.price is not None and (sentence := price_verdict(board, boards)):
+        if board.price.test.over_baseline.winners:
+            sentence = _joined(_with_caveat(sentence, board), _survivors(board))
+        verdicts["price"] = sentence
+    if not board.leads_with_variance and board.shows_volatility:
+        earlier = (
+            earlier_verdict(board.volatility) if board.volatility.test.over_all.winners else ""
+        )
+        sentences = volatility_verdict(board, boards), earlier, garch_verdict(board, boards)
+        verdicts["volatility"] = _joined(*sentences)
+    return {task: text for task, text in verdicts.items() if text}
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _survivors(board: Leaderboard) -> str:
+    return _SURVIVORS if board.has_only_survivors else ""
 
 
 def garch_verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
@@ -45,11 +76,14 @@ def garch_verdict(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
     return f"{won:,} of {total:,} other trials beat{'s' * (won == 1)} {whom}: {names}."
 
 
-def headline(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
-    """Who won, and any caveat."""
+def headline(board: Leaderboard, boards: Sequence[Leaderboard], activity: str = "") -> str:
+    """Say who won, with any caveat. `activity` names a task that has no words for itself."""
     if board.main.test.obstacle is not None:
         return _obstacle(board, board.main)
-    sentence = _result(board.main, board, boards)
+    return _with_caveat(_result(board.main, board, boards, activity=activity), board)
+
+
+def _with_caveat(sentence: str, board: Leaderboard) -> str:
     if board.mark is None:
         return sentence
     return f"{sentence[:-1]}, with a caveat: {board.mark.explanation}."
@@ -97,17 +131,10 @@ def earlier_verdict(contest: Contest) -> str:
 
 
 def further_lines(board: Leaderboard, boards: Sequence[Leaderboard]) -> list[str]:
-    """What follows a leaderboard's verdict and the line on earlier trials."""
-    garch = garch_verdict(board, boards)
+    """Return the remarks on the leading verdict, which follow the line on earlier trials."""
     if board.leads_with_variance:
-        lines = [garch, _leader_on_variance(board)]
-        if board.lead is not board.main and board.main.test.obstacle is None:
-            lines += [verdict(board, boards), earlier_verdict(board.main)]
-        return list(filter(None, lines))
-    lines = [*remarks(board), volatility_verdict(board, boards)]
-    if board.volatility.test.over_all.winners:
-        lines.append(earlier_verdict(board.volatility))
-    return list(filter(None, [*lines, garch]))
+        return list(filter(None, [garch_verdict(board, boards), _leader_on_variance(board)]))
+    return list(remarks(board))
 
 
 def _leader_on_variance(board: Leaderboard) -> str:
@@ -137,7 +164,7 @@ def remarks(board: Leaderboard) -> Iterator[str]:
         if (skill := scores[board.task.skill]) <= 0:
             yield (
                 f"The skill of {winner.label} is {skill:+.2%} all the same. The test gives "
-                "volatile days less weight than that score does, and those are where it loses."
+                "wild days less weight than that score does, and those are where it loses."
             )
     if board.leader is not None and not math.isnan(skill := board.leader.scores[board.task.skill]):
         yield f"Following the best trial so far would have earned a skill of {skill:+.2%}."
@@ -187,12 +214,16 @@ def _obstacle(board: Leaderboard, contest: Contest) -> str:
 
 
 def _result(
-    contest: Contest, board: Leaderboard, boards: Sequence[Leaderboard], tested: Sequence[str] = ()
+    contest: Contest,
+    board: Leaderboard,
+    boards: Sequence[Leaderboard],
+    tested: Sequence[str] = (),
+    activity: str = "",
 ) -> str:
     """`tested` names the trials that have the task's forecasts, if not all do."""
     test, task, labels = contest.test, contest.task, [trial.label for trial in board.trials]
     only, total = (tested or labels)[0], len(tested) or test.trials
-    baseline = task.rivals[0].words
+    baseline, activity = task.rivals[0].words, task.activity or activity
 
     def evidence(wins: Wins) -> str:
         return _evidence(wins.pvalue, total, boards)
@@ -202,10 +233,10 @@ def _result(
 
     def loss(whom: str, wins: Wins) -> str:
         who = f"{only} does not beat" if total == 1 else f"None of {total:,} trials beats"
-        return f"{who} {whom}{task.activity} ({evidence(wins)})"
+        return f"{who} {whom}{activity} ({evidence(wins)})"
 
     def win(whom: str, wins: Wins) -> str:
-        whom += task.activity
+        whom += activity
         if wins.is_first_step_only:
             horizon = board.first_trial.settings.evaluation.horizon
             whom += f" at the first step, though not over all {horizon}"

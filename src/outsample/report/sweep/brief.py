@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from outsample.errors import count
 from outsample.report.page import Block, Page, Section, Table, Text
-from outsample.report.sweep.page import clearest_first, size_of
 from outsample.report.sweep.tables import across_series_columns, board_rows, headline_columns
+from outsample.report.sweep.verdicts import also_tested, clearest_first, size_of
 from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.sentences import earlier_verdict, further_lines, lead_verdict
+from outsample.verdict.sentences import earlier_verdict, further_lines, lead_verdict, other_verdicts
 from outsample.verdict.tables import rank_across_series
 
 _MOST_BOARDS, _MOST_ROWS, _MOST_FAILURES = 4, 10, 3
@@ -35,6 +35,8 @@ def brief_page(name: str, boards: Sequence[Leaderboard]) -> Page:
 def _blocks(board: Leaderboard, boards: Sequence[Leaderboard]) -> Iterator[Block]:
     yield Text(_with_earlier(board, boards), "", board.title)
     yield from map(Text, further_lines(board, boards))
+    for task, text in other_verdicts(board, boards).items():
+        yield Text(text, label=also_tested(task))
     for failed in board.failed[:_MOST_FAILURES]:
         yield Text(failed.error, "warning", f"{failed.label} failed")
     if board.ranked:

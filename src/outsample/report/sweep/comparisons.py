@@ -12,7 +12,7 @@ from outsample.config.section import spell
 from outsample.evaluation.scoring.catalogue import catalogue
 from outsample.evaluation.tasks import MainTask
 from outsample.models.base import Diagnostics
-from outsample.report.canvas import COLOURS, GREY, INK, bars, draw, short, tame
+from outsample.report.canvas import COLOURS, GREY, INK, bars, draw, figure_format, short, tame
 from outsample.report.page import Picture
 from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 
 _MOST_BARS, _MOST_SETTINGS, _MOST_MAPS, _MOST_TICKS = 25, 8, 3, 12
 _MOST_NUMBERED = 7
-
-_remembered_bars = lru_cache(maxsize=64)(bars)  # a trial's run and the report show the same ones
 
 
 def leading(board: Leaderboard, most: int) -> list[ScoredTrial]:
@@ -43,7 +41,15 @@ def skill_bars(board: Leaderboard) -> bytes:
 
 def importance_bars(found: Diagnostics) -> bytes:
     ranked = pd.Series(found.importances).nlargest(_MOST_BARS)
-    return _remembered_bars(tuple(ranked.index), tuple(ranked), found.importance_method, ".3f")
+    names, method = tuple(ranked.index), found.importance_method
+    return _remembered_bars(names, tuple(ranked), method, figure_format())
+
+
+@lru_cache(maxsize=64)  # a trial's run and the report show the same ones
+def _remembered_bars(
+    names: Sequence[str], values: Sequence[float], axis: str, _format: str
+) -> bytes:
+    return bars(names, values, axis, ".3f")
 
 
 def setting_pictures(all_trials: Sequence[ScoredTrial], score: str) -> Iterator[Picture]:
@@ -71,7 +77,9 @@ def setting_pictures(all_trials: Sequence[ScoredTrial], score: str) -> Iterator[
             "Each cell is its trials' median. Even noise makes smooth regions: see the verdict."
         )
         png = _heat_map(pair, scores, name)
-        yield Picture(f"heat_map_{number}", f"{model}: two settings together", reading, png)
+        yield Picture(
+            f"heat_map_{number}", f"{model}: {score} by {pair[0][0]} and {pair[1][0]}", reading, png
+        )
 
 
 def _axis(score: str) -> tuple[str, float]:
@@ -134,14 +142,14 @@ def _heat_map(pair: Sequence[tuple[str, list[Any]]], scores: list[float], name: 
     def paint(axes: "Axes") -> None:
         reach = np.nanquantile(np.abs(cells), 0.9) or 1
         scale: dict[str, Any] = {"cmap": "RdBu", "vmin": -reach, "vmax": reach}
-        image = axes.imshow(
-            cells, aspect="auto", origin="lower", **scale if "skill" in name else {}
-        )
+        rows, columns = (np.arange(size + 1) - 0.5 for size in cells.shape)
+        mesh = axes.pcolormesh(columns, rows, cells, **scale if "skill" in name else {})
         for place in np.argwhere(np.isfinite(cells)) if max(cells.shape) <= _MOST_NUMBERED else ():
             backing = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
             text = f"{cells[tuple(place)]:.3g}"
             axes.text(place[1], place[0], text, ha="center", va="center", size=7.5, bbox=backing)
-        axes.figure.colorbar(image, ax=axes, label=name)
+        if (colours := axes.figure.colorbar(mesh, ax=axes, label=name).solids) is not None:
+            colours.set(rasterized=False, edgecolor="face")  # or a vector figure holds a bitmap
         _label_ticks(axes.xaxis, list(grid.columns), 42)
         _label_ticks(axes.yaxis, list(grid.index), 200)
         axes.set(xlabel=short(across, 40), ylabel=short(down, 34))
@@ -151,6 +159,7 @@ def _heat_map(pair: Sequence[tuple[str, list[Any]]], scores: list[float], name: 
 
 def training_picture(board: Leaderboard, task: MainTask) -> Iterator[Picture]:
     score, chance = task.training_score
+    heading = catalogue(board.first_trial.intervals)[score].heading
     points = pd.DataFrame(
         (one.settings.model.name, one.scores.get(f"train_{score}"), one.step_scores[1][score])
         for one in board.trials
@@ -169,10 +178,11 @@ def training_picture(board: Leaderboard, task: MainTask) -> Iterator[Picture]:
         axes.axvline(100 * chance, color=GREY, linewidth=0.8)
         tame(axes, 100 * points[1].to_numpy(float), "x")
         tame(axes, 100 * points[2].to_numpy(float), "y")
-        axes.set(xlabel=f"training {score} (%)", ylabel=f"test {score} (%)")
+        axes.set(xlabel=f"training {heading} (%)", ylabel=f"test {heading} (%)")
 
     reading = (
         "One step ahead, for each trial's last fit. Far to the right and below the line, a model "
         "has memorised its training rows."
     )
-    yield Picture("training", "Training against test error", reading, draw(paint))
+    title = f"Test {heading} against training {heading}"
+    yield Picture("training", title, reading, draw(paint))

@@ -23,7 +23,7 @@ from outsample.features.cross_section import centred, ranks, standardised
 from outsample.features.transforms import Floats
 from outsample.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, draw, short
 from outsample.report.page import Block, Columns, Picture, Table, Text
-from outsample.report.sweep.tables import TRIAL_COLUMNS, board_table
+from outsample.report.sweep.tables import TRIAL_COLUMNS, board_table, ranking_title
 from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
 
@@ -59,12 +59,10 @@ def ranking_table(board: Leaderboard, most: int) -> Table:
         "beats all on price": ("price_skilled", "s"),
     }
     reading = (
-        "Rank IC is the correlation of the forecast order with the real one, averaged over dates, "
-        "with its 95% interval; the ratio divides it by its standard deviation. The residual is "
-        "the part that past drift and volatility do not explain. Skill is the share of the squared "
-        "returns that a trial removes. Only the last three columns allow for the other trials."
+        "“From” and “to” bound the rank IC's 95% interval. Only the columns of yes and no allow "
+        "for the other trials."
     )
-    names = "ranking", f"Ranked by {board.ranked_by}"
+    names = "ranking", ranking_title(board)
     return board_table(board, most, names, columns, reading, [RANKING])
 
 
@@ -74,7 +72,7 @@ def spread_table(board: Leaderboard, most: int) -> Table:
     reading = (
         "The mean return over the horizon of one unit long the top fifth and one short the bottom "
         f"fifth: at once, {count(trading.delay, 'bar')} later, and then after {trading.cost:g} bp "
-        "on each unit traded. Turnover is the units traded at a renewal, of at most 4. Nothing is "
+        "on each unit traded. Turnover is that of one renewal, and at most 4. Nothing is "
         "charged for borrowing."
     )
     columns = {**TRIAL_COLUMNS, **_columns(*names)}
@@ -105,19 +103,19 @@ def best_trial_pictures(best: ScoredTrial, grid: PanelGrid) -> Iterator[Picture]
     lags = min(max(_LEAST_LAGS, grid.horizon), _MOST_LAGS)
     figures = {
         "quantiles": (
-            "Returns by fifth",
-            "The return less that of the average series. With skill, it rises to the right.",
+            "Excess return by fifth",
+            "In basis points over the average series. With skill, it rises to the right.",
             _intervals(
                 by_quantile, grid.horizon, "fifth, from the lowest score", "excess return (bp)"
             ),
         ),
         "by_step": (
-            "Decay by step",
+            "Decay by step of the rank IC",
             "The rank IC with the return of each later bar alone.",
             _intervals(rank_ic_by_step(grid, lags), 1, "step", "rank IC"),
         ),
         "by_delay": (
-            "Decay by delay",
+            "Decay by delay of the rank IC",
             "The rank IC over the horizon, had the ranking been traded so many bars late.",
             _intervals(rank_ic_by_delay(grid, _LEAST_LAGS), grid.horizon, "delay", "rank IC"),
         ),
@@ -201,4 +199,4 @@ def spread_picture(best: ScoredTrial, grid: PanelGrid) -> Picture:
         axes.set_ylabel("sum of returns (%)")
 
     reading = "Each origin renews its share of the position, and holds it over the horizon."
-    return Picture("spread", f"The spread through time: {best.label}", reading, draw(paint))
+    return Picture("spread", f"Cumulative long-short spread: {best.label}", reading, draw(paint))

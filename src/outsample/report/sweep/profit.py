@@ -55,12 +55,7 @@ def profit_blocks(board: Leaderboard, most: int) -> Iterator[Block]:
         )
     columns = {"trial": ("trial", ""), "rule": ("rule", "")}
     columns |= {_SCORES[name][0]: (name, _SCORES[name][1]) for name in _SHOWN}
-    reading = (
-        "“Beats holding” is the deflated Sharpe ratio of the return over buy-and-hold: the "
-        "probability that it is above what the best of this many trials gets by luck. A rule that "
-        "nearly always holds has none. “Beats cash” is the same of the return itself, which a "
-        "rising market can earn alone. The break-even cost would wipe out the profit."
-    )
+    reading = "A rule that nearly always holds the asset has no figure under “beats holding”."
     yield Table("trading", "Trading", rows.head(2 * most + 1), columns, reading, rows, [0])
 
 

@@ -18,6 +18,7 @@ from outsample.verdict.confidence import MOST_FOR_CONFIDENCE_SET
 from outsample.verdict.leaderboard import Leaderboard
 from outsample.verdict.tables import row_of
 
+MOST_ROWS = 25
 _IN_UNITS = ("width_", "interval_score_", "pinball")
 TRIAL_COLUMNS: Columns = {"#": ("rank", ".0f"), "trial": ("trial", "")}
 _ACROSS_SERIES: Columns = {
@@ -112,9 +113,16 @@ def board_table(
     """`names` are the file's and the title."""
     rows, every = (board_rows(board, size, rivals_of) for size in (most, len(board.ranked)))
     if hidden := len(every) - len(rows):
-        reading += f" The CSV has {count(hidden, 'more trial')}."
+        reading += f" The table's CSV file has {count(hidden, 'more trial')}."
     wanted = [column for column, _ in columns.values() if column in every]
     return Table(*names, rows, columns, reading, every[wanted], list(rows.index[rows["is_naive"]]))
+
+
+def ranking_title(board: Leaderboard) -> str:
+    """Title the table of the main task, whose rows follow the variance if that leads."""
+    if board.leads_with_variance:
+        return f"Scores on {board.task.name}, in the order of {board.ranked_by}"
+    return f"Ranked by {board.ranked_by}"
 
 
 def variance_table(board: Leaderboard, most: int) -> Table:
@@ -124,10 +132,7 @@ def variance_table(board: Leaderboard, most: int) -> Table:
         "beats GARCH(1,1)": ("beats_garch", "s"),
         "among best": ("in_volatility_set", "s"),
     }
-    reading = (
-        "The gain is the EWMA's QLIKE less the trial's, so above zero is better than the EWMA. "
-        "For the losses, less is better. The “beats” columns allow for the other trials."
-    )
+    reading = "The “beats” columns allow for the other trials."
     names = "variance_ranking", f"Ranked by {board.ranked_by}"
     return board_table(board, most, names, columns, reading)
 
@@ -149,15 +154,12 @@ def ranking_table(board: Leaderboard, most: int) -> Table:
     if any(one.scores["fallbacks"] for one in board.ranked):
         columns["fallbacks"] = ("fallbacks", ".0f")
     reading = (
-        "Skill is the share of the baseline's squared error that a trial removes, with its 95% "
-        "interval. The p-values (Diebold-Mariano, Clark-West, and Pesaran-Timmermann for "
-        "direction) test each trial alone; only the two “beats” columns allow for the others. "
-    ) + (
-        "“Among best” is the 90% model confidence set."
-        if len(board.ranked) <= MOST_FOR_CONFIDENCE_SET
-        else f"The model confidence set is left out beyond {MOST_FOR_CONFIDENCE_SET} trials."
+        "“From” and “to” bound the skill's 95% interval. The p-values test each trial alone; only "
+        "the two “beats” columns allow for the others."
     )
-    names = "ranking", f"Ranked by {board.ranked_by}"
+    if len(board.ranked) > MOST_FOR_CONFIDENCE_SET:
+        reading += f" The model confidence set is left out beyond {MOST_FOR_CONFIDENCE_SET} trials."
+    names = "ranking", ranking_title(board)
     return board_table(
         board, most, names, columns, reading, {board.task, board.ranked_task} - {VARIANCE}
     )
@@ -175,24 +177,23 @@ def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
         if board.first_trial.settings.data.kind == RATE
         else "shares of the price"
     )
-    reading = (
-        f"Widths and losses are {unit}. The interval score is the width plus a penalty "
-        "for misses; less is better, as for the pinball loss."
-    )
+    reading = f"Widths and losses are {unit}."
     yield board_table(board, most, ("intervals", "Intervals"), columns, reading, ())
-    if board.task.is_of_variance:
-        return
+    if not board.task.is_of_variance:
+        yield _risk_table(board, most)
+
+
+def _risk_table(board: Leaderboard, most: int) -> Table:
+    breaches = 100 - board.first_trial.intervals.risk_level
+    reading = f"The one-step value at risk should be breached {breaches:.3g}% of the time."
+    tails = _score_columns(board, TAIL_SCORES)
+    if not board.shows_volatility:
+        return board_table(board, most, ("risk", "Risk"), {**TRIAL_COLUMNS, **tails}, reading, ())
     columns = {
         **TRIAL_COLUMNS,
         **_score_columns(board, ["qlike_gain"]),
         "beats EWMA": ("beats_ewma", "s"),
         "beats both rivals": ("volatility_skilled", "s"),
-        **_score_columns(board, TAIL_SCORES),
+        **tails,
     }
-    reading = (
-        "A gain above zero is a better variance forecast than the EWMA's. The one-step value at "
-        f"risk should be breached {100 - settings.risk_level:.3g}% of the time; a small p says "
-        "that it is not, or that breaches come in runs. Beyond it, losses should match the "
-        "expected shortfall. The VaR-ES loss judges the two together, and less is better."
-    )
-    yield board_table(board, most, ("risk", "Volatility and risk"), columns, reading, [VARIANCE])
+    return board_table(board, most, ("risk", "Volatility and risk"), columns, reading, [VARIANCE])

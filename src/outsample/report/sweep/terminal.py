@@ -12,16 +12,17 @@ from outsample.errors import count
 from outsample.evaluation.panel.trial import PanelTrial
 from outsample.evaluation.plan import Plan
 from outsample.evaluation.trial import Trial
-from outsample.report.sweep.page import clearest_first
+from outsample.report.sweep.glossary import GLOSSARY
 from outsample.report.sweep.tables import (
     across_series_columns,
     board_rows,
     headline_columns,
     seeds_columns,
 )
+from outsample.report.sweep.verdicts import also_tested, clearest_first, tally
 from outsample.report.terminal import print_rows, say
 from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.sentences import earlier_verdict, further_lines, lead_verdict
+from outsample.verdict.sentences import earlier_verdict, further_lines, lead_verdict, other_verdicts
 from outsample.verdict.tables import over_seeds, rank_across_series
 
 _ROWS_IN_ALL = 60
@@ -33,7 +34,7 @@ _TROUBLES = {
     "fallbacks": "failed at {}; the baseline stood in",
     "not_converged": "did not converge at {}",
     "outliers": "was bent by an outlier at {}",
-    "bad_variances": "had an unsound variance at {}; the EWMA stood in",
+    "bad_variances": "had an unsound range at {}; a naive one stood in",
 }
 
 
@@ -89,19 +90,16 @@ def print_leaderboards(
         if len(ranking) > rows:
             say(console, f"pooled.csv has {len(ranking) - rows:,} more.", "dim")
     console.print()
-    for meaning in dict.fromkeys(line for board in boards for line in _meanings(board)):
-        say(console, meaning)
+    for term in GLOSSARY:
+        if any(term.name in _key_terms(board) for board in boards):
+            say(console, f"{term.name}: {term.meaning}")
     _print_trouble(console, boards)
 
 
-def _meanings(board: Leaderboard) -> list[str]:
+def _key_terms(board: Leaderboard) -> list[str]:
     if board.leads_with_variance:
-        return ["QLIKE is the loss of a variance forecast. The gain is the EWMA's less a trial's."]
-    rank_ic = (
-        "Rank IC is the mean correlation, over dates, of the forecast order with the real one."
-    )
-    skill = "Skill is the share of the baseline's squared error that a trial removes."
-    return [rank_ic, skill] if board.is_panel else [skill]
+        return ["EWMA", "QLIKE", "QLIKE gain"]
+    return ["rank IC", "skill"] if board.is_panel else ["skill"]
 
 
 def _is_summarised(boards: Sequence[Leaderboard]) -> bool:
@@ -124,14 +122,8 @@ def _print_board(console: Console, board: Leaderboard, most: int) -> None:
 def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
     shown = _SUMMARY_VERDICTS if _is_summarised(boards) else _MOST_ROWS
     if _is_summarised(boards):
-        skilled = sum(bool(board.lead.test.over_all.winners) for board in boards)
         console.print()
-        say(
-            console,
-            f"A trial beats every naive rival on {skilled:,} of {len(boards):,} leaderboards. "
-            "Those with the smallest p-values:",
-            "bold",
-        )
+        say(console, f"{tally(boards)} Those with the smallest p-values:", "bold")
     for number, board in enumerate(clearest_first(boards)[:shown]):
         is_in_full = len(boards) <= _MOST_WITH_REMARKS
         if is_in_full or not (number or _is_summarised(boards)):
@@ -144,6 +136,8 @@ def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
             say(console, earlier, is_wrapped=False)
         for line in further_lines(board, boards) if is_in_full else ():
             say(console, line)
+        for task, text in other_verdicts(board, boards).items() if is_in_full else ():
+            say(console, f"{also_tested(task)}: {text}", is_wrapped=False)
     least = [b.power.detectable_skill for b in boards if not b.leads_with_variance]
     least = [skill for skill in least if not np.isnan(skill)]
     if least and len(boards) > _MOST_WITH_REMARKS:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from outsample.evaluation.scoring.catalogue import catalogue
 from outsample.evaluation.scoring.grid import ForecastGrid
 from outsample.evaluation.tasks import MainTask
 from outsample.report.bands import paint_bands
@@ -54,7 +55,8 @@ def _style(number: int, scored: ScoredTrial) -> dict[str, Any]:
 
 
 def loss_pictures(grids: Mapping[ScoredTrial, ForecastGrid], task: MainTask) -> Iterator[Picture]:
-    skill = task.skill
+    skill, heading = task.skill, catalogue(next(iter(grids)).intervals)[task.skill].heading
+    title = heading[0].upper() + heading[1:]
     origins = next(iter(grids.values()))["origin"][:, 0]
     losses = {
         one: np.where(np.isnan(plain := one.losses[task].plain[:2]), 0, plain) for one in grids
@@ -64,7 +66,7 @@ def loss_pictures(grids: Mapping[ScoredTrial, ForecastGrid], task: MainTask) -> 
         if len(places := next(iter(curves.values())).index) == 1:
             values = [curve.iloc[0] for curve in curves.values()]
             return bars(
-                [one.label for one in curves], values, f"{skill}; {axis}: {places[0]}", "+.2%"
+                [one.label for one in curves], values, f"{heading}; {axis}: {places[0]}", "+.2%"
             )
 
         def paint(axes: "Axes") -> None:
@@ -74,7 +76,7 @@ def loss_pictures(grids: Mapping[ScoredTrial, ForecastGrid], task: MainTask) -> 
             if marker:
                 axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
                 tame(axes, 100 * np.concatenate([curve.to_numpy() for curve in curves.values()]))
-            axes.set(xlabel=axis, ylabel=f"{skill} (%)")
+            axes.set(xlabel=axis, ylabel=f"{heading} (%)")
 
         return draw(paint)
 
@@ -93,14 +95,14 @@ def loss_pictures(grids: Mapping[ScoredTrial, ForecastGrid], task: MainTask) -> 
         for one in grids
     }
     reading = "Above zero, less error than the baseline so many steps ahead."
-    yield Picture("by_step", "Error by step", reading, lines(by_step, "steps ahead", "o"))
+    yield Picture("by_step", f"{title} by step", reading, lines(by_step, "steps ahead", "o"))
     if origins.dtype.kind == "M":
         years = pd.DatetimeIndex(origins).year
         sums = {one: pd.DataFrame(pair.T).groupby(years).sum() for one, pair in losses.items()}
         by_year = {one: 1 - table[0] / table[1] for one, table in sums.items()}
         reading = "Above zero, less error than the baseline. Real skill shows in most years."
         yield Picture(
-            "by_year", "Error by year", reading, lines(by_year, "year of the origin", "o")
+            "by_year", f"{title} by year", reading, lines(by_year, "year of the origin", "o")
         )
 
 

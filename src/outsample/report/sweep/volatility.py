@@ -101,4 +101,4 @@ def _cumulative_picture(board: Leaderboard, dates: NDArray[Any]) -> Picture:
         "The EWMA's loss less the trial's, summed so far; it ends at the gain. A steady climb is "
         "surer than a few jumps."
     )
-    return Picture("variance_gain", "Cumulative gain over the EWMA", reading, draw(paint))
+    return Picture("variance_gain", "Cumulative QLIKE gain over the EWMA", reading, draw(paint))
