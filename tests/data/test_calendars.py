@@ -7,7 +7,8 @@ import outsample
 from outsample.config.sweep import single_trial
 from outsample.data.checks import check_series
 from outsample.data.reading.formats import read_frame
-from outsample.data.series import select_series
+from outsample.data.series import select_series, whole_series
+from outsample.data.sources.bundled import read_bundled
 from outsample.data.table import split_series
 
 
@@ -162,6 +163,26 @@ def test_a_fault_is_reported_and_left_as_it_is(rows, column, change, finding):
     (found,) = check_series(series)
     assert found.endswith(finding)
     np.testing.assert_array_equal(series.bars[list(frame)], frame)
+
+
+def test_the_bundled_vix_has_no_jump_since_its_shocks_wear_off():
+    assert check_series(whole_series("vix", read_bundled("vix").table)) == []
+
+
+@pytest.mark.parametrize(
+    ("factors", "finding"),
+    [
+        (np.full(152, 190), "on 2019-05-28, and does not come back"),
+        (np.full(10, 190), "on 2019-05-28 (back on 2019-06-11)"),
+        (np.geomspace(190, 1, 81), "on 2019-05-28 (back on 2019-08-22)"),
+    ],
+    ids=["lasting", "undone at once", "undone slowly"],
+)
+def test_a_jump_is_said_not_to_come_back_only_if_it_does_not(factors, finding):
+    frame = clean_bars()[["close"]]
+    frame.iloc[100 : 100 + len(factors), 0] *= factors
+    (found,) = check_series(select(frame))
+    assert found.endswith(finding)
 
 
 def test_a_spike_is_reported_and_is_no_split():

@@ -25,6 +25,7 @@ _TWOFOLD, _SEVERALFOLD = np.log(2), np.log(3)
 _SPLIT_TOLERANCE = 0.06  # leaves room for the price's own move on the day of the split
 _JUMP_DEVIATIONS = 10
 _RATE_SPIKE_DEVIATIONS = 40  # a rate's calm years are far calmer than its wild ones
+_FADING_BARS = 21  # a shock that wears off within so many is the market's own, as the VIX's are
 _SHOWN_DATES = 4
 _LEAST_ROWS = 30  # the fewest rows from which a series' usual move is estimated
 _MOST_SERIES = 10
@@ -182,7 +183,7 @@ def _jumps(series: PriceSeries, column: str) -> Iterator[str]:
     unadjusted = moves - _log_moves(series.bars["adj_close"].to_numpy())
     is_certain = np.abs(unadjusted) > _LEAST_JUMP
     least = min(usual := _least_jump(moves), max(_SEVERALFOLD, usual / 2))
-    others = []
+    lasting, undone, undone_at = [], [], set[int]()
     for row in np.flatnonzero(is_certain | (np.abs(moves) > least)):
         jump = unadjusted[row] if is_certain[row] else moves[row]
         if (np.abs(moves[max(0, row - 1) : row + 2] + jump) < abs(jump) / 4).any():
@@ -190,10 +191,26 @@ def _jumps(series: PriceSeries, column: str) -> Iterator[str]:
         step = f"from {price[row]:g} to {price[row + 1]:g} on {day(series.dates[row + 1])}"
         if kind := split_like(jump):
             yield f"{column} goes {step}, like an unadjusted {kind} split"
-        elif abs(moves[row]) > _TWOFOLD:
-            others.append(step)
-    if others:
-        yield f"{column} jumps {listing(others, _SHOWN_DATES)}, and does not come back"
+        elif abs(moves[row]) > _TWOFOLD and row + 1 not in undone_at:
+            if (back := _row_of_recovery(price, int(row))) is None:
+                lasting.append(step)
+                continue
+            jumps_back = abs(moves[back - 1]) > _TWOFOLD
+            if jumps_back or back - row > _FADING_BARS:
+                undone.append(f"{step} (back on {day(series.dates[back])})")
+                undone_at.add(back)
+    if lasting:
+        yield f"{column} jumps {listing(lasting, _SHOWN_DATES)}, and does not come back"
+    if undone:
+        yield f"{column} jumps for a time {listing(undone, _SHOWN_DATES)}"
+
+
+def _row_of_recovery(price: Floats, row: int) -> int | None:
+    """Find the first row by which three quarters of the jump after `row` are undone."""
+    later = price[row + 1 :]
+    distances = np.log(np.where(later > 0, later, np.nan) / price[row])
+    is_back = distances / distances[0] < 1 / 4
+    return row + 1 + int(is_back.argmax()) if is_back.any() else None
 
 
 def split_like(jump: float) -> str:
