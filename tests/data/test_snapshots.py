@@ -7,7 +7,8 @@ import pytest
 import outsample
 from helpers import artifact, bars, logged_runs, walk
 from outsample.config.reading import ReadOptions
-from outsample.data.ingest import Ingestion
+from outsample.config.sweep import single_trial
+from outsample.data.ingest import Ingestion, ingest
 from outsample.data.reading.formats import read_frame
 from outsample.data.snapshots import Snapshots
 from outsample.workspace import Workspace
@@ -75,6 +76,24 @@ def test_a_damaged_snapshot_is_refused_and_then_restored_from_its_source(damage)
         snapshots().load(snapshot)
     store(bars())
     assert len(snapshots().load(snapshot)) == 300
+
+
+def test_a_snapshot_repeats_the_warnings_of_its_reading_that_still_hold():
+    returns = (100 * walk().pct_change()).round(2).fillna(-99.99).rename("return")
+    Path("r.csv").write_text(returns.to_csv().replace("2015-02-02,", "2015-02-02,oops"))
+    first = ingest(single_trial(["data.path=r.csv"]).data)
+    first.store(Workspace.current())
+
+    def warnings(*overrides):
+        data = single_trial([f"data.snapshot={first.snapshot}", *overrides]).data
+        return ingest(data).reading.warnings()
+
+    skipped, missing, compounded = first.reading.warnings()
+    assert warnings() == [skipped, missing, compounded]
+    assert warnings("data.kind=return") == [skipped, missing]
+    assert warnings("data.kind=price") == [skipped]
+    snapshots().save(first.reading.table, first.snapshot, "a clean copy")
+    assert warnings("data.kind=price") == [skipped]
 
 
 def test_a_run_is_repeated_on_its_snapshots_after_the_files_have_changed(tmp_path):

@@ -18,6 +18,7 @@ from outsample.data.input_sources import column_name, column_source, column_tabl
 from outsample.data.meaning import PRICE, RATE
 from outsample.data.measures import measure_notes
 from outsample.data.reading.files import read_path
+from outsample.data.reading.finishing import doubts_on_returns, lasting_warnings
 from outsample.data.reading.formats import combine, read_frame
 from outsample.data.reading.log import Reading, ReadLog
 from outsample.data.revisions import Revision
@@ -56,20 +57,31 @@ class Ingestion:
     def store(self, workspace: Workspace) -> list[Revision]:
         if self.is_replay:
             return []
-        return Snapshots(workspace).save(self.reading.table, self.snapshot, self.source)
+        table, notes = self.reading.table, lasting_warnings(self.reading)
+        return Snapshots(workspace).save(table, self.snapshot, self.source, notes)
 
 
 def ingest(data: DataSettings) -> Ingestion:
     snapshots = Snapshots(Workspace.current())
     if data.snapshot:
-        source, table = f"snapshot {data.snapshot}", snapshots.load(data.snapshot)
-        return Ingestion(source, Reading(table, [ReadLog(source, len(table))]), is_replay=True)
+        return _replayed(snapshots, data.snapshot, data)
     fresh = _from_source(data)
     if data.source == "bundled" or snapshots.path(fresh.snapshot).exists():
         return fresh
     if (table := snapshots.steadied(fresh.reading.table)) is fresh.reading.table:
         return fresh
     return Ingestion(fresh.source, replace(fresh.reading, table=table))
+
+
+def _replayed(snapshots: Snapshots, snapshot: str, data: DataSettings) -> Ingestion:
+    """Read a snapshot, with the warnings that its source gave."""
+    source, table = f"snapshot {snapshot}", snapshots.load(snapshot)
+    record = snapshots.record(snapshot)
+    doubts = list(record.notes or ()) if record else []
+    origin = record.source if record else source
+    doubts += [f"{origin}: {doubt}" for doubt in doubts_on_returns(table, data, data.symbols)]
+    log = ReadLog(source, len(table), doubts=doubts, is_replay=True)
+    return Ingestion(source, Reading(table, [log]), is_replay=True)
 
 
 def _from_source(data: DataSettings) -> Ingestion:

@@ -3,7 +3,7 @@
 import datetime
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -34,11 +34,13 @@ class Record(NamedTuple):
     snapshot: str
     source: str
     series: tuple[str, ...]
+    notes: tuple[str, ...] | None  # the reader's warnings; None if an earlier release kept none
+    revisions: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Snapshots:
-    """`ID.parquet` never changes. `ID.json` says when and from where it was last read."""
+    """`ID.parquet` never changes. `ID.json` says when, from where and how it was last read."""
 
     workspace: Workspace
 
@@ -59,12 +61,18 @@ class Snapshots:
             raise DataError(f"The snapshot {path} is damaged ({fault}). Read its source again.")
         return table
 
-    def save(self, table: pd.DataFrame, snapshot: str, source: str) -> list[Revision]:
+    def save(
+        self, table: pd.DataFrame, snapshot: str, source: str, notes: Sequence[str] = ()
+    ) -> list[Revision]:
         """Keep the table, and return how it differs from what was read before."""
         path, names = self.path(snapshot), table["series"].unique().tolist()
         revisions = list(self._revisions(table, snapshot, set(names)))
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="microseconds")
         record = {"read_at": now, "source": source, "series": names}
+        # The same rows may come again from a cleaner source, and still lack what was skipped.
+        earlier = self.record(snapshot)
+        record["notes"] = notes or (earlier and earlier.notes) or ()
+        record["revisions"] = list(map(str, revisions)) or (earlier.revisions if earlier else ())
         try:
             if self._intact(snapshot) is None:
                 write_atomically(path, table.to_parquet(index=False))
@@ -90,19 +98,24 @@ class Snapshots:
         except DataError:
             return None
 
+    def record(self, snapshot: str) -> Record | None:
+        try:
+            stored = json.loads(self.path(snapshot).with_suffix(".json").read_bytes())
+            return Record(
+                read_at=str(stored["read_at"]),
+                snapshot=snapshot,
+                source=str(stored["source"]),
+                series=tuple(map(str, stored["series"])),
+                notes=tuple(map(str, stored["notes"])) if "notes" in stored else None,
+                revisions=tuple(map(str, stored.get("revisions", ()))),
+            )
+        except (OSError, ValueError, KeyError, TypeError):
+            return None  # costs a comparison, and is written anew when that table is next read
+
     def records(self) -> list[Record]:
         """The snapshot that was read last comes first."""
-        records = []
-        for path in self.path("").parent.glob("*.json"):
-            try:
-                found = json.loads(path.read_bytes())
-                series = tuple(map(str, found["series"]))
-                records.append(
-                    Record(str(found["read_at"]), path.stem, str(found["source"]), series)
-                )
-            except (OSError, ValueError, KeyError, TypeError):
-                continue  # costs a comparison, and is written anew when that table is next read
-        return sorted(records, reverse=True)
+        paths = self.path("").parent.glob("*.json")
+        return sorted(filter(None, (self.record(path.stem) for path in paths)), reverse=True)
 
     def _revisions(self, table: pd.DataFrame, snapshot: str, names: set[str]) -> Iterator[Revision]:
         records = [(record.snapshot, set(record.series)) for record in self.records()]

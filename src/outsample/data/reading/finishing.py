@@ -1,7 +1,8 @@
 """The last step of a reading, once its files are joined: what its numbers mean."""
 
+import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -28,6 +29,8 @@ from outsample.data.table import split_series
 from outsample.errors import listing
 
 _NOUNS = {RETURN: "returns", RATE: "rates", VARIANCE: "variances", UNCLEAR: "unclear"}
+_COMPOUNDED = "and compounded to an index. Set data.kind to say otherwise."
+_MISSING_RETURN = re.compile(r"was taken for a missing return \([\d,]+ in all\)\.$")
 
 
 def finished(reading: Reading, options: ReadOptions) -> Reading:
@@ -52,10 +55,7 @@ def finished(reading: Reading, options: ReadOptions) -> Reading:
 
 def _without_empty_series(table: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """A table of returns may have a column of nothing but the code for a missing one."""
-    is_code = is_missing_code(table["close"].to_numpy(), "percent")
-    if is_code.any():
-        code = table["close"][is_code].iloc[0]
-        log.doubts.append(f"{code:g} was taken for a missing return ({is_code.sum():,} in all).")
+    log.doubts += _missing_return_doubts(table)
     has_values = table["series"][~is_missing_code(table["close"].to_numpy())].unique()
     is_kept = table["series"].isin(has_values)
     if not is_kept.all():
@@ -63,25 +63,67 @@ def _without_empty_series(table: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     return table[is_kept].reset_index(drop=True)
 
 
-def _log_kinds(meanings: dict[str, Meaning], known: Collection[str], log: ReadLog) -> None:
+def _missing_return_doubts(table: pd.DataFrame) -> list[str]:
+    codes = table["close"][is_missing_code(table["close"].to_numpy(), "percent")]
+    if codes.empty:
+        return []
+    return [f"{codes.iloc[0]:g} was taken for a missing return ({len(codes):,} in all)."]
+
+
+def _names_by_kind(meanings: Mapping[str, Meaning]) -> dict[tuple[str, str], list[str]]:
+    """Group the series that are no prices by their kind and its noun."""
     groups = defaultdict(list)
     for name, meaning in meanings.items():
         if meaning.kind:
             groups[meaning.kind, UNITS.get(meaning.returns or "", _NOUNS[meaning.kind])].append(
                 name
             )
-    if not groups:
+    return groups
+
+
+def _log_kinds(meanings: dict[str, Meaning], known: Collection[str], log: ReadLog) -> None:
+    if not (groups := _names_by_kind(meanings)):
         return
     log.choices["kind"] = "; ".join(
         f"{noun}: {listing(names, 4)}" if len(meanings) > len(names) else noun
         for (_, noun), names in groups.items()
     )
-    for (kind, noun), names in groups.items():
-        if kind == RETURN and (new := [name for name in names if name not in known]):
-            log.doubts.append(
-                f"the values of {listing(new, 4)} were taken for {noun}, and compounded to an "
-                "index. Set data.kind to say otherwise."
-            )
+    log.doubts += _compounding_doubts({n: m for n, m in meanings.items() if n not in known})
+
+
+def _compounding_doubts(meanings: Mapping[str, Meaning]) -> list[str]:
+    return [
+        f"the values of {listing(names, 4)} were taken for {noun}, {_COMPOUNDED}"
+        for (kind, noun), names in _names_by_kind(meanings).items()
+        if kind == RETURN
+    ]
+
+
+def lasting_warnings(reading: Reading) -> list[str]:
+    """Return the warnings that hold whatever kind the values are later taken for."""
+    return [
+        warning
+        for warning in reading.warnings()
+        if not warning.endswith(_COMPOUNDED) and not _MISSING_RETURN.search(warning)
+    ]
+
+
+def doubts_on_returns(
+    table: pd.DataFrame, options: ReadOptions, symbols: Sequence[str]
+) -> list[str]:
+    """Word the warnings that `lasting_warnings` leaves out, for a snapshot as it is used."""
+    meanings = dict(meanings_of(table))
+    declared = meanings.pop(DECLARED, Meaning()).overridden(Meaning.declared(options))
+    if declared.kind is None:
+        meanings = {n: m for n, m in meanings.items() if not symbols or n in symbols}
+        names = [name for name, meaning in meanings.items() if meaning.kind == RETURN]
+        if not names:
+            return []
+        of_returns = table[table["series"].isin(names)]
+        return [*_missing_return_doubts(of_returns), *_compounding_doubts(meanings)]
+    if declared.kind == RETURN:
+        return _missing_return_doubts(table[table["series"].isin(symbols)] if symbols else table)
+    return []
 
 
 def usable_table(reading: Reading, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:

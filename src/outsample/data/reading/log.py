@@ -36,6 +36,7 @@ class ReadLog:
     unit: str = "line"
     files: Sequence[str] = ()  # where the lines are files, numbered from 1
     other_columns: Sequence[str] = ()  # of numbers beside the price, which can be inputs
+    is_replay: bool = False  # a snapshot's doubts already name the sources that it was read from
 
     def where(self, lines: Sequence[int] | NDArray[np.int64]) -> str:
         shown = [self.files[n - 1] if self.files else n for n in lines[:_LINES_KEPT]]
@@ -51,7 +52,7 @@ class ReadLog:
     def warnings(self) -> list[str]:
         """The findings that are shown as warnings, even outside `outsample data`."""
         texts = [*(str(skip) for skip in self.skips if skip.loses_data), *self.doubts]
-        return [f"{self.source}: {text}" for text in texts]
+        return texts if self.is_replay else [f"{self.source}: {text}" for text in texts]
 
 
 @dataclass(frozen=True)
