@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from outsample.analysis.description import Description
 from outsample.analysis.hypotheses import any_rejects
 from outsample.config.section import spell
-from outsample.data.meaning import VARIANCE
+from outsample.data.meaning import UNCLEAR, VARIANCE
 from outsample.errors import without_secrets
 from outsample.evaluation.marks import mark_of_series
 
@@ -24,15 +24,18 @@ class Advice:
 def advise(found: Description, selection: Sequence[str]) -> Advice:
     """`selection` is the overrides that chose the series and its target."""
     rows, tests = len(found.series), found.tests
-    origins = min(_USUAL_ORIGINS, rows // 3)
+    origins, quantity = min(_USUAL_ORIGINS, rows // 3), found.quantity
+    if quantity.is_move:
+        # A sweep compounds returns, so the same setting would have it model their index's level.
+        selection = [word for word in selection if word.lstrip("+") != "target.transform=none"]
 
     def command(*settings: str) -> str:
-        fewer = [f"evaluation.origins={origins}"] * (origins < _USUAL_ORIGINS)
+        fewer = [f"evaluation.origins={origins}"] if origins < _USUAL_ORIGINS else []
         return shlex.join(
             ["outsample", "sweep", *map(without_secrets, selection), *settings, *fewer]
         )
 
-    if found.series.kind == VARIANCE and rows >= _ROWS_FOR_GARCH:
+    if quantity.kind == VARIANCE and rows >= _ROWS_FOR_GARCH:
         reason = "This is a variance, so HAR is the model to beat, and the EWMA its naive rival."
         return Advice([reason], command("model=har,ridge", "model.form=levels,log"))
     # Returns are differenced already, and ARIMA's d counts from the target.
@@ -49,7 +52,9 @@ def advise(found: Description, selection: Sequence[str]) -> Advice:
         if any_rejects(tests["ljung_box"])
         else "There is no clear autocorrelation, so expect nothing to beat the random walk."
     ]
-    if mark := mark_of_series(found.series):
+    if quantity.kind == UNCLEAR:
+        reasons.append("A sweep must be told what these values are: set data.kind.")
+    elif not quantity.is_move and (mark := mark_of_series(quantity.relabelled(found.series))):
         reasons.append(f"Distrust a win here: {mark.explanation}.")
     volatility = ""
     if any_rejects(tests["arch"]) and rows >= _ROWS_FOR_GARCH:

@@ -11,6 +11,7 @@ from outsample.analysis import hypotheses
 from outsample.analysis.correlation import Correlogram, Eacf
 from outsample.analysis.distribution import Law, fitted_laws, summary
 from outsample.analysis.hypotheses import Test
+from outsample.analysis.quantity import Quantity, quantity_of
 from outsample.config.settings import Settings
 from outsample.data.series import PriceSeries
 from outsample.errors import DataError, count
@@ -22,10 +23,10 @@ LEAST_ROWS, MOST_DIFFERENCES = 10, 3
 
 _LEAST_VALUES = 6
 _TARGETS = {
-    "none": "prices",
-    "log": "log prices",
-    "diff": "price changes",
-    "deflated_diff": "deflated price changes",
+    "none": "{plural}",
+    "log": "log {plural}",
+    "diff": "{noun} changes",
+    "deflated_diff": "deflated {noun} changes",
     "simple_return": "returns",
     "log_return": "log returns",
 }
@@ -49,6 +50,7 @@ class Description:
 
     series: PriceSeries
     history: History
+    quantity: Quantity
     subject: str
     differences: int
     dates: NDArray[Any]
@@ -79,11 +81,12 @@ class Description:
         return self.differencing[-1].order
 
 
-def subject_of(history: History) -> str:
+def subject_of(history: History, quantity: Quantity) -> str:
     target = history.transform.settings
     in_percent = target.percent and target.transform.endswith("return")
     smoothed = f" of the {target.smooth}-row EMA" if target.smooth else ""
-    return _TARGETS[target.transform] + smoothed + " (%)" * in_percent
+    name = _TARGETS[target.transform].format(noun=quantity.noun, plural=quantity.plural)
+    return name + smoothed + (" (%)" if in_percent else "")
 
 
 def require_rows(series: PriceSeries) -> None:
@@ -95,22 +98,29 @@ def require_rows(series: PriceSeries) -> None:
 
 
 def describe(
-    series: PriceSeries, settings: Settings, others: tuple[PriceSeries, ...], differences: int = 0
+    series: PriceSeries,
+    settings: Settings,
+    others: tuple[PriceSeries, ...],
+    differences: int = 0,
+    quantity: Quantity | None = None,
 ) -> Description:
     require_rows(series)
+    quantity = quantity or quantity_of(series)
     kept = others[len(settings.features.exogenous) :]
     history = build_history(series, settings.model_copy(update={"features": NO_INPUTS}), kept)
     values = np.diff(history.target, differences)
+    subject = subject_of(history, quantity)
     if np.ptp(values) <= 1e-11 * np.abs(history.target).max():
-        raise DataError(f"The {subject_of(history)} of {series.name} do not vary in these dates.")
+        raise DataError(f"The {subject} of {series.name} do not vary in these dates.")
     level = history.transform.smooth(series.price)
     level = np.log(level) if history.transform.is_relative else level
-    subject = subject_of(history) + f", differenced {count(differences, 'time')}" * bool(
-        differences
-    )
+    moves = level if quantity.is_move else np.diff(level)
+    if differences:
+        subject += f", differenced {count(differences, 'time')}"
     return Description(
         series=series,
         history=history,
+        quantity=quantity,
         subject=subject,
         differences=differences,
         dates=history.dates[differences:],
@@ -127,7 +137,7 @@ def describe(
             "ljung_box": hypotheses.portmanteau(values, "Ljung-Box"),
             "box_pierce": hypotheses.portmanteau(values, "Box-Pierce", is_box_pierce=True),
             "runs": [hypotheses.runs(values)],
-            "variance_ratio": hypotheses.variance_ratios(np.diff(level)),
+            "variance_ratio": hypotheses.variance_ratios(moves),
             "ljung_box_squared": hypotheses.portmanteau(values**2, "Ljung-Box of squares"),
             "arch": hypotheses.arch_effects(values),
         },

@@ -13,9 +13,11 @@ from outsample.analysis import hypotheses
 from outsample.analysis.correlation import Correlogram, autocorrelation
 from outsample.analysis.description import require_rows, subject_of
 from outsample.analysis.hypotheses import Test
+from outsample.analysis.quantity import Quantity, quantity_of
+from outsample.analysis.volatility import yearly_volatility
 from outsample.config.settings import BASELINE, Settings
 from outsample.data.series import PriceSeries
-from outsample.errors import FitError, OutsampleError, one_line
+from outsample.errors import DataError, FitError, OutsampleError, one_line
 from outsample.evaluation.fitting import WholeFit, fit_whole, without_window
 from outsample.evaluation.forecasting import FALLBACKS
 from outsample.evaluation.intervals import OWN
@@ -53,6 +55,7 @@ class Residuals:
 class Diagnosis:
     trial: Trial
     fit: WholeFit
+    quantity: Quantity
     subject: str
     residuals: Residuals | None  # None if there are too few, or they do not vary
     forecast: pd.DataFrame
@@ -61,11 +64,20 @@ class Diagnosis:
 
 
 def diagnose(
-    series: PriceSeries, settings: Settings, others: tuple[PriceSeries, ...], longer: PriceSeries
+    series: PriceSeries,
+    settings: Settings,
+    others: tuple[PriceSeries, ...],
+    longer: PriceSeries,
+    quantity: Quantity | None = None,
 ) -> Diagnosis:
     """`longer` is the series without its end date, which may hold the outcomes."""
     require_rows(series)
-    settings = suited(settings, series)
+    settings, quantity = suited(settings, series), quantity or quantity_of(series)
+    if quantity.is_move and settings.forecasts_variance:
+        raise DataError(
+            f"{series.name} holds returns, and model={settings.model.name} needs the index that "
+            "they compound to. Set target.transform=log_return."
+        )
     trial = Trial(series, _with_textbook_intervals(without_window(settings)), 1, 0, others)
     fit, horizon = fit_whole(trial), settings.evaluation.horizon
     table = forecast_ahead(trial, fit.history)
@@ -80,6 +92,9 @@ def diagnose(
     try:
         training = training_grid(fit.fitted, fit.history, trial.is_classifier)
         residuals = _residuals(fit, training, trial.is_classifier)
+        forecast = table[:horizon].assign(
+            volatility=yearly_volatility(trial, fit, table[:horizon], quantity)
+        )
     except Exception as error:
         raise FitError(f"model={settings.model.name} failed: {one_line(error)}") from error
     scale = float(np.abs(np.diff(smoothed(series.price, settings.target.smooth))).mean())
@@ -87,8 +102,8 @@ def diagnose(
     errors = pd.DataFrame(
         row for name, grid in samples.items() for row in _errors(name, grid, trial, scale)
     )
-    subject = "rises" if trial.is_classifier else subject_of(fit.history)
-    return Diagnosis(trial, fit, subject, residuals, table[:horizon], errors, not len(outcomes))
+    subject = "rises" if trial.is_classifier else subject_of(fit.history, quantity)
+    return Diagnosis(trial, fit, quantity, subject, residuals, forecast, errors, not len(outcomes))
 
 
 def _with_textbook_intervals(settings: Settings) -> Settings:

@@ -15,11 +15,14 @@ from outsample.analysis.diagnosis import Diagnosis
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
 
-_FORECAST = ["step", "date", "point", "lo_80", "hi_80", "lo_95", "hi_95", "p_up", "actual"]
+_FORECAST = [
+    *("step", "date", "point", "lo_80", "hi_80", "lo_95", "hi_95"),
+    *("p_up", "volatility", "actual"),
+]
 
 
 def description_json(found: Description, advice: Advice) -> str:
-    left_out = ("series", "history", "dates", "values")
+    left_out = ("series", "history", "quantity", "dates", "values")
     fields = {name: value for name, value in vars(found).items() if name not in left_out}
     return _dumps(_span(found.series) | fields | {"advice": advice})
 

@@ -8,13 +8,12 @@ from threadpoolctl import threadpool_limits
 from outsample.analysis.advice import advise
 from outsample.analysis.description import describe
 from outsample.analysis.diagnosis import HORIZON, diagnose
+from outsample.analysis.examination import examine
 from outsample.analysis.numbers import description_json, diagnosis_json
 from outsample.cli.files import as_override, save
 from outsample.config.sweep import single_trial
-from outsample.data.checks import check_series
 from outsample.data.ingest import Sources
 from outsample.evaluation.trial import effective
-from outsample.features.suiting import as_written
 from outsample.report.analysis.fit import fit_page
 from outsample.report.analysis.series import series_page
 from outsample.report.terminal import open_console, print_page
@@ -23,13 +22,11 @@ from outsample.report.terminal import open_console, print_page
 def execute(arguments: argparse.Namespace) -> int:
     overrides, sources = list(map(as_override, arguments.overrides)), Sources()
     settings = single_trial([f"evaluation.horizon={HORIZON}", *overrides], arguments.config_dir)
-    given, settings = settings, as_written(settings, sources.ingestion(settings.data).reading.table)
-    series = sources.one_series(settings.data, arguments.task)
-    notes = [*sources.ingestion(settings.data).reading.warnings(), *sources.assumptions(settings)]
-    notes += check_series(series) if settings is given else []  # the checks are of prices
+    settings, series, quantity, notes = examine(settings, sources, arguments.task)
     with threadpool_limits(1):
         if arguments.task == "analyze":
-            found = describe(series, settings, sources.exogenous(settings), arguments.differences)
+            others = sources.exogenous(settings)
+            found = describe(series, settings, others, arguments.differences, quantity)
             selection = [
                 word for word in overrides if word.lstrip("~+").startswith(("data", "target"))
             ]
@@ -39,7 +36,7 @@ def execute(arguments: argparse.Namespace) -> int:
         else:
             settings = effective(settings)
             longer = sources.without_end(settings.data, series.name)
-            fit = diagnose(series, settings, sources.exogenous(settings), longer)
+            fit = diagnose(series, settings, sources.exogenous(settings), longer, quantity)
             numbers, page = diagnosis_json(fit), partial(fit_page, fit)
     if arguments.json:
         print(numbers)

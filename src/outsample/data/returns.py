@@ -64,11 +64,21 @@ def written_values(close: Floats, adj_close: Floats) -> Floats:
     In a table of changes, the adjusted close's changes are preferred to the close's, as the
     adjusted close is among prices.
     """
-    return adj_close if np.isnan(close).all() or (adj_close < 0).any() else close
+    return adj_close if _prefers_adjusted(close, adj_close) else close
+
+
+def _prefers_adjusted(close: Floats, adj_close: Floats) -> bool:
+    return bool(np.isnan(close).all() or (adj_close < 0).any())
+
+
+def written_column(bars: pd.DataFrame) -> str:
+    """Name the column that `written_values` takes."""
+    is_adjusted = _prefers_adjusted(bars["close"].to_numpy(), bars["adj_close"].to_numpy())
+    return "adj_close" if is_adjusted else "close"
 
 
 def _written(bars: pd.DataFrame) -> Floats:
-    return written_values(bars["close"].to_numpy(), bars["adj_close"].to_numpy())
+    return bars[written_column(bars)].to_numpy()
 
 
 def unit_of(name: str, bars: pd.DataFrame) -> str:

@@ -9,9 +9,10 @@ from scipy import special
 
 from outsample.analysis.diagnosis import Diagnosis, Residuals
 from outsample.analysis.distribution import fitted_laws
+from outsample.analysis.quantity import Quantity
 from outsample.config.section import spell
 from outsample.config.settings import BASELINE
-from outsample.data.returns import trading_bars_per_year
+from outsample.data.meaning import VARIANCE
 from outsample.data.table import day
 from outsample.errors import count, listing
 from outsample.evaluation.forecasting import BAD_VARIANCE
@@ -64,7 +65,7 @@ def fit_page(found: Diagnosis, notes: Sequence[str]) -> Page:
     }
     title = f"{trial.settings.model.name} on {trial.series.name}"
     is_of_variance = trial.settings.forecasts_variance and not found.fit.history.is_variance
-    fitted_to = "the variance of " * is_of_variance + found.subject
+    fitted_to = f"the variance of {found.subject}" if is_of_variance else found.subject
     subtitle = f"{pieces.span(trial.series)}; fitted to {fitted_to}"
     return Page(title, subtitle, [Section(k, list(v)) for k, v in sections.items()])
 
@@ -171,9 +172,9 @@ def _residuals(found: Residuals, subject: str) -> Iterator[Block]:
 def _forecast(found: Diagnosis) -> Iterator[Block]:
     rows, history = found.forecast, found.fit.history
     known, steps = rows.dropna(subset="actual"), count(len(rows), "step")
-    columns = dict(_FORECAST)
+    columns, noun = dict(_FORECAST), found.quantity.noun
     if found.trial.is_classifier:
-        reading = "The probability that the price is above its last value, and not below."
+        reading = f"The probability that the {noun} is above its last value, and not below."
         yield Table("forecast", f"The next {steps}", rows, columns, reading)
         return
 
@@ -191,18 +192,29 @@ def _forecast(found: Diagnosis) -> Iterator[Block]:
 
     last = rows.iloc[-1]
     reading = (
-        f"By {day(last['date'])}, the model gives four chances in five to a price between "
+        f"The model gives four chances in five that on {day(last['date'])} the {noun} is between "
         f"{last['lo_80']:.6g} and {last['hi_80']:.6g}."
     )
     yield Picture("forecast", f"The next {steps}", reading, draw(paint))
     inside = known["actual"].between(known["lo_80"], known["hi_80"]).sum()
-    reading = f"The 80% interval contained {inside} of {count(len(known), 'outcome')}."
+    readings = []
+    if len(known):
+        readings.append(f"The 80% interval contained {inside} of {count(len(known), 'outcome')}.")
+    if rows["volatility"].notna().any():
+        readings.append(_volatility_reading(found.quantity))
+    if not found.quantity.has_relative_moves:
+        columns["volatility a year"] = ("volatility", "#.4g")
     del columns["rise"]
-    if found.trial.settings.forecasts_variance and not (history.is_rate or history.is_variance):
-        rows = rows.assign(
-            volatility=np.sqrt(rows["variance"] * trading_bars_per_year(history.dates))
-        )
-    yield Table("forecast", "Forecasts", rows, columns, reading if len(known) else "")
+    yield Table("forecast", "Forecasts", rows, columns, " ".join(readings))
+
+
+def _volatility_reading(quantity: Quantity) -> str:
+    if quantity.kind == VARIANCE:
+        return "The volatility is the square root of the forecast, scaled to a year."
+    reading = "The volatility is the standard deviation of that step alone, scaled to a year"
+    if quantity.has_relative_moves:
+        return f"{reading}."
+    return f"{reading}, in the unit of the {quantity.plural}."
 
 
 def _errors(found: Diagnosis) -> Iterator[Block]:

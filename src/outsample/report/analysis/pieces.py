@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from outsample.analysis.correlation import Correlogram
 from outsample.analysis.distribution import Law
 from outsample.analysis.hypotheses import Test, any_rejects
+from outsample.data.meaning import RETURN
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.errors import count, listing
@@ -32,9 +33,14 @@ _TEST_COLUMNS = {
 }
 
 
+def column_label(series: PriceSeries) -> str:
+    """Name the column that is modelled, which for compounded returns is none of the file's."""
+    return "returns compounded from 100" if series.kind == RETURN else series.column
+
+
 def span(series: PriceSeries) -> str:
     ends = f"{day(series.dates[0])} to {day(series.dates[-1])}"
-    return f"{series.column}, {ends}, {count(len(series), 'row')}"
+    return f"{column_label(series)}, {ends}, {count(len(series), 'row')}"
 
 
 def line(dates: NDArray[Any], values: Floats, label: str) -> bytes:
@@ -56,7 +62,7 @@ def finding(label: str, tests: Sequence[Test], if_rejected: str, if_not: str) ->
     if any_rejects(tests):
         return Text(if_rejected, label=label)
     is_close = any(test.rejects for test in tests)
-    caveat = f" A p-value under 0.05 among {len(tests)} is weak evidence." * is_close
+    caveat = f" A p-value under 0.05 among {len(tests)} is weak evidence." if is_close else ""
     return Text(if_not + caveat, label=label)
 
 

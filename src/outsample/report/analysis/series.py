@@ -33,23 +33,27 @@ def series_page(found: Description, advice: Advice, notes: Sequence[str]) -> Pag
         "What the evidence suggests": [
             Text(" ".join(advice.reasons), "lead"),
             Text(advice.command, "command"),
-            *_volatility_advice(advice),
+            *_volatility_advice(advice, found.quantity.noun),
         ],
     }
     subtitle = f"{pieces.span(found.series)}; {found.subject}"
     return Page(found.series.name, subtitle, [Section(k, list(v)) for k, v in sections.items()])
 
 
-def _volatility_advice(advice: Advice) -> Iterator[Block]:
+def _volatility_advice(advice: Advice, noun: str) -> Iterator[Block]:
     if advice.volatility_command:
-        yield Text("The variance is likelier to be forecast than the price. To rank models by it:")
+        yield Text(
+            f"The variance is likelier to be forecast than the {noun}. To rank models by it:"
+        )
         yield Text(advice.volatility_command, "command")
 
 
 def _overview(found: Description) -> Iterator[Block]:
     series, values, summary = found.series, found.values, found.summary
-    moved = f"The price went from {series.price[0]:.6g} to {series.price[-1]:.6g}."
-    yield Picture("price", "Price", moved, pieces.line(series.dates, series.price, series.column))
+    noun = found.quantity.noun
+    moved = f"The {noun} went from {series.price[0]:.6g} to {series.price[-1]:.6g}."
+    png = pieces.line(series.dates, series.price, pieces.column_label(series))
+    yield Picture("price", noun.capitalize(), moved, png)
     ends = (day(found.dates[row]) for row in (values.argmin(), values.argmax()))
     extremes = "The lowest was on {} and the highest on {}.".format(*ends)
     png = pieces.line(found.dates, values, found.subject)
@@ -125,7 +129,8 @@ def _stationarity(found: Description) -> Iterator[Block]:
     ).set_axis(["differences", "std", "adf_p", "kpss_p"], axis=1)
     columns = {"differences": ("differences", ".0f"), "std": ("std", ".4g")}
     columns |= {"ADF p": ("adf_p", ".4f"), "KPSS p": ("kpss_p", ".4f")}
-    level = "log price" if found.history.transform.is_relative else "price"
+    noun = found.quantity.noun
+    level = f"log {noun}" if found.history.transform.is_relative else noun
     reading = (
         f"The {level} needs {count(found.orders_needed, 'difference')}; more only add noise. "
         "KPSS gives p-values only between 0.01 and 0.1."
@@ -155,11 +160,13 @@ def _autocorrelation(found: Description) -> Iterator[Block]:
         "Values above and below the median follow one another as by chance.",
     )
     furthest = max((test.statistic for test in tests["variance_ratio"]), key=abs)
+    level = "running sum" if found.quantity.is_move else found.quantity.noun
+    tendency = "go on" if furthest > 0 else "reverse"
     yield finding(
         "Variance ratio",
         tests["variance_ratio"],
-        f"The price is no random walk: its moves tend to {'go on' if furthest > 0 else 'reverse'}.",
-        "The price's variance grows with time as a random walk's does.",
+        f"The {level} is no random walk: its moves tend to {tendency}.",
+        f"The {level} strays with time as far as a random walk does.",
     )
     orders = [str(q) for q in range(eacf.values.shape[1])]
     shown, full = (
