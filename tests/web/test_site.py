@@ -20,7 +20,7 @@ from outsample.web import work
 from outsample.web.app import create_app
 from outsample.web.server import serving
 from outsample.workspace import Workspace
-from processes import program, succeed
+from processes import PATIENCE, browser_page, succeed
 
 pytestmark = pytest.mark.xdist_group("web")
 
@@ -37,14 +37,14 @@ def site(tmp_path_factory):
             def call(function, *given):
                 calls.append((function, *given))
                 if function is work.store_ticker:  # which would ask Yahoo
-                    held.wait(60)
+                    held.wait(PATIENCE)
                     return work.Problems({"ticker": "Yahoo is not asked in a test."})
                 return workers.run(function, *given)
 
             url = f"http://127.0.0.1:{listener.getsockname()[1]}"
             with (
                 serving(create_app(Store.of(workspace), "/mlflow", call), listener, verbose=False),
-                httpx.Client(base_url=url, timeout=120, follow_redirects=True) as client,
+                httpx.Client(base_url=url, timeout=PATIENCE, follow_redirects=True) as client,
             ):
                 client.held, client.runs, client.home = held, calls, home
                 yield client
@@ -56,7 +56,9 @@ def problems(response):
 
 
 def test_in_chromium_a_vendors_file_is_analysed_fitted_and_downloaded(site):
-    from playwright.sync_api import expect, sync_playwright
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=1000 * PATIENCE)
 
     rows = bars(300).round(2)[::-1]
     lines = [
@@ -66,14 +68,14 @@ def test_in_chromium_a_vendors_file_is_analysed_fitted_and_downloaded(site):
         for day, close, volume in rows[["close", "volume"]].itertuples()
     ]
     Path("<i>Kurse.csv").write_text("\n".join(["Datum;Schlusskurs;Volumen", *lines]), "cp1252")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"))
-        page, asked = browser.new_page(viewport={"width": 380, "height": 800}), []
+    with browser_page(width=380) as page:
+        page.set_default_timeout(1000 * PATIENCE)
+        asked = []
         page.on("request", lambda request: asked.append(request.url))
         page.goto(str(site.base_url))
         page.get_by_label("Or a file").set_input_files("<i>Kurse.csv")
         page.get_by_role("button", name="Analyse").press("Enter")
-        expect(page.locator("h1")).to_have_text("<i>Kurse", timeout=60_000)
+        expect(page.locator("h1")).to_have_text("<i>Kurse")
         expect(page.locator("img")).to_have_count(9)
         assert page.evaluate("document.documentElement.scrollWidth") == 380
         assert "300 rows" in site.get(page.url).text
@@ -90,7 +92,7 @@ def test_in_chromium_a_vendors_file_is_analysed_fitted_and_downloaded(site):
         expect(page.get_by_label("Variance", exact=True)).to_be_hidden()
         page.get_by_label("Model", exact=True).select_option("arma_garch")
         page.get_by_label("Variance", exact=True).select_option("gjr")
-        page.get_by_label("AR order").press("Enter", timeout=120_000)
+        page.get_by_label("AR order").press("Enter")
         expect(page.locator("h1")).to_have_text("arma_garch on <i>Kurse")
         with page.expect_download() as download:
             page.get_by_role("link", name="Download the figures").click()
@@ -98,7 +100,6 @@ def test_in_chromium_a_vendors_file_is_analysed_fitted_and_downloaded(site):
         names = pd.read_csv(io.BytesIO(archive.read("coefficients.csv")))["name"].tolist()
         assert {"ar2", "gamma1"} <= set(names)
         assert {"forecast.png", "errors.csv", "page.html"} <= set(archive.namelist())
-        browser.close()
     assert all(url.startswith((str(site.base_url), "data:")) for url in asked)
 
 

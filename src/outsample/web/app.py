@@ -1,6 +1,6 @@
 """The routes. A result is a GET of its own URL, so it can be shared and reloaded."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 from urllib.parse import urlencode
@@ -12,10 +12,10 @@ from starlette.exceptions import HTTPException
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from outsample.data.snapshots import Snapshots
-from outsample.errors import ConfigError, FitError, OutsampleError, TimeLimitError, count
+from outsample.errors import ConfigError, FitError, OutsampleError, TimeLimitError
 from outsample.report.page import Page, templates
 from outsample.tracking.store import Store
-from outsample.web import form, records, shelf, work
+from outsample.web import form, records, shelf, wording, work
 from outsample.web.form import Choices, Problems
 from outsample.web.gate import MOST_UPLOAD_BYTES, Gate
 
@@ -24,6 +24,7 @@ Call = Callable[..., Any]  # runs a function in a worker process
 _TASKS = ("analyze", "fit")
 _FORM_BYTES = 2**16
 _TOO_LARGE = f"A file may have up to {MOST_UPLOAD_BYTES // 2**20} MB."
+_NO_FILE = "Choose the file again, or else clear the fields on how to read it."
 
 
 def create_app(store: Store, mlflow_url: str, call: Call) -> FastAPI:
@@ -47,7 +48,6 @@ class _Site:
     def __init__(self, store: Store, mlflow_url: str, call: Call) -> None:
         self._store, self._mlflow_url, self._call = store, mlflow_url, call
         self._snapshots = Snapshots(store.workspace)
-        self._notes: dict[str | None, list[str]] = {}  # of each upload, by snapshot
         self._page = lru_cache(16)(self._work_out)  # so that its zip need not be worked out again
 
     def home(self, request: Request) -> Response:
@@ -59,6 +59,9 @@ class _Site:
         async with request.form(max_files=1, max_fields=50, max_part_size=_FORM_BYTES) as given:
             texts, upload = form.filled(given), given.get("file")
             task = "fit" if given.get("task") == "fit" else "analyze"
+            if isinstance(shown := given.get("enter"), str):
+                last_task = "fit" if given.get("last_task") == "fit" else "analyze"
+                task = form.task_for_enter(texts, shown, last_task, "was_refused" in given)
             content, name = b"", ""
             if isinstance(upload, UploadFile) and upload.filename:
                 content, name = await upload.read(MOST_UPLOAD_BYTES + 1), upload.filename
@@ -68,25 +71,24 @@ class _Site:
 
     def _redirect(self, task: str, texts: dict[str, str], content: bytes, name: str) -> Response:
         """New data is stored first, so that it is still chosen if another field is at fault."""
+        notes: list[str] = []
         try:
             if name and texts["ticker"].strip():
                 raise Problems({"ticker": "Give a ticker or a file, not both."})
             if name:
-                self._take(texts, self._checked("file", work.store_upload, content, name))
+                options = form.parse_reading(texts)
+                items, notes = self._checked("file", work.store_upload, content, name, options)
+                _choose(texts, items)
+            elif any(texts[field].strip() for field in form.FILE_FIELDS):
+                raise Problems({"file": _NO_FILE})
             elif texts["ticker"].strip():
                 symbol = form.parse_ticker(texts["ticker"])
-                self._take(texts, self._checked("ticker", work.store_ticker, symbol))
+                items, notes = self._checked("ticker", work.store_ticker, symbol)
+                _choose(texts, items)
             query = _query(shelf.look_up(self._snapshots, texts["series"]), form.parse(task, texts))
         except Problems as problems:
-            return self._form(texts, problems.messages, task, status=422)
+            return self._form(texts, problems.messages, task, status=422, notes=notes)
         return RedirectResponse(f"/{task}?{query}", 303)
-
-    def _take(self, texts: dict[str, str], stored: work.Stored) -> None:
-        items, notes = stored
-        self._notes[items[0].snapshot] = notes
-        texts.update(series=items[0].key, ticker="")
-        if len(items) > 1:
-            raise Problems({"series": f"The file has {count(len(items), 'series')}. Choose one."})
 
     def result(self, request: Request) -> Response:
         task, _, ending = request.url.path[1:].partition(".")
@@ -104,11 +106,9 @@ class _Site:
         )
 
     def _work_out(self, item: shelf.Item, choices: Choices) -> Page:
-        field, notes = (
-            "model" if choices.task == "fit" else "series",
-            self._notes.get(item.snapshot),
-        )
-        page: Page = self._checked(field, work.result_page, item, choices, notes or [])
+        field = "model" if choices.task == "fit" else "series"
+        notes = shelf.storage_notes(self._snapshots, item)
+        page: Page = self._checked(field, work.result_page, item, choices, notes)
         return page
 
     def _checked(self, field: str, function: Callable[..., Any], *given: Any) -> Any:
@@ -149,17 +149,34 @@ class _Site:
         page: Page | None = None,
         zip_url: str = "",
         status: int = 200,
+        notes: Sequence[str] = (),
     ) -> Response:
-        items = shelf.listed(self._snapshots, texts["series"])
-        options = form.OPTIONS | {"series": {item.key: item.label for item in items}}
-        fields = {"texts": texts, "problems": problems or {}, "options": options, "task": task}
+        problems = problems or {}
+        named = {name for text in (*problems.values(), *notes) for name in wording.fields_in(text)}
         return self._render(
-            "form.html", status, **fields, numbers=form.NUMBERS, page=page, zip_url=zip_url
+            "form.html",
+            status,
+            form=form,
+            texts=texts,
+            problems={name: wording.for_the_form(text) for name, text in problems.items()},
+            notes=list(map(wording.for_the_form, notes)),
+            in_use={*problems, *named, *(name for name in texts if texts[name])},
+            shelf=shelf.listed(self._snapshots, texts["series"]),
+            task=task,
+            page=page,
+            zip_url=zip_url,
         )
 
     def _render(self, template: str, status: int = 200, **fields: Any) -> Response:
         found = templates("outsample.web").get_template(template)
         return HTMLResponse(found.render(mlflow_url=self._mlflow_url, **fields), status)
+
+
+def _choose(texts: dict[str, str], items: Sequence[shelf.Item]) -> None:
+    """Fill in the first series of what was just stored, and clear the fields that brought it."""
+    texts.update(dict.fromkeys(["ticker", *form.FILE_FIELDS], ""), series=items[0].key)
+    if len(items) > 1:
+        raise shelf.choice_needed(len(items))
 
 
 def _query(item: shelf.Item, choices: Choices) -> str:

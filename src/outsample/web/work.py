@@ -4,29 +4,33 @@ Each function returns its `Problems` instead of raising them, because an excepti
 a worker as a bare message.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from outsample.analysis.advice import advise
 from outsample.analysis.description import TooShortError, describe, require_rows
 from outsample.analysis.diagnosis import HORIZON, diagnose
+from outsample.analysis.examination import Examined, examine
 from outsample.config.reading import ReadOptions
 from outsample.config.settings import Settings
 from outsample.config.sweep import single_trial
-from outsample.data.checks import check_series
 from outsample.data.ingest import Ingestion, Sources, ingest
-from outsample.data.measures import measure_notes
+from outsample.data.meaning import RETURN
 from outsample.data.reading.formats import read_content, series_name
-from outsample.data.series import PriceSeries
+from outsample.data.returns import UNITS
+from outsample.data.series import PriceSeries, require_kind
 from outsample.data.table import day
-from outsample.errors import DataError, FitError, OutsampleError
+from outsample.errors import FitError, OutsampleError
 from outsample.evaluation.trial import effective
-from outsample.features.suiting import as_written, suited
+from outsample.features.suiting import suited
 from outsample.models.build import build_model
 from outsample.report.analysis.fit import fit_page
 from outsample.report.analysis.series import series_page
 from outsample.report.page import Page
-from outsample.web.form import DEFAULTS, OPTIONS, Choices, Problems, parse
-from outsample.web.shelf import Item
+from outsample.web.form import DEFAULTS, OPTIONS, SERIES_FIELDS, Choices, Problems, parse
+from outsample.web.shelf import UPLOAD, Item
+from outsample.web.wording import fields_in, page_for_the_form
 from outsample.workspace import Workspace
 
 Stored = tuple[list[Item], list[str]]  # the series, and what the reader doubted
@@ -35,16 +39,18 @@ _MOST_ROWS = 50_000
 _MODELS = {name: [f"model={name}", f"evaluation.horizon={HORIZON}"] for name in OPTIONS["model"]}
 
 
-def store_upload(content: bytes, file_name: str) -> Stored | Problems:
+def store_upload(
+    content: bytes, file_name: str, options: ReadOptions | None = None
+) -> Stored | Problems:
     """Store an uploaded file as a snapshot. Its name labels the series, and is never a path."""
     name = file_name.replace("\\", "/").rpartition("/")[2][-100:] or "upload"
     try:
-        reading = read_content(content, name, series_name(name) or "upload", ReadOptions())
-        return _stored(Ingestion(f"upload {name}", reading))
-    except OutsampleError as error:
-        hint = " Such settings are for the command line: outsample data FILE." * (
-            "data." in str(error)
+        reading = read_content(
+            content, name, series_name(name) or "upload", options or ReadOptions()
         )
+        return _stored(Ingestion(f"{UPLOAD}{name}", reading))
+    except OutsampleError as error:
+        hint = "\nThen choose the file again." if fields_in(str(error)) else ""
         return Problems({"file": f"{error}{hint}"})
 
 
@@ -57,30 +63,49 @@ def store_ticker(symbol: str) -> Stored | Problems:
 
 
 def _stored(ingestion: Ingestion) -> Stored:
-    notes = [*map(str, ingestion.store(Workspace.current())), *ingestion.reading.warnings()]
-    return [Item(ingestion.snapshot, name) for name in ingestion.by_name], notes
+    ingestion.store(Workspace.current())
+    items = [Item(ingestion.snapshot, name) for name in ingestion.by_name]
+    return items, ingestion.reading.warnings()
 
 
-def result_page(item: Item, choices: Choices, notes: list[str]) -> Page | Problems:
-    sources, settings = Sources(), _settings(item, choices)
+def result_page(item: Item, choices: Choices, notes: Sequence[str]) -> Page | Problems:
+    """Analyse or fit the series. `notes` are shown after those on its data."""
     try:
-        settings = as_written(settings, sources.ingestion(settings.data).reading.table)
-        series = _series(sources, settings)
-        settings = suited(settings, series)
-        notes = [*notes, *check_series(series)]
-        notes += measure_notes([series]) if settings.reads_measures else []
-        if choices.task == "analyze":
-            found = describe(series, settings, (), choices["differences"])
-            return series_page(found, advise(found, _selection(item, choices)), notes)
-        _check_orders(series, settings, choices)
-        longer = sources.without_end(settings.data, series.name)
-        return fit_page(diagnose(series, effective(settings), (), longer), notes)
+        page = page_for_the_form(_page(item, choices, notes))
     except Problems as problems:
         return problems
-    except FitError as error:
-        return Problems({"model": str(error)})
     except OutsampleError as error:
-        return Problems({"series": str(error)})
+        usual = "model" if isinstance(error, FitError) else "series"
+        return Problems({_field_at_fault(str(error), usual): str(error)})
+    return replace(page, subtitle=f"{page.subtitle}; {item.origin}") if item.origin else page
+
+
+def _page(item: Item, choices: Choices, further_notes: Sequence[str]) -> Page:
+    sources = Sources()
+    settings, series, quantity, notes = _examined(sources, _settings(item, choices))
+    settings = suited(settings, series)
+    notes = [*notes, *further_notes]
+    if choices.task == "analyze":
+        description = describe(series, settings, (), choices["differences"], quantity)
+        return series_page(description, advise(description, _selection(item, choices)), notes)
+    _check_orders(series, settings, choices)
+    longer = sources.without_end(settings.data, series.name)
+    return fit_page(diagnose(series, effective(settings), (), longer, quantity), notes)
+
+
+def _field_at_fault(message: str, usual: str) -> str:
+    """Take the first field that the message names, but for the model, which most of them do."""
+    return next((name for name in fields_in(message) if name != "model"), usual)
+
+
+def _data_choices(choices: Choices) -> dict[str, Any]:
+    """Collect the data settings that the visitor has chosen."""
+    given = dict(choices.options)
+    chosen: dict[str, Any] = {"start": choices.start, "end": choices.end}
+    chosen |= {name: given.get(name) for name in SERIES_FIELDS}
+    if chosen["kind"] in UNITS:
+        chosen |= {"kind": RETURN, "returns": chosen["kind"]}
+    return {name: value for name, value in chosen.items() if value}
 
 
 def _settings(item: Item, choices: Choices) -> Settings:
@@ -94,7 +119,7 @@ def _settings(item: Item, choices: Choices) -> Settings:
     transform = settings.target.transform if given["transform"] == "auto" else given["transform"]
     return settings.model_copy(
         update={
-            "data": item.data().model_copy(update={"start": choices.start, "end": choices.end}),
+            "data": item.data().model_copy(update=_data_choices(choices)),
             "target": settings.target.model_copy(update={"transform": transform, "percent": True}),
             "model": settings.model.model_copy(
                 update={"arguments": settings.model.arguments | arguments}
@@ -103,22 +128,27 @@ def _settings(item: Item, choices: Choices) -> Settings:
     )
 
 
-def _series(sources: Sources, settings: Settings) -> PriceSeries:
-    (whole,) = sources.series(settings.data.model_copy(update={"start": None, "end": None}))
-    extent = f"The series runs from {day(whole.dates[0])} to {day(whole.dates[-1])}."
+def _examined(sources: Sources, settings: Settings) -> Examined:
+    data = settings.data
+    date_field = "start" if data.start else "end" if data.end else "series"
+    examined = examine(settings, sources, "This page")
+    series = examined.series
+    require_kind(series)
     try:
-        (series,) = sources.series(settings.data)
         require_rows(series)
     except TooShortError as error:
-        raise Problems({"start": f"{error} {extent}"}) from None
-    except DataError:
-        raise Problems({"start": f"There are no rows in these dates. {extent}"}) from None
+        undated = examined.settings.data.model_copy(update={"start": None, "end": None})
+        (whole,) = sources.series(undated)
+        extent = f"The series runs from {day(whole.dates[0])} to {day(whole.dates[-1])}."
+        raise Problems({date_field: f"{error} {extent}"}) from None
     if len(series) > _MOST_ROWS:
         raise Problems({"start": f"This page takes up to {_MOST_ROWS:,} rows. Narrow the dates."})
-    if suited(settings, series).target.transform.startswith("log") and (series.price <= 0).any():
-        date = day(series.dates[series.price <= 0][0])
-        raise Problems({"transform": f"The price is not above zero on {date}. Take price changes."})
-    return series
+    takes_logs = suited(examined.settings, series).target.transform.startswith("log")
+    if takes_logs and series.kind != RETURN and (series.price <= 0).any():
+        date, noun = day(series.dates[series.price <= 0][0]), examined.quantity.noun
+        remedy = f"Take {noun} changes: set target.transform=diff."
+        raise Problems({"transform": f"The {noun} is not above zero on {date}. {remedy}"})
+    return examined
 
 
 def _check_orders(series: PriceSeries, settings: Settings, choices: Choices) -> None:
@@ -140,6 +170,7 @@ def warm_up() -> None:
 
 
 def _selection(item: Item, choices: Choices) -> list[str]:
-    dates = [f"data.{name}={date}" for name in ("start", "end") if (date := getattr(choices, name))]
-    transform = [f"target.transform={choices['transform']}"] * (choices["transform"] != "auto")
-    return [*item.overrides(), *dates, *transform]
+    words = [f"data.{name}={value}" for name, value in _data_choices(choices).items()]
+    if choices["transform"] != "auto":
+        words.append(f"target.transform={choices['transform']}")
+    return [*item.overrides(), *words]
