@@ -82,6 +82,14 @@ def test_any_name_stays_text_in_the_pdf():
     assert r"S\&P\_500 50\% & $-$1.5 \\" in Path("names.tex").read_text()
 
 
+def test_every_letter_of_the_western_alphabets_compiles():
+    letters = [
+        chr(n) for n in (*range(0xA1, 0x500), *range(0x1E00, 0x2000)) if chr(n).isprintable()
+    ]
+    write("letters.tex", lambda: Page("", "", [Section("", [Text(" ".join(letters))])]))
+    assert set("ßőệάΩЖ") <= set(typeset("letters.tex"))
+
+
 def test_any_name_stays_text_in_markdown():
     write("names.md", page_of_names)
     source = Path("names.md").read_text()

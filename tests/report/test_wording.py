@@ -217,6 +217,18 @@ def test_a_report_gives_its_commands_and_data_without_secrets():
     assert source.text.startswith("walk, from https://example.com/p.csv?apikey=*** (snapshot s")
 
 
+@pytest.mark.parametrize("has_trials", [False, True])
+def test_a_sweep_with_nothing_to_rank_still_says_what_it_asked(has_trials):
+    runs = boards_of("price")[0].ranked
+    failed = [replace(run, error="boom") for run in runs if not run.is_baseline]
+    page = sweep_page(
+        "", judge(failed if has_trials else [r for r in runs if r.is_baseline], "skill"), []
+    )
+    assert "forecast the price of walk" in page.question
+    assert page.blocks[0].text.startswith("No verdict")
+    assert "from prices.csv" in visible(page)
+
+
 def test_a_table_from_python_does_not_pass_for_the_bundled_series_of_its_name():
     def source(plan):
         boards = judge(run_jobs(plan.jobs), "skill")

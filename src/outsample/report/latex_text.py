@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from outsample.text import printable
 
@@ -41,6 +41,7 @@ _ACCENTS = {
     "\u0327": "c",
     "\u0328": "k",
 }
+_MATH_ACCENTS = {"\u0301": "acute", "\u0308": "ddot", "\u0338": "not"}
 _GREEK = (
     r"\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu \xi o "
     r"\pi \rho \varsigma \sigma \tau \upsilon \varphi \chi \psi \omega"
@@ -99,8 +100,20 @@ def _stand_in(character: str) -> str:
     base, *accents = list(unicodedata.normalize("NFD", character))
     if not ((base.isascii() and base.isalpha()) or base in _SYMBOLS):
         return rf"\standin{{{code}}}{{{{\tiny[U+{ord(character):04X}]}}}}\allowbreak"
-    drawing = rf"\ensuremath{{\mathrm{{{_SYMBOLS[base]}}}}}" if base in _SYMBOLS else base
-    for accent in accents:
-        if accent in _ACCENTS:
-            drawing = f"\\{_ACCENTS[accent]}{{{drawing}}}"
+    drawing = _symbol(base, accents) if base in _SYMBOLS else _letter(base, accents)
     return rf"\standin{{{code}}}{{{drawing}}}"
+
+
+def _symbol(base: str, accents: Sequence[str]) -> str:
+    drawing = rf"\mathrm{{{_SYMBOLS[base]}}}"
+    for command in filter(None, map(_MATH_ACCENTS.get, accents)):
+        drawing = f"\\{command}{{{drawing}}}"
+    return rf"\ensuremath{{{drawing}}}"
+
+
+def _letter(base: str, accents: Sequence[str]) -> str:
+    """Add the marks below the letter last, since TeX puts an accent only on a plain letter."""
+    for accent in sorted(accents, key=unicodedata.combining, reverse=True):
+        if accent in _ACCENTS:
+            base = f"\\{_ACCENTS[accent]}{{{base}}}"
+    return base
