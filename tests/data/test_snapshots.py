@@ -115,7 +115,10 @@ def test_a_run_is_repeated_on_its_snapshots_after_the_files_have_changed(tmp_pat
     words = shlex.split(first.data.tags["repeat"])[1:]
     again = cli(*words, "experiment=again", "runner=inline", cwd=tmp_path)
     assert again.returncode == 0, again.stderr
-    second = logged_runs(tmp_path, "again")[1]["svr"]
+    trials = (
+        run for run in logged_runs(tmp_path, "again")[1].values() if "repeat" in run.data.tags
+    )
+    (second,) = (run for run in trials if run.data.params["model"] == "svr")
     pd.testing.assert_frame_equal(
         *(pd.read_parquet(artifact(r, "forecasts.parquet")) for r in (first, second)),
         check_exact=True,
