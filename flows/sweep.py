@@ -1,6 +1,9 @@
 """A sweep as a Prefect flow: ingest, features, fit, evaluate, log."""
 
+from typing import Annotated
+
 from prefect import flow, get_run_logger
+from pydantic import Field
 
 from outsample.evaluation.trial_result import Block
 from outsample.pipeline.fitting import Batch
@@ -9,16 +12,22 @@ from outsample.pipeline.parts import Finished, Part, fit_part
 from outsample.pipeline.result import SweepResult, TrialsFailedError
 from outsample.pipeline.sweep import SweepRun
 from outsample.runtime.executor import Executor
-from outsample.runtime.flow_runs import check_if_deployed, publish, task, with_form_help
+from outsample.runtime.flow_runs import check_if_deployed, publish, task
 
-
-@with_form_help(
-    overrides="The settings of the sweep, one KEY=VALUE an item, as on the command line: for "
-    "example data=sp500, then model=ridge,ets, then features.lags=2,5. Commas make the axes. "
+# Prefect's form shows these, since it cannot read the style of our docstrings.
+_OVERRIDES = (
+    "The settings of the sweep, one KEY=VALUE an item, as on the command line: for example "
+    "data=sp500, then model=ridge,ets, then features.lags=2,5. Commas make the axes. "
     "study=quickstart runs a ready-made sweep, and data.path=prices.csv reads your own file."
 )
+_CONFIG_DIR = "Leave this empty: a deployment takes no folder of your own configs."
+
+
 @flow(name="outsample-sweep", persist_result=False)
-def sweep_flow(overrides: list[str], config_dir: str | None = None) -> SweepResult:
+def sweep_flow(
+    overrides: Annotated[list[str], Field(description=_OVERRIDES)],
+    config_dir: Annotated[str | None, Field(description=_CONFIG_DIR)] = None,
+) -> SweepResult:
     """Backtest every combination of the settings, and say whether any trial has skill.
 
     The trials are logged to MLflow, and the verdict is an artifact of the flow run.

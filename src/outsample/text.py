@@ -14,7 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_MARKUP = re.compile(r"[\\`*_\[\]<>#|~$&@]|:(?=//)|(?<=www)\.|^[-+ ]|^\d(?=\d*[.)] )")
+_MARKUP = re.compile(r"[\\`*_\[\]<>#|~$&@]|:(?=//)|(?<=www)\.|^[-+](?=[- ]|$)")
+_LIST_NUMBER = re.compile(r"^(\d+)([.)])(?= |$)")
+_BY_NUMBER = re.compile(r"&#(\d+);")
 
 
 def printable(text: str) -> str:
@@ -24,7 +26,13 @@ def printable(text: str) -> str:
 
 def markdown_text(text: str) -> str:
     """The text with its markup escaped: by number, as MLflow's Markdown knows few backslashes."""
-    return _MARKUP.sub(lambda found: f"&#{ord(found[0])};", printable(text))
+    text = _MARKUP.sub(lambda found: f"&#{ord(found[0])};", printable(text).lstrip())
+    return _LIST_NUMBER.sub(lambda found: f"{found[1]}&#{ord(found[2])};", text)
+
+
+def with_backslashes(markdown: str) -> str:
+    """Rewrite the escapes of `markdown_text` for Prefect, whose first UI knows none by number."""
+    return _BY_NUMBER.sub(lambda found: f"\\{chr(int(found[1]))}", markdown)
 
 
 def local_path(file_uri: str) -> Path:

@@ -91,9 +91,7 @@ def _serving_sweeps(api_url: str, verbose: bool) -> Iterator[Child]:
 def _serve(name: str) -> None:
     from prefect.types.entrypoint import EntrypointType
 
-    flow = import_module("outsample.flows").sweep_flow
-    del flow.parameters.properties["config_dir"]  # from the form, since a deployment refuses it
-    flow.serve(
+    import_module("outsample.flows").sweep_flow.serve(
         name,
         parameters={"overrides": ["study=quickstart"]},
         description=_DESCRIPTION,

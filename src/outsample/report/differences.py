@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import pandas as pd
 
@@ -74,8 +75,8 @@ def _differing(sweeps: Sequence[ComparedSweep]) -> Iterator[list[str]]:
     every = [sweep.values() for sweep in sweeps]
     for key in dict.fromkeys(key for values in every for key in values):
         row = [values.get(key, []) for values in every]
-        # A model's name stands for the settings that it alone has, unless they were swept.
-        is_a_default = key.startswith("model.") and sum(map(len, row)) == 1
+        # A model's name stands for the settings that it alone has, if they take one value.
+        is_a_default = key.startswith("model.") and len(set(chain(*row))) == 1
         is_shown = not (is_a_default or key.startswith(_CHANGE_NO_SCORE) or key.endswith("_"))
         if is_shown and any(values != row[0] for values in row):
             yield [key, *(without_secrets(listing(values, _MOST_VALUES)) for values in row)]

@@ -20,10 +20,10 @@ from outsample.verdict.scored_trial import ScoredTrial
 _SHOWN_ORIGINS, _DATE_TICKS = 100, 5
 _PANEL_ROWS = 2000  # in whole origins, and at least one
 _OF_A_SERIES = (
-    *("origin", "step", "date", "last", "point", "actual"),
+    *("origin", "date", "point", "actual", "last", "step"),
     *("lo_80", "hi_80", "lo_95", "hi_95", "p_up", "sigma", "status"),
 )
-_OF_A_PANEL = ("origin", "date", "series", "score", "last", "point", "actual", "sigma", "status")
+_OF_A_PANEL = ("origin", "series", "score", "point", "actual", "last", "date", "sigma", "status")
 
 
 def preview_files(trial: ScoredTrial, forecasts: pd.DataFrame) -> dict[str, bytes]:

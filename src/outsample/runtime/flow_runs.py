@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import import_module
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import httpx
 import prefect
@@ -13,10 +13,10 @@ from prefect.context import FlowRunContext
 
 from outsample.config.plain import check_plain
 from outsample.errors import ConfigError
+from outsample.text import with_backslashes
 
 P = ParamSpec("P")
 T = TypeVar("T")
-F = TypeVar("F", bound="prefect.Flow[..., Any]")
 
 
 def task(*, task_run_name: str) -> Callable[[Callable[P, T]], "prefect.Task[P, T]"]:
@@ -24,19 +24,8 @@ def task(*, task_run_name: str) -> Callable[[Callable[P, T]], "prefect.Task[P, T
     return prefect.task(task_run_name=task_run_name, cache_policy=NO_CACHE, persist_result=False)
 
 
-def with_form_help(**texts: str) -> Callable[[F], F]:
-    """Describe a flow's parameters in Prefect's form, which cannot read our docstrings' style."""
-
-    def described(flow: F) -> F:
-        for name, text in texts.items():
-            flow.parameters.properties[name]["description"] = text
-        return flow
-
-    return described
-
-
 def name_flow_run(name: str) -> str:
-    """Name the flow run, unless the user has, and return its id.
+    """Name the flow run and return its id. If the user has named it, our name becomes a tag.
 
     The name depends on the data, so it is not known when the run begins.
     """
@@ -45,6 +34,8 @@ def name_flow_run(name: str) -> str:
     if _is_made_up(context.flow_run.name):
         context.client.set_flow_run_name(context.flow_run.id, name)
         context.flow_run.name = name
+    else:
+        context.client.update_flow_run(context.flow_run.id, tags=[*context.flow_run.tags, name])
     return str(context.flow_run.id)
 
 
@@ -62,7 +53,7 @@ def _is_made_up(name: str) -> bool:
 def publish(markdown: str, key: str) -> None:
     """Add an artifact to the flow run. A server that has gone away must not cost the run."""
     with suppress(httpx.HTTPError):
-        create_markdown_artifact(markdown, key=key)
+        create_markdown_artifact(with_backslashes(markdown), key=key)
 
 
 def check_if_deployed(overrides: Sequence[str], config_dir: str | None = None) -> None:

@@ -22,7 +22,7 @@ RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
 
 Files = Mapping[str, bytes]
 Metric = tuple[str, float, int]  # name, value, step
-Standing = tuple[str, str, int | None, str]  # a child's key and board, its rank and its finding
+Standing = tuple[str, str, int | None, str, str]  # a child's key, board, rank, finding, description
 
 
 @dataclass(frozen=True)

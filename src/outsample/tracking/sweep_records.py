@@ -56,6 +56,7 @@ _BY_STEP = (
 )
 
 _MOST_DESCRIBED = 4
+_LEAST_WITHOUT_EXPONENT = 1e-6  # as a browser writes numbers
 _SCORED_BY = "scored_by"  # names the score in the metrics `score` and `best_score`
 
 
@@ -124,7 +125,7 @@ def concluded(
     score = clearest.lead_task.skill
     alike = (board for board in boards if board.lead_task.skill == score)
     scores = (one.scores[score] for board in alike for one in board.trials)
-    metrics["best_score"] = max(filter(math.isfinite, scores), default=math.nan)
+    metrics["best_score"] = _legible(max(filter(math.isfinite, scores), default=math.nan))
     metrics["lead_p"] = lead_pvalue(clearest)
     tags = {
         "verdict": "\n".join(verdicts),
@@ -146,18 +147,24 @@ def concluded(
 def _standings(board: Leaderboard) -> Iterator[Standing]:
     ranks = {scored: number for number, scored in enumerate(board.ranked, start=1)}
     for scored, finding in trial_findings(board):
-        yield scored.key, board.title, ranks.get(scored), finding
+        rank, words = ranks.get(scored), _description(scored, board.lead_task.skill)
+        if rank and not scored.is_baseline:
+            words += f" It ranks {rank:,} of {len(ranks):,}. Allowing for luck: {finding}."
+        yield scored.key, board.title, rank, finding, markdown_text(words)
 
 
 def job_record(
     job: Job, scored: ScoredTrial, plan: Plan, parent_key: str, tuned: Tuned, files: Files
 ) -> RunRecord:
     settings, config_dir = job.pinned, plan.sweep.config_dir
+    score = job.task.lead_task(plan.settings.evaluation.rank_by).skill
     tags = {
         ROLE: "search" if job.is_search else "baseline" if job.trial.is_baseline else "trial",
         "repeat": shlex.join(["outsample", "run", *overrides_for(settings, config_dir)]),
         FOLDER: str(Path.cwd()),  # which a relative data.path starts from
         BOARD: job.board,
+        _SCORED_BY: score,
+        DESCRIPTION: markdown_text(_description(scored, score)),
     }
     if job.is_search:
         tags[FINDING] = "searched, before the test period"
@@ -168,16 +175,15 @@ def job_record(
     params = settings.flat() | {"series": job.trial.series.name}
     files, metrics = {"config.yaml": as_yaml(settings).encode(), **files}, []
     if scored.error:
-        tags |= {"error": scored.error, DESCRIPTION: markdown_text(f"It failed: {scored.error}")}
+        tags["error"] = scored.error
     else:
         choices = {
             number: {f"tuned.{key}": value for key, value in chosen.items()}
             for number, chosen in enumerate(tuned, start=1)
         }
         params |= choices[len(tuned)] if tuned else {}
-        score = job.task.lead_task(plan.settings.evaluation.rank_by).skill
-        tags |= {_SCORED_BY: score, DESCRIPTION: markdown_text(_description(scored, score))}
-        metrics = _job_metrics(scored, choices) + defined([("score", scored.scores[score], 0)])
+        metrics = _job_metrics(scored, choices)
+        metrics += defined([("score", _legible(scored.scores[score]), 0)])
     if (found := scored.diagnostics).importances:
         table = pd.DataFrame(found.importances.items(), columns=["input", "importance"])
         table["method"] = found.importance_method
@@ -198,13 +204,17 @@ def job_record(
 
 
 def _description(scored: ScoredTrial, score: str) -> str:
+    if scored.error:
+        return f"It failed: {scored.error}"
     if scored.is_baseline:
         return "The baseline: the naive forecast that nothing changes, which needs no model."
     heading, style, _ = catalogue(scored.intervals)[score]
-    return (
-        f"Its {heading} on {scored.board} is {figure(scored.scores[score], style)}. One score can "
-        "be luck: the tag “finding” says whether it is more, allowing for the other trials."
-    )
+    return f"Its {heading} on {scored.board} is {figure(scored.scores[score], style)}."
+
+
+def _legible(score: float) -> float:
+    """Round a tiny score to zero: a narrow column would cut off its exponent, and show 3.4…"""
+    return 0.0 if abs(score) < _LEAST_WITHOUT_EXPONENT else score
 
 
 def _job_metrics(scored: ScoredTrial, choices: Mapping[int, Mapping[str, Any]]) -> list[Metric]:

@@ -33,7 +33,8 @@ def trials_view(settings: Sequence[str], charted: Sequence[str], scores: Sequenc
     """Describe a list of trials by rank, and a chart of the first score against some settings."""
     columns = {
         column("metrics", "rank"): 75,
-        **{column("metrics", name): 125 for name in scores},
+        # Wide enough for the exponent of a tiny score.
+        **{column("metrics", name): 185 for name in scores},
         **{
             column("params", name): max(100, 45 + 8 * len(name))
             for name in settings[:_MOST_SETTINGS]
@@ -48,7 +49,7 @@ def trials_view(settings: Sequence[str], charted: Sequence[str], scores: Sequenc
         "selectedMetrics": scores[:1],
         "showAllRuns": True,
     }
-    section = {"uuid": _CHART_SECTION, "name": "Score against settings", "display": True}
+    section = {"uuid": _CHART_SECTION, "name": "Score against settings", "display": True, "columns": 1}
     state = layout(columns) | {
         "orderByKey": column("metrics", "rank"),
         "orderByAsc": True,

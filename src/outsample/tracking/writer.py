@@ -121,10 +121,12 @@ class Writer:
         return replace(run, tags=tags)
 
     def _add_standings(self, parent_id: str, standings: Sequence[Standing], now: int) -> None:
-        for key, board, rank, finding in standings:
-            if child := self._find(key, parent_id, board):
-                metrics = defined([("rank", rank, 0)])
-                self._runs.annotate(child.run_id, metrics, {FINDING: finding}, now)
+        for key, board, rank, finding, description in standings:
+            if (child := self._find(key, parent_id, board)) is None:
+                continue
+            links = "".join(child.tags.get(DESCRIPTION, "").rpartition("\n\n")[1:])
+            if tags := child.changed({FINDING: finding} | _described(child, description, links)):
+                self._runs.annotate(child.run_id, defined([("rank", rank, 0)]), tags, now)
 
     def _parent_id(self, key: str | None) -> str:
         if key and key not in self._run_ids:
