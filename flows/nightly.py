@@ -1,12 +1,15 @@
 """A night as a Prefect flow: ingest, forecast, score, log."""
 
 import os
+from typing import Any, cast
 
 import pandas as pd
 from prefect import flow, get_run_logger
 from prefect.events import emit_event
+from prefect.states import Completed
 
 from outsample.errors import count
+from outsample.live.night import warnings_line
 from outsample.live.record import STALE_DAYS
 from outsample.pipeline.handover import open_night
 from outsample.pipeline.nightly import (
@@ -16,9 +19,11 @@ from outsample.pipeline.nightly import (
     NightRun,
     Options,
     Order,
+    described,
 )
 from outsample.runtime.executor import Executor
-from outsample.runtime.flow_runs import check_if_deployed, task
+from outsample.runtime.flow_runs import check_if_deployed, publish, task
+from outsample.text import printable
 from outsample.tracking.registry import model_name
 
 
@@ -58,8 +63,20 @@ def nightly_flow(overrides: list[str] | None = None, stale_days: int = STALE_DAY
         score(night)
         log(night)
     if failures := night.result.failures:
-        raise NightFailedError(f"{count(failures, 'series')} failed")
-    return night.result
+        raise NightFailedError(f"{count(failures, 'series')} failed. {state_message(night.result)}")
+    # Prefect hands the caller the state's data.
+    return cast(NightResult, completed(night.result))
+
+
+def completed(night: NightResult) -> Any:
+    """Make a night's final state, whose name tells a night with warnings from a quiet one."""
+    name = "Warned" if night.alerts or night.faults else "Completed"
+    return Completed(name=name, message=state_message(night), data=night)
+
+
+def state_message(night: NightResult) -> str:
+    faults = (fault.splitlines()[0] for fault in night.faults)
+    return printable(" ".join([f"Warnings: {warnings_line(night.alerts)}.", *faults]))
 
 
 @task(task_run_name="ingest")
@@ -88,7 +105,9 @@ def score(night: NightRun) -> None:
 
 @task(task_run_name="log")
 def log(night: NightRun) -> None:
-    """Write the night's page, call the webhook, and log a run to MLflow."""
+    """Write the night's page, call the webhook, log a run to MLflow, and publish the warnings."""
     night.log()
-    for message in (*night.result.notes, *night.faults()):
+    publish(described(night.result, night.faults()), "outsample-night")
+    warnings = (printable(f"{alert.series}: {alert.message}") for alert in night.result.alerts)
+    for message in (*warnings, *night.result.notes, *night.faults()):
         get_run_logger().warning("%s", message)

@@ -84,7 +84,7 @@ def test_thirty_nights_give_the_backtests_forecasts_and_the_ledger_only_grows(mo
     assert logged == 30
 
     assert "0 new origins (0 late), 0 outcomes" in succeed(*ONCE)
-    assert (len(ledger("plain")), len(nightly_runs())) == (60, logged)
+    assert (len(ledger("plain")), len(nightly_runs())) == (60, logged + 1)
     page = Path(".outsample/nightly.html").read_text()
     assert ("=1+1/&lt;b&gt;" in page, "<b>" in page, page.count("<img")) == (True, False, 6)
 

@@ -15,7 +15,7 @@ from outsample.tracking.ledger import Ledger
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive
 from outsample.workspace import Workspace
-from processes import assert_all_end, succeed, wait_for
+from processes import PATIENCE, assert_all_end, succeed, wait_for
 from services import COMPOSE, compose_services
 
 AXES = ["model=counted,arima,ridge", "model.number=1,2", "evaluation.origins=40"]
@@ -83,18 +83,25 @@ def test_a_sweep_on_dask_survives_a_lost_worker_equals_inline_and_then_runs_nigh
             assert len(ledger.rows("p")) == 1
 
         def ask(path, **body):
-            return httpx.post(f"{shared['PREFECT_API_URL']}/{path}/filter", json=body).json()
+            return httpx.post(
+                f"{shared['PREFECT_API_URL']}/{path}/filter", json=body, timeout=PATIENCE
+            ).json()
 
         stale = {"event": {"name": ["outsample.stale"]}}
         wait_for(lambda: ask("events", filter=stale)["events"], pause=0.5)
         (deployment,) = ask("deployments")
         assert deployment["schedules"][0]["schedule"]["timezone"] == "Asia/Tokyo"
         assert "secret" not in str(deployment)
-        done = {"state": {"type": {"any_": ["COMPLETED"]}}}
-        wait_for(
-            lambda: any(run["auto_scheduled"] for run in ask("flow_runs", flow_runs=done)),
-            pause=0.5,
-        )
+        warned = {"state": {"type": {"any_": ["COMPLETED"]}, "name": {"any_": ["Warned"]}}}
+
+        def scheduled():
+            return [run for run in ask("flow_runs", flow_runs=warned) if run["auto_scheduled"]]
+
+        wait_for(scheduled, PATIENCE, pause=0.5)
+        run = scheduled()[0]
+        (published,) = ask("artifacts", artifacts={"flow_run_id": {"any_": [run["id"]]}})
+        assert run["state"]["message"] == "Warnings: stale: p."
+        assert "The data is stale" in published["data"]
 
 
 def test_the_containers_are_checked_on_loopback_without_root_or_a_built_in_password():

@@ -15,6 +15,7 @@ import nights
 from helpers import bars, logged_runs, walk
 from outsample.data.snapshots import Snapshots
 from outsample.tracking.ledger import Ledger
+from outsample.tracking.records import ROLE
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace
 from processes import BIN, cli, succeed
@@ -124,8 +125,9 @@ def test_clean_shows_first_and_keeps_all_that_is_needed(original):
         succeed("data", "other.csv")
     night(PRICES[:121])
     client, runs = logged_runs(Path.cwd())
-    for name in ("drift", "random_walk"):
-        client.delete_run(runs[name].info.run_id)
+    run_ids = {run.data.tags[ROLE]: run.info.run_id for run in runs.values()}
+    for role in ("trial", "baseline", "sweep"):
+        client.delete_run(run_ids[role])
     files, rows = set(Path().rglob("*")), ledger()
     assert "Nothing to remove" in succeed("clean")
     assert "Add --yes" in succeed("clean", "--older-than=0")
@@ -136,7 +138,7 @@ def test_clean_shows_first_and_keeps_all_that_is_needed(original):
     gone = [path for path in files if not path.exists() and path.suffix]
     assert {path.parent.name for path in gone} == {"results", "snapshots", "artifacts"}
     of_runs = {path.parts[2] for path in gone if path.name == "forecasts.parquet"}
-    assert of_runs == {runs["random_walk"].info.run_id}
+    assert of_runs == {run_ids["baseline"]}
     kept = Snapshots(Workspace.current())
     assert sorted(len(kept.load(one.snapshot)) for one in kept.records()) == [60, 120, 121]
     pd.testing.assert_frame_equal(ledger(), rows)

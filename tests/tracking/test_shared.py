@@ -11,14 +11,14 @@ import httpx
 import pandas as pd
 import pytest
 
-from helpers import bars
+from helpers import bars, children
 from outsample.runtime.servers import any_port
 from outsample.tracking.journal import Journal
 from outsample.tracking.records import FINISHED, ROLE, RunRecord
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive
 from outsample.workspace import Workspace
-from processes import BIN, cli, succeed, wait_for
+from processes import BIN, PATIENCE, cli, succeed, wait_for
 
 PASSWORD = "a long p@ss/word"
 SWEEP = ["sweep", "data.path=../p.csv", "evaluation.origins=30", "runner=inline"]
@@ -34,12 +34,26 @@ def serving(*words, health, **environment):
     def is_up():
         assert server.poll() is None
         with suppress(httpx.TransportError):
-            return httpx.get(f"http://127.0.0.1:{port}/{health}", trust_env=False).is_success
+            return httpx.get(
+                f"http://127.0.0.1:{port}/{health}", trust_env=False, timeout=PATIENCE
+            ).is_success
 
     guarded = [sys.executable, "-m", "outsample.runtime.guard", *command]
     with subprocess.Popen(guarded, stdin=subprocess.PIPE, env=os.environ | environment) as server:
-        wait_for(is_up, pause=0.3)
+        wait_for(is_up, PATIENCE, pause=0.3)
         yield f"http://127.0.0.1:{port}"
+
+
+def assert_a_wider_sweep_stores_only_its_new_forecasts():
+    before = len(list(Path("files").rglob("forecasts.parquet")))
+    run_id = succeed(*SWEEP, "model=no_change,drift", cwd="theirs").split("Run id:")[1].split()[0]
+    assert len(list(Path("files").rglob("forecasts.parquet"))) == before + 1
+    archive = Archive.of(Store.of(Workspace(Path("theirs").resolve())))
+    runs = children(archive.client, run_id)
+    assert sorted(runs) == ["drift", "no_change", "random_walk"]
+    assert archive.file(runs["no_change"].info.run_id, "forecasts.parquet").startswith(b"PAR1")
+    for holder in archive.sweep(run_id).leaderboard["run_id"]:
+        assert archive.has_file(holder, "forecasts.parquet")
 
 
 def test_runs_and_champions_go_through_a_server_and_the_model_is_served(monkeypatch, tmp_path):
@@ -69,6 +83,7 @@ def test_runs_and_champions_go_through_a_server_and_the_model_is_served(monkeypa
         assert "drift is now the champion" in succeed("promote", "--no-baseline", cwd="mine")
         assert list(Path("files").rglob("forecasts.parquet"))
         assert not Path("mine/mlruns").exists()
+        assert_a_wider_sweep_stores_only_its_new_forecasts()
         succeed("forecast", cwd="mine")
 
         journal = Journal(Store.of(Workspace(tmp_path / "mine")), verbose=False)
@@ -85,7 +100,9 @@ def test_runs_and_champions_go_through_a_server_and_the_model_is_served(monkeypa
         with serving(*words, health="ping") as model:
             rows = prices.reset_index().astype({"date": str}).to_dict("split", index=False)
             request = {"dataframe_split": rows, "params": {"horizon": 2}}
-            reply = httpx.post(f"{model}/invocations", json=request, timeout=60, trust_env=False)
+            reply = httpx.post(
+                f"{model}/invocations", json=request, timeout=PATIENCE, trust_env=False
+            )
     assert reply.is_success, reply.text
     points = [row["point"] for row in reply.json()["predictions"]]
     assert len(points) == 2

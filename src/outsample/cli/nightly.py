@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 
 from outsample.errors import ConfigError
-from outsample.launch.nightly import run_and_print
+from outsample.launch.nightly import exit_code, run_and_print
 from outsample.launch.schedule import serve_nights
 from outsample.live.record import STALE_DAYS
 from outsample.pipeline.nightly import WEBHOOK_VARIABLE, Options
@@ -20,7 +20,7 @@ def execute(arguments: argparse.Namespace) -> int:
         arguments.overrides, webhook or None, days, arguments.verbose, arguments.accept
     )
     if arguments.once:
-        return run_and_print(options)
+        return exit_code(run_and_print(options))
     with suppress(KeyboardInterrupt):
         serve_nights(options, arguments.cron, arguments.timezone)
     print("Stopped.")

@@ -2,10 +2,13 @@
 
 import argparse
 
+from rich.console import Console
+
 from outsample.cli.files import is_setting
 from outsample.config.settings import BASELINE
 from outsample.errors import ConfigError, suggestion
 from outsample.live.champion import Champion
+from outsample.live.verdict import Verdict
 from outsample.report.terminal import open_console, say
 from outsample.tracking.choices import Choice, chosen_trials
 from outsample.tracking.registry import CHAMPION, Registry, model_name
@@ -33,6 +36,7 @@ def execute(arguments: argparse.Namespace) -> int:
         else:
             restored = registry.restore(arguments.restore)
             say(console, _announcement(restored, "is the champion again"))
+            _say_verdict(console, restored.verdict)
         registry.champions()  # so that a night without MLflow knows too
         return 0
     for override in overrides:
@@ -43,28 +47,25 @@ def execute(arguments: argparse.Namespace) -> int:
     but = BASELINE if arguments.no_baseline else ""
     choices = [one for run_id in run_ids or [None] for one in chosen_trials(archive, run_id, but)]
     for choice in _one_per_series(choices, arguments.series):
-        champion, is_new = registry.promote(
-            choice.run, choice.label, overrides, arguments.config_dir
-        )
+        champion, is_new = registry.promote(choice, overrides, arguments.config_dir)
         say(console, _announcement(champion, f"is {'now' if is_new else 'already'} the champion"))
-        baseline = choice.baseline
-        if choice.beats_baseline is False:
-            say(console, f"  It did not beat {baseline} beyond luck.", "yellow")
-        elif choice.is_skilled is False:
-            say(console, f"  It beat {baseline}, but not every naive rival.", "yellow")
-        elif choice.is_skilled and choice.caveats:
-            say(
-                console,
-                f"  Its win has a caveat: {choice.caveats}. See outsample report.",
-                "yellow",
-            )
-        elif champion.settings.model.name == BASELINE and not run_ids:
+        if champion.settings.model.name != BASELINE:
+            _say_verdict(console, champion.verdict)
+        elif not run_ids:
             say(
                 console, "  No trial ranked above it. --no-baseline takes the best trial.", "yellow"
             )
     registry.champions()  # which copies them, so that the first night can do without MLflow
     say(console, "Next: outsample forecast, or outsample nightly --once")
     return 0
+
+
+def _say_verdict(console: Console, verdict: Verdict) -> None:
+    say(console, f"  {verdict.finding}", None if verdict.is_skilled else "yellow")
+    if verdict.caveats:
+        opening = "Its win has a caveat" if verdict.is_skilled else "Its sweep has a caveat"
+        caveats = "; ".join(verdict.explained_caveats())
+        say(console, f"  {opening}: {caveats}. See outsample report.", "yellow")
 
 
 def _one_per_series(choices: list[Choice], wanted: list[str]) -> list[Choice]:

@@ -23,8 +23,7 @@ def run_night(options: Options) -> NightResult:
     return night.result
 
 
-def run_and_print(options: Options) -> int:
-    """Returns the exit code."""
+def run_and_print(options: Options) -> NightResult:
     night, console = run_night(options), open_console()
     print_page(console, night.page, _MOST_PRINTED)
     for note in night.notes:
@@ -32,4 +31,8 @@ def run_and_print(options: Options) -> int:
     print(f"\nPage: {shortest(page_path(Workspace.current()).as_uri())}", flush=True)
     for fault in night.faults:
         print_error(fault)
+    return night
+
+
+def exit_code(night: NightResult) -> int:
     return EXIT_REFUSED if night.faults else EXIT_FAILED if night.failures else 0

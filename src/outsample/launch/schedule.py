@@ -10,11 +10,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from outsample.errors import EXIT_REFUSED, ConfigError, OutsampleError, ServiceError, suggestion
+from outsample.errors import ConfigError, OutsampleError, ServiceError, suggestion
 from outsample.launch.deployments import deployment_name
 from outsample.launch.nightly import run_and_print
 from outsample.live.champion import chosen_champions
-from outsample.pipeline.nightly import Options
+from outsample.pipeline.nightly import NightResult, Options
 from outsample.report.terminal import print_error
 from outsample.runtime.prefect_server import PrefectServer, own_server_url, prefect_server
 from outsample.runtime.processes import python_module
@@ -29,14 +29,14 @@ _OPTIONS_VARIABLE = "OUTSAMPLE_NIGHTLY_OPTIONS"
 _CHECK_SECONDS = 3
 
 
-def run_served_night() -> int:
-    """Returns the exit code. Its errors go with its page, since Prefect's own go to a log."""
+def run_served_night() -> NightResult | OutsampleError:
+    """Return the night or its refusal. Errors go with its page, since Prefect's go to a log."""
     with redirect_stderr(sys.stdout):
         try:
             return run_and_print(Options(**json.loads(os.environ[_OPTIONS_VARIABLE])))
         except OutsampleError as error:
             print_error(str(error))
-            return EXIT_REFUSED
+            return error
 
 
 def serve_nights(options: Options, cron: str, timezone: str) -> None:
@@ -59,7 +59,7 @@ def serve_nights(options: Options, cron: str, timezone: str) -> None:
             ):
                 print(f"Serving {name} at '{cron}', {timezone}. Ctrl-C stops it.", flush=True)
                 if has_served:
-                    run_served_night()  # one may have been due meanwhile; if not, it adds nothing
+                    run_served_night()  # one may have been due meanwhile; if not, it issues nothing
                 has_served, is_away = True, False
                 _serve_until_lost(server, workspace, [name, cron, timezone])
         except ServiceError as error:

@@ -19,7 +19,8 @@ def backtest_of(forecasts: pd.DataFrame, settings: Settings) -> tuple[str, dict[
     """The name of what was forecast, and those of its scores that are defined."""
     if settings.panel.mode is not None:
         scores = panel_scores(PanelGrid(forecasts), settings.trading)
-        name, kept = settings.panel.name, {n: scores[n] for n in ("origins", "rank_ic")}
+        names = ["origins", "rank_ic", *(["qlike_gain"] if settings.forecasts_variance else [])]
+        name, kept = settings.panel.name, {n: scores[n] for n in names}
     else:
         name, kept = _of_one_series(forecasts, settings)
     return name, {key: value for key, value in kept.items() if math.isfinite(value)}

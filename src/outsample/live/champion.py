@@ -14,6 +14,7 @@ from outsample.config.features import ExogenousInput
 from outsample.config.resolve import amended
 from outsample.config.settings import RunnerSettings, Settings, from_tree
 from outsample.errors import ConfigError, ServiceError, suggestion
+from outsample.live.verdict import Verdict
 from outsample.workspace import FORMAT_VERSION
 
 
@@ -26,6 +27,7 @@ class Champion:
     backtest: Mapping[str, float] = field(default_factory=dict)
     run_id: str = ""
     version: int = 0  # in the registry
+    verdict: Verdict = field(default_factory=Verdict)  # kept in the version's tags
 
     @property
     def is_panel(self) -> bool:
@@ -36,7 +38,7 @@ class Champion:
             name: code.decode(errors="surrogateescape") for name, code in self.sources.items()
         }
         fields = vars(self) | {"settings": self.settings.tree(), "sources": sources}
-        fields.pop("version")
+        del fields["version"], fields["verdict"]
         return json.dumps({"format": FORMAT_VERSION, **fields}, indent=1).encode()
 
     @classmethod

@@ -34,6 +34,11 @@ def own_rows(champion: Champion, rows: pd.DataFrame) -> pd.DataFrame:
     return own.assign(**{f"is_{kind}": True}) if kind in (RATE, VARIANCE) else own
 
 
+def latest_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the ledger's rows of the last origin, whichever champion issued them."""
+    return rows[rows["origin"] == rows["origin"].iloc[-1]] if len(rows) else rows
+
+
 def as_grid(rows: pd.DataFrame) -> ForecastGrid:
     """The ledger's rows that have an outcome, all steps in one column."""
     scored = rows["actual"].notna().to_numpy()

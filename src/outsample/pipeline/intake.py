@@ -65,6 +65,10 @@ class Intake:
             *self._findings(champion, last),
         ]
 
+    def members(self, champion: Champion) -> Sequence[str]:
+        """Return the names of a panel's series, if it has been read."""
+        return self._universes[champion][0].names if champion in self._universes else ()
+
     def _screened(self, champion: Champion) -> tuple[PriceSeries, Screen]:
         since = self._ledger.first_origin(champion.series, champion.is_panel)
         screen = Screen(since, self._ledger.accepted())

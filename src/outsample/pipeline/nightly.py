@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,27 +21,29 @@ from outsample.errors import (
     count,
 )
 from outsample.evaluation.forecasting import FALLBACKS
-from outsample.evaluation.identity import digest
 from outsample.live.champion import Champion, chosen_champions
 from outsample.live.drift import drift_alerts
+from outsample.live.night import ENDED, WORKSPACE, Night, warnings_line
 from outsample.live.record import STALE_DAYS, Alert, own_rows
+from outsample.live.wording import record_line
 from outsample.pipeline.alerts import call_webhook, check_webhook
 from outsample.pipeline.intake import RETIREMENT, Intake
 from outsample.report.live import nightly_page
+from outsample.report.live_warnings import night_markdown
 from outsample.report.page import Page
 from outsample.runtime.executor import Executor, Pending, as_they_finish
 from outsample.runtime.runners import open_executor
-from outsample.tracking.journal import Journal
 from outsample.tracking.ledger import Ledger
-from outsample.tracking.records import FAILED, FINISHED, NIGHTLY_EXPERIMENT, ROLE, RunRecord
-from outsample.tracking.registry import current_champions
+from outsample.tracking.model_cards import Card
+from outsample.tracking.nights import NightLog
+from outsample.tracking.records import NIGHTLY_EXPERIMENT
+from outsample.tracking.registry import Registry, current_champions
 from outsample.tracking.store import Store
+from outsample.tracking.sweeps import Archive
 from outsample.workspace import Workspace, write_atomically
 
 EXPERIMENT = NIGHTLY_EXPERIMENT
 WEBHOOK_VARIABLE = "OUTSAMPLE_WEBHOOK_URL"
-
-_WORKSPACE = "workspace"  # stands for the series in a warning that is of none
 
 
 @dataclass(frozen=True)
@@ -121,18 +123,22 @@ def page_path(workspace: Workspace) -> Path:
     return workspace.state / "nightly.html"
 
 
-@contextmanager
-def _watching_for_a_crash(workspace: Workspace) -> Iterator[list[Alert]]:
-    """A night that is killed can tell nobody, so the next one does."""
-    marker, message = (
-        workspace.state / "night",
-        "The last night was cut short. This one catches up.",
-    )
-    crashes = [Alert("interrupted", _WORKSPACE, message)] * marker.exists()
-    with suppress(OSError):
-        marker.touch()
-    yield crashes
-    marker.unlink(missing_ok=True)
+def described(night: NightResult, faults: Sequence[str]) -> str:
+    """Write a night's warnings in Markdown, for its MLflow run and its Prefect artifact."""
+    return night_markdown(night.page.subtitle, night.alerts, faults, night.notes)
+
+
+def _champions(log: NightLog, options: Options) -> tuple[list[Champion], dict[str, str]]:
+    """Return those that can be read, and why the others cannot."""
+    journal = log.journal
+    try:
+        champions, unread, journal.fault = current_champions(journal.store, options.verbose)
+    except ServiceError as error:
+        journal.fault = str(error)  # so that logging the refusal does not wait for MLflow again
+        raise
+    if champions or not unread:
+        champions = chosen_champions(champions, [], options.moves)
+    return champions, unread
 
 
 class NightRun:
@@ -140,44 +146,47 @@ class NightRun:
         self,
         champions: Sequence[Champion],
         ledger: Ledger,
-        journal: Journal,
+        log: NightLog,
         executor: Executor,
         options: Options,
     ) -> None:
-        self._champions, self._ledger, self._journal = champions, ledger, journal
+        self._champions, self._ledger, self._log = champions, ledger, log
         self.executor, self._options, self._sources = executor, options, Sources()
-        self.now, self.result, self.has_ended = utc_now(), NightResult(), False
-        self.name = f"nightly {self.now.date()}"
+        self.now, self.name, self.result = utc_now(), log.name, NightResult()
+        self._journal, self._begun = log.journal, log.begin()
         self._intake = Intake(self._sources, ledger, self.now, options.stale_days, options.accept)
         self._ledgers: dict[Champion, pd.DataFrame] = {}
+
+    @property
+    def has_ended(self) -> bool:
+        return self._log.has_ended
 
     @classmethod
     @contextmanager
     def opened(cls, options: Options) -> Iterator["NightRun"]:
-        options.check()
         workspace = Workspace.current()
-        store = Store.of(workspace)
-        champions, unread, fault = current_champions(store, options.verbose)
-        if champions or not unread:
-            champions = chosen_champions(champions, [], options.moves)
-        workspace.create()
-        journal = Journal(store, options.verbose)
-        journal.fault = fault
-        with (
-            workspace.lock("nightly"),  # a run that overlaps another waits, then finds little to do
-            _watching_for_a_crash(workspace) as crashes,
-            Ledger.opened(workspace) as ledger,
-            open_executor(options.runner(), {}, options.verbose, len(champions)) as executor,
-            journal.opened(EXPERIMENT),
-        ):
-            night = cls(champions, ledger, journal, executor, options)
-            night.result.alerts += [Alert("failure", name, why) for name, why in unread.items()]
-            night.result.alerts += crashes
-            for home in store.moved_from:
-                message = f"It has moved from {home}, and its runs and champions have followed."
-                night.result.alerts.append(Alert("moved", _WORKSPACE, message))
-            yield night
-        night.result.notes += journal.notes()
+        log = NightLog(store := Store.of(workspace), utc_now(), options.verbose)
+        with log.recording_errors():
+            options.check()
+            champions, unread = _champions(log, options)
+            workspace.create()
+            with (
+                log.alone() as was_cut_short,
+                Ledger.opened(workspace) as ledger,
+                open_executor(options.runner(), {}, options.verbose, len(champions)) as executor,
+                log.journal.opened(EXPERIMENT),
+            ):
+                night = cls(champions, ledger, log, executor, options)
+                alerts = night.result.alerts
+                alerts += [Alert("failure", name, why) for name, why in unread.items()]
+                if was_cut_short:
+                    message = "The last night was cut short. This one catches up."
+                    alerts.append(Alert("interrupted", WORKSPACE, message))
+                for home in store.moved_from:
+                    message = f"It has moved from {home}, and its runs and champions have followed."
+                    alerts.append(Alert("moved", WORKSPACE, message))
+                yield night
+        night.result.notes += log.journal.notes()
         night.result.faults = night.faults()
 
     def run_inline(self) -> None:
@@ -253,17 +262,19 @@ class NightRun:
 
     def score(self) -> None:
         for champion in self._champions:
-            read = self._ledger.rankings if champion.is_panel else self._ledger.rows
-            rows = read(champion.series)
+            rows = self._ledger.rows_for(champion)
             if news := [one for one in self._intake.outcomes(champion, rows) if len(one)]:
                 self._add_outcomes(champion, pd.concat(news))
-                rows = read(champion.series)
+                rows = self._ledger.rows_for(champion)
             if not champion.is_panel:
                 self.result.alerts += drift_alerts(champion, own_rows(champion, rows))
             self._ledgers[champion] = rows
+        # Champions that share a series find the same fault in it.
+        self.result.alerts = list(dict.fromkeys(self.result.alerts))
+        self._begun.result()  # by which time the journal knows whether MLflow is down
         if self._journal.fault:
             message = f"{self._journal.fault.splitlines()[0]} The forecasts are in the ledger."
-            self.result.alerts.append(Alert("tracking", _WORKSPACE, message))
+            self.result.alerts.append(Alert("tracking", WORKSPACE, message))
 
     def _add_outcomes(self, champion: Champion, news: pd.DataFrame) -> None:
         self._ledger.add_outcomes(news)
@@ -284,7 +295,9 @@ class NightRun:
             f"{count(counts['issued'], 'new origin')} ({counts['late']:,} late), "
             f"{count(counts['scored'], 'outcome')} scored."
         )
-        night.page = nightly_page(ledgers, night.alerts, subtitle)
+        versions = {champion.series: champion.version for champion in self._champions}
+        ended = Night(self._log.key, self.now, ENDED, subtitle, versions, self._by_champion())
+        night.page = nightly_page(ledgers, ended)
         html = night.page.html().encode()
         if self._options.webhook and night.alerts:
             night.faults += call_webhook(self._options.webhook, night.alerts)
@@ -292,25 +305,40 @@ class NightRun:
             write_atomically(page_path(self._journal.store.workspace), html)
         except OSError as error:
             night.faults.append(f"Cannot write the nightly page: {error.strerror}.")
-        # The same ledger with the same failures is the same run.
-        state = [
-            (c.series, len(rows), int(rows["actual_return" if c.is_panel else "actual"].count()))
-            for c, rows in ledgers.items()
-        ]
-        key = digest([state, [vars(alert) for alert in night.alerts if alert.kind == "failure"]])
-        metrics = {**counts, "warnings": len(night.alerts), "failed": night.failures}
+        self._ledger.add_night(ended)
+        self._update_registry(ended)
         tables = {name: text for name, text in night.page.files().items() if name.endswith(".csv")}
-        record = RunRecord(
-            key,
-            self.name,
-            EXPERIMENT,
-            FAILED if night.failures else FINISHED,
-            {ROLE: "nightly"},
-            metrics=[(name, value, 0) for name, value in metrics.items()],
-            files={"nightly.html": html, **tables},
+        self._log.end(
+            warnings_line(night.alerts),
+            described(night, night.faults),
+            {**counts, "warnings": len(night.alerts), "failed": night.failures},
+            {"nightly.html": html, **tables},
         )
-        if counts["issued"] or counts["scored"] or counts.get("corrected"):
-            self._journal.write(record).result()
-        else:
-            self._journal.write_once(EXPERIMENT, key, lambda: record).result()
-        self.has_ended = True
+
+    def _by_champion(self) -> dict[str, list[Alert]]:
+        """Sort the warnings by champion. A panel also gets those on the bars of its series."""
+        names, panels = {one.series for one in self._champions}, defaultdict(list)
+        for champion in self._champions:
+            for member in self._intake.members(champion):
+                panels[member].append(champion.series)
+        alerts = defaultdict(list)
+        for alert in self.result.alerts:
+            owners = [alert.series] if alert.series in names else []
+            if alert.kind in ("held", "revision"):
+                owners += panels[alert.series]
+            for owner in owners or [""]:
+                alerts[owner].append(alert)
+        return dict(alerts)
+
+    def _update_registry(self, night: Night) -> None:
+        if self._journal.fault:
+            return
+        cards = [
+            Card(champion, record_line(champion, rows), night.alerts_of(champion))
+            for champion, rows in self._ledgers.items()
+        ]
+        try:
+            Registry(Archive.of(self._journal.store, self._options.verbose)).update(cards)
+        except ServiceError as error:  # a night needs no more than the right to read it
+            reason = str(error).splitlines()[0]
+            self.result.notes.append(f"The registry lacks this night's records. {reason}")

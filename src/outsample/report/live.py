@@ -1,24 +1,27 @@
 """The champions' latest forecasts, and their live record beside the baseline and the backtest."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from outsample.errors import count
 from outsample.live.champion import Champion
-from outsample.live.record import Alert, as_grid, live_scores, losses, own_rows
+from outsample.live.night import Night, Watch, warning_kinds
+from outsample.live.record import as_grid, latest_rows, live_scores, losses, own_rows
+from outsample.live.wording import backtest_line
 from outsample.report.bands import BANDS, paint_bands
 from outsample.report.canvas import BLUE, GREY, INK, draw
-from outsample.report.live_panel import panel_section
+from outsample.report.live_panel import INHERITED, issuer, panel_sections
 from outsample.report.live_risk import latest_risks, risk_picture, risk_record
-from outsample.report.page import Block, Columns, Page, Picture, Section, Table, Text
+from outsample.report.live_warnings import night_blocks, warning_blocks
+from outsample.report.page import Block, Columns, Page, Picture, Section, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ALERTS, _MOST_PLOTTED, _SHOWN_ORIGINS = 20, 6, 100
+_MOST_PLOTTED, _SHOWN_ORIGINS = 6, 100
 _FORECASTS: Columns = {
     "series": ("series", ""),
     "origin": ("origin", "date"),
@@ -27,6 +30,7 @@ _FORECASTS: Columns = {
     **BANDS,
     "rise": ("rise", ".1%"),
     "status": ("trouble", ""),
+    "warnings": ("warnings", ""),
 }
 _RECORD: Columns = {
     "series": ("series", ""),
@@ -38,6 +42,20 @@ _RECORD: Columns = {
     "hit rate": ("hit_rate", ".1%"),
     "inside 80%": ("coverage_80", ".1%"),
     "inside 95%": ("coverage_95", ".1%"),
+    "caveats": ("caveats", ""),
+}
+_STANDINGS: Columns = {
+    "series": ("series", ""),
+    "champion": ("champion", ""),
+    "state": ("state", ""),
+    "verdict": ("verdict", ""),
+    "caveats": ("caveats", ""),
+}
+_VERDICTS: Columns = {
+    "series": ("series", ""),
+    "backtest": ("backtest", ""),
+    "verdict of its sweep": ("of_sweep", ""),
+    "caveats": ("caveats", ""),
 }
 
 
@@ -51,6 +69,7 @@ def forecasts_table(rows: pd.DataFrame, title: str = "Latest forecasts") -> Tabl
 def record_table(ledgers: Mapping[Champion, pd.DataFrame]) -> Table:
     rows = pd.DataFrame(
         {"series": champion.series, "champion": champion.label, "version": champion.version}
+        | {"caveats": ", ".join(champion.verdict.caveats)}
         | live_scores(own_rows(champion, rows))
         | {f"backtest_{name}": value for name, value in champion.backtest.items()}
         for champion, rows in ledgers.items()
@@ -62,42 +81,116 @@ def record_table(ledgers: Mapping[Champion, pd.DataFrame]) -> Table:
     return Table("record", "Live record", rows, _RECORD, reading)
 
 
-def watch_list(ledgers: Mapping[Champion, pd.DataFrame]) -> list[Block]:
-    """`ledgers` has each champion's series' rows of the ledger."""
-    latest = {
-        champion: rows[rows["origin"] == rows["origin"].iloc[-1]]
-        for champion, rows in ledgers.items()
-        if len(rows)
-    }
-    blocks: list[Block] = [forecasts_table(pd.concat(latest.values()))] if latest else []
-    if risks := {one: rows for one, rows in latest.items() if rows["volatility"].notna().any()}:
-        blocks.append(latest_risks(risks))
-    return [*blocks, record_table(ledgers), *risk_record(ledgers)] if ledgers else blocks
+def watch_list_sections(
+    every: Mapping[Champion, pd.DataFrame],
+    watch: Watch,
+    faults: Sequence[Block],
+    now: pd.Timestamp,
+) -> list[Section]:
+    """`every` has each champion's series' rows of the ledger."""
+    standings = [_standings(every, watch, _trouble_with_nights(watch, now))] if every else []
+    return [
+        Section("Nights", [*faults, *night_blocks(watch, list(every), now)]),
+        Section("Champions", [*standings, *_forecasts_and_records(every, watch)]),
+        *panel_sections(every),
+        Section("Verdicts", [_verdicts(list(every))] if every else []),
+    ]
 
 
-def panel_sections(ledgers: Mapping[Champion, pd.DataFrame]) -> list[Section]:
-    panels = (champion for champion in ledgers if champion.is_panel)
-    return [panel_section(one, ledgers[one], n) for n, one in enumerate(panels, start=1)]
+def _trouble_with_nights(watch: Watch, now: pd.Timestamp) -> str:
+    if watch.aborted:
+        return f"night {watch.aborted.state}"
+    if watch.is_cut_short:
+        return "night cut short"
+    return "night overdue" if watch.overdue_days(now) else ""
 
 
-def nightly_page(
-    every: Mapping[Champion, pd.DataFrame], alerts: Sequence[Alert], subtitle: str
-) -> Page:
+def _standings(every: Mapping[Champion, pd.DataFrame], watch: Watch, trouble: str = "") -> Table:
+    def state(champion: Champion) -> str:
+        states = [trouble, warning_kinds(watch.alerts_of(champion))]
+        if own_rows(champion, every[champion]).empty:
+            states.append("no forecast yet")
+        elif not (watch.ended and watch.ended.ran(champion)):
+            states.append("awaits a night")
+        return ", ".join(filter(None, states)) or "ok"
+
+    rows = pd.DataFrame(
+        {
+            "series": champion.series,
+            "champion": champion.label,
+            "version": champion.version,
+            "state": state(champion),
+            "verdict": champion.verdict.finding,
+            "caveats": ", ".join(champion.verdict.caveats),
+        }
+        for champion in every
+    )
+    rows = rows.sort_values("state", key=lambda states: states == "ok", kind="stable")
+    reading = "The state is ok after a night with no warning, and otherwise names what is amiss."
+    return Table("champions", "State and verdict", rows, _STANDINGS, reading)
+
+
+def _verdicts(champions: Sequence[Champion]) -> Table:
+    rows = pd.DataFrame(
+        {
+            "series": champion.series,
+            "backtest": backtest_line(champion),
+            "of_sweep": champion.verdict.of_sweep,
+            "caveats": "; ".join(champion.verdict.explained_caveats()),
+            "sweep_run_id": champion.verdict.sweep_id,
+        }
+        for champion in champions
+    )
+    return Table("verdicts", "As they were tested", rows, _VERDICTS)
+
+
+def _forecasts_and_records(
+    every: Mapping[Champion, pd.DataFrame], watch: Watch | None = None
+) -> Iterator[Block]:
+    """With `watch`, each forecast also names its warnings, for which a terminal is too narrow."""
     ledgers = {champion: rows for champion, rows in every.items() if not champion.is_panel}
-    warnings: list[Block] = [Text(a.message, "warning", a.series) for a in alerts[:_MOST_ALERTS]]
-    if len(alerts) > _MOST_ALERTS:
-        table = pd.DataFrame(map(vars, alerts))
-        columns = {"series": ("series", ""), "warning": ("message", "")}
-        title = count(len(alerts) - _MOST_ALERTS, "more warning")
-        warnings.append(Table("warnings", title, table[_MOST_ALERTS:], columns, full=table))
-    warned = {alert.series for alert in alerts}
-    plotted = sorted(ledgers, key=lambda champion: champion.series not in warned)[:_MOST_PLOTTED]
-    sections = [Section("Warnings", warnings), Section("Champions", watch_list(ledgers))]
-    sections += panel_sections(every)
+    own, inherited = dict[Champion, pd.DataFrame](), dict[Champion, pd.DataFrame]()
+    for champion, rows in ledgers.items():
+        if len(latest := latest_rows(rows)):
+            if watch is not None:
+                latest = latest.assign(warnings=warning_kinds(watch.alerts_of(champion)))
+            (own if len(own_rows(champion, latest)) else inherited)[champion] = latest
+    if own:
+        yield forecasts_table(pd.concat(own.values()))
+    if risks := {one: rows for one, rows in own.items() if rows["volatility"].notna().any()}:
+        yield latest_risks(risks)
+    if inherited:
+        yield _inherited_forecasts(pd.concat(inherited.values()))
+    if ledgers:
+        yield record_table(ledgers)
+        yield from risk_record(ledgers)
+
+
+def _inherited_forecasts(rows: pd.DataFrame) -> Table:
+    table = forecasts_table(rows, "Latest forecasts of previous champions")
+    return replace(
+        table,
+        name="previous_forecasts",
+        rows=table.rows.assign(issuer=list(map(issuer, rows["model"], rows["version"]))),
+        columns={"series": ("series", ""), "issued by": ("issuer", ""), **_FORECASTS},
+        reading=INHERITED,
+    )
+
+
+def nightly_page(every: Mapping[Champion, pd.DataFrame], night: Night) -> Page:
+    ledgers = {champion: rows for champion, rows in every.items() if not champion.is_panel}
+    alerts, watch = [one for some in night.alerts.values() for one in some], Watch(night)
+    plotted = sorted(ledgers, key=lambda one: one.series not in night.alerts)[:_MOST_PLOTTED]
+    standings = [_standings(every, watch)] if every else []
+    sections = [
+        Section("Warnings", warning_blocks(alerts)),
+        Section("Champions", [*standings, *_forecasts_and_records(every)]),
+        *panel_sections(every),
+    ]
     for number, champion in enumerate(plotted, start=1):
         pictures = _pictures(champion, own_rows(champion, ledgers[champion]), number)
         sections.append(Section(f"{champion.series}: {champion.label}", list(pictures)))
-    return Page("Nightly forecasts", subtitle, sections)
+    return Page("Nightly forecasts", night.summary, sections)
 
 
 def _pictures(champion: Champion, rows: pd.DataFrame, number: int) -> Iterator[Picture]:

@@ -1,6 +1,6 @@
 """A panel's champion on the night's page: the ends of its ranking, and its live record."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,11 +10,18 @@ from outsample.data.table import day
 from outsample.errors import count
 from outsample.live.champion import Champion
 from outsample.live.panel import live_rank_ics
+from outsample.live.record import latest_rows, own_rows
+from outsample.live.wording import backtest_line, record_line
 from outsample.report.canvas import BLUE, GREY, INK, draw
 from outsample.report.page import Block, Columns, Picture, Section, Table, Text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+INHERITED = (
+    "A date is forecast only once, so the present champion begins with the next bar. "
+    "outsample forecast prints its forecast now."
+)
 
 _AT_EACH_END = 10
 _COLUMNS: Columns = {
@@ -48,16 +55,28 @@ def ranking_blocks(rows: pd.DataFrame, name: str = "ranking") -> list[Block]:
     return [Table(name, title, shown, _COLUMNS, reading, ranked)]
 
 
-def panel_section(champion: Champion, rows: pd.DataFrame, number: int) -> Section:
-    """`rows` are its universe's in the ledger."""
-    blocks: list[Block] = []
-    if len(rows):
-        latest = rows[rows["origin"] == rows["origin"].iloc[-1]]
-        blocks = ranking_blocks(latest, f"ranking_{number}")
-    if not champion.settings.forecasts_variance:
-        own = rows[rows["version"] == champion.version]
-        blocks += _record(champion, live_rank_ics(own), number)
-    return Section(f"{champion.series}: {champion.label}", blocks)
+def issuer(model: str, version: int) -> str:
+    return f"{model}, version {version}"
+
+
+def panel_sections(ledgers: Mapping[Champion, pd.DataFrame]) -> Iterator[Section]:
+    """`ledgers` has each champion's rows of the ledger, whoever issued them."""
+    for number, champion in enumerate((one for one in ledgers if one.is_panel), start=1):
+        rows, name = ledgers[champion], f"ranking_{number}"
+        own, latest = own_rows(champion, rows), latest_rows(rows)
+        is_own = len(own_rows(champion, latest)) > 0
+        blocks = ranking_blocks(latest, name) if is_own else []
+        if champion.settings.forecasts_variance:
+            record = f"{record_line(champion, rows)}. In the backtest: {backtest_line(champion)}."
+            blocks.append(Text(record, label="Live record"))
+        else:
+            blocks += _record(champion, live_rank_ics(own), number)
+        blocks += [Text(one, label="Caveat") for one in champion.verdict.explained_caveats()]
+        yield Section(f"{champion.series}: {champion.label}", blocks)
+        if len(latest) and not is_own:
+            previous = issuer(*latest[["model", "version"]].iloc[0])
+            blocks = [*ranking_blocks(latest, f"previous_{name}"), Text(INHERITED, "note")]
+            yield Section(f"{champion.series}: the previous champion, {previous}", blocks)
 
 
 def _record(champion: Champion, by_date: "pd.Series[float]", number: int) -> Iterator[Block]:

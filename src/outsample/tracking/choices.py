@@ -1,15 +1,20 @@
-"""The trials that a run's id stands for, when one is to be promoted or audited."""
+"""The trials that a run's id stands for, each with what its sweep's verdict said of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-from outsample.errors import ConfigError
+from outsample.config.settings import BASELINE
+from outsample.errors import ConfigError, OutsampleError
 from outsample.evaluation.tasks import VARIANCE
-from outsample.tracking.records import FINISHED, ROLE
-from outsample.tracking.sweeps import Archive
+from outsample.live.verdict import ALL_RIVALS, EARLIER_TRIALS, Verdict
+from outsample.tracking.records import FINISHED, KEY, ROLE
+from outsample.tracking.sweeps import Archive, StoredSweep
+from outsample.verdict.comparison import LEVEL
 
-_FLAGS = {"True": True, "False": False}
+Row = Mapping[Any, str]
 
 
 @dataclass(frozen=True)
@@ -18,35 +23,111 @@ class Choice:
     series: str
     label: str
     name: str  # the label, with the board
-    beats_baseline: bool | None = None
-    is_skilled: bool | None = None
-    caveats: str = ""
-    baseline: str = "the random walk"  # in words
+    verdict: Verdict = field(default_factory=Verdict)
 
 
 def chosen_trials(archive: Archive, run_id: str | None, but: str = "") -> list[Choice]:
-    """A trial's run; or for a sweep, the best of each board whose model is not `but`."""
+    """Return a trial's run; or for a sweep, the best of each board whose model is not `but`."""
     run = archive.run(run_id)
     if run.data.tags.get(ROLE) in ("trial", "baseline", "search"):
         if run.info.status != FINISHED:
             raise ConfigError(f"Run {run.info.run_id} did not finish.")
-        name = run.info.run_name
-        return [Choice(run, run.data.params["series"], name.partition(" | ")[0], name)]
-    sweep = archive.sweep(run.info.run_id)
-    table, caveats = sweep.leaderboard, sweep.caveats()
+        return [TrialVerdicts(archive).choice(run)]
+    boards = _Boards(archive.sweep(run.info.run_id))
+    table = boards.sweep.leaderboard
     best = table[(table["error"] == "") & (table["model"] != but)].drop_duplicates("board")
     if best.empty:
         raise ConfigError(f"The sweep {run.info.run_name} has no trial that finished.")
-    return [_choice(archive, row, caveats.get(row["board"], "")) for row in best.to_dict("records")]
+    return [boards.choice(archive.run(row["run_id"]), row) for row in best.to_dict("records")]
 
 
-def _choice(archive: Archive, row: Mapping[Any, str], caveats: str) -> Choice:
-    """With what the verdict said of the score that it was ranked by."""
-    columns, baseline = ("beats_baseline", "skilled"), "the random walk"
-    if row.get("ranked_by") in VARIANCE.headline:
-        columns, baseline, caveats = ("beats_ewma", "volatility_skilled"), "the EWMA", ""
-    elif "rank_ic" in row:
-        columns, baseline = ("beats_chance", "skilled"), "chance"
-    beats, is_skilled = (_FLAGS.get(row.get(name, "")) for name in columns)
-    names = row["series"], row["trial"], f"{row['trial']} | {row['board']}"
-    return Choice(archive.run(row["run_id"]), *names, beats, is_skilled, caveats, baseline)
+class TrialVerdicts:
+    """Looks trials up in the sweeps that they ran in, and reads each sweep once."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self._sweeps: dict[str, _Boards | None] = {}
+
+    def choice(self, run: Any) -> Choice:
+        """Return the trial even if its sweep is gone or did not end, but then with no verdict."""
+        parent = run.data.tags.get("mlflow.parentRunId", "")
+        try:
+            if parent and parent not in self._sweeps:
+                self._sweeps[parent] = _Boards(self._archive.sweep(parent))
+            if (boards := self._sweeps.get(parent)) and (row := boards.row_of(run)):
+                return boards.choice(run, row)
+        except OutsampleError:
+            self._sweeps[parent] = None
+        name = run.info.run_name
+        return Choice(run, run.data.params["series"], name.partition(" | ")[0], name)
+
+    def verdict(self, run_id: str) -> Verdict:
+        with suppress(OutsampleError):
+            return self.choice(self._archive.run(run_id)).verdict
+        return Verdict()
+
+
+@dataclass(frozen=True)
+class _Boards:
+    sweep: StoredSweep
+
+    @cached_property
+    def _rows(self) -> dict[str, Row]:
+        rows = self.sweep.leaderboard.to_dict("records")
+        return {row[name]: row for name in ("key", "run_id") for row in rows if row.get(name)}
+
+    @cached_property
+    def _verdicts(self) -> dict[str, Row]:
+        archive, run_id = self.sweep.archive, self.sweep.run_id
+        if not archive.has_file(run_id, "verdicts.csv"):
+            return {}
+        return {
+            row["board"]: row for row in archive.table(run_id, "verdicts.csv").to_dict("records")
+        }
+
+    def row_of(self, run: Any) -> Row | None:
+        return self._rows.get(run.info.run_id) or self._rows.get(run.data.tags.get(KEY, ""))
+
+    def choice(self, run: Any, row: Row) -> Choice:
+        """Take what the verdict said of the score that the trial was ranked by."""
+        board = self._verdicts.get(row["board"], {})
+        columns, baseline = ("beats_baseline", "skilled"), "the random walk"
+        if is_of_variance := row.get("ranked_by") in VARIANCE.headline:
+            columns, baseline = ("beats_ewma", "volatility_skilled"), "the EWMA"
+        elif "rank_ic" in row:
+            columns, baseline = ("beats_chance", "skilled"), "chance"
+        beats, skilled = (row.get(name, "") for name in columns)
+        is_side_task = is_of_variance and row.get("is_variance") != "True"
+        prefix = "volatility_" if is_side_task else ""
+        caveats = [] if is_of_variance else board.get("caveats", "").split(",")
+        if skilled == "True" and float(board.get(f"{prefix}earlier_p") or 0) > LEVEL:
+            caveats.append(EARLIER_TRIALS)
+        verdict = Verdict(
+            _finding(row, beats, skilled, baseline),
+            self._sentence(row["board"], board.get(f"{prefix}verdict", "")),
+            tuple(filter(None, caveats)),
+            self.sweep.run_id,
+        )
+        names = row["series"], row["trial"], f"{row['trial']} | {row['board']}"
+        return Choice(run, *names, verdict)
+
+    def _sentence(self, board: str, stored: str) -> str:
+        """Prefer the run's tag, which allows for earlier trials too, unless it was cut short."""
+        for line in self.sweep.run.data.tags.get("verdict", "").splitlines():
+            if line.startswith(f"{board}: {stored}"):
+                return str(line.removeprefix(f"{board}: "))
+        return stored
+
+
+def _finding(row: Row, beats: str, skilled: str, baseline: str) -> str:
+    if row["model"] == BASELINE:
+        return "It is the baseline, which claims no skill."
+    if skilled == "True":
+        return f"It beat {baseline} {ALL_RIVALS}"
+    if beats == "True" and skilled == "False":
+        return f"It beat {baseline}, but not every naive rival."
+    if beats == "True":
+        return f"It beat {baseline}, and was not tested against the other naive rivals."
+    if beats == "False":
+        return f"It did not beat {baseline} beyond luck."
+    return "It was not tested for skill."

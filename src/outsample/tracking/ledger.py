@@ -1,6 +1,7 @@
-"""Every forecast that the nightly run has issued, and every outcome. Rows are only ever added."""
+"""Every night, with the forecasts that it issued and their outcomes. Rows are only ever added."""
 
 import datetime
+import json
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -13,6 +14,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.errors import ServiceError
+from outsample.live.champion import Champion
+from outsample.live.night import ENDED, Night, Watch
+from outsample.live.record import Alert
+from outsample.text import printable
 from outsample.workspace import Workspace
 
 _NUMBERS = (
@@ -41,11 +46,17 @@ _TABLES = {
     | {"actual_return": "REAL", "written_at": "TEXT"},
     "holds": {"series": "TEXT", "date": "TEXT", "value": "REAL", "decision": "TEXT"}
     | {"written_at": "TEXT"},
+    "nights": dict.fromkeys(
+        ["night", "started_at", "state", "summary", "champions", "written_at"], "TEXT"
+    ),
+    "warnings": {"night": "TEXT", "champion": "TEXT", "number": "INTEGER"}
+    | dict.fromkeys(["kind", "series", "message", "written_at"], "TEXT"),
 }
 # By whether they are a panel's: the table of first outcomes, and that of their corrections.
 _OUTCOMES = {False: ("outcomes", "corrections"), True: ("ranking_outcomes", "ranking_corrections")}
 _TABLES |= {corrections: _TABLES[first] for first, corrections in _OUTCOMES.values()}
 _LOCK_SECONDS = 120
+_LATEST_NIGHTS = 30
 
 
 def _schema() -> Iterator[str]:
@@ -130,6 +141,49 @@ class Ledger:
         with self._transaction():
             self._insert("holds", rows)
 
+    def add_night(self, night: Night) -> None:
+        fields = night.key, night.started.isoformat(), night.state, night.summary
+        warnings = [
+            (night.key, champion, number, alert.kind, alert.series, printable(alert.message))
+            for champion, alerts in night.alerts.items()
+            for number, alert in enumerate(alerts, start=1)
+        ]
+        nights = [(*fields, json.dumps(night.versions))]
+        with self._transaction():
+            for table, rows in (("nights", nights), ("warnings", warnings)):
+                self._insert(table, pd.DataFrame(rows, columns=list(_TABLES[table])[:-1]))
+
+    def has_night(self, key: str) -> bool:
+        query = "SELECT 1 FROM nights WHERE night = ?"
+        return self.connection.execute(query, [key]).fetchone() is not None
+
+    def watch(self) -> Watch:
+        query = "SELECT * FROM nights WHERE state = ? ORDER BY rowid DESC LIMIT ?"
+        ended = self.connection.execute(query, [ENDED, _LATEST_NIGHTS]).fetchall()
+        last = self.connection.execute("SELECT * FROM nights ORDER BY rowid DESC").fetchone()
+        return Watch(
+            ended=self._night(*ended[0][:5]) if ended else None,
+            aborted=self._night(*last[:5]) if last and last[2] != ENDED else None,
+            starts=[pd.Timestamp(row[1]) for row in reversed(ended)] or self._last_issue(),
+        )
+
+    def _night(self, key: str, started: str, state: str, summary: str, versions: str) -> Night:
+        alerts: dict[str, list[Alert]] = {}
+        query = (
+            "SELECT champion, kind, series, message FROM warnings WHERE night = ? ORDER BY rowid"
+        )
+        for champion, *fields in self.connection.execute(query, [key]):
+            alerts.setdefault(champion, []).append(Alert(*fields))
+        return Night(key, pd.Timestamp(started), state, summary, json.loads(versions), alerts)
+
+    def _last_issue(self) -> list[pd.Timestamp]:
+        """Return when a forecast was last added, which is all that an earlier release recorded."""
+        query = "SELECT written_at FROM {} ORDER BY rowid DESC LIMIT 1"
+        cursors = (
+            self.connection.execute(query.format(name)) for name in ("forecasts", "rankings")
+        )
+        return sorted(pd.Timestamp(time) for cursor in cursors for (time,) in cursor)[-1:]
+
     def accepted(self) -> set[tuple[str, str, float]]:
         query = "SELECT series, date, value FROM holds WHERE decision = 'accepted'"
         return set(self.connection.execute(query))
@@ -141,6 +195,10 @@ class Ledger:
     def snapshots(self) -> set[str]:
         query = "SELECT snapshot FROM forecasts UNION SELECT snapshot FROM rankings"
         return {snapshot for (snapshot,) in self.connection.execute(query)}
+
+    def rows_for(self, champion: Champion) -> pd.DataFrame:
+        """Return the rows of a champion's series or universe, whoever issued them."""
+        return (self.rankings if champion.is_panel else self.rows)(champion.series)
 
     def rankings(self, universe: str) -> pd.DataFrame:
         """The forecasts in order, with the latest `actual_return` where one has arrived."""

@@ -3,7 +3,7 @@
 import json
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -26,6 +26,11 @@ from outsample.live.champion import (
     with_anchored_members,
     with_paths,
 )
+from outsample.live.verdict import Verdict
+from outsample.live.wording import NO_RECORD, record_line
+from outsample.tracking.choices import Choice, TrialVerdicts
+from outsample.tracking.ledger import Ledger, ledger_path
+from outsample.tracking.model_cards import RECORD, VERSION, Card, tagged_verdict, verdict_tags
 from outsample.tracking.pyfunc import CHAMPION_FILE, save_model
 from outsample.tracking.records import CONFIG_DIR, FOLDER, OWN_CODE, ROLE
 from outsample.tracking.relocation import champions_folder
@@ -37,6 +42,8 @@ CHAMPION, PREVIOUS = "champion", "previous"
 
 _SERIES = "outsample.series"
 _EXPERIMENT = "outsample-champions"
+_INDEX, _VERDICTS = "index.json", "verdicts.json"
+_MOST_REFRESHED = 25  # live records a night, each of which takes five calls
 
 
 def model_name(series: str) -> str:
@@ -50,27 +57,79 @@ class Registry:
     archive: Archive
 
     def promote(
-        self, run: Any, label: str, overrides: Sequence[str], config_dir: str | None
+        self, choice: Choice, overrides: Sequence[str], config_dir: str | None
     ) -> tuple[Champion, bool]:
-        """The series' champion, and whether it is a new one."""
-        run_id, client = run.info.run_id, self.archive.client
-        forecasts = parquet_frame(self.archive.file(run_id, "forecasts.parquet"))
-        champion = self._champion_of(run, label, forecasts, overrides, config_dir)
-        name = model_name(champion.series)
+        """Return the series' champion, and whether it is a new one."""
+        run, client = choice.run, self.archive.client
+        forecasts = parquet_frame(self.archive.file(run.info.run_id, "forecasts.parquet"))
+        champion = self._champion_of(run, choice.label, forecasts, overrides, config_dir)
+        champion, name = replace(champion, verdict=choice.verdict), model_name(champion.series)
         with self.archive.store.reporting_errors(), self.archive.store.workspace.lock("registry"):
             model = self._model(name)
             if model is None:
                 tags = {ROLE: CHAMPION, _SERIES: champion.series}
                 model = client.create_registered_model(name, tags)
-            if CHAMPION in model.aliases:
-                with suppress(ServiceError):  # one that cannot be read can still be replaced
-                    if (current := self._load(model)).to_json() == champion.to_json():
-                        return current, False
+            if current := self._same_champion(model, champion):
+                self._describe(model, current)
+                return current, False
             home = self._log_model(champion, forecasts["date"].dtype.kind == "M")
-            source, home_id = f"{home.artifact_uri}/model", home.run_id
-            version = client.create_model_version(name, source, home_id, description=label).version
+            card, source = Card(champion), f"{home.artifact_uri}/model"
+            version = client.create_model_version(
+                name, source, home.run_id, card.version_tags(), None, card.version_description()
+            ).version
             self._crown(model, version)
-        return replace(champion, version=int(version)), True
+            self._describe(model, champion := replace(champion, version=int(version)))
+        return champion, True
+
+    def _same_champion(self, model: Any, champion: Champion) -> Champion | None:
+        """Return the present champion if it is the same trial, with its latest known verdict."""
+        with suppress(ServiceError):  # one that cannot be read can still be replaced
+            if CHAMPION in model.aliases:
+                current = self._load(model)
+                # Each sweep that reuses a trial has a run of its own for it.
+                if replace(champion, run_id=current.run_id).to_json() == current.to_json():
+                    is_known = bool(champion.verdict.sweep_id)
+                    return replace(current, verdict=champion.verdict) if is_known else current
+        return None
+
+    def _describe(self, model: Any, champion: Champion, is_retired: bool = False) -> None:
+        """Write a champion's card. Its live record stays if its nights ran in another workspace."""
+        client, workspace = self.archive.client, self.archive.store.workspace
+        card = Card(champion, is_retired=is_retired)
+        with suppress(ServiceError):
+            if ledger_path(workspace).exists():
+                with Ledger.opened(workspace) as ledger:
+                    record = record_line(champion, ledger.rows_for(champion))
+                    alerts = [] if is_retired else ledger.watch().alerts_of(champion)
+                card = replace(card, record=record, alerts=alerts)
+        if card.record == NO_RECORD:
+            tags = client.get_model_version(model.name, str(champion.version)).tags
+            card = replace(card, record=tags.get(RECORD, NO_RECORD))
+        card.write(client, model)
+
+    def update(self, cards: Sequence[Card]) -> None:
+        """Write every change of warnings, and the live records that have waited the longest."""
+        from mlflow.exceptions import MlflowException
+
+        store, by_series = self.archive.store, {card.champion.series: card for card in cards}
+        with store.reporting_errors(), store.workspace.lock("registry"):
+            urgent, routine, denials = list[Any](), list[Any](), []
+            for model in sorted(self._models(), key=lambda model: model.last_updated_timestamp):
+                card = by_series.get(model.tags[_SERIES])
+                # While the night ran, its champion may have been replaced, or promoted again.
+                if card and card.champion.version == int(model.aliases.get(CHAMPION, 0)):
+                    card = card.with_verdict(_mirrored_verdict(model) or card.champion.verdict)
+                    if not card.is_shown_by(model):
+                        (urgent if card.is_news_to(model) else routine).append((card, model))
+            for card, model in [*urgent, *routine[:_MOST_REFRESHED]]:
+                try:
+                    card.write(self.archive.client, model)
+                except MlflowException as error:
+                    if error.error_code != "PERMISSION_DENIED":  # a team grants that by model
+                        raise
+                    denials.append(error)
+            if denials:
+                raise denials[0]
 
     def _log_model(self, champion: Champion, is_dated: bool) -> Any:
         """In a run of its own, so that it outlives the deletion of its trial or sweep."""
@@ -95,6 +154,8 @@ class Registry:
             client, version = self.archive.client, str(model.aliases[CHAMPION])
             client.set_registered_model_alias(model.name, PREVIOUS, version)
             client.delete_registered_model_alias(model.name, CHAMPION)
+            with suppress(ServiceError):  # one that cannot be read can still be retired
+                self._describe(model, self._load(model), is_retired=True)
 
     def _model_of(self, series: str) -> Any:
         if (model := self._model(model_name(series))) is None:
@@ -109,24 +170,28 @@ class Registry:
             if model.aliases.get(PREVIOUS) in (None, model.aliases.get(CHAMPION)):
                 raise ConfigError(f"{series} has had only one champion.")
             self._crown(model, model.aliases[PREVIOUS])
-            return self._load(self._model(model.name))
+            champion = self._load(model := self._model(model.name))
+            self._describe(model, champion)
+        return champion
 
     def champions(self) -> tuple[list[Champion], dict[str, str]]:
         """By series, and why any could not be read. A copy is kept for when MLflow is down."""
         with self.archive.store.reporting_errors("read from"):
             models = [model for model in self._models() if CHAMPION in model.aliases]
-        champions, faults = [], {}
+        champions, faults = {}, {}
         for model in models:
             try:
-                champions.append(self._load(model))
+                champions[_copy_name(model)] = self._load(model)
             except ServiceError as error:
                 faults[model.tags[_SERIES]] = str(error)
-        index = {
-            _copy_name(m): int(m.aliases[CHAMPION]) for m in models if m.tags[_SERIES] not in faults
+        copies = {
+            _VERDICTS: {name: verdict_tags(one.verdict) for name, one in champions.items()},
+            _INDEX: {name: one.version for name, one in champions.items()},
         }
         with suppress(OSError):
-            write_atomically(_copies(self.archive.store) / "index.json", json.dumps(index).encode())
-        return sorted(champions, key=lambda champion: champion.series), faults
+            for name, content in copies.items():
+                write_atomically(_copies(self.archive.store) / name, json.dumps(content).encode())
+        return sorted(champions.values(), key=lambda champion: champion.series), faults
 
     def run_ids(self) -> set[str]:
         """Of the runs that hold the models of all versions."""
@@ -177,7 +242,28 @@ class Registry:
         return list(pages(partial(self.archive.client.search_registered_models, query, 500)))
 
     def _load(self, model: Any) -> Champion:
-        """A version never changes, so each is fetched once."""
+        champion = self._stored(model)
+        return replace(champion, verdict=_mirrored_verdict(model) or self._verdict(model, champion))
+
+    def _verdict(self, model: Any, champion: Champion) -> Verdict:
+        """Find a verdict that the model lacks, as when an earlier release promoted the champion."""
+        if copied := self._copied_verdicts.get(_copy_name(model)):
+            return copied
+        with suppress(ServiceError), self.archive.store.reporting_errors("read from"):
+            version = self.archive.client.get_model_version(model.name, str(champion.version))
+            return tagged_verdict(version.tags) or self._trial_verdicts.verdict(champion.run_id)
+        return Verdict()  # which must not cost its forecast
+
+    @cached_property
+    def _copied_verdicts(self) -> Mapping[str, Verdict]:
+        return _copied_verdicts(_copies(self.archive.store))
+
+    @cached_property
+    def _trial_verdicts(self) -> TrialVerdicts:
+        return TrialVerdicts(self.archive)
+
+    def _stored(self, model: Any) -> Champion:
+        """A version's file never changes, so each is fetched once."""
         version, copy = (
             int(model.aliases[CHAMPION]),
             _copies(self.archive.store) / _copy_name(model),
@@ -211,10 +297,29 @@ def _stored_champions(store: Store, verbose: bool) -> tuple[list[Champion], dict
     except ServiceError as error:
         folder = _copies(store)
         with suppress(OSError, ValueError):
-            index = json.loads((folder / "index.json").read_bytes())
-            found = [Champion.from_json((folder / n).read_bytes(), v) for n, v in index.items()]
+            index, verdicts = json.loads((folder / _INDEX).read_bytes()), _copied_verdicts(folder)
+            found = [
+                replace(
+                    Champion.from_json((folder / name).read_bytes(), version),
+                    verdict=verdicts.get(name, Verdict()),
+                )
+                for name, version in index.items()
+            ]
             return sorted(found, key=lambda champion: champion.series), {}, str(error)
         raise
+
+
+def _mirrored_verdict(model: Any) -> Verdict | None:
+    """Read the model's copy of its champion's tags, unless the alias has moved without them."""
+    is_current = model.tags.get(VERSION) == str(model.aliases[CHAMPION])
+    return tagged_verdict(model.tags) if is_current else None
+
+
+def _copied_verdicts(folder: Path) -> dict[str, Verdict]:
+    with suppress(OSError, ValueError):
+        copies = json.loads((folder / _VERDICTS).read_bytes())
+        return {name: found for name, tags in copies.items() if (found := tagged_verdict(tags))}
+    return {}
 
 
 def _copies(store: Store) -> Path:

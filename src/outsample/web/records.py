@@ -3,10 +3,16 @@
 import datetime
 from typing import Any
 
-from outsample.errors import ConfigError
-from outsample.report.live import panel_sections, watch_list
-from outsample.report.page import Page, Section, Text
+import pandas as pd
+
+from outsample.errors import ConfigError, ServiceError
+from outsample.live.champion import Champion
+from outsample.report.live import watch_list_sections
+from outsample.report.live_warnings import unbroken
+from outsample.report.page import Page, Text
+from outsample.report.sweep.glossary import GLOSSARY
 from outsample.tracking.ledger import Ledger
+from outsample.tracking.nights import read_watch
 from outsample.tracking.registry import current_champions
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive
@@ -15,17 +21,28 @@ _MOST_SWEEPS = 100
 
 
 def champions_page(store: Store) -> Page:
-    champions, faults, fault = current_champions(store, False) if store.exists else ([], {}, "")
+    champions, faults = _champions(store)
     if not champions and not faults:
         return Page("Watch list", "No champion yet. Run a sweep, and then: outsample promote")
+    store.workspace.create()
     with Ledger.opened(store.workspace) as ledger:
-        ledgers = {one: ledger.rows(one.series) for one in champions if not one.is_panel}
-        rankings = {one: ledger.rankings(one.series) for one in champions if one.is_panel}
-    warnings = [Text(reason, "warning", series) for series, reason in faults.items()]
-    warnings += [Text(f"These are the champions last read. {fault}", "warning")] * bool(fault)
-    subtitle = "Each series' champion, with what the nightly runs have issued."
-    sections = [Section("Champions", [*warnings, *watch_list(ledgers)]), *panel_sections(rankings)]
-    return Page("Watch list", subtitle, sections)
+        ledgers = {champion: ledger.rows_for(champion) for champion in champions}
+        watch = read_watch(store.workspace, ledger)
+    sections = watch_list_sections(ledgers, watch, faults, pd.Timestamp.now("UTC"))
+    subtitle = "Each series' champion, with its verdict and what the nightly runs have issued."
+    return Page("Watch list", subtitle, sections, glossary=GLOSSARY).explained()
+
+
+def _champions(store: Store) -> tuple[list[Champion], list[Text]]:
+    """Return those that can be read, and what stands in the way of the others."""
+    try:
+        champions, unread, fault = current_champions(store, False) if store.exists else ([], {}, "")
+    except ServiceError as error:
+        return [], [Text(unbroken(str(error)), "warning")]
+    faults = [Text(unbroken(reason), "warning", series) for series, reason in unread.items()]
+    if fault:
+        faults.append(Text(f"These are the champions last read. {unbroken(fault)}", "warning"))
+    return champions, faults
 
 
 def past_sweeps(store: Store) -> list[dict[str, Any]]:

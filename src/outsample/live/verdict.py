@@ -1,0 +1,29 @@
+"""What the sweep that tested a champion said of it."""
+
+from dataclasses import dataclass
+
+EARLIER_TRIALS = "earlier trials"
+ALL_RIVALS = "and every other naive rival."  # ends the finding of a trial that has skill
+
+_CAVEATS = {
+    "drift": "the win over the baseline may be only drift, which a naive rival earns too",
+    "averaged": "the prices look averaged or stale, and nobody can trade at those",
+    "bounce": "the win looks like bid-ask bounce, which the spread would take",
+    "survivors": "no series ends early, so these may be survivors only",
+    EARLIER_TRIALS: "the win does not stand once the earlier trials on these origins count too",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    finding: str = "No verdict is known: its sweep cannot be read, or did not test it."
+    of_sweep: str = ""  # the sentence on all the trials of its leaderboard
+    caveats: tuple[str, ...] = ()
+    sweep_id: str = ""
+
+    @property
+    def is_skilled(self) -> bool:
+        return self.finding.endswith(ALL_RIVALS)
+
+    def explained_caveats(self) -> list[str]:
+        return [f"{name} ({_CAVEATS[name]})" if name in _CAVEATS else name for name in self.caveats]
