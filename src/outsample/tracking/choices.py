@@ -102,9 +102,12 @@ class _Boards:
         caveats = [] if is_of_variance else board.get("caveats", "").split(",")
         if skilled == "True" and float(board.get(f"{prefix}earlier_p") or 0) > LEVEL:
             caveats.append(EARLIER_TRIALS)
+        sentence = self._sentence(row["board"], board.get(f"{prefix}verdict", ""))
+        if not is_of_variance and row.get("volatility_skilled") == "True":
+            sentence = f"{sentence} {board.get('volatility_verdict', '')}".strip()
         verdict = Verdict(
             _finding(row, beats, skilled, baseline),
-            self._sentence(row["board"], board.get(f"{prefix}verdict", "")),
+            sentence,
             tuple(filter(None, caveats)),
             self.sweep.run_id,
         )
