@@ -130,6 +130,25 @@ def logged_runs(home, experiment="outsample"):
     return client, {run.info.run_name: run for run in client.search_runs([found.experiment_id])}
 
 
+def sweep_named(runs, name):
+    """The one sweep whose name is this, but for the settings that follow it in brackets."""
+    (found,) = (run for full, run in runs.items() if full.partition(" (")[0] == name)
+    return found
+
+
+def only_trial(runs):
+    (found,) = (run for run in runs.values() if run.data.tags["outsample.role"] == "trial")
+    return found
+
+
+def children(client, run_id):
+    """A sweep's runs by name, the best first."""
+    experiment = client.get_run(run_id).info.experiment_id
+    query = f"tags.`mlflow.parentRunId` = '{run_id}'"
+    found = client.search_runs([experiment], query, order_by=["metrics.rank"])
+    return {run.info.run_name: run for run in found}
+
+
 def artifact(run, name):
     from urllib.parse import unquote, urlparse
 

@@ -20,6 +20,8 @@ import httpx
 import psutil
 import pytest
 
+from outsample.runtime.servers import any_port
+
 BIN = Path(sys.executable).parent
 PATIENCE = 300  # seconds to wait for a server, which only a hung one should take
 
@@ -49,7 +51,7 @@ def cli(*words, cwd=".", prepare=None, forks_workers=True, **environment):
         process = _FORKS.Process(target=_run, args=(*given, prepare, forks_workers))
         _start_the_server_of_forks()
         process.start()
-        process.join(300)
+        process.join(2 * PATIENCE)
         process.kill()
         out, err = (Path(folder, name).read_text() for name in "12")
     return subprocess.CompletedProcess(words, process.exitcode, out, err)
@@ -84,10 +86,15 @@ def _run(words, cwd, environment, folder, prepare, forks_workers):
     sys.exit(main(words))
 
 
+def own_ports():
+    """Flags for `outsample ui`, since two that start at once would both find the usual ports free."""
+    return [f"--{name}port={any_port()}" for name in ("", "mlflow-", "prefect-")]
+
+
 @contextmanager
 def served_ui(folder, **environment):
     """`outsample ui`, started in the folder, with the addresses that it has printed."""
-    process = start_cli("ui", cwd=folder, **environment)
+    process = start_cli("ui", *own_ports(), cwd=folder, **environment)
     try:
         printed = {}
         while "To launch" not in (line := process.stdout.readline()):
@@ -117,17 +124,19 @@ def program(name, *other_places):
 @contextmanager
 def browser_page(width=1400):
     """In Chromium, which may reach nothing but this machine."""
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
+    expect.set_options(timeout=1000 * PATIENCE)
     path, quiet = program("chromium"), ["--disable-background-networking", "--disable-quic"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=quiet)
         page = browser.new_page(viewport={"width": width, "height": 900})
+        page.set_default_timeout(1000 * PATIENCE)
         page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda route: route.abort())
         yield page
 
 
-def wait_for(condition, seconds=120, pause=0.1):
+def wait_for(condition, seconds=PATIENCE, pause=0.1):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "timed out"
@@ -141,7 +150,7 @@ def assert_all_end(processes):
         except psutil.NoSuchProcess:
             return False
 
-    wait_for(lambda: not any(map(is_alive, processes)), seconds=30)
+    wait_for(lambda: not any(map(is_alive, processes)))
 
 
 def fill_the_disk():

@@ -3,7 +3,13 @@ import io
 
 import pandas as pd
 
-from outsample.text import from_spreadsheet, markdown_text, printable, spreadsheet_csv
+from outsample.text import (
+    from_spreadsheet,
+    markdown_text,
+    printable,
+    spreadsheet_csv,
+    with_backslashes,
+)
 
 
 def test_text_is_no_formula_in_a_spreadsheet():
@@ -24,5 +30,20 @@ def test_markdown_shows_a_users_text_as_it_is():
     from markdown_it import MarkdownIt
 
     render = MarkdownIt().enable(["table", "strikethrough"]).render
-    for text in ("*a* _b_ `c` ~~d~~", "![x](http://y) <b>&amp;", "# a", "- a", "12. a", "    a\\"):
-        assert render(markdown_text(text)) == f"<p>{escape(text)}</p>\n"
+    for text in (
+        "-",
+        "+0.1%",
+        "---",
+        "3) a",
+        "&#45;",
+        "*a* _b_ `c` ~~d~~",
+        "![x](http://y) <b>&amp;",
+        "# a",
+        "- a",
+        "12. a",
+        "    a\\",
+    ):
+        for_mlflow = markdown_text(text)
+        for_prefect = with_backslashes(for_mlflow)
+        assert render(for_mlflow) == render(for_prefect) == f"<p>{escape(text.lstrip())}</p>\n"
+        assert "&#" not in for_prefect

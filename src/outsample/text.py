@@ -24,6 +24,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def printable_lines(message: str) -> str:
+    """Make a message printable, but keep its line breaks."""
+    return "\n".join(map(printable, message.split("\n")))
+
+
 def markdown_text(text: str) -> str:
     """The text with its markup escaped: by number, as MLflow's Markdown knows few backslashes."""
     text = _MARKUP.sub(lambda found: f"&#{ord(found[0])};", printable(text).lstrip())

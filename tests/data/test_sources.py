@@ -34,7 +34,7 @@ class Handler(BaseHTTPRequestHandler):
         elif "getcrumb" not in self.path:
             body = b"{}"
         if body == SLOW:
-            threading.Event().wait(1)
+            self.rfile.read()  # which returns when the client has given up
             return
         self.send_response(status)
         for name, value in ({"Content-Length": len(body)} | headers).items():

@@ -16,7 +16,7 @@ from nbclient import NotebookClient
 
 import outsample
 from helpers import OWN_CONFIGS, ROOT, artifact, bars, logged_runs, walk
-from processes import BIN, cli, succeed
+from processes import BIN, PATIENCE, cli, succeed
 
 QUICK = ["evaluation.origins=40", "runner=inline"]
 
@@ -135,7 +135,7 @@ def test_the_tutorial_and_a_second_sweep_run_in_a_notebook(home, tmp_path, monke
         shutil.copytree(database, ".outsample/prefect", ignore=shutil.ignore_patterns("ui"))
     notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4)
     notebook.cells.append(nbformat.v4.new_code_cell(AFTER_THE_TUTORIAL))
-    NotebookClient(notebook, timeout=300).execute()
+    NotebookClient(notebook, timeout=2 * PATIENCE).execute()
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert [one["text"] for one in outputs if one.get("name") == "stderr"] == []
@@ -151,8 +151,8 @@ def test_the_tutorial_and_a_second_sweep_run_in_a_notebook(home, tmp_path, monke
     with sqlite3.connect(".outsample/prefect/prefect.db") as recorded:
         query = """
             SELECT flow_run.name, count(*) FROM flow_run JOIN task_run ON flow_run_id = flow_run.id
-            WHERE flow_run.name LIKE '% on prices' AND task_run.name IN ('evaluate', 'log')
+            WHERE flow_run.name LIKE '% on prices%' AND task_run.name IN ('evaluate', 'log')
             AND task_run.state_type = 'COMPLETED' GROUP BY 1
         """
-        tasks = dict(recorded.execute(query))
+        tasks = {name.partition(" (")[0]: count for name, count in recorded.execute(query)}
     assert tasks == {"drift, ridge on prices": 2, "drift, no_change on prices": 2}

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import socket
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import pandas as pd
 import pytest
 
 import outsample
-from helpers import OWN_CONFIGS, artifact, logged_runs, walk
+from helpers import OWN_CONFIGS, artifact, logged_runs, only_trial, walk
 from processes import cli, fill_the_disk, start_cli, succeed, wait_for
 
 SHARED = ["model=counted", "evaluation.origins=30", "evaluation.refit=0"]
@@ -36,16 +37,18 @@ def all_runs():
     return client.search_runs([client.get_experiment_by_name("outsample").experiment_id])
 
 
-def assert_logged_once(numbers, sweeps):
-    """With the forecasts that Python gives, and nothing left running."""
+def assert_logged_once(*sweeps):
+    """Each sweep's numbers have a run under it, with the forecasts that Python gives in a file that
+    the sweeps share. Nothing is left running."""
     runs = all_runs()
-    assert [run.info.status for run in runs] == ["FINISHED"] * (len(numbers) + 1 + sweeps)
-    trials = {
-        int(r.data.params["model.number"]): r
-        for r in runs
-        if r.data.tags["outsample.role"] == "trial"
-    }
-    assert sorted(trials) == numbers
+    assert [run.info.status for run in runs] == ["FINISHED"] * sum(len(s) + 2 for s in sweeps)
+    by_sweep, trials, files = defaultdict(list), {}, set()
+    for run in (run for run in runs if run.data.tags["outsample.role"] == "trial"):
+        trials[number := int(run.data.params["model.number"])] = run
+        by_sweep[run.data.tags["mlflow.parentRunId"]].append(number)
+        files.add(artifact(run, "forecasts.parquet").stat().st_ino)
+    assert sorted(map(sorted, by_sweep.values())) == sorted(sweeps)
+    assert len(files) == len(trials)
     prices = outsample.read_prices("p.csv")
     for number, run in trials.items():
         expected = outsample.backtest(
@@ -72,7 +75,7 @@ def test_a_sweep_computes_only_what_is_missing_damaged_or_changed():
     assert fits() == [3]
     assert "Reused 2 trials" in wider
     assert "allowing for all 3" in wider
-    assert_logged_once([1, 2, 3], sweeps=2)
+    assert_logged_once([1, 2], [1, 2, 3])
     verdict = next(line for line in wider.splitlines() if "allowing" in line)
     assert verdict in succeed("report", "--csv", "tables")
     assert len(pd.read_csv("tables/leaderboard.csv")) == 4
@@ -108,7 +111,7 @@ def test_after_kill_9_and_a_lost_worker_a_rerun_gives_the_uninterrupted_result(t
         Path("wait_4").unlink()
         assert "Reused 3 trials" in rerun.result()
     assert fits() == [4, 4]
-    assert_logged_once([1, 2, 3, 4], sweeps=1)
+    assert_logged_once([1, 2, 3, 4])
 
 
 def test_with_mlflow_down_results_are_kept_and_logged_by_the_next_sweep():
@@ -124,7 +127,8 @@ def test_with_mlflow_down_results_are_kept_and_logged_by_the_next_sweep():
     assert len(list(Path(".outsample/reports").glob("*/report.html"))) == 1
     assert "Logged 4 runs that had waited" in succeed(*SWEEP, "model.number=3")
     assert fits() == [1, 2, 3]
-    assert_logged_once([1, 2, 3], sweeps=2)
+    assert_logged_once([1, 2], [3])
+    assert all("rank" in run.data.metrics for run in all_runs() if "repeat" in run.data.tags)
     (waited,) = [run for run in all_runs() if run.data.metrics.get("trials") == 2]
     assert "allowing for both" in succeed("report", waited.info.run_id)
 
@@ -137,7 +141,7 @@ def test_a_full_disk_costs_only_the_results_that_it_could_not_take():
     assert "allowing for both" in done.stdout
     assert "Cannot store 1 result" in done.stderr
     assert {path: path.read_bytes() for path in Path(".outsample/results").iterdir()} == kept
-    assert_logged_once([1, 2], sweeps=2)
+    assert_logged_once([1], [1, 2])
 
 
 def test_two_sweeps_can_run_at_once_in_a_new_folder():
@@ -151,15 +155,16 @@ def test_two_sweeps_can_run_at_once_in_a_new_folder():
         )
         Path("wait_2").unlink()
         assert all("allowing for both" in done.result() for done in both)
-    assert_logged_once([1, 2, 3], sweeps=2)
+    assert_logged_once([1, 2], [2, 3])
 
 
 def test_a_trial_past_its_time_limit_fails_alone():
+    succeed(*SWEEP, "model.number=1")  # which is then reused, and so needs no time
     Path("wait_2").touch()
-    done = cli(*SWEEP, "model.number=1,2", "runner.timeout=5")
+    done = cli(*SWEEP, "model.number=1,2", "runner.timeout=1")
     assert done.returncode == 1
     assert (
-        "FAILED counted number=2 on p: it took longer than runner.timeout=5 seconds" in done.stdout
+        "FAILED counted number=2 on p: it took longer than runner.timeout=1 seconds" in done.stdout
     )
     assert "counted number=1 does not beat" in done.stdout
 
@@ -176,5 +181,5 @@ def test_one_trial_is_shared_out_among_the_workers_and_comes_out_the_same():
     expected = outsample.backtest(
         outsample.read_prices("p.csv"), [*SHARED, "evaluation.refit=4"], config_dir=OWN_CONFIGS
     )
-    found = pd.read_parquet(artifact(logged_runs(Path.cwd())[1]["counted"], "forecasts.parquet"))
+    found = pd.read_parquet(artifact(only_trial(logged_runs(Path.cwd())[1]), "forecasts.parquet"))
     pd.testing.assert_frame_equal(found, expected.forecasts, check_exact=True)

@@ -2,11 +2,11 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import httpx
 import pandas as pd
@@ -15,7 +15,16 @@ import pytest
 from playwright.sync_api import expect
 
 from helpers import OWN_CONFIGS, artifact, logged_runs, walk
-from processes import assert_all_end, browser_page, cli, start_cli, succeed, wait_for
+from processes import (
+    PATIENCE,
+    assert_all_end,
+    browser_page,
+    cli,
+    served_ui,
+    start_cli,
+    succeed,
+    wait_for,
+)
 
 pytestmark = pytest.mark.xdist_group("servers")
 
@@ -32,25 +41,22 @@ def first_sweep(home, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def ui(home, first_sweep, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("ui")
-    process = start_cli("ui", cwd=folder, OUTSAMPLE_HOME=str(home), MODEL="drift")
-    lines = [process.stdout.readline() for _ in range(5)]
-    link, prefect, web = (line.split()[1] for line in lines[1:4])
-
-    def ask(path, **body):
-        return httpx.post(f"{prefect}/api/{path}/filter", json=body).json()
-
-    mlflow = link.partition("/#")[0]
-    yield SimpleNamespace(**locals())
-    process.kill()
-    process.communicate()
+    with served_ui(
+        tmp_path_factory.mktemp("ui"), OUTSAMPLE_HOME=str(home), MODEL="drift"
+    ) as served:
+        yield served
 
 
-def launch(ui, **parameters):
+def deployment_of(ui):
     wait_for(lambda: ui.ask("deployments", deployments={"name": {"like_": "sweep-"}}), pause=0.5)
     (deployment,) = ui.ask("deployments", deployments={"name": {"like_": "sweep-"}})
-    path = f"{ui.prefect}/api/deployments/{deployment['id']}/create_flow_run"
-    return httpx.post(path, json={"parameters": parameters}).raise_for_status().json()["id"]
+    return deployment
+
+
+def launch(ui, name=None, **parameters):
+    path = f"{ui.prefect}/api/deployments/{deployment_of(ui)['id']}/create_flow_run"
+    body = {"parameters": parameters} | ({"name": name} if name else {})
+    return httpx.post(path, json=body, timeout=PATIENCE).raise_for_status().json()["id"]
 
 
 def ended(ui, run_id):
@@ -85,19 +91,22 @@ def test_a_single_run_uses_the_server_that_is_up(ui, home):
     again = cli("run", "model=drift", "experiment=reused", OUTSAMPLE_HOME=str(home))
     assert f"{ui.mlflow}/#/experiments/" in again.stdout
     assert len(ui.ask("flow_runs", flow_runs={"name": {"like_": "drift on nasdaq"}})) == 1
-    assert httpx.get(f"{ui.web}/fit?model=ets", timeout=120).status_code == 200
-    assert "drift does not beat the random walk" in httpx.get(f"{ui.web}/sweeps").text
+    assert httpx.get(f"{ui.web}/fit?model=ets", timeout=PATIENCE).status_code == 200
+    assert (
+        "drift does not beat the random walk"
+        in httpx.get(f"{ui.web}/sweeps", timeout=PATIENCE).text
+    )
 
 
-def test_mlflow_opens_on_the_runs_with_their_skill_and_stays_out_of_its_genai_view(ui):
+def test_mlflow_opens_on_the_runs_with_their_scores_and_stays_out_of_its_genai_view(ui):
     with browser_page() as page:
         page.goto(ui.link)
-        expect(page.get_by_role("columnheader", name="best_skill").first).to_be_visible(
-            timeout=60_000
-        )
+        expect(page.get_by_role("columnheader", name="best_score").first).to_be_visible()
         page.get_by_role("link", name="faulty, svr on nasdaq").click()
-        expect(page.get_by_text("nasdaq: Too few origins").first).to_be_visible(timeout=60_000)
+        expect(page.get_by_text("nasdaq: Too few origins").first).to_be_visible()
         expect(page.get_by_role("link", name="Model registry")).to_be_visible()
+        page.goto(ui.printed["The latest sweep's trials"])
+        expect(page.get_by_role("link", name="faulty fault=raise")).to_be_visible()
 
 
 def test_a_shared_mlflow_server_gets_the_same_forecasts_inline(ui, home, tmp_path):
@@ -114,13 +123,31 @@ def test_a_shared_mlflow_server_gets_the_same_forecasts_inline(ui, home, tmp_pat
 def test_the_deployment_runs_plain_settings_and_refuses_code(ui, home):
     walk(name="close").to_csv(ui.folder / "$a|b*.csv")
     (ui.folder / "planted.py").write_text("open('imported', 'w')")
-    plain = launch(ui, overrides=["data.path=$a|b*.csv", "model=drift", "experiment=launched"])
+    overrides = ["data.path=$a|b*.csv", "model=drift", "experiment=launched"]
+    plain = launch(ui, "my-first try", overrides=overrides)
     refused = launch(ui, overrides=["model=ridge", "model._target_=planted.Model"])
-    assert ended(ui, plain)["state_type"] == "COMPLETED"
+    run = ended(ui, plain)
+    assert (run["state_type"], run["name"]) == ("COMPLETED", "my-first try")
+    assert run["tags"] == ["drift on $a|b*"]
     runs = logged_runs(home, "launched")[1]
     assert [run.info.status for run in runs.values()] == ["FINISHED"] * 3
     (verdict,) = ui.ask("artifacts", flow_runs={"id": {"any_": [plain]}})
-    assert verdict["data"].startswith("**&#36;a&#124;b&#42;**: drift does not beat the random walk")
+    with browser_page() as page:
+        for version in ("", "/v2"):
+            page.goto(f"{ui.prefect}{version}/artifacts/artifact/{verdict['id']}")
+            expect(page.get_by_text("$a|b*: drift does not beat the random walk")).to_be_visible()
+            expect(page.get_by_text("random_walk (baseline)")).to_be_visible()
+            assert not {"&#", "\\"} & set(re.findall(r"&#|\\", page.inner_text("body")))
+        report, sweep = (
+            page.get_by_role("link", name=name).get_attribute("href")
+            for name in ("The report", "The run in MLflow")
+        )
+        page.goto(f"{ui.prefect}/deployments/deployment/{deployment_of(ui)['id']}/run")
+        expect(page.get_by_text("one KEY=VALUE an item")).to_be_visible()
+        page.goto(sweep)
+        expect(page.get_by_text("$a|b*: drift does not beat the random walk").first).to_be_visible()
+        page.goto(report)
+        expect(page.frame_locator("iframe").get_by_text("How this was made")).to_be_visible()
     assert "_target_ is not a plain setting" in ended(ui, refused)["state"]["message"]
     assert not (ui.folder / "imported").exists()
 
@@ -209,18 +236,18 @@ def test_ctrl_c_stops_every_server_and_a_sweep_and_a_schedule_outlive_them(
         try:
             wait_for((tmp_path / "hanging").exists)
             ui.process.send_signal(signal.SIGINT)
-            assert ui.process.communicate(timeout=60) == ("Stopped.\n", "")
+            assert ui.process.communicate(timeout=PATIENCE) == ("Stopped.\n", "")
             assert ui.process.returncode == 0
             assert_all_end(family)
         finally:
             (tmp_path / "go_on").touch()
-        out, err = outliving.communicate(timeout=120)
+        out, err = outliving.communicate(timeout=PATIENCE)
     assert (outliving.returncode, len(err.splitlines())) == (0, 1), err
     assert "The Prefect server went away" in out
     assert {run.info.status for run in logged_runs(home, "outliving")[1].values()} == {"FINISHED"}
 
     wait_for((home / ".outsample" / "nightly.html").exists)
     schedule.send_signal(signal.SIGINT)
-    out, err = schedule.communicate(timeout=60)
+    out, err = schedule.communicate(timeout=PATIENCE)
     assert (schedule.returncode, err, out.count("Serving nightly-")) == (0, "", 2), out
     assert "The Prefect server has gone away" in out

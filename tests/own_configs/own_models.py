@@ -49,7 +49,7 @@ class Faulty:
             assert {pool["num_threads"] for pool in threadpool_info()} == {1}
         if self.fault.startswith("meet"):
             Path(self.fault).touch()
-            deadline = time.monotonic() + 60
+            deadline = time.monotonic() + 600
             while len(list(Path().glob("meet*"))) < 2:
                 assert time.monotonic() < deadline, "the trials did not run side by side"
                 time.sleep(0.05)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import outsample
-from helpers import artifact, logged_runs
+from helpers import artifact, logged_runs, only_trial, sweep_named
 from outsample.tracking.ledger import Ledger
 from outsample.workspace import Workspace
 from processes import succeed
@@ -36,7 +36,12 @@ def test_a_sweep_is_one_run_a_trial_and_is_resumed_reported_audited_and_promoted
     assert verdict.startswith("universe: 2 of 2 trials beat chance, beyond drift")
     assert "reversal (plain signal)" in out
     _, runs = logged_runs(Path.cwd())
-    assert set(runs) == {"ridge", "signal", "random_walk", "ridge, signal on universe"}
+    assert set(runs) == {
+        "ridge",
+        "signal",
+        "random_walk",
+        sweep_named(runs, "ridge, signal on universe").info.run_name,
+    }
     expected = outsample.backtest(outsample.read_prices("p.csv"), [*model, "evaluation.origins=60"])
     found = pd.read_parquet(artifact(runs["ridge"], "forecasts.parquet"))
     pd.testing.assert_frame_equal(found, expected.forecasts, check_exact=True)
@@ -79,7 +84,7 @@ def test_a_signal_from_a_column_is_repeated_from_its_snapshots():
     PRICES.assign(tip=tips).to_csv("p.csv", index=False)
     succeed(*SWEEP, "panel=pooled", "model=signal", "model.input=tip")
     Path("p.csv").unlink()
-    repeat = logged_runs(Path.cwd())[1]["signal"].data.tags["repeat"]
+    repeat = only_trial(logged_runs(Path.cwd())[1]).data.tags["repeat"]
     assert "Reused 1 trial" in succeed(*shlex.split(repeat)[1:])
 
 
@@ -100,7 +105,9 @@ def test_dask_gives_the_same_forecasts(home):
     grow_to(200)
     model = ["panel=separate", "model=drift", "evaluation.origins=60"]
     succeed(*SWEEP, *model, "runner=dask", "experiment=panel", OUTSAMPLE_HOME=str(home))
-    found = pd.read_parquet(artifact(logged_runs(home, "panel")[1]["drift"], "forecasts.parquet"))
+    found = pd.read_parquet(
+        artifact(only_trial(logged_runs(home, "panel")[1]), "forecasts.parquet")
+    )
     expected = outsample.backtest(outsample.read_prices("p.csv"), model).forecasts
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
 

@@ -21,7 +21,7 @@ def half(reply):
     os._exit(9)
 pickle.dumps = half
 """
-HOLD_THE_PIPE = "import os, time\nif not os.fork(): time.sleep(3); os._exit(0)\ntime.sleep(60)"
+HOLD_THE_PIPE = "import os, time\nif not os.fork(): time.sleep(8); os._exit(0)\ntime.sleep(60)"
 
 
 def test_a_worker_that_is_killed_idle_or_halfway_through_a_reply_is_replaced():
@@ -34,8 +34,12 @@ def test_a_worker_that_is_killed_idle_or_halfway_through_a_reply_is_replaced():
         assert workers.run(abs, -2) == 2
 
 
-def test_the_time_limit_leaves_out_the_start_and_holds_if_a_models_child_keeps_the_pipe():
-    with Workers(1, verbose=False, seconds=0.5) as workers:
+def test_the_time_limit_leaves_out_the_start_and_holds_if_a_models_child_keeps_the_pipe(
+    monkeypatch,
+):
+    Path("slow_import.py").write_text("import os, time\nos.remove(__file__)\ntime.sleep(2.5)")
+    monkeypatch.syspath_prepend(Path.cwd())
+    with Workers(1, verbose=False, seconds=2, libraries=["slow_import"]) as workers:
         assert workers.run(abs, -2) == 2
         with pytest.raises(TimeLimitError):
             workers.run(exec, HOLD_THE_PIPE, {})

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from helpers import artifact, logged_runs
+from helpers import artifact, logged_runs, only_trial
 from outsample.tracking.ledger import Ledger
 from outsample.tracking.results import Results
 from outsample.workspace import Workspace
@@ -28,7 +28,7 @@ def test_a_sweep_from_before_the_verdicts_is_reported_repeated_and_promoted(tmp_
     succeed(*shlex.split(runs["svr"].data.tags["repeat"])[1:], "runner=inline", "experiment=again")
     old, new = (
         pd.read_parquet(artifact(run, "forecasts.parquet"))
-        for run in (runs["svr"], logged_runs(tmp_path, "again")[1]["svr"])
+        for run in (runs["svr"], only_trial(logged_runs(tmp_path, "again")[1]))
     )
     pd.testing.assert_series_equal(new["point"], old["point"], rtol=1e-9)
 

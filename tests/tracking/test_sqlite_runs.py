@@ -41,6 +41,8 @@ RECORDS = [
     TRIAL,
     replace(TRIAL, key="other", metrics=[("loss", step % 7, step) for step in range(400)]),
     replace(SWEEP, status=FINISHED, tags={"role": "done"}, metrics=[("trials", 2, 0)]),
+    replace(SWEEP, view='{"a": 1}', standings=[("trial", "", 1, "best", "It won.")]),
+    replace(SWEEP, view='{"a": 2}'),
     SWEEP,
     replace(SWEEP, key="left open"),
 ]

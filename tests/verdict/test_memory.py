@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import artifact, from_returns, logged_runs, scored_trials, walk
+from helpers import artifact, from_returns, logged_runs, scored_trials, sweep_named, walk
 from outsample.tracking.tried import Tried
 from outsample.verdict.boards import judge
 from outsample.verdict.sentences import earlier_verdict
@@ -105,6 +105,8 @@ def test_the_commands_give_the_second_line(tmp_path):
     assert line in succeed("report")
     assert line in Path("report.html").read_text()
     runs = logged_runs(tmp_path)[1]
-    row = pd.read_csv(artifact(runs["ridge on walk"], "verdicts.csv")).iloc[0]
+    row = pd.read_csv(artifact(sweep_named(runs, "ridge on walk"), "verdicts.csv")).iloc[0]
     assert (row["earlier_trials"], row["earlier_p"] >= row["skilled_p"]) == (2, True)
-    assert "earlier" not in succeed("report", runs["drift, no_change on walk"].info.run_id)
+    assert "earlier" not in succeed(
+        "report", sweep_named(runs, "drift, no_change on walk").info.run_id
+    )

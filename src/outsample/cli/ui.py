@@ -1,6 +1,7 @@
 """`outsample ui`."""
 
 import argparse
+import socket
 import time
 from contextlib import ExitStack, closing, suppress
 
@@ -24,10 +25,12 @@ def execute(arguments: argparse.Namespace) -> int:
     print("Starting MLflow, the web page and then Prefect. Ctrl-C stops all three.", flush=True)
     workspace, verbose = Workspace.current(), arguments.verbose
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        listener = stack.enter_context(ui.listen(arguments.port))
+        listener = stack.enter_context(ui.listen("web", arguments.port))
         servers = stack.enter_context(ui.Servers.opened(workspace, verbose))
-        store, shared_prefect, mlflow = Store.of(workspace), own_server_url(), None
-        prefect_port = None if shared_prefect else ui.choose_port("prefect", arguments.prefect_port)
+        store, prefect, mlflow, reserved = Store.of(workspace), own_server_url(), None, None
+        if not prefect:
+            reserved = stack.enter_context(ui.listen("prefect", arguments.prefect_port))
+            prefect = _address(reserved)
         workers = stack.enter_context(Workers(_WORKERS, verbose, _REQUEST_SECONDS))
         if not store.is_server:
             port = ui.choose_port("mlflow", arguments.mlflow_port)
@@ -40,14 +43,13 @@ def execute(arguments: argparse.Namespace) -> int:
         stack.enter_context(server.serving(pages, listener, verbose))
         stack.callback(workers.stop)  # first, so that no request keeps the server waiting
         server.warming(workers.run, _WORKERS)
-        prefect = without_secrets(shared_prefect or f"http://{HOST}:{prefect_port}")
-        print(f"MLflow:  {runs_page}\nPrefect: {prefect.removesuffix('/api')}")
-        print(f"Web:     http://{HOST}:{listener.getsockname()[1]}", flush=True)
+        print(f"MLflow:  {runs_page}\nPrefect: {without_secrets(prefect).removesuffix('/api')}")
+        print(f"Web:     {_address(listener)}", flush=True)
         if experiment_id and sweep_id:
             link = site.url(trials_link(experiment_id, sweep_id))
             print(f"The latest sweep's trials: {link}", flush=True)
         told = ""
-        for news in stack.enter_context(closing(prefect_news(servers, prefect_port))):
+        for news in stack.enter_context(closing(prefect_news(servers, reserved))):
             if news != told:
                 print(told := news, flush=True)
             if mlflow is not None:
@@ -55,6 +57,10 @@ def execute(arguments: argparse.Namespace) -> int:
             time.sleep(_TURN_SECONDS)
     print("Stopped.")
     return 0
+
+
+def _address(listener: socket.socket) -> str:
+    return f"http://{HOST}:{listener.getsockname()[1]}"
 
 
 def _latest_sweep(store: Store, verbose: bool) -> tuple[str | None, str | None]:

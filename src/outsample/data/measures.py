@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from outsample.data.caching import Caching
 from outsample.data.checks import split_like
 from outsample.data.meaning import RATE, VARIANCE
 from outsample.data.series import PriceSeries
@@ -47,7 +48,7 @@ class _Bars(NamedTuple):
     is_unsound: Mask
 
 
-class Measures:
+class Measures(Caching):
     """Worked out when first asked for, since most models ask for none."""
 
     def __init__(self, series: PriceSeries) -> None:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from outsample.config.data import DataSettings
 from outsample.config.reading import ReadOptions
+from outsample.data.caching import Caching
 from outsample.data.calendars import (
     WEEKDAYS,
     Calendar,
@@ -29,7 +30,7 @@ from outsample.errors import DataError, suggestion
 
 
 @dataclass(frozen=True, eq=False)
-class PriceSeries:
+class PriceSeries(Caching):
     """The rows of one series, what they mean, and which of their columns is forecast."""
 
     name: str

@@ -17,6 +17,7 @@ from outsample.data.table import content_digest
 from outsample.errors import DataError, ServiceError, one_line, suggestion
 from outsample.workspace import Workspace, write_atomically
 
+UPLOAD = "upload "  # starts the source of a file that was uploaded to the web page
 # A series under a new name is compared with so many of the latest snapshots.
 _RECENT = 10
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from outsample.config.data import DataSettings
 from outsample.config.settings import PanelSettings
+from outsample.data.caching import Caching
 from outsample.data.meaning import PRICE, RETURN
 from outsample.data.membership import membership
 from outsample.data.series import PriceSeries, require_kind, select_series
@@ -27,7 +28,7 @@ _SHORTEST_TO_DATE = 30  # rows that tell a series' frequency
 
 
 @dataclass(frozen=True, eq=False)
-class Universe:
+class Universe(Caching):
     """The arrays are dates by series. The series are in the order of their names."""
 
     name: str

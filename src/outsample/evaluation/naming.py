@@ -31,7 +31,8 @@ _LONGEST_SETTINGS = 120
 
 def typed_settings(overrides: Sequence[str]) -> str:
     """Shorten the overrides to the words that tell a run from others of its model and series."""
-    words = (_OBVIOUS_SECTION.sub("", word) for word in overrides if not _UNNAMED.match(word))
+    latest = {word.partition("=")[0]: word for word in overrides}.values()
+    words = (_OBVIOUS_SECTION.sub("", word) for word in latest if not _UNNAMED.match(word))
     text, half = without_secrets(" ".join(words)), _LONGEST_SETTINGS // 2
     return text if len(text) <= _LONGEST_SETTINGS else f"{text[:half]}…{text[-half:]}"
 

@@ -9,6 +9,7 @@ from outsample.config.features import FeatureSettings, TargetSettings, longest_l
 from outsample.config.limits import check_limits
 from outsample.config.section import spell
 from outsample.config.settings import BASELINE, ModelSettings, PanelSettings, Settings
+from outsample.data.caching import Caching
 from outsample.data.ingest import Sources
 from outsample.data.meaning import VARIANCE
 from outsample.data.series import PriceSeries
@@ -39,7 +40,7 @@ _RANDOM_WALK = ModelSettings(
 
 
 @dataclass(frozen=True)
-class Trial:
+class Trial(Caching):
     """`n_origins` origins, the last of which has `max_horizon` rows after it.
 
     Origins are counted from the end, where histories of every transform line up.

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from outsample.config.features import FeatureSettings, lag_list
 from outsample.config.settings import Settings
+from outsample.data.caching import Caching
 from outsample.data.series import PriceSeries
 from outsample.data.universe import Universe
 from outsample.features.cross_section import cross_sectional, ranks, within_dates
@@ -31,7 +32,7 @@ class _Input(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class StackedHistory:
+class StackedHistory(Caching):
     """A row per date and eligible series that has all its inputs, in that order."""
 
     inputs: Floats

@@ -1,6 +1,7 @@
 """Serving `sweep_flow`, so that a sweep can be launched from the Prefect UI."""
 
 import os
+import socket
 import sys
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -31,16 +32,16 @@ def deployment_name(kind: str, workspace: Workspace) -> str:
     return f"{kind}-{digest(str(workspace.home))[:8]}"
 
 
-def prefect_news(servers: Servers, port: int | None) -> Generator[str, None, None]:
-    """Keep the deployment served, on a new server at `port` or else on the user's own.
+def prefect_news(servers: Servers, reserved: socket.socket | None) -> Generator[str, None, None]:
+    """Keep the deployment served, on a new server at the `reserved` port or else on the user's own.
 
     Each turn looks once, and yields what the user should know now. Prefect's faults end nothing.
     """
     try:
-        if port is None:
+        if reserved is None:
             yield from _on_a_shared_server(servers)
         else:
-            with servers.prefect(port) as server:
+            with servers.prefect(reserved) as server:
                 for news in _deployed(f"{server.url}/api", servers):
                     server.process.check_running()
                     yield news

@@ -38,8 +38,13 @@ class ComparedSweep:
         """Return the values that each setting takes in the sweep, as they are written."""
         values = defaultdict[str, list[object]](list)
         for trial in self.tested or self.trials:
+            inputs = trial.settings.features
+            has_inputs = (
+                inputs.lags or inputs.indicators or inputs.exogenous or inputs.cross_section
+            )
             for key, value in trial.settings.flat().items():
-                values[key] += [] if value in values[key] else [value]
+                if (has_inputs or not key.startswith("features.")) and value not in values[key]:
+                    values[key].append(value)
         return {key: list(map(spell, sorted(each, key=_order))) for key, each in values.items()}
 
 
@@ -76,7 +81,7 @@ def _differing(sweeps: Sequence[ComparedSweep]) -> Iterator[list[str]]:
     for key in dict.fromkeys(key for values in every for key in values):
         row = [values.get(key, []) for values in every]
         # A model's name stands for the settings that it alone has, if they take one value.
-        is_a_default = key.startswith("model.") and len(set(chain(*row))) == 1
+        is_a_default = not all(row) and len(set(chain(*row))) == 1
         is_shown = not (is_a_default or key.startswith(_CHANGE_NO_SCORE) or key.endswith("_"))
         if is_shown and any(values != row[0] for values in row):
             yield [key, *(without_secrets(listing(values, _MOST_VALUES)) for values in row)]

@@ -13,7 +13,7 @@ import pandas as pd
 
 from outsample.data.table import day
 from outsample.report.terms import Term, terms_in
-from outsample.text import figure, markdown_text, printable, spreadsheet_csv
+from outsample.text import figure, markdown_text, printable, printable_lines, spreadsheet_csv
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -189,5 +189,5 @@ def templates(*packages: str) -> "Environment":
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    environment.filters["printable"] = printable
+    environment.filters.update(printable=printable, lines=printable_lines)
     return environment

@@ -11,7 +11,7 @@ from rich.table import Table as Grid
 from rich.text import Text as Plain
 
 from outsample.report.page import Block, Columns, Page, Table, Text, cell
-from outsample.text import local_path, printable
+from outsample.text import local_path, printable, printable_lines
 
 WIDTH = 100
 _MOST_NOTES = 5
@@ -95,7 +95,7 @@ def print_blocks(console: Console, blocks: Sequence[Block], most_rows: int | Non
 
 def print_error(text: str) -> None:
     sys.stdout.flush()
-    print("Error: " + "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+    print(f"Error: {printable_lines(text)}", file=sys.stderr)
 
 
 def shortest(uri: str) -> str:

@@ -75,10 +75,13 @@ class Servers:
         self.workspace.mlruns.mkdir(exist_ok=True)
         return self._serving("mlflow", lambda: _start_mlflow(store, port, self.verbose))
 
-    def prefect(self, port: int) -> AbstractContextManager[Server]:
-        return self._serving(
-            "prefect", lambda: start_prefect(self.workspace, port, self.verbose, "ui")
-        )
+    def prefect(self, reserved: socket.socket) -> AbstractContextManager[Server]:
+        def start() -> Server:
+            with reserved:
+                port = reserved.getsockname()[1]
+            return start_prefect(self.workspace, port, self.verbose, "ui")
+
+        return self._serving("prefect", start)
 
     @contextmanager
     def _serving(self, name: str, start: Callable[[], Server]) -> Iterator[Server]:
@@ -105,9 +108,9 @@ def choose_port(name: str, wanted: int | None) -> int:
     return wanted
 
 
-def listen(wanted: int | None) -> socket.socket:
-    """For the web page."""
-    return socket.create_server((HOST, choose_port("web", wanted)))
+def listen(name: str, wanted: int | None) -> socket.socket:
+    """Take a server's port, to serve on it or to keep it from others until the server starts."""
+    return socket.create_server((HOST, choose_port(name, wanted)))
 
 
 def _start_mlflow(store: Store, port: int, verbose: bool) -> Server:

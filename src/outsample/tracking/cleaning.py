@@ -14,7 +14,7 @@ from typing import Any
 
 from filelock import Timeout
 
-from outsample.data.snapshots import Snapshots
+from outsample.data.snapshots import UPLOAD, Snapshots
 from outsample.errors import ServiceError
 from outsample.text import local_path
 from outsample.tracking.ledger import Ledger, ledger_path
@@ -153,7 +153,8 @@ def _own_folders(store: Store, runs: Iterable[Any]) -> Iterator[Path]:
 
 
 def _unused_snapshots(workspace: Workspace, runs: Iterable[Any]) -> set[str]:
-    """Each series' latest counts as used, since the next reading is compared with it."""
+    """Each series' latest counts as used, since the next reading is compared with it. So does
+    an upload, which has no source to read again."""
     used = {name for run in runs for name in _SNAPSHOT.findall(json.dumps(run.data.params))}
     if ledger_path(workspace).exists():
         with Ledger.opened(workspace) as ledger:
@@ -163,7 +164,8 @@ def _unused_snapshots(workspace: Workspace, runs: Iterable[Any]) -> set[str]:
             used.update(_SNAPSHOT.findall(waiting.read("record.json").decode()))
     unused, seen = set(), set[str]()
     for record in Snapshots(workspace).records():
-        if record.snapshot not in used and seen.issuperset(record.series):
+        is_used = record.snapshot in used or record.source.startswith(UPLOAD)
+        if not is_used and seen.issuperset(record.series):
             unused.add(record.snapshot)
         seen.update(record.series)
     return unused

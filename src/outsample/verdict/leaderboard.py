@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from outsample.data.caching import Caching
 from outsample.evaluation.marks import Mark
 from outsample.evaluation.tasks import LeadingTask, Task
 from outsample.verdict.changing_variance import has_changing_variance
@@ -27,7 +28,7 @@ class ScoredRival:
 
 
 @dataclass(frozen=True, eq=False)
-class Leaderboard:
+class Leaderboard(Caching):
     title: str
     task: LeadingTask
     ranked_by: str
@@ -69,8 +70,7 @@ class Leaderboard:
 
     @property
     def ranked_task(self) -> Task:
-        sides = (task for task in self.task.side_tasks if self.ranked_by in task.headline)
-        return self.task if self.task.is_of_variance else next(sides, self.task)
+        return self.task.ranked_task(self.ranked_by)
 
     @property
     def leads_with_variance(self) -> bool:
@@ -84,7 +84,7 @@ class Leaderboard:
     @property
     def lead_task(self) -> Task:
         """Whose leaderboard and verdict come first."""
-        return self.ranked_task if self.leads_with_variance else self.task
+        return self.task.lead_task(self.ranked_by)
 
     @property
     def lead(self) -> Contest:

@@ -18,7 +18,6 @@ from outsample.verdict.scored_trial import FIT_STATS, ScoredTrial
 
 _MOST_REVISED = 0.05  # of the shared origins. With more, it is another series
 _FOOTING = ("evaluation.horizon", "target.smooth", "evaluation.proxy")
-_FORECASTS = ("point", "sigma", "p_up", "score", "lo_95", "hi_95")
 _MOST_REASONS = 3
 
 
@@ -154,8 +153,15 @@ def _repeats(trial: ScoredTrial, other: ScoredTrial) -> bool:
     """Tell whether a trial adds nothing to another with the same settings."""
     if trial.is_baseline or trial.error or other.error:
         return not other.error or bool(trial.error)
-    own, theirs = (one.load().reindex(columns=_FORECASTS).to_numpy(float) for one in (trial, other))
+    own, theirs = (_own_forecasts(one.load()) for one in (trial, other))
     return bool(np.allclose(own, theirs, rtol=1e-9, atol=0, equal_nan=True))
+
+
+def _own_forecasts(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out what is calibrated on past errors, which depends on the first origin."""
+    own = table.reindex(columns=["point", "p_up", "score", "sigma"])
+    is_calibrated = table["sigma_from"] == "ewma" if "sigma_from" in table else False
+    return own.assign(sigma=np.where(is_calibrated, np.nan, own["sigma"]))
 
 
 def _rescored(trial: ScoredTrial) -> ScoredTrial:

@@ -1,6 +1,6 @@
 """What a leaderboard's trials were scored on, and how much of it another leaderboard shares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ class Outcomes:
     """`rows` has `date`, `last` and `move`, by origin and by step or a panel's series."""
 
     rows: pd.DataFrame
+    series: str | None  # None for a panel
     is_of_one_price: bool  # whose levels a split or a dividend may rescale
 
     @classmethod
@@ -27,7 +28,8 @@ class Outcomes:
         rows = table.drop_duplicates(keys).set_index(keys)
         has_units = any(table[name].any() for name in ("is_rate", "is_variance") if name in table)
         move = (rows["actual"] - rows["last"]) / (1 if has_units else rows["last"].abs())
-        return cls(rows[["date", "last"]].assign(move=move), not (is_panel or has_units))
+        series = None if is_panel else trial.series
+        return cls(rows[["date", "last"]].assign(move=move), series, not (is_panel or has_units))
 
     @property
     def origins(self) -> "pd.Index[Any]":
@@ -51,12 +53,13 @@ class Outcomes:
         return shared.difference(differing), differing.sort_values()
 
     def at(self, origins: "pd.Index[Any]") -> "Outcomes":
-        rows = self.rows[self.rows.index.isin(origins, level="origin")]
-        return Outcomes(rows, self.is_of_one_price)
+        return replace(self, rows=self.rows[self.rows.index.isin(origins, level="origin")])
 
     def cut(self, forecasts: pd.DataFrame) -> pd.DataFrame:
-        """Keep a forecast table's rows at these origins, with prices on the scale of these."""
+        """Keep a forecast table's rows at these origins, with this name and scale of prices."""
         table = forecasts[forecasts["origin"].isin(self.origins)].reset_index(drop=True)
+        if self.series is not None:
+            table = table.assign(series=self.series)
         if not self.is_of_one_price:
             return table
         last = self.rows["last"].groupby("origin").first()[table["origin"]].to_numpy()

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 from outsample.config.data import DataSettings
 from outsample.config.repeat import written
 from outsample.config.sweep import single_trial
-from outsample.data.snapshots import Record, Snapshots
+from outsample.data.snapshots import UPLOAD, Record, Snapshots
 from outsample.data.sources.bundled import BUNDLED
 from outsample.errors import count
 from outsample.evaluation.identity import digest
 from outsample.web.form import Problems
-
-UPLOAD = "upload "  # starts the source of an uploaded file
 
 _MOST_SERIES = 12  # a table with more is one entry of the list, until it is chosen
 _MOST_READINGS = 3  # of one source, which the nightly runs read every day

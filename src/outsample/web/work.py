@@ -20,6 +20,7 @@ from outsample.data.meaning import RETURN
 from outsample.data.reading.formats import read_content, series_name
 from outsample.data.returns import UNITS
 from outsample.data.series import PriceSeries, require_kind
+from outsample.data.snapshots import UPLOAD
 from outsample.data.table import day
 from outsample.errors import FitError, OutsampleError
 from outsample.evaluation.trial import effective
@@ -29,7 +30,7 @@ from outsample.report.analysis.fit import fit_page
 from outsample.report.analysis.series import series_page
 from outsample.report.page import Page
 from outsample.web.form import DEFAULTS, OPTIONS, SERIES_FIELDS, Choices, Problems, parse
-from outsample.web.shelf import UPLOAD, Item
+from outsample.web.shelf import Item
 from outsample.web.wording import fields_in, page_for_the_form
 from outsample.workspace import Workspace
 
