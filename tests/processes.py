@@ -87,7 +87,7 @@ def _run(words, cwd, environment, folder, prepare, forks_workers):
 
 
 def own_ports():
-    """Flags for `outsample ui`, since two that start at once would both find the usual ports free."""
+    """Flags for `outsample ui`, since two that start at once would take the same ports."""
     return [f"--{name}port={any_port()}" for name in ("", "mlflow-", "prefect-")]
 
 

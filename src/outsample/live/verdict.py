@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-EARLIER_TRIALS = "earlier trials"
+from outsample.verdict.leaderboard import EARLIER_TRIALS
+
 ALL_RIVALS = "and every other naive rival."  # ends the finding of a trial that has skill
 
 _CAVEATS = {

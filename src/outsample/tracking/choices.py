@@ -9,10 +9,11 @@ from typing import Any
 from outsample.config.settings import BASELINE
 from outsample.errors import ConfigError, OutsampleError
 from outsample.evaluation.tasks import VARIANCE
-from outsample.live.verdict import ALL_RIVALS, EARLIER_TRIALS, Verdict
-from outsample.tracking.records import FINISHED, KEY, ROLE
+from outsample.live.verdict import ALL_RIVALS, Verdict
+from outsample.tracking.records import FINISHED, KEY, PARENT, ROLE
 from outsample.tracking.sweeps import Archive, StoredSweep
 from outsample.verdict.comparison import LEVEL
+from outsample.verdict.leaderboard import EARLIER_TRIALS
 
 Row = Mapping[Any, str]
 
@@ -50,7 +51,7 @@ class TrialVerdicts:
 
     def choice(self, run: Any) -> Choice:
         """Return the trial even if its sweep is gone or did not end, but then with no verdict."""
-        parent = run.data.tags.get("mlflow.parentRunId", "")
+        parent = run.data.tags.get(PARENT, "")
         try:
             if parent and parent not in self._sweeps:
                 self._sweeps[parent] = _Boards(self._archive.sweep(parent))

@@ -16,6 +16,7 @@ from outsample.text import markdown_text, printable
 from outsample.tracking.journal import Journal, Logged
 from outsample.tracking.ledger import Ledger
 from outsample.tracking.records import (
+    DESCRIPTION,
     FAILED,
     FINISHED,
     NIGHTLY_EXPERIMENT,
@@ -91,7 +92,7 @@ class NightLog:
         tags = {
             ROLE: "nightly",
             "warnings": printable(warnings),
-            "mlflow.note.content": description,
+            DESCRIPTION: description,
         }
         return RunRecord(self.key, self.name, NIGHTLY_EXPERIMENT, status, tags)
 

@@ -32,7 +32,7 @@ from outsample.tracking.choices import Choice, TrialVerdicts
 from outsample.tracking.ledger import Ledger, ledger_path
 from outsample.tracking.model_cards import RECORD, VERSION, Card, tagged_verdict, verdict_tags
 from outsample.tracking.pyfunc import CHAMPION_FILE, save_model
-from outsample.tracking.records import CONFIG_DIR, FOLDER, OWN_CODE, ROLE
+from outsample.tracking.records import CONFIG_DIR, FOLDER, FORECASTS, OWN_CODE, ROLE
 from outsample.tracking.relocation import champions_folder
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive, pages
@@ -61,7 +61,7 @@ class Registry:
     ) -> tuple[Champion, bool]:
         """Return the series' champion, and whether it is a new one."""
         run, client = choice.run, self.archive.client
-        forecasts = parquet_frame(self.archive.file(run.info.run_id, "forecasts.parquet"))
+        forecasts = parquet_frame(self.archive.file(run.info.run_id, FORECASTS))
         champion = self._champion_of(run, choice.label, forecasts, overrides, config_dir)
         champion, name = replace(champion, verdict=choice.verdict), model_name(champion.series)
         with self.archive.store.reporting_errors(), self.archive.store.workspace.lock("registry"):

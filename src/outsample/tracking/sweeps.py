@@ -198,13 +198,6 @@ class StoredSweep:
             table.loc[row, "run_id"] = next(own, found[0]).info.run_id
         return table
 
-    def caveats(self) -> dict[str, str]:
-        """By board."""
-        if not self.archive.has_file(self.run_id, "verdicts.csv"):
-            return {}
-        rows = self.archive.table(self.run_id, "verdicts.csv").to_dict("records")
-        return {row["board"]: row.get("caveats", "") for row in rows}
-
     def notes(self) -> list[str]:
         if not self.archive.has_file(self.run_id, "data_notes.txt"):
             return []

@@ -14,7 +14,7 @@ from outsample.verdict.garch import GarchContest
 from outsample.verdict.power import Power
 from outsample.verdict.scored_trial import ScoredTrial
 
-DRIFT, SURVIVORS = "drift", "survivors"
+DRIFT, SURVIVORS, EARLIER_TRIALS = "drift", "survivors", "earlier trials"
 
 
 @dataclass(frozen=True)

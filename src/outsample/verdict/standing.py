@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from outsample.verdict.leaderboard import Leaderboard
+from outsample.verdict.leaderboard import EARLIER_TRIALS, Leaderboard
 from outsample.verdict.scored_trial import ScoredTrial
 
 _NO_SKILL, _UNTESTED = "no skill shown", "not tested"
@@ -50,7 +50,7 @@ def trial_findings(board: Leaderboard) -> Iterator[tuple[ScoredTrial, str]]:
 def _caveats(board: Leaderboard, winner: int) -> list[str]:
     caveats = [] if board.leads_with_variance else board.caveats
     if board.lead.earlier_trials and winner not in board.lead.with_earlier.winners:
-        return [*caveats, "not after earlier trials"]
+        return [*caveats, EARLIER_TRIALS]
     return caveats
 
 

@@ -87,6 +87,7 @@ def verdicts(boards: Sequence[Leaderboard]) -> pd.DataFrame:
             "caveats": ",".join(board.caveats),
             "earlier_trials": board.main.earlier_trials,
             "earlier_p": board.main.with_earlier.pvalue,
+            "volatility_earlier_p": board.volatility.with_earlier.pvalue,
             **(_garch_columns(board, board.garch, boards) if board.garch else {}),
             **(_price_columns(board, board.price, boards) if board.price else {}),
             **{f"leader_{k}": v for k, v in (board.leader.scores if board.leader else {}).items()},
