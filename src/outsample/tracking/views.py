@@ -49,7 +49,12 @@ def trials_view(settings: Sequence[str], charted: Sequence[str], scores: Sequenc
         "selectedMetrics": scores[:1],
         "showAllRuns": True,
     }
-    section = {"uuid": _CHART_SECTION, "name": "Score against settings", "display": True, "columns": 1}
+    section = {
+        "uuid": _CHART_SECTION,
+        "name": "Score against settings",
+        "display": True,
+        "columns": 1,
+    }
     state = layout(columns) | {
         "orderByKey": column("metrics", "rank"),
         "orderByAsc": True,
