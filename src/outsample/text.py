@@ -65,7 +65,7 @@ def _cells(values: NDArray[Any]) -> list[Any]:
     if values.dtype.kind == "M":
         return list(values.astype("datetime64[D]").astype(str).tolist())
     if values.dtype.kind == "f":
-        return ["" if math.isnan(value) else f"{value:.8g}" for value in values.tolist()]
+        return ("%.8g," * len(values) % tuple(values.tolist())).replace("nan", "").split(",")[:-1]
     return list(map(_as_text, values.tolist()))
 
 

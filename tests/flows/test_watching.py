@@ -279,3 +279,14 @@ def test_a_night_is_overdue_by_the_workspaces_own_pace(days, today, overdue):
 def test_the_line_of_many_warnings_is_short_and_leads_with_failures():
     alerts = [*(Alert("stale", f"S{n}", "") for n in range(500)), Alert("failure", "X", "")]
     assert warnings_line(alerts) == "failure: X; stale: S0, S1, S2 and 497 more"
+
+
+def test_a_champion_of_the_variance_shows_its_own_score_before_any_outcome():
+    bars(400).to_csv("p.csv")
+    succeed(*SWEEP, "model=har", "evaluation.origins=40")
+    succeed("promote", "--no-baseline")
+    succeed(*ONCE)
+    tables = watch_list()[0]
+    assert tables["record"]["backtest_skill"].isna().all()
+    tested = archive().sweep(None).leaderboard.set_index("model")["qlike_gain"]["har"]
+    assert tables["risk_record"]["backtest_qlike_gain"].item() == pytest.approx(float(tested))

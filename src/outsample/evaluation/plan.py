@@ -53,13 +53,17 @@ class Plan:
     name: str
     jobs: tuple[Job, ...]
     sources: Sources
-    merged: int  # trials left out because their model cannot tell them from another
+    distinct: Sequence[Settings]  # the trials, less those that their model cannot tell apart
     skipped: Sequence[str] = ()  # series that are too short
 
     @property
     def settings(self) -> Settings:
         """For the settings that every trial shares, such as the runner."""
         return self.sweep.trials[0]
+
+    @property
+    def merged(self) -> int:
+        return len(self.sweep.trials) - len(self.distinct)
 
     @property
     def ingestions(self) -> list[Ingestion]:
@@ -145,7 +149,7 @@ def plan_sweep(sweep: "Sweep", given: Ingestion | None = None) -> Plan:
     models = dict.fromkeys(settings.model.name for settings in distinct)
     name = sweep.study or f"{listing(models, 4)} on {listing(by_series, 3)}"
     name += f" ({typed})" if typed else ""
-    return Plan(sweep, name, tuple(jobs), sources, len(sweep.trials) - len(distinct), skipped)
+    return Plan(sweep, name, tuple(jobs), sources, distinct, skipped)
 
 
 def short_series(by_series: Mapping[str, Sequence[Trial]]) -> list[str]:

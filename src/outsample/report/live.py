@@ -74,11 +74,15 @@ def record_table(ledgers: Mapping[Champion, pd.DataFrame]) -> Table:
         | {f"backtest_{name}": value for name, value in champion.backtest.items()}
         for champion, rows in ledgers.items()
     )
+    # A model of the variance leaves the price to the random walk, so its skill is no news.
+    shown = rows.copy()
+    skills = rows.columns.intersection(["skill", "backtest_skill"])
+    shown.loc[[champion.settings.forecasts_variance for champion in ledgers], skills] = np.nan
     reading = (
         "Skill is against the random walk, on the origins scored since this champion began. A late "
         "forecast was filled in after a missed night, from the rows up to its origin."
     )
-    return Table("record", "Live record", rows, _RECORD, reading)
+    return Table("record", "Live record", shown, _RECORD, reading, rows)
 
 
 def watch_list_sections(

@@ -68,7 +68,7 @@ def risk_record(ledgers: Mapping[Champion, pd.DataFrame]) -> Iterator[Table]:
         {"series": one.series, **scores}
         | {"backtest_qlike_gain": one.backtest.get("first_step_qlike_gain")}
         for one, ledger in ledgers.items()
-        if (scores := live_risk_scores(own_rows(one, ledger)))
+        if (scores := live_risk_scores(own_rows(one, ledger))) or one.settings.forecasts_variance
     ]
     reading = (
         "One step ahead, since this champion began. A breach is a loss beyond the VaR. A gain "

@@ -23,7 +23,6 @@ from outsample.evaluation.identity import digest, own_sources
 from outsample.evaluation.naming import varying_keys
 from outsample.evaluation.plan import Job, Plan
 from outsample.evaluation.scoring.catalogue import catalogue
-from outsample.evaluation.trial import effective
 from outsample.evaluation.trial_result import Tuned
 from outsample.text import figure, markdown_text, spreadsheet_csv
 from outsample.tracking.records import (
@@ -77,7 +76,7 @@ def sweep_record(plan: Plan, key: str) -> RunRecord:
 
 def _view(plan: Plan) -> str:
     flats = defaultdict(list)
-    for settings in map(effective, plan.sweep.trials):
+    for settings in plan.distinct:
         flats[settings.model.name].append(settings.flat())
     by_size = sorted(flats.values(), key=len, reverse=True)
     swept = [[key for key in varying_keys(alike) if not key.endswith("_")] for alike in by_size]

@@ -12,6 +12,7 @@ from outsample.config.settings import BASELINE
 from outsample.features.transforms import Floats, direction, rose
 
 _OF_THE_BASELINE = {"baseline": "point", "baseline_p_up": "p_up", "baseline_sigma": "sigma"}
+_NO_FLOATS = ("origin", "date", "step", "status", "sigma_from", "is_rate", "is_variance")
 
 
 @dataclass(frozen=True)
@@ -91,5 +92,15 @@ def grids(forecasts: pd.DataFrame) -> Iterator[ForecastGrid]:
 
 
 def own_grid(forecasts: pd.DataFrame) -> ForecastGrid:
-    """Of one trial's table, where the baseline's rows come last."""
-    return next(grids(forecasts))
+    """Lay out one trial's table, in which the baseline's rows follow the model's."""
+    models = forecasts["model"]
+    size = len(forecasts) // (1 if models.iloc[0] == models.iloc[-1] else 2)
+    steps = int(forecasts["step"].to_numpy().max())
+    numbers = forecasts.select_dtypes("float")
+    columns = dict(zip(map(str, numbers), numbers.to_numpy().T, strict=True))
+    columns |= {name: forecasts[name].to_numpy() for name in _NO_FLOATS if name in forecasts}
+    own = {name: values[:size].reshape(-1, steps) for name, values in columns.items()}
+    for name, source in _OF_THE_BASELINE.items():
+        if source in columns and models.iloc[-1] == BASELINE:
+            own[name] = columns[source][-size:].reshape(-1, steps)
+    return ForecastGrid(forecasts["series"].iloc[0], models.iloc[0], own)
