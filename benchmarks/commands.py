@@ -1,7 +1,7 @@
-"""How long the commands take, beside the release 7f40fca. It needs a clone, for that commit.
+"""How long the commands take, beside importing pandas and scikit-learn and beside a commit.
 
-The two run in turn, each in a warm workspace of its own, with the default runner and no reuse of
-results. The argument is how many turns to take the median of; the default is 3.
+They run in turn, each in a warm workspace of its own, with the default runner and no reuse of
+results. The arguments are how many turns to take the median of (3), and the commit (66e2c1b).
 """
 
 import io
@@ -21,7 +21,6 @@ import pandas as pd
 
 from outsample.data.arrow import parquet_frame
 
-EARLIER = "7f40fca"
 ROOT = Path(__file__).parent.parent
 PANEL = "panel/sp500_panel_2005_2016.parquet"
 STOCKS, FEW, MANY = 100, 4, 204
@@ -37,6 +36,8 @@ def command_of(workspace: Path, package_folder: Path | None) -> Command:
         line = [sys.executable, "-P", "-m", "outsample", *words, "runner.reuse=false"]
         started = time.perf_counter()
         done = subprocess.run(line, cwd=workspace, env=os.environ | path, capture_output=True)
+        if package_folder and b"changed size during iteration" in done.stderr:
+            return run(*words)  # 66e2c1b has a race
         if done.returncode:
             raise SystemExit((done.stdout + done.stderr).decode())
         return time.perf_counter() - started
@@ -44,9 +45,9 @@ def command_of(workspace: Path, package_folder: Path | None) -> Command:
     return run
 
 
-def earlier_release(folder: Path) -> Path:
-    """Laid out as when it is installed."""
-    archive = subprocess.check_output(["git", "archive", EARLIER, "src", "conf", "flows"], cwd=ROOT)
+def earlier_release(folder: Path, commit: str) -> Path:
+    """Unpack a commit as it is laid out when installed, and return the folder to import from."""
+    archive = subprocess.check_output(["git", "archive", commit, "src", "conf", "flows"], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     for name in ("conf", "flows"):
@@ -76,11 +77,18 @@ def per_trial(run: Command) -> float:
     return (many - few) / (MANY - FEW)
 
 
-def main(folder: Path, turns: int) -> None:
+def imports() -> float:
+    """Time the least that any script which fits a regression has to wait for."""
+    started = time.perf_counter()
+    subprocess.run([sys.executable, "-c", "import pandas, sklearn.linear_model"], check=True)
+    return time.perf_counter() - started
+
+
+def main(folder: Path, turns: str = "3", commit: str = "66e2c1b") -> None:
     table, kind = stocks()
     table.to_parquet(file := folder / "stocks.parquet", index=False)
     releases = [
-        command_of(folder / "earlier", earlier_release(folder / "code")),
+        command_of(folder / "earlier", earlier_release(folder / "code", commit)),
         command_of(folder / "present", None),
     ]
     cases: dict[str, Callable[[Command], float]] = {
@@ -93,13 +101,16 @@ def main(folder: Path, turns: int) -> None:
     }
     for run in releases:
         run("sweep", "study=quickstart")  # makes the databases, and compiles
-    print(f"| Command | {EARLIER} | Now | Ratio |\n|---|--:|--:|--:|")
+    peer = statistics.median(imports() for _ in range(5))
+    print(f"Importing pandas and scikit-learn takes {peer:.3g} s.\n")
+    print(f"| Command | Time | ÷ the imports | {commit} | ÷ {commit} |\n|---|--:|--:|--:|--:|")
     for title, measure in cases.items():
-        times = [[measure(run) for run in releases] for _ in range(turns)]
+        times = [[measure(run) for run in releases] for _ in range(int(turns))]
         before, now = map(statistics.median, zip(*times, strict=True))
-        print(f"| {title} | {before:.3g} s | {now:.3g} s | {now / before:.2f} |", flush=True)
+        cells = f"{now:.3g} s | {now / peer:.3g} | {before:.3g} s | {now / before:.2f}"
+        print(f"| {title} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 3)
+        main(Path(scratch), *sys.argv[1:])

@@ -56,12 +56,15 @@ def test_a_sweep_passes_every_check_that_comes_before_the_work(words):
 
 
 def test_the_other_commands_run_after_the_first_sweep():
-    succeed(*SWEEPS[0], "runner=inline")
+    printed = [succeed(*SWEEPS[0], "runner=inline", f"seed={seed}") for seed in (1, 0)]
+    ids = [out.split("Run id:")[1].split()[0] for out in printed]
+    placeholders = dict(zip(["RUN_ID", "OTHER_RUN_ID"], ids, strict=True))
     for words in dict.fromkeys(map(tuple, COMMANDS)):
         if list(words) in SERVING:
             parsers()[1][words[0]].parse_intermixed_args(words[1:])
         elif list(words) not in SWEEPS:
-            assert succeed(*words, *["runner=inline"] * (words[0] == "nightly"))
+            typed = [placeholders.get(word, word) for word in words]
+            assert succeed(*typed, *["runner=inline"] * (words[0] == "nightly"))
     (snippet,) = set(PYTHON) - set(SCRIPTS)
     assert "hi_95" in subprocess.check_output([sys.executable, "-c", snippet], text=True)
 
