@@ -140,7 +140,19 @@ def test_a_key_from_the_environment_is_hidden_like_a_typed_one(monkeypatch):
             assert "hunter2" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("field", sorted(form.DEFAULTS.keys() - {"series", "ticker"}))
+@pytest.mark.parametrize("field", form.FILE_FIELDS)
+def test_a_field_on_reading_a_file_is_refused_or_stays_as_it_is_typed(field):
+    typed = "${oc.env:HOME}"
+    try:
+        outcome = repr(form.parse_reading(form.DEFAULTS | {field: typed}))
+    except form.Problems as problems:
+        outcome = problems.messages[field]
+    assert typed in outcome
+
+
+@pytest.mark.parametrize(
+    "field", sorted(form.DEFAULTS.keys() - {"series", "ticker", *form.FILE_FIELDS})
+)
 def test_no_field_of_the_web_form_is_interpolated(field):
     texts = form.DEFAULTS | {field: "${oc.env:UNSET," + form.DEFAULTS[field] + "}"}
     of_garch = dict.fromkeys(["variance", "distribution"], "arma_garch")

@@ -33,7 +33,7 @@ SETTING = re.compile(r"\b(?:data|target|model|evaluation)[.=][a-z_]+")
 def started():
     (workspace := Workspace.current()).create()
     app = create_app(Store.of(workspace), "/mlflow", lambda function, *given: function(*given))
-    with listen(None) as listener, serving(app, listener, verbose=False):
+    with listen("web", None) as listener, serving(app, listener, verbose=False):
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         with httpx.Client(base_url=url, timeout=PATIENCE, follow_redirects=True) as client:
             yield client

@@ -28,7 +28,7 @@ pytestmark = pytest.mark.xdist_group("web")
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     home = tmp_path_factory.mktemp("web")
-    with pytest.MonkeyPatch.context() as patch, listen(None) as listener:
+    with pytest.MonkeyPatch.context() as patch, listen("web", None) as listener:
         patch.setenv("OUTSAMPLE_HOME", str(home))
         (workspace := Workspace(home)).create()
         with Workers(1, verbose=False) as workers:
