@@ -13,13 +13,14 @@ from pathlib import Path
 
 PLACEHOLDER = b"/WORKSPACE"
 DATABASE, SCRIPT = "mlruns/mlflow.db", "mlruns/mlflow.sql"
-# Prefect's own state, what only a running process needs, and the bulky pictures.
+# Prefect's own state, what only a running process needs, and what is bulky.
 LEFT_OUT = {
     "prefect",
     "locks",
     "logs",
     "__pycache__",
     "reports",
+    "wheels",
     "report.html",
     "nightly.html",
     "skill.png",

@@ -28,6 +28,7 @@ PUBLISHED = [
     "outsample.models.networks.Recurrent",
     "outsample.models.oscillator.Oscillator",
     "outsample.models.ridge.Ridge",
+    "outsample.models.signal.Signal",
     "outsample.models.svr.Svc",
     "outsample.models.svr.Svr",
     "outsample.models.trend.Trend",

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import outsample
 from helpers import artifact, logged_runs, only_trial
 from outsample.tracking.ledger import Ledger
 from outsample.tracking.results import Results
@@ -68,3 +69,45 @@ def test_a_workspace_of_format_1_opens_in_another_folder(tmp_path, monkeypatch):
     assert "1 new origin (0 late), 2 outcomes" in succeed("nightly", "--once", "runner=inline")
     assert "random walk" in succeed("report")
     assert not old.exists()
+
+
+def test_champions_of_panels_and_of_a_variance_open_whole_and_go_on(tmp_path):
+    """Commit 66e2c1b wrote it: har on one series, har on each of ten, and ridge on them pooled."""
+    unpack(HERE / "champions.tar.xz", tmp_path)
+    workspace, (client, _) = Workspace(tmp_path), logged_runs(tmp_path)
+    keys = [path.stem for path in (workspace.state / "results").iterdir()]
+    assert len(keys) == 6
+    assert all(Results(workspace).load(key) is not None for key in keys)
+    experiment = client.get_experiment_by_name("outsample").experiment_id
+    for run in client.search_runs([experiment], "tags.`outsample.role` = 'trial'"):
+        result = outsample.load_sweep(run.info.run_id)
+        scores = result.leaderboard.set_index("run_id").loc[run.info.run_id]
+        for name in run.data.metrics.keys() & set(scores.index):
+            assert scores[name] == pytest.approx(run.data.metrics[name], rel=1e-9, abs=1e-14), name
+        assert repr(result).partition(": ")[2][:40] in result.report.html
+        pd.testing.assert_frame_equal(
+            result.forecasts(), pd.read_parquet(artifact(run, "forecasts.parquet"))
+        )
+
+    def issued():
+        with Ledger.opened(workspace) as ledger:
+            return [ledger.rows("bars"), ledger.rankings("spreads"), ledger.rankings("universe")]
+
+    before = issued()
+    assert list(map(len, before)) == [3, 30, 30]
+
+    import mlflow.pyfunc
+
+    stocks = pd.read_csv("stocks.csv", parse_dates=["date"])
+    for name, rows, column in (("spreads", before[1], "sigma"), ("universe", before[2], "score")):
+        version = client.get_model_version_by_alias(f"outsample-{name}", "champion")
+        forecasts = mlflow.pyfunc.load_model(version.source).predict(stocks)
+        assert forecasts[column].tolist() == pytest.approx(rows[column][-10:].tolist(), rel=1e-9)
+
+    for name in ("bars.csv", "stocks.csv"):
+        Path(f"later_{name}").replace(name)
+    out = succeed("nightly", "--once", "runner=inline", "--stale-days", "99999")
+    assert "3 champions: 6 new origins (3 late)" in out
+    for old, new in zip(before, issued(), strict=True):
+        assert len(new) == len(old) * 5 // 3
+        assert new[["point", "sigma"]][: len(old)].equals(old[["point", "sigma"]])
