@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 import simulated
 
+from outsample.backtesting.trial import Trial
 from outsample.data.series import whole_series
 from outsample.data.table import VALUE_COLUMNS
-from outsample.live.backtest import backtest_of
+from outsample.live.backtest import with_backtest
 from outsample.live.champion import Champion
 from outsample.live.drift import drift_alerts
 from outsample.live.issuing import issue
@@ -24,6 +25,7 @@ OF_PRICES = (
     "model=arima model.order=[1,0,0],[0,0,1]",
     "model=drift evaluation.window=100,500",
 )
+SHARED = "evaluation.refit=50"
 OF_THE_VARIANCE = ("model=har model.form=levels,log",)
 
 
@@ -32,15 +34,18 @@ def a_year(seed: int) -> tuple[Champion, pd.DataFrame]:
     rows = simulated.TRAINING_ROWS + ORIGINS + 2
     path = simulated.garch(rows + NIGHTS, np.random.default_rng(seed))
     lines = OF_PRICES if seed % 4 else OF_THE_VARIANCE
-    (board,) = simulated.sweep(lambda *_: path[:rows], [lines], ORIGINS, 0, "evaluation.refit=50")
+    (board,) = simulated.sweep(lambda *_: path[:rows], [lines], ORIGINS, 0, SHARED)
     best = max(board.trials, key=lambda one: one.scores["skill" if seed % 4 else "qlike_gain"])
-    champion = Champion(
-        "", best.label, best.settings, {}, backtest_of(best.load(), best.settings)[1]
+    settings = next(
+        s for line in lines for s in simulated.trials(line, SHARED) if s.flat() == best.params
     )
+    champion = with_backtest(Champion("", best.label, settings), best.load())
     bars = pd.DataFrame({"date": np.arange(len(path)), "close": 100 * np.exp(path)})
     series = whole_series("simulated", bars.reindex(columns=["date", *VALUE_COLUMNS]))
-    issued = issue(champion, series, (), NIGHTS + 1)[:NIGHTS]
-    return champion, issued[["step", *issued.select_dtypes("float")]]
+    issued = issue(
+        champion, Trial(series, settings, 1, 0), range(len(path) - NIGHTS - 1, len(path) - 1)
+    )
+    return champion, issued[["origin", "step", *issued.select_dtypes("float")]]
 
 
 def warnings_in(champion: Champion, rows: pd.DataFrame, nights: range) -> set[str]:

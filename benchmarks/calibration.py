@@ -13,6 +13,8 @@ import numpy as np
 import simulated
 from simulated import sweep
 
+from outsample.tasks.base import task_named
+
 # The default, and more where a slow effect needs time to pass for skill.
 ORIGINS, MORE_ORIGINS = 250, 500
 FEW_FITS = "evaluation.refit=125"
@@ -98,7 +100,7 @@ def beside_a_good_one(seed):
 
 def on_shuffled_returns(origins, seed):
     (board,) = sweep(simulated.shuffled_nasdaq, [VARIANCES], origins, seed, FEW_FITS)
-    test = board.volatility.test
+    test = board.contests[task_named("volatility")].test
     return {
         "skilled": bool(test.over_all.winners),
         "over the EWMA": bool(test.over_baseline.winners),
@@ -110,7 +112,7 @@ def on_a_mark(form, seed):
     found = {}
     for kind, board in zip(BOTH, boards, strict=True):
         found[f"{kind} win"] = has_winner = bool(board.main.test.over_baseline.winners)
-        found[f"{kind} win with no caveat"] = has_winner and not board.caveats
+        found[f"{kind} win with no caveat"] = has_winner and not board.caveats(board.task)
     return found
 
 
@@ -122,7 +124,7 @@ def with_skill(form, lines, origins, shared, seed):
 def at_the_detectable_skill(lines, origins, seed):
     """The skill is read from a sweep on noise, and then planted in another series."""
     (board,) = sweep(simulated.garch, [lines], origins, seed, FEW_FITS)
-    skill = board.power.detectable_skill
+    skill = board.power.detectable
     planted = partial(simulated.autoregression, np.sqrt(skill))
     return {"planted skill": skill} | with_skill(planted, lines, origins, FEW_FITS, [seed, 1])
 

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 
-from outsample.verdict.leaderboard import Leaderboard
+from outsample.boards.leaderboard import Leaderboard
 from simulated_panels import judged, ragged_panel
 
 PANELS = 200
@@ -24,13 +24,12 @@ ROWS = {"null_1": (1, 0.0), "null_5": (5, 0.0), "planted": (1, PLANTED)}
 
 
 def findings(board: Leaderboard) -> dict[str, float]:
-    assert board.price is not None
     (reversal,) = (rival for rival in board.rivals if rival.name == "reversal")
     return {
         "skilled": bool(board.main.test.over_all.winners),
         "beats chance": bool(board.main.test.over_baseline.winners),
-        "skilled on price": bool(board.price.test.over_all.winners),
-        "beats the random walk": bool(board.price.test.over_baseline.winners),
+        "skilled on price": bool(board.against_random_walk.test.over_all.winners),
+        "beats the random walk": bool(board.against_random_walk.test.over_baseline.winners),
         "rank IC of reversal": reversal.scores["rank_ic"],
         "detectable": board.power.detectable_skill,
     }

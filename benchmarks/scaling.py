@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from outsample.backtesting.plan import plan_sweep
+from outsample.backtesting.trial_result import evaluate
 from outsample.config.sweep import expand
-from outsample.evaluation.plan import plan_sweep
-from outsample.evaluation.trial_result import evaluate
 
 COMMAND = str(Path(sys.executable).with_name("outsample"))
 

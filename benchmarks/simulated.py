@@ -3,20 +3,22 @@
 Each form takes a number of rows and a random generator, and gives log prices.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from outsample.backtesting.plan import unscored
+from outsample.backtesting.trial import Trial
+from outsample.backtesting.trial_result import evaluate
+from outsample.boards.judging import judge_runs
+from outsample.boards.leaderboard import Leaderboard
 from outsample.config.sweep import expand
 from outsample.data.series import whole_series
 from outsample.data.table import VALUE_COLUMNS
-from outsample.evaluation.trial import Trial, effective
-from outsample.evaluation.trial_result import evaluate
-from outsample.verdict.boards import judge
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.scored_trial import ScoredTrial
+from outsample.models.effective import effective
 
 TRAINING_ROWS = 500
 
@@ -82,24 +84,23 @@ def bouncing(rows, rng):
 
 def sweep(form, sweeps, origins, seed, shared="") -> list[Leaderboard]:
     """A leaderboard for each of `sweeps`, which are tuples of lines of overrides, on one series."""
-    horizon = _trials("model=random_walk", shared)[0].evaluation.horizon
+    horizon = trials("model=random_walk", shared)[0].evaluation.horizon
     prices = 100 * np.exp(form(TRAINING_ROWS + origins + horizon + 1, np.random.default_rng(seed)))
     bars = pd.DataFrame({"date": np.arange(len(prices)), "close": prices})
     series, boards = whole_series("simulated", bars.reindex(columns=["date", *VALUE_COLUMNS])), []
     for lines in sweeps:
-        every = [settings for line in lines for settings in _trials(line, shared)]
-        trials = [Trial(series, settings, origins, horizon) for settings in every]
-        task, scored_trials = trials[0].task, []
-        for trial in (*trials, trials[0].baseline()):
+        every = [settings for line in lines for settings in trials(line, shared)]
+        tried = [Trial(series, settings, origins, horizon) for settings in every]
+        task, scored_trials = tried[0].task, []
+        for trial in (*tried, tried[0].baseline()):
             table = evaluate(trial, trial.history()).forecasts
-            scored = ScoredTrial(
-                "", "", trial.settings.model.name, trial.settings, task, load=table.copy
-            )
+            scored = unscored(trial.settings, task, "", "", trial.settings.model.name)
+            scored = replace(scored, load=table.copy)
             scored_trials.append(scored.with_scores(table, {}))
-        boards += judge(scored_trials, "skill")
+        boards += judge_runs(scored_trials, "skill")
     return boards
 
 
 @cache
-def _trials(line, shared):
+def trials(line, shared):
     return [effective(settings) for settings in expand([*shared.split(), *line.split()]).trials]

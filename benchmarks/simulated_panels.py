@@ -1,21 +1,22 @@
 """Ragged universes of made-up stocks, and a sweep's verdict on them in this process."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
+from outsample.backtesting.panel_trial import trials_of
+from outsample.backtesting.plan import unscored
+from outsample.backtesting.trial_result import evaluate
+from outsample.boards.judging import judge_runs
+from outsample.boards.leaderboard import Leaderboard
 from outsample.config.settings import Settings
 from outsample.config.sweep import expand
 from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.formats import read_frame
-from outsample.evaluation.panel.trial import trials_of
-from outsample.evaluation.trial import effective
-from outsample.evaluation.trial_result import evaluate
-from outsample.verdict.boards import judge
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.scored_trial import ScoredTrial
+from outsample.models.effective import effective
 
 
 def ragged_panel(
@@ -63,8 +64,6 @@ def judged(prices: pd.DataFrame, lines: Sequence[Sequence[str]]) -> Leaderboard:
     for number, trial in enumerate([*trials, trials[0].baseline()]):
         table = evaluate(trial, trial.history()).forecasts
         label = f"{trial.settings.model.name} {number}"
-        blank = ScoredTrial(
-            "universe", "universe", label, trial.settings, trial.task, load=table.copy
-        )
-        scored.append(blank.with_scores(table, {}))
-    return judge(scored, "rank_ic")[0]
+        blank = unscored(trial.settings, trial.task, "universe", "universe", label)
+        scored.append(replace(blank, load=table.copy).with_scores(table, {}))
+    return judge_runs(scored, "rank_ic")[0]

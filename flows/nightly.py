@@ -56,12 +56,10 @@ def nightly_flow(overrides: list[str] | None = None, stale_days: int = STALE_DAY
     check_if_deployed(overrides or [])
     options = Options(overrides or [], os.environ.get(WEBHOOK_VARIABLE) or None, stale_days)
     with open_night(options) as night, night.executor.running_tasks():
-        ingest(night)
-        night.collect(
-            (order, night.executor.submit(forecast, order=order)) for order in night.orders()
+        night.run(
+            lambda name, owner: _STEPS[name](owner),
+            lambda order: night.executor.submit(forecast, order=order),
         )
-        score(night)
-        log(night)
     if failures := night.result.failures:
         raise NightFailedError(f"{count(failures, 'series')} failed. {state_message(night.result)}")
     # Prefect hands the caller the state's data.
@@ -111,3 +109,6 @@ def log(night: NightRun) -> None:
     warnings = (printable(f"{alert.series}: {alert.message}") for alert in night.result.alerts)
     for message in (*warnings, *night.result.notes, *night.faults()):
         get_run_logger().warning("%s", message)
+
+
+_STEPS = {step.name: step for step in (ingest, score, log)}

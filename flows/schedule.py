@@ -6,9 +6,9 @@ from prefect import flow
 from prefect.states import Failed
 
 from outsample.errors import OutsampleError, one_line, without_secrets
-from outsample.launch.nightly import exit_code
-from outsample.launch.schedule import run_served_night
 from outsample.pipeline.nightly import described
+from outsample.pipeline.schedule import run_served_night
+from outsample.pipeline.starting import exit_code
 from outsample.runtime.flow_runs import publish
 
 from .nightly import completed, state_message

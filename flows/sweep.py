@@ -1,11 +1,11 @@
 """A sweep as a Prefect flow: ingest, features, fit, evaluate, log."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from prefect import flow, get_run_logger
 from pydantic import Field
 
-from outsample.evaluation.trial_result import Block
+from outsample.backtesting.trial_result import Block
 from outsample.pipeline.fitting import Batch
 from outsample.pipeline.handover import open_sweep
 from outsample.pipeline.parts import Finished, Part, fit_part
@@ -55,12 +55,10 @@ def sweep_flow(
     """
     check_if_deployed(overrides, config_dir)
     with open_sweep(overrides, config_dir) as sweep, sweep.executor.running_tasks():
-        ingest(sweep)
-        for batches in sweep.rounds():
-            parts = (part for batch in batches for part in features(batch))
-            sweep.fitting.collect((part, sweep.executor.submit(fit, part=part)) for part in parts)
-        evaluate(sweep)
-        log(sweep)
+        sweep.run(
+            lambda name, owner: _STEPS[name](owner),
+            lambda part: sweep.executor.submit(fit, part=part),
+        )
     result = SweepResult(sweep.summary)
     if sweep.summary.failures:
         raise TrialsFailedError(result)
@@ -76,7 +74,7 @@ def ingest(sweep: SweepRun) -> None:
 @task(task_run_name="features {batch.name}")
 def features(batch: Batch) -> list[Part]:
     """Build the targets and the inputs, once for all the trials that share them."""
-    return batch.parts()
+    return batch.features()
 
 
 @task(task_run_name="fit {part.name}")
@@ -100,3 +98,6 @@ def log(sweep: SweepRun) -> None:
         publish(sweep.brief(), "outsample-verdict")
     for message in (*sweep.summary.notes, *sweep.faults()):
         get_run_logger().warning("%s", message)
+
+
+_STEPS: dict[str, Any] = {step.name: step for step in (ingest, features, evaluate, log)}

@@ -1,5 +1,6 @@
 """Made-up prices, and short cuts to what the tests look at."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -42,19 +43,17 @@ def bars(rows=300, seed=0):
 def history_of(prices, *overrides):
     """The history that a model would be handed at the last row, and the model."""
     from outsample.api import _prepare
-    from outsample.evaluation.trial import from_last_row
     from outsample.models.build import build_model
 
-    settings, sources = _prepare(prices, overrides, OWN_CONFIGS)
-    history = from_last_row(settings, sources)[0].history()
-    return history.rows(0, len(history)), build_model(settings.model)
+    trial = _prepare(prices, overrides, OWN_CONFIGS)[0][0]
+    history = trial.history()
+    return history.rows(0, len(history)), build_model(trial.settings.model)
 
 
 def series_of(prices, *overrides):
     from outsample.api import _prepare
 
-    settings, sources = _prepare(prices, overrides, None)
-    return sources.series(settings.data)[0]
+    return _prepare(prices, overrides, None)[0][0].series
 
 
 def from_returns(returns):
@@ -71,23 +70,22 @@ def holdout_scores(prices, *overrides, origins=300):
 
 def scored_trials(prices, *overrides):
     """A sweep's runs, worked out in this process."""
+    from outsample.backtesting.plan import plan_sweep
     from outsample.config.sweep import expand
-    from outsample.evaluation.plan import plan_sweep
 
     prices.to_csv("prices.csv")
     return run_jobs(plan_sweep(expand(["data.path=prices.csv", *overrides], OWN_CONFIGS)).jobs)
 
 
 def run_jobs(jobs):
-    from outsample.evaluation.trial_result import evaluate
-    from outsample.verdict.scored_trial import ScoredTrial
+    from outsample.backtesting.trial_result import evaluate
 
     found = []
     for job in jobs:
         outcome = evaluate(job.trial, job.trial.history())
-        names = (job.board, job.trial.series.name, job.label)
-        rest = {"load": outcome.forecasts.copy, "diagnostics": outcome.diagnostics}
-        scored = ScoredTrial(*names, job.pinned, job.task, **rest)
+        scored = replace(
+            job.unscored(), load=outcome.forecasts.copy, diagnostics=outcome.diagnostics
+        )
         found.append(scored.with_scores(outcome.forecasts, outcome.fit_stats))
     return found
 

@@ -12,9 +12,9 @@ import pytest
 import generate
 import outsample
 from helpers import ROOT, bars
+from outsample.backtesting.plan import plan_sweep
 from outsample.cli.arguments import parsers
 from outsample.config.sweep import expand
-from outsample.evaluation.plan import plan_sweep
 from processes import succeed
 from simulated_panels import ragged_panel
 
@@ -23,6 +23,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEXT = "\n".join(page.read_text() for page in PAGES if page.stem != "tutorial")
 BLOCKS = re.findall(r"(?:`([^`]+)`:\n\n)?```([\w ]*)\n(.*?)```", TEXT, re.DOTALL)
 PYTHON = [code for name, kind, code in BLOCKS if kind == "python" and not name]
+# A guide opens with an example, and with lines that it prints.
+OPENING = re.compile(r"[^`]*?(?:`[^`]+`[^`]*?)*```(\w+)\n([^`]*)```\n[^`]*```text\n([^`]*)```")
+NO_GUIDES = ("README", "api", "architecture", "glossary", "performance", "prefect", "tutorial")
+EXAMPLES = {p.stem: OPENING.match(p.read_text()) for p in PAGES if p.stem not in NO_GUIDES}
 SCRIPTS = [code for code in PYTHON if "@champion" not in code]
 LINES = [line for _, kind, code in BLOCKS if kind == "sh" for line in code.splitlines()]
 COMMANDS = [shlex.split(line, comments=True)[1:] for line in LINES if line.startswith("outsample ")]
@@ -34,6 +38,7 @@ SERVING = [words for words in COMMANDS if words[0] == "ui" or "--cron" in words]
 @pytest.fixture(autouse=True)
 def _files_that_the_docs_speak_of(_in_scratch_folder):
     bars(600).round(2).to_csv("prices.csv")
+    (1.001 * bars(600)["close"].shift()[-100:]).rename("bull").to_csv("forecasts.csv")
     ragged_panel(0, 8, 600).to_csv("stocks.csv", index=False)
     for name, _, code in BLOCKS:
         if name.startswith("my_configs/"):
@@ -41,7 +46,24 @@ def _files_that_the_docs_speak_of(_in_scratch_folder):
             Path(name).write_text(code)
 
 
-@pytest.mark.parametrize("code", SCRIPTS, ids=range(len(SCRIPTS)))
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("guide", EXAMPLES)
+def test_a_guide_opens_with_an_example_that_prints_what_it_shows(guide, capsys):
+    kind, code, shown = EXAMPLES[guide].groups()
+    if kind == "python":
+        exec(code, {})
+        printed = capsys.readouterr().out
+    else:
+        commands = (shlex.split(line)[1:] for line in code.splitlines())
+        inline = ["runner=inline"] if "sweep model" in code else []
+        printed = "".join(succeed(*words, *inline) for words in commands)
+    for line in shown.splitlines():
+        assert " ".join(line.split()) in " ".join(printed.split())
+
+
+@pytest.mark.parametrize(
+    "code", sorted({*SCRIPTS} - {found[2] for found in EXAMPLES.values()}), ids=len
+)
 def test_a_python_snippet_runs_and_prints(code, capsys):
     exec(code, {})
     assert capsys.readouterr().out

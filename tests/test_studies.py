@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 
 from helpers import ROOT, bars, own_rows, run_jobs
+from outsample.backtesting.plan import plan_sweep
+from outsample.boards.judging import judge_runs
 from outsample.config.groups import load_groups
 from outsample.config.sweep import expand
 from outsample.errors import DataError
-from outsample.evaluation.plan import plan_sweep
-from outsample.evaluation.walk_forward import walk_forward
-from outsample.verdict.boards import judge
 from processes import succeed
 from simulated_panels import ragged_panel
 
@@ -83,7 +82,7 @@ def test_a_study_runs(study, request):
     runs = run_jobs(plan_sweep(replace(sweep, trials=tuple(map(cut_down, kept)))).jobs)
     assert not any(run.scores["fallbacks"] for run in runs)
     if study == "sadat":
-        ranked = judge(runs, sweep.trials[0].evaluation.rank_by)[0].trials
+        ranked = judge_runs(runs, sweep.trials[0].evaluation.rank_by)[0].trials
         assert [round(run.scores["train_aic"], 2) for run in ranked] == [
             537.23,
             539.49,
@@ -104,7 +103,7 @@ def test_welch_and_goyals_out_of_sample_r_squared_repeats(vendor_data):
     plan = plan_sweep(expand(["study=welch_goyal", f"data.path={vendor_data / 'premium'}"]))
     errors = {}
     for trial in (job.trial for job in plan.jobs if not job.trial.is_baseline):
-        rows = own_rows(walk_forward(trial, trial.history()))
+        rows = own_rows(trial.backtest(trial.history()))
         assert (len(rows), str(rows["date"][0].date())) == (492, "1965-01-01")
         name = next((spec.series for spec in trial.settings.features.exogenous), "mean")
         errors[name] = (np.log(rows["actual"] / rows["point"]) ** 2).sum()

@@ -23,7 +23,7 @@ _LIBRARIES = (
     "mlflow.store.model_registry.sqlalchemy_store",
     "mlflow.store.tracking.sqlalchemy_store",
     "outsample.cli.sweeping",
-    "outsample.launch.nightly",
+    "outsample.pipeline.starting",
     "pytest",
     "scipy.stats",
     "sklearn.linear_model",

@@ -1,8 +1,8 @@
 """Walk-forward forecasting experiments on financial time series.
 
 `read_prices` reads a file. `backtest`, `forecast` and `fit` run one model and keep nothing. `sweep`
-runs many, logs them, and says whether any has skill; `load_sweep` reads one back.
-`outsample.flows` has the Prefect flows.
+runs many, logs them, and says whether any has skill; `load_sweep` reads one back. `judge` says
+the same of forecasts that were made elsewhere. `outsample.flows` has the Prefect flows.
 """
 
 from importlib import import_module
@@ -12,10 +12,12 @@ from outsample.errors import ConfigError, DataError, FitError, OutsampleError, S
 
 if TYPE_CHECKING:
     from outsample.api import BacktestResult, FitResult, backtest, fit, forecast, read_prices
-    from outsample.launch.python import sweep
+    from outsample.pipeline.judging import judge
     from outsample.pipeline.nightly import NightResult
+    from outsample.pipeline.python import sweep
     from outsample.pipeline.reloading import load_sweep
-    from outsample.pipeline.result import Report, SweepResult, TrialsFailedError
+    from outsample.pipeline.report import Report
+    from outsample.pipeline.result import SweepResult, TrialsFailedError
 
     __version__: str
 
@@ -35,6 +37,7 @@ __all__ = [
     "backtest",
     "fit",
     "forecast",
+    "judge",
     "load_sweep",
     "read_prices",
     "sweep",
@@ -47,7 +50,11 @@ _MODULES = {
     **dict.fromkeys(["Report", "SweepResult", "TrialsFailedError"], "pipeline.result"),
     "NightResult": "pipeline.nightly",
 }
-_OF_SWEEPS = {"sweep": "launch.python", "load_sweep": "pipeline.reloading"}
+_OF_SWEEPS = {
+    "sweep": "pipeline.python",
+    "load_sweep": "pipeline.reloading",
+    "judge": "pipeline.judging",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 """The Python functions for one model. They start no server and write no file."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,46 +10,31 @@ from typing import Any, NamedTuple
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from outsample.backtesting.fitting import fit_whole, without_window
+from outsample.backtesting.panel_trial import from_last_row, trials_of
+from outsample.backtesting.plan import left_out, short_series, unscored
+from outsample.backtesting.trial import Trial
+from outsample.boards.judging import judge_runs
+from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.tables import OF_SWEEPS, leaderboard, rivals, verdicts
 from outsample.config.reading import ReadOptions
 from outsample.config.section import validated
-from outsample.config.settings import BASELINE, Settings
 from outsample.config.sweep import single_trial
-from outsample.data.checks import check_series
 from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.files import read_path
 from outsample.data.reading.finishing import usable_table
 from outsample.data.reading.formats import read_frame
 from outsample.errors import DataError, FitError
-from outsample.evaluation.fitting import fit_whole, without_window
-from outsample.evaluation.forecasting import FALLBACKS
-from outsample.evaluation.panel.table import as_baseline, backtest_panel
-from outsample.evaluation.panel.tasks import RANKING
-from outsample.evaluation.panel.trial import trials_of
-from outsample.evaluation.plan import left_out, short_series
-from outsample.evaluation.scoring.tables import overall_scores, step_scores
-from outsample.evaluation.tasks import main_task
-from outsample.evaluation.trial import Trial, baseline_settings, effective, from_last_row
-from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
 from outsample.features.suiting import as_written
-from outsample.verdict.boards import judge
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.scored_trial import ScoredTrial
-from outsample.verdict.tables import leaderboard, rivals, verdicts
+from outsample.forecasts.schema import FALLBACKS
+from outsample.models.effective import effective
+from outsample.tasks.scored_trial import ScoredTrial
+from outsample.tasks.series import TEST_STATISTICS
 
 Prices = pd.DataFrame | pd.Series
 
 _MOST_FINDINGS = 20
-_OF_SWEEPS = [
-    "board",
-    "trial",
-    "seconds",
-    "error",
-    "run_id",
-    "ranked_by",
-    "is_direction",
-    "is_variance",
-    "key",
-]
+_OF_SWEEPS = ["board", "trial", *OF_SWEEPS]
 
 
 @dataclass(frozen=True)
@@ -82,8 +67,7 @@ class BacktestResult:
     forecasts: pd.DataFrame
     scores: pd.DataFrame
     step_scores: pd.DataFrame
-    _settings: Settings = field(repr=False, compare=False)
-    _panel: Sequence[ScoredTrial] = field(default=(), repr=False, compare=False)
+    _runs: Sequence[ScoredTrial] = field(repr=False, compare=False)
 
     @property
     def verdict(self) -> pd.DataFrame:
@@ -102,19 +86,8 @@ class BacktestResult:
 
     @cached_property
     def _boards(self) -> list[Leaderboard]:
-        settings, scored_trials = self._settings, []
-        if self._panel:
-            with threadpool_limits(1):
-                return judge(self._panel, settings.evaluation.rank_by)
-        for name, rows in self.forecasts.groupby("series", sort=False):
-            task = main_task(bool(rows["point"].isna().any()), bool(rows["is_variance"].any()))
-            for one in dict.fromkeys([settings.model.name, BASELINE]):
-                table = rows[rows["model"].isin([one, BASELINE])]
-                own = settings if one == settings.model.name else baseline_settings(settings)
-                scored = ScoredTrial(str(name), str(name), one, own, task, load=table.copy)
-                scored_trials.append(scored.with_scores(table, {}))
         with threadpool_limits(1):
-            return judge(scored_trials, settings.evaluation.rank_by)
+            return judge_runs(self._runs, self._runs[0].terms.rank_by)
 
 
 class LikelihoodRatio(NamedTuple):
@@ -243,17 +216,28 @@ def backtest(
     --------
     >>> outsample.backtest(prices, ["model=ridge", "evaluation.horizon=5"]).scores
     """
-    settings, sources = _prepare(prices, overrides, config_dir)
-    trials = trials_of(settings, sources)
-    if settings.panel.mode is not None:
-        return _panel_result(_walk(trials, backtest_panel), settings)
+    trials = _prepare(prices, overrides, config_dir)[0]
     if len(trials) > 1:
         if skipped := short_series({trial.series.name: [trial] for trial in trials}):
             _warn([left_out(skipped)], stacklevel=3)
         trials = [trial for trial in trials if trial.series.name not in skipped]
-    forecasts = _walk(trials, walk_forward)
-    scores = overall_scores(forecasts, settings.intervals, settings.trading)
-    return BacktestResult(forecasts, scores, step_scores(forecasts, settings.intervals), settings)
+    histories, tables, runs = [trial.checked_history() for trial in trials], [], []
+    with threadpool_limits(1):
+        for trial, history in zip(trials, histories, strict=True):
+            shared, name = trial.shared(), trial.series.name
+            tables.append(table := trial.tabulate(trial.walk(history)[0], shared))
+            for one in [trial] if trial.is_baseline else [trial, trial.baseline()]:
+                own = table if one is trial else one.tabulate([], shared)
+                run = unscored(one.settings, trial.task, name, name, one.settings.model.name)
+                runs.append(replace(run, load=own.copy).with_scores(own, {}))
+    scores = pd.DataFrame({"series": run.series, "model": run.model, **run.scores} for run in runs)
+    by_step = pd.DataFrame(
+        {"series": run.series, "model": run.model, "step": step, **of_step}
+        for run in runs
+        for step, of_step in run.step_scores.items()
+    )
+    scores = scores.drop(columns=TEST_STATISTICS, errors="ignore")
+    return BacktestResult(_joined(tables), scores, by_step, runs)
 
 
 def forecast(
@@ -279,12 +263,12 @@ def forecast(
     --------
     >>> outsample.forecast(prices, ["model=drift", "evaluation.horizon=5"])
     """
-    settings, sources = _prepare(prices, overrides, config_dir, has_verdict=False)
-    if settings.panel.mode is not None:
-        latest = [replace(one, n_origins=1, max_horizon=0) for one in trials_of(settings, sources)]
-        return _walk(latest, backtest_panel)
-    forecasts = _walk(from_last_row(settings, sources), forecast_ahead)
-    return forecasts[forecasts["model"] == settings.model.name].reset_index(drop=True)
+    trials = _prepare(prices, overrides, config_dir, has_verdict=False)[0]
+    trials = [replace(trial, n_origins=1, max_horizon=0) for trial in trials]
+    histories = [trial.checked_history() for trial in trials]
+    with threadpool_limits(1):
+        table = _joined([t.forecast_ahead(own) for t, own in zip(trials, histories, strict=True)])
+    return table[table["model"] == trials[0].settings.model.name].reset_index(drop=True)
 
 
 def fit(
@@ -309,7 +293,8 @@ def fit(
     --------
     >>> outsample.fit(prices, ["model=arima", "model.order=[1,0,1]"]).params
     """
-    settings, sources = _prepare(prices, overrides, config_dir, has_verdict=False)
+    trials, sources = _prepare(prices, overrides, config_dir, has_verdict=False)
+    settings = trials[0].settings
     sources.one_series(settings.data, "fit")
     with threadpool_limits(1):
         found = fit_whole(from_last_row(without_window(settings), sources)[0])
@@ -332,28 +317,12 @@ def fit(
     )
 
 
-def _panel_result(forecasts: pd.DataFrame, settings: Settings) -> BacktestResult:
-    name, scored = settings.panel.name, []
-    for model in dict.fromkeys([settings.model.name, BASELINE]):
-        own = settings if model == settings.model.name else baseline_settings(settings)
-        table = forecasts if own is settings else as_baseline(forecasts)
-        blank = ScoredTrial(name, name, model, own, RANKING, load=table.copy)
-        scored.append(blank.with_scores(table, {}))
-    overall = pd.DataFrame({"series": name, "model": one.label, **one.scores} for one in scored)
-    by_step = pd.DataFrame(
-        {"series": name, "model": one.label, "step": step, **scores}
-        for one in scored
-        for step, scores in one.step_scores.items()
-    )
-    return BacktestResult(forecasts, overall, by_step, settings, scored)
-
-
 def _prepare(
     prices: Prices,
     overrides: Sequence[str],
     config_dir: str | Path | None,
     has_verdict: bool = True,
-) -> tuple[Settings, Sources]:
+) -> tuple[list[Trial], Sources]:
     settings = single_trial(overrides, config_dir)
     if not any(override.lstrip("+").startswith("data.symbols=") for override in overrides):
         # The symbols of the default source say nothing about the prices that were passed in.
@@ -367,15 +336,14 @@ def _prepare(
     sources = Sources(given)
     assumed = sources.assumptions(settings)
     notes = [text for read in (given, *sources.ingestions) for text in read.reading.warnings()]
-    checked = (
-        [] if is_as_written or settings.panel.mode else sources.series(settings.data)
-    )  # the checks are of prices
-    findings = [*assumed, *(text for series in checked for text in check_series(series))]
+    trials = trials_of(settings, sources)
+    checked = [] if is_as_written else trials  # the checks are of prices
+    findings = [*assumed, *(text for trial in checked for text in trial.findings())]
     if len(findings) > _MOST_FINDINGS:
         rest = f"The checks found {len(findings) - _MOST_FINDINGS:,} more: see `outsample data`."
         findings[_MOST_FINDINGS:] = [rest]
     _warn([*notes, *findings], 4)
-    return settings, sources
+    return trials, sources
 
 
 def _warn(texts: Sequence[str], stacklevel: int) -> None:
@@ -383,10 +351,9 @@ def _warn(texts: Sequence[str], stacklevel: int) -> None:
         warnings.warn(text, stacklevel=stacklevel)
 
 
-def _walk(trials: Sequence[Trial], walk: Callable[[Any, Any], pd.DataFrame]) -> pd.DataFrame:
-    histories = [trial.checked_history() for trial in trials]
-    with threadpool_limits(1):
-        forecasts = pd.concat(map(walk, trials, histories), ignore_index=True)
+def _joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Join the series' tables, and warn of any origins at which the model failed."""
+    forecasts = pd.concat(tables, ignore_index=True)
     failed = forecasts[forecasts["status"].isin(FALLBACKS)]
     failed = failed.drop_duplicates(["series", "origin"])
     if len(failed):

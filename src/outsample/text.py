@@ -1,7 +1,9 @@
 """Keeping users' text as text, and writing numbers for people."""
 
 import csv
+import hashlib
 import io
+import json
 import math
 import re
 from collections.abc import Mapping
@@ -84,3 +86,8 @@ def figure(value: float, style: str) -> str:
         return "-"
     text = format(value, style)
     return text if len(text) <= 10 else format(value, ".2e")
+
+
+def digest(value: object) -> str:
+    """Hash a value by its JSON."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:32]

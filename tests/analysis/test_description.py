@@ -14,8 +14,8 @@ from outsample.analysis.correlation import Eacf
 from outsample.analysis.description import describe
 from outsample.analysis.numbers import description_json
 from outsample.api import _prepare
+from outsample.backtesting.plan import plan_sweep
 from outsample.config.sweep import expand
-from outsample.evaluation.plan import plan_sweep
 from outsample.report.analysis.series import series_page
 from processes import cli, succeed
 
@@ -34,8 +34,8 @@ SYMBOLS = "xooxxooooo xooooooooo xooooooooo xxxooooooo xxxooooooo oxoxxooooo oxo
 
 
 def described(prices, *overrides, differences=0):
-    settings, sources = _prepare(prices, overrides, None)
-    return describe(sources.series(settings.data)[0], settings, (), differences)
+    trial = _prepare(prices, overrides, None)[0][0]
+    return describe(trial.series, trial.settings, (), differences)
 
 
 def statistics(tests):

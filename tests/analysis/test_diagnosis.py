@@ -15,8 +15,8 @@ from processes import succeed
 
 
 def diagnosed(prices, *overrides):
-    settings, sources = _prepare(prices, ["evaluation.horizon=10", *overrides], None)
-    (series,) = sources.series(settings.data)
+    (trial,), sources = _prepare(prices, ["evaluation.horizon=10", *overrides], None)
+    series, settings = trial.series, trial.settings
     return diagnose(series, settings, (), sources.without_end(settings.data, series.name))
 
 

@@ -18,7 +18,7 @@ from outsample.config.resolve import amended
 from outsample.config.settings import as_yaml
 from outsample.config.sweep import expand, single_trial
 from outsample.errors import ConfigError
-from outsample.evaluation.trial import effective
+from outsample.models.effective import effective
 from outsample.web import form, work
 from outsample.web.shelf import Item
 

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from helpers import bars, model_names, walk
+from outsample.backtesting.plan import plan_sweep
 from outsample.cli.files import is_setting
 from outsample.config.repeat import overrides_for
 from outsample.config.settings import as_yaml, from_yaml
 from outsample.config.sweep import expand, single_trial
 from outsample.errors import ConfigError
-from outsample.evaluation.plan import plan_sweep
-from outsample.evaluation.trial import effective
+from outsample.models.effective import effective
 from outsample.workspace import Workspace
 
 TICKERS = ["EURUSD=X", "6E=F", "^GSPC", "BRK.B", "BRK/B", "M&M.NS", "S&P 500", "BTC-USD", "7203"]

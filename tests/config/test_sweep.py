@@ -6,7 +6,7 @@ from helpers import OWN_CONFIGS, ROOT
 from outsample.config.groups import GROUPS
 from outsample.config.sweep import expand, single_trial
 from outsample.errors import ConfigError
-from outsample.evaluation.trial import effective
+from outsample.models.effective import effective
 
 
 def values(overrides, *keys, config_dir=None):

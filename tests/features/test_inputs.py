@@ -7,8 +7,8 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 import outsample
 from helpers import bars, history_of, own_rows, walk
+from outsample.backtesting.plan import batches, plan_sweep
 from outsample.config.sweep import expand
-from outsample.evaluation.plan import batches, plan_sweep
 from outsample.features.preprocessing import Preprocessor
 
 DOUBLING = pd.Series([1.0, 2, 4, 8, 16])

@@ -13,8 +13,8 @@ import pytest
 
 import outsample
 from helpers import OWN_CONFIGS, bars, logged_runs, own_rows
-from outsample.launch.nightly import run_night
 from outsample.pipeline import nightly
+from outsample.pipeline.starting import run_night
 from outsample.tracking.ledger import Ledger
 from outsample.workspace import Workspace
 from processes import cli, succeed

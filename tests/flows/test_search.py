@@ -6,9 +6,9 @@ import pytest
 
 from helpers import artifact, logged_runs, walk
 from outsample import OutsampleError
+from outsample.backtesting.plan import plan_sweep
+from outsample.backtesting.search import Search, check_search
 from outsample.config.sweep import expand
-from outsample.evaluation.plan import plan_sweep
-from outsample.evaluation.search import Search, check_search
 from processes import succeed
 
 SPACE = ["model=ridge,drift", "model.alpha=tag(log,interval(0.01,1e4))", "features.lags=range(1,5)"]

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from helpers import OWN_CONFIGS, logged_runs, sweep_named
-from outsample.launch.deployments import prefect_news
+from outsample.pipeline.deployments import prefect_news
 from outsample.runtime.servers import any_port, served_ports, start_prefect
 from outsample.runtime.ui import Servers
 from outsample.workspace import Workspace

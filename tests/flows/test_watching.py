@@ -237,7 +237,7 @@ def test_each_kind_of_champion_has_its_own_verdict_and_scores(monkeypatch):
         tags = registered(series)[0].tags
         assert (rival in tags["verdict"], task in tags["verdict_of_sweep"]) == (True, True), tags
         assert tags["backtest"].startswith(score)
-        assert tags["live_record"].startswith("returns" if series == "risks" else score)
+        assert tags["live_record"].startswith(score)
         assert ("held: S0000" in tags["warnings"]) == (series in ("universe", "risks"))
     assert registered("universe")[0].tags["caveats"] == "survivors"
 

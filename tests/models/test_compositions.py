@@ -7,9 +7,9 @@ import statsmodels.api as sm
 
 import outsample
 from helpers import bars, walk
+from outsample.backtesting.plan import plan_sweep
 from outsample.config.repeat import overrides_for
 from outsample.config.sweep import expand, single_trial
-from outsample.evaluation.plan import plan_sweep
 
 
 def points(prices, *overrides):

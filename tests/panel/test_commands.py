@@ -63,7 +63,7 @@ def test_a_sweep_is_one_run_a_trial_and_is_resumed_reported_audited_and_promoted
     pd.testing.assert_series_equal(issued["score"], expected["score"], atol=1e-12)
     arrived = (expected["actual"] / expected["last"] - 1).where(expected["date"] <= DATES.iloc[193])
     pd.testing.assert_series_equal(issued["actual_return"], arrived, check_names=False)
-    assert "over 3 origins, against" in Path(".outsample/nightly.html").read_text()
+    assert "on 3 origins; last forecast from" in Path(".outsample/nightly.html").read_text()
 
     Path("elsewhere").mkdir()
     succeed("forecast", cwd="elsewhere", OUTSAMPLE_HOME=str(Path.cwd()))

@@ -8,9 +8,9 @@ import pytest
 
 import outsample
 from helpers import OWN_CONFIGS, brief_training, own_rows
+from outsample.backtesting.audit import find_leaks, placebo_scores
+from outsample.backtesting.plan import plan_sweep
 from outsample.config.sweep import expand
-from outsample.evaluation.panel.audit import find_panel_leaks, panel_placebo_scores
-from outsample.evaluation.plan import plan_sweep
 from simulated_panels import ragged_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are missing")
@@ -130,9 +130,9 @@ def test_the_audit_catches_a_rank_over_all_dates_and_passes_one_within_each(mode
     leaky = "own_features.ranked_over_all_dates"
     axes = [f"panel={mode}", "model=ridge", *INPUTS, f"features.indicators=[rsi_5],[{leaky}]"]
     sound, cheat, _ = plan_sweep(expand(["data.path=p.csv", *axes, *WALK], OWN_CONFIGS)).jobs
-    leaks = find_panel_leaks(sound.trial, 140, is_refit=False)
+    leaks = find_leaks(sound.trial, 140, is_refit=False)
     assert (leaks.features, leaks.forecasts, leaks.failure) == ([], [], "")
-    leaks = find_panel_leaks(cheat.trial, 140, is_refit=True)
+    leaks = find_leaks(cheat.trial, 140, is_refit=True)
     assert (leaks.features, "score" in leaks.forecasts) == ([leaky], True)
-    real, placebo = (panel_placebo_scores(sound.trial, n)["rank_ic"] for n in (None, 0))
+    real, placebo = (placebo_scores(sound.trial, n)["rank_ic"] for n in (None, 0))
     assert real != placebo

@@ -2,13 +2,12 @@
 
 import pytest
 
+from outsample.backtesting.panel_trial import trials_of
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
-from outsample.evaluation.panel.grid import PanelGrid
-from outsample.evaluation.panel.scores import ranking_scores
-from outsample.evaluation.panel.table import backtest_panel
-from outsample.evaluation.panel.trial import trials_of
-from outsample.evaluation.trial import effective
+from outsample.forecasts.grid import PanelGrid
+from outsample.models.effective import effective
+from outsample.tasks.scoring.ranks import ranking_scores
 
 pytestmark = pytest.mark.xdist_group("stocks")
 
@@ -23,7 +22,7 @@ def scores_of(vendor_data):
         given = [word.replace("FOLDER", str(folder)) for word in overrides]
         path = f"data.path={folder / 'sp500_panel_2005_2016.parquet'}"
         (trial,) = trials_of(effective(single_trial([path, "panel=pooled", *given])), sources)
-        grid = PanelGrid(backtest_panel(trial, trial.checked_history()))
+        grid = PanelGrid(trial.backtest(trial.checked_history()))
         return ranking_scores(grid, grid["score"], trial.settings.trading)
 
     return scores

@@ -8,7 +8,7 @@ from scipy import stats
 
 import outsample
 from helpers import OWN_CONFIGS
-from outsample.verdict.sentences import verdict
+from outsample.boards.sentences import verdict
 from simulated_panels import judged, ragged_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are missing")
@@ -56,8 +56,10 @@ def test_a_planted_reversal_is_skill_with_a_caveat_and_its_opposite_is_none():
         "signal 0",
         "ridge 2",
     }
-    assert [board.trials[n].label for n in board.price.test.over_all.winners] == ["ridge 2"]
-    assert board.caveats == ["bounce"]
+    assert [board.trials[n].label for n in board.against_random_walk.test.over_all.winners] == [
+        "ridge 2"
+    ]
+    assert board.caveats(board.task) == ["bounce"]
 
 
 @pytest.mark.parametrize("span", [2, 10, 40])
@@ -65,7 +67,7 @@ def test_a_win_on_smoothed_prices_has_a_caveat(span):
     prices = ragged_panel(0, 20, 250)
     prices["close"] = prices.groupby("series")["close"].transform(lambda p: p.ewm(span=span).mean())
     board = judged(prices, [["panel=pooled", "model=ridge", "evaluation.origins=150"]])
-    assert (board.main.test.over_all.winners, board.caveats) == ([0], ["averaged"])
+    assert (board.main.test.over_all.winners, board.caveats(board.task)) == ([0], ["averaged"])
 
 
 def test_steady_differences_in_drift_beat_chance_and_are_no_skill():
@@ -80,7 +82,7 @@ def test_steady_differences_in_drift_beat_chance_and_are_no_skill():
     ]
     board = judged(prices, [line])
     assert (len(board.main.test.over_baseline.winners), board.main.test.over_all.winners) == (2, [])
-    assert board.caveats == ["drift"]
+    assert board.caveats(board.task) == ["drift"]
     assert "may be only drift or volatility" in verdict(board, [board])
 
 

@@ -15,11 +15,11 @@ from markdown_it import MarkdownIt
 
 import outsample
 from helpers import scored_trials, walk
+from outsample.boards.judging import judge_runs
 from outsample.report.canvas import bars
 from outsample.report.export import report_files
 from outsample.report.page import Page, Picture, Section, Table, Text
 from outsample.report.sweep.page import sweep_page
-from outsample.verdict.boards import judge
 from processes import PATIENCE, cli, program, succeed
 
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
@@ -132,7 +132,9 @@ def test_wide_and_long_tables_fit_the_page_and_lose_nothing():
 def test_a_sweep_is_typeset_and_marked_down_with_vector_figures():
     line = ["model=ridge", "model.alpha=1,9", "features.lags=1,2", "evaluation.refit=0"]
     runs = scored_trials(walk(120, name=NAMES[0]), *line, "evaluation.origins=40")
-    make_page = partial(sweep_page, NAMES[0], judge(runs, "skill"), [], commands=["outsample --x"])
+    make_page = partial(
+        sweep_page, NAMES[0], judge_runs(runs, "skill"), [], commands=["outsample --x"]
+    )
 
     *figures, paper = write("a folder #1/my paper.v2.tex", make_page)
     assert {(one.parent, one.read_bytes()[:5]) for one in figures} == {(paper.parent, b"%PDF-")}

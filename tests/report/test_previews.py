@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,7 +13,8 @@ from hypothesis import strategies as st
 
 from helpers import bars, scored_trials, walk
 from outsample.report.previews import preview_files
-from outsample.report.sketch import Layer, sketch
+from outsample.report.sketch import sketch
+from outsample.tasks.charts import Chart, Layer
 from simulated_panels import ragged_panel
 
 NAME = "=S&P <b>\x07"
@@ -40,8 +42,8 @@ def dots_of(svg):
 def test_a_series_has_its_own_rows_as_a_table_and_its_task_as_a_picture(prices, overrides, axis):
     prices = prices.to_frame("close") if prices.ndim == 1 else prices
     trial = scored_trials(prices, *overrides, "evaluation.origins=30")[0]
-    forecasts = trial.load().assign(series=NAME)
-    files, own = preview_files(trial, forecasts), forecasts.query("model != 'random_walk'")
+    forecasts, trial = trial.load(), replace(trial, series=NAME)
+    files, own = preview_files(trial, trial.grid()), forecasts.query("model != 'random_walk'")
     table = pd.read_csv(io.BytesIO(files["forecasts.csv"]))
     assert {"origin", "date", "actual"} < set(table)
     assert "p_up" in table or "point" in table
@@ -57,7 +59,7 @@ def test_a_panel_has_its_latest_origins_whole_with_the_top_score_first():
     prices = ragged_panel(0, 30, 220).replace({"series": {"S0001": "=1+1"}}).set_index("date")
     trial = scored_trials(prices, "panel=pooled", "model=ridge", "evaluation.origins=120")[0]
     forecasts = trial.load()
-    files = preview_files(trial, forecasts)
+    files = preview_files(trial, trial.grid())
     table = pd.read_csv(io.BytesIO(files["forecasts.csv"]), parse_dates=["origin"])
     assert 1900 < len(table) == (forecasts["origin"] >= table["origin"].min()).sum() <= 2000
     latest = table[table["origin"] == forecasts["origin"].max()]
@@ -70,7 +72,9 @@ def test_a_panel_has_its_latest_origins_whole_with_the_top_score_first():
 def test_a_sketch_keeps_any_finite_values_in_order_and_inside_the_picture(values):
     y = np.array(values)
     with np.errstate(all="ignore"):
-        svg = sketch("t", "r", ("x", "y"), [Layer("dots", "d", "red", np.arange(len(y)) * 1.0, y)])
+        svg = sketch(
+            "t", Chart(np.arange(len(y)) * 1.0, [Layer("dots", "d", "red", y)], "y", "r", "x")
+        )
     finite = y[np.isfinite(y)]
     (dots,) = dots_of(svg) or [np.empty((0, 2))]
     assert len(dots) == len(finite) or len(finite) == 1

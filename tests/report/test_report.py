@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from helpers import run_jobs, scored_trials, walk
+from outsample.backtesting.plan import plan_sweep
+from outsample.boards.judging import judge_runs
 from outsample.config.sweep import expand
-from outsample.evaluation.plan import plan_sweep
 from outsample.report.page import Picture
 from outsample.report.sweep.page import sweep_files, sweep_page, sweep_tables
 from outsample.report.sweep.terminal import print_leaderboards, print_verdicts
 from outsample.report.terminal import open_console
-from outsample.verdict.boards import judge
 
 NAMES = ["<script>alert(1)</script>", "=1+1", r"$\nonsense{$ 茅台"]
 
@@ -25,7 +25,7 @@ def test_a_long_leaderboard_fits_100_columns_and_keeps_the_baseline(capsys):
         "target.smooth=3",
         "evaluation.origins=9",
     ]
-    boards = judge(scored_trials(walk(30), *overrides, "evaluation.refit=0"), "mape")
+    boards = judge_runs(scored_trials(walk(30), *overrides, "evaluation.refit=0"), "mape")
     (board,) = boards
     assert [one.scores["mape"] for one in board.ranked] == sorted(
         e.scores["mape"] for e in board.ranked
@@ -47,7 +47,7 @@ def test_a_long_leaderboard_fits_100_columns_and_keeps_the_baseline(capsys):
     ],
 )
 def test_the_rivals_stand_unranked_on_the_leaderboard(overrides, rank_by, shown, capsys):
-    boards = judge(scored_trials(walk(), overrides, "evaluation.refit=0"), rank_by)
+    boards = judge_runs(scored_trials(walk(), overrides, "evaluation.refit=0"), rank_by)
     print_leaderboards(open_console(), boards, {})
     assert sorted(re.findall(r"- +(\w+) \(rival\)", capsys.readouterr().out)) == shown
     tables = {name: pd.read_csv(io.BytesIO(text)) for name, text in sweep_tables(boards).items()}
@@ -58,13 +58,13 @@ def test_the_rivals_stand_unranked_on_the_leaderboard(overrides, rank_by, shown,
 def test_the_page_has_each_figure_with_a_line_on_it_and_needs_nothing_else():
     axes = ["model=ridge", "model.alpha=1,100", "features.lags=1,2", "evaluation.horizon=2"]
     page = sweep_page(
-        "sweep", judge(scored_trials(walk(600), *axes, "evaluation.origins=400"), "skill"), []
+        "sweep", judge_runs(scored_trials(walk(600), *axes, "evaluation.origins=400"), "skill"), []
     )
     pictures = [b for section in page.sections for b in section.blocks if isinstance(b, Picture)]
     assert page.sections[0].title == "Verdict"
     assert [picture.name.removeprefix("1_") for picture in pictures] == [
-        *("setting_1", "setting_2", "heat_map_1", "training", "forecasts", "cumulative"),
-        *("by_step", "by_year", "coverage", "importances_1", "importances_2", "equity"),
+        *("forecasts", "cumulative", "by_step", "by_year", "training", "coverage"),
+        *("setting_1", "setting_2", "heat_map_1", "importances_1", "importances_2", "equity"),
     ]
     assert all(picture.reading and picture.png.startswith(b"\x89PNG") for picture in pictures)
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', page.html())} == {"data:"}
@@ -72,7 +72,7 @@ def test_the_page_has_each_figure_with_a_line_on_it_and_needs_nothing_else():
 
 def test_names_stay_text_in_the_page_and_its_tables(capsys):
     prices = pd.DataFrame({name: walk(120, seed) for seed, name in enumerate(NAMES)})
-    boards = judge(scored_trials(prices, "model=drift", "evaluation.origins=40"), "skill")
+    boards = judge_runs(scored_trials(prices, "model=drift", "evaluation.origins=40"), "skill")
     files = sweep_files(NAMES[0], boards, NAMES)
     html = files["report.html"].decode()
     assert "<script" not in html
@@ -90,7 +90,7 @@ def test_names_stay_text_in_the_page_and_its_tables(capsys):
 
 def test_on_okkels_first_experiment_the_hit_rate_is_shown_and_explained():
     plan = plan_sweep(expand(["study=okkels_1", "model=nu_svr,no_change,last_direction"]))
-    boards = judge(run_jobs(plan.jobs), "skill")
+    boards = judge_runs(run_jobs(plan.jobs), "skill")
     scores = {one.label: one.scores for one in boards[0].ranked}
     assert scores["no_change"]["mse"] == pytest.approx(165.01, abs=0.005)
     assert scores["random_walk"]["mse"] == pytest.approx(93.84, abs=0.005)

@@ -10,10 +10,12 @@ import pandas as pd
 import pytest
 
 from helpers import bars, from_returns, run_jobs, scored_trials, walk
+from outsample.backtesting.plan import plan_sweep
+from outsample.boards.judging import judge_runs
+from outsample.boards.sentences import other_verdicts
+from outsample.boards.tables import verdicts
+from outsample.config.settings import IntervalSettings
 from outsample.config.sweep import expand
-from outsample.evaluation.marks import BOUNCE
-from outsample.evaluation.plan import plan_sweep
-from outsample.evaluation.scoring.catalogue import catalogue
 from outsample.pipeline.planning import plan_of
 from outsample.report.export import report_files
 from outsample.report.page import Picture, Section, Text
@@ -24,9 +26,8 @@ from outsample.report.sweep.provenance import provenance_blocks
 from outsample.report.sweep.terminal import print_leaderboards, print_verdicts
 from outsample.report.terminal import open_console
 from outsample.report.terms import terms_in
-from outsample.verdict.boards import judge
-from outsample.verdict.sentences import other_verdicts
-from outsample.verdict.tables import verdicts
+from outsample.tasks.artifacts import BOUNCE
+from outsample.tasks.base import all_tasks, task_named
 from simulated_panels import ragged_panel
 
 QUICK = ["evaluation.origins=60", "evaluation.refit=0"]
@@ -55,7 +56,7 @@ OF_VOLATILITY = re.compile(r"(?i)volatil|variance|ewma|qlike|garch")
 @cache
 def boards_of(kind):
     prices, line, rank_by, _ = KINDS[kind]
-    return judge(scored_trials(prices, *line.split(), *QUICK), rank_by)
+    return judge_runs(scored_trials(prices, *line.split(), *QUICK), rank_by)
 
 
 @cache
@@ -105,7 +106,7 @@ def test_each_term_is_explained_once_where_it_first_appears(kind):
 
 
 def test_every_score_that_is_headed_by_an_abbreviation_or_a_surname_is_explained():
-    scores = catalogue(boards_of("price")[0].first_trial.intervals)
+    scores = {k: v for task in all_tasks() for k, v in task.scores_at(IntervalSettings()).items()}
     headings = {name: one.heading for name, one in scores.items() if not one.heading.islower()}
     assert len(headings) > 20
     for name, heading in headings.items():
@@ -136,10 +137,10 @@ def test_a_panels_win_on_price_is_apart_and_keeps_its_caveats():
     returns = np.diff(np.random.default_rng(0).normal(0, 0.02, (301, 12)), axis=0)
     stocks = pd.concat({f"s{n}": from_returns(returns[:, n]) for n in range(12)}, axis=1)
     stocks.index = walk().index
-    (board,) = boards = judge(
+    (board,) = boards = judge_runs(
         scored_trials(stocks, "panel=pooled", "model=ridge", *QUICK), "rank_ic"
     )
-    assert BOUNCE in board.caveats
+    assert BOUNCE in board.caveats(board.task)
     on_price = other_verdicts(board, boards)["price"]
     for words in ("ridge beats the random walk", "on price", "bid-ask bounce", "survivors only"):
         assert words in on_price
@@ -160,7 +161,7 @@ def test_a_sweep_whose_variances_are_constant_or_borrowed_never_mentions_volatil
 
 
 def test_a_price_sweep_with_a_changing_variance_has_a_verdict_on_it_apart(capsys):
-    boards = judge(boards_of("volatility")[0].ranked, "skill")
+    boards = judge_runs(boards_of("volatility")[0].ranked, "skill")
     assert list(other_verdicts(boards[0], boards)) == ["volatility"]
     assert "Also tested, volatility: " in printed(boards, capsys)
 
@@ -175,18 +176,23 @@ def test_a_price_sweep_with_a_changing_variance_has_a_verdict_on_it_apart(capsys
         ("model=ridge", False),
     ],
 )
-def test_the_variance_of_a_users_own_model_is_judged_by_its_forecasts(line, is_changing, nasdaq):
+def test_a_variance_is_shown_only_if_it_follows_the_recent_past(line, is_changing, nasdaq):
     settings = ["evaluation.origins=60", *line.split()]
     runs = scored_trials(nasdaq["Close"]["2007":"2008"], *settings)
-    assert judge(runs, "skill")[0].shows_volatility == is_changing
-    model = runs[0].settings.model.model_copy(update={"class_path": "my_models.Mine"})
-    own = replace(runs[0], settings=runs[0].settings.model_copy(update={"model": model}))
-    assert judge([own, *runs[1:]], "skill")[0].shows_volatility == is_changing
+    assert judge_runs(runs, "skill")[0].shows(task_named("volatility")) == is_changing
+    # A table of an earlier release does not say whether its variance is conditional.
+    table = runs[0].load().drop(columns="is_conditional")
+    assert (
+        judge_runs([runs[0].with_scores(table, {}), *runs[1:]], "skill")[0].shows(
+            task_named("volatility")
+        )
+        == is_changing
+    )
 
 
 def test_a_hybrid_has_the_changing_variance_of_its_base():
     line = ["model=arima_svr", "model.base=arma_garch", *QUICK]
-    assert judge(scored_trials(walk(), *line), "skill")[0].shows_volatility
+    assert judge_runs(scored_trials(walk(), *line), "skill")[0].shows(task_named("volatility"))
 
 
 @pytest.mark.parametrize(("kind", "score"), [("price", "Skill"), ("direction", "Brier skill")])
@@ -198,17 +204,15 @@ def test_the_figures_of_skill_are_titled_so(kind, score):
 
 def test_a_report_gives_its_commands_and_data_without_secrets():
     (board,) = boards_of("price")
-    snapshot = board.first_trial.settings.data.snapshot
+    snapshot = board.first_trial.params["data.snapshot"]
     assert f"walk, from prices.csv (snapshot {snapshot})" in visible(page_of("price"))
     assert "from 2015-12-01 to 2016-02-22, and the outcomes to 2016-02-24" in visible(
         page_of("price")
     )
 
     url = "https://me:hunter2@example.com/p.csv?apikey=hunter2"
-    data = board.first_trial.settings.data.model_copy(
-        update={"source": "url", "path": None, "url": url}
-    )
-    runs = [replace(r, settings=r.settings.model_copy(update={"data": data})) for r in board.ranked]
+    data = {"data.source": "url", "data.path": None, "data.url": url}
+    runs = [replace(run, params=run.params | data) for run in board.ranked]
     boards = [replace(board, ranked=runs)]
     command, source, _ = provenance_blocks(
         boards, boards, [f"outsample sweep 'data.url={url}' a=1"]
@@ -222,7 +226,7 @@ def test_a_sweep_with_nothing_to_rank_still_says_what_it_asked(has_trials):
     runs = boards_of("price")[0].ranked
     failed = [replace(run, error="boom") for run in runs if not run.is_baseline]
     page = sweep_page(
-        "", judge(failed if has_trials else [r for r in runs if r.is_baseline], "skill"), []
+        "", judge_runs(failed if has_trials else [r for r in runs if r.is_baseline], "skill"), []
     )
     assert "forecast the price of walk" in page.question
     assert page.blocks[0].text.startswith("No verdict")
@@ -231,7 +235,7 @@ def test_a_sweep_with_nothing_to_rank_still_says_what_it_asked(has_trials):
 
 def test_a_table_from_python_does_not_pass_for_the_bundled_series_of_its_name():
     def source(plan):
-        boards = judge(run_jobs(plan.jobs), "skill")
+        boards = judge_runs(run_jobs(plan.jobs), "skill")
         return next(provenance_blocks(boards, [], [])).text
 
     line = ["model=no_change", "evaluation.origins=3"]

@@ -7,8 +7,8 @@ from functools import cached_property
 import pytest
 
 from helpers import bars
+from outsample.backtesting.plan import plan_sweep
 from outsample.config.sweep import expand
-from outsample.evaluation.plan import plan_sweep
 from outsample.pipeline.parts import Part
 from simulated_panels import ragged_panel
 

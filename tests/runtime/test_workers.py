@@ -10,7 +10,6 @@ import pytest
 
 from outsample.config.sweep import expand
 from outsample.errors import FitError, TimeLimitError
-from outsample.models.libraries import libraries_of
 from outsample.runtime.workers import Workers
 
 DIE_WHILE_REPLYING = """
@@ -47,7 +46,7 @@ def test_the_time_limit_leaves_out_the_start_and_holds_if_a_models_child_keeps_t
 
 
 def test_a_worker_starts_with_its_models_libraries_and_outlives_one_that_is_missing():
-    libraries = libraries_of(expand(["model=ets,drift"]).trials)
+    libraries = expand(["model=ets"]).trials[0].model.declared("libraries", ())
     with Workers(1, verbose=False, libraries=["absent", *libraries]) as workers:
         loaded = workers.run(eval, "set(__import__('sys').modules)", {})
     assert {"numba", "sklearn"} & loaded == {"numba"}

@@ -14,7 +14,7 @@ from outsample.tracking import writer
 from outsample.tracking.journal import Journal
 from outsample.tracking.records import FAILED, FINISHED, RUNNING, RunRecord
 from outsample.tracking.runs import ClientRuns
-from outsample.tracking.sqlite_runs import SqliteRuns
+from outsample.tracking.sqlite_runs import TESTED_REVISIONS, SqliteRuns
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace
 
@@ -95,10 +95,16 @@ def test_every_table_ends_up_as_the_client_would_leave_it(empty, tmp_path, monke
     assert rows[0] == rows[1]
 
 
+def test_the_statements_are_used_only_on_the_schema_that_these_tests_see(empty, tmp_path):
+    with closing(sqlite3.connect(new_store(empty, tmp_path).own_database)) as database:
+        (revision,) = database.execute("SELECT version_num FROM alembic_version").fetchone()
+    assert revision in TESTED_REVISIONS
+
+
 @pytest.mark.parametrize(
     "change",
     [
-        "ALTER TABLE metrics ADD COLUMN unit TEXT",
+        "UPDATE alembic_version SET version_num = 'a_later_one'",
         "UPDATE experiments SET artifact_location = 'mlflow-artifacts:/1'",
         "UPDATE experiments SET lifecycle_stage = 'deleted'",
     ],

@@ -11,15 +11,14 @@ from scipy import stats
 
 import outsample
 from helpers import own_rows, scored_trials
+from outsample.backtesting.audit import find_leaks, shuffled
+from outsample.backtesting.plan import plan_sweep
+from outsample.boards.judging import judge_runs
+from outsample.boards.sentences import lead_verdict
+from outsample.boards.tables import leaderboard, verdicts
 from outsample.config.sweep import expand
-from outsample.evaluation.audit import find_leaks, shuffled
-from outsample.evaluation.panel.audit import find_panel_leaks
-from outsample.evaluation.plan import plan_sweep
-from outsample.evaluation.scoring.risk import fissler_ziegel
 from outsample.report.sweep.page import sweep_page
-from outsample.verdict.boards import judge
-from outsample.verdict.sentences import lead_verdict
-from outsample.verdict.tables import leaderboard, verdicts
+from outsample.tasks.scoring.risk import fissler_ziegel
 from outsample.web.form import DEFAULTS, parse
 from outsample.web.work import result_page, store_upload
 from processes import succeed
@@ -152,7 +151,7 @@ def test_a_sweep_with_har_leads_with_the_variance_and_tests_against_garch():
     assert {one.evaluation.rank_by for one in expand(line).trials} == {"qlike_gain"}
     assert expand([*line, "evaluation.rank_by=skill"]).trials[0].evaluation.rank_by == "skill"
     runs = scored_trials(DAYS, *line)
-    (board,) = boards = judge(runs, "qlike_gain")
+    (board,) = boards = judge_runs(runs, "qlike_gain")
     found, rows = verdicts(boards).iloc[0], leaderboard(boards).set_index("trial")
     assert lead_verdict(board, boards) == found["volatility_verdict"] != found["verdict"]
     assert found["garch_verdict"].startswith("har beats the sweep's best GARCH(1,1), arma_garch")
@@ -160,8 +159,8 @@ def test_a_sweep_with_har_leads_with_the_variance_and_tests_against_garch():
     page = sweep_page("x", boards, [])
     assert page.sections[0].blocks[0].text == found["volatility_verdict"]
     assert {"1_variance_ranking.csv", "1_volatility.png", "1_ranking.csv"} <= set(page.files())
-    assert judge(runs, "fz_loss")[0].leads_with_variance
-    assert not judge(runs, "skill")[0].leads_with_variance
+    assert judge_runs(runs, "fz_loss")[0].lead_task.name == "volatility"
+    assert judge_runs(runs, "skill")[0].lead_task.name == "price"
 
 
 @pytest.mark.parametrize(
@@ -179,7 +178,7 @@ def test_a_panel_forecasts_its_variances_from_the_past_alone(line):
     assert result.verdict["volatility_skilled"][0] == 1
     assert rows["proxy"].mean() == pytest.approx((rows["sigma"] ** 2).mean(), rel=0.2)
     trial = trial_of(stocks, f"{line} evaluation.origins=120 evaluation.horizon=2")
-    leaks = find_panel_leaks(trial, 299, is_refit=True)
+    leaks = find_leaks(trial, 299, is_refit=True)
     assert (leaks.features, leaks.forecasts, leaks.failure) == ([], [], "")
 
 
@@ -187,7 +186,7 @@ def test_a_pooled_model_is_tuned_and_reported():
     grid = ["tuning.grid.measure=[squared_return,realized]", "tuning.folds=2", "evaluation.refit=0"]
     runs = scored_trials(STOCKS.set_index("date"), "panel=pooled", "model=har", *grid)
     assert set(runs[0].load()["tuned"]) == {'{"measure": "realized"}'}
-    assert "1_volatility_latest.png" in sweep_page("x", judge(runs, "qlike_gain"), []).files()
+    assert "1_volatility_latest.png" in sweep_page("x", judge_runs(runs, "qlike_gain"), []).files()
 
 
 def test_from_a_sweep_to_nights_with_their_risk_and_breaches():

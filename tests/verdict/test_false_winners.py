@@ -12,9 +12,9 @@ from arch.data import sp500
 
 import outsample
 from helpers import from_returns, scored_trials, walk
-from outsample.verdict.boards import judge
+from outsample.boards.judging import judge_runs
+from outsample.boards.sentences import verdict
 from outsample.verdict.comparison import compare
-from outsample.verdict.sentences import verdict
 
 ONE_FIT = "evaluation.refit=0"
 STUMPS = ["model=lightgbm_classifier", "model.n_estimators=5", "model.num_leaves=2"]
@@ -135,7 +135,7 @@ def test_forecasts_that_were_stored_without_their_rivals_are_not_called_skilled(
             columns=["historical_mean", "base_rate", "sigma_so_far", "sigma_from"]
         )
         runs.append(type(run)(**vars(run) | {"load": table.copy}).with_scores(table, {}))
-    (board,) = judge(runs, "skill")
+    (board,) = judge_runs(runs, "skill")
     assert (board.main.test.over_baseline.winners, board.has_clean_win) == ([0], False)
     assert "run the sweep again before you call that skill" in verdict(board, [board])
 

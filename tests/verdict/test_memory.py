@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from helpers import artifact, from_returns, logged_runs, scored_trials, sweep_named, walk
+from outsample.boards.judging import judge_runs
+from outsample.boards.sentences import earlier_verdict
 from outsample.tracking.tried import Tried
-from outsample.verdict.boards import judge
-from outsample.verdict.sentences import earlier_verdict
 from outsample.workspace import Workspace
 from processes import succeed
 
@@ -19,7 +19,7 @@ PRICES, ONE_FIT = walk(400), "evaluation.refit=0"
 
 def judged(*overrides, prices=PRICES, memory=None):
     memory = memory or Tried(Workspace(Path.cwd()))
-    return judge(scored_trials(prices, ONE_FIT, *overrides), "skill", memory)[0]
+    return judge_runs(scored_trials(prices, ONE_FIT, *overrides), "skill", memory)[0]
 
 
 def test_a_narrow_winner_run_alone_has_the_p_value_of_the_sweep_that_it_was_picked_from():
@@ -32,7 +32,7 @@ def test_a_narrow_winner_run_alone_has_the_p_value_of_the_sweep_that_it_was_pick
         "model.alpha=300",
         prices=prices,
     )
-    lags = list(wide.trials[0].settings.features.lags)
+    lags = wide.trials[0].params["features.lags"]
     alone = judged("model=ridge", f"features.lags={lags}", "model.alpha=300", prices=prices)
     assert (wide.main.earlier_trials, alone.main.earlier_trials) == (0, 7)
     assert alone.main.test.over_all.pvalue <= 0.05 < wide.main.test.over_all.pvalue
@@ -63,7 +63,7 @@ def test_two_series_of_a_sweep_with_the_same_outcomes_are_no_earlier_trials_of_e
     noise = 1 + np.random.default_rng(0).normal(0, 1e-7, len(PRICES))
     twins = pd.concat([PRICES, (PRICES * noise).rename("twin")], axis=1)
     memory = Tried(Workspace(Path.cwd()))
-    boards = judge(scored_trials(twins, ONE_FIT, "model=drift"), "skill", memory)
+    boards = judge_runs(scored_trials(twins, ONE_FIT, "model=drift"), "skill", memory)
     assert [board.main.earlier_trials for board in boards] == [0, 0]
     assert judged("model=ridge").main.earlier_trials == 2
 

@@ -7,11 +7,11 @@ import pytest
 
 import outsample
 from helpers import run_jobs, scored_trials, walk
+from outsample.backtesting.plan import plan_sweep
+from outsample.boards.judging import judge_runs
+from outsample.boards.merging import merged
+from outsample.boards.tables import leaderboard, verdicts
 from outsample.config.sweep import expand
-from outsample.evaluation.plan import plan_sweep
-from outsample.verdict.boards import judge
-from outsample.verdict.merging import merged
-from outsample.verdict.tables import leaderboard, verdicts
 from processes import cli, succeed
 from simulated_panels import ragged_panel
 
@@ -32,7 +32,7 @@ def windows(prices, sizes, *overrides, origins=60):
 
 
 def assert_judged_alike(trials, expected, score="skill"):
-    found, wanted = (judge(runs, score) for runs in (trials, expected))
+    found, wanted = (judge_runs(runs, score) for runs in (trials, expected))
     for table in (leaderboard, verdicts):
         ours, theirs = (table(boards).filter(regex=NOT_CALIBRATED) for boards in (found, wanted))
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-7)
@@ -86,7 +86,7 @@ def test_a_renamed_file_is_the_same_series():
     PRICES.to_csv("other.csv")
     overrides = ["data.path=other.csv", *DAILY, "evaluation.origins=60"]
     trials, _ = merged([windows(PRICES, "20"), run_jobs(plan_sweep(expand(overrides)).jobs)])
-    assert len(judge(trials, "skill")) == 1
+    assert len(judge_runs(trials, "skill")) == 1
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,14 @@ from scipy import stats
 
 import outsample
 from helpers import baseline_rows, from_returns, own_rows, scored_trials, walk
+from outsample.boards.judging import judge_runs
+from outsample.boards.leader import leaders
+from outsample.boards.sentences import remarks, side_verdict, verdict
+from outsample.boards.tables import leaderboard, over_seeds, rank_across_series
+from outsample.tasks.base import task_named
 from outsample.verdict import comparison, confidence
-from outsample.verdict.boards import judge
-from outsample.verdict.leader import leaders
 from outsample.verdict.pairwise import diebold_mariano, pesaran_timmermann
-from outsample.verdict.sentences import remarks, verdict, volatility_verdict
 from outsample.verdict.sharpe import deflated_sharpe
-from outsample.verdict.tables import leaderboard, over_seeds, rank_across_series
 
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=(500, 20))
@@ -31,7 +32,7 @@ def compared(gains, horizon=1, boards=1, first_step=None):
 
 
 def judged(prices, overrides, rank_by="skill"):
-    boards = judge(scored_trials(prices, "evaluation.refit=0", *overrides.split()), rank_by)
+    boards = judge_runs(scored_trials(prices, "evaluation.refit=0", *overrides.split()), rank_by)
     return boards[0], verdict(boards[0], boards)
 
 
@@ -172,7 +173,9 @@ def test_each_case_is_put_in_words(overrides, expected):
 
 def test_identical_trials_count_once_and_seeds_show_their_spread():
     board, _ = judged(walk(500), "model=ridge,narx seed=range(3) model.restarts=1")
-    assert "2 trials repeat the forecasts of another, or of the baseline." in list(remarks(board))
+    assert "2 trials repeat the forecasts of another, or of the baseline." in remarks(
+        board, [board]
+    )
     spread = over_seeds([board]).set_index("trial")["std"]
     assert spread["ridge"] == 0 < spread["narx"]
 
@@ -187,12 +190,14 @@ def test_garch_beats_the_ewma_on_the_nasdaq_and_can_be_ranked_by_that(nasdaq):
     models = "model=arma_garch,drift model.variance=gjr evaluation.origins=2500"
     board, _ = judged(nasdaq, models, "qlike_gain")
     assert [one.label for one in board.ranked] == ["arma_garch", "random_walk", "drift"]
-    assert volatility_verdict(board, [board]).startswith("1 of 2 trials beats the EWMA")
+    assert side_verdict(board, task_named("volatility"), [board]).startswith(
+        "1 of 2 trials beats the EWMA"
+    )
 
 
 def test_many_series_are_pooled_and_allowed_for():
     prices = pd.DataFrame({"a": planted(600), "b": walk(600), "c": walk(600, seed=2)})
-    boards = judge(scored_trials(prices, "model=ridge,drift", "evaluation.refit=0"), "skill")
+    boards = judge_runs(scored_trials(prices, "model=ridge,drift", "evaluation.refit=0"), "skill")
     assert "allowing for both and for 3 leaderboards" in verdict(boards[0], boards)
     ridge = rank_across_series(boards).set_index("trial").loc["ridge"]
     assert (ridge["boards"], ridge["significant_wins"]) == (3, 1)

@@ -9,7 +9,7 @@ from outsample.analysis.hypotheses import any_rejects
 from outsample.config.section import spell
 from outsample.data.meaning import UNCLEAR, VARIANCE
 from outsample.errors import without_secrets
-from outsample.evaluation.marks import mark_of_series
+from outsample.tasks.artifacts import artifact_of_series
 
 _ROWS_FOR_GARCH, _USUAL_ORIGINS, _MOST_ORDER = 150, 250, 5
 
@@ -54,8 +54,10 @@ def advise(found: Description, selection: Sequence[str]) -> Advice:
     ]
     if quantity.kind == UNCLEAR:
         reasons.append("A sweep must be told what these values are: set data.kind.")
-    elif not quantity.is_move and (mark := mark_of_series(quantity.relabelled(found.series))):
-        reasons.append(f"Distrust a win here: {mark.explanation}.")
+    elif not quantity.is_move and (
+        artifact := artifact_of_series(quantity.relabelled(found.series))
+    ):
+        reasons.append(f"Distrust a win here: {artifact.explanation}.")
     volatility = ""
     if any_rejects(tests["arch"]) and rows >= _ROWS_FOR_GARCH:
         law = "normal" if found.laws[0].name == "normal" else "t"

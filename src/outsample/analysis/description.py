@@ -15,9 +15,9 @@ from outsample.analysis.quantity import Quantity, quantity_of
 from outsample.config.settings import Settings
 from outsample.data.series import PriceSeries
 from outsample.errors import DataError, count
-from outsample.evaluation.trial import NO_INPUTS
 from outsample.features.history import History, build_history
 from outsample.features.transforms import Floats
+from outsample.models.effective import NO_FEATURES
 
 LEAST_ROWS, MOST_DIFFERENCES = 10, 3
 
@@ -107,7 +107,7 @@ def describe(
     require_rows(series)
     quantity = quantity or quantity_of(series)
     kept = others[len(settings.features.exogenous) :]
-    history = build_history(series, settings.model_copy(update={"features": NO_INPUTS}), kept)
+    history = build_history(series, settings.model_copy(update={"features": NO_FEATURES}), kept)
     values = np.diff(history.target, differences)
     subject = subject_of(history, quantity)
     if np.ptp(values) <= 1e-11 * np.abs(history.target).max():

@@ -15,20 +15,19 @@ from outsample.analysis.description import require_rows, subject_of
 from outsample.analysis.hypotheses import Test
 from outsample.analysis.quantity import Quantity, quantity_of
 from outsample.analysis.volatility import yearly_volatility
+from outsample.backtesting.fitting import WholeFit, fit_whole, without_window
+from outsample.backtesting.training import training_grid
+from outsample.backtesting.trial import Trial
 from outsample.config.settings import BASELINE, Settings
 from outsample.data.series import PriceSeries
 from outsample.errors import DataError, FitError, OutsampleError, one_line
-from outsample.evaluation.fitting import WholeFit, fit_whole, without_window
-from outsample.evaluation.forecasting import FALLBACKS
-from outsample.evaluation.intervals import OWN
-from outsample.evaluation.scoring.accuracy import direction_scores, point_scores
-from outsample.evaluation.scoring.grid import ForecastGrid, own_grid
-from outsample.evaluation.training import training_grid
-from outsample.evaluation.trial import Trial
-from outsample.evaluation.volatility import ewma_variance
-from outsample.evaluation.walk_forward import forecast_ahead, walk_forward
 from outsample.features.suiting import suited
 from outsample.features.transforms import Floats, smoothed
+from outsample.features.volatility import ewma_variance
+from outsample.forecasts.grid import SeriesGrid
+from outsample.forecasts.schema import FALLBACKS, OWN
+from outsample.models.base import Gives
+from outsample.tasks.scoring.accuracy import direction_scores, point_scores
 
 HORIZON = 10
 
@@ -80,7 +79,7 @@ def diagnose(
         )
     trial = Trial(series, _with_textbook_intervals(without_window(settings)), 1, 0, others)
     fit, horizon = fit_whole(trial), settings.evaluation.horizon
-    table = forecast_ahead(trial, fit.history)
+    table = trial.forecast_ahead(fit.history)
     if table["status"][0] in FALLBACKS:
         raise FitError(f"model={settings.model.name} gave no forecast: {table['note'][0]}")
     is_later = longer.dates > series.dates[-1]
@@ -88,10 +87,12 @@ def diagnose(
     for rows in (table.index[:horizon], table.index[-horizon:]):
         table.loc[rows[: len(outcomes)], "actual"] = outcomes
         table.loc[rows[: len(outcomes)], "date"] = longer.dates[is_later][:horizon]
-    test = own_grid(table).at(steps=slice(len(outcomes))) if len(outcomes) else _held_back(trial)
+    test = (
+        SeriesGrid.of(table).at(steps=slice(len(outcomes))) if len(outcomes) else _held_back(trial)
+    )
     try:
-        training = training_grid(fit.fitted, fit.history, trial.is_classifier)
-        residuals = _residuals(fit, training, trial.is_classifier)
+        training = training_grid(fit.fitted, fit.history, trial.gives)
+        residuals = _residuals(fit, training)
         forecast = table[:horizon].assign(
             volatility=yearly_volatility(trial, fit, table[:horizon], quantity)
         )
@@ -102,7 +103,7 @@ def diagnose(
     errors = pd.DataFrame(
         row for name, grid in samples.items() for row in _errors(name, grid, trial, scale)
     )
-    subject = "rises" if trial.is_classifier else subject_of(fit.history, quantity)
+    subject = "rises" if trial.gives is Gives.PROBABILITY else subject_of(fit.history, quantity)
     return Diagnosis(trial, fit, quantity, subject, residuals, forecast, errors, not len(outcomes))
 
 
@@ -114,32 +115,30 @@ def _with_textbook_intervals(settings: Settings) -> Settings:
     return settings.model_copy(update={"intervals": intervals})
 
 
-def _held_back(trial: Trial) -> ForecastGrid | None:
+def _held_back(trial: Trial) -> SeriesGrid | None:
     earlier = replace(trial, max_horizon=trial.settings.evaluation.horizon)
     try:
-        grid = own_grid(walk_forward(earlier, earlier.checked_history()))
+        grid = SeriesGrid.of(earlier.backtest(earlier.checked_history()))
     except OutsampleError:
         return None
     return None if grid["status"][0, 0] in FALLBACKS else grid
 
 
-def _errors(
-    sample: str, grid: ForecastGrid, trial: Trial, scale: float
-) -> Iterator[dict[str, Any]]:
-    """In the price's unit, for the model and then the baseline."""
+def _errors(sample: str, grid: SeriesGrid, trial: Trial, scale: float) -> Iterator[dict[str, Any]]:
+    """Yield the errors in the price's unit, of the model and then of the baseline."""
     if not grid["actual"].size:
         return
     columns = {**grid.columns, "scale": np.full(grid.shape, scale)}
     rivals = {trial.settings.model.name: columns}
-    if not trial.is_classifier:
+    if trial.gives is not Gives.PROBABILITY:
         rivals[BASELINE] = columns | {"point": grid["baseline"]}
     for model, own in rivals.items():
         one, row = (
-            ForecastGrid("", "", own),
+            SeriesGrid(own, trial.gives),
             {"sample": sample, "model": model, "rows": own["actual"].size},
         )
         with np.errstate(all="ignore"):
-            if trial.is_classifier:
+            if trial.gives is Gives.PROBABILITY:
                 found = direction_scores(one)
                 yield row | {name: found[name] for name in ("hit_rate", "brier")}
             else:
@@ -151,10 +150,10 @@ def _errors(
                 )
 
 
-def _residuals(fit: WholeFit, training: ForecastGrid, is_classifier: bool) -> Residuals | None:
+def _residuals(fit: WholeFit, training: SeriesGrid) -> Residuals | None:
     history, dates = fit.history, training["date"].ravel()
     rows = np.searchsorted(history.dates, dates)
-    if is_classifier:
+    if training.gives is Gives.PROBABILITY:
         values, size = (training.rose - training["p_up"]).ravel(), 1.0
         values, dates, rows = (each[~np.isnan(values)] for each in (values, dates, rows))
     else:

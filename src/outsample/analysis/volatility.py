@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from outsample.analysis.quantity import Quantity
+from outsample.backtesting.fitting import WholeFit
+from outsample.backtesting.trial import Trial
 from outsample.data.meaning import VARIANCE
 from outsample.data.returns import trading_bars_per_year
-from outsample.evaluation.fitting import WholeFit
-from outsample.evaluation.forecasting import BAD_VARIANCE
-from outsample.evaluation.trial import Trial
 from outsample.features.transforms import Floats
+from outsample.forecasts.schema import BAD_VARIANCE
 from outsample.models.base import PriceForecast, in_price_units
 
 

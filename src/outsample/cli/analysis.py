@@ -13,7 +13,7 @@ from outsample.analysis.numbers import description_json, diagnosis_json
 from outsample.cli.files import as_override, save
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
-from outsample.evaluation.trial import effective
+from outsample.models.effective import effective
 from outsample.report.analysis.fit import fit_page
 from outsample.report.analysis.series import series_page
 from outsample.report.terminal import open_console, print_page

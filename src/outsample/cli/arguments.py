@@ -13,6 +13,7 @@ examples:
   outsample run model=arima 'model.order=[1,0,1]' evaluation.horizon=5
   outsample sweep data.path=spy.csv model=svr,random_forest model.C=0.1,1 features.lags=2,5
   outsample run model=svr --cfg
+  outsample judge forecasts.csv data.path=spy.csv
   outsample report; outsample audit; outsample promote; outsample nightly --once
 """
 
@@ -56,6 +57,10 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     for added, text in ((run, sweep_help), (sweep, sweep_help), (data, data_help)):
         _add_overrides(added, text)
 
+    judge = command("judge", "judge", "rank and test forecasts that were made elsewhere")
+    judge.add_argument("file", metavar="FILE", help="a table with a column, or rows, per model")
+    _add_overrides(judge, "data.path=PRICES, and settings such as forecasts.holds=probability")
+
     analyze = command("analyze", "analysis", "describe and test a series, and suggest a sweep")
     analyze.add_argument(
         "--differences", type=int, choices=range(4), default=0, help="of the target; default: 0"
@@ -74,6 +79,7 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     for added, usual in ((report, "report.html"), (compare, "comparison.html")):
         added.add_argument("--rank-by", metavar="SCORE", help="default: as the sweep was ranked")
         _add_output(added, usual, "ending in .html, .tex or .md; ")
+        added.add_argument("--config-dir", metavar="DIR", help="the folder of a score of your own")
         added.add_argument("--csv", metavar="DIR", help="also write the tables into this folder")
 
     audit = command("audit", "audit", "check trials for look-ahead, and score them on noise")

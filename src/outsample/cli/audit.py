@@ -3,12 +3,12 @@
 import argparse
 from dataclasses import replace
 
+from outsample.backtesting.plan import Job, plan_sweep
 from outsample.cli.files import is_setting
 from outsample.config.repeat import overrides_for
 from outsample.config.settings import BASELINE, from_yaml
 from outsample.config.sweep import expand
 from outsample.errors import EXIT_FAILED, ConfigError
-from outsample.evaluation.plan import Job, plan_sweep
 from outsample.pipeline.audit import audit
 from outsample.report.audit import audit_page
 from outsample.report.progress import progress_bar
@@ -41,10 +41,11 @@ def _jobs(overrides: list[str], config_dir: str | None) -> list[Job]:
 
 
 def _logged_jobs(run_id: str | None, config_dir: str | None, verbose: bool) -> list[Job]:
-    """One trial's run, or else the best trial of each leaderboard of a sweep."""
+    """Return the job of one trial's run, or else the best trial of each leaderboard of a sweep."""
     archive = Archive.of(Store.of(Workspace.current()), verbose)
     jobs = []
     for choice in chosen_trials(archive, run_id, but=BASELINE):
+        choice.require_model("audited")
         run = choice.run
         tagged = run.data.tags.get(CONFIG_DIR)
         folder = config_dir or (tagged and archive.store.workspace.relocated(tagged))

@@ -8,9 +8,9 @@ from outsample.data.checks import check_series
 from outsample.data.ingest import Sources
 from outsample.data.meaning import UNCLEAR, VARIANCE
 from outsample.data.measures import measure_notes
-from outsample.evaluation.marks import mark_of_series
 from outsample.report.data import print_findings, print_log, print_series
 from outsample.report.terminal import open_console, say
+from outsample.tasks.artifacts import artifact_of_series
 from outsample.workspace import Workspace
 
 
@@ -28,8 +28,8 @@ def execute(arguments: argparse.Namespace) -> int:
         findings += [finding for one in series for finding in check_series(one, every_column=True)]
         findings += measure_notes(series)
         quoted = (one for one in series if one.kind not in (VARIANCE, UNCLEAR))
-        marks = {one.name: mark_of_series(one) for one in quoted}
-        findings += [f"{name}: {mark.explanation}" for name, mark in marks.items() if mark]
+        artifacts = {one.name: artifact_of_series(one) for one in quoted}
+        findings += [f"{name}: {a.explanation}" for name, a in artifacts.items() if a]
         print_findings(console, findings)
         say(console, f"To run on exactly these rows: data.snapshot={ingestion.snapshot}")
     return 0

@@ -5,28 +5,25 @@ import argparse
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from outsample.backtesting.panel_trial import from_last_row
 from outsample.cli.files import is_setting, save
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
-from outsample.errors import EXIT_FAILED, ConfigError, OutsampleError, listing
-from outsample.evaluation.forecasting import FALLBACKS
-from outsample.evaluation.trial import effective
+from outsample.errors import EXIT_FAILED, ConfigError, OutsampleError
 from outsample.features.suiting import as_written
-from outsample.live.champion import Champion, chosen_champions
-from outsample.live.issuing import closed_bars, issue
-from outsample.live.panel import issue_ranking, universe_of
+from outsample.forecasts.schema import FALLBACKS
+from outsample.live.champion import Champion, chosen_champions, gives_by_settings
+from outsample.live.issuing import issue, latest_trial
 from outsample.live.record import STALE_DAYS, stale_alerts
 from outsample.live.screening import HeldBar, Screen
-from outsample.report.live import forecasts_table
-from outsample.report.live_panel import ranking_blocks
-from outsample.report.live_risk import latest_risks
+from outsample.models.effective import effective
+from outsample.report.live import forecast_blocks
 from outsample.report.terminal import (
     open_console,
     print_blocks,
     print_error,
     print_notes,
-    print_rows,
     say,
 )
 from outsample.text import spreadsheet_csv
@@ -34,20 +31,6 @@ from outsample.tracking.ledger import Ledger, ledger_path
 from outsample.tracking.registry import current_champions
 from outsample.tracking.store import Store
 from outsample.workspace import Workspace
-
-_OF_A_PANEL = [
-    "series",
-    "model",
-    "origin",
-    "step",
-    "date",
-    "last",
-    "point",
-    "score",
-    "sigma",
-    "status",
-    "note",
-]
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -69,15 +52,9 @@ def execute(arguments: argparse.Namespace) -> int:
         notes += [f"{a.series}: {a.message}" for a in stale_alerts(series, now, STALE_DAYS)]
         for note in tables[champion]["note"][tables[champion]["status"].isin(FALLBACKS)][:1]:
             failures[champion.series] = f"the baseline stood in, since {note}"
-    if single := {one: table for one, table in tables.items() if not one.is_panel}:
-        found = forecasts_table(pd.concat(single.values(), ignore_index=True))
-        say(console, listing(dict.fromkeys(one.label for one in single), 3), "bold")
-        print_rows(console, found.rows, found.shown)
-        if risky := {one: rows for one, rows in single.items() if one.settings.forecasts_variance}:
-            print_blocks(console, [latest_risks(risky)])
-    for champion in (one for one in tables if one.is_panel):
-        say(console, f"{champion.series}: {champion.label}", "bold")
-        print_blocks(console, ranking_blocks(tables[champion]))
+    for title, blocks in forecast_blocks(tables):
+        say(console, title, "bold")
+        print_blocks(console, blocks)
     if tables:
         print_notes(console, list(dict.fromkeys(notes)), "There are")
         save(arguments.output, spreadsheet_csv(pd.concat(tables.values())).encode())
@@ -90,29 +67,22 @@ def execute(arguments: argparse.Namespace) -> int:
 def _latest(
     champion: Champion, sources: Sources, now: pd.Timestamp
 ) -> tuple[PriceSeries, pd.DataFrame, list[HeldBar]]:
-    """With the bars that a night would hold back too."""
-    screen = _screen(champion)
-    if champion.is_panel:
-        universe, others = universe_of(champion, sources, now, screen)
-        table = issue_ranking(champion, universe, others)
-        return universe.index, table[_OF_A_PANEL], screen.held
-    (series,) = sources.series(champion.settings.data)
-    series = screen.without_held(closed_bars(series, now))
-    table = issue(champion, series, sources.exogenous(champion.settings))
-    return series, table.drop(columns=["before", "actual"]), screen.held
+    """Return a champion's series, its forecasts, and the bars that a night would hold back."""
+    trial = latest_trial(champion, sources, now, screen := _screen(champion))
+    return trial.series, champion.layout.saved(issue(champion, trial)), screen.held
 
 
 def _screen(champion: Champion) -> Screen:
     if not (champion.version and ledger_path(workspace := Workspace.current()).exists()):
         return Screen()
     with Ledger.opened(workspace) as ledger:
-        return Screen(ledger.first_origin(champion.series, champion.is_panel), ledger.accepted())
+        return ledger.screen_for(champion)
 
 
 def _champions(
     arguments: argparse.Namespace, sources: Sources
 ) -> tuple[list[Champion], dict[str, str]]:
-    """The registry's, or with model=NAME a stand-in for each series."""
+    """Return the registry's champions, or with model=NAME a stand-in for each series."""
     words, found, faults = arguments.overrides, None, dict[str, str]()
     if not any(word.startswith("model=") for word in words):
         found, faults, _ = current_champions(Store.of(Workspace.current()), arguments.verbose)
@@ -124,12 +94,12 @@ def _champions(
         return chosen_champions(found, [n for n in names if n not in faults], overrides), failures
     if names:
         raise ConfigError(f"With model=, choose the series by data.symbols={names[0]}.")
-    settings, champions = single_trial(overrides, arguments.config_dir), []
+    settings = single_trial(overrides, arguments.config_dir)
     settings = effective(as_written(settings, sources.ingestion(settings.data).reading.table))
-    if settings.panel.mode is not None:
-        return [Champion(settings.panel.name, settings.model.name, settings)], {}
-    for series in sources.series(settings.data):
-        data = settings.data.model_copy(update={"symbols": (series.name,)})
-        own = settings.model_copy(update={"data": data})
-        champions.append(Champion(series.name, settings.model.name, own))
+    champions, gives = [], gives_by_settings(settings)
+    for trial in from_last_row(settings, sources):
+        own = settings.model_copy(
+            update={"data": settings.data.model_copy(update=trial.selection())}
+        )
+        champions.append(Champion(trial.series.name, settings.model.name, own, gives=gives))
     return champions, {}

@@ -5,10 +5,10 @@ import os
 from contextlib import suppress
 
 from outsample.errors import ConfigError
-from outsample.launch.nightly import exit_code, run_and_print
-from outsample.launch.schedule import serve_nights
 from outsample.live.record import STALE_DAYS
 from outsample.pipeline.nightly import WEBHOOK_VARIABLE, Options
+from outsample.pipeline.schedule import serve_nights
+from outsample.pipeline.starting import exit_code, run_and_print
 
 
 def execute(arguments: argparse.Namespace) -> int:

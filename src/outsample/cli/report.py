@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from outsample.cli.files import save
+from outsample.config.groups import load_groups
 from outsample.pipeline.reloading import judged_again
 from outsample.pipeline.summary import Summary
 from outsample.report.export import check_suffix, is_html, report_files
@@ -18,6 +19,7 @@ from outsample.workspace import Workspace
 
 def execute(arguments: argparse.Namespace) -> int:
     check_suffix(arguments.output)
+    load_groups(arguments.config_dir)
     archive = Archive.of(Store.of(Workspace.current()), arguments.verbose)
     sweep = archive.sweep(arguments.run)
     say(open_console(), f"{sweep.name} (run {sweep.run_id})", "bold")

@@ -4,7 +4,7 @@ import argparse
 from contextlib import ExitStack
 from importlib import import_module
 
-from outsample.launch.head_start import head_start, names_a_runner
+from outsample.runtime.head_start import head_start, names_a_runner
 
 
 def execute(arguments: argparse.Namespace) -> int:

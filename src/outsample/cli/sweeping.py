@@ -6,18 +6,17 @@ from contextlib import ExitStack
 
 import pandas as pd
 
+from outsample.backtesting.plan import Plan
 from outsample.config.groups import Groups, load_groups
 from outsample.config.settings import as_yaml
 from outsample.config.sweep import Sweep, expand, single_trial
 from outsample.errors import EXIT_FAILED, EXIT_REFUSED, count
-from outsample.evaluation.plan import Plan
-from outsample.evaluation.trial import effective
-from outsample.launch.head_start import names_a_runner
-from outsample.launch.sweep import run_sweep
+from outsample.models.effective import effective
 from outsample.pipeline.planning import checked_plan
+from outsample.pipeline.starting import run_sweep
 from outsample.pipeline.summary import Observer, Summary
 from outsample.report.progress import progress_bar
-from outsample.report.sweep.terminal import footing, print_leaderboards, print_plan, print_verdicts
+from outsample.report.sweep.terminal import print_leaderboards, print_plan, print_verdicts
 from outsample.report.terminal import (
     open_console,
     print_error,
@@ -26,6 +25,7 @@ from outsample.report.terminal import (
     say,
     shortest,
 )
+from outsample.runtime.head_start import names_a_runner
 from outsample.runtime.prefect_server import PrefectServer, is_server_up
 from outsample.runtime.ui import MlflowSite
 from outsample.tracking.store import Store
@@ -48,10 +48,15 @@ def execute(arguments: argparse.Namespace, server: PrefectServer | None) -> int:
         print("---\n".join(map(as_yaml, sweep.trials)), end="")
         return 0
 
-    plan = checked_plan(sweep)
-    is_inline = not (arguments.multirun or _wants_prefect(plan))
+    return run_and_report(checked_plan(sweep), arguments.verbose, server, arguments.multirun)
+
+
+def run_and_report(
+    plan: Plan, verbose: bool, server: PrefectServer | None = None, is_flow: bool = False
+) -> int:
+    is_inline = not (is_flow or _wants_prefect(plan))
     with _Terminal(plan) as terminal:
-        summary = run_sweep(plan, terminal, arguments.verbose, server, is_inline)
+        summary = run_sweep(plan, terminal, verbose, server, is_inline)
     print_notes(open_console(), summary.notes[terminal.notes_printed :])
     # Printed unwrapped, so that paths and links can be copied whole.
     if summary.folder:
@@ -90,10 +95,8 @@ class _Terminal(Observer, ExitStack):
     def judged(self, summary: Summary) -> None:
         self._show_progress("Done", self._plan.size, self._plan.size)
         self.close()
-        console, footings = (
-            self._console,
-            {job.board: footing(job.trial) for job in self._plan.jobs},
-        )
+        console, trials = self._console, {job.board: job.trial for job in self._plan.jobs}
+        footings = {board: trial.footing() for board, trial in trials.items()}
         if summary.reused:
             say(console, f"Reused {count(summary.reused, 'trial')} from earlier runs.")
         print_leaderboards(console, summary.boards, footings)

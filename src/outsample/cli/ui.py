@@ -6,7 +6,7 @@ import time
 from contextlib import ExitStack, closing, suppress
 
 from outsample.errors import OutsampleError, without_secrets
-from outsample.launch.deployments import prefect_news
+from outsample.pipeline.deployments import prefect_news
 from outsample.runtime import ui
 from outsample.runtime.prefect_server import own_server_url
 from outsample.runtime.servers import HOST

@@ -20,8 +20,8 @@ def check_plain(overrides: Sequence[str]) -> None:
     """Raise a ConfigError unless the overrides are a built-in study or plain, valid settings.
 
     Refused are flags, interpolations, `_target_` and other keys that start with an underscore,
-    indicators that name a module, and `runner.address`. Nothing that they name is imported, read
-    from the environment or contacted. `data.path` and `data.url` count as plain settings.
+    indicators and scores that name a module, and `runner.address`. Nothing that they name is
+    imported, read from the environment or contacted. `data.path` and `data.url` count as plain.
     """
     if isinstance(overrides, str) or not all(isinstance(text, str) for text in overrides):
         raise ConfigError("Give the overrides as a list of texts, such as ['model=svr'].")
@@ -55,6 +55,8 @@ def _faults(key: str, value: Any) -> Iterator[str]:
         yield _INTERPOLATION
     elif key in _MAY_NAME_A_MODULE and re.search("[.:]", str(value)):
         yield f"the indicator {value} names a module to import"
+    elif key == "evaluation.rank_by" and re.search(r":|\.\D", str(value)):
+        yield f"the score {value} names a module to import"
 
 
 def _check_resolved(settings: Settings) -> None:

@@ -1,7 +1,9 @@
 """The settings of one trial. Their defaults are in conf/config.yaml."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from contextlib import suppress
+from pkgutil import resolve_name
+from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 import yaml
 from pydantic import (
@@ -27,9 +29,9 @@ from outsample.config.flat import flat_settings
 from outsample.config.section import Section, as_name, validated
 from outsample.errors import ConfigError, without_secrets
 
-BASELINE = "random_walk"
+T = TypeVar("T")
 
-_VARIANCE_MODELS = "outsample.models.variance."
+BASELINE = "random_walk"
 
 # The compiled ones, where PyYAML has them, are ten times as fast.
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
@@ -127,6 +129,13 @@ class ModelSettings(Section):
     class_path: str
     arguments: dict[str, Any]
 
+    def declared(self, name: str, default: T) -> T:
+        """Return what a built-in model's class declares. The user's code is not imported for it."""
+        if self.class_path.startswith("outsample."):
+            with suppress(ImportError, AttributeError, ValueError):  # building it will say so
+                return cast(T, getattr(resolve_name(self.class_path), name))
+        return default
+
 
 class Settings(Section):
     experiment: Annotated[str, Field(min_length=1, max_length=250)]
@@ -152,7 +161,7 @@ class Settings(Section):
     @property
     def forecasts_variance(self) -> bool:
         """Whether the model is of the variance alone, and leaves a price to the random walk."""
-        return bool(self.target.variance) or self.model.class_path.startswith(_VARIANCE_MODELS)
+        return bool(self.target.variance) or self.model.declared("forecasts_variance", False)
 
     @property
     def reads_measures(self) -> bool:

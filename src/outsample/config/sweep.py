@@ -38,12 +38,13 @@ class Sweep:
     config_dir: str | Path | None
     trials: tuple[Settings, ...]
     space: Space | None = None
+    verb: tuple[str, ...] = ("sweep",)  # the words of its command before the settings
 
     @property
     def command(self) -> str:
         """The shell command that runs it, with any secret in a URL hidden."""
         folder = [] if self.config_dir is None else ["--config-dir", str(self.config_dir)]
-        return shlex.join(["outsample", "sweep", *folder, *map(without_secrets, self.overrides)])
+        return shlex.join(["outsample", *self.verb, *folder, *map(without_secrets, self.overrides)])
 
 
 def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sweep:

@@ -86,10 +86,8 @@ class SeparateHistories:
         return self.length
 
 
-def stack(
-    universe: Universe, settings: Settings, others: Others, is_classifier: bool
-) -> StackedHistory:
-    """A classifier's label is whether a series did better than the median one."""
+def stack(universe: Universe, settings: Settings, others: Others, target: str) -> StackedHistory:
+    """Stack all series' rows. The labels are as `panel.target` has them, or `above_median`."""
     names: list[str] = []
     columns, is_complete = [], universe.is_eligible.copy()
     for name, values, is_common in _inputs(universe, settings, others):
@@ -102,10 +100,10 @@ def stack(
         inputs[:, number] = columns.pop().ravel()[places]
     horizon = settings.evaluation.horizon
     returns = np.where(universe.is_eligible, universe.outcomes(horizon), np.nan)
-    if is_classifier:
+    if target == "above_median":
         labels = np.where(np.isnan(returns), np.nan, ranks(returns) > 0)
     else:
-        labels = within_dates(returns, settings.panel.target)
+        labels = within_dates(returns, target)
     return StackedHistory(
         inputs=inputs,
         input_names=tuple(names),

@@ -4,9 +4,10 @@ import importlib
 import json
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,11 @@ from outsample.config.features import ExogenousInput
 from outsample.config.resolve import amended
 from outsample.config.settings import RunnerSettings, Settings, from_tree
 from outsample.errors import ConfigError, ServiceError, suggestion
+from outsample.features.own import is_own
+from outsample.live.layouts import LAYOUTS, SeriesLayout
 from outsample.live.verdict import Verdict
+from outsample.models.base import Gives
+from outsample.tasks.base import Subject, Task, watched_task
 from outsample.workspace import FORMAT_VERSION
 
 
@@ -28,17 +33,39 @@ class Champion:
     run_id: str = ""
     version: int = 0  # in the registry
     verdict: Verdict = field(default_factory=Verdict)  # kept in the version's tags
+    gives: Gives = Gives.POINT
+
+    @cached_property
+    def _subject(self) -> Subject:
+        return Subject.of(self.gives, self.settings.data.kind, self.settings)
 
     @property
-    def is_panel(self) -> bool:
-        return self.settings.panel.mode is not None
+    def layout(self) -> SeriesLayout:
+        return next(layout for layout in LAYOUTS if layout.grid is self._subject.layout)
+
+    @property
+    def task(self) -> Task[Any]:
+        """The task that its live record is watched by."""
+        return watched_task(self._subject)
+
+    @property
+    def watched_score(self) -> str:
+        """The name in `backtest` of its task's skill."""
+        return "skill" if self.task.is_skill_a_ratio else self.task.skill
+
+    @property
+    def promised(self) -> float:
+        """The backtest's watched score, on outcomes that do not overlap."""
+        name = self.watched_score
+        return self.backtest.get(f"first_step_{name}", self.backtest.get(name, 0))
 
     def to_json(self) -> bytes:
         sources = {
             name: code.decode(errors="surrogateescape") for name, code in self.sources.items()
         }
-        fields = vars(self) | {"settings": self.settings.tree(), "sources": sources}
-        del fields["version"], fields["verdict"]
+        names = ("series", "label", "settings", "sources", "backtest", "run_id", "gives")
+        fields = {name: getattr(self, name) for name in names}
+        fields |= {"settings": self.settings.tree(), "sources": sources}
         return json.dumps({"format": FORMAT_VERSION, **fields}, indent=1).encode()
 
     @classmethod
@@ -49,14 +76,23 @@ class Champion:
         sources = {
             name: code.encode(errors="surrogateescape") for name, code in fields["sources"].items()
         }
-        parsed = {"settings": from_tree(fields["settings"]), "sources": sources}
+        settings = from_tree(fields["settings"])
+        gives = Gives(fields.get("gives") or gives_by_settings(settings, fields["backtest"]))
+        parsed = {"settings": settings, "sources": sources, "gives": gives}
         return cls(**fields | parsed, version=version)
+
+
+def gives_by_settings(settings: Settings, backtest: Collection[str] = ()) -> Gives:
+    """Tell what a champion gives that does not say so, as one of an earlier release does not."""
+    if "skill" in backtest and "rmse" not in backtest:
+        return Gives.PROBABILITY
+    return Gives.VARIANCE if settings.forecasts_variance else Gives.POINT
 
 
 def chosen_champions(
     champions: Sequence[Champion], names: Sequence[str], overrides: Sequence[str]
 ) -> list[Champion]:
-    """Those of the series named, or all, with the overrides applied."""
+    """Return the champions of the series named, or all, with the overrides applied."""
     if not champions:
         raise ConfigError("There is no champion. Run a sweep, and then: outsample promote")
     by_name = {champion.series: champion for champion in champions}
@@ -68,7 +104,7 @@ def chosen_champions(
 
 
 def following_the_source(settings: Settings, folder: Path) -> Settings:
-    """A run's settings, freed from the rows that it was tested on. Paths start from `folder`."""
+    """Free a run's settings from the rows that it was tested on. Paths start from `folder`."""
 
     def anchored(path: str) -> str:
         return str(folder / Path(path).expanduser())
@@ -83,6 +119,8 @@ def following_the_source(settings: Settings, folder: Path) -> Settings:
     if data.source == "file" and not data.path:
         raise ConfigError("That trial read a snapshot, which never grows. Add data.path=FILE.")
     path = data.path and anchored(data.path)
+    # A champion is ranked against nothing, and so must not need the code of a user's score.
+    rank_by = "skill" if is_own(settings.evaluation.rank_by) else settings.evaluation.rank_by
     return settings.model_copy(
         update={
             "data": data.model_copy(update={"snapshot": None, "end": None, "path": path}),
@@ -90,6 +128,7 @@ def following_the_source(settings: Settings, folder: Path) -> Settings:
                 update={"exogenous": tuple(map(freed, features.exogenous))}
             ),
             "target": target.model_copy(update={"deflator": freed(target.deflator)}),
+            "evaluation": settings.evaluation.model_copy(update={"rank_by": rank_by}),
             "runner": RunnerSettings(kind="local", workers=None),
         }
     )
@@ -103,7 +142,7 @@ def with_anchored_members(settings: Settings, folder: Path) -> Settings:
 
 
 def with_paths(settings: Settings, change: Callable[[str], str]) -> Settings:
-    """With each text that may be the path of a file changed."""
+    """Change each setting that may be the path of a file."""
 
     def changed(section: Any, name: str) -> Any:
         text = getattr(section, name, None)

@@ -7,15 +7,17 @@ probability of at most α, however often it is looked at.
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from outsample.evaluation.scoring.grid import ForecastGrid
-from outsample.evaluation.scoring.risk import qlike_losses
 from outsample.features.transforms import Floats
+from outsample.forecasts.grid import Grid, row_means
 from outsample.live.champion import Champion
-from outsample.live.record import Alert, as_grid, losses
+from outsample.live.record import Alert, watched_losses
+from outsample.tasks.base import Task
+from outsample.tasks.scoring.accuracy import misses
 
 _ALARM = 250 / 0.015  # for each test, 1.5% in 250 nights
 _MOST = 100 * _ALARM  # so that a warning ends soon after its cause
@@ -27,44 +29,44 @@ _LUCK = 3  # standard errors, by which the best of many trials may have flattere
 _SHOWN_ORIGINS = 120
 
 
-def backtest_floor(grid: ForecastGrid, is_of_variance: bool) -> float:
-    """The least skill, or QLIKE gain, that a backtest's first steps are good evidence of."""
-    own, rival = _losses(grid, is_of_variance)
-    if len(own) < 2 or not (unit := 1 if is_of_variance else rival.mean()):
+def backtest_floor(task: Task[Any], grid: Grid) -> float:
+    """Return the least skill that a backtest's first steps are good evidence of."""
+    _, own, rival = watched_losses(task, grid)
+    if len(own) < 2 or not (unit := rival.mean() if task.is_skill_a_ratio else 1):
         return math.nan
     gain = float((rival - own).mean() / unit)
-    errors = _shortfalls(own, rival, gain, is_of_variance) / unit
+    errors = _shortfalls(task, own, rival, gain) / unit
     return gain - _LUCK * float(errors.std(ddof=1)) / math.sqrt(len(own))
 
 
 def drift_alerts(champion: Champion, rows: pd.DataFrame) -> Iterator[Alert]:
-    """On the first steps, whose outcomes do not overlap."""
-    grid = as_grid(rows[rows["step"] == 1])
-    if not (count := min(grid.shape[0], _SHOWN_ORIGINS)):
+    """Test the skill and the coverage of a champion's rows, on outcomes that do not overlap."""
+    grid = champion.layout.grid.of_issued(rows, champion.gives)
+    if not len(grid.origins):
         return
     yield from _skill_alerts(champion, grid)
-    for level, rates in () if grid.is_classifier else _MISSES.items():
-        actual, promised = grid["actual"].ravel(), 1 - level / 100
-        is_miss = (actual < grid[f"lo_{level}"].ravel()) | (actual > grid[f"hi_{level}"].ravel())
-        bets = (np.where(is_miss, p / promised, (1 - p) / (1 - promised)) for p in rates)
+    for level, rates in _MISSES.items():
+        is_miss, promised = misses(grid, str(level)), 1 - level / 100
+        # The series of one date miss together, so a date is one bet, shared out among them.
+        shares = (shares := row_means(is_miss))[~np.isnan(shares)]
+        bets = (shares * p / promised + (1 - shares) * (1 - p) / (1 - promised) for p in rates)
         if any(_winnings(bet) >= _ALARM for bet in bets):
+            latest = is_miss[-_SHOWN_ORIGINS:]
             yield Alert(
                 "coverage",
                 champion.series,
-                f"Coverage has drifted: the {level}% interval held "
-                f"{count - is_miss[-count:].sum()} of the last {count} outcomes.",
+                f"Coverage has drifted: the {level}% interval held {np.sum(latest == 0):,} of the "
+                f"last {np.sum(latest >= 0):,} outcomes.",
             )
 
 
-def _skill_alerts(champion: Champion, grid: ForecastGrid) -> Iterator[Alert]:
-    backtest = champion.backtest
-    is_of_variance = "least_qlike_gain" in backtest
-    promised = backtest.get("first_step_qlike_gain" if is_of_variance else "first_step_skill", 0)
-    # For a champion that was stored without its floor, the usual error of such a skill.
+def _skill_alerts(champion: Champion, grid: Grid) -> Iterator[Alert]:
+    backtest, task, promised = champion.backtest, champion.task, champion.promised
+    # A champion that was stored without its floor gets the usual error of such a skill.
     error = 2 * math.sqrt(max(abs(promised), 0.01) / backtest.get("origins", 250))
-    floor = backtest.get("least_qlike_gain", backtest.get("least_skill", promised - _LUCK * error))
-    own, rival = _losses(grid, is_of_variance)
-    shortfalls = _shortfalls(own, rival, floor, is_of_variance)
+    floor = backtest.get(f"least_{champion.watched_score}", promised - _LUCK * error)
+    _, own, rival = watched_losses(task, grid)
+    shortfalls = _shortfalls(task, own, rival, floor)
     sizes = np.sqrt(pd.Series(shortfalls**2).ewm(alpha=1 - _DECAY).mean().to_numpy())
     known = sizes[_WARM_UP - 1 : -1]  # before each outcome
     scores = np.clip(
@@ -73,9 +75,9 @@ def _skill_alerts(champion: Champion, grid: ForecastGrid) -> Iterator[Alert]:
     if np.mean([_winnings(1 + stake * scores) for stake in _STAKES]) < _ALARM:
         return
     own, rival = own[-_SHOWN_ORIGINS:], rival[-_SHOWN_ORIGINS:]
-    name, style, live = "Skill", "+.1%", 1 - own.sum() / rival.sum()
-    if is_of_variance:
-        name, style, live = "The QLIKE gain", "+.3f", (rival - own).mean()
+    name, style, live = f"The {task.skill_words}", "+.3f", (rival - own).mean()
+    if task.is_skill_a_ratio:
+        name, style, live = "Skill", "+.1%", live / rival.mean()
     yield Alert(
         "skill",
         champion.series,
@@ -84,19 +86,9 @@ def _skill_alerts(champion: Champion, grid: ForecastGrid) -> Iterator[Alert]:
     )
 
 
-def _losses(grid: ForecastGrid, is_of_variance: bool) -> Floats:
-    """The champion's, and those of the random walk or the EWMA."""
-    if not is_of_variance:
-        return losses(grid)
-    if grid.is_variance:
-        grid = grid.with_columns(proxy=grid["actual"])
-    found = qlike_losses(grid, "ewma_sigma")[:, :, 0]
-    return found[:, np.isfinite(found).all(axis=0)]
-
-
-def _shortfalls(own: Floats, rival: Floats, gain: float, is_of_variance: bool) -> Floats:
-    """Their mean is zero if the champion has that gain."""
-    return own - rival + gain * (1 if is_of_variance else rival)
+def _shortfalls(task: Task[Any], own: Floats, rival: Floats, gain: float) -> Floats:
+    """Return values whose mean is zero if the champion has that gain."""
+    return own - rival + gain * (rival if task.is_skill_a_ratio else 1)
 
 
 def _winnings(factors: Floats) -> float:

@@ -8,18 +8,20 @@ import pandas as pd
 
 from outsample.data.meaning import PRICE
 from outsample.data.series import PriceSeries
+from outsample.data.universe import Universe
 from outsample.features.transforms import smoothed
 
 # Of the ratio between an old price and its revision, from one row to the next.
 _SAME_FACTOR, _NO_FACTOR = 2e-4, 1e-9
 _UNREVISED = 2e-6
+_SAME_RETURN = 4e-4  # as far as the rounding of adjusted prices can move one
 _WRONG_ORIGIN = 0.3  # in logs
 
 
 def outcomes(
     forecasts: pd.DataFrame, series: PriceSeries, smooth: int | None, held: Collection[Any] = ()
 ) -> pd.DataFrame:
-    """Those that differ from the ledger's, counted in rows from their origins.
+    """Return the outcomes that differ from the ledger's, counted in rows from their origins.
 
     `is_correction` marks one that supersedes another. Its `actual` is NaN if the forecast was made
     from a price that has proved wrong. A bar whose date is in `held` is no outcome yet.
@@ -56,3 +58,20 @@ def outcomes(
         date=series.dates[rows], actual=np.where(is_void, np.nan, actual), is_correction=was_scored
     )
     return pd.DataFrame(found[is_news & is_sure])
+
+
+def ranking_outcomes(pending: pd.DataFrame, universe: Universe) -> pd.DataFrame:
+    """Return the returns that have arrived, or that the source has since corrected.
+
+    Both prices are of today's reading, so a split changes no return.
+    """
+    dates = pd.Index(universe.dates).get_indexer(pd.Index(pending["origin"]))
+    series = pd.Index(universe.names).get_indexer(pd.Index(pending["series"]))
+    later = dates + pending["step"].to_numpy()
+    has_arrived = (dates >= 0) & (series >= 0) & (later < len(universe))
+    dates, later, series = (values[has_arrived] for values in (dates, later, series))
+    returns = universe.price[later, series] / universe.price[dates, series] - 1
+    found = pd.DataFrame(pending.loc[has_arrived, ["universe", "origin", "series"]])
+    known = pending["actual_return"].to_numpy()[has_arrived]
+    found = found.assign(actual_return=returns, is_correction=~np.isnan(known))
+    return pd.DataFrame(found[~np.isnan(returns) & ~(np.abs(returns - known) < _SAME_RETURN)])

@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from outsample.data.meaning import RATE, VARIANCE
 from outsample.data.series import PriceSeries
 from outsample.data.table import day
-from outsample.evaluation.scoring.accuracy import direction_scores, interval_scores, point_scores
-from outsample.evaluation.scoring.grid import ForecastGrid
-from outsample.evaluation.scoring.risk import volatility_scores
-from outsample.evaluation.tasks import main_task
 from outsample.features.transforms import Floats
+from outsample.forecasts.grid import Grid, SeriesGrid
 from outsample.live.champion import Champion
+from outsample.tasks.base import Task, task_named
+from outsample.tasks.scoring.ranks import mean
 
 STALE_DAYS = 4  # that a bar may be overdue
 
@@ -29,9 +28,9 @@ class Alert:
 
 
 def own_rows(champion: Champion, rows: pd.DataFrame) -> pd.DataFrame:
-    """Of its series' rows of the ledger, those that this champion issued."""
+    """Keep those of a series' rows of the ledger that this champion issued."""
     own, kind = rows[rows["version"] == champion.version], champion.settings.data.kind
-    return own.assign(**{f"is_{kind}": True}) if kind in (RATE, VARIANCE) else own
+    return own.assign(**{f"is_{kind}": True}) if kind else own
 
 
 def latest_rows(rows: pd.DataFrame) -> pd.DataFrame:
@@ -39,54 +38,55 @@ def latest_rows(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["origin"] == rows["origin"].iloc[-1]] if len(rows) else rows
 
 
-def as_grid(rows: pd.DataFrame) -> ForecastGrid:
-    """The ledger's rows that have an outcome, all steps in one column."""
-    scored = rows["actual"].notna().to_numpy()
-    return ForecastGrid("", "", {str(name): rows[name].to_numpy()[scored, None] for name in rows})
+def first_steps(champion: Champion, rows: pd.DataFrame) -> SeriesGrid:
+    """Lay out the first steps of a series' rows of the ledger that have their outcomes."""
+    return SeriesGrid.of_issued(rows, champion.gives)
 
 
-def live_scores(rows: pd.DataFrame) -> dict[str, float]:
-    grid = as_grid(rows)
+def live_scores(champion: Champion, rows: pd.DataFrame) -> dict[str, float]:
+    grid = champion.layout.grid.of_issued(rows, champion.gives, with_overlap=True)
     counts = {
-        "scored": len(np.unique(grid["origin"])),
+        "scored": len(np.unique(grid.origins)),
         "late": rows["origin"][rows["late"]].nunique(),
     }
     if not counts["scored"]:
         return dict(counts)
     with np.errstate(all="ignore"):
-        scores = point_scores(grid) | direction_scores(grid) | interval_scores(grid)
-        scores["skill"] = scores[main_task(grid.is_classifier).skill]
+        scores = champion.layout.scores(grid)
+    scores[champion.watched_score] = scores.get(champion.task.skill, math.nan)
     return counts | {name: value for name, value in scores.items() if math.isfinite(value)}
 
 
-def live_risk_scores(rows: pd.DataFrame) -> dict[str, Any]:
-    """Of the first steps, against the squared move. Empty until one has its outcome."""
-    first = rows[(rows["step"] == 1) & rows["volatility"].notna()]
-    if not (grid := as_grid(first)).shape[0]:
+def live_risk_scores(champion: Champion, rows: pd.DataFrame) -> dict[str, Any]:
+    """Score a series' first steps against the squared move, once one has its outcome."""
+    if "volatility" not in rows:
         return {}
-    with np.errstate(all="ignore"):
-        if grid.is_variance:
-            grid = grid.with_columns(proxy=grid["actual"])
-            return {"qlike_gain": volatility_scores(grid)["qlike_gain"]}
-        gain = volatility_scores(grid)["qlike_gain"]
+    if not (grid := first_steps(champion, pd.DataFrame(rows[rows["volatility"].notna()]))).shape[0]:
+        return {}
+    task = champion.task if champion.task.skill == "qlike_gain" else task_named("volatility")
+    _, own, ewma = watched_losses(task, grid)
+    scores: dict[str, Any] = {"qlike_gain": mean(ewma - own)}
+    if np.isnan(grid["var"]).all():
+        return scores
     breached = grid["date"][live_losses(grid) > grid["var"]]
-    return {
-        "qlike_gain": gain,
+    return scores | {
         "breaches": len(breached),
         "expected_breaches": float(np.sum(1 - grid["risk_level"] / 100)),
         "last_breach": day(breached[-1]) if len(breached) else "",
     }
 
 
-def live_losses(grid: ForecastGrid) -> Floats:
-    """In the unit of the value at risk."""
+def live_losses(grid: SeriesGrid) -> Floats:
+    """Return the losses in the unit of the value at risk."""
     return np.asarray((grid["last"] - grid["actual"]) / grid.unit)
 
 
-def losses(grid: ForecastGrid) -> Floats:
-    """The champion's and the baseline's, as behind skill. What is no outcome costs neither."""
-    task = main_task(grid.is_classifier)
-    return np.where(np.isnan(task.outcomes(grid)), 0, task.plain_losses(grid))[:2, :, 0]
+def watched_losses(task: Task[Any], grid: Grid) -> tuple[NDArray[Any], Floats, Floats]:
+    """Return the origins that can be scored, with a champion's losses and those of its rival."""
+    with np.errstate(all="ignore"):
+        own, rival = task.watched_losses(grid) if len(grid.origins) else np.empty((2, 0))
+    is_known = np.isfinite(own + rival)
+    return grid.origins[is_known], own[is_known], rival[is_known]
 
 
 def stale_alerts(series: PriceSeries, now: pd.Timestamp, days: int) -> Iterator[Alert]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from outsample.verdict.leaderboard import EARLIER_TRIALS
+from outsample.boards.leaderboard import EARLIER_TRIALS
 
 ALL_RIVALS = "and every other naive rival."  # ends the finding of a trial that has skill
 

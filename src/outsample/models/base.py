@@ -8,13 +8,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
+from enum import Enum, StrEnum, auto
 from typing import ClassVar, cast
 
 import numpy as np
 
 from outsample.config.features import TargetSettings
 from outsample.config.section import Section
+from outsample.config.settings import Settings
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.estimate import Estimate, StandardErrors
@@ -127,7 +128,19 @@ class Reads(Enum):
     SOME = auto()  # any inputs, and it needs at least one
 
 
+class Gives(StrEnum):
+    """What a model is there to forecast, by the column of the forecast table that holds it."""
+
+    POINT = "point"
+    PROBABILITY = "p_up"
+    SCORE = "score"  # that only orders the series of a panel
+    VARIANCE = "sigma"
+
+
 class Model(Section, ABC):
+    forecasts_variance: ClassVar[bool] = False  # and leaves a price to the random walk
+    follows_volatility: ClassVar[bool] = False  # beside a point of its own
+    libraries: ClassVar[tuple[str, ...]] = ()  # slow imports, for a worker to make while it waits
     scales_inputs: ClassVar[bool] = False  # whether it applies `features.scale` and `.pca` itself
 
     @property
@@ -138,8 +151,22 @@ class Model(Section, ABC):
     def is_classifier(self) -> bool:
         return False
 
+    @property
+    def gives(self) -> Gives:
+        if self.forecasts_variance:
+            return Gives.VARIANCE
+        return Gives.PROBABILITY if self.is_classifier else Gives.POINT
+
+    def benchmark(self, settings: Settings) -> str:
+        """Name the standard model that this is with these settings, for others to be held to."""
+        return ""
+
     @abstractmethod
     def fit(self, history: History) -> Fitted: ...
+
+    def out_of_bag_loss(self, history: History) -> float | None:
+        """Return the error on the training rows that each tree left out, if the model has one."""
+        return None
 
     def min_rows(self, horizon: int) -> int:
         """The fewest training rows, after any warm-up of the inputs, that `fit` accepts."""

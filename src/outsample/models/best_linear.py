@@ -17,6 +17,8 @@ from outsample.models.likelihood import numbered
 class BestLinear(Model):
     """Each step ahead is projected on the latest `lags` values (Petersson, 2020)."""
 
+    libraries = ("outsample.models.kernels.prediction",)
+
     lags: Annotated[int, Field(ge=1, le=500)] = 10
 
     def min_rows(self, horizon: int) -> int:

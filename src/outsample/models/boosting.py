@@ -13,6 +13,8 @@ UpToAll = Annotated[float, Field(gt=0, le=1)]
 
 
 class LightGbm(Learner):
+    libraries = ("lightgbm",)
+
     n_estimators: PositiveInt = 100
     learning_rate: PositiveFloat = 0.03
     num_leaves: Annotated[int, Field(ge=2, le=131_072)] = 7

@@ -1,14 +1,42 @@
 """From a model's settings to the model."""
 
+import itertools
+import math
 from collections.abc import Mapping
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
+from outsample.config.limits import MAX_TRIALS
 from outsample.config.section import validated
-from outsample.config.settings import ModelSettings
+from outsample.config.settings import ModelSettings, Settings
 from outsample.errors import ConfigError, one_line
-from outsample.models.base import Model
+from outsample.models.base import Gives, Model
 from outsample.models.external import Estimator, OwnModel
+
+
+class Candidate(NamedTuple):
+    values: dict[str, Any]
+    model: Model
+
+
+def candidates(settings: Settings) -> list[Candidate]:
+    """Build a model per point of the grid. An empty grid has one: the settings as they stand."""
+    grid = settings.tuning.grid
+    if math.prod(map(len, grid.values())) > MAX_TRIALS:
+        raise ConfigError(f"tuning.grid has more than {MAX_TRIALS:,} points. Narrow it.")
+    points = [dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())]
+    return [Candidate(values, build_model(settings.model, values)) for values in points]
+
+
+def gives_with(model: Model, settings: Settings) -> Gives:
+    """Return what a model gives. A learner gives the variance if that is its target."""
+    return Gives.VARIANCE if settings.target.variance else model.gives
+
+
+def benchmark_of(settings: Settings) -> str:
+    """Name the standard model that a built-in one is with these settings, if it is one."""
+    is_built_in = settings.model.declared("benchmark", None) not in (None, Model.benchmark)
+    return build_model(settings.model).benchmark(settings) if is_built_in else ""
 
 
 def build_model(

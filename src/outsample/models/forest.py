@@ -15,6 +15,8 @@ from outsample.models.learner import Examples, FittedLearner, Learner, Regressor
 
 
 class RandomForest(Learner):
+    libraries = ("sklearn.ensemble",)
+
     n_estimators: PositiveInt = 100
     min_samples_leaf: PositiveInt = 20
     max_features: PositiveInt | Annotated[float, Field(gt=0, le=1)] | None = None
@@ -26,8 +28,10 @@ class RandomForest(Learner):
         arguments = self.model_dump() | {"max_features": self.max_features or -(-input_count // 3)}
         return cast(Regressor, RandomForestRegressor(**arguments, random_state=seed))
 
-    def out_of_bag_loss(self, history: History) -> float:
-        """The first step's squared error, each row predicted by the trees that did not draw it."""
+    def out_of_bag_loss(self, history: History) -> float | None:
+        """Return the first step's squared error, each row by the trees that did not draw it."""
+        if history.is_variance:  # which is tuned by QLIKE
+            return None
         fitted = cast(FittedLearner, self.fit(replace(history, horizon=1)))
         labels = fitted.examples.labels
         sums, counts = np.zeros((2, len(labels)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from outsample.features.panel_history import Rows, StackedHistory
 from outsample.features.preprocessing import Preprocessor
 from outsample.features.scaling import Scaler
 from outsample.features.transforms import Floats
-from outsample.models.base import Diagnostics
+from outsample.models.base import Diagnostics, Model
 from outsample.models.learner import COEFFICIENT_SIZES, Examples, Learner
 from outsample.models.ridge import Ridge
+from outsample.models.signal import Signal
 
 LEAST_EXAMPLES = 30
+DECIMALS = 13  # of a score, so that forecasts which differ by rounding alone are ties
 
 _FLAT = 1e-12  # of a column's mean square: the variance that rounding leaves of a constant
 _PREDICTED_AT_ONCE = 20_000
@@ -30,8 +32,32 @@ class PooledFit:
     slope: float
 
 
+Predict = Callable[[slice], dict[str, Floats]]  # from rows to their `label`, and forecast columns
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """A learner or a signal, with the stacked rows that it ranks."""
+
+    model: Model
+    rows: StackedHistory
+
+    def fit(self, first: int, origin: int) -> tuple[Predict, Callable[[], Diagnostics]]:
+        """Fit on the dates from `first` whose outcomes have arrived by `origin`."""
+        if isinstance(model := self.model, Signal):
+            signal = model.sign * self.rows.inputs[:, 0]
+            return lambda rows: dict.fromkeys(["label", "score"], signal[rows]), Diagnostics
+        fit = fit_pooled(cast(Learner, model), self.rows, first, origin)
+
+        def predict(rows: slice) -> dict[str, Floats]:
+            score = (labels := fit.labels(rows)).round(DECIMALS)
+            return {"label": labels, "score": score, "move": fit.intercept + fit.slope * score}
+
+        return predict, fit.diagnostics
+
+
 def fit_pooled(model: Learner, history: StackedHistory, first: int, origin: int) -> PooledFit:
-    """On the dates from `first` whose outcomes have arrived by `origin`."""
+    """Fit on the dates from `first` whose outcomes have arrived by `origin`."""
     sums = history.moments[first : max(first, origin - history.horizon + 1)].sum(axis=0)
     if (size := sums[0, 0]) < LEAST_EXAMPLES:
         raise FitError(f"fewer than {LEAST_EXAMPLES} training rows have all their inputs")
@@ -53,7 +79,7 @@ _Functions = tuple[Callable[[slice], Floats], Callable[[], Diagnostics]]
 def _ridge(
     penalty: float, history: StackedHistory, means: Floats, covariance: Floats
 ) -> _Functions:
-    """From the moments, of which the label's are last. A refit then reads no row again."""
+    """Solve from the moments, of which the label's are last, so that no row is read again."""
     variances = covariance.diagonal()[:-1]
     is_flat = variances <= _FLAT * (variances + means[:-1] ** 2)
     scales = np.sqrt(np.where(is_flat, np.inf, variances))

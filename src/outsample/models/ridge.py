@@ -9,6 +9,8 @@ from outsample.models.learner import Examples, Learner, Regressor, linear_import
 
 
 class Ridge(Learner):
+    libraries = ("sklearn.linear_model",)
+
     alpha: NonNegativeFloat = 1.0
 
     def regressor(self, input_count: int, seed: int) -> Regressor:

@@ -10,13 +10,17 @@ from outsample.errors import FitError
 from outsample.features.cross_section import is_cross_sectional
 from outsample.features.history import History
 from outsample.features.indicators import is_indicator
-from outsample.models.base import Fitted, Model
+from outsample.models.base import Fitted, Gives, Model
 
 
 class Signal(Model):
     input: Annotated[str, BeforeValidator(as_name)]
     sign: Literal[1, -1] = 1
     delay: Annotated[int, Field(ge=0, le=10_000)] | None = None
+
+    @property
+    def gives(self) -> Gives:
+        return Gives.SCORE
 
     @property
     def features(self) -> FeatureSettings:

@@ -14,6 +14,8 @@ _CALIBRATION_FOLDS = 3
 
 
 class _Machine(Learner):
+    libraries = ("sklearn.svm",)
+
     kernel: Literal["rbf", "linear", "poly", "sigmoid"] = "rbf"
     C: PositiveFloat = 1.0
     gamma: PositiveFloat | None = None

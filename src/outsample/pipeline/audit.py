@@ -3,11 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from outsample.backtesting.audit import find_leaks, placebo_scores, sampled_origins
+from outsample.backtesting.plan import Job
 from outsample.errors import FitError
-from outsample.evaluation.audit import find_leaks, placebo_scores, sampled_origins
-from outsample.evaluation.panel.audit import find_panel_leaks, panel_placebo_scores
-from outsample.evaluation.panel.trial import PanelTrial
-from outsample.evaluation.plan import Job
 from outsample.report.audit import Findings
 from outsample.runtime.executor import LocalExecutor, Pending, as_they_finish
 from outsample.runtime.processes import core_count
@@ -30,14 +28,11 @@ def audit(
         submit: Callable[..., Pending[Any]],
     ) -> Iterator[tuple[tuple[Job, Any], Pending[Any]]]:
         for job in jobs:
-            is_panel = isinstance(job.trial, PanelTrial)
-            spoil = find_panel_leaks if is_panel else find_leaks
-            placebo = panel_placebo_scores if is_panel else placebo_scores
             for number, origin in enumerate(origins[job]):
                 given = (job.trial, origin, number % 2 == 0)
-                yield (job, "leaks"), submit(spoil, *given)
+                yield (job, "leaks"), submit(find_leaks, *given)
             for shuffle in shuffles:
-                yield (job, shuffle), submit(placebo, job.trial, shuffle)
+                yield (job, shuffle), submit(placebo_scores, job.trial, shuffle)
 
     settings = jobs[0].trial.settings.runner
     count = min(settings.workers or core_count(), total)

@@ -11,7 +11,6 @@ import pandas as pd
 from outsample.config.settings import RunnerSettings
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
-from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.errors import (
     ConfigError,
@@ -20,7 +19,7 @@ from outsample.errors import (
     ServiceError,
     count,
 )
-from outsample.evaluation.forecasting import FALLBACKS
+from outsample.forecasts.schema import FALLBACKS
 from outsample.live.champion import Champion, chosen_champions
 from outsample.live.drift import drift_alerts
 from outsample.live.night import ENDED, WORKSPACE, Night, warnings_line
@@ -28,6 +27,7 @@ from outsample.live.record import STALE_DAYS, Alert, own_rows
 from outsample.live.wording import record_line
 from outsample.pipeline.alerts import call_webhook, check_webhook
 from outsample.pipeline.intake import RETIREMENT, Intake
+from outsample.pipeline.steps import Start, Step, plain_step
 from outsample.report.live import nightly_page
 from outsample.report.live_warnings import night_markdown
 from outsample.report.page import Page
@@ -109,10 +109,8 @@ class NightFailedError(FitError):
 class Order:
     """The forecasts that one champion owes. No dataclass, which Prefect would search."""
 
-    def __init__(
-        self, champion: Champion, series: PriceSeries, issue: Callable[[], pd.DataFrame]
-    ) -> None:
-        self.name, self.champion, self.series, self.issue = champion.series, champion, series, issue
+    def __init__(self, champion: Champion, issue: Callable[[], pd.DataFrame]) -> None:
+        self.name, self.champion, self.issue = champion.series, champion, issue
 
 
 def utc_now() -> pd.Timestamp:
@@ -129,7 +127,7 @@ def described(night: NightResult, faults: Sequence[str]) -> str:
 
 
 def _champions(log: NightLog, options: Options) -> tuple[list[Champion], dict[str, str]]:
-    """Return those that can be read, and why the others cannot."""
+    """Return the champions that can be read, and why the others cannot."""
     journal = log.journal
     try:
         champions, unread, journal.fault = current_champions(journal.store, options.verbose)
@@ -189,21 +187,25 @@ class NightRun:
         night.result.notes += log.journal.notes()
         night.result.faults = night.faults()
 
-    def run_inline(self) -> None:
-        """What `nightly_flow` does, without Prefect and so without its events."""
-        with self.executor.running_inline() as submit:
-            self.ingest()
-            self.collect((order, submit(order.issue)) for order in self.orders())
-            self.score()
-            self.log()
+    def run(self, step: Step, start: Start[Order, pd.DataFrame]) -> None:
+        """Take the steps of a night in their order. `start` hands a forecast to a worker."""
+        step("ingest", self)
+        self._collect((order, start(order)) for order in self._orders())
+        step("score", self)
+        step("log", self)
 
-    def collect(self, forecasts: Iterator[tuple[Order, Pending[pd.DataFrame]]]) -> None:
+    def run_inline(self) -> None:
+        """Run without Prefect, and so without its events."""
+        with self.executor.running_inline() as submit:
+            self.run(plain_step, lambda order: submit(order.issue))
+
+    def _collect(self, forecasts: Iterator[tuple[Order, Pending[pd.DataFrame]]]) -> None:
         """Add each champion's forecasts to the ledger as they come."""
         for order, table in as_they_finish(forecasts, self.executor.slots):
             if isinstance(table, FitError):
                 self._fail(order.champion, table)
             else:
-                self._append(order.champion, order.series, table)
+                self._append(order.champion, table)
 
     def faults(self) -> list[str]:
         return [*self.result.faults, *self._journal.faults()]
@@ -231,25 +233,24 @@ class NightRun:
                 self.result.faults.append(str(error))
             self.result.notes += ingestion.reading.warnings()
 
-    def orders(self) -> Iterator[Order]:
-        for champion, series in self._intake.series.items():
+    def _orders(self) -> Iterator[Order]:
+        for champion in self._intake.trials:
             if (work := self._intake.work_owed(champion)) is not None:
-                yield Order(champion, series, work)
+                yield Order(champion, work)
 
-    def _append(self, champion: Champion, series: PriceSeries, table: pd.DataFrame) -> None:
-        settings = champion.settings
+    def _append(self, champion: Champion, table: pd.DataFrame) -> None:
+        settings, trial, layout = champion.settings, self._intake.trials[champion], champion.layout
         rows = table.assign(
+            **{layout.owner: champion.series},
             version=champion.version,
             run_id=champion.run_id,
             snapshot=self._sources.ingestion(settings.data).snapshot,
-            price=series.column,
+            price=layout.price_column(trial),
             frequency=settings.data.frequency or "",
             smooth=settings.target.smooth or 0,
-            late=table["origin"] < series.dates[-1],
+            late=table["origin"] < trial.series.dates[-1],
         )
-        if champion.is_panel:
-            rows = rows.assign(universe=champion.series, price=settings.data.price)
-        new = self._ledger.add_forecasts(rows) if len(rows) else rows
+        new = self._ledger.add_forecasts(rows, layout) if len(rows) else rows
         first = new.drop_duplicates("origin")
         self.result.counts["issued"] += len(first)
         self.result.counts["late"] += len(late := first["origin"][first["late"]])
@@ -266,8 +267,7 @@ class NightRun:
             if news := [one for one in self._intake.outcomes(champion, rows) if len(one)]:
                 self._add_outcomes(champion, pd.concat(news))
                 rows = self._ledger.rows_for(champion)
-            if not champion.is_panel:
-                self.result.alerts += drift_alerts(champion, own_rows(champion, rows))
+            self.result.alerts += drift_alerts(champion, own_rows(champion, rows))
             self._ledgers[champion] = rows
         # Champions that share a series find the same fault in it.
         self.result.alerts = list(dict.fromkeys(self.result.alerts))
@@ -277,7 +277,7 @@ class NightRun:
             self.result.alerts.append(Alert("tracking", WORKSPACE, message))
 
     def _add_outcomes(self, champion: Champion, news: pd.DataFrame) -> None:
-        self._ledger.add_outcomes(news)
+        self._ledger.add_outcomes(news, champion.layout)
         corrected = news["origin"][news["is_correction"]]
         self.result.counts["scored"] += len(news) - len(corrected)
         if len(corrected):
@@ -318,8 +318,8 @@ class NightRun:
     def _by_champion(self) -> dict[str, list[Alert]]:
         """Sort the warnings by champion. A panel also gets those on the bars of its series."""
         names, panels = {one.series for one in self._champions}, defaultdict(list)
-        for champion in self._champions:
-            for member in self._intake.members(champion):
+        for champion, trial in self._intake.trials.items():
+            for member in (one.name for one in trial.members if one.name != champion.series):
                 panels[member].append(champion.series)
         alerts = defaultdict(list)
         for alert in self.result.alerts:

@@ -1,35 +1,42 @@
 """What a worker process is given of a sweep, and what it gives back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from outsample.evaluation.plan import Job
-from outsample.evaluation.tasks import LeadingTask
-from outsample.evaluation.trial import Trial
-from outsample.evaluation.trial_result import Block, TrialResult, Tuned, conclude, walk_block
-from outsample.features.history import History
+from outsample.backtesting.plan import Job
+from outsample.backtesting.trial_result import (
+    Block,
+    TrialResult,
+    Tuned,
+    conclude,
+    shared_with,
+    walk_block,
+)
+from outsample.models.base import Diagnostics
 from outsample.report.previews import preview_files
+from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tracking.results import encoded
-from outsample.verdict.scored_trial import ScoredTrial
 
 
 class Part:
     """A job, or one of several blocks of its refits. No dataclass, which Prefect would search."""
 
-    def __init__(self, job: Job, history: History, number: int = 0, blocks: int = 1) -> None:
+    def __init__(self, job: Job, history: Any, number: int = 0, blocks: int = 1) -> None:
         self.name = job.name if blocks == 1 else f"{job.name}, block {number + 1}"
-        self.trial, self.task, self.key = job.trial, job.task, job.key
+        self.trial, self.key, self.unscored = job.trial, job.key, job.unscored()
         self.history, self.number, self.blocks = history, number, blocks
+        self.rivals_key, self.owes_rivals = job.trial.rivals_key, True
 
 
-@dataclass(frozen=True)
+@dataclass
 class Finished:
     """A trial's result, scored and encoded, so that the sweep's process has little left to do."""
 
-    content: bytes  # of its Parquet file
-    scored: ScoredTrial  # as yet without its names
+    scored: ScoredTrial
     tuned: Tuned
     previews: Mapping[str, bytes]  # by file name
+    contents: Mapping[str, bytes] = field(default_factory=dict)  # of the results to store, by key
 
 
 def fit_part(part: Part) -> Finished | Block:
@@ -38,14 +45,21 @@ def fit_part(part: Part) -> Finished | Block:
 
 
 def joined(part: Part, blocks: Sequence[Block]) -> Finished:
-    result = conclude(part.trial, blocks)
-    return finished(part.trial, part.task, result, encoded(part.key, result))
+    own = result = conclude(part.trial, blocks)
+    contents = {}
+    if part.rivals_key:
+        rivals = shared_with(part.trial).rivals
+        own = replace(result, forecasts=result.forecasts.drop(columns=list(rivals)))
+        if part.owes_rivals:
+            contents[part.rivals_key] = encoded(
+                part.rivals_key, TrialResult(rivals, {}, Diagnostics())
+            )
+    contents[part.key] = encoded(part.key, own, part.rivals_key)
+    return replace(finished(part.unscored, result), contents=contents)
 
 
-def finished(trial: Trial, task: LeadingTask, result: TrialResult, content: bytes) -> Finished:
-    scored = ScoredTrial("", "", "", trial.settings, task, diagnostics=result.diagnostics)
-    tuned = (
-        [] if trial.settings.panel.mode == "separate" else result.tuned
-    )  # each series has its own
-    scored = scored.with_scores(result.forecasts, result.fit_stats)
-    return Finished(content, scored, tuned, preview_files(scored, result.forecasts))
+def finished(unscored: ScoredTrial, result: TrialResult) -> Finished:
+    grid = unscored.task.layout.of(result.forecasts)
+    scored = unscored.with_scores(result.forecasts, result.fit_stats, grid)
+    scored = replace(scored, diagnostics=result.diagnostics)
+    return Finished(scored, result.tuned, preview_files(scored, grid))

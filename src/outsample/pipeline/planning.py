@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from outsample.backtesting.identity import forget_own_code, own_module_names
+from outsample.backtesting.plan import Plan, plan_sweep
+from outsample.backtesting.search import check_search
 from outsample.config.repeat import forget_groups
 from outsample.config.sweep import Sweep, expand
 from outsample.data.ingest import Ingestion, reading_key
 from outsample.data.reading.formats import read_frame
 from outsample.errors import ConfigError
-from outsample.evaluation.identity import forget_own_code, own_module_names
-from outsample.evaluation.plan import Plan, plan_sweep
-from outsample.evaluation.search import check_search
 
 
 def checked_plan(sweep: Sweep, given: Ingestion | None = None) -> Plan:

@@ -5,20 +5,23 @@ from collections.abc import Sequence
 
 from threadpoolctl import threadpool_limits
 
+from outsample.boards.judging import judge_runs
+from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.merging import merged
+from outsample.boards.outcomes import Outcomes
+from outsample.config.settings import IntervalSettings
 from outsample.errors import ConfigError, count, listing
-from outsample.evaluation.scoring.catalogue import check_score
+from outsample.features.own import is_own
+from outsample.forecasts.grid import SeriesGrid
 from outsample.pipeline.result import SweepResult
 from outsample.pipeline.summary import Summary
 from outsample.report.differences import ComparedSweep, differences_section
 from outsample.runtime.environment import restored_environment
+from outsample.tasks.catalogue import check_score
+from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive, StoredSweep
 from outsample.tracking.tried import Tried
-from outsample.verdict.boards import judge
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.merging import merged
-from outsample.verdict.outcomes import Outcomes
-from outsample.verdict.scored_trial import ScoredTrial
 from outsample.workspace import Workspace
 
 _OF_THE_VARIANCE = "qlike_gain"
@@ -50,8 +53,6 @@ def load_sweep(run_id: str | None = None) -> SweepResult:
         summary = judged_again(sweep := archive.sweep(run_id))
         if archive.has_file(sweep.run_id, "report.html"):
             summary.report = archive.file(sweep.run_id, "report.html").decode()
-        else:
-            summary.report = summary.page().html()
     return SweepResult(summary)
 
 
@@ -59,7 +60,7 @@ def judged_again(sweep: StoredSweep, rank_by: str | None = None) -> Summary:
     """Rank and test a sweep's stored forecasts, allowing for the trials that came before it."""
     tried = Tried(sweep.archive.store.workspace, until=sweep.judged_at)
     with threadpool_limits(1):
-        boards = _judged(list(sweep.scored_trials()), rank_by or sweep.rank_by, tried)
+        boards = judge_runs(_scored_trials(sweep, rank_by), rank_by or sweep.rank_by, tried)
     reranking = [f"outsample report {sweep.run_id} --rank-by {rank_by}"] if rank_by else []
     return Summary(
         sweep.name,
@@ -79,11 +80,12 @@ def compared(sweeps: Sequence[StoredSweep], rank_by: str | None = None) -> Summa
     scores = list(dict.fromkeys(sweep.rank_by for sweep in sweeps))
     # As in one sweep, a model of the variance makes the scores of the price give way.
     score = rank_by or (_OF_THE_VARIANCE if _OF_THE_VARIANCE in scores else scores[0])
+    score = score if rank_by or not is_own(score) else "skill"  # whose code may be gone
     tried = Tried(sweeps[0].archive.store.workspace, until=time.time_ns() // 10**6)
     with threadpool_limits(1):
-        each = [ComparedSweep(s.name, s.run_id, list(s.scored_trials())) for s in sweeps]
+        each = [ComparedSweep(s.name, s.run_id, _scored_trials(s, score)) for s in sweeps]
         trials, notes = merged([sweep.trials for sweep in each])
-        boards = _judged(trials, score, tried)
+        boards = judge_runs(trials, score, tried)
     if len(scores) > 1 and not rank_by:
         notes.append(f"The sweeps were ranked by {listing(scores)}. --rank-by takes any of them.")
     return Summary(
@@ -105,6 +107,10 @@ def _shared_origins(board: Leaderboard) -> str:
     return f"{count(len(outcomes.origins), 'shared origin')}, {outcomes.span}"
 
 
-def _judged(trials: Sequence[ScoredTrial], rank_by: str, tried: Tried) -> list[Leaderboard]:
-    check_score(rank_by, trials[0].intervals, bool(trials[0].settings.panel.mode))
-    return judge(trials, rank_by, tried)
+def _scored_trials(sweep: StoredSweep, rank_by: str | None) -> list[ScoredTrial]:
+    if rank_by and is_own(rank_by):
+        check_score(rank_by, IntervalSettings(), SeriesGrid)
+    trials = list(sweep.scored_trials(rank_by))
+    if rank_by:
+        check_score(rank_by, trials[0].terms.intervals, trials[0].task.layout)
+    return trials

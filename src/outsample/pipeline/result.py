@@ -4,16 +4,17 @@ from functools import cached_property
 
 import pandas as pd
 
+from outsample.boards import tables
+from outsample.boards.sentences import unaudited
 from outsample.errors import ConfigError, FitError, count, listing, suggestion
 from outsample.pipeline.report import Report as Report
 from outsample.pipeline.summary import Summary
 from outsample.report.sweep.brief import brief_page, verdict_lines
 from outsample.text import printable
-from outsample.verdict import tables
 
 
 class SweepResult:
-    """What `sweep`, `load_sweep` and `sweep_flow` return. It prints as its verdict.
+    """What `sweep`, `load_sweep`, `judge` and `sweep_flow` return. It prints as its verdict.
 
     Attributes
     ----------
@@ -28,7 +29,7 @@ class SweepResult:
     report : Report
         The verdict with its figures.
     run_id : str
-        Of the sweep's own MLflow run. It is empty if MLflow was down.
+        Of the sweep's own MLflow run. It is empty from `judge`, and if MLflow was down.
 
     Examples
     --------
@@ -39,7 +40,12 @@ class SweepResult:
 
     def __init__(self, summary: Summary) -> None:
         self._summary, self._boards = summary, summary.boards
-        self.report, self.run_id = Report(summary.report, summary.page), summary.run_id
+        self.run_id = summary.run_id
+
+    @cached_property
+    def report(self) -> Report:
+        summary = self._summary
+        return Report(summary.report or summary.page().html(), summary.page)
 
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
@@ -96,7 +102,7 @@ class SweepResult:
         lines, most = verdict_lines(self._boards), 10
         if len(lines) > most:
             lines[most:] = [f".verdict has {len(lines) - most:,} more."]
-        return "\n".join(map(printable, lines))
+        return "\n".join(map(printable, [*lines, *unaudited(self._boards)]))
 
     def _repr_html_(self) -> str:
         return brief_page(self._summary.name, self._boards).fragment()

@@ -1,11 +1,14 @@
 """What a sweep has found, and whoever is told of it as it runs."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from outsample.boards.leaderboard import Leaderboard
 from outsample.report.page import Page, Section
 from outsample.report.sweep.page import sweep_page
-from outsample.verdict.leaderboard import Leaderboard
+
+_MOST_WARNINGS = 20
 
 
 @dataclass
@@ -49,3 +52,12 @@ class Observer:
 
     def judged(self, summary: Summary) -> None:
         """The verdict is in. The report is still to be drawn, and some runs to be logged."""
+
+
+def warn_of(texts: Sequence[str]) -> None:
+    for text in texts[:_MOST_WARNINGS]:
+        warnings.warn(text, stacklevel=3)
+    if (more := len(texts) - _MOST_WARNINGS) > 0:
+        warnings.warn(
+            f"There are {more:,} more, which a logged sweep keeps in data_notes.txt.", stacklevel=3
+        )

@@ -9,17 +9,21 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from outsample.backtesting.identity import own_sources, score_sources
+from outsample.backtesting.plan import Job, Plan
+from outsample.backtesting.search import Search
+from outsample.backtesting.trial_result import Block
+from outsample.boards.judging import judge_runs
+from outsample.boards.leaderboard import Leaderboard
 from outsample.errors import ServiceError, count
-from outsample.evaluation.identity import digest, own_sources
-from outsample.evaluation.plan import Job, Plan
-from outsample.evaluation.search import Search
-from outsample.models.libraries import libraries_of
 from outsample.pipeline.fitting import Batch, Fitting
-from outsample.pipeline.parts import Finished, fit_part
+from outsample.pipeline.parts import Finished, Part, fit_part
+from outsample.pipeline.steps import Start, Step, plain_step
 from outsample.pipeline.summary import Observer, Summary
 from outsample.report.sweep.brief import brief_page, verdict_lines
 from outsample.report.sweep.comparisons import importance_bars
@@ -27,17 +31,15 @@ from outsample.report.sweep.page import sweep_files
 from outsample.runtime.executor import Executor
 from outsample.runtime.runners import open_executor
 from outsample.runtime.ui import MlflowSite
-from outsample.text import printable, spreadsheet_csv
+from outsample.tasks.scored_trial import ScoredTrial
+from outsample.text import digest, printable, spreadsheet_csv
 from outsample.tracking.journal import Journal, Logged
-from outsample.tracking.records import FORECASTS, RunRecord
+from outsample.tracking.records import RunRecord
 from outsample.tracking.results import Results
 from outsample.tracking.store import Store
 from outsample.tracking.sweep_records import concluded, job_record, sweep_record
 from outsample.tracking.tried import Tried
 from outsample.tracking.views import markdown_links, run_link, trials_link
-from outsample.verdict.boards import judge
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.scored_trial import ScoredTrial
 from outsample.workspace import Workspace, write_atomically
 
 _MOST_PLOTTED_JOBS = 50  # a plot takes longer than many a trial
@@ -52,12 +54,14 @@ class SweepRun:
         self._journal, self._observer, self._workspace = journal, observer, journal.store.workspace
         self._settings, space = plan.settings, plan.sweep.space
         reuse = self._settings.runner.reuse
-        self.fitting = Fitting(Results(self._workspace), reuse, executor.slots, self._take_result)
+        self._results = Results(self._workspace)
+        self.fitting = Fitting(self._results, reuse, executor.slots, self._take_result)
         # Without reuse, the runs are new ones too.
         self._salt = "" if reuse else uuid.uuid4().hex
         searched = space and [space.settings, [space.axes[key] for key in space.open_keys]]
         keys = sorted(job.key for job in plan.jobs)
-        key = digest([keys, searched, self._settings.evaluation.rank_by, self._salt])
+        score = [self._settings.evaluation.rank_by, *score_sources(self._settings).items()]
+        key = digest([keys, searched, *score, self._salt])
         self._parent = sweep_record(plan, key)
         self._jobs: Sequence[Job] = plan.jobs  # those that the verdict is on
         self._scored: dict[Job, ScoredTrial] = {}
@@ -75,9 +79,11 @@ class SweepRun:
         workspace.create()
         journal = Journal(Store.of(workspace), verbose)
         sources = {k: v for trial in plan.sweep.trials for k, v in own_sources(trial).items()}
+        sources |= score_sources(settings)
         evaluation = settings.evaluation
         fits = plan.size * math.ceil(evaluation.origins / (evaluation.refit or evaluation.origins))
-        libraries = libraries_of(plan.sweep.trials)
+        declared = (one.model.declared("libraries", tuple[str, ...]()) for one in plan.distinct)
+        libraries = list(dict.fromkeys(chain(*declared)))
         with (
             open_executor(settings.runner, sources, verbose, fits, libraries) as executor,
             journal.opened(settings.experiment),
@@ -87,15 +93,18 @@ class SweepRun:
         sweep.summary.notes += journal.notes()
         sweep.summary.faults = sweep.faults()
 
+    def run(self, step: Step, start: Start[Part, Finished | Block]) -> None:
+        """Take the steps of a sweep in their order. `start` hands a fit to a worker."""
+        step("ingest", self)
+        for batches in self._rounds():
+            parts = (part for batch in batches for part in step("features", batch))
+            self.fitting.collect(parts, start)
+        step("evaluate", self)
+        step("log", self)
+
     def run_inline(self) -> None:
-        """What `sweep_flow` does, without Prefect."""
         with self.executor.running_inline() as submit:
-            self.ingest()
-            for batches in self.rounds():
-                parts = (part for batch in batches for part in batch.parts())
-                self.fitting.collect((part, submit(fit_part, part)) for part in parts)
-            self.evaluate()
-            self.log()
+            self.run(plain_step, lambda part: submit(fit_part, part))
 
     def ingest(self) -> None:
         self._journal.write(self._parent)
@@ -105,8 +114,8 @@ class SweepRun:
             except ServiceError as error:
                 self.summary.faults.append(str(error))
 
-    def rounds(self) -> Iterator[list[Batch]]:
-        """What is left to fit. A search has many rounds, each chosen by the results of the last."""
+    def _rounds(self) -> Iterator[list[Batch]]:
+        """Yield what is left to fit. A search has many rounds, each chosen by those before."""
         self._show("Fitting")
         if self.plan.sweep.space is not None:
             yield from self._search_rounds()
@@ -119,15 +128,16 @@ class SweepRun:
         summary, fitting, tried = self.summary, self.fitting, Tried(self._workspace)
         scored_trials = [self._scored[job] for job in self._jobs]
         rank_by, self._judged_at = self._settings.evaluation.rank_by, time.time_ns() // 10**6
-        summary.boards = judge(scored_trials, rank_by, tried, self.executor.map)
+        summary.boards = judge_runs(scored_trials, rank_by, tried, self.executor.map)
         summary.reused = sum(not job.trial.is_baseline for job in fitting.reused)
         summary.notes += tried.notes
         if fitting.damaged:
             summary.notes.append(f"Computed {count(fitting.damaged, 'damaged result')} again.")
         if fitting.disk_fault:
             summary.faults.append(
-                f"Cannot store {count(len(fitting.unsaved), 'result')} in {self._workspace.state}: "
-                f"{fitting.disk_fault}. The next sweep will compute them again."
+                f"Cannot store {count(len(self._results.unsaved), 'result')} in "
+                f"{self._workspace.state}: {fitting.disk_fault}. The next sweep will compute them "
+                "again."
             )
         self._observer.judged(summary)
 
@@ -199,18 +209,12 @@ class SweepRun:
         self._jobs = [job for jobs, _ in choices for job in jobs]
 
     def _take_result(self, job: Job, result: Finished | str) -> None:
-        board, series, key = job.board, job.trial.series.name, job.key + self._salt
+        board, key = job.board, job.key + self._salt
         if isinstance(result, str):
-            scored = ScoredTrial(board, series, job.label, job.pinned, job.task, key, error=result)
-        else:
+            scored = replace(job.unscored(), key=key, error=result)
+        else:  # a search can draw the same trial under two labels
             scored = replace(
-                result.scored,
-                board=board,
-                series=series,
-                label=job.label,
-                settings=job.pinned,
-                key=key,
-                load=self.fitting.loader(job),
+                result.scored, board=board, label=job.label, key=key, load=self.fitting.loader(job)
             )
         record = partial(self._job_record, job, scored, None if isinstance(result, str) else result)
         experiment, parent = self._settings.experiment, self._parent.key
@@ -220,7 +224,7 @@ class SweepRun:
         self._show("Fitting")
 
     def _job_record(self, job: Job, scored: ScoredTrial, result: Finished | None) -> RunRecord:
-        files = {FORECASTS: result.content, **result.previews} if result else {}
+        files = {**self.fitting.tables(job), **result.previews} if result else {}
         if scored.diagnostics.importances and self._total <= _MOST_PLOTTED_JOBS:
             files["importances.png"] = importance_bars(scored.diagnostics)
         tuned = result.tuned if result else []

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from outsample.backtesting.audit import Leaks
+from outsample.backtesting.plan import Job
 from outsample.errors import count, listing
-from outsample.evaluation.audit import Leaks
-from outsample.evaluation.plan import Job
-from outsample.evaluation.scoring.catalogue import catalogue
 from outsample.report.page import Page, Section, Text
+from outsample.tasks.base import own_task
+from outsample.tasks.catalogue import score_named
 
 
 @dataclass
@@ -55,10 +56,14 @@ def _lines(found: Findings) -> Iterator[Text]:
     if not found.faults:
         origins = count(sum(not leak.failure for leak in found.leaks), "origin")
         yield Text(f"No look-ahead: spoiling the rows after {origins} moved nothing.", "good")
-    is_of_variance = found.job.trial.settings.forecasts_variance or found.job.task.is_of_variance
-    for name in ["qlike_gain"] if is_of_variance else [found.job.task.skill, "hit_rate"]:
-        real = found.real.get(name, np.nan)
-        style = catalogue(found.job.trial.settings.intervals)[name].style
+    trial = found.job.trial
+    own = own_task(trial.subject)
+    task = own if own.can_lead else trial.task
+    for name in (name for name in task.headline if name in (task.skill, "hit_rate")):
+        real, style = (
+            found.real.get(name, np.nan),
+            score_named(name, trial.settings.intervals).style,
+        )
         noise = np.array([scores.get(name, np.nan) for scores in found.placebos])
         if len(noise := noise[np.isfinite(noise)]) and np.isfinite(real):
             yield Text(

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.report.canvas import BLUE
 from outsample.report.page import Columns
+from outsample.tasks.charts import BLUE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

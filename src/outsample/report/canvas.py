@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from outsample.tasks.charts import BLUE, GREY, INK, ORANGE, Chart
 from outsample.text import figure, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-BLUE, ORANGE, GREY, INK = "#1f6fb4", "#d9730d", "#9aa3ad", "#1c2430"
 COLOURS = (BLUE, ORANGE, "#1b8a5a", "#b8327a", "#7a5cc4", "#8a6d1b", "#17a2b8", "#c0392b")
 
 _WIDTH, _DOTS_PER_INCH = 5.4, 140
@@ -80,6 +80,22 @@ def draw(paint: Callable[["Axes"], object], height: float = 3.1, left: float = 0
     return image.getvalue()
 
 
+def drawn(chart: Chart) -> bytes:
+    """Draw a task's chart."""
+
+    def paint(axes: "Axes") -> None:
+        x = np.ravel(chart.x)
+        for kind, label, colour, y, top, opacity in chart.layers:
+            style: dict[str, Any] = {"color": colour, "label": label, "alpha": opacity}
+            if top is not None:
+                axes.fill_between(x, np.ravel(y), np.ravel(top), linewidth=0, **style)
+            else:
+                axes.plot(x, np.ravel(y), "." if kind == "dots" else "-", markersize=3.5, **style)
+        axes.set(xlabel=chart.across, ylabel=chart.quantity)
+
+    return draw(paint)
+
+
 def short(text: str, most: int = 30) -> str:
     """Both ends, since trials differ most in their last setting. A legend hides `_name`."""
     text = printable(text)
@@ -93,9 +109,9 @@ def bars(names: Sequence[str], values: Sequence[float], axis: str, style: str) -
 
     def paint(axes: "Axes") -> None:
         colours = [BLUE if length > 0 else GREY for length in lengths]
-        drawn = axes.barh(range(len(labels)), lengths, color=colours)
+        shapes = axes.barh(range(len(labels)), lengths, color=colours)
         texts = [figure(value, style) for value in values]
-        axes.bar_label(drawn, texts, padding=3, fontsize=8)
+        axes.bar_label(shapes, texts, padding=3, fontsize=8)
         axes.set_yticks(range(len(labels)), labels, fontsize=8.5)
         axes.set_xticks([])
         axes.set(xlabel=axis, ylim=(len(labels) - 0.4, -0.6))

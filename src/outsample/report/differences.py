@@ -7,13 +7,14 @@ from itertools import chain
 
 import pandas as pd
 
+from outsample.boards.outcomes import Outcomes
 from outsample.config.section import spell
 from outsample.errors import listing, without_secrets
 from outsample.report.page import Block, Columns, Section, Table, Text
-from outsample.verdict.outcomes import Outcomes
-from outsample.verdict.scored_trial import ScoredTrial
+from outsample.tasks.scored_trial import ScoredTrial
 
 _CHANGE_NO_SCORE = ("runner.", "experiment", "search.")
+_INPUTS = ("lags", "indicators", "exogenous", "cross_section")
 _MOST_VALUES = 8
 _SWEEPS: Columns = {
     "sweep": ("number", ".0f"),
@@ -38,11 +39,8 @@ class ComparedSweep:
         """Return the values that each setting takes in the sweep, as they are written."""
         values = defaultdict[str, list[object]](list)
         for trial in self.tested or self.trials:
-            inputs = trial.settings.features
-            has_inputs = (
-                inputs.lags or inputs.indicators or inputs.exogenous or inputs.cross_section
-            )
-            for key, value in trial.settings.flat().items():
+            has_inputs = any(trial.params.get(f"features.{name}") for name in _INPUTS)
+            for key, value in trial.params.items():
                 if (has_inputs or not key.startswith("features.")) and value not in values[key]:
                     values[key].append(value)
         return {key: list(map(spell, sorted(each, key=_order))) for key, each in values.items()}

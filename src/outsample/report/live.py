@@ -7,16 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from outsample.errors import listing
 from outsample.live.champion import Champion
+from outsample.live.layouts import SERIES, UNIVERSE, SeriesLayout
 from outsample.live.night import Night, Watch, warning_kinds
-from outsample.live.record import as_grid, latest_rows, live_scores, losses, own_rows
+from outsample.live.record import latest_rows, live_scores, own_rows
 from outsample.live.wording import backtest_line
 from outsample.report.bands import BANDS, paint_bands
-from outsample.report.canvas import BLUE, GREY, INK, draw
-from outsample.report.live_panel import INHERITED, issuer, panel_sections
+from outsample.report.canvas import draw
+from outsample.report.live_gain import live_gain_picture
+from outsample.report.live_panel import INHERITED, issuer, panel_sections, ranking_blocks
 from outsample.report.live_risk import latest_risks, risk_picture, risk_record
 from outsample.report.live_warnings import night_blocks, warning_blocks
 from outsample.report.page import Block, Columns, Page, Picture, Section, Table
+from outsample.tasks.charts import INK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,6 +63,23 @@ _VERDICTS: Columns = {
 }
 
 
+def _of_layout(
+    every: Mapping[Champion, pd.DataFrame], layout: SeriesLayout
+) -> dict[Champion, pd.DataFrame]:
+    return {champion: rows for champion, rows in every.items() if champion.layout is layout}
+
+
+def forecast_blocks(every: Mapping[Champion, pd.DataFrame]) -> Iterator[tuple[str, list[Block]]]:
+    """Yield the tables of forecasts that were just made, each set of them with its title."""
+    if single := _of_layout(every, SERIES):
+        table = replace(forecasts_table(pd.concat(single.values(), ignore_index=True)), title="")
+        risky = {one: rows for one, rows in single.items() if one.watched_score != "skill"}
+        labels = listing(dict.fromkeys(one.label for one in single), 3)
+        yield labels, [table, latest_risks(risky)] if risky else [table]
+    for champion, rows in _of_layout(every, UNIVERSE).items():
+        yield f"{champion.series}: {champion.label}", ranking_blocks(rows)
+
+
 def forecasts_table(rows: pd.DataFrame, title: str = "Latest forecasts") -> Table:
     shown = rows.assign(
         rise=rows["p_up"].where(rows["point"].isna()), trouble=rows["status"].replace("ok", "")
@@ -70,14 +91,14 @@ def record_table(ledgers: Mapping[Champion, pd.DataFrame]) -> Table:
     rows = pd.DataFrame(
         {"series": champion.series, "champion": champion.label, "version": champion.version}
         | {"caveats": ", ".join(champion.verdict.caveats)}
-        | live_scores(own_rows(champion, rows))
+        | live_scores(champion, own_rows(champion, rows))
         | {f"backtest_{name}": value for name, value in champion.backtest.items()}
         for champion, rows in ledgers.items()
     )
     # A model of the variance leaves the price to the random walk, so its skill is no news.
     shown = rows.copy()
     skills = rows.columns.intersection(["skill", "backtest_skill"])
-    shown.loc[[champion.settings.forecasts_variance for champion in ledgers], skills] = np.nan
+    shown.loc[[champion.watched_score != "skill" for champion in ledgers], skills] = np.nan
     reading = (
         "Skill is against the random walk, on the origins scored since this champion began. A late "
         "forecast was filled in after a missed night, from the rows up to its origin."
@@ -96,7 +117,7 @@ def watch_list_sections(
     return [
         Section("Nights", [*faults, *night_blocks(watch, list(every), now)]),
         Section("Champions", [*standings, *_forecasts_and_records(every, watch)]),
-        *panel_sections(every),
+        *panel_sections(_of_layout(every, UNIVERSE)),
         Section("Verdicts", [_verdicts(list(every))] if every else []),
     ]
 
@@ -152,7 +173,7 @@ def _forecasts_and_records(
     every: Mapping[Champion, pd.DataFrame], watch: Watch | None = None
 ) -> Iterator[Block]:
     """With `watch`, each forecast also names its warnings, for which a terminal is too narrow."""
-    ledgers = {champion: rows for champion, rows in every.items() if not champion.is_panel}
+    ledgers = _of_layout(every, SERIES)
     own, inherited = dict[Champion, pd.DataFrame](), dict[Champion, pd.DataFrame]()
     for champion, rows in ledgers.items():
         if len(latest := latest_rows(rows)):
@@ -182,14 +203,14 @@ def _inherited_forecasts(rows: pd.DataFrame) -> Table:
 
 
 def nightly_page(every: Mapping[Champion, pd.DataFrame], night: Night) -> Page:
-    ledgers = {champion: rows for champion, rows in every.items() if not champion.is_panel}
+    ledgers = _of_layout(every, SERIES)
     alerts, watch = [one for some in night.alerts.values() for one in some], Watch(night)
     plotted = sorted(ledgers, key=lambda one: one.series not in night.alerts)[:_MOST_PLOTTED]
     standings = [_standings(every, watch)] if every else []
     sections = [
         Section("Warnings", warning_blocks(alerts)),
         Section("Champions", [*standings, *_forecasts_and_records(every)]),
-        *panel_sections(every),
+        *panel_sections(_of_layout(every, UNIVERSE)),
     ]
     for number, champion in enumerate(plotted, start=1):
         pictures = _pictures(champion, own_rows(champion, ledgers[champion]), number)
@@ -198,28 +219,14 @@ def nightly_page(every: Mapping[Champion, pd.DataFrame], night: Night) -> Page:
 
 
 def _pictures(champion: Champion, rows: pd.DataFrame, number: int) -> Iterator[Picture]:
-    first = rows[rows["step"] == 1]
-    if (grid := as_grid(first)).shape[0] < 2:
-        return
-    (own, baseline), latest = losses(grid), first.tail(_SHOWN_ORIGINS)
+    latest = rows[rows["step"] == 1].tail(_SHOWN_ORIGINS)
 
-    def paint_forecasts(axes: "Axes") -> None:
+    def paint(axes: "Axes") -> None:
         paint_bands(axes, latest["date"].to_numpy(), latest)
         axes.plot(latest["date"], latest["actual"], ".", color=INK, label="actual")
 
-    def paint_gain(axes: "Axes") -> None:
-        dates, total = grid["origin"].ravel(), baseline.sum() / 100 or np.nan
-        promised = champion.backtest.get("first_step_skill", 0) * baseline.cumsum() / total
-        axes.plot(dates, np.cumsum(baseline - own) / total, color=BLUE, label="live")
-        axes.plot(dates, promised, color=GREY, linestyle="--", label="at the backtest's rate")
-        axes.axhline(0, color=INK, linewidth=0.8)
-        axes.set_ylabel("skill (%)")
-
-    if not grid.is_classifier:
+    if (latest["actual"] + latest["point"]).notna().sum() > 1:
         reading = "As issued, one step ahead. One dot in five should miss the dark band."
-        yield Picture(f"{number}_forecasts", "Forecasts", reading, draw(paint_forecasts))
-    yield from risk_picture(first, number)
-    if champion.settings.forecasts_variance and not grid.is_variance:
-        return  # its price is the random walk's
-    reading = "Above zero, the champion is ahead of the random walk, one step ahead."
-    yield Picture(f"{number}_gain", "Cumulative gain over the baseline", reading, draw(paint_gain))
+        yield Picture(f"{number}_forecasts", "Forecasts", reading, draw(paint))
+    yield from risk_picture(champion, rows, number)
+    yield from live_gain_picture(champion, rows, f"{number}_gain")

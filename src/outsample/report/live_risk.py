@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from outsample.data.meaning import RATE, VARIANCE
+from outsample.forecasts.schema import has_own_units
 from outsample.live.champion import Champion
-from outsample.live.record import as_grid, live_losses, live_risk_scores, own_rows
-from outsample.report.canvas import BLUE, GREY, INK, ORANGE, draw
+from outsample.live.record import first_steps, live_losses, live_risk_scores, own_rows
+from outsample.report.canvas import draw
 from outsample.report.page import Columns, Picture, Table
+from outsample.tasks.charts import BLUE, GREY, INK, ORANGE
 from outsample.text import figure
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def latest_risks(latest: Mapping[Champion, pd.DataFrame]) -> Table:
     """`latest` has the rows of each champion's last origin."""
     rows = pd.concat(latest.values())[[name for name, _ in _LATEST.values()]]
     shown = pd.DataFrame(
-        _in_words(row, champion.settings.data.kind in (RATE, VARIANCE) or _has_own_units(own))
+        _in_words(row, has_own_units(own, champion.settings.data.kind))
         for champion, own in latest.items()
         for row in own.to_dict("records")
     )
@@ -50,15 +51,11 @@ def latest_risks(latest: Mapping[Champion, pd.DataFrame]) -> Table:
     return Table("risks", "Volatility and risk", shown, _LATEST, reading, rows)
 
 
-def _has_own_units(rows: pd.DataFrame) -> bool:
-    return any(rows[name].any() for name in ("is_rate", "is_variance") if name in rows)
-
-
-def _in_words(row: dict[Any, Any], has_own_units: bool) -> dict[Any, Any]:
+def _in_words(row: dict[Any, Any], in_own_units: bool) -> dict[Any, Any]:
     """A rate's or a variance's figures are no shares of a price."""
     for name, style in _SIZES.items():
         row[name] = (
-            None if pd.isna(row[name]) else figure(row[name], ".4g" if has_own_units else style)
+            None if pd.isna(row[name]) else figure(row[name], ".4g" if in_own_units else style)
         )
     return row | ({} if row["var"] else {"risk_level": None})
 
@@ -68,7 +65,7 @@ def risk_record(ledgers: Mapping[Champion, pd.DataFrame]) -> Iterator[Table]:
         {"series": one.series, **scores}
         | {"backtest_qlike_gain": one.backtest.get("first_step_qlike_gain")}
         for one, ledger in ledgers.items()
-        if (scores := live_risk_scores(own_rows(one, ledger))) or one.settings.forecasts_variance
+        if (scores := live_risk_scores(one, own_rows(one, ledger))) or one.watched_score != "skill"
     ]
     reading = (
         "One step ahead, since this champion began. A breach is a loss beyond the VaR. A gain "
@@ -78,11 +75,11 @@ def risk_record(ledgers: Mapping[Champion, pd.DataFrame]) -> Iterator[Table]:
         yield Table("risk_record", "Live record of risk", pd.DataFrame(rows), _RECORD, reading)
 
 
-def risk_picture(first_steps: pd.DataFrame, number: int) -> Iterator[Picture]:
-    grid = as_grid(first_steps[first_steps["var"].notna()].tail(_SHOWN_ORIGINS))
+def risk_picture(champion: Champion, rows: pd.DataFrame, number: int) -> Iterator[Picture]:
+    grid = first_steps(champion, rows.dropna(subset="var")).at(slice(-_SHOWN_ORIGINS, None))
     if grid.shape[0] < 2:
         return
-    unit = 1 if grid.is_rate else 100
+    unit = 1 if grid.has("is_rate") else 100
     dates, losses = grid["date"].ravel(), unit * live_losses(grid).ravel()
     limit, shortfall = (unit * grid[name].ravel() for name in ("var", "es"))
 
@@ -91,7 +88,7 @@ def risk_picture(first_steps: pd.DataFrame, number: int) -> Iterator[Picture]:
         axes.plot(dates, limit, color=BLUE, label="VaR")
         axes.plot(dates, shortfall, "--", color=INK, linewidth=0.8, label="ES")
         axes.plot(dates[losses > limit], losses[losses > limit], "o", color=ORANGE, label="breach")
-        axes.set_ylabel("fall in the rate" if grid.is_rate else "loss (%)")
+        axes.set_ylabel("fall in the rate" if grid.has("is_rate") else "loss (%)")
 
     share = 100 - grid["risk_level"][-1, 0]
     reading = f"As issued, one step ahead. {share:.3g}% of the losses should breach the VaR."

@@ -4,30 +4,19 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
+from outsample.data.table import day
 from outsample.features.transforms import Floats
-from outsample.report.canvas import INK, short
+from outsample.report.canvas import short
+from outsample.tasks.charts import INK, Chart, Layer
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 760, 420, 84, 730, 64, 344
-_TICKS = 6
+_TICKS, _DATE_TICKS = 6, 5
 
 Ticks = Sequence[tuple[float, str]]
-
-
-@dataclass(frozen=True)
-class Layer:
-    """A line, dots, or a band from `y` up to `top`."""
-
-    kind: Literal["line", "dots", "band"]
-    label: str
-    colour: str
-    x: Floats
-    y: Floats
-    top: Floats | None = None
-    opacity: float = 1
 
 
 @dataclass(frozen=True)
@@ -38,7 +27,7 @@ class _Axis:
     end: int
 
     @classmethod
-    def around(cls, arrays: Sequence[Floats], start: int, end: int) -> "_Axis":
+    def around(cls, arrays: Sequence[Any], start: int, end: int) -> "_Axis":
         values = np.concatenate(arrays)
         values = values[np.isfinite(values)]
         low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
@@ -58,24 +47,25 @@ class _Axis:
         return [(n * step, f"{n * step:,.8g}") for n in numbers]
 
 
-def sketch(
-    title: str, reading: str, axes: tuple[str, str], layers: Sequence[Layer], x_ticks: Ticks = ()
-) -> bytes:
-    """Draw the layers over one another. `axes` has the words along the bottom and up the side."""
-    layers = [layer for layer in layers if np.isfinite(layer.x + layer.y).any()]
-    nothing = np.empty(0)
-    x = _Axis.around([nothing, *(layer.x for layer in layers)], _LEFT, _RIGHT)
-    tops = (layer.top for layer in layers if layer.top is not None)
-    y = _Axis.around([nothing, *(layer.y for layer in layers), *tops], _BOTTOM, _TOP)
+def sketch(title: str, chart: Chart) -> bytes:
+    """Draw the layers over one another. Days are evenly spaced, whatever lies between them."""
+    across, ticks = np.ravel(chart.x), []
+    if not chart.across:
+        marked = np.unique(np.linspace(0, len(across) - 1, _DATE_TICKS).round().astype(int))
+        across, ticks = np.arange(len(across), dtype=float), [(n, day(across[n])) for n in marked]
+    layers = [layer for layer in chart.layers if np.isfinite(across + np.ravel(layer.y)).any()]
+    heights = [np.ravel(v) for layer in layers for v in (layer.y, layer.top) if v is not None]
+    x, y = _Axis.around([across], _LEFT, _RIGHT), _Axis.around([[], *heights], _BOTTOM, _TOP)
+    axes = chart.across or "the day that was forecast", chart.quantity
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{_HEIGHT}" '
         f'viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" font-size="12" fill="{INK}">',
         '<rect width="100%" height="100%" fill="white"/>',
         _text(16, 24, short(title, 84), 'font-size="15" font-weight="bold"'),
-        *_frame(x, y, x_ticks or x.round_ticks(), axes),
-        *(_shape(layer, x, y) for layer in layers),
+        *_frame(x, y, ticks or x.round_ticks(), axes),
+        *(_shape(across, layer, x, y) for layer in layers),
         *_legend(layers),
-        _text(16, _HEIGHT - 14, reading),
+        _text(16, _HEIGHT - 14, chart.reading),
         "</svg>",
     ]
     return "\n".join(parts).encode()
@@ -98,10 +88,13 @@ def _frame(x: _Axis, y: _Axis, x_ticks: Ticks, axes: tuple[str, str]) -> Iterato
     yield _text(-(_TOP + _BOTTOM) / 2, 20, axes[1], f'{centred} transform="rotate(-90)"')
 
 
-def _shape(layer: Layer, x: _Axis, y: _Axis) -> str:
-    across, up = layer.x, layer.y
+def _shape(across: Floats, layer: Layer, x: _Axis, y: _Axis) -> str:
+    up = np.ravel(layer.y)
     if layer.top is not None:
-        across, up = np.concatenate([across, across[::-1]]), np.concatenate([up, layer.top[::-1]])
+        across, up = (
+            np.concatenate([across, across[::-1]]),
+            np.append(up, np.ravel(layer.top)[::-1]),
+        )
     is_known = np.isfinite(across + up)
     places = zip(x.pixels(across[is_known]).tolist(), y.pixels(up[is_known]).tolist(), strict=True)
     points = [f"{left:.1f} {top:.1f}" for left, top in places]

@@ -17,9 +17,9 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+from outsample.backtesting.identity import code_digest
 from outsample.config.settings import RunnerSettings
 from outsample.errors import ConfigError, FitError, ServiceError, one_line, without_secrets
-from outsample.evaluation.identity import code_digest
 from outsample.live.champion import write_sources
 from outsample.runtime.environment import silenced
 from outsample.runtime.executor import Executor, Pending, T

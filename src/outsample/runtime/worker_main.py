@@ -39,7 +39,7 @@ def serve(idle_seconds: float | None, libraries: Sequence[str] = ()) -> None:
 
     collect_rarely()
     # Before the first job, while the parent is still starting the servers.
-    import_module("outsample.evaluation.trial_result")
+    import_module("outsample.backtesting.trial_result")
     for library in libraries:
         with suppress(Exception):  # the fit that needs it will say what is wrong
             import_module(library)

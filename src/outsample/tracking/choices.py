@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from outsample.boards.leaderboard import EARLIER_TRIALS
+from outsample.boards.tables import task_of_row
 from outsample.config.settings import BASELINE
 from outsample.errors import ConfigError, OutsampleError
-from outsample.evaluation.tasks import VARIANCE
+from outsample.forecasts.schema import MADE_ELSEWHERE
 from outsample.live.verdict import ALL_RIVALS, Verdict
 from outsample.tracking.records import FINISHED, KEY, PARENT, ROLE
 from outsample.tracking.sweeps import Archive, StoredSweep
 from outsample.verdict.comparison import LEVEL
-from outsample.verdict.leaderboard import EARLIER_TRIALS
 
 Row = Mapping[Any, str]
 
@@ -25,6 +26,13 @@ class Choice:
     label: str
     name: str  # the label, with the board
     verdict: Verdict = field(default_factory=Verdict)
+
+    def require_model(self, verb: str) -> None:
+        if MADE_ELSEWHERE in self.run.data.params:
+            raise ConfigError(
+                f"{self.label} cannot be {verb}: its forecasts were made elsewhere, and outsample "
+                "has no model that could make more."
+            )
 
 
 def chosen_trials(archive: Archive, run_id: str | None, but: str = "") -> list[Choice]:
@@ -92,28 +100,26 @@ class _Boards:
     def choice(self, run: Any, row: Row) -> Choice:
         """Take what the verdict said of the score that the trial was ranked by."""
         board = self._verdicts.get(row["board"], {})
-        columns, baseline = ("beats_baseline", "skilled"), "the random walk"
-        if is_of_variance := row.get("ranked_by") in VARIANCE.headline:
-            columns, baseline = ("beats_ewma", "volatility_skilled"), "the EWMA"
-        elif "rank_ic" in row:
-            columns, baseline = ("beats_chance", "skilled"), "chance"
-        beats, skilled = (row.get(name, "") for name in columns)
-        is_side_task = is_of_variance and row.get("is_variance") != "True"
-        prefix = "volatility_" if is_side_task else ""
-        caveats = [] if is_of_variance else board.get("caveats", "").split(",")
+        main = task_of_row(row)
+        task = main.lead_task(row.get("ranked_by", main.skill))
+        names, prefix = task.results, task.results.prefix
+        beats, skilled = row.get(names.beats_baseline, ""), row.get(names.skilled, "")
+        caveats = board.get("caveats", "").split(",") if task is main else []
         if skilled == "True" and float(board.get(f"{prefix}earlier_p") or 0) > LEVEL:
             caveats.append(EARLIER_TRIALS)
         sentence = self._sentence(row["board"], board.get(f"{prefix}verdict", ""))
-        if not is_of_variance and row.get("volatility_skilled") == "True":
-            sentence = f"{sentence} {board.get('volatility_verdict', '')}".strip()
+        for side in (
+            side for side in main.side_tasks if side.skill != task.skill and side.can_lead
+        ):
+            if row.get(side.results.skilled) == "True":
+                sentence = f"{sentence} {board.get(f'{side.results.prefix}verdict', '')}".strip()
         verdict = Verdict(
-            _finding(row, beats, skilled, baseline),
+            _finding(row, beats, skilled, task.rivals[0].words),
             sentence,
             tuple(filter(None, caveats)),
             self.sweep.run_id,
         )
-        names = row["series"], row["trial"], f"{row['trial']} | {row['board']}"
-        return Choice(run, *names, verdict)
+        return Choice(run, row["series"], row["trial"], f"{row['trial']} | {row['board']}", verdict)
 
     def _sentence(self, board: str, stored: str) -> str:
         """Prefer the run's tag, which allows for earlier trials too, unless it was cut short."""

@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 from filelock import Timeout
 
 from outsample.errors import ConfigError, ServiceError, count, one_line
-from outsample.evaluation.identity import digest
-from outsample.tracking.records import BOARD, FORECASTS_RUN, KILLED, RUNNING, RunRecord
+from outsample.text import digest
+from outsample.tracking.records import BOARD, FORECASTS_RUN, KILLED, RUNNING, RunRecord, content_of
 from outsample.tracking.runs import StoredRun
 from outsample.tracking.store import Store
 from outsample.tracking.writer import Writer, is_refusal
@@ -250,7 +250,7 @@ def _packed(record: RunRecord) -> bytes:
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr(_RECORD, json.dumps(vars(record) | {"files": {}}))
         for name, data in record.files.items():
-            archive.writestr(name, data)
+            archive.writestr(name, content_of(data))
     return content.getvalue()
 
 

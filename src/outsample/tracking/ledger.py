@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 
 from outsample.errors import ServiceError
 from outsample.live.champion import Champion
+from outsample.live.layouts import LAYOUTS, SERIES, SeriesLayout
 from outsample.live.night import ENDED, Night, Watch
 from outsample.live.record import Alert
+from outsample.live.screening import Screen
 from outsample.text import printable
 from outsample.workspace import Workspace
 
@@ -25,6 +27,15 @@ _NUMBERS = (
     *("baseline", "baseline_p_up", "scale"),
 )
 _RISKS = ("volatility", "var", "es", "risk_level", "ewma_sigma", "sigma_so_far")
+_RANKING_RISKS = (
+    "lo_80",
+    "hi_80",
+    "lo_95",
+    "hi_95",
+    "ewma_sigma",
+    "sigma_so_far",
+    "returns_so_far",
+)
 # An origin or a date is text, as 2024-01-31, or the row number of a numbered series.
 _TABLES = {
     "forecasts": {"series": "TEXT", "origin": "", "step": "INTEGER", "date": ""}
@@ -42,6 +53,9 @@ _TABLES = {
     | dict.fromkeys(["status", "note", "model", "run_id", "snapshot", "price", "frequency"], "TEXT")
     | dict.fromkeys(["version", "late"], "INTEGER")
     | {"written_at": "TEXT"},
+    "ranking_risks": {"universe": "TEXT", "origin": "", "series": "TEXT"}
+    | dict.fromkeys(_RANKING_RISKS, "REAL")
+    | {"written_at": "TEXT"},
     "ranking_outcomes": {"universe": "TEXT", "origin": "", "series": "TEXT"}
     | {"actual_return": "REAL", "written_at": "TEXT"},
     "holds": {"series": "TEXT", "date": "TEXT", "value": "REAL", "decision": "TEXT"}
@@ -52,9 +66,8 @@ _TABLES = {
     "warnings": {"night": "TEXT", "champion": "TEXT", "number": "INTEGER"}
     | dict.fromkeys(["kind", "series", "message", "written_at"], "TEXT"),
 }
-# By whether they are a panel's: the table of first outcomes, and that of their corrections.
-_OUTCOMES = {False: ("outcomes", "corrections"), True: ("ranking_outcomes", "ranking_corrections")}
-_TABLES |= {corrections: _TABLES[first] for first, corrections in _OUTCOMES.values()}
+_OUTCOMES = [layout.tables[2:] for layout in LAYOUTS]  # the first ones, and their corrections
+_TABLES |= {corrections: _TABLES[first] for first, corrections in _OUTCOMES}
 _LOCK_SECONDS = 120
 _LATEST_NIGHTS = 30
 
@@ -73,7 +86,7 @@ def _schema() -> Iterator[str]:
                 f"CREATE TRIGGER IF NOT EXISTS {table}_no_{change.lower()} BEFORE {change} ON "
                 f"{table} BEGIN SELECT RAISE(ABORT, 'the ledger only grows'); END"
             )
-    for first, corrections in _OUTCOMES.values():
+    for first, corrections in _OUTCOMES:
         names = list(_TABLES[first])
         same = " AND ".join(f"{name} = {first}.{name}" for name in names[:3])
         latest = [f"iif(number ISNULL, {first}.{n}, later.{n}) AS {n}" for n in names[3:]]
@@ -100,39 +113,34 @@ class Ledger:
         except sqlite3.Error as error:
             raise ServiceError(f"Cannot use the ledger {path}: {error}.") from error
 
-    def first_origin(self, series: str, is_panel: bool = False) -> Any:
-        return self._origin("min", series, is_panel)
+    def first_origin(self, name: str, layout: SeriesLayout = SERIES) -> Any:
+        return self._origin("min", name, layout)
 
-    def last_origin(self, series: str, is_panel: bool = False) -> Any:
-        return self._origin("max", series, is_panel)
+    def last_origin(self, name: str, layout: SeriesLayout = SERIES) -> Any:
+        return self._origin("max", name, layout)
 
-    def _origin(self, extreme: str, series: str, is_panel: bool) -> Any:
-        where = "rankings WHERE universe" if is_panel else "forecasts WHERE series"
-        query = f"SELECT {extreme}(origin) FROM {where} = ?"
-        (found,) = self.connection.execute(query, [series]).fetchone()
+    def _origin(self, extreme: str, name: str, layout: SeriesLayout) -> Any:
+        query = f"SELECT {extreme}(origin) FROM {layout.tables[0]} WHERE {layout.owner} = ?"
+        (found,) = self.connection.execute(query, [name]).fetchone()
         return pd.Timestamp(found).to_datetime64() if isinstance(found, str) else found
 
-    def add_forecasts(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Those of one series or universe, less any origins that the ledger has.
-
-        Returns the new rows.
-        """
-        is_panel = "universe" in rows
-        table, key = ("rankings", "universe") if is_panel else ("forecasts", "series")
+    def add_forecasts(self, rows: pd.DataFrame, layout: SeriesLayout = SERIES) -> pd.DataFrame:
+        """Add a champion's rows, but for origins that the ledger has, and return the new ones."""
+        table, key = layout.tables[0], layout.owner
         query = f"SELECT DISTINCT origin FROM {table} WHERE {key} = ? AND origin >= ?"
         origins = _plain(rows["origin"].to_numpy())
         with self._transaction():
             found = self.connection.execute(query, [rows[key].iloc[0], min(origins)])
             issued = {origin for (origin,) in found}
             new = rows[[origin not in issued for origin in origins]]
-            for name in [table] if is_panel else [table, "risks"]:
+            for name in layout.tables[:2]:
                 self._insert(name, new)
         return pd.DataFrame(new)
 
-    def add_outcomes(self, rows: pd.DataFrame) -> None:
-        """Those with `is_correction` supersede the outcome that the ledger has."""
+    def add_outcomes(self, rows: pd.DataFrame, layout: SeriesLayout = SERIES) -> None:
+        """Add outcomes. One with `is_correction` supersedes that which the ledger has."""
         with self._transaction():
-            for is_correction, table in enumerate(_OUTCOMES["universe" in rows]):
+            for is_correction, table in enumerate(layout.tables[2:]):
                 self._insert(table, rows[rows["is_correction"] == bool(is_correction)])
 
     def add_holds(self, keys: Sequence[tuple[str, str, float]], decision: str) -> None:
@@ -184,9 +192,11 @@ class Ledger:
         )
         return sorted(pd.Timestamp(time) for cursor in cursors for (time,) in cursor)[-1:]
 
-    def accepted(self) -> set[tuple[str, str, float]]:
+    def screen_for(self, champion: Champion) -> Screen:
+        """Return a screen of the bars since a champion's first, which passes the accepted ones."""
         query = "SELECT series, date, value FROM holds WHERE decision = 'accepted'"
-        return set(self.connection.execute(query))
+        since = self.first_origin(champion.series, champion.layout)
+        return Screen(since, set(self.connection.execute(query)))
 
     def days_held_back(self, series: str) -> set[str]:
         query = "SELECT date FROM holds WHERE series = ?"
@@ -198,18 +208,22 @@ class Ledger:
 
     def rows_for(self, champion: Champion) -> pd.DataFrame:
         """Return the rows of a champion's series or universe, whoever issued them."""
-        return (self.rankings if champion.is_panel else self.rows)(champion.series)
+        return {"series": self.rows, "universe": self.rankings}[champion.layout.owner](
+            champion.series
+        )
 
     def rankings(self, universe: str) -> pd.DataFrame:
-        """The forecasts in order, with the latest `actual_return` where one has arrived."""
+        """Return a universe's forecasts in order, with the latest outcome where one has arrived."""
         return self._select(
-            "SELECT rankings.*, actual_return FROM rankings LEFT JOIN latest_ranking_outcomes "
+            f"SELECT rankings.*, {', '.join(_RANKING_RISKS)}, actual_return, "
+            "last * (1 + actual_return) AS actual FROM rankings LEFT JOIN ranking_risks "
+            "USING (universe, origin, series) LEFT JOIN latest_ranking_outcomes "
             "USING (universe, origin, series) WHERE universe = ? ORDER BY origin, series",
             universe,
         )
 
     def rows(self, series: str) -> pd.DataFrame:
-        """The forecasts in order, with the latest `actual` where one has arrived."""
+        """Return a series' forecasts in order, with the latest `actual` where one has arrived."""
         query = (
             f"SELECT forecasts.*, {', '.join(_RISKS)}, actual, latest_outcomes.step NOT NULL AS "
             "is_scored FROM forecasts LEFT JOIN risks USING (series, origin, step) LEFT JOIN "
@@ -249,7 +263,7 @@ def _plain(values: NDArray[Any]) -> list[Any]:
 
 def _typed(name: str, values: Sequence[Any]) -> tuple[str, NDArray[Any]]:
     kind: Any = object
-    if name in (*_NUMBERS, *_RISKS, "actual", "score", "actual_return"):
+    if name in (*_NUMBERS, *_RISKS, *_RANKING_RISKS, "actual", "score", "actual_return"):
         kind = np.float64
     elif name in ("origin", "date"):
         kind = "datetime64[s]" if values and isinstance(values[0], str) else np.int64

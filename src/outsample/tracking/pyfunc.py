@@ -9,22 +9,18 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from outsample.backtesting.identity import library_versions
 from outsample.config.reading import ReadOptions
 from outsample.config.resolve import amended
 from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.formats import read_frame
 from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS
-from outsample.evaluation.identity import library_versions
 from outsample.live.champion import Champion
-from outsample.live.issuing import issue
-from outsample.live.panel import issue_ranking, universe_of
+from outsample.live.issuing import issue, latest_trial
 from outsample.tracking.wheel import own_wheel
 from outsample.workspace import write_atomically
 
 CHAMPION_FILE = "champion.json"
-
-_NUMBERS = ["last", "point", "sigma", "lo_80", "hi_80", "lo_95", "hi_95", "p_up"]
-_OF_A_PANEL = ["series", "origin", "step", "date", "last", "point", "score", "sigma", "status"]
 
 
 @dataclass(frozen=True)
@@ -32,23 +28,18 @@ class _Forecaster:
     champion: Champion
 
     def predict(self, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> Any:
-        """Refits on a price table, and forecasts from its last row."""
-        champion, name = self.champion, self.champion.series
-        model_input = model_input.infer_objects()
+        """Refit on a price table, and forecast from its last row."""
+        champion, model_input = self.champion, model_input.infer_objects()
         if "horizon" in (params or {}):
             override = f"evaluation.horizon={(params or {})['horizon']}"
             champion = replace(champion, settings=amended(champion.settings, [override]))
-        if champion.is_panel:
-            sources = Sources(Ingestion("the prices", read_frame(model_input, ReadOptions())))
-            with threadpool_limits(1):
-                return issue_ranking(champion, *universe_of(champion, sources))[_OF_A_PANEL]
-        is_named = "series" in model_input and model_input["series"].nunique() > 1
-        table = model_input if is_named else model_input.assign(series=name)
-        sources = Sources(Ingestion("the prices", read_frame(table, ReadOptions())))
-        (series,) = sources.series(champion.settings.data)
+        layout = champion.layout
+        reading = read_frame(layout.named(model_input, champion.series), ReadOptions())
+        trial = latest_trial(champion, Sources(Ingestion("the prices", reading)))
         with threadpool_limits(1):
-            forecasts = issue(champion, series, sources.exogenous(champion.settings))
-        return forecasts[["origin", "step", "date", *_NUMBERS, "status"]]
+            forecasts = issue(champion, trial)
+        names = [*layout.model_names, "origin", "step", "date", *layout.model_numbers, "status"]
+        return forecasts[names]
 
 
 def _load_pyfunc(path: str) -> _Forecaster:
@@ -69,9 +60,9 @@ def save_model(champion: Champion, is_dated: bool, folder: Path) -> Path:
     any_type = AnyType()  # type: ignore[no-untyped-call]
     inputs += [ColSpec(any_type, name, required=False) for name in numeric]
     outputs = [ColSpec(time, "origin"), ColSpec("long", "step"), ColSpec(time, "date")]
-    numbers = ["last", "point", "score", "sigma"] if champion.is_panel else _NUMBERS
+    numbers = champion.layout.model_numbers
     outputs += [*(ColSpec("double", name) for name in numbers), ColSpec("string", "status")]
-    outputs[:0] = [ColSpec("string", "series")] * champion.is_panel
+    outputs[:0] = [ColSpec("string", name) for name in champion.layout.model_names]
     horizon = ParamSpec("horizon", "long", champion.settings.evaluation.horizon)
     wheel, content = own_wheel()
     (folder / CHAMPION_FILE).write_bytes(champion.to_json())

@@ -12,14 +12,12 @@ from typing import Any
 
 import pandas as pd
 
+from outsample.backtesting.identity import own_sources
 from outsample.config.groups import load_groups
 from outsample.config.resolve import amended
 from outsample.config.settings import from_yaml
-from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError, suggestion
-from outsample.evaluation.identity import digest, own_sources
-from outsample.evaluation.trial import effective
-from outsample.live.backtest import backtest_of
+from outsample.live.backtest import with_backtest
 from outsample.live.champion import (
     Champion,
     following_the_source,
@@ -28,11 +26,13 @@ from outsample.live.champion import (
 )
 from outsample.live.verdict import Verdict
 from outsample.live.wording import NO_RECORD, record_line
+from outsample.models.effective import effective
+from outsample.text import digest
 from outsample.tracking.choices import Choice, TrialVerdicts
 from outsample.tracking.ledger import Ledger, ledger_path
 from outsample.tracking.model_cards import RECORD, VERSION, Card, tagged_verdict, verdict_tags
 from outsample.tracking.pyfunc import CHAMPION_FILE, save_model
-from outsample.tracking.records import CONFIG_DIR, FOLDER, FORECASTS, OWN_CODE, ROLE
+from outsample.tracking.records import CONFIG_DIR, FOLDER, OWN_CODE, ROLE
 from outsample.tracking.relocation import champions_folder
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive, pages
@@ -61,8 +61,9 @@ class Registry:
     ) -> tuple[Champion, bool]:
         """Return the series' champion, and whether it is a new one."""
         run, client = choice.run, self.archive.client
-        forecasts = parquet_frame(self.archive.file(run.info.run_id, FORECASTS))
-        champion = self._champion_of(run, choice.label, forecasts, overrides, config_dir)
+        choice.require_model("promoted")
+        forecasts = self.archive.forecasts(run.info.run_id)
+        champion = self._champion_of(choice, forecasts, overrides, config_dir)
         champion, name = replace(champion, verdict=choice.verdict), model_name(champion.series)
         with self.archive.store.reporting_errors(), self.archive.store.workspace.lock("registry"):
             model = self._model(name)
@@ -200,12 +201,12 @@ class Registry:
 
     def _champion_of(
         self,
-        run: Any,
-        label: str,
+        choice: Choice,
         forecasts: pd.DataFrame,
         overrides: Sequence[str],
         config_dir: str | None,
     ) -> Champion:
+        run, series, label = choice.run, choice.series, choice.label
         tags, moved = run.data.tags, self.archive.store.workspace.relocated
         settings = amended(from_yaml(self.archive.file(run.info.run_id, "config.yaml")), overrides)
         settings = with_anchored_members(settings, Path(tags.get(FOLDER, ".")).resolve())
@@ -218,8 +219,8 @@ class Registry:
         sources = own_sources(effective(settings))
         if tags.get(OWN_CODE, digest(sources)) != digest(sources):
             raise ConfigError(f"The code of {label} has changed since it was tested. Run it again.")
-        series, backtest = backtest_of(forecasts, settings)
-        return Champion(series, label, settings, sources, backtest, run.info.run_id)
+        champion = Champion(series, label, settings, sources, run_id=run.info.run_id)
+        return with_backtest(champion, forecasts)
 
     def _crown(self, model: Any, version: Any) -> None:
         client, deposed = self.archive.client, model.aliases.get(CHAMPION)

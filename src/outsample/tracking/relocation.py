@@ -7,8 +7,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from outsample.errors import without_secrets
-from outsample.evaluation.identity import digest
-from outsample.text import local_path
+from outsample.text import digest, local_path
 from outsample.workspace import FORMAT_VERSION, Workspace, write_atomically
 
 _ROOT = "/mlruns/artifacts"

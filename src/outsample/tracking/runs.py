@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from outsample.tracking.records import KILLED, RUNNING, Metric, RunRecord
+from outsample.tracking.records import KILLED, RUNNING, Files, Metric, RunRecord, content_of
 
 DATASET_CONTEXT = ("mlflow.data.context", "evaluation")
 
@@ -135,10 +135,10 @@ def _stored(run: Any) -> StoredRun:
     return StoredRun(info.run_id, info.status, info.artifact_uri, run.data.tags, run.data.params)
 
 
-def log_files(client: Any, run_id: str, files: Mapping[str, bytes]) -> None:
+def log_files(client: Any, run_id: str, files: Files) -> None:
     if not files:
         return
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
-            (Path(folder) / name).write_bytes(content)
+            (Path(folder) / name).write_bytes(content_of(content))
         client.log_artifacts(run_id, folder)

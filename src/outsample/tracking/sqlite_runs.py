@@ -13,27 +13,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from outsample.text import local_path
-from outsample.tracking.records import KILLED, ROLE, RUNNING, Metric, RunRecord
+from outsample.tracking.records import KILLED, ROLE, RUNNING, Metric, RunRecord, content_of
 from outsample.tracking.runs import DATASET_CONTEXT, StoredRun
 from outsample.tracking.views import VIEW_TAG
 
 _BUSY_SECONDS = 20  # as MLflow's own
 _CACHE_KILOBYTES = 40_000  # a run changes a megabyte of pages, and an overflow waits for the disk
-_COLUMNS = {
-    "experiments": "experiment_id name artifact_location lifecycle_stage creation_time "
-    "last_update_time workspace",
-    "experiment_tags": "key value experiment_id",
-    "runs": "run_uuid name source_type source_name entry_point_name user_id status start_time "
-    "end_time source_version lifecycle_stage artifact_uri experiment_id deleted_time",
-    "tags": "key value run_uuid",
-    "params": "key value run_uuid",
-    "metrics": "key value timestamp run_uuid step is_nan",
-    "latest_metrics": "key value timestamp step is_nan run_uuid",
-    "datasets": "dataset_uuid experiment_id name digest dataset_source_type dataset_source "
-    "dataset_schema dataset_profile",
-    "inputs": "input_uuid source_type source_id destination_type destination_id step",
-    "input_tags": "input_uuid name value",
-}
+# Those of MLflow's schema on which a test has seen these statements write what its client writes.
+TESTED_REVISIONS = ("f4a9b2c7d1e6",)
 _KEEP_LATEST = """
     INSERT INTO latest_metrics VALUES {rows} ON CONFLICT (key, run_uuid)
     DO UPDATE SET value = excluded.value, timestamp = excluded.timestamp, step = excluded.step
@@ -50,10 +37,11 @@ class SqliteRuns:
 
     @classmethod
     def open(cls, path: Path, experiment: str) -> Self | None:
-        """None unless the experiment is there, with its artifacts on this machine."""
+        """Return None unless the schema is a tested one, and the experiment's files are here."""
         database = sqlite3.connect(path, _BUSY_SECONDS, isolation_level="IMMEDIATE")
         try:
-            if all(_columns(database, table) == names for table, names in _COLUMNS.items()):
+            revisions = database.execute("SELECT version_num FROM alembic_version").fetchall()
+            if len(revisions) == 1 and revisions[0][0] in TESTED_REVISIONS:
                 found = database.execute(
                     "SELECT experiment_id, artifact_location FROM experiments WHERE name = ? "
                     "AND workspace = 'default' AND lifecycle_stage = 'active' "
@@ -106,7 +94,7 @@ class SqliteRuns:
             self.annotate(run_id, record.metrics, run.changed(record.tags), now)
             for name, content in record.files.items():
                 folder.mkdir(parents=True, exist_ok=True)
-                (folder / name).write_bytes(content)
+                (folder / name).write_bytes(content_of(content))
             self._put("IGNORE", "params", run_id, record.params.items())
             if "error" not in record.tags:
                 database.execute("DELETE FROM tags WHERE key = 'error' AND run_uuid = ?", [run_id])
@@ -191,8 +179,3 @@ def latest_sweep(path: Path) -> tuple[str, str | None] | None:
         for experiment_id, run_id in database.execute(query, [VIEW_TAG, ROLE]):
             return str(experiment_id), run_id
     return None
-
-
-def _columns(database: sqlite3.Connection, table: str) -> str:
-    rows = database.execute("SELECT name FROM pragma_table_info(?) ORDER BY cid", [table])
-    return " ".join(name for (name,) in rows)

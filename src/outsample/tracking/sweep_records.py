@@ -14,17 +14,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from outsample.backtesting.identity import own_sources
+from outsample.backtesting.naming import varying_keys
+from outsample.backtesting.plan import Job, Plan
+from outsample.backtesting.trial_result import Tuned
+from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.standing import lead_pvalue, sweep_finding, trial_findings
 from outsample.config.repeat import overrides_for
 from outsample.config.section import spell
 from outsample.config.settings import as_yaml
 from outsample.data.table import day
 from outsample.errors import listing, without_secrets
-from outsample.evaluation.identity import digest, own_sources
-from outsample.evaluation.naming import varying_keys
-from outsample.evaluation.plan import Job, Plan
-from outsample.evaluation.scoring.catalogue import catalogue
-from outsample.evaluation.trial_result import Tuned
-from outsample.text import figure, markdown_text, spreadsheet_csv
+from outsample.tasks.catalogue import score_named
+from outsample.tasks.scored_trial import ScoredTrial
+from outsample.text import digest, figure, markdown_text, spreadsheet_csv
 from outsample.tracking.records import (
     BOARD,
     COMMAND,
@@ -45,9 +48,6 @@ from outsample.tracking.records import (
     defined,
 )
 from outsample.tracking.views import trials_view
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.scored_trial import ScoredTrial
-from outsample.verdict.standing import lead_pvalue, sweep_finding, trial_findings
 
 _BY_STEP = (
     *("skill", "mse", "rmse", "mae", "me", "mpe", "mape", "smape", "mase", "hit_rate"),
@@ -115,11 +115,20 @@ def concluded(
         "skilled": sum(len(test.over_all.winners) for test in tests),
         "skilled_p": min((test.over_all.pvalue for test in tests), default=math.nan),
     }
-    if on_variance := [board for board in boards if board.leads_with_variance]:
-        gains = (one.scores["qlike_gain"] for board in on_variance for one in board.trials)
-        pvalues = (board.volatility.test.over_all.pvalue for board in on_variance)
-        metrics["best_qlike_gain"] = max(filter(math.isfinite, gains), default=math.nan)
-        metrics["volatility_skilled_p"] = min(filter(math.isfinite, pvalues), default=math.nan)
+    # A leading task that is not the main one gives these again, under names of its own.
+    for task in dict.fromkeys(board.lead_task for board in boards):
+        led = [board for board in boards if board.lead_task.skill == task.skill]
+        for side in (
+            side
+            for side in led[0].contests
+            if side.results.prefix and side.skill == task.skill and side.can_lead
+        ):
+            gains = (one.scores[task.skill] for board in led for one in board.trials)
+            pvalues = (board.contests.get(side, board.lead).test.over_all.pvalue for board in led)
+            metrics[f"best_{task.skill}"] = max(filter(math.isfinite, gains), default=math.nan)
+            metrics[f"{side.results.prefix}skilled_p"] = min(
+                filter(math.isfinite, pvalues), default=math.nan
+            )
     clearest = min(boards, key=lambda board: np.nan_to_num(lead_pvalue(board), nan=2))
     score = clearest.lead_task.skill
     alike = (board for board in boards if board.lead_task.skill == score)
@@ -159,7 +168,7 @@ def job_record(
     score = job.task.lead_task(plan.settings.evaluation.rank_by).skill
     tags = {
         ROLE: "search" if job.is_search else "baseline" if job.trial.is_baseline else "trial",
-        "repeat": shlex.join(["outsample", "run", *overrides_for(settings, config_dir)]),
+        "repeat": _repeating(job, plan),
         FOLDER: str(Path.cwd()),  # which a relative data.path starts from
         BOARD: job.board,
         _SCORED_BY: score,
@@ -202,12 +211,19 @@ def job_record(
     )
 
 
+def _repeating(job: Job, plan: Plan) -> str:
+    """Return the command that runs a trial again. A given table is judged only as a whole."""
+    if plan.sweep.verb[0] == "judge":
+        return plan.sweep.command
+    return shlex.join(["outsample", "run", *overrides_for(job.pinned, plan.sweep.config_dir)])
+
+
 def _description(scored: ScoredTrial, score: str) -> str:
     if scored.error:
         return f"It failed: {scored.error}"
     if scored.is_baseline:
         return "The baseline: the naive forecast that nothing changes, which needs no model."
-    heading, style, _ = catalogue(scored.intervals)[score]
+    heading, style, _ = score_named(score, scored.terms.intervals)
     return f"Its {heading} on {scored.board} is {figure(scored.scores[score], style)}."
 
 
@@ -240,7 +256,7 @@ def _dataset(job: Job) -> dict[str, str]:
     }
     return {
         "name": series.name[:250],
-        "digest": job.trial.fingerprints[0][1],
+        "digest": job.trial.fingerprint,
         "source_type": "local",
         "source": json.dumps({"uri": f".outsample/snapshots/{job.pinned.data.snapshot}.parquet"}),
         "profile": json.dumps(profile),

@@ -11,12 +11,14 @@ from typing import Any
 
 import pandas as pd
 
+from outsample.backtesting.plan import unscored
+from outsample.boards.tables import task_of_row
 from outsample.config.settings import from_yaml
 from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError
-from outsample.evaluation.panel.tasks import RANKING
-from outsample.evaluation.tasks import main_task
+from outsample.features.own import is_own
 from outsample.models.base import Diagnostics
+from outsample.tasks.scored_trial import FIT_STATS, ScoredTrial
 from outsample.text import from_spreadsheet, local_path
 from outsample.tracking.records import (
     BOARD,
@@ -26,12 +28,12 @@ from outsample.tracking.records import (
     JUDGED_AT,
     KEY,
     PARENT,
+    RIVALS,
     ROLE,
 )
-from outsample.tracking.results import fit_stats_in
+from outsample.tracking.results import fit_stats_in, lacks_rivals
 from outsample.tracking.runs import log_files
 from outsample.tracking.store import Store
-from outsample.verdict.scored_trial import FIT_STATS, ScoredTrial
 
 _EXPERIMENTS_AT_ONCE, _RUNS_AT_ONCE = 500, 100
 
@@ -126,12 +128,19 @@ class Archive:
         with self.store.reporting_errors("read from"):
             if run_id not in self._folders:
                 self.run(run_id)
-            if name == FORECASTS and (holder := self._holders[run_id]) != run_id:
+            if name in (FORECASTS, RIVALS) and (holder := self._holders[run_id]) != run_id:
                 return self.file(holder, name)
             if (folder := self._folders[run_id]).startswith("file:"):
                 return (local_path(folder) / name).read_bytes()
             with tempfile.TemporaryDirectory() as copy:
                 return Path(self.client.download_artifacts(run_id, name, copy)).read_bytes()
+
+    def forecasts(self, run_id: str, content: bytes = b"") -> pd.DataFrame:
+        """Return a trial's whole table. `content` is its file's, if that has been read."""
+        own = parquet_frame(content := content or self.file(run_id, FORECASTS))
+        if not lacks_rivals(content):
+            return own
+        return pd.concat([own, parquet_frame(self.file(run_id, RIVALS))], axis=1)
 
     def has_file(self, run_id: str, name: str) -> bool:
         with self.store.reporting_errors("read from"):
@@ -203,19 +212,26 @@ class StoredSweep:
             return []
         return self.archive.file(self.run_id, "data_notes.txt").decode().splitlines()
 
-    def scored_trials(self) -> Iterator[ScoredTrial]:
-        """Scored afresh from their forecasts, so that a sweep of any release gets every test."""
-        for row in self.leaderboard.to_dict("records"):
-            run_id, is_direction = row["run_id"], row.get("is_direction") == "True"
-            metrics = self.archive.run(run_id).data.metrics
-            settings = from_yaml(self.archive.file(run_id, "config.yaml"))
-            is_variance = row.get("is_variance") == "True"
-            task = RANKING if settings.panel.mode else main_task(is_direction, is_variance)
-            names = (row["board"], row["series"], row["trial"])
-            scored = ScoredTrial(*names, settings, task, row.get("key", ""), run_id, row["error"])
-            yield scored if scored.error else self._scored(scored, metrics)
+    def scored_trials(self, rank_by: str | None = None) -> Iterator[ScoredTrial]:
+        """Score the stored forecasts afresh, so that a sweep of any release gets every test.
 
-    def _scored(self, scored: ScoredTrial, metrics: Mapping[str, float]) -> ScoredTrial:
+        A user's own score is read as it was stored, unless `rank_by` asks for it again.
+        """
+        own = [self.rank_by] if is_own(self.rank_by) and not rank_by else []
+        for row in self.leaderboard.to_dict("records"):
+            metrics = self.archive.run(run_id := row["run_id"]).data.metrics
+            settings = from_yaml(self.archive.file(run_id, "config.yaml"))
+            scored = unscored(settings, task_of_row(row), row["board"], row["series"], row["trial"])
+            terms = scored.terms._replace(rank_by=rank_by or self.rank_by)
+            scored = replace(
+                scored, terms=terms, key=row.get("key", ""), run_id=run_id, error=row["error"]
+            )
+            known = {name: float(row.get(name) or "nan") for name in own}
+            yield scored if scored.error else self._scored(scored, metrics, known)
+
+    def _scored(
+        self, scored: ScoredTrial, metrics: Mapping[str, float], known: Mapping[str, float]
+    ) -> ScoredTrial:
         run_id, diagnostics = scored.run_id, Diagnostics()
         if any(name.startswith("importance/") for name in metrics):
             table = self.archive.table(run_id, "importances.csv")
@@ -223,8 +239,6 @@ class StoredSweep:
             diagnostics = Diagnostics(importances, table["method"][0])
         content = self.archive.file(run_id, FORECASTS)
         logged = {name: value for name, value in metrics.items() if name.startswith(FIT_STATS)}
-        scored = replace(scored, load=partial(self._forecasts, run_id), diagnostics=diagnostics)
-        return scored.with_scores(parquet_frame(content), fit_stats_in(content) or logged)
-
-    def _forecasts(self, run_id: str) -> pd.DataFrame:
-        return parquet_frame(self.archive.file(run_id, FORECASTS))
+        load = partial(self.archive.forecasts, run_id)
+        scored = replace(scored, load=load, diagnostics=diagnostics)
+        return scored.with_scores(load(content), {**(fit_stats_in(content) or logged), **known})

@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from outsample.evaluation.identity import digest
+from outsample.text import digest
 from outsample.tracking.records import (
     BOARD,
     DESCRIPTION,

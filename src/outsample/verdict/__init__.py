@@ -1,1 +1,1 @@
-"""Skill or luck: tests of one trial, of a leaderboard, and of a sweep. See docs/verdict.md."""
+"""The statistics of the verdict. They take gains by date, and know no task."""

@@ -22,26 +22,26 @@ _NO_VARIANCE = 1e-10  # of the column's own: what single precision leaves of a c
 
 
 def least_origins(horizon: int) -> int:
-    """With fewer, there are too few separate outcomes for any of the tests."""
+    """Return the fewest origins that have enough separate outcomes for a test."""
     return max(30, 10 * horizon)
 
 
 def block_length(origins: int, horizon: int) -> int:
-    """Long enough for outcomes that overlap, and growing with the sample as theory asks."""
+    """Return a mean block that spans overlapping outcomes, and grows with the sample."""
     return max(2 * horizon, round(origins ** (1 / 3)))
 
 
 def small_sample_discount(origins: int, horizon: int) -> float:
-    """For observed statistics. With few blocks, the draws vary less than real samples do.
+    """Return the factor that shrinks a t statistic in short samples.
 
-    Without it, a trial exactly as good as its rival wins up to 11% of the time at the 5% level.
-    The power is set by simulation, and a test holds the level at the fewest origins.
+    With few blocks the draws vary too little, and a trial as good as its rival would win up to 11%
+    of the time. The power is set by simulation, and a test holds the level at the fewest origins.
     """
     return float((1 - block_length(origins, horizon) / origins) ** 1.5)
 
 
 def resamples(origins: int, block: int, draws: int = DRAWS) -> Iterator[Rows]:
-    """At least `draws` of them, in batches. They are the same in every call."""
+    """Yield at least `draws` resamples in batches, which are the same in every call."""
     return (_batch(origins, block, number) for number in range(math.ceil(draws / _BATCH)))
 
 
@@ -94,7 +94,7 @@ class Studentised:
 
 
 def _spectral_weights(origins: int, block: int) -> Floats:
-    """With these, a column's squared Fourier coefficients add up to the variance of its mean.
+    """Weigh a column's squared Fourier coefficients so that they sum to its mean's variance.
 
     That is the variance over all resamples, which has a closed form in the autocovariances.
     """

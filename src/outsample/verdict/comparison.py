@@ -63,7 +63,7 @@ class _Tested(NamedTuple):
 def compare(
     gains: Floats, horizon: int, boards: int = 1, others: Sequence[Floats] = ()
 ) -> Comparison:
-    """`gains` has the `Losses.gains` of each trial, and `others` those of trials to allow for.
+    """Test gains by trial, part, rival and origin, allowing for the trials in `others` too.
 
     Later steps can drown real skill at the first, so where that step has gains of its own, they
     count as so many more trials. Each of a sweep's `boards` gets an equal share of the level.

@@ -8,33 +8,14 @@ import math
 import numpy as np
 from scipy import special
 
-from outsample.evaluation.scoring.grid import ForecastGrid
-from outsample.evaluation.tasks import Losses
-from outsample.features.transforms import Floats, direction
+from outsample.features.transforms import Floats
 from outsample.verdict.bootstrap import least_origins
 
 _UNDEFINED = (math.nan, math.nan)
 
 
-def pairwise_tests(grid: ForecastGrid, losses: Losses) -> dict[str, float]:
-    """Each statistic is positive, and its one-sided p-value small, where the trial is better."""
-    has_outcome, horizon = ~np.isnan(losses.gap), grid.shape[1]
-    gain, gap = (losses.tested[1] - losses.tested[0])[has_outcome], losses.gap[has_outcome]
-    moved = direction(grid["last"], grid["actual"])
-    tests = {
-        "dm": diebold_mariano(gain, horizon),
-        "cw": diebold_mariano(gain + gap, horizon),  # Clark and West's (2007) adjustment
-        "pt": pesaran_timmermann(grid.calls[:, 0], moved[:, 0]),
-    }
-    return {
-        f"{name}_{part}": value
-        for name, pair in tests.items()
-        for part, value in zip(("stat", "p"), pair, strict=True)
-    }
-
-
 def diebold_mariano(gain: Floats, horizon: int) -> tuple[float, float]:
-    """With the correction of Harvey, Leybourne and Newbold (1997).
+    """Test whether the mean gain is above zero, with the correction of Harvey and others (1997).
 
     Bartlett's weights discount the lags, so they reach twice as far as the outcomes overlap.
     """
@@ -49,7 +30,7 @@ def diebold_mariano(gain: Floats, horizon: int) -> tuple[float, float]:
 
 
 def pesaran_timmermann(called: Floats, moved: Floats) -> tuple[float, float]:
-    """Undefined where the calls, or the moves, all go one way."""
+    """Test whether calls of the direction beat chance. NaN if they, or the moves, go one way."""
     is_counted = (called != 0) & (moved != 0)
     called, moved = called[is_counted], moved[is_counted]
     if len(called) < least_origins(1) or not (np.ptp(called) and np.ptp(moved)):

@@ -10,7 +10,7 @@ from outsample.config.sweep import single_trial
 from outsample.data.snapshots import UPLOAD, Record, Snapshots
 from outsample.data.sources.bundled import BUNDLED
 from outsample.errors import count
-from outsample.evaluation.identity import digest
+from outsample.text import digest
 from outsample.web.form import Problems
 
 _MOST_SERIES = 12  # a table with more is one entry of the list, until it is chosen

@@ -23,9 +23,9 @@ from outsample.data.series import PriceSeries, require_kind
 from outsample.data.snapshots import UPLOAD
 from outsample.data.table import day
 from outsample.errors import FitError, OutsampleError
-from outsample.evaluation.trial import effective
 from outsample.features.suiting import suited
 from outsample.models.build import build_model
+from outsample.models.effective import effective
 from outsample.report.analysis.fit import fit_page
 from outsample.report.analysis.series import series_page
 from outsample.report.page import Page

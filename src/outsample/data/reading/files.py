@@ -26,7 +26,8 @@ def read_path(path: str | Path, options: ReadOptions) -> Reading:
         except (OSError, ValueError, RuntimeError) as error:
             raise DataError(f"{getattr(error, 'strerror', None) or error}.") from error
     readings = [
-        parse_content(_content(file), str(file), series_name(file.name), options) for file in files
+        parse_content(file_content(file), str(file), series_name(file.name), options)
+        for file in files
     ]
     return finished(combine(readings, str(path)), options)
 
@@ -49,7 +50,7 @@ def _files(path: Path) -> list[Path]:
     return files
 
 
-def _content(file: Path) -> bytes:
+def file_content(file: Path) -> bytes:
     with naming(str(file)):
         try:
             check_size(file.stat().st_size)

@@ -23,6 +23,7 @@ from outsample.data.reading.interpret import interpret
 from outsample.data.reading.json_tables import is_json, read_json
 from outsample.data.reading.limits import check_unpacked_size
 from outsample.data.reading.log import Reading, ReadLog
+from outsample.data.reading.sheet import Sheet
 from outsample.data.reading.typed_files import typed_format, typed_frame
 from outsample.data.reading.workbook import read_workbook
 from outsample.errors import DataError, one_line
@@ -141,6 +142,21 @@ def parse_content(
         return _reading(rows, log)
 
 
+def read_sheet(content: bytes, options: ReadOptions, log: ReadLog) -> Sheet:
+    """Return the cells of a file in any format, for a table that holds no prices."""
+    content = _gunzip(content) if content.startswith(_GZIP) else content
+    if content.startswith((_ZIP, _XLS)):
+        with _damage_in("Excel"):
+            return read_workbook(content, options, log)
+    if kind := typed_format(content):
+        log.unit = "row"
+        with _damage_in(kind):
+            return frame_sheet(typed_frame(content, kind), options)
+    if is_json(content := to_utf8(content, options.encoding, log)):
+        return _json_sheet(content, options, log)[0]
+    return read_delimited(content, options, log)
+
+
 def _reading(rows: Rows, log: ReadLog) -> Reading:
     return Reading(price_table(rows, log), [log], rows.clues)
 
@@ -155,10 +171,14 @@ def _parse_frame(frame: pd.DataFrame, source: str, name: str, options: ReadOptio
     return reading
 
 
-def _parse_json(text: bytes, name: str, options: ReadOptions, log: ReadLog) -> Reading:
+def _json_sheet(text: bytes, options: ReadOptions, log: ReadLog) -> tuple[Sheet, str | None]:
     table, symbol = read_json(text)
     log.unit, values = "row", [table.labels, *table.rows] if table.labels else table.rows
-    sheet = sheet_of_rows(text_rows(values), options, log)
+    return sheet_of_rows(text_rows(values), options, log), symbol
+
+
+def _parse_json(text: bytes, name: str, options: ReadOptions, log: ReadLog) -> Reading:
+    sheet, symbol = _json_sheet(text, options, log)
     return _reading(interpret(sheet, symbol or name, options, log), log)
 
 

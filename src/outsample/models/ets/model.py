@@ -17,6 +17,8 @@ _TRENDS = ("none", "additive", "damped")
 
 
 class Ets(Model):
+    libraries = ("outsample.models.kernels.smoothing",)
+
     trend: Literal[
         "auto", "none", "additive", "damped", "multiplicative", "damped_multiplicative"
     ] = "auto"

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from outsample.config.settings import Settings
 from outsample.features.history import History
 from outsample.models.arima.estimation import fit_arma
 from outsample.models.base import Fitted
@@ -23,6 +24,8 @@ _LEAST_SOUND_SHAPE = {"t": ("nu", 2.5), "skewt": ("eta", 2.5), "ged": ("nu", 1.0
 
 
 class ArmaGarch(ArimaMean):
+    libraries, follows_volatility = ("outsample.models.kernels.garch",), True
+
     order: ArimaOrder = (1, 0, 0)
     variance: Variance = "garch"
     variance_order: tuple[Annotated[int, Field(ge=1, le=100)], Order] = (1, 1)
@@ -57,6 +60,13 @@ class ArmaGarch(ArimaMean):
         if self.search and size > _MOST_CANDIDATES:
             raise ValueError(f"model.search=true would fit {size:,} models: lower the orders")
         return self
+
+    def benchmark(self, settings: Settings) -> str:
+        """Count as plain with any mean and law of the errors, but no input to the variance."""
+        is_plain = (self.variance, self.variance_order, self.search) == ("garch", (1, 1), False)
+        has_inputs = settings.features.has_covariates and self.inputs != "mean"
+        is_tuned = settings.tuning.grid.keys() & {"variance", "variance_order", "search", "inputs"}
+        return "GARCH(1,1)" if is_plain and not (has_inputs or is_tuned) else ""
 
     @property
     def _largest(self) -> Specification:

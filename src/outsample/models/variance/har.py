@@ -36,6 +36,8 @@ class Har(Model):
     """By default a series of variances gets the textbook's least squares. A price's measures are
     noisier, and get QLIKE, under which long means take the place of the constant."""
 
+    forecasts_variance = True
+
     measure: Measure = "auto"
     form: Literal["levels", "log"] = "levels"
     spans: _Spans | None = None

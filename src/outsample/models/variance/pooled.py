@@ -16,26 +16,24 @@ from outsample.features.panel_history import Rows, SeparateHistories, StackedHis
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics, Model
 from outsample.models.learner import Learner
-from outsample.models.pooled import LEAST_EXAMPLES, fit_pooled
+from outsample.models.pooled import LEAST_EXAMPLES, Pool, Predict, fit_pooled
 from outsample.models.variance.base import WARM_UP, squared_returns
 from outsample.models.variance.har import Har
 from outsample.models.variance.learner import HELD_BACK, in_logs
 
-Predict = Callable[[slice], Floats]
+Labels = Callable[[slice], Floats]
 
 _PRIOR_ROWS = 60  # the weight of the guess that a young series' measure needs no scaling
 
 
 @dataclass(frozen=True, eq=False)
-class PooledVariance:
+class PooledVariance(Pool):
     """`rows.returns` holds the outcomes: the mean measure over the horizon, in each row's unit."""
 
-    model: Har | Learner
-    rows: StackedHistory
     factors: Floats  # from such a forecast to the variance of the return over the horizon
 
     @classmethod
-    def of(cls, model: Model, each: SeparateHistories, universe: Universe) -> "PooledVariance":
+    def of(cls, each: SeparateHistories, universe: Universe, model: Model) -> "PooledVariance":
         assert isinstance(model, Har | Learner)
         places, parts, width = [], [], len(universe.series)
         for number, (history, dates) in enumerate(zip(each.histories, each.dates, strict=True)):
@@ -62,9 +60,17 @@ class PooledVariance:
         return cls(model, rows, table[:, 1])
 
     def fit(self, first: int, origin: int) -> tuple[Predict, Callable[[], Diagnostics]]:
-        """On the dates from `first` whose outcomes have arrived by `origin`."""
+        labels, diagnostics = self._fit(first, origin)
+
+        def predict(rows: slice) -> dict[str, Floats]:
+            return {"label": (mean := labels(rows)), "sigma": np.sqrt(mean * self.factors[rows])}
+
+        return predict, diagnostics
+
+    def _fit(self, first: int, origin: int) -> tuple[Labels, Callable[[], Diagnostics]]:
         if isinstance(self.model, Har):
             return self._har(self.model, self.rows.known_at(first, origin)), Diagnostics
+        assert isinstance(self.model, Learner)
         fit = fit_pooled(self.model, self.rows, first, origin)
         # As for one series, an earlier fit's later errors say how far exp(forecast) falls short.
         first = max(first, int(self.rows.places[0] // self.rows.shape[1]))
@@ -79,7 +85,7 @@ class PooledVariance:
         shortfall = np.nanmean(self.rows.returns[held] / np.exp(earlier.labels(held)))
         return lambda rows: shortfall * np.exp(fit.labels(rows)), fit.diagnostics
 
-    def _har(self, model: Har, window: slice) -> Predict:
+    def _har(self, model: Har, window: slice) -> Labels:
         outcomes = self.rows.returns[window]
         if (is_known := ~np.isnan(outcomes)).sum() < LEAST_EXAMPLES:
             raise FitError(f"fewer than {LEAST_EXAMPLES} training rows have an outcome")

@@ -33,6 +33,8 @@ _LEAST_LOG_NOISE = -10.0
 
 
 class RealizedGarch(Model):
+    forecasts_variance = True
+
     measure: Measure = "auto"
     distribution: Literal["normal", "t"] = "t"
 

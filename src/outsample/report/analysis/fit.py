@@ -15,13 +15,16 @@ from outsample.config.settings import BASELINE
 from outsample.data.meaning import VARIANCE
 from outsample.data.table import day
 from outsample.errors import count, listing
-from outsample.evaluation.forecasting import BAD_VARIANCE
+from outsample.forecasts.schema import BAD_VARIANCE
+from outsample.models.base import Gives
 from outsample.report.analysis import pieces
 from outsample.report.analysis.pieces import finding
 from outsample.report.bands import BANDS, paint_bands
-from outsample.report.canvas import INK, ORANGE, draw
+from outsample.report.canvas import draw
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
 from outsample.report.sweep.comparisons import importance_bars
+from outsample.tasks.base import watched_task
+from outsample.tasks.charts import INK, ORANGE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +67,7 @@ def fit_page(found: Diagnosis, notes: Sequence[str]) -> Page:
         "Errors": _errors(found),
     }
     title = f"{trial.settings.model.name} on {trial.series.name}"
-    is_of_variance = trial.settings.forecasts_variance and not found.fit.history.is_variance
+    is_of_variance = watched_task(trial.subject) is not trial.task
     fitted_to = f"the variance of {found.subject}" if is_of_variance else found.subject
     subtitle = f"{pieces.span(trial.series)}; fitted to {fitted_to}"
     return Page(title, subtitle, [Section(k, list(v)) for k, v in sections.items()])
@@ -173,7 +176,7 @@ def _forecast(found: Diagnosis) -> Iterator[Block]:
     rows, history = found.forecast, found.fit.history
     known, steps = rows.dropna(subset="actual"), count(len(rows), "step")
     columns, noun = dict(_FORECAST), found.quantity.noun
-    if found.trial.is_classifier:
+    if found.trial.gives is Gives.PROBABILITY:
         reading = f"The probability that the {noun} is above its last value, and not below."
         yield Table("forecast", f"The next {steps}", rows, columns, reading)
         return

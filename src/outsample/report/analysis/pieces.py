@@ -15,8 +15,9 @@ from outsample.data.series import PriceSeries
 from outsample.data.table import day
 from outsample.errors import count, listing
 from outsample.features.transforms import Floats
-from outsample.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, draw, short
+from outsample.report.canvas import COLOURS, draw, short
 from outsample.report.page import Picture, Table, Text
+from outsample.tasks.charts import BLUE, GREY, INK, ORANGE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,8 +13,9 @@ from outsample.data.table import day
 from outsample.errors import count
 from outsample.report.analysis import pieces
 from outsample.report.analysis.pieces import LAW_COLOURS, finding, tests_table
-from outsample.report.canvas import GREY, INK, draw, short
+from outsample.report.canvas import draw, short
 from outsample.report.page import Block, Page, Picture, Section, Table, Text
+from outsample.tasks.charts import GREY, INK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

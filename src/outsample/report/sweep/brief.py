@@ -2,13 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 
+from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.sentences import (
+    earlier_verdict,
+    lead_verdict,
+    other_verdicts,
+    remarks,
+    unaudited,
+)
+from outsample.boards.tables import rank_across_series
 from outsample.errors import count
 from outsample.report.page import Block, Page, Section, Table, Text
 from outsample.report.sweep.tables import across_series_columns, board_rows, headline_columns
 from outsample.report.sweep.verdicts import also_tested, clearest_first, size_of
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.sentences import earlier_verdict, further_lines, lead_verdict, other_verdicts
-from outsample.verdict.tables import rank_across_series
 
 _MOST_BOARDS, _MOST_ROWS, _MOST_FAILURES = 4, 10, 3
 
@@ -23,6 +29,7 @@ def _with_earlier(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
 
 def brief_page(name: str, boards: Sequence[Leaderboard]) -> Page:
     blocks = [b for board in clearest_first(boards)[:_MOST_BOARDS] for b in _blocks(board, boards)]
+    blocks += map(Text, unaudited(boards))
     if (more := len(boards) - _MOST_BOARDS) > 0:
         rest = f"These have the smallest p-values. The report has {count(more, 'more verdict')}."
         blocks.append(Text(rest))
@@ -34,7 +41,7 @@ def brief_page(name: str, boards: Sequence[Leaderboard]) -> Page:
 
 def _blocks(board: Leaderboard, boards: Sequence[Leaderboard]) -> Iterator[Block]:
     yield Text(_with_earlier(board, boards), "", board.title)
-    yield from map(Text, further_lines(board, boards))
+    yield from map(Text, remarks(board, boards))
     for task, text in other_verdicts(board, boards).items():
         yield Text(text, label=also_tested(task))
     for failed in board.failed[:_MOST_FAILURES]:

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from outsample.boards.leaderboard import Leaderboard
 from outsample.config.section import spell
-from outsample.evaluation.scoring.catalogue import catalogue
-from outsample.evaluation.tasks import MainTask
 from outsample.models.base import Diagnostics
-from outsample.report.canvas import COLOURS, GREY, INK, bars, draw, figure_format, short, tame
+from outsample.report.canvas import COLOURS, bars, draw, figure_format, short, tame
 from outsample.report.page import Picture
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.scored_trial import ScoredTrial
+from outsample.tasks.charts import GREY, INK
+from outsample.tasks.scored_trial import ScoredTrial
+from outsample.tasks.series import SquaredLossTask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,13 +29,17 @@ def leading(board: Leaderboard, most: int) -> list[ScoredTrial]:
     return [one for number, one in enumerate(board.ranked) if number < most or one.is_baseline]
 
 
+def shown_label(run: ScoredTrial) -> str:
+    return f"{run.label} (baseline)" if run.is_baseline else run.label
+
+
 def skill_bars(board: Leaderboard) -> bytes:
     skill, shown = board.lead_task.skill, leading(board, _MOST_BARS)
     rivals = [rival for rival in board.rivals if rival.task is board.lead_task]
-    names = [one.label + " (baseline)" * one.is_baseline for one in shown]
+    names = [shown_label(one) for one in shown]
     names += [f"{rival.name} ({rival.role})" for rival in rivals]
     skills = [one.scores[skill] for one in shown] + [rival.scores[skill] for rival in rivals]
-    style = catalogue(board.first_trial.intervals)[skill].style
+    style = board.score(skill).style
     return bars(names, skills, f"{skill} on {short(board.title, 24)}", style)
 
 
@@ -56,7 +60,7 @@ def setting_pictures(all_trials: Sequence[ScoredTrial], score: str) -> Iterator[
     """The score against each swept setting, and a heat map for each model that has two."""
     by_model = defaultdict(list)
     for trial in all_trials:
-        by_model[trial.settings.model.name].append(trial)
+        by_model[trial.model].append(trial)
     name, unit = _axis(score)
     points, maps = defaultdict(list), []
     for model, trials in by_model.items():
@@ -87,7 +91,7 @@ def _axis(score: str) -> tuple[str, float]:
 
 
 def _swept(trials: Sequence[ScoredTrial]) -> dict[str, list[Any]]:
-    flats = [trial.settings.flat() for trial in trials]
+    flats = [trial.params for trial in trials]
     keys = [key for key in flats[0] if all(key in flat for flat in flats)]
     columns = {key: [flat[key] for flat in flats] for key in keys if not key.endswith("_")}
     columns.pop("data.snapshot", None)
@@ -157,11 +161,11 @@ def _heat_map(pair: Sequence[tuple[str, list[Any]]], scores: list[float], name: 
     return draw(paint, left=0.55 + 0.075 * min(14, max(map(len, grid.index))))
 
 
-def training_picture(board: Leaderboard, task: MainTask) -> Iterator[Picture]:
+def training_picture(board: Leaderboard, task: SquaredLossTask) -> Iterator[Picture]:
     score, chance = task.training_score
-    heading = catalogue(board.first_trial.intervals)[score].heading
+    heading = board.score(score).heading
     points = pd.DataFrame(
-        (one.settings.model.name, one.scores.get(f"train_{score}"), one.step_scores[1][score])
+        (one.model, one.scores.get(f"train_{score}"), next(iter(one.step_scores.values()))[score])
         for one in board.trials
     ).dropna()
     if points.empty:

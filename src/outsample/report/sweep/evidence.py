@@ -5,22 +5,26 @@ import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
-from outsample.data.table import day
+import numpy as np
+
+from outsample.boards.judging import Map
+from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.tables import over_seeds
 from outsample.errors import count
-from outsample.evaluation.panel.grid import PanelGrid
-from outsample.evaluation.scoring.grid import own_grid
-from outsample.evaluation.tasks import MainTask
+from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid
 from outsample.report.page import Block, Picture, Section, Table, Text
-from outsample.report.sweep import comparisons, panel, profit, tables, timelines, volatility
-from outsample.report.sweep.provenance import subject
+from outsample.report.sweep import comparisons, profit, ranking, tables, timelines, volatility
 from outsample.report.sweep.verdicts import MOST_IN_FULL
-from outsample.verdict.boards import Map
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.tables import over_seeds
+from outsample.tasks.base import Task
+from outsample.tasks.ranking import Ranking
+from outsample.tasks.series import SquaredLossTask
+from outsample.tasks.variance import VarianceTask
 
-_FEW_ROWS, _MOST_LINES = 5, 4
+Sections = Iterator[tuple[str, list[Block]]]  # each with its title
+
+_FEW_ROWS = 5
 _SETTINGS = "settings"  # starts the title of the section that has their figures
 
 
@@ -48,13 +52,12 @@ def _numbered(number: int, block: Block) -> Block:
 def _setting_pictures(board: Leaderboard) -> Callable[[], list[Picture]]:
     """It holds no trial's losses, since a worker is sent a copy."""
     trials = [replace(one, step_scores={}, losses={}, accounts={}) for one in board.trials]
-    if board.is_panel and not board.leads_with_variance:
-        # The leaderboard says all there is about signals, which differ by name and not by degree.
-        trials = [one for one in trials if "input" not in one.settings.model.arguments]
+    # The leaderboard says all there is about signals, which differ by name and not by degree.
+    trials = [trial for trial in trials if not {"model.input", "model.sign"} <= trial.params.keys()]
     return partial(_listed, comparisons.setting_pictures, trials, board.ranked_by)
 
 
-def _board_sections(board: Leaderboard, is_in_full: bool) -> Iterator[tuple[str, list[Block]]]:
+def _board_sections(board: Leaderboard, is_in_full: bool) -> Sections:
     failures: list[Block] = [
         Text(one.error, "warning", f"{one.label} failed") for one in board.failed[:_FEW_ROWS]
     ]
@@ -64,69 +67,63 @@ def _board_sections(board: Leaderboard, is_in_full: bool) -> Iterator[tuple[str,
         yield "leaderboard", failures
         return
     most = tables.MOST_ROWS if is_in_full else _FEW_ROWS
-    if board.leads_with_variance:
-        yield from _variance_sections(board, most, failures, is_in_full)
-        return
-    if not isinstance(task := board.task, MainTask):
-        yield from _panel_sections(board, most, failures, is_in_full)
-        return
-    ranking = tables.ranking_table(board, most)
-    yield "leaderboard", [_footing(board), ranking, *failures, *_seeds_table(board)]
-    if not (is_in_full and board.trials):
-        return
-    best, shown = board.trials[0], [*board.trials[:_MOST_LINES], *filter(None, [board.leader])]
-    grids = {scored: own_grid(scored.load()) for scored in shown}
-    yield _SETTINGS, list(comparisons.training_picture(board, task))
-    errors = timelines.loss_pictures(grids, task)
-    yield "forecasts", [timelines.forecast_picture(best, grids[best]), *errors]
-    if not math.isnan(best.scores["coverage_80"]):
-        coverage = timelines.coverage_picture(best, grids[best])
-        yield "intervals and risk", [*tables.range_tables(board, _FEW_ROWS), coverage]
-    yield "inputs", list(_importances(board))
-    equity = profit.equity_picture(best, grids[best])
-    yield "profit", [*profit.profit_blocks(board, _FEW_ROWS), *equity]
-
-
-def _variance_sections(
-    board: Leaderboard, most: int, failures: list[Block], is_in_full: bool
-) -> Iterator[tuple[str, list[Block]]]:
-    best = [*board.trials, *board.ranked][0]
-    grid = PanelGrid(best.load()) if board.is_panel else own_grid(best.load())
-    footing = panel.footing(board, grid) if isinstance(grid, PanelGrid) else _footing(board)
-    notes = [footing, volatility.proxy_note(board, grid["proxy"])]
+    task, best = board.lead_task, [*board.trials, *board.ranked][0]
+    grid = best.grid()
+    notes = [Text(note, "note") for note in task.footing(grid, best.terms)]
     yield (
         "leaderboard",
-        [*notes, tables.variance_table(board, most), *failures, *_seeds_table(board)],
+        [*notes, tables.task_table(board, task, most), *failures, *_seeds_table(board)],
     )
     if not (is_in_full and board.trials):
         return
-    if isinstance(grid, PanelGrid):
-        yield "volatility", list(volatility.panel_pictures(board, grid))
-    else:
-        yield "volatility", list(volatility.series_pictures(board, grid))
+    figures = next(make for kind, make in _FIGURES.items() if isinstance(task, kind))
+    with np.errstate(all="ignore"):
+        sections = dict(figures(board, grid))
+    profits = sections.pop("profit", [])
+    yield from sections.items()
+    if any(math.isfinite(best.scores[f"coverage_{level}"]) for level in grid.levels):
         coverage = timelines.coverage_picture(best, grid)
         yield "intervals and risk", [*tables.range_tables(board, _FEW_ROWS), coverage]
     yield f"{_SETTINGS} and inputs", list(_importances(board))
-    if board.lead is not board.main and board.main.test.obstacle is None:
-        ranking = panel.ranking_table if board.is_panel else tables.ranking_table
-        yield f"also tested, {board.task.name}", [ranking(board, most)]
+    yield "profit", profits
+    if task is not board.task and board.main.test.obstacle is None:
+        yield f"also tested, {board.task.topic}", [tables.task_table(board, board.task, most)]
 
 
-def _panel_sections(
-    board: Leaderboard, most: int, failures: list[Block], is_in_full: bool
-) -> Iterator[tuple[str, list[Block]]]:
-    best = [*board.trials, *board.ranked][0]
-    grid, ranking = PanelGrid(best.load()), panel.ranking_table(board, most)
-    yield "leaderboard", [panel.footing(board, grid), ranking, *failures, *_seeds_table(board)]
-    if not (is_in_full and board.trials):
-        return
-    pictures = panel.best_trial_pictures(best, grid)
+def _series_figures(board: Leaderboard, grid: SeriesGrid) -> Sections:
+    best, task = board.trials[0], cast(SquaredLossTask, board.task)
+    errors = timelines.loss_pictures(board, grid.origins)
+    training = comparisons.training_picture(board, task)
+    yield "forecasts", [*timelines.forecast_picture(best, task, grid), *errors, *training]
+    yield "profit", [*profit.profit_blocks(board, _FEW_ROWS), *profit.equity_picture(best, grid)]
+
+
+def _variance_figures(board: Leaderboard, grid: Grid) -> Sections:
+    gains = timelines.gain_picture(board, grid.origins)
+    yield "volatility", [*volatility.pictures(board, grid), gains]
+
+
+def _ranking_figures(board: Leaderboard, grid: PanelGrid) -> Sections:
+    best = board.trials[0]
+    pictures = [*ranking.best_trial_pictures(best, grid), *ranking.by_series(best, grid)]
     yield (
         "ranking",
-        [panel.cumulative_picture(board, grid), *pictures, *panel.by_series(best, grid)],
+        [timelines.gain_picture(board, grid.origins, ranking.plain_signals(grid)), *pictures],
     )
-    yield f"{_SETTINGS} and inputs", list(_importances(board))
-    yield "profit", [panel.spread_table(board, most), panel.spread_picture(best, grid)]
+    yield "profit", [ranking.spread_table(board), ranking.spread_picture(best, grid)]
+
+
+def _any_figures(board: Leaderboard, grid: Grid) -> Sections:
+    latest = timelines.forecast_picture(board.trials[0], board.lead_task, grid)
+    yield "forecasts", [*latest, timelines.gain_picture(board, grid.origins)]
+
+
+_FIGURES: dict[type, Callable[[Leaderboard, Any], Sections]] = {
+    SquaredLossTask: _series_figures,
+    VarianceTask: _variance_figures,
+    Ranking: _ranking_figures,
+    Task: _any_figures,
+}
 
 
 def _seeds_table(board: Leaderboard) -> Iterator[Table]:
@@ -140,18 +137,6 @@ def _seeds_table(board: Leaderboard) -> Iterator[Table]:
             reading,
             rows,
         )
-
-
-def _footing(board: Leaderboard) -> Text:
-    grid, smooth = own_grid(board.ranked[0].load()), board.first_trial.settings.target.smooth
-    origins, what = grid["origin"][:, 0], subject(board).capitalize()
-    if smooth:
-        what += f" (a {smooth}-row EMA)"
-    return Text(
-        f"{what}, {count(grid.shape[1], 'step')} ahead from {count(len(origins), 'origin')}, "
-        f"{day(origins[0])} to {day(origins[-1])}.",
-        "note",
-    )
 
 
 def _importances(board: Leaderboard) -> Iterator[Picture]:

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+from outsample.boards.judging import Map
+from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.tables import leaderboard, over_seeds, rank_across_series, rivals, verdicts
 from outsample.report.page import Page, Section, Text
 from outsample.report.sweep.comparisons import skill_bars
 from outsample.report.sweep.evidence import evidence_sections
@@ -9,9 +12,6 @@ from outsample.report.sweep.glossary import GLOSSARY
 from outsample.report.sweep.provenance import provenance_blocks, question
 from outsample.report.sweep.verdicts import MOST_BOARDS, clearest_first, size_of, verdict_sections
 from outsample.text import spreadsheet_csv
-from outsample.verdict.boards import Map
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.tables import leaderboard, over_seeds, rank_across_series, rivals, verdicts
 
 _MOST_NOTES = 20
 

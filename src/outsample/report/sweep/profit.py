@@ -5,21 +5,23 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from outsample.config.settings import Settings
+from outsample.boards.leaderboard import Leaderboard
 from outsample.errors import count
-from outsample.evaluation.scoring.catalogue import OF_A_SIGNAL, OF_ANY_RULE
-from outsample.evaluation.scoring.grid import ForecastGrid
-from outsample.evaluation.scoring.trading import (
+from outsample.forecasts.grid import SeriesGrid
+from outsample.report.canvas import draw
+from outsample.report.page import Block, Picture, Table, Text
+from outsample.report.sweep.tables import board_rows
+from outsample.tasks.base import Terms
+from outsample.tasks.charts import BLUE, GREY, ORANGE
+from outsample.tasks.scored_trial import ScoredTrial
+from outsample.tasks.scoring.trading import (
+    OF_A_SIGNAL,
+    OF_ANY_RULE,
     RULES,
     SIGNAL_RULES,
     accounts_without_delay,
     signal_step,
 )
-from outsample.report.canvas import BLUE, GREY, ORANGE, draw
-from outsample.report.page import Block, Picture, Table, Text
-from outsample.report.sweep.tables import board_rows
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.scored_trial import ScoredTrial
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,8 +50,8 @@ def profit_blocks(board: Leaderboard, most: int) -> Iterator[Block]:
     )
     if rows.empty or rows["return"].isna().all():
         return
-    yield Text(_day_traded(board.trials[0].settings))
-    if len({trial.trading for trial in board.trials}) > 1:
+    yield Text(_day_traded(board.trials[0].terms))
+    if len({trial.terms.trading for trial in board.trials}) > 1:
         yield Text(
             "That is the best trial's delay and cost. The others' labels give theirs.", "note"
         )
@@ -59,9 +61,9 @@ def profit_blocks(board: Leaderboard, most: int) -> Iterator[Block]:
     yield Table("trading", "Trading", rows.head(2 * most + 1), columns, reading, rows, [0])
 
 
-def _day_traded(settings: Settings) -> str:
-    delay, horizon = settings.trading.delay, settings.evaluation.horizon
-    costs = f"at the raw price and a cost of {settings.trading.cost:g} basis points"
+def _day_traded(terms: Terms) -> str:
+    delay, horizon = terms.trading.delay, terms.horizon
+    costs = f"at the raw price and a cost of {terms.trading.cost:g} basis points"
     if not delay:
         return (
             f"Each forecast is traded at its own origin, {costs}, and held over step 1. That takes "
@@ -79,8 +81,9 @@ def _day_traded(settings: Settings) -> str:
     )
 
 
-def equity_picture(scored: ScoredTrial, grid: ForecastGrid) -> Iterator[Picture]:
-    at_once = accounts_without_delay(grid, scored.trading) if scored.trading.delay else {}
+def equity_picture(scored: ScoredTrial, grid: SeriesGrid) -> Iterator[Picture]:
+    trading = scored.terms.trading
+    at_once = accounts_without_delay(grid, trading) if trading.delay else {}
 
     def paint(axes: "Axes") -> None:
         origins = grid["origin"][:, 0]

@@ -2,22 +2,21 @@
 
 import shlex
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
+from outsample.boards.leaderboard import Leaderboard
 from outsample.config.data import DataSettings
-from outsample.config.settings import Settings
 from outsample.data.ingest import ingest
-from outsample.data.meaning import RATE
 from outsample.data.sources.bundled import BUNDLED
 from outsample.data.table import day
 from outsample.errors import count, listing, without_secrets
-from outsample.evaluation.tasks import DIRECTION
 from outsample.report.page import Text
-from outsample.verdict.leaderboard import Leaderboard
 
 _MOST_NAMED, _MOST_SOURCES = 3, 20
+_OF_A_SOURCE = ("source", "path", "url", "snapshot")
 _SERVICES = {
     "bundled": "the bundled series",
     "yahoo": "Yahoo Finance",
@@ -30,7 +29,9 @@ def question(boards: Sequence[Leaderboard]) -> str:
     """Word what the leading verdicts answer."""
     series_by_subject: dict[str, dict[str, None]] = defaultdict(dict)
     for board in boards:
-        series_by_subject[subject(board)][board.first_trial.series] = None
+        series_by_subject[board.lead_task.subject_on(board.first_trial.terms)][
+            board.first_trial.series
+        ] = None
     subjects_by_series = defaultdict(list)
     for what, series in series_by_subject.items():
         subjects_by_series[listing(series, _MOST_NAMED)].append(what)
@@ -38,9 +39,9 @@ def question(boards: Sequence[Leaderboard]) -> str:
         f"{' or '.join(of)} of {names}" for names, of in subjects_by_series.items()
     )
     runs = (run for board in boards for run in (*board.trials, *board.failed))
-    models = list(dict.fromkeys(run.settings.model.name for run in runs))
+    models = list(dict.fromkeys(run.model for run in runs))
     who = f"any trial of {_either(models)}" if models else "any trial"
-    *shorter, longest = sorted({b.first_trial.settings.evaluation.horizon for b in boards})
+    *shorter, longest = sorted({b.first_trial.terms.horizon for b in boards})
     steps = _either([*map(str, shorter), count(longest, "step")])
     return f"Does {who} forecast {asked}, {steps} ahead, better than every naive rival?"
 
@@ -52,19 +53,6 @@ def _either(choices: Sequence[str]) -> str:
     return f"{', '.join(others)} or {last}" if others else last
 
 
-def subject(board: Leaderboard) -> str:
-    """Name what the board's leading verdict is about."""
-    settings = board.first_trial.settings
-    if board.leads_with_variance:
-        return "the variance" if board.task.is_of_variance else "the volatility"
-    if board.is_panel:
-        return "the order of the returns"
-    if board.task is DIRECTION:
-        return "the direction"
-    level = "rate" if settings.data.kind == RATE else "price"
-    return f"the smoothed {level}" if settings.target.smooth else f"the {level}"
-
-
 def provenance_blocks(
     boards: Sequence[Leaderboard], shown: Sequence[Leaderboard], commands: Sequence[str]
 ) -> Iterator[Text]:
@@ -74,16 +62,13 @@ def provenance_blocks(
     runs = [run for board in boards for run in (*board.ranked, *board.failed)]
     by_source = defaultdict(list)
     for run in runs:
-        data = run.settings.data
-        by_source[data.source, data.path, data.url, data.snapshot].append(run)
+        by_source[tuple(run.params.get(f"data.{key}") for key in _OF_A_SOURCE)].append(run)
     for of_source in list(by_source.values())[:_MOST_SOURCES]:
         series = listing(dict.fromkeys(run.series for run in of_source))
-        yield Text(
-            f"{series}, from {_source([run.settings.data for run in of_source])}.", label="Data"
-        )
+        yield Text(f"{series}, from {_source([run.params for run in of_source])}.", label="Data")
     if (more := len(by_source) - _MOST_SOURCES) > 0:
         yield Text(f"The trials' runs in MLflow name {count(more, 'more source')}.", "note")
-    if inputs := dict.fromkeys(name for run in runs for name in _other_inputs(run.settings)):
+    if inputs := dict.fromkeys(name for run in runs for name in _other_inputs(run.params)):
         yield Text(f"{listing(inputs)}.", label="Other inputs")
     yield from _dates(shown)
 
@@ -98,30 +83,36 @@ def _without_secrets(command: str) -> str:
         return hidden
 
 
-def _source(selections: Sequence[DataSettings]) -> str:
-    """Name the one source that all the selections are from, with its snapshot."""
-    data = selections[0]
-    if data.source in ("file", "url", "named") and (place := data.path or data.url):
-        return without_secrets(place) + _snapshot(data.snapshot)
-    is_known = data.source in _SERVICES and (data.source != "bundled" or _is_bundled(selections))
-    place = _SERVICES[data.source] if is_known else "a table that was passed in or stored"
-    return place + _snapshot(data.snapshot)
+def _source(runs: Sequence[Mapping[str, Any]]) -> str:
+    """Name the one source that all the runs' settings read, with its snapshot."""
+    source, path, url, snapshot = (runs[0].get(f"data.{key}", "") for key in _OF_A_SOURCE)
+    if source in ("file", "url", "named") and (path or url):
+        return without_secrets(path or url) + _snapshot(snapshot)
+    is_known = source in _SERVICES and (source != "bundled" or _is_bundled(runs, snapshot))
+    place = _SERVICES[source] if is_known else "a table that was passed in or stored"
+    return place + _snapshot(snapshot)
 
 
-def _is_bundled(selections: Sequence[DataSettings]) -> bool:
+def _is_bundled(runs: Sequence[Mapping[str, Any]], snapshot: str | None) -> bool:
     """Compare the snapshots, since a table from Python has the default source's settings too."""
-    symbols = tuple(dict.fromkeys(symbol for data in selections for symbol in data.symbols))
+    symbols = tuple(dict.fromkeys(symbol for params in runs for symbol in params["data.symbols"]))
     if not (symbols and set(symbols) <= set(BUNDLED)):
         return False
-    own = selections[0].model_copy(update={"symbols": symbols, "snapshot": None})
-    return selections[0].snapshot in (None, ingest(own).snapshot)
+    data = {key[5:]: value for key, value in runs[0].items() if key.startswith("data.")}
+    data = {name: data[name] for name in DataSettings.model_fields if name in data}
+    return snapshot in (
+        None,
+        ingest(DataSettings.model_validate(data | {"symbols": symbols, "snapshot": None})).snapshot,
+    )
 
 
-def _other_inputs(settings: Settings) -> Iterator[str]:
-    for other in settings.other_series:
-        yield without_secrets(other.series) + _snapshot(other.snapshot)
-    if settings.panel.members:
-        yield f"the members in {without_secrets(settings.panel.members)}"
+def _other_inputs(params: Mapping[str, Any]) -> Iterator[str]:
+    deflator = {key: params.get(f"target.deflator.{key}") for key in ("series", "snapshot")}
+    for other in (*params.get("features.exogenous", ()), deflator):
+        if other["series"]:
+            yield without_secrets(other["series"]) + _snapshot(other["snapshot"])
+    if members := params.get("panel.members"):
+        yield f"the members in {without_secrets(members)}"
 
 
 def _snapshot(snapshot_id: str | None) -> str:
@@ -135,7 +126,7 @@ def _dates(boards: Sequence[Leaderboard]) -> Iterator[Text]:
         table = run.load()
         ends = pd.Series([table["origin"].min(), table["origin"].max(), table["date"].max()])
         first, last, outcome = map(day, ends.to_numpy())
-        start = run.settings.data.start
+        start = run.params.get("data.start")
         span = (
             f"the origins run from {first} to {last}, and the outcomes to {outcome}. Models learn "
             f"from {f'the rows since {start}' if start else 'earlier rows'}."

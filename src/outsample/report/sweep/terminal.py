@@ -3,15 +3,19 @@
 from collections.abc import Mapping, Sequence
 from statistics import median
 
-import numpy as np
 from rich.console import Console
 
-from outsample.data.meaning import VARIANCE
-from outsample.data.table import day
+from outsample.backtesting.plan import Plan
+from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.sentences import (
+    earlier_verdict,
+    lead_verdict,
+    other_verdicts,
+    remarks,
+    unaudited,
+)
+from outsample.boards.tables import over_seeds, rank_across_series
 from outsample.errors import count
-from outsample.evaluation.panel.trial import PanelTrial
-from outsample.evaluation.plan import Plan
-from outsample.evaluation.trial import Trial
 from outsample.report.sweep.glossary import GLOSSARY
 from outsample.report.sweep.tables import (
     across_series_columns,
@@ -21,9 +25,6 @@ from outsample.report.sweep.tables import (
 )
 from outsample.report.sweep.verdicts import also_tested, clearest_first, tally
 from outsample.report.terminal import print_rows, say
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.sentences import earlier_verdict, further_lines, lead_verdict, other_verdicts
-from outsample.verdict.tables import over_seeds, rank_across_series
 
 _ROWS_IN_ALL = 60
 _MOST_ROWS = 30
@@ -52,21 +53,6 @@ def print_plan(console: Console, plan: Plan) -> None:
         )
 
 
-def footing(trial: Trial) -> str:
-    series, settings = trial.series, trial.settings
-    origins = trial.origins(len(series))
-    smooth = settings.target.smooth
-    what = f"{smooth}-row EMA of {series.column}" if smooth else series.column
-    if series.kind == VARIANCE:
-        what = "variance"
-    if isinstance(trial, PanelTrial):
-        is_forecast = trial.universe.is_eligible[origins.start : origins.stop].any(axis=0)
-        what = f"returns of {count(int(np.sum(is_forecast)), 'series')}"
-    span = f"{day(series.dates[origins[0]])} to {day(series.dates[origins[-1]])}"
-    steps = count(settings.evaluation.horizon, "step")
-    return f"{what}, {steps} ahead from {count(trial.n_origins, 'origin')}, {span}"
-
-
 def print_leaderboards(
     console: Console, boards: Sequence[Leaderboard], footings: Mapping[str, str]
 ) -> None:
@@ -91,15 +77,9 @@ def print_leaderboards(
             say(console, f"pooled.csv has {len(ranking) - rows:,} more.", "dim")
     console.print()
     for term in GLOSSARY:
-        if any(term.name in _key_terms(board) for board in boards):
+        if any(term.name in board.lead_task.key_terms for board in boards):
             say(console, f"{term.name}: {term.meaning}")
     _print_trouble(console, boards)
-
-
-def _key_terms(board: Leaderboard) -> list[str]:
-    if board.leads_with_variance:
-        return ["EWMA", "QLIKE", "QLIKE gain"]
-    return ["rank IC", "skill"] if board.is_panel else ["skill"]
 
 
 def _is_summarised(boards: Sequence[Leaderboard]) -> bool:
@@ -134,19 +114,19 @@ def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
         say(console, f"{board.title}: {sentence}", style, is_wrapped=False)
         if earlier := earlier_verdict(board.lead):
             say(console, earlier, is_wrapped=False)
-        for line in further_lines(board, boards) if is_in_full else ():
+        for line in remarks(board, boards) if is_in_full else ():
             say(console, line)
-        for task, text in other_verdicts(board, boards).items() if is_in_full else ():
-            say(console, f"{also_tested(task)}: {text}", is_wrapped=False)
-    least = [b.power.detectable_skill for b in boards if not b.leads_with_variance]
-    least = [skill for skill in least if not np.isnan(skill)]
+        for topic, text in other_verdicts(board, boards).items() if is_in_full else ():
+            say(console, f"{also_tested(topic)}: {text}", is_wrapped=False)
+    for line in unaudited(boards):
+        say(console, line, "yellow")
+    task = boards[0].lead_task
+    least = [b.power.detectable for b in boards if b.lead_task is b.task and b.power.sentence]
     if least and len(boards) > _MOST_WITH_REMARKS:
-        what = (
-            "rank IC of about {:.3f}" if boards[0].is_panel else "skill of about {:.1%}"
-        ).format(median(least))
+        size = f"{median(least):{boards[0].score(task.skill).style}}".lstrip("+")
         say(
             console,
-            f"It takes a {what} to be found four times in five.",
+            f"It takes a {task.skill_words} of about {size} to be found four times in five.",
         )
     if len(boards) > shown:
         say(console, f"verdicts.csv has {len(boards) - shown:,} more.", "dim")

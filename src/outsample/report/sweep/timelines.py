@@ -5,48 +5,49 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from outsample.evaluation.scoring.catalogue import catalogue
-from outsample.evaluation.scoring.grid import ForecastGrid
-from outsample.evaluation.tasks import MainTask
-from outsample.report.bands import paint_bands
-from outsample.report.canvas import BLUE, COLOURS, GREY, INK, ORANGE, bars, draw, short, tame
+from outsample.boards.leaderboard import Leaderboard
+from outsample.features.transforms import Floats
+from outsample.forecasts.grid import Grid, row_means
+from outsample.report.canvas import COLOURS, bars, draw, drawn, short, tame
 from outsample.report.page import Picture
-from outsample.verdict.leader import LEADER
-from outsample.verdict.scored_trial import ScoredTrial
+from outsample.tasks.base import Task
+from outsample.tasks.charts import BLUE, INK, ORANGE
+from outsample.tasks.scored_trial import LEADER, ScoredTrial
+from outsample.tasks.scoring.accuracy import misses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SHOWN_ORIGINS = 100
+_MOST_LINES = 4
 
 
-def forecast_picture(scored: ScoredTrial, grid: ForecastGrid) -> Picture:
-    latest = grid.at(slice(-_SHOWN_ORIGINS, None), slice(-1, None))
-    dates = latest["date"].ravel()
+def forecast_picture(trial: ScoredTrial, task: Task[Any], grid: Grid) -> Iterator[Picture]:
+    if (chart := task.chart(grid)) is not None:
+        title = f"Latest forecasts of {trial.label}, step {grid.horizon}"
+        yield Picture("forecasts", title, chart.reading, drawn(chart))
 
-    def paint_prices(axes: "Axes") -> None:
-        paint_bands(axes, dates, latest)
-        axes.plot(dates, latest["actual"], ".", color=INK, markersize=3.5, label="actual")
 
-    def paint_chances(axes: "Axes") -> None:
-        rose, fell = (latest.rose.ravel() == outcome for outcome in (1, 0))
-        chance = latest["p_up"].ravel()
-        axes.plot(dates[rose], chance[rose], "^", color=BLUE, markersize=4, label="it rose")
-        axes.plot(dates[fell], chance[fell], "v", color=ORANGE, markersize=4, label="it fell")
-        axes.plot(dates, latest["baseline_p_up"], color=GREY, linewidth=0.8, label="baseline")
-        axes.plot(dates, latest["base_rate"], "--", color=INK, linewidth=0.8, label="base rate")
-        axes.set_ylabel("probability of a rise")
+def gain_picture(
+    board: Leaderboard, origins: NDArray[Any], others: Mapping[str, Floats] | None = None
+) -> Picture:
+    """Draw the leading trials' gains, and any `others`, summed so that they end at their means."""
+    task = board.lead_task
+    rival, own = task.skill_rival, board.trials[:_MOST_LINES]
+    gains = {t.label: t.losses[task].plain[1 + rival] - t.losses[task].plain[0] for t in own}
 
-    reading = (
-        "With skill, the rises sit above the falls."
-        if grid.is_classifier
-        else "One dot in five should miss the dark band, and one in twenty the light. A line that "
-        "trails the dots is only repeating the last price."
-    )
-    title = f"Latest forecasts of {scored.label}, step {grid.shape[1]}"
-    png = draw(paint_chances if grid.is_classifier else paint_prices)
-    return Picture("forecasts", title, reading, png)
+    def paint(axes: "Axes") -> None:
+        for number, (label, gain) in enumerate({**gains, **(others or {})}.items()):
+            sums = np.nancumsum(gain) / max(1, np.isfinite(gain).sum())
+            style = "-" if label in gains else ":"
+            axes.plot(origins, sums, style, color=COLOURS[number], label=short(label, 26))
+        axes.axhline(0, color=INK, linewidth=0.8)
+        axes.set_ylabel(task.skill_words)
+
+    reading = "It ends at the trial's score. Skill is a steady climb, and luck comes in jumps."
+    title = f"Cumulative {task.skill_words} over {task.rivals[rival].words}"
+    return Picture("cumulative", title, reading, draw(paint))
 
 
 def _style(number: int, scored: ScoredTrial) -> dict[str, Any]:
@@ -54,13 +55,11 @@ def _style(number: int, scored: ScoredTrial) -> dict[str, Any]:
     return {"color": COLOURS[number], "label": short(scored.label, 26)} | own
 
 
-def loss_pictures(grids: Mapping[ScoredTrial, ForecastGrid], task: MainTask) -> Iterator[Picture]:
-    skill, heading = task.skill, catalogue(next(iter(grids)).intervals)[task.skill].heading
+def loss_pictures(board: Leaderboard, origins: NDArray[Any]) -> Iterator[Picture]:
+    task, trials = board.task, [*board.trials[:_MOST_LINES], *filter(None, [board.leader])]
+    skill, heading = task.skill, board.score(task.skill).heading
     title = heading[0].upper() + heading[1:]
-    origins = next(iter(grids.values()))["origin"][:, 0]
-    losses = {
-        one: np.where(np.isnan(plain := one.losses[task].plain[:2]), 0, plain) for one in grids
-    }
+    losses = {t: np.where(np.isnan(plain := t.losses[task].plain[:2]), 0, plain) for t in trials}
 
     def lines(curves: Mapping[ScoredTrial, pd.Series], axis: str, marker: str = "") -> bytes:
         if len(places := next(iter(curves.values())).index) == 1:
@@ -92,7 +91,7 @@ def loss_pictures(grids: Mapping[ScoredTrial, ForecastGrid], task: MainTask) -> 
     yield Picture("cumulative", "Cumulative gain over the baseline", reading, lines(gains, ""))
     by_step = {
         one: pd.Series({step: scores[skill] for step, scores in one.step_scores.items()})
-        for one in grids
+        for one in trials
     }
     reading = "Above zero, less error than the baseline so many steps ahead."
     yield Picture("by_step", f"{title} by step", reading, lines(by_step, "steps ahead", "o"))
@@ -106,14 +105,12 @@ def loss_pictures(grids: Mapping[ScoredTrial, ForecastGrid], task: MainTask) -> 
         )
 
 
-def coverage_picture(scored: ScoredTrial, grid: ForecastGrid) -> Picture:
-    span = max(5, min(250, grid.shape[0] // 4))
+def coverage_picture(scored: ScoredTrial, grid: Grid) -> Picture:
+    span = max(5, min(250, len(grid.origins) // 4))
 
     def paint(axes: "Axes") -> None:
         for level, colour in (("80", BLUE), ("95", ORANGE)):
-            actual = grid["actual"]
-            inside = (grid[f"lo_{level}"] <= actual) & (actual <= grid[f"hi_{level}"])
-            shares = pd.Series(100 * inside.mean(axis=1), grid["origin"][:, 0])
+            shares = pd.Series(100 * (1 - row_means(misses(grid, level))), grid.origins)
             axes.plot(shares.rolling(span).mean(), color=colour, label=f"{level}% interval")
             axes.axhline(float(level), color=colour, linestyle=":", linewidth=1)
         axes.set_ylabel("outcomes inside (%)")

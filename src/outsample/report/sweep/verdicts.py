@@ -5,18 +5,24 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.sentences import (
+    earlier_verdict,
+    lead_verdict,
+    other_verdicts,
+    remarks,
+    unaudited,
+)
+from outsample.boards.tables import rank_across_series, verdicts
 from outsample.errors import count
 from outsample.report.page import Block, Section, Table, Text
 from outsample.report.sweep import tables
-from outsample.verdict.leaderboard import Leaderboard
-from outsample.verdict.sentences import earlier_verdict, further_lines, lead_verdict, other_verdicts
-from outsample.verdict.tables import rank_across_series, verdicts
 
 MOST_IN_FULL, MOST_BOARDS = 4, 20
 
 
 def clearest_first(boards: Sequence[Leaderboard]) -> list[Leaderboard]:
-    """In the sweep's order, unless there are too many to show them all."""
+    """Order the boards by p-value, if there are too many to show them all."""
     if len(boards) <= MOST_IN_FULL:
         return list(boards)
 
@@ -65,7 +71,8 @@ def _verdict_blocks(boards: Sequence[Leaderboard]) -> Iterator[Block]:
         if earlier := earlier_verdict(board.lead):
             yield Text(earlier)
         if len(boards) <= MOST_IN_FULL:
-            yield from map(Text, further_lines(board, boards))
+            yield from map(Text, remarks(board, boards))
+    yield from (Text(line, "warning") for line in unaudited(boards))
     if len(boards) > MOST_IN_FULL:
         shown = f"The {MOST_IN_FULL} leaderboards with the smallest p-values are shown in full."
         yield Text(shown, "note")

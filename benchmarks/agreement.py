@@ -1,0 +1,119 @@
+"""Whether the forecasts, scores and verdicts of every model equal those of an earlier commit.
+
+The arguments are the commit (66e2c1b), and any models to limit it to. Each model runs on a series
+of bars, and on a ragged panel both pooled and separately. The script prints every column that
+differs, and exits with 1 if one of those is not among the known disagreements.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import outsample
+
+ROOT = Path(__file__).parent.parent
+TABLES = ("forecasts", "scores", "step_scores", "verdict")
+RELATIVE = 1e-9
+BRIEF = {"n_estimators": 10, "max_epochs": 2, "restarts": 2}
+SHARED = ["evaluation.origins=60", "evaluation.refit=30"]
+CASES = {
+    "one series": ("bars", ["evaluation.horizon=3"]),
+    "smoothed and tuned": ("bars", ["target.smooth=5", "tuning=auto", "tuning.folds=2"]),
+    "pooled": ("panel", ["panel=pooled", "evaluation.horizon=2"]),
+    "separate": ("panel", ["panel=separate", "evaluation.horizon=2"]),
+}
+# Where 66e2c1b had a second implementation for panels, they now get the one of a single series.
+KNOWN = {"pooled": (), "separate": ()}
+
+
+def backtests(folder: Path) -> dict[tuple[str, str], dict[str, pd.DataFrame] | str]:
+    """Run in a process that imports one of the two releases. A refusal is kept as its text."""
+    from outsample.config.sweep import single_trial
+
+    models, data = pickle.loads((folder / "inputs").read_bytes())
+    results = {}
+    for model in models:
+        for case, (name, settings) in CASES.items():
+            try:
+                words = [f"model={model}", *SHARED, *settings]
+                for key, value in single_trial(words).flat().items():
+                    if (leaf := key.rpartition(".")[2]) in BRIEF and type(value) is int:
+                        words.append(f"{key}={BRIEF[leaf]}")
+                result = outsample.backtest(data[name], words)
+                results[case, model] = {table: getattr(result, table) for table in TABLES}
+            except outsample.OutsampleError as error:
+                results[case, model] = str(error)
+    return results
+
+
+def differing(before: pd.DataFrame, now: pd.DataFrame) -> list[str]:
+    """Name the earlier table's columns that are gone or have other values. New ones are free."""
+    if len(before) != len(now):
+        return ["its length"]
+
+    def is_same(name: str) -> bool:
+        if before[name].dtype.kind != "f":
+            return before[name].tolist() == now[name].tolist()
+        return np.allclose(before[name], now[name], RELATIVE, 1e-13, equal_nan=True)
+
+    return [name for name in before if name not in now or not is_same(name)]
+
+
+def inputs() -> dict[str, pd.DataFrame]:
+    from arch.data import sp500
+
+    from simulated_panels import ragged_panel
+
+    return {"bars": sp500.load().tail(500), "panel": ragged_panel(0, series=8, dates=330)}
+
+
+def main(folder: Path, commit: str = "66e2c1b", *models: str) -> int:
+    from commands import earlier_release
+
+    models = models or sorted(path.stem for path in (ROOT / "conf" / "model").glob("*.yaml"))
+    (folder / "inputs").write_bytes(pickle.dumps((models, inputs())))
+    paths = {"before": {"PYTHONPATH": str(earlier_release(folder / "code", commit))}, "now": {}}
+    runs = [
+        subprocess.Popen([sys.executable, __file__, "--run", folder, name], env=os.environ | path)
+        for name, path in paths.items()
+    ]
+    if sum(abs(run.wait()) for run in runs):
+        return 2
+    before, now = (pickle.loads((folder / name).read_bytes()) for name in paths)
+    differences, compared = defaultdict(list), 0
+    for (case, model), earlier in before.items():
+        present = now[case, model]
+        if isinstance(earlier, str) or isinstance(present, str):
+            differences[case, "refusal", ""] += [model] if earlier != present else []
+            continue
+        compared += 1
+        for table in TABLES:
+            for column in differing(earlier[table], present[table]):
+                differences[case, table, column].append(model)
+    print(f"{compared} backtests of {len(models)} models, to a relative {RELATIVE:g}.")
+    unknown = 0
+    for (case, table, column), names in sorted(differences.items()):
+        if names:
+            is_known = column in KNOWN.get(case, ())
+            unknown += not is_known
+            print(
+                f"{'known' if is_known else 'DIFFERS'}: {case}, {table}.{column}: {' '.join(names)}"
+            )
+    return int(unknown > 0)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    if sys.argv[1:2] == ["--run"]:
+        Path(sys.argv[2], sys.argv[3]).write_bytes(pickle.dumps(backtests(Path(sys.argv[2]))))
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            sys.exit(main(Path(scratch), *sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""Walking models through their origins, for one series or for a universe."""

@@ -1,0 +1,127 @@
+"""Checks that need no trust in a model: spoiling the future, and shuffling the past."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from outsample.backtesting.trial import Inputs, Trial
+from outsample.data.meaning import RATE, VARIANCE
+from outsample.data.series import PriceSeries
+from outsample.data.table import VALUE_COLUMNS, day, realized_columns
+from outsample.features.transforms import Floats
+from outsample.forecasts.schema import FALLBACKS, OUTCOMES
+from outsample.tasks.base import Terms, scores_of
+
+_PRICES = [name for name in VALUE_COLUMNS if name != "volume"]
+_AROUND = 2  # origins on either side of a sampled one, so that a batch has some to mix up
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Leaks:
+    """What moved when the rows after one origin were spoiled."""
+
+    origin: str
+    features: list[str]
+    forecasts: list[str]  # the columns of the forecast table
+    is_repeatable: bool  # without which a forecast that moved proves nothing
+    failure: str  # why there was no forecast to compare
+
+
+def sampled_origins(trial: Trial, count: int) -> list[int]:
+    """Rows of the series, from the first origin to the last."""
+    origins = trial.origins(len(trial.series))
+    return sorted({origins[int(n)] for n in np.linspace(0, len(origins) - 1, count)})
+
+
+def find_leaks(trial: Trial, origin: int, is_refit: bool) -> Leaks:
+    """Spoil the rows after an origin. The fit is made there if `is_refit`, or else just before."""
+    origins, date = trial.origins(len(trial.series)), trial.series.dates[origin]
+    first = origin if is_refit else max(origins[0], origin - _AROUND)
+    last = min(origins[-1], origin + _AROUND)
+    near = replace(trial, n_origins=last - first + 1, max_horizon=len(trial.series) - 1 - last)
+    rng = np.random.default_rng([trial.settings.seed, origin])
+    spoil = partial(spoiled_after, date=date, rng=rng)
+    spoiled, cut = near.with_series(spoil, spoil), near.until(origin + 1)
+    history, other = near.history(), spoiled.history()
+    inputs = near.inputs_until(history, origin)
+    # Cutting the rows off shows what spoiling cannot: a feature that counts them, or ranks by them.
+    moved = [
+        *_moved_inputs(inputs, spoiled.inputs_until(other, origin)),
+        *_moved_inputs(inputs, cut.inputs_until(cut.history(), origin)),
+    ]
+
+    def known(one: Trial, rows: Any) -> pd.DataFrame:
+        table = one.backtest(rows)
+        is_known = (table["origin"] <= date) & (table["model"] == trial.settings.model.name)
+        return pd.DataFrame(table[is_known]).drop(columns=list(OUTCOMES), errors="ignore")
+
+    columns = _moved_columns(expected := known(near, history), known(spoiled, other))
+    is_repeatable = not columns or not _moved_columns(expected, known(near, history))
+    failed = expected["note"][expected["status"].isin(FALLBACKS)]
+    failure = str(failed.iloc[0]) if len(failed) == len(expected) else ""
+    return Leaks(day(date), list(dict.fromkeys(moved)), columns, is_repeatable, failure)
+
+
+def spoiled_after(series: PriceSeries, date: np.generic, rng: np.random.Generator) -> PriceSeries:
+    bars, later = series.bars.copy(), series.dates > date
+    for columns in filter(None, (_PRICES, ["volume"], realized_columns(bars))):
+        bars.loc[later, columns] *= np.exp(rng.uniform(-1, 1, (later.sum(), 1)))
+    return replace(series, bars=bars)
+
+
+def _moved_inputs(expected: Inputs, found: Inputs) -> Iterator[str]:
+    for (names, values), (other_names, others) in (
+        (expected[s], found[s]) for s in found if s in expected
+    ):
+        if names != other_names:
+            yield "the choice of inputs"
+        elif values.shape != others.shape:
+            yield "that decides which series have all their inputs"
+        else:
+            columns = zip(names, values.T, others.T, strict=True)
+            yield from (n.rpartition(".lag")[0] or n for n, a, b in columns if _differ(a, b))
+
+
+def _moved_columns(expected: pd.DataFrame, found: pd.DataFrame) -> list[str]:
+    numbers = expected.select_dtypes("float")
+    return [
+        str(name) for name in numbers if _differ(numbers[name].to_numpy(), found[name].to_numpy())
+    ]
+
+
+def _differ(one: Floats, other: Floats) -> bool:
+    """Tell whether they differ by more than rounding, beside the values' own spread."""
+    known = one[np.isfinite(one)]
+    slack = _ROUNDING * float(known.std()) if len(known) else 0.0
+    return not np.allclose(one, other, rtol=1e-12, atol=slack, equal_nan=True)
+
+
+def placebo_scores(trial: Trial, shuffle: int | None) -> dict[str, float]:
+    """Score the trial with each series' changes shuffled by themselves; with None, as they are."""
+    if shuffle is not None:
+        rng = np.random.default_rng([trial.settings.seed, shuffle])
+        trial = trial.with_series(partial(shuffled, rng=rng))
+    grid = trial.task.layout.of(trial.backtest(trial.history()))
+    return scores_of(grid, Terms.of(trial.settings))
+
+
+def shuffled(series: PriceSeries, rng: np.random.Generator) -> PriceSeries:
+    """Each return takes the rest of its bar along. A rate shuffles its changes."""
+    order, price = np.append(0, 1 + rng.permutation(len(series) - 1)), series.price
+    bars = series.bars.iloc[order].reset_index(drop=True).assign(date=series.dates)
+    if series.kind == VARIANCE:
+        return replace(series, bars=bars)
+    if series.kind != RATE and price.min() > 0:
+        path = price[0] * np.cumprod(np.append(1, price[1:] / price[:-1])[order])
+        bars[_PRICES] = bars[_PRICES].mul(path / price[order], axis=0)
+    else:
+        path = price[0] + np.cumsum(np.diff(price, prepend=price[0])[order])
+        bars[_PRICES] = bars[_PRICES].add(path - price[order], axis=0)
+    # A column that begins late has its gaps shuffled too, which an indicator would refuse.
+    bars[list(VALUE_COLUMNS)] = bars[list(VALUE_COLUMNS)].ffill()
+    return replace(series, bars=bars)

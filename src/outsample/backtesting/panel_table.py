@@ -1,0 +1,165 @@
+"""A panel's forecast table: a row per origin and eligible series, for the whole horizon."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.backtesting.intervals import WARM_UP, first_calibrating_row, pooled_scores
+from outsample.backtesting.panel_walk import Patch
+from outsample.features.history import build_history
+from outsample.features.transforms import Floats
+from outsample.forecasts.grid import PanelGrid
+from outsample.forecasts.schema import CONFORMAL, NO_INPUTS, OK, bounds
+from outsample.models.base import Gives
+from outsample.tasks.base import tasks_of
+from outsample.tasks.past import UniversePast
+from outsample.tasks.proxy import variance_proxy
+
+if TYPE_CHECKING:
+    from outsample.backtesting.panel_trial import PanelTrial
+
+_STRIDE = 7919  # a prime, by which successive dates sample series that are far apart
+_SAMPLES = 8
+
+
+class _Sample(NamedTuple):
+    rows: NDArray[np.intp]  # of the table, by origin; −1 where no series will do
+    returns: Floats  # in logs, from well before the first origin
+    ewma: Floats
+
+
+@dataclass(frozen=True)
+class PanelBaseline:
+    """What all the trials of a panel's leaderboard share: its rows, outcomes and rivals.
+
+    A pooled model's intervals are the mean of those by several samples of its errors. Each takes
+    one series a date, since the errors of a date move together.
+    """
+
+    span: slice
+    row_of: NDArray[np.intp]  # origins by series; −1 where there is no row
+    outcomes: pd.DataFrame
+    rivals: pd.DataFrame
+    samples: Sequence[_Sample]
+
+    @classmethod
+    def of(cls, baseline: "PanelTrial") -> "PanelBaseline":
+        universe, settings = baseline.universe, baseline.settings
+        horizon, origins = settings.evaluation.horizon, baseline.origins(len(universe))
+        past = UniversePast(universe, horizon, span := slice(origins.start, origins.stop))
+        dates, series = np.nonzero(is_row := universe.is_eligible[span])
+        dates += span.start
+        unseen, days = max(0, span.stop + horizon - len(universe)), universe.dates
+        days = np.concatenate([days, universe.index.future_dates(unseen)]) if unseen else days
+        later = np.vstack(
+            [universe.price[span.start :], np.full((unseen, is_row.shape[1]), np.nan)]
+        )
+        outcomes = {
+            "series": pd.Index(universe.names).take(series),
+            "origin": days[dates],
+            "step": horizon,
+            "date": days[dates + horizon],
+            "last": universe.price[span][is_row],
+            "actual": later[horizon : horizon + len(origins)][is_row],
+        }
+        rivals: dict[str, Any] = {
+            "delayed_return": universe.outcomes(horizon, settings.trading.delay)[span][is_row],
+            "proxy": _proxy(baseline)[span][is_row],
+            "only_survivors": universe.has_only_survivors,
+        }
+        for task in tasks_of(PanelGrid):
+            rivals |= {name: values[is_row] for name, values in task.rival_columns(past).items()}
+        row_of = np.where(is_row, is_row.cumsum().reshape(is_row.shape) - 1, -1)
+        frames = (pd.DataFrame(columns, copy=False) for columns in (outcomes, rivals))
+        return cls(span, row_of, next(frames), next(frames), list(_samples(past, row_of)))
+
+    def table_of(self, trial: "PanelTrial", patches: Sequence[Patch]) -> pd.DataFrame:
+        """Join the patches. A row with no forecast has the baseline's point, and no score."""
+        size, intervals = len(self.outcomes), trial.settings.intervals
+        names = ("point", "score", "sigma", *bounds(intervals))
+        own: dict[str, Any] = {name: np.full(size, np.nan) for name in names}
+        own["is_conditional"] = np.zeros(size, dtype=bool)
+        texts = {"status": OK if trial.is_baseline else NO_INPUTS, "note": "", "tuned": ""}
+        words = {name: _Words(size, usual) for name, usual in texts.items()}
+        for dates, series, columns in patches:
+            rows = self.row_of[dates - self.span.start, series]
+            for name, values in columns.items():
+                is_shared = np.ndim(values) == 0
+                (own | words)[name][rows[rows >= 0]] = values if is_shared else values[rows >= 0]
+        if trial.gives in (Gives.POINT, Gives.VARIANCE):
+            own["point"] = np.where(np.isnan(own["point"]), self.outcomes["last"], own["point"])
+            own |= self._intervals(trial, own) if trial.is_pooled else {}
+        firsts = [split.origins[0] for split in trial.splits(trial.universe) for _ in split.origins]
+        own["fitted_on"] = trial.universe.dates[firsts].repeat((self.row_of >= 0).sum(axis=1))
+        own |= {name: column.texts() for name, column in words.items()}
+        keys = {"series": self.outcomes["series"], "model": trial.settings.model.name}
+        every = keys | dict(self.outcomes) | own | {"gives": trial.gives.value} | dict(self.rivals)
+        return pd.DataFrame(every, copy=False)
+
+    def _intervals(self, trial: "PanelTrial", own: dict[str, Any]) -> dict[str, Floats]:
+        settings, point, last = trial.settings.intervals, own["point"], self.outcomes["last"]
+        is_own = own["is_conditional"] & (settings.method != CONFORMAL)
+        spread = np.where(is_own, own["sigma"], self.rivals["ewma_sigma"])
+        has_law, scores = settings.method == "model" and is_own.any(), []
+        horizon = trial.settings.evaluation.horizon
+        with np.errstate(all="ignore"):
+            for rows, returns, ewma in self.samples:
+                shift = np.where(rows >= 0, np.log(point[rows] / last.to_numpy()[rows]), np.nan)
+                scores.append(
+                    pooled_scores(returns, ewma, shift, spread[rows], horizon, settings, has_law)
+                )
+            by_row = np.mean(scores, axis=0).repeat((self.row_of >= 0).sum(axis=1), axis=0)
+            spread = np.where((spread > 0) & (point > 0), spread, np.nan)
+            # Seven digits are more than the errors can tell, and take half the room on disk.
+            return {
+                name: (point * np.exp(spread * by_row[:, n])).astype(np.float32).astype(np.float64)
+                for n, name in enumerate(bounds(settings))
+            }
+
+
+class _Words:
+    """A column of few distinct texts, which is filled by their numbers."""
+
+    def __init__(self, size: int, usual: str) -> None:
+        self._codes, self._numbers = np.zeros(size, dtype=np.int32), {usual: 0}
+
+    def __setitem__(self, rows: NDArray[np.intp], texts: Any) -> None:
+        places, distinct = pd.factorize(np.atleast_1d(np.asarray(texts, dtype=object)))
+        numbers = [self._numbers.setdefault(text, len(self._numbers)) for text in distinct]
+        self._codes[rows] = np.array(numbers, dtype=np.int32)[places]
+
+    def texts(self) -> "pd.Index[str]":
+        return pd.Index(list(self._numbers), dtype="str").take(self._codes)
+
+
+def _samples(past: UniversePast, row_of: NDArray[np.intp]) -> Iterator[_Sample]:
+    """Choose series on each date by what is known then: ones that trade and are not new."""
+    span, price, origins = past.span, past.universe.price, len(row_of)
+    dates = np.arange(first_calibrating_row(span.start, past.horizon), span.stop)
+    is_fit = (past.is_eligible & ~past.is_halted & (past.returns_so_far >= WARM_UP))[dates]
+    fit, counts = np.append(np.nonzero(is_fit)[1], 0), is_fit.sum(axis=1)
+    is_known = (counts > 0) & (dates + past.horizon < len(price))
+    for number in range(_SAMPLES):
+        turn = (_STRIDE * dates + number * counts // _SAMPLES) % np.maximum(1, counts)
+        series = fit[counts.cumsum() - counts + turn]
+        later = price[np.minimum(dates + past.horizon, len(price) - 1), series]
+        returns = np.where(is_known, np.log(later / price[dates, series]), np.nan)
+        rows = np.where(counts[-origins:] > 0, row_of[range(origins), series[-origins:]], -1)
+        yield _Sample(rows, returns, past.ewma_sigma[dates, series])
+
+
+def _proxy(baseline: "PanelTrial") -> Floats:
+    """Return the variance's proxy by date and series. NaN leaves a row to its squared return."""
+    universe, settings = baseline.universe, baseline.settings
+    proxy, horizon = np.full(universe.price.shape, np.nan), settings.evaluation.horizon
+    for number, series in enumerate(universe.series):
+        if settings.evaluation.proxy != "auto" or "realized_variance" in series.bars:
+            whole, dates = build_history(series, settings), universe.rows_of(number)
+            own = variance_proxy(whole, np.arange(len(whole)), settings.evaluation.proxy)[:, -1]
+            has_no_hole = dates[horizon:] - dates[:-horizon] == horizon
+            proxy[dates[:-horizon], number] = np.where(has_no_hole, own[:-horizon], np.nan)
+    return proxy

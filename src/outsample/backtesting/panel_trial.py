@@ -1,0 +1,258 @@
+"""One model with its settings on a whole universe, checked before anything is fitted."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from itertools import chain
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from outsample.backtesting.identity import trial_key
+from outsample.backtesting.panel_table import PanelBaseline
+from outsample.backtesting.panel_walk import PooledFitter, walk_separately
+from outsample.backtesting.splits import rows_for_tuning
+from outsample.backtesting.trial import Change, Describe, Inputs, Trial, check_data
+from outsample.config.settings import PanelSettings, Settings
+from outsample.data.checks import check_universe
+from outsample.data.ingest import Sources
+from outsample.data.series import PriceSeries
+from outsample.data.table import realized_columns, values_digest
+from outsample.data.universe import Universe, build_universe
+from outsample.errors import DataError, count
+from outsample.features.panel_history import (
+    Others,
+    SeparateHistories,
+    StackedHistory,
+    separate,
+    stack,
+)
+from outsample.features.reading import columns_read
+from outsample.features.suiting import suited
+from outsample.models.base import Diagnostics, Gives
+from outsample.models.effective import baseline_settings
+from outsample.models.learner import Learner
+from outsample.models.pooled import LEAST_EXAMPLES, Pool
+from outsample.models.variance.pooled import PooledVariance
+from outsample.tasks.base import Subject
+from outsample.tasks.catalogue import check_score
+from outsample.text import digest
+
+_MOST_ROWS_IN_ONE_FILE = 20_000  # the rivals' columns of as many take a megabyte
+
+PanelHistory = StackedHistory | SeparateHistories
+
+
+@dataclass(frozen=True)
+class PanelTrial(Trial):
+    """Its `series` is the universe's index, whose dates are the origins of them all."""
+
+    universe: Universe = field(kw_only=True)
+    others: Others = field(kw_only=True, default=())
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.settings.panel.mode == "pooled"
+
+    @property
+    def fingerprint(self) -> str:
+        return self.universe.fingerprint
+
+    def _of_others(self) -> list[tuple[str, str]]:
+        others = dict.fromkeys(one for of_all in self.others for one in of_all if one is not None)
+        return [(one.name, one.fingerprint_of(frozenset([one.column]))) for one in others]
+
+    def digests(self) -> list[object]:
+        universe = self.universe
+        # These are all that `columns_read` tells apart.
+        samples = {(s.column, bool(realized_columns(s.bars))): s for s in universe.series}
+        read = frozenset().union(*(columns_read(one, self.settings) for one in samples.values()))
+        own = [(one.name, one.fingerprint_of(read)) for one in universe.series]
+        members = values_digest(np.packbits(universe.is_member).astype(np.float64))
+        return [universe.name, members, own, *self._of_others()]
+
+    @property
+    def history_key(self) -> tuple[object, ...]:
+        return (*super().history_key, self.settings.panel, self.gives)
+
+    @property
+    def members(self) -> tuple[PriceSeries, ...]:
+        return self.universe.series
+
+    def member(self, number: int) -> Trial:
+        """Return the trial that one of its series would be alone, without its other inputs."""
+        settings = self.settings.model_copy(update={"panel": PanelSettings()})
+        return Trial(self.universe.series[number], settings, self.n_origins, self.max_horizon)
+
+    def selection(self) -> dict[str, Any]:
+        return {}
+
+    def findings(self, rows: int | None = None) -> list[str]:
+        """Those of the whole universe come with its reading."""
+        return [] if rows is None else check_universe(self.universe.until(rows))
+
+    def _what(self) -> str:
+        is_forecast = self.universe.is_eligible[self.origins(len(self.universe))].any(axis=0)
+        return f"returns of {count(int(np.sum(is_forecast)), 'series')}"
+
+    def baseline(self) -> Self:
+        return replace(self, settings=baseline_settings(self.settings), others=())
+
+    def until(self, rows: int) -> Self:
+        return self._on(self.universe.until(rows))
+
+    def with_series(self, change: Change, change_input: Change = lambda series: series) -> Self:
+        trial = self._on(self.universe.with_series(list(map(change, self.universe.series))))
+        changed = cache(change_input)  # since the series may share an input
+        others = [[other and changed(other) for other in of_all] for of_all in self.others]
+        return replace(trial, others=others)
+
+    def with_bars(self, change: Change) -> Self:
+        changed = list(map(change, self.universe.series))
+        if all(map(operator.is_, changed, self.universe.series)):
+            return self
+        return self._on(build_universe(changed, self.settings.panel))
+
+    def _on(self, universe: Universe) -> Self:
+        places = {name: number for number, name in enumerate(self.universe.names)}
+        others = [[of_all[places[name]] for name in universe.names] for of_all in self.others]
+        return replace(self, series=universe.index, universe=universe, others=others)
+
+    def history(self) -> PanelHistory:
+        """A pooled model of the variance stacks its own terms, from each series' history."""
+        if not self.is_pooled or self.gives is Gives.VARIANCE:
+            return separate(self.universe, self.settings, self.others)
+        target = "above_median" if self.gives is Gives.PROBABILITY else self.settings.panel.target
+        return stack(self.universe, self.settings, self.others, target)
+
+    def inputs_until(self, history: PanelHistory, origin: int) -> Inputs:
+        if isinstance(history, StackedHistory):
+            return {"": (history.input_names, history.inputs[history.rows(0, origin + 1)])}
+        each = zip(self.universe.names, history.histories, history.dates, strict=True)
+        return {n: (own.input_names, own.inputs[dates <= origin]) for n, own, dates in each if own}
+
+    def most_blocks(self, history: Any) -> int:
+        return super().most_blocks(history) if self.is_pooled else len(self.universe.series)
+
+    def walk(
+        self, history: PanelHistory, number: int = 0, blocks: int = 1, is_ahead: bool = False
+    ) -> tuple[list[Any], Describe]:
+        if self.is_baseline:
+            return [], lambda: ({}, Diagnostics())
+        if isinstance(history, StackedHistory):
+            fitter = PooledFitter(self, lambda model: Pool(model, history))
+        elif self.is_pooled:
+            fitter = PooledFitter(self, partial(PooledVariance.of, history, self.universe))
+        else:
+            numbers = range(len(self.universe.series))[number::blocks]
+            patches = walk_separately(self, history, numbers, is_ahead)
+            return list(patches), lambda: ({}, Diagnostics())
+        splits = self.splits(history)[::-1][number::blocks][::-1]
+        return list(chain(*fitter.walk(self.options, splits))), lambda: ({}, fitter.diagnostics())
+
+    def shared(self) -> PanelBaseline:
+        return PanelBaseline.of(self.baseline())
+
+    def tabulate(self, pieces: Sequence[Any], shared: PanelBaseline) -> pd.DataFrame:
+        return shared.table_of(self, pieces)
+
+    @property
+    def rivals_key(self) -> str:
+        is_large = self.n_origins * len(self.members) > _MOST_ROWS_IN_ONE_FILE
+        return digest(["rivals", trial_key(self.baseline())]) if is_large else ""
+
+    def forecast_ahead(self, history: PanelHistory) -> pd.DataFrame:
+        trial = replace(self, n_origins=1)
+        return trial.tabulate(trial.walk(history, is_ahead=True)[0], trial.shared())
+
+    def check_length(self, history: PanelHistory) -> None:
+        settings, length = self.settings, len(self.universe)
+        if isinstance(history, SeparateHistories):
+            self._check_data(history)
+        first = self._first_date(history) if not self.is_baseline else 0
+        if (spare := length - self.max_horizon - first) >= self.n_origins:
+            if self.universe.is_eligible[self.origins(length)].any():
+                return
+            raise DataError(
+                f"By {settings.panel.members}, no series with a price is a member on any origin. "
+                "Bring that file up to date, or set data.end."
+            )
+        if first >= length:
+            window = settings.evaluation.window
+            raise DataError(
+                f"No date of {self.universe.name} has enough rows with all the inputs of "
+                f"model={settings.model.name}. Ask for shorter inputs, or give more data"
+                + (f" or a longer evaluation.window than {window}." if window else ".")
+            )
+        remedy = f"Set evaluation.origins={spare} or fewer" if spare > 0 else "Ask for less"
+        raise DataError(
+            f"{self.universe.name} has {length:,} dates, too few: model={settings.model.name} "
+            f"needs {first:,} before its first origin, and then evaluation.origins={self.n_origins}"
+            f" and evaluation.horizon={self.max_horizon}. {remedy}, or give more data."
+        )
+
+    def _check_data(self, each: SeparateHistories) -> None:
+        """Require that one series has what the model needs. Others fall back on less."""
+        errors, options = [], self.options
+        for history in (one for one in each.histories if one is not None):
+            try:
+                return check_data(self.settings, options, history)
+            except DataError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+        return None
+
+    def rows_to_fit(self) -> int:
+        """Count the rows with all inputs that one series needs for a fit of its own."""
+        settings, options = self.settings, self.options
+        horizon = settings.evaluation.horizon
+        rows = max(option.model.min_rows(horizon) for option in options)
+        rows += settings.features.rows_to_scale - 1
+        return rows if len(options) == 1 else rows_for_tuning(rows, settings.tuning.folds, horizon)
+
+    def _first_date(self, history: PanelHistory) -> int:
+        """Return the first date on which it can forecast a series, or else the number of dates."""
+        length, settings = len(self.universe), self.settings
+        window = settings.evaluation.window or length
+        if isinstance(history, SeparateHistories):
+            needed, dates = self.rows_to_fit(), [length]
+            for own, of_rows in zip(history.histories, history.dates, strict=True):
+                if own is not None and needed <= window:
+                    dates += of_rows[np.isfinite(own.inputs).all(axis=1)][
+                        needed - 1 : needed
+                    ].tolist()
+            return min(dates)
+        if not isinstance(model := self.options[0].model, Learner):
+            return int(history.places[0] // history.shape[1]) if len(history.places) else length
+        labelled = history.places[~np.isnan(history.labels)] // history.shape[1]
+        needed = history.horizon + (model.sequence_rows or 1)
+        if len(self.options) > 1:
+            needed = rows_for_tuning(needed, settings.tuning.folds, history.horizon)
+        if len(labelled) < LEAST_EXAMPLES or window < needed:
+            return length
+        return int(labelled[LEAST_EXAMPLES - 1]) + needed - 1
+
+
+def trials_of(settings: Settings, sources: Sources, max_horizon: int = 0) -> list[Trial]:
+    """Make one trial for the universe under `panel=`, and otherwise one per series.
+
+    A `max_horizon` beyond the horizon moves the origins back by as much.
+    """
+    evaluation, layout = settings.evaluation, Subject.of(Gives.POINT, None, settings).layout
+    check_score(evaluation.rank_by, settings.intervals, layout)
+    sizes = evaluation.origins, max(max_horizon, evaluation.horizon)
+    if settings.panel.mode is None:
+        return [
+            Trial(series, suited(settings, series), *sizes, sources.exogenous(settings, series))
+            for series in sources.series(settings.data)
+        ]
+    universe = sources.universe(settings)
+    others = sources.others_of(settings, universe)
+    return [PanelTrial(universe.index, settings, *sizes, universe=universe, others=others)]
+
+
+def from_last_row(settings: Settings, sources: Sources) -> list[Trial]:
+    return [replace(trial, n_origins=1, max_horizon=0) for trial in trials_of(settings, sources)]

@@ -1,0 +1,147 @@
+"""Walking a universe through its origins: with one fit for all series, or as each goes alone."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from outsample.backtesting.forecasting import Attempt
+from outsample.backtesting.series_table import forecast_columns
+from outsample.backtesting.series_walk import Record, calibrating_splits, with_fallbacks
+from outsample.backtesting.splits import Split, tuning_splits
+from outsample.backtesting.walk import Fitter
+from outsample.errors import FitError, one_line
+from outsample.features.history import History
+from outsample.features.panel_history import SeparateHistories
+from outsample.features.transforms import Floats
+from outsample.forecasts.schema import FAILED, FALLBACKS, NO_INPUTS, OK, bounds
+from outsample.models.base import Diagnostics, Gives, Model
+from outsample.models.pooled import DECIMALS, Pool
+from outsample.tasks.scoring.risk import qlike
+
+if TYPE_CHECKING:
+    from outsample.backtesting.panel_trial import PanelTrial
+    from outsample.backtesting.trial import Trial
+
+_OF_A_SERIES = ("point", "sigma", "is_conditional", "status", "note", "tuned")
+
+
+class Patch(NamedTuple):
+    """Some cells of the universe's dates by series, with their values by column."""
+
+    dates: NDArray[np.intp]
+    series: NDArray[np.intp] | int
+    columns: dict[str, Any]  # each has a value per cell, or one for all
+
+
+class PooledFitter(Fitter[list[Patch]]):
+    """Its folds are whole dates, since the errors of one date's rows move together."""
+
+    def __init__(self, trial: "PanelTrial", pool_of: Callable[[Model], Pool]) -> None:
+        self._trial = trial
+        self.diagnostics: Callable[[], Diagnostics] = Diagnostics
+        self._pool_of = pool_of
+        self._latest: tuple[Model, Pool] | None = None  # and no more, since a pool can be large
+
+    def _pool(self, model: Model) -> Pool:
+        if self._latest is None or self._latest[0] is not model:
+            self._latest = model, self._pool_of(model)
+        return self._latest[1]
+
+    def validation_loss(self, model: Model, split: Split) -> float:
+        pool, losses = self._pool(model), []
+        rows, folds = pool.rows, self._trial.settings.tuning.folds
+        first = max(split.start, int(rows.places[0] // rows.shape[1]))
+        for fold in tuning_splits(split.origins[0] + 1 - first, folds, rows.horizon):
+            start, stop = first + fold.origins.start, first + fold.origins.stop
+            part = rows.rows(start, stop)
+            forecasts = self._fit(pool, first, start, part)["label"]
+            if self._trial.gives is Gives.VARIANCE:
+                losses.append(qlike(rows.returns[part], forecasts))
+            else:
+                losses.append((forecasts - rows.labels[part]) ** 2)
+        return float(np.nanmean(np.concatenate(losses)))
+
+    def forecast(self, model: Model, split: Split, tuned: str) -> list[Patch]:
+        pool, price = self._pool(model), self._trial.universe.price
+        part = pool.rows.rows(split.origins.start, split.origins.stop)
+        columns = self._fit(pool, split.start, split.origins[0], part)
+        labels = columns.pop("label")
+        if np.isinf(labels).any() or (len(labels) and np.isnan(labels).all()):
+            raise FitError("the forecast is not finite")
+        dates, series = np.divmod(
+            pool.rows.places[part][is_known := ~np.isnan(labels)], price.shape[1]
+        )
+        own: dict[str, Any] = {name: values[is_known] for name, values in columns.items()}
+        if "move" in own:
+            own["point"] = price[dates, series] * (1 + own.pop("move"))
+        own |= {"status": OK, "is_conditional": "sigma" in own}
+        return [self._whole(split, {"tuned": tuned}), Patch(dates, series, own)]
+
+    def failure(self, split: Split, reason: str) -> list[Patch]:
+        return [self._whole(split, {"status": FAILED, "note": reason})]
+
+    def _whole(self, split: Split, columns: dict[str, str]) -> Patch:
+        dates, series = np.nonzero(self._trial.universe.is_eligible[split.origins])
+        return Patch(dates + split.origins.start, series, columns)
+
+    def _fit(self, pool: Pool, first: int, origin: int, rows: slice) -> dict[str, Floats]:
+        try:
+            predict, self.diagnostics = pool.fit(first, origin)
+            return predict(rows)
+        except Exception as error:  # a learner's library may raise anything
+            raise FitError(one_line(error)) from error
+
+
+def walk_separately(
+    trial: "PanelTrial", histories: SeparateHistories, numbers: Sequence[int], is_ahead: bool
+) -> Iterator[Patch]:
+    """Walk each series as it would go alone, but with the universe's dates for its refits.
+
+    A series that is too short at a refit waits for the next.
+    """
+    splits, needed = trial.splits(histories), trial.rows_to_fit()
+    for number in numbers:
+        history, dates = histories.histories[number], histories.dates[number]
+        if history is None:
+            continue
+        is_complete, own = np.asarray(np.isfinite(history.inputs).all(axis=1)), []
+        for split in splits:
+            edges = [split.start, split.origins.start, split.origins.stop]
+            start, first, stop = dates.searchsorted(edges).tolist()
+            is_wanted = first < stop and trial.universe.is_eligible[split.origins, number].any()
+            if is_wanted and is_complete[start : first + 1].sum() >= needed:
+                own.append(Split(start, range(first, stop)))
+        if own:
+            rows, columns = _alone(trial.member(number), history, own, is_ahead)
+            is_kept = is_complete[rows] | ~np.isin(columns["status"], FALLBACKS)
+            kept = {name: values[is_kept] for name, values in columns.items()}
+            yield Patch(dates[rows][is_kept], number, kept)
+
+
+def _alone(
+    member: "Trial", history: History, splits: list[Split], is_ahead: bool
+) -> tuple[NDArray[np.intp], dict[str, Any]]:
+    """Return the rows that the splits serve, and the columns of their last step."""
+    settings, wanted = member.settings, np.concatenate([split.origins for split in splits])
+    by_row = dict(zip(wanted.tolist(), member.records(history, splits)[0], strict=True))
+    for split in calibrating_splits(by_row[wanted[0]], wanted[0], settings) if is_ahead else ():
+        by_row |= dict(zip(split.origins, member.records(history, [split])[0], strict=True))
+    rows, skipped = range(min(by_row), max(by_row) + 1), Attempt(None, NO_INPUTS)
+    records = [by_row.get(row) or Record(skipped, history.dates[row]) for row in rows]
+    baseline = replace(member, n_origins=len(rows), max_horizon=len(history) - rows.stop).baseline()
+    whole = baseline.history()
+    if any(record.attempt.status in FALLBACKS for record in records):
+        records = with_fallbacks(records, baseline.records(whole, baseline.splits(whole))[0])
+    origins = baseline.origins(len(whole))
+    every = forecast_columns(records, whole, origins, settings.intervals, member.gives)
+    names = (*_OF_A_SERIES, *bounds(settings.intervals))
+    columns = {name: every[name][wanted - rows.start, -1] for name in names}
+    if member.gives is not Gives.VARIANCE:
+        score = every["point"][:, -1] / whole.level[origins] - 1
+        score = every["p_up"][:, -1] if member.gives is Gives.PROBABILITY else score
+        has_failed = np.isin(columns["status"], FALLBACKS)
+        columns["score"] = np.where(has_failed, np.nan, score[wanted - rows.start].round(DECIMALS))
+    return wanted, columns

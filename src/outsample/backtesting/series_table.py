@@ -1,0 +1,165 @@
+"""One series' forecast table: a model's forecasts, then the outcomes and rivals beside them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from outsample.backtesting.intervals import conformal_ranges, own_ranges
+from outsample.backtesting.series_walk import Record, with_fallbacks
+from outsample.config.settings import BASELINE, IntervalSettings
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+from outsample.features.volatility import deviation, mean_so_far
+from outsample.forecasts.grid import SeriesGrid, unit_of
+from outsample.forecasts.schema import CONFORMAL, OWN, bounds
+from outsample.models.base import DirectionForecast, Gives, PriceForecast
+from outsample.tasks.base import tasks_of
+from outsample.tasks.proxy import variance_proxy
+
+if TYPE_CHECKING:
+    from outsample.backtesting.trial import Trial
+
+_FIRST = ("point", "sigma", "lo_80", "hi_80", "lo_95", "hi_95", "status")
+
+Columns = dict[str, NDArray[Any]]  # each is origins by steps, or broadcasts to that
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What all the trials of a leaderboard share. `whole` is the history that has every row."""
+
+    whole: History
+    records: list[Record]
+    outcomes: Columns
+    rivals: Columns
+    table: pd.DataFrame
+
+    @classmethod
+    def of(cls, baseline: "Trial") -> "Baseline":
+        whole = baseline.history()
+        origins = np.array(baseline.origins(len(whole)))
+        records = baseline.records(whole, baseline.splits(whole))[0]
+        rivals: Columns = {
+            # Over all rows so far, so that MASE does not depend on a trial's window.
+            "scale": mean_so_far(np.abs(np.diff(whole.level)))[origins, None],
+            "price": whole.price[origins, None],
+            "is_rate": np.array(whole.is_rate),
+            "is_variance": np.array(whole.is_variance),
+            "proxy": variance_proxy(whole, origins, baseline.settings.evaluation.proxy),
+        }
+        with np.errstate(all="ignore"):
+            for task in tasks_of(SeriesGrid):
+                rivals |= task.rival_columns(whole, origins)
+        parts = whole, records, _outcomes(baseline, whole, origins), rivals
+        return cls(*parts, cls(*parts, pd.DataFrame())._own_rows(baseline, records))
+
+    def table_of(self, trial: "Trial", records: Sequence[Record]) -> pd.DataFrame:
+        """Return the forecast table of the trial's model, followed by the baseline's rows."""
+        if trial.is_baseline:
+            return self.table.copy()
+        own = self._own_rows(trial, with_fallbacks(records, self.records))
+        return SeriesGrid.trial_table(own, self.table)
+
+    def _own_rows(self, trial: "Trial", records: Sequence[Record]) -> pd.DataFrame:
+        whole, name = self.whole, trial.settings.model.name
+        origins, intervals = trial.origins(len(whole)), trial.settings.intervals
+        own = forecast_columns(records, whole, origins, intervals, trial.gives, name == BASELINE)
+        own = trial.task.final_columns(own | self.rivals)
+        with np.errstate(all="ignore"):
+            own["variance"] = np.diff(own["sigma"] ** 2, prepend=0)
+        columns = self.outcomes | {name: own.pop(name) for name in _FIRST} | own
+        shape = len(origins), whole.horizon
+        flat = {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
+        names = {"series": trial.series.name, "model": name}
+        return pd.DataFrame(names | flat | {"gives": trial.gives.value})
+
+
+def _outcomes(trial: "Trial", whole: History, origins: NDArray[np.intp]) -> Columns:
+    dates, actuals, steps = whole.dates, whole.level, np.arange(1, whole.horizon + 1)
+    if unseen := max(0, whole.horizon - trial.max_horizon):
+        dates = np.concatenate([dates, trial.series.future_dates(unseen)])
+        actuals = np.concatenate([actuals, np.full(unseen, np.nan)])
+    rows = origins[:, None]
+    later = {"date": dates[rows + steps], "last": actuals[rows], "actual": actuals[rows + steps]}
+    return {"origin": dates[rows], "step": steps, **later}
+
+
+def forecast_columns(
+    records: Sequence[Record],
+    whole: History,
+    origins: range,
+    settings: IntervalSettings,
+    gives: Gives,
+    is_baseline: bool = False,
+) -> Columns:
+    """Turn a model's records into columns. The baseline gives both points and probabilities."""
+    forecasts, last = [record.attempt.forecast for record in records], whole.level[origins, None]
+    rises, is_probability = (
+        np.full((len(records), whole.horizon), np.nan),
+        gives is Gives.PROBABILITY,
+    )
+    for row, forecast in enumerate(forecasts if is_baseline or is_probability else ()):
+        if forecast is not None:
+            rises[row] = _chance_of_a_rise(forecast, last[row, 0])
+    prices = [f if isinstance(f, PriceForecast) and not is_probability else None for f in forecasts]
+    texts: Mapping[str, list[str]] = {
+        "status": [record.attempt.status for record in records],
+        "note": [record.attempt.note for record in records],
+        "tuned": [record.tuned for record in records],
+    }
+    return {
+        **_distribution(prices, whole, origins, settings),
+        "p_up": rises,
+        **{name: np.array(values, object)[:, None] for name, values in texts.items()},
+        "fitted_on": np.array([record.fitted_on for record in records], whole.dates.dtype)[:, None],
+    }
+
+
+def _distribution(
+    prices: Sequence[PriceForecast | None],
+    whole: History,
+    origins: range,
+    settings: IntervalSettings,
+) -> Columns:
+    """Return the point and what lies around it. Deviations and losses are in the grid's unit."""
+    last = whole.level[origins, None]
+    is_conditional = np.array([[price is not None and price.is_conditional] for price in prices])
+    with np.errstate(all="ignore"):
+        own = own_ranges(prices, whole.horizon, settings)
+        levels, sigma = own.levels(), deviation(own.point, own.spread, own.is_relative)
+        has_point, has_sigma = ~np.isnan(own.point), ~np.isnan(sigma)
+        is_conformal = has_point & (~has_sigma | (settings.method != OWN))
+        if is_conformal.any():
+            scale = np.where(is_conditional & (settings.method != CONFORMAL), sigma, np.nan)
+            conformal, size = conformal_ranges(own.point, scale, whole, origins, settings)
+            levels = np.where(is_conformal[..., None], conformal.levels(), levels)
+            sigma = np.where(has_sigma, sigma, size)
+        unit = unit_of(last, whole.is_rate)
+        unit[unit == 0] = np.nan
+        return {
+            "point": own.point,
+            "sigma": sigma / unit,
+            **{name: levels[..., number] for number, name in enumerate(bounds(settings))},
+            "var": (last - levels[..., -2]) / unit,
+            "es": (last - levels[..., -1]) / unit,
+            "intervals": np.select([is_conformal, has_point], [CONFORMAL, OWN], ""),
+            "sigma_from": np.select([has_sigma, has_point], [OWN, "ewma"], ""),
+            "is_conditional": is_conditional & has_sigma,
+        }
+
+
+def _chance_of_a_rise(forecast: PriceForecast | DirectionForecast, last: float) -> Floats | float:
+    """Take a point's errors as normal. Without a smoother, the baseline's chance is one half."""
+    if isinstance(forecast, DirectionForecast):
+        return forecast.rise
+    if set(forecast.point.tolist()) == {last}:  # as at each origin of the baseline, so kept quick
+        return 0.5
+    move = np.log(forecast.point / last) if forecast.is_relative else forecast.point - last
+    if forecast.spread is None or not move.any() or not forecast.spread.all():
+        return np.asarray((1 + np.sign(move)) / 2)
+    return np.asarray(special.ndtr(move / forecast.spread))

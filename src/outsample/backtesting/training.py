@@ -1,0 +1,41 @@
+"""How well a fit forecasts, one step ahead, the rows that it was fitted on."""
+
+import numpy as np
+
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+from outsample.forecasts.grid import SeriesGrid
+from outsample.models.base import Fitted, Gives, padded
+from outsample.models.naive import RandomWalk
+from outsample.tasks.scoring.accuracy import direction_scores, point_scores
+
+_MOST_ROWS = 1000
+_LOGGED = ("skill", "mse", "rmse", "mape", "hit_rate", "brier")
+
+
+def training_scores(fitted: Fitted, window: History, gives: Gives) -> dict[str, float]:
+    """Score the window's latest rows, and give the criteria of the whole, where defined."""
+    grid = training_grid(fitted, window, gives, max(0, len(window) - _MOST_ROWS))
+    scores = {name: fitted.estimate.criterion(name) or np.nan for name in ("aic", "aicc", "bic")}
+    with np.errstate(all="ignore"):
+        found = point_scores(grid) | direction_scores(grid) if grid.shape[0] else {}
+    every = {**scores, **{name: found[name] for name in _LOGGED if found}}
+    return {f"train_{name}": float(value) for name, value in every.items() if np.isfinite(value)}
+
+
+def training_grid(fitted: Fitted, window: History, gives: Gives, first: int = 0) -> SeriesGrid:
+    """The rows from `first` on that have a one-step forecast."""
+    with np.errstate(all="ignore"):
+        values, last = fitted.one_step(window, first), padded(window.level[:-1], len(window))
+        own = (
+            {"p_up": values} if gives is Gives.PROBABILITY else {"point": window.levels_for(values)}
+        )
+        columns: dict[str, Floats] = own | {
+            "baseline": window.levels_for(RandomWalk().fit(window).one_step(window)),
+            "actual": window.level,
+            "last": last,
+        }
+    rows = first + np.flatnonzero(np.isfinite(sum(columns.values()))[first:])
+    found = {name: values[rows, None] for name, values in columns.items()}
+    found["is_rate"] = np.full((len(rows), 1), window.is_rate)
+    return SeriesGrid(found | {"date": window.dates[rows, None]}, gives)

@@ -1,0 +1,269 @@
+"""One model with its settings on one series, checked before anything is fitted."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from outsample.backtesting.series_table import Baseline
+from outsample.backtesting.series_walk import Record, SeriesFitter, calibrating_splits
+from outsample.backtesting.splits import Split, last_origins, rows_for_tuning, walk_forward_splits
+from outsample.backtesting.training import training_scores
+from outsample.config.features import longest_lag
+from outsample.config.section import spell
+from outsample.config.settings import Settings
+from outsample.data.caching import Caching
+from outsample.data.checks import check_series
+from outsample.data.meaning import VARIANCE
+from outsample.data.series import PriceSeries
+from outsample.data.table import day, values_digest
+from outsample.errors import ConfigError, DataError, ShortSeriesError, count, listing
+from outsample.features.history import History, build_history, joined
+from outsample.features.reading import columns_read
+from outsample.features.transforms import Floats
+from outsample.models.base import Diagnostics, Gives
+from outsample.models.build import Candidate, candidates, gives_with
+from outsample.models.effective import baseline_settings, is_baseline
+from outsample.models.variance.base import require
+from outsample.tasks.base import Subject, Task, main_task, own_task
+
+Describe = Callable[[], tuple[Mapping[str, float], Diagnostics]]  # the last fit of a walk
+Inputs = dict[str, tuple[tuple[str, ...], Floats]]  # by series: their names, and their rows
+Change = Callable[[PriceSeries], PriceSeries]
+
+
+@dataclass(frozen=True)
+class Trial(Caching):
+    """`n_origins` origins, the last of which has `max_horizon` rows after it.
+
+    Origins are counted from the end, where histories of every transform line up. Whatever runs a
+    trial goes through these methods, which a panel's trial overrides.
+    """
+
+    series: PriceSeries
+    settings: Settings
+    n_origins: int
+    max_horizon: int
+    exogenous: tuple[PriceSeries, ...] = ()
+
+    @property
+    def is_baseline(self) -> bool:
+        return is_baseline(self.settings)
+
+    @property
+    def options(self) -> list[Candidate]:
+        return candidates(self.settings)
+
+    @cached_property
+    def gives(self) -> Gives:
+        return gives_with(self.options[0].model, self.settings)
+
+    @property
+    def subject(self) -> Subject:
+        return Subject.of(self.gives, self.series.kind, self.settings)
+
+    @property
+    def task(self) -> Task[Any]:
+        return main_task(self.subject)
+
+    @property
+    def fingerprint(self) -> str:
+        return self.series.fingerprint
+
+    def digests(self) -> list[object]:
+        """Hash the trial's input data, for its cache key."""
+        pairs = zip(self.exogenous, self.settings.other_series, strict=True)
+        inputs = [(other.name, values_digest(joined(self.series, other, s))) for other, s in pairs]
+        own = self.series.fingerprint_of(columns_read(self.series, self.settings))
+        return [(self.series.name, own), *inputs]
+
+    @property
+    def history_key(self) -> tuple[object, ...]:
+        """Equal for two trials only if they have the same history."""
+        given = self.settings
+        return self.series, given.target, given.features, given.evaluation.horizon, given.seed
+
+    @property
+    def members(self) -> tuple[PriceSeries, ...]:
+        """The series that it forecasts."""
+        return (self.series,)
+
+    def selection(self) -> dict[str, Any]:
+        """Return the data settings that choose its series from their source."""
+        return {"symbols": (self.series.name,)}
+
+    def findings(self, rows: int | None = None) -> list[str]:
+        """Return what looks wrong in its data, or in the first so many rows of that."""
+        if rows is None:
+            return check_series(self.series)
+        bars, calendar = self.series.bars[:rows], self.series.calendar
+        return check_series(replace(self.series, bars=bars, known_calendar=calendar))
+
+    def footing(self) -> str:
+        dates, origins = self.series.dates, self.origins(len(self.series))
+        steps = count(self.settings.evaluation.horizon, "step")
+        span = f"{day(dates[origins[0]])} to {day(dates[origins[-1]])}"
+        return f"{self._what()}, {steps} ahead from {count(self.n_origins, 'origin')}, {span}"
+
+    def _what(self) -> str:
+        column, smooth = self.series.column, self.settings.target.smooth
+        if self.series.kind == VARIANCE:
+            return VARIANCE
+        return f"{smooth}-row EMA of {column}" if smooth else column
+
+    def until(self, rows: int) -> Self:
+        """Cut the trial to the first so many rows. The later ones are not even there."""
+        return replace(self, series=replace(self.series, bars=self.series.bars[:rows]))
+
+    def with_series(self, change: Change, change_input: Change = lambda series: series) -> Self:
+        """Return the same trial on other values of the same rows."""
+        series = change(self.series)
+        return replace(self, series=series, exogenous=tuple(map(change_input, self.exogenous)))
+
+    def with_bars(self, change: Change) -> Self:
+        """Return the same trial on series that may have lost some rows."""
+        return replace(self, series=change(self.series))
+
+    def baseline(self) -> Self:
+        return replace(self, settings=baseline_settings(self.settings), exogenous=())
+
+    def origins(self, rows: int) -> range:
+        return last_origins(rows, self.n_origins, self.max_horizon)
+
+    def splits(self, history: Sized) -> list[Split]:
+        evaluation = self.settings.evaluation
+        return walk_forward_splits(self.origins(len(history)), evaluation.window, evaluation.refit)
+
+    def history(self) -> Any:
+        return build_history(self.series, self.settings, self.exogenous)
+
+    def inputs_until(self, history: Any, origin: int) -> Inputs:
+        rows = history.dates <= self.series.dates[origin]
+        return {"": (history.input_names, history.inputs[rows])}
+
+    def most_blocks(self, history: Any) -> int:
+        """Return among how many workers its walk can be shared."""
+        return 1 if self.is_baseline else len(self.splits(history))
+
+    def fitter(self, history: History, splits: Sequence[Split]) -> SeriesFitter:
+        origins = range(splits[0].origins[0], splits[-1].origins[-1] + 1)
+        return SeriesFitter(history, origins, self.settings.tuning, own_task(self.subject))
+
+    def records(self, history: History, splits: Sequence[Split]) -> tuple[list[Record], Describe]:
+        fitter = self.fitter(history, splits)
+
+        def describe() -> tuple[Mapping[str, float], Diagnostics]:
+            if fitter.last_fit is None:
+                return {}, Diagnostics()
+            return training_scores(*fitter.last_fit, self.gives), fitter.last_fit[0].diagnostics()
+
+        return list(chain.from_iterable(fitter.walk(self.options, splits))), describe
+
+    def walk(self, history: Any, number: int = 0, blocks: int = 1) -> tuple[list[Any], Describe]:
+        """Walk every `blocks`-th fit from the end, which shares growing windows out evenly."""
+        splits = self.splits(history)[::-1][number::blocks][::-1]
+        if self.is_baseline:  # whose forecasts are among what its leaderboard shares
+            splits = [Split(0, splits[0].origins[:1])]
+        records, describe = self.records(history, splits)
+        origins = (origin for split in splits for origin in split.origins)
+        return list(zip(origins, records, strict=True)), describe
+
+    def shared(self) -> Any:
+        """Return the outcomes and the rivals' forecasts, which a leaderboard's trials share."""
+        return Baseline.of(self.baseline())
+
+    def tabulate(self, pieces: Sequence[Any], shared: Any) -> pd.DataFrame:
+        records = [record for _, record in sorted(pieces, key=lambda piece: piece[0])]
+        return pd.DataFrame(shared.table_of(self, records))
+
+    @property
+    def rivals_key(self) -> str:
+        """The key of any columns that are stored once for its whole leaderboard."""
+        return ""
+
+    def backtest(self, history: Any) -> pd.DataFrame:
+        return self.tabulate(self.walk(history)[0], self.shared())
+
+    def forecast_ahead(self, history: Any) -> pd.DataFrame:
+        """Forecast from the last origin alone, after one more fit if intervals need its errors."""
+        trial = replace(self, n_origins=1)
+        (origin,), pieces = trial.origins(len(history)), trial.walk(history)[0]
+        for split in calibrating_splits(pieces[0][1], origin, self.settings):
+            pieces += zip(split.origins, trial.records(history, [split])[0], strict=True)
+        trial = replace(trial, n_origins=len(pieces))
+        table = trial.tabulate(pieces, trial.shared())
+        return pd.DataFrame(table[table["origin"] == history.dates[origin]]).reset_index(drop=True)
+
+    def at_rows(self, rows: Sequence[int]) -> Iterator[Self]:
+        """Yield the trial with each of these rows as its only origin."""
+        for row in rows:
+            yield replace(self, n_origins=1, max_horizon=len(self.series) - 1 - row)
+
+    def checked_history(self) -> Any:
+        """Return the trial's history, or raise an error that says why it cannot run on that."""
+        for key in ("lags", "indicator_lags"):
+            if longest_lag(lags := getattr(self.settings.features, key)) >= max(
+                len(self.series), 2
+            ):
+                raise ShortSeriesError(
+                    f"{self.series.name} has {len(self.series):,} rows, too few for "
+                    f"features.{key}={spell(lags)}."
+                )
+        history = self.history()
+        self.check_length(history)
+        return history
+
+    def check_length(self, history: Any) -> None:
+        settings, name = self.settings, self.series.name
+        horizon, window = settings.evaluation.horizon, settings.evaluation.window
+        options = self.options
+        check_data(settings, options, history)
+        is_complete = np.asarray(np.isfinite(history.inputs).all(axis=1))
+        if self.exogenous and not is_complete[-self.n_origins - self.max_horizon :].any():
+            spans = (f"{s.name} ({day(s.dates[0])} to {day(s.dates[-1])})" for s in self.exogenous)
+            raise DataError(
+                f"No test origin of {name} has a recent value of {listing(spans)}. Set data.end, "
+                "or a larger max_age in features.exogenous."
+            )
+        warm_up = int(is_complete.argmax()) if is_complete.any() else len(history)
+        to_fit = max(option.model.min_rows(horizon) for option in options)
+        to_fit += settings.features.rows_to_scale - 1
+        in_window, from_start = to_fit, to_fit + warm_up
+        if len(options) > 1 and settings.tuning.method == "cv":
+            in_window = from_start = rows_for_tuning(from_start, settings.tuning.folds, horizon)
+        if window is not None and window < in_window:
+            raise ConfigError(
+                f"evaluation.window={window} is too short: model={settings.model.name} needs "
+                f"{in_window:,} training rows with these settings."
+            )
+        training = max(from_start + len(self.series) - len(history), window or 0)
+        needed = training + self.n_origins - 1 + self.max_horizon
+        if len(self.series) >= needed:
+            return
+        uses = f"evaluation.window={window}" if training == window else f"{training:,} to train on"
+        if warm_up and training != window:
+            uses += f", of which {warm_up:,} come before all its inputs have begun"
+        if self.max_horizon:
+            uses += (
+                f", evaluation.origins={self.n_origins} and evaluation.horizon={self.max_horizon}"
+            )
+        spare = self.n_origins - (needed - len(self.series))
+        remedy = f"Set evaluation.origins={spare} or fewer" if spare > 0 else "Ask for less"
+        raise ShortSeriesError(
+            f"{name} has {len(self.series):,} rows, too few: model={settings.model.name} needs "
+            f"{needed:,} ({uses}). {remedy}, or give more data."
+        )
+
+
+def check_data(settings: Settings, options: list[Candidate], history: History) -> None:
+    for option in options:
+        option.model.check_data(history)
+    for key, name in (
+        ("target.variance", settings.target.variance),
+        ("evaluation.proxy", settings.evaluation.proxy),
+    ):
+        require(history, name or "auto", f"{key}={name}")

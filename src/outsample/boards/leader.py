@@ -1,0 +1,51 @@
+"""Follow the leader: what picking the best trial so far would have earned."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.features.own import is_own
+from outsample.features.transforms import Floats
+from outsample.forecasts.labels import NUMBERS
+from outsample.models.base import Gives
+from outsample.tasks.scored_trial import LEADER, ScoredTrial
+
+_OF_A_MODEL = (*NUMBERS, "status", "sigma_from", "is_conditional")
+_OF_PRICES = ("point", "sigma", "lo_", "hi_", "var", "es")
+
+
+def leaders(losses: Floats, horizon: int) -> NDArray[np.intp]:
+    """Return each origin's column with the least loss on the outcomes known by then, or else 0."""
+    chosen = np.zeros(len(losses), dtype=np.intp)
+    chosen[horizon:] = losses.cumsum(axis=0).argmin(axis=1)[:-horizon]
+    return chosen
+
+
+def follow_the_leader(
+    runs: Sequence[ScoredTrial], usual: pd.DataFrame, losses: Floats
+) -> ScoredTrial:
+    """Follow the runs, whose losses are columns. The first is the baseline, with table `usual`."""
+    baseline, (places, _) = runs[0], pd.factorize(usual["origin"], sort=True)
+    chosen = leaders(losses, baseline.terms.horizon)[places]
+    own = usual.copy(deep=False)
+    # The outcomes and the rivals are the same in every table.
+    names = [n for n in map(str, usual) if n in _OF_A_MODEL or n.startswith(("lo_", "hi_"))]
+    for number in np.unique(chosen[chosen > 0]):
+        other = runs[number].load()[: len(usual)]
+        for name in names:
+            if name not in other or not own[name].equals(other[name]):
+                own[name] = own[name].mask(chosen == number, other.get(name, np.nan))
+    own = own.assign(model=LEADER, gives=(gives := baseline.task.gives).value)
+    if gives is Gives.PROBABILITY:  # the baseline's rows have prices too
+        blanks = [n for n in map(str, own.select_dtypes("float")) if n.startswith(_OF_PRICES)]
+        own[blanks] = np.nan
+    table = baseline.task.layout.trial_table(own, usual)
+    leader = ScoredTrial(baseline.task, baseline.terms, LEADER, baseline.board, baseline.series)
+    # A panel's table is large, and only a series' figures read it again.
+    load = table.copy if table is not own else pd.DataFrame
+    known = dict.fromkeys(filter(is_own, [baseline.terms.rank_by]), math.nan)
+    return replace(leader, label=LEADER, load=load).with_scores(table, known)

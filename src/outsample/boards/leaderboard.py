@@ -1,0 +1,90 @@
+"""The runs that forecast the same values, in order, with all that the tests say of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from outsample.boards.benchmark import BenchmarkContest
+from outsample.tasks.base import Caveat, Findings, Power, Score, ScoredRival, Task
+from outsample.tasks.catalogue import score_named
+from outsample.tasks.scored_trial import ScoredTrial
+from outsample.verdict.contest import Contest
+
+EARLIER_TRIALS = "earlier trials"
+
+
+@dataclass(frozen=True, eq=False)
+class Leaderboard:
+    title: str
+    task: Task[Any]  # the main one
+    ranked_by: str
+    ranked: Sequence[ScoredTrial]  # the trials and the baseline, the best first
+    failed: Sequence[ScoredTrial]
+    contests: Mapping[Task[Any], Contest]  # of the main task, and then of each side task
+    rivals: Sequence[ScoredRival] = ()
+    leader: ScoredTrial | None = None
+    power: Power = field(default_factory=Power)
+    artifact: Caveat | None = None  # of the prices, if a trial beats the baseline by it
+    data_caveats: Sequence[Caveat] = ()
+    benchmark: BenchmarkContest | None = None
+    findings: Findings = field(default_factory=dict)
+    run_ids: Mapping[str, str] = field(default_factory=dict)  # by key, if logged after the verdict
+
+    @property
+    def trials(self) -> list[ScoredTrial]:
+        return [trial for trial in self.ranked if not trial.is_baseline]
+
+    @property
+    def baseline(self) -> ScoredTrial | None:
+        return next((trial for trial in self.ranked if trial.is_baseline), None)
+
+    @property
+    def first_trial(self) -> ScoredTrial:
+        """Any of its runs, to read the terms that they all share."""
+        return [*self.ranked, *self.failed][0]
+
+    @property
+    def lead_task(self) -> Task[Any]:
+        return self.task.lead_task(self.ranked_by)
+
+    @property
+    def main(self) -> Contest:
+        return self.contests[self.task]
+
+    @property
+    def lead(self) -> Contest:
+        return self.contests[self.lead_task]
+
+    @property
+    def against_random_walk(self) -> Contest:
+        results = {task.results.beats_baseline: c for task, c in self.contests.items()}
+        return results.get("beats_baseline", self.main)
+
+    def shows(self, task: Task[Any]) -> bool:
+        """Tell whether a side task has something to say that the leading one does not."""
+        is_new = task.skill != self.lead_task.skill
+        return is_new and any(trial.losses[task].is_worth_showing for trial in self.trials)
+
+    def score(self, name: str) -> Score:
+        return score_named(name, self.first_trial.terms.intervals)
+
+    def winners(self, task: Task[Any]) -> list[ScoredTrial]:
+        """Return the trials that beat every rival of a task, the clearest first."""
+        trials = self.trials
+        return [trials[number] for number in self.contests[task].test.over_all.winners]
+
+    def caveats(self, task: Task[Any]) -> list[str]:
+        """Name the caveats that go with the verdict on a task."""
+        caveats = [trial.caveat for trial in self.winners(task)]
+        names = []
+        if task is self.task or task.shares_caveats:
+            names = [self.task.naive_caveat] if self.main.has_naive_win else []
+            caveats = [self.artifact, *self.data_caveats, *caveats]
+        return list(filter(None, dict.fromkeys([*names, *(c.name for c in caveats if c)])))
+
+    @property
+    def has_clean_win(self) -> bool:
+        """Whether a trial beats every rival, with no caveat, whatever was tried before."""
+        is_standing = not self.lead.earlier_trials or self.lead.with_earlier.winners
+        has_caveat = self.caveats(self.lead_task)
+        return bool(self.lead.test.over_all.winners and is_standing and not has_caveat)

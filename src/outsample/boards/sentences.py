@@ -1,0 +1,207 @@
+"""The verdict in words."""
+
+import math
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+from outsample.boards.leaderboard import Leaderboard
+from outsample.errors import count, listing
+from outsample.forecasts.schema import MADE_ELSEWHERE
+from outsample.tasks.base import Caveat, Task
+from outsample.tasks.scored_trial import GAPS
+from outsample.verdict.bootstrap import least_origins
+from outsample.verdict.comparison import Obstacle, Wins
+from outsample.verdict.contest import Contest
+
+Boards = Sequence[Leaderboard]
+
+
+def verdict(board: Leaderboard, boards: Boards) -> str:
+    """Word the main task's verdict, and those of the side tasks that share its caveats."""
+    shared = (side_verdict(board, t, boards) for t in board.task.side_tasks if t.shares_caveats)
+    return _joined(headline(board, boards), _power(board), *shared, _data_caveats(board))
+
+
+def lead_verdict(board: Leaderboard, boards: Boards, is_in_full: bool = True) -> str:
+    if (task := board.lead_task) is not board.task:
+        return side_verdict(board, task, boards) or _obstacle(board, task)
+    rest = (_power(board), _data_caveats(board)) if is_in_full else ()
+    return _joined(headline(board, boards), *rest)
+
+
+def other_verdicts(board: Leaderboard, boards: Boards) -> dict[str, str]:
+    """Word the verdicts that the board does not lead with, by their topic."""
+    verdicts, main = {}, board.task
+    if board.lead_task is not main and board.main.test.obstacle is None:
+        rest = _power(board), _data_caveats(board), earlier_verdict(board.main)
+        verdicts[main.topic] = _joined(headline(board, boards, f" on {main.topic}"), *rest)
+    for task in filter(board.shows, main.side_tasks):
+        sentence, contest = side_verdict(board, task, boards), board.contests[task]
+        if task.shares_caveats and contest.test.over_baseline.winners:
+            sentence = _joined(_with_caveat(sentence, board.artifact), _data_caveats(board))
+        earlier = earlier_verdict(contest) if contest.test.over_all.winners else ""
+        verdicts[task.topic] = _joined(sentence, earlier, benchmark_verdict(board, task, boards))
+    return {topic: text for topic, text in verdicts.items() if text}
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _data_caveats(board: Leaderboard) -> str:
+    return _joined(*(caveat.explanation for caveat in board.data_caveats))
+
+
+def _power(board: Leaderboard) -> str:
+    """Say what could have been found, which tells how to read the lack of a win."""
+    return "" if board.main.test.over_all.winners else board.power.sentence
+
+
+def benchmark_verdict(board: Leaderboard, task: Task[Any], boards: Boards) -> str:
+    """Word the contest with the task's standard model, or nothing if the sweep has none."""
+    if (contest := board.benchmark) is None or contest.task.skill != task.skill:
+        return ""
+    total, won = len(contest.tested), len(contest.winners)
+    evidence = _evidence(contest.pvalue, total, boards)
+    whom = f"the sweep's best {contest.task.benchmark}, {contest.rival.label} ({evidence})"
+    if total == 1:
+        return f"{contest.tested[0].label} {'beats' if won else 'does not beat'} {whom}."
+    if not won:
+        return f"None of the {total:,} other trials beats {whom}."
+    names = listing((trial.label for trial in contest.winners), 3)
+    return f"{won:,} of {total:,} other trials {'beats' if won == 1 else 'beat'} {whom}: {names}."
+
+
+def headline(board: Leaderboard, boards: Boards, activity: str = "") -> str:
+    """Say who won, with any caveat. `activity` names a task that has no words for itself."""
+    if board.main.test.obstacle is not None:
+        return _obstacle(board, board.task)
+    return _with_caveat(_result(board, board.task, boards, activity), board.artifact)
+
+
+def _with_caveat(sentence: str, caveat: Caveat | None) -> str:
+    return f"{sentence[:-1]}, with a caveat: {caveat.explanation}." if caveat else sentence
+
+
+def side_verdict(board: Leaderboard, task: Task[Any], boards: Boards) -> str:
+    """Word a side task's verdict, or nothing where there is nothing to test."""
+    if (test := board.contests[task].test).obstacle is not None:
+        return ""
+    winners, rival = [board.trials[n] for n in test.over_baseline.winners], task.rivals[0].words
+    if winners and not any(trial.losses[task].is_own_forecast for trial in winners):
+        return (
+            f"No skill{task.activity}: the win of {listing((t.label for t in winners), 3)} over "
+            f"{rival} ({p_value(test.over_baseline.pvalue)}) is that of {rival} itself, scaled to "
+            f"the errors of a model that has no {task.topic} of its own."
+        )
+    return _result(board, task, boards)
+
+
+def earlier_verdict(contest: Contest) -> str:
+    """Allow for the other trials on these outcomes, if the workspace knows any."""
+    if not contest.earlier_trials:
+        return ""
+    earlier, wins = count(contest.earlier_trials, "earlier trial"), contest.with_earlier
+    result = "no win stands" if contest.test.over_all.winners else "still none has skill"
+    if standing := len(wins.winners):
+        result = f"{count(standing, 'win')} still {'stands' if standing == 1 else 'stand'}"
+    return (
+        f"Allowing also for {earlier} on the same series and origins, {result} "
+        f"({p_value(wins.pvalue)})."
+    )
+
+
+def remarks(board: Leaderboard, boards: Boards) -> list[str]:
+    """Return the remarks on the leading verdict, which follow the line on earlier trials."""
+    if board.baseline is None:
+        return []
+    task = board.lead_task
+    lines = [benchmark_verdict(board, task, boards)]
+    barred = (trial.caveat for trial in board.trials if trial.caveat and trial.caveat.name == GAPS)
+    lines += [f"T{caveat.explanation[1:]}." for caveat in islice(barred, 3)]
+    lines += task.remarks(board.lead, board.baseline, board.trials)
+    if board.leader is not None and not math.isnan(skill := board.leader.scores[task.skill]):
+        earned = f"{task.skill_words} of {skill:{board.score(task.skill).style}}"
+        lines.append(f"Following the best trial so far would have earned a {earned}.")
+    return list(filter(None, lines))
+
+
+def unaudited(boards: Boards) -> list[str]:
+    """Return a warning if any of the boards' forecasts were made elsewhere."""
+    if not any(MADE_ELSEWHERE in trial.params for board in boards for trial in board.trials):
+        return []
+    return [
+        "Forecasts that were made elsewhere cannot be audited. The verdict holds only if they used "
+        "no later data, and if the table has every model that was tried."
+    ]
+
+
+def _obstacle(board: Leaderboard, task: Task[Any]) -> str:
+    test, horizon = board.contests[task].test, board.first_trial.terms.horizon
+    if test.obstacle is Obstacle.NO_TRIALS:
+        return f"No verdict: {'every trial failed' if board.failed else 'only the baseline ran'}."
+    if test.obstacle is Obstacle.TOO_FEW_ORIGINS:
+        which = (
+            board.task.scored_origins if test.origins < board.trials[0].scores["origins"] else ""
+        )
+        return (
+            f"Too few origins to tell skill from luck: {count(test.origins, 'origin')}{which}, "
+            f"where a horizon of {horizon} needs {least_origins(horizon)}."
+        )
+    who = board.trials[0].label if test.trials == 1 else f"Each of the {test.trials:,} trials"
+    return f"{who} {task.no_difference}, so there is nothing to test."
+
+
+def _result(board: Leaderboard, task: Task[Any], boards: Boards, activity: str = "") -> str:
+    contest, trials = board.contests[task], board.trials
+    only, total = (entrants := task.entrants(trials))[0].label, len(entrants)
+    baseline, activity = task.rivals[0].words, task.activity or activity
+
+    def names(wins: Wins) -> str:
+        return listing((trials[number].label for number in wins.winners), 3)
+
+    def loss(whom: str, wins: Wins) -> str:
+        who = f"{only} does not beat" if total == 1 else f"None of {total:,} trials beats"
+        return f"{who} {whom}{activity} ({_evidence(wins.pvalue, total, boards)})"
+
+    def win(whom: str, wins: Wins) -> str:
+        whom += activity
+        if wins.is_first_step_only:
+            whom += f" at the first step, though not over all {trials[0].terms.horizon}"
+        whom, won = f"{whom} ({_evidence(wins.pvalue, total, boards)})", len(wins.winners)
+        if total == 1:
+            return f"{only} beats {whom}"
+        return (
+            f"{won:,} of {total:,} trials {'beats' if won == 1 else 'beat'} {whom}: {names(wins)}"
+        )
+
+    plain, skilled = contest.test.over_baseline, contest.test.over_all
+    if not plain.winners:
+        return f"{loss(baseline, plain)}."
+    if skilled.winners:
+        caveat = next((trial.caveat for trial in board.winners(task) if trial.caveat), None)
+        return _with_caveat(f"{win(task.all_rivals(negated=False), skilled)}.", caveat)
+    if math.isnan(skilled.pvalue):
+        return (
+            f"{win(baseline, plain)}. These forecasts were stored without those of "
+            f"{task.rivals[1].words}, so run the sweep again before you call that skill."
+        )
+    worth = f"may be only {task.naive_explanation}" if contest.has_naive_win else "is not enough"
+    whose = "its win" if total == 1 else f"the win of {names(plain)}"
+    return (
+        f"{loss(task.all_rivals(negated=True), skilled)}: {whose} over {baseline} alone "
+        f"({p_value(plain.pvalue)}) {worth}."
+    )
+
+
+def _evidence(pvalue: float, trials: int, boards: Boards) -> str:
+    allowed = ["both" if trials == 2 else f"all {trials:,}"] if trials > 1 else []
+    if (judged := sum(bool(board.trials) for board in boards)) > 1:
+        allowed.append(f"{judged:,} leaderboards")
+    return p_value(pvalue) + (f", allowing for {' and for '.join(allowed)}" if allowed else "")
+
+
+def p_value(value: float) -> str:
+    """Write a p-value, with a third digit where two would hide which side of 5% it is on."""
+    return f"p = {value:.3f}" if value < 0.1 else f"p = {value:.2f}"

@@ -1,0 +1,163 @@
+"""The leaderboards, the verdicts, and the trials over series and over seeds, as tables."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.sentences import benchmark_verdict, side_verdict, verdict
+from outsample.forecasts.schema import COUNTS
+from outsample.tasks.base import Task, task_named
+from outsample.tasks.scored_trial import ScoredTrial
+from outsample.verdict.contest import Contest
+
+_FLAGS = {"is_direction": "direction", "is_variance": "variance"}  # and the task that each means
+OF_SWEEPS = ["seconds", "error", "run_id", "ranked_by", *_FLAGS, "task", "key"]
+_WITHOUT_VOLATILITY = {"verdict": "", "winners": 0, "p": math.nan, "skilled": 0} | dict.fromkeys(
+    ["skilled_p", "earlier_p"], math.nan
+)
+
+
+def leaderboard(boards: Sequence[Leaderboard]) -> pd.DataFrame:
+    """Tabulate the runs. Failed trials come last on their board, unranked."""
+    table = pd.DataFrame([row for board in boards for row in _rows(board)])
+    first = [name for name in table if name not in OF_SWEEPS]
+    counts = [name for name in COUNTS if name not in first]
+    table = table.reindex(columns=[*first, *counts, *OF_SWEEPS])
+    return table.astype(dict.fromkeys(["rank", *COUNTS], "Int64"))
+
+
+def _rows(board: Leaderboard) -> Iterator[dict[str, Any]]:
+    for number, scored in enumerate(board.ranked, start=1):
+        yield row_of(scored, board, number)
+    for scored in board.failed:
+        yield row_of(scored, board)
+
+
+def row_of(scored: ScoredTrial, board: Leaderboard, rank: int | None = None) -> dict[str, Any]:
+    return {
+        "board": board.title,
+        "series": scored.series,
+        "rank": rank,
+        "trial": scored.label,
+        "model": scored.model,
+        **scored.scores,
+        **board.findings.get(scored, {}),
+        "error": scored.error,
+        "run_id": board.run_ids.get(scored.key, scored.run_id),
+        "ranked_by": board.ranked_by,
+        **{flag: board.task.name == name for flag, name in _FLAGS.items()},
+        "task": board.task.name,
+        "key": scored.key,
+    }
+
+
+def task_of_row(row: Mapping[Any, str]) -> Task[Any]:
+    """Return the main task of a stored leaderboard's row. Earlier releases did not name it."""
+    flagged = (name for flag, name in _FLAGS.items() if row.get(flag) == "True")
+    return task_named(row.get("task") or next(flagged, "ranking" if "rank_ic" in row else "price"))
+
+
+def rivals(boards: Sequence[Leaderboard]) -> pd.DataFrame:
+    """Tabulate the rivals other than the baseline, which are no runs."""
+    return pd.DataFrame(
+        {
+            "board": board.title,
+            "series": board.first_trial.series,
+            "model": rival.name,
+            **rival.scores,
+        }
+        for board in boards
+        for rival in board.rivals
+    )
+
+
+def verdicts(boards: Sequence[Leaderboard]) -> pd.DataFrame:
+    """Tabulate each board's verdicts, with the scores of following its leader."""
+    return pd.DataFrame(_verdict_row(board, boards) for board in boards)
+
+
+def _verdict_row(board: Leaderboard, boards: Sequence[Leaderboard]) -> dict[str, Any]:
+    main, wins = board.main, board.against_random_walk.test.over_baseline
+    row: dict[str, Any] = {"board": board.title, "series": board.first_trial.series}
+    row |= {"verdict": verdict(board, boards), "trials": main.test.trials, **_results(main)}
+    row |= {"winners": len(wins.winners), "p": wins.pvalue, "earlier_trials": main.earlier_trials}
+    row |= {"detectable_skill": board.power.detectable}
+    row |= {"caveats": ",".join(board.caveats(board.task))}
+    row |= {f"volatility_{name}": value for name, value in _WITHOUT_VOLATILITY.items()}
+    for task in board.task.side_tasks:
+        own = {"verdict": side_verdict(board, task, boards), **_results(board.contests[task])}
+        row |= {task.results.prefix + name: value for name, value in own.items()}
+    if (garch := board.benchmark) is not None:
+        row["garch_verdict"] = benchmark_verdict(board, garch.task, boards)
+        row |= {"garch_winners": len(garch.winners), "garch_p": garch.pvalue}
+    return row | {
+        f"leader_{k}": v for k, v in (board.leader.scores if board.leader else {}).items()
+    }
+
+
+def _results(contest: Contest) -> dict[str, Any]:
+    plain, skilled = contest.test.over_baseline, contest.test.over_all
+    results = {"winners": len(plain.winners), "p": plain.pvalue, "skilled": len(skilled.winners)}
+    return results | {"skilled_p": skilled.pvalue, "earlier_p": contest.with_earlier.pvalue}
+
+
+def rank_across_series(boards: Sequence[Leaderboard]) -> pd.DataFrame:
+    """Rank each trial over the boards that have it. A single series gives no rows."""
+    rows = pd.DataFrame(
+        {
+            "kind": board.task.name,
+            "trial": scored.label,
+            "series": scored.series,
+            "rank": number,
+            "skill": scored.scores[board.task.skill],
+            "wins": board.findings.get(scored, {}).get("beats_baseline", False),
+            "skilled": board.findings.get(scored, {}).get("skilled", False),
+            "qlike_gain": scored.scores.get("qlike_gain", math.nan),
+            "volatility_skilled": board.findings.get(scored, {}).get("volatility_skilled", False),
+            "score": scored.scores[board.lead_task.skill],
+            "real_wins": board.findings.get(scored, {}).get(board.lead_task.results.skilled, False),
+        }
+        for board in boards
+        for number, scored in enumerate(board.ranked, start=1)
+    )
+    if rows.empty or rows["series"].nunique() < 2:
+        return pd.DataFrame()
+    table = rows.groupby(["kind", "trial"], sort=False).agg(
+        mean_rank=("rank", "mean"),
+        mean_skill=("skill", "mean"),
+        median_skill=("skill", "median"),
+        boards=("rank", "size"),
+        significant_wins=("wins", "sum"),
+        skilled=("skilled", "sum"),
+        mean_qlike_gain=("qlike_gain", "mean"),
+        volatility_skilled=("volatility_skilled", "sum"),
+        mean_score=("score", "mean"),
+        median_score=("score", "median"),
+        real_wins=("real_wins", "sum"),
+    )
+    return table.reset_index().sort_values(["kind", "mean_rank"], ascending=[False, True])
+
+
+def over_seeds(boards: Sequence[Leaderboard]) -> pd.DataFrame:
+    """Tabulate the spread of the skill among trials that differ only in their seed."""
+    rows = pd.DataFrame(
+        {
+            "board": board.title,
+            "trial": re.sub(r" seed=\d+", "", trial.label),
+            "skill": trial.scores[board.lead_task.skill],
+            "mse": trial.scores.get("mse"),
+        }
+        for board in boards
+        for trial in board.trials
+    )
+    if rows.empty or not rows.duplicated(["board", "trial"]).any():
+        return pd.DataFrame()
+    spread: dict[str, Any] = {name: ("skill", name) for name in ("mean", "std", "min", "max")}
+    table: pd.DataFrame = rows.groupby(["board", "trial"]).agg(
+        seeds=("skill", "size"), **spread, mse=("mse", "mean")
+    )
+    return table.reset_index().sort_values(["board", "mean"], ascending=[True, False])

@@ -1,1 +1,0 @@
-"""Walk-forward forecasts, tuning and scores."""

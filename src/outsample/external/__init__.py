@@ -1,0 +1,1 @@
+"""Judging forecasts that were made elsewhere, as the trials of a sweep."""

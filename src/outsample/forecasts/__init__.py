@@ -1,0 +1,1 @@
+"""The forecast table: its schema, its layouts, and reading one that was made elsewhere."""

@@ -1,0 +1,263 @@
+"""One model's rows of the forecast table as arrays: origins by steps, or origins by series."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.config.settings import BASELINE
+from outsample.features.transforms import Floats, rose
+from outsample.forecasts.schema import TROUBLES, gives_of
+from outsample.models.base import Gives
+
+T = TypeVar("T")
+
+_OF_THE_BASELINE = {"baseline": "point", "baseline_p_up": "p_up", "baseline_sigma": "sigma"}
+_NO_FLOATS = (
+    *("origin", "date", "step", "status", "sigma_from"),
+    *("is_rate", "is_variance", "is_conditional"),
+)
+
+
+class Grid(ABC):
+    """A column that the table lacks, as one of an earlier release may, reads as NaN."""
+
+    across: ClassVar[str]  # the column that tells the rows of one origin apart
+    model: str
+    gives: Gives
+
+    @classmethod
+    @abstractmethod
+    def of(cls, forecasts: pd.DataFrame) -> Self:
+        """Lay out one trial's table."""
+
+    @classmethod
+    @abstractmethod
+    def of_issued(cls, rows: pd.DataFrame, gives: Gives, with_overlap: bool = False) -> Self:
+        """Lay out those of a champion's rows whose outcomes have arrived."""
+
+    @abstractmethod
+    def without_overlap(self) -> Self:
+        """Keep the forecasts whose outcomes span different rows: first steps, or spaced origins."""
+
+    @staticmethod
+    def trial_table(own: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
+        """Return a trial's table, given its own rows and the baseline's."""
+        return own
+
+    @abstractmethod
+    def __getitem__(self, name: str) -> NDArray[Any]: ...
+
+    @property
+    @abstractmethod
+    def origins(self) -> NDArray[Any]: ...
+
+    @property
+    @abstractmethod
+    def horizon(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def levels(self) -> list[str]:
+        """The percentages of the intervals that the table has columns for."""
+
+    @property
+    def unit(self) -> Floats:
+        return np.asarray(np.abs(self["last"]))
+
+    @abstractmethod
+    def moves(self) -> tuple[Floats, Floats]:
+        """Return the changes by origin and step that identify the outcomes, and their levels."""
+
+    @abstractmethod
+    def latest_rows(self, names: Sequence[str], most: int) -> dict[str, NDArray[Any]]:
+        """Return these columns for people to read. Several series are cut to about `most` rows."""
+
+    @abstractmethod
+    def origins_with(self, statuses: Sequence[str]) -> int: ...
+
+    def counts(self) -> dict[str, float]:
+        troubles = {name: self.origins_with(statuses) for name, statuses in TROUBLES.items()}
+        return {"origins": len(self.origins), **troubles}
+
+
+@dataclass(frozen=True)
+class SeriesGrid(Grid):
+    """Origins by steps. The baseline's forecasts are under the names in `_OF_THE_BASELINE`."""
+
+    across = "step"
+
+    columns: Mapping[str, NDArray[Any]]
+    gives: Gives = Gives.POINT
+    series: str = ""
+    model: str = ""
+
+    @classmethod
+    def of(cls, forecasts: pd.DataFrame) -> Self:
+        models = forecasts["model"]
+        size = len(forecasts) // (1 if models.iloc[0] == models.iloc[-1] else 2)
+        steps = int(forecasts["step"].to_numpy().argmax()) + 1
+        numbers = forecasts.select_dtypes("float")
+        columns = dict(zip(map(str, numbers), numbers.to_numpy().T, strict=True))
+        columns |= {name: forecasts[name].to_numpy() for name in _NO_FLOATS if name in forecasts}
+        own = {name: values[:size].reshape(-1, steps) for name, values in columns.items()}
+        for name, source in _OF_THE_BASELINE.items():
+            if source in columns and models.iloc[-1] == BASELINE:
+                own[name] = columns[source][-size:].reshape(-1, steps)
+        return cls(own, gives_of(forecasts), forecasts["series"].iloc[0], models.iloc[0])
+
+    @classmethod
+    def of_issued(cls, rows: pd.DataFrame, gives: Gives, with_overlap: bool = False) -> Self:
+        is_kept = (rows["actual"].notna() & (with_overlap or rows["step"] == 1)).to_numpy()
+        return cls({str(name): rows[name].to_numpy()[is_kept, None] for name in rows}, gives)
+
+    def without_overlap(self) -> Self:
+        return self.at(steps=slice(1))
+
+    @staticmethod
+    def trial_table(own: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
+        return pd.concat([own, baseline], ignore_index=True)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        found = self.columns.get(name)
+        return np.full(self.shape, np.nan) if found is None else found
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.columns["last"].shape
+
+    @property
+    def origins(self) -> NDArray[Any]:
+        return self["origin"][:, 0]
+
+    @property
+    def horizon(self) -> int:
+        return int(self["step"][0, -1])
+
+    @property
+    def levels(self) -> list[str]:
+        return [name.removeprefix("lo_") for name in self.columns if name.startswith("lo_")]
+
+    def has(self, flag: str) -> bool:
+        """Tell whether a column of yes and no, such as `is_rate`, is there and says yes."""
+        return bool(np.any(self.columns.get(flag, False)))
+
+    @property
+    def unit(self) -> Floats:
+        return unit_of(self["last"], self.has("is_rate"))
+
+    @property
+    def rose(self) -> Floats:
+        return rose(self["last"], self["actual"])
+
+    def moves(self) -> tuple[Floats, Floats]:
+        return self["actual"] - self["last"], self["last"]
+
+    def latest_rows(self, names: Sequence[str], most: int) -> dict[str, NDArray[Any]]:
+        return {name: self[name].ravel() for name in names if name in self.columns}
+
+    def origins_with(self, statuses: Sequence[str]) -> int:
+        return int(np.isin(self["status"], statuses).any(axis=1).sum())
+
+    def with_columns(self, **columns: NDArray[Any]) -> Self:
+        return replace(self, columns={**self.columns, **columns})
+
+    def at(self, origins: slice = slice(None), steps: slice = slice(None)) -> Self:
+        columns = {name: values[origins, steps] for name, values in self.columns.items()}
+        return replace(self, columns=columns)
+
+
+class PanelGrid(Grid):
+    """Origins by series, over the whole horizon. A cell is NaN where a series is not eligible."""
+
+    across = "series"
+
+    def __init__(self, forecasts: pd.DataFrame, gives: Gives = Gives.POINT) -> None:
+        self.table, self.gives = forecasts, gives
+        self.model = str(forecasts["model"].iloc[0]) if len(forecasts) else ""
+        rows, origins = pd.factorize(forecasts["origin"], sort=True)
+        columns, names = pd.factorize(forecasts["series"], sort=True)
+        self._origins, self.names, self._rows = origins.to_numpy(), list(names), rows
+        self._cells = rows * len(names) + columns
+        self._is_full = np.array_equal(self._cells, np.arange(len(origins) * len(names)))
+        self._derived: dict[object, Any] = {}
+
+    @classmethod
+    def of(cls, forecasts: pd.DataFrame) -> Self:
+        return cls(forecasts, gives_of(forecasts))
+
+    @classmethod
+    def of_issued(cls, rows: pd.DataFrame, gives: Gives, with_overlap: bool = False) -> Self:
+        is_scored = rows["origin"].isin(rows["origin"][rows["actual"].notna()])
+        grid = cls(pd.DataFrame(rows[is_scored]), gives)
+        return grid if with_overlap or not is_scored.any() else grid.without_overlap()
+
+    def without_overlap(self) -> Self:
+        return type(self)(pd.DataFrame(self.table[self._rows % self.horizon == 0]), self.gives)
+
+    def __getitem__(self, name: str) -> Floats:
+        shape = len(self._origins), len(self.names)
+        if name in self.table and self._is_full:
+            return self.table[name].to_numpy(np.float64).reshape(shape)
+        values = np.full(shape, np.nan)
+        if name in self.table:
+            values.ravel()[self._cells] = self.table[name].to_numpy()
+        return values
+
+    def derived(self, compute: Callable[["PanelGrid"], T]) -> T:
+        """Return what a function makes of this grid, computing it only once."""
+        if compute not in self._derived:
+            self._derived[compute] = compute(self)
+        return cast(T, self._derived[compute])
+
+    @property
+    def origins(self) -> NDArray[Any]:
+        return self._origins
+
+    @property
+    def horizon(self) -> int:
+        return int(self.table["step"].iloc[0])
+
+    @property
+    def levels(self) -> list[str]:
+        return [name[3:] for name in map(str, self.table) if name.startswith("lo_")]
+
+    @property
+    def outcomes(self) -> Floats:
+        """The returns over the horizon."""
+        return self.derived(_outcomes)
+
+    def moves(self) -> tuple[Floats, Floats]:
+        levels = np.ones((len(self._origins), self.horizon))
+        return levels + np.nan_to_num(row_means(self.outcomes))[:, None] - levels, levels
+
+    def latest_rows(self, names: Sequence[str], most: int) -> dict[str, NDArray[Any]]:
+        first = min(self._rows[-most - 1] + 1, self._rows[-1]) if len(self._rows) > most else 0
+        latest = self.table.loc[self._rows >= first, [n for n in names if n in self.table]]
+        latest = latest.sort_values(["origin", "score", "sigma"], ascending=False, kind="stable")
+        return {str(name): column.to_numpy() for name, column in latest.items()}
+
+    def origins_with(self, statuses: Sequence[str]) -> int:
+        return len(np.unique(self._rows[self.table["status"].isin(statuses).to_numpy()]))
+
+
+def _outcomes(grid: PanelGrid) -> Floats:
+    return np.asarray(grid["actual"] / grid["last"] - 1)
+
+
+def row_means(values: Floats) -> Floats:
+    """Return each row's mean of the values that are known, or NaN if none is."""
+    is_known = ~np.isnan(values)
+    if is_known.all() and values.size:
+        return np.asarray(values.mean(axis=1))
+    size, sums = is_known.sum(axis=1), np.where(is_known, values, 0).sum(axis=1)
+    return np.asarray(sums / np.where(size, size, np.nan))
+
+
+def unit_of(last: Floats, is_rate: bool) -> Floats:
+    """Return what errors and deviations are measured in: the last price, or a rate's own units."""
+    return np.ones(last.shape) if is_rate else np.abs(last)

@@ -1,0 +1,169 @@
+"""A trial's settings as its model reads them."""
+
+from outsample.config.features import FeatureSettings, TargetSettings
+from outsample.config.limits import check_limits
+from outsample.config.section import spell
+from outsample.config.settings import BASELINE, ModelSettings, PanelSettings, Settings
+from outsample.errors import ConfigError
+from outsample.features.cross_section import find_input
+from outsample.features.indicators import check_indicator
+from outsample.models.base import Model, Reads
+from outsample.models.build import candidates
+from outsample.models.ensemble import Ensemble
+from outsample.models.forest import RandomForest
+from outsample.models.hybrid import Hybrid
+from outsample.models.learner import Learner
+from outsample.models.naive import RandomWalk
+from outsample.models.signal import Signal
+from outsample.models.variance import Har
+
+NO_FEATURES = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
+_RANDOM_WALK = ModelSettings(
+    name=BASELINE, class_path=f"{RandomWalk.__module__}.{RandomWalk.__name__}", arguments={}
+)
+
+
+def is_baseline(settings: Settings) -> bool:
+    return settings.model == _RANDOM_WALK
+
+
+def baseline_settings(settings: Settings) -> Settings:
+    """Return the random walk on the same series, smoother, horizon and origins."""
+    return settings.model_copy(
+        update={
+            "model": _RANDOM_WALK,
+            "panel": _without_a_fit(settings.panel),
+            "features": NO_FEATURES,
+            "target": TargetSettings(
+                transform="none", percent=False, smooth=settings.target.smooth
+            ),
+            "tuning": settings.tuning.model_copy(update={"grid": {}, "method": "cv"}),
+            "evaluation": settings.evaluation.model_copy(update={"window": None, "refit": 0}),
+        }
+    )
+
+
+def effective(settings: Settings) -> Settings:
+    """Check the settings against their model, and clear them of what it does not read."""
+    check_limits(settings)
+    models = [candidate.model for candidate in candidates(settings)]
+    for model in models:
+        model.check_target(settings.target)
+    settings = _with_its_target(settings, model)
+    _check_panel(settings, model)
+    for name in settings.features.indicators:
+        check_indicator(name)
+    if is_baseline(settings):
+        return baseline_settings(settings)
+    if settings.model.name == BASELINE:
+        raise ConfigError(f"model={BASELINE} is the baseline: give your model another name.")
+    tuning = settings.tuning
+    if isinstance(model, Signal):
+        changes = {
+            "features": model.features_like(settings.features),
+            "panel": _without_a_fit(settings.panel),
+        }
+        return settings.model_copy(update=changes)
+    # Out-of-bag errors leak between rows of the same date.
+    if (
+        not isinstance(model, RandomForest)
+        or settings.panel.mode == "pooled"
+        or settings.target.variance
+    ):
+        tuning = tuning.model_copy(update={"method": "cv"})
+    features = _features_read(settings, model.reads)
+    panel = _panel_read(settings, features, model.is_classifier)
+    return settings.model_copy(update={"features": features, "tuning": tuning, "panel": panel})
+
+
+def _with_its_target(settings: Settings, model: Model) -> Settings:
+    """Keep `target.variance` for a learner alone, since other models have their own variance."""
+    if settings.evaluation.proxy not in ("auto", "squared_return") and settings.target.smooth:
+        raise ConfigError(
+            "A smoothed price is scored against its squared move, and no other proxy."
+        )
+    if not settings.target.variance:
+        return settings
+    if model.is_classifier or isinstance(model, Ensemble | Hybrid):
+        raise ConfigError(
+            f"model={settings.model.name} cannot take the variance as its target. Choose a single "
+            "regressor, such as ridge or lightgbm."
+        )
+    if isinstance(model, Learner):
+        return settings
+    target = settings.target.model_copy(update={"variance": None})
+    return settings.model_copy(update={"target": target})
+
+
+def _without_a_fit(panel: PanelSettings) -> PanelSettings:
+    if panel.mode is None:
+        return PanelSettings()
+    return panel.model_copy(update={"mode": "pooled", "inputs": "none", "target": "none"})
+
+
+def _panel_read(
+    settings: Settings, features: FeatureSettings, is_classifier: bool
+) -> PanelSettings:
+    if (panel := settings.panel).mode is None:
+        return PanelSettings()
+    is_separate, usual = panel.mode == "separate" or settings.forecasts_variance, PanelSettings()
+    is_unused = {
+        "target": is_separate or is_classifier,
+        "inputs": is_separate and not features.cross_section,
+    }
+    return panel.model_copy(update={k: getattr(usual, k) for k in is_unused if is_unused[k]})
+
+
+def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:
+    """Reset the features that the model does not read, so that they tell no trials apart."""
+    features = settings.features
+    if reads is Reads.SOME and not (features.lags or features.has_covariates):
+        raise ConfigError(
+            f"model={settings.model.name} has no inputs. Raise features.lags, or name some "
+            "features.indicators."
+        )
+    if reads is Reads.NOTHING or (reads is Reads.COVARIATES and not features.has_covariates):
+        return NO_FEATURES
+    is_unused = {
+        "lags": reads is Reads.COVARIATES,
+        "indicator_lags": reads is Reads.COVARIATES and not features.indicators,
+        "difference": not features.has_covariates,
+        "scale_window": features.scale != "rolling_zscore",
+        "scale_range": features.scale != "range",
+    }
+    unused = {name: getattr(NO_FEATURES, name) for name in is_unused if is_unused[name]}
+    return features.model_copy(update=unused)
+
+
+def _check_panel(settings: Settings, model: Model) -> None:
+    mode, name, features = settings.panel.mode, settings.model.name, settings.features
+    is_signal = isinstance(model, Signal)
+    for spelling in (model.features if isinstance(model, Signal) else features).cross_section:
+        find_input(spelling)
+    if mode is None:
+        if is_signal or features.cross_section:
+            what = f"model={name}" if is_signal else "features.cross_section"
+            raise ConfigError(
+                f"{what} compares series, so it needs panel=pooled or panel=separate."
+            )
+        return
+    if settings.target.smooth or settings.target.deflator is not None:
+        raise ConfigError("A panel is scored on plain returns, with no smoother and no deflator.")
+    if is_signal and settings.tuning.grid:
+        raise ConfigError(f"model={name} has no fit to tune. Sweep its settings instead.")
+    if mode == "separate" or is_signal or isinstance(model, RandomWalk):
+        return
+    if not isinstance(model, Learner | Har):
+        raise ConfigError(
+            f"panel=pooled fits har, or one learner such as ridge, and model={name} is neither. "
+            "Use panel=separate, which fits it to each series."
+        )
+    if (transform := settings.target.transform) != "log_return":
+        raise ConfigError(
+            f"target.transform={spell(transform)} is for one series. A pooled learner forecasts "
+            "the return, as panel.target has it: rank, zscore or none."
+        )
+    if features.scale == "rolling_zscore":
+        raise ConfigError(
+            "features.scale=rolling_zscore is for one series. Use panel.inputs=zscore."
+        )

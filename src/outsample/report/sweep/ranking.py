@@ -1,0 +1,172 @@
+"""The report's tables and figures on a ranking."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from outsample.boards.leaderboard import Leaderboard
+from outsample.errors import count
+from outsample.features.cross_section import centred, ranks, standardised
+from outsample.features.transforms import Floats
+from outsample.forecasts.grid import PanelGrid, row_means
+from outsample.report.canvas import draw
+from outsample.report.page import Block, Picture, Table
+from outsample.report.sweep.tables import (
+    MOST_ROWS,
+    TRIAL_COLUMNS,
+    board_table,
+    score_columns,
+)
+from outsample.tasks.charts import BLUE, GREY, INK, ORANGE
+from outsample.tasks.scored_trial import ScoredTrial
+from outsample.tasks.scoring.ranks import (
+    QUANTILES,
+    correlations,
+    long_short,
+    mean,
+    quantiles_of,
+    rank_ic,
+    rank_ic_by_delay,
+    rank_ic_by_step,
+    standard_error,
+    turnover,
+    where_both,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LEAST_LAGS, _MOST_LAGS, _AT_EACH_END, _LEAST_ORIGINS = 10, 21, 5, 30
+
+
+def spread_table(board: Leaderboard) -> Table:
+    trading = board.first_trial.terms.trading
+    names = ("spread", "spread_delayed", "spread_turnover", "spread_net", "spread_break_even")
+    reading = (
+        "The mean return over the horizon of one unit long the top fifth and one short the bottom "
+        f"fifth: at once, {count(trading.delay, 'bar')} later, and then after {trading.cost:g} bp "
+        "on each unit traded. Turnover is that of one renewal, and at most 4. Nothing is "
+        "charged for borrowing."
+    )
+    columns = {**TRIAL_COLUMNS, **score_columns(board, names)}
+    return board_table(board, MOST_ROWS, ("spreads", "The long-short spread"), columns, reading)
+
+
+def plain_signals(grid: PanelGrid) -> dict[str, Floats]:
+    return {f"plain {n}": correlations(grid[n], grid.outcomes) for n in ("reversal", "momentum")}
+
+
+def best_trial_pictures(best: ScoredTrial, grid: PanelGrid) -> Iterator[Picture]:
+    quantiles, excess = quantiles_of(grid["score"]), centred(grid.outcomes)
+    by_quantile = {
+        n: 1e4 * row_means(np.where(quantiles == n, excess, np.nan))
+        for n in range(1, QUANTILES + 1)
+    }
+    lags = min(max(_LEAST_LAGS, grid.horizon), _MOST_LAGS)
+    figures = {
+        "quantiles": (
+            "Excess return by fifth",
+            "In basis points over the average series. With skill, it rises to the right.",
+            _intervals(
+                by_quantile, grid.horizon, "fifth, from the lowest score", "excess return (bp)"
+            ),
+        ),
+        "by_step": (
+            "Decay by step of the rank IC",
+            "The rank IC with the return of each later bar alone.",
+            _intervals(rank_ic_by_step(grid, lags), 1, "step", "rank IC"),
+        ),
+        "by_delay": (
+            "Decay by delay of the rank IC",
+            "The rank IC over the horizon, had the ranking been traded so many bars late.",
+            _intervals(rank_ic_by_delay(grid, _LEAST_LAGS), grid.horizon, "delay", "rank IC"),
+        ),
+    }
+    if grid.origins.dtype.kind == "M":
+        years = pd.DatetimeIndex(grid.origins).year
+        by_year = {int(year): grid.derived(rank_ic)[years == year] for year in years.unique()}
+        reading = "One good year can carry the whole."
+        figures["by_year"] = (
+            "Rank IC by year",
+            reading,
+            _intervals(by_year, grid.horizon, "", "rank IC"),
+        )
+    for name, (title, reading, png) in figures.items():
+        yield Picture(
+            name, f"{title}: {best.label}", f"{reading} The lines are 95% intervals.", png
+        )
+
+
+def _intervals(by_date: Mapping[int, Floats], horizon: int, across: str, up: str) -> bytes:
+    means = [mean(values) for values in by_date.values()]
+    reaches = [1.96 * standard_error(values, horizon) for values in by_date.values()]
+
+    def paint(axes: "Axes") -> None:
+        colours = [BLUE if value > 0 else GREY for value in means]
+        axes.bar(list(by_date), means, yerr=reaches, color=colours, ecolor=INK)
+        axes.set_xticks(list(by_date)[:: 1 + len(by_date) // 12])
+        axes.axhline(0, color=INK, linewidth=0.8)
+        axes.set(xlabel=across, ylabel=up)
+
+    return draw(paint, left=0.85)
+
+
+def by_series(best: ScoredTrial, grid: PanelGrid) -> Iterator[Block]:
+    """A date's rank IC is a mean of products of rank scores, so it splits by series."""
+    score, outcome = (standardised(ranks(v)) for v in where_both(grid["score"], grid.outcomes))
+    products = score * outcome
+    rows = pd.DataFrame(
+        {
+            "series": grid.names,
+            "origins": (~np.isnan(products)).sum(axis=0),
+            "rank_ic": row_means(products.T),
+        }
+    )
+    enough = rows[rows["origins"] >= _LEAST_ORIGINS].sort_values("rank_ic", ascending=False)
+    if enough.empty:
+        return
+
+    def paint(axes: "Axes") -> None:
+        axes.hist(enough["rank_ic"], bins=min(40, max(5, len(enough) // 4)), color=BLUE)
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.axvline(best.scores["rank_ic"], color=ORANGE, label="the universe")
+        axes.set(xlabel="a series' own part of the rank IC", ylabel="series")
+
+    reading = (
+        f"{(enough['rank_ic'] > 0).mean():.0%} of the series with at least {_LEAST_ORIGINS} "
+        "origins are above zero. By chance half are, and the ends are mostly luck."
+    )
+    yield Picture("by_series", f"Rank IC by series: {best.label}", reading, draw(paint))
+    ends = pd.concat([enough.head(_AT_EACH_END), enough[_AT_EACH_END:].tail(_AT_EACH_END)])
+    columns = {
+        "series": ("series", ""),
+        "origins": ("origins", ",.0f"),
+        "rank IC": ("rank_ic", "+.4f"),
+    }
+    yield Table("by_series", "The best and the worst series", ends, columns, full=rows)
+
+
+def spread_picture(best: ScoredTrial, grid: PanelGrid) -> Picture:
+    quantiles = quantiles_of(grid["score"])
+    prompt, delayed = (
+        long_short(quantiles, one) for one in (grid.outcomes, grid["delayed_return"])
+    )
+    traded = turnover(quantiles, grid.horizon)
+    lines = {
+        "at once": prompt,
+        "delayed": delayed,
+        "after costs": delayed - traded * best.terms.trading.cost / 1e4,
+    }
+
+    def paint(axes: "Axes") -> None:
+        for (label, gains), colour in zip(lines.items(), (GREY, BLUE, ORANGE), strict=True):
+            axes.plot(
+                grid.origins, 100 * np.nancumsum(gains) / grid.horizon, color=colour, label=label
+            )
+        axes.axhline(0, color=INK, linewidth=0.8)
+        axes.set_ylabel("sum of returns (%)")
+
+    reading = "Each origin renews its share of the position, and holds it over the horizon."
+    return Picture("spread", f"Cumulative long-short spread: {best.label}", reading, draw(paint))

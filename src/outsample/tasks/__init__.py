@@ -1,0 +1,1 @@
+"""What can be forecast. Each task owns its rivals, scores, losses, caveats, power and words."""

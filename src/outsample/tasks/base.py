@@ -1,0 +1,339 @@
+"""What a task is, and finding the tasks. Each module of this package may list some in `TASKS`."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from outsample.config.settings import IntervalSettings, Settings, TradingSettings
+from outsample.data.meaning import PRICE, RATE
+from outsample.data.table import day
+from outsample.errors import count
+from outsample.features.history import History
+from outsample.features.own import is_own
+from outsample.features.transforms import Floats
+from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid
+from outsample.models.base import DirectionForecast, Gives, PriceForecast
+from outsample.tasks.charts import Chart
+from outsample.verdict.contest import Contest
+
+if TYPE_CHECKING:
+    from outsample.tasks.scored_trial import ScoredTrial
+    from outsample.tasks.scoring.trading import Account
+
+G = TypeVar("G", bound=Grid)
+Scores = dict[str, float]
+Findings = dict["ScoredTrial", dict[str, Any]]  # what only a whole leaderboard can tell of each
+
+HIGH, LOW = math.inf, -math.inf
+WORST_LOSS = 1e12  # a forecast that is absurdly far off must not overflow the tests
+
+
+class Score(NamedTuple):
+    heading: str
+    style: str  # the format of its numbers
+    ideal: float = HIGH
+
+
+class Rival(NamedTuple):
+    name: str  # on the leaderboard
+    words: str  # in a sentence
+    column: str = ""  # of the forecast grid
+
+
+class ScoredRival(NamedTuple):
+    """A naive rival other than the baseline. It needs no fit, and so has no run."""
+
+    name: str
+    task: "Task[Any]"
+    scores: Mapping[str, float]
+    role: str = "rival"  # a panel also shows plain signals, which no trial has to beat
+
+
+class Caveat(NamedTuple):
+    name: str
+    explanation: str
+
+
+class Power(NamedTuple):
+    detectable: float = math.nan  # the least score that would be found four times in five
+    sentence: str = ""
+
+
+class Results(NamedTuple):
+    """The names of a task's columns in the leaderboard, and the start of those in the verdicts."""
+
+    beats_baseline: str = "beats_baseline"
+    skilled: str = "skilled"
+    among_best: str = "in_confidence_set"
+    prefix: str = ""
+
+
+class Subject(NamedTuple):
+    """What a trial forecasts: what its model gives, of which kind of series, in which layout."""
+
+    gives: Gives
+    kind: str = PRICE
+    layout: type[Grid] = SeriesGrid
+
+    @classmethod
+    def of(cls, gives: Gives, kind: str | None, settings: Settings) -> Self:
+        return cls(gives, kind or PRICE, PanelGrid if settings.panel.mode else SeriesGrid)
+
+
+class Terms(NamedTuple):
+    """The terms on which a forecast table is scored, whatever made it."""
+
+    horizon: int = 1
+    intervals: IntervalSettings = IntervalSettings()
+    trading: TradingSettings = TradingSettings()
+    rank_by: str = "skill"
+    smooth: int | None = None
+    proxy: str = "auto"
+    is_rate: bool = False
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        evaluation = settings.evaluation
+        scoring = settings.intervals, settings.trading, evaluation.rank_by
+        outcome = settings.target.smooth, evaluation.proxy, settings.data.kind == RATE
+        return cls(evaluation.horizon, *scoring, *outcome)
+
+
+@dataclass(frozen=True)
+class Losses:
+    """By origin, and NaN where there is nothing to score. Rows are the trial, then each rival."""
+
+    tested: Floats  # means over the steps
+    unweighted: Floats | None = None  # as behind the task's skill, if the tested are weighted
+    first_step: Floats | None = None  # if that step is tested by itself too
+    distance_to_baseline: Floats | None = None  # the loss, were its forecast the outcome
+    noise: float = 0  # the share of the baseline's first-step loss that estimation adds
+    is_own_forecast: bool = True  # and otherwise it is mostly a rival's, rescaled for the model
+    is_worth_showing: bool = True  # as a side task
+
+    @property
+    def plain(self) -> Floats:
+        return self.tested if self.unweighted is None else self.unweighted
+
+    @property
+    def gains(self) -> Floats:
+        """Each rival's loss less the trial's: by what is tested, by rival, and by origin."""
+        parts = [self.tested] if self.first_step is None else [self.tested, self.first_step]
+        losses = np.minimum(parts, WORST_LOSS)
+        gains = losses[:, 1:] - losses[:, :1]
+        gains[:, 1:] *= self.is_own_forecast
+        return np.asarray(gains)
+
+
+class Task(ABC, Generic[G]):
+    """A question that forecasts answer. docs/architecture.md says how to add one."""
+
+    name: ClassVar[str]  # which also keys its earlier trials
+    topic: ClassVar[str]  # as in "Also tested, price"
+    layout: type[G]
+    gives: ClassVar[Gives] = Gives.POINT  # what the models give that are made for it
+    beside: ClassVar[tuple[str, ...]] = ()  # the main tasks on whose leaderboards it is tested too
+    order: ClassVar[int] = 100  # of its scores' columns, and of its verdict among the others
+    results: ClassVar[Results] = Results()
+    rivals: ClassVar[tuple[Rival, ...]]  # the baseline first
+
+    catalogue: ClassVar[Mapping[str, Score]] = {}  # the scores that it adds
+    skill: ClassVar[str]  # the score that says how far ahead of the baseline a trial is
+    skill_rival: ClassVar[int] = 0  # which of the rivals that score is against
+    headline: ClassVar[tuple[str, ...]]  # the scores of a short leaderboard
+    table: ClassVar[tuple[str | tuple[str, str, str], ...]] = ()  # those of the report's, by name
+    table_name: ClassVar[str] = "ranking"  # of its CSV file
+    reading: ClassVar[str] = "The “beats” columns allow for the other trials."
+    is_skill_a_ratio: ClassVar[bool] = False  # to the baseline's loss, and otherwise a difference
+    can_lead: ClassVar[bool] = True  # a leaderboard that it is beside, if ranked by its score
+    shares_caveats: ClassVar[bool] = False  # of the main task that it is beside
+    benchmark: ClassVar[str] = ""  # the standard model that the other trials are held to
+    naive_caveat: ClassVar[str] = ""  # for a win over the baseline that another rival has too
+
+    title_suffix: ClassVar[str] = ""  # tells its leaderboard from another on the same series
+    subject: ClassVar[str]  # as in "forecast the price of"
+    activity: ClassVar[str] = ""  # follows the rivals' names in a sentence
+    skill_words: ClassVar[str] = "skill"
+    key_terms: ClassVar[tuple[str, ...]] = ()  # that the terminal explains
+    naive_explanation: ClassVar[str] = "what a naive rival knows"
+    no_difference: ClassVar[str] = "gives the same forecasts as the baseline"
+    scored_origins: ClassVar[str] = " with outcomes"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Tasks are compared by identity, so one that comes from a worker must be the same one."""
+        return task_named, (self.name,)
+
+    def is_main_task_of(self, subject: Subject) -> bool:
+        return False
+
+    @property
+    def side_tasks(self) -> list["Task[Any]"]:
+        return [task for task in all_tasks() if self.name in task.beside]
+
+    def can_rank_by(self, score: str) -> bool:
+        return True
+
+    def ranking_score(self, wanted: str) -> str:
+        """Return the score that is wanted, or the task's skill if it has no such score."""
+        return wanted if is_own(wanted) or self.can_rank_by(wanted) else self.skill
+
+    def ranked_task(self, rank_by: str) -> "Task[Any]":
+        """Return the task, this one or a side task, whose score the trials are ranked by."""
+        score = self.ranking_score(rank_by)
+        sides = (task for task in self.side_tasks if task.skill != self.skill)
+        return next((task for task in sides if score in task.headline), self)
+
+    def lead_task(self, rank_by: str) -> "Task[Any]":
+        """Return the task whose leaderboard and verdict come first."""
+        return ranked if (ranked := self.ranked_task(rank_by)).can_lead else self
+
+    @abstractmethod
+    def losses(self, grid: G) -> Losses: ...
+
+    def scores(self, grid: G, terms: Terms) -> Scores:
+        """Return the scores that it adds to every table of its layout, whichever the main task."""
+        return {}
+
+    def scores_at(self, intervals: IntervalSettings) -> Mapping[str, Score]:
+        """Return its catalogue, with the scores whose names depend on the intervals' levels."""
+        return self.catalogue
+
+    def step_scores(self, grid: G, terms: Terms, overall: Scores) -> dict[int, Scores]:
+        return {}
+
+    def further_scores(self, grid: G, terms: Terms, losses: Losses) -> Scores:
+        """Return the scores that only a main task adds, and that no single step has."""
+        return {}
+
+    def accounts(self, grid: G, terms: Terms) -> Mapping[str, "Account"]:
+        return {}
+
+    def tuning_loss(
+        self, forecast: PriceForecast | DirectionForecast, window: History, origin: int
+    ) -> Floats | None:
+        """Return the loss of each step from a row of a training window, if it can be scored."""
+        return None
+
+    def watched_losses(self, grid: G) -> Floats:
+        """Return a champion's losses by origin, and the baseline's, for the nightly warning."""
+        return self.losses(grid).plain[:2]
+
+    def rival_columns(self, *known: Any) -> dict[str, Floats]:
+        """Return the columns that it adds to every table of its layout, from what anyone knows.
+
+        That is a series' whole history and its origins, or a `UniversePast`.
+        """
+        return {}
+
+    def final_columns(self, columns: dict[str, Any]) -> dict[str, Any]:
+        """Complete the columns of a table on its leaderboard, which are origins by steps."""
+        return columns
+
+    def scored_rivals(self, baseline: G, terms: Terms) -> Iterator[ScoredRival]:
+        yield from ()
+
+    def entrants(self, trials: Sequence["ScoredTrial"]) -> Sequence["ScoredTrial"]:
+        """Return the trials that have the task's forecasts, for a sentence to count."""
+        return trials
+
+    def power(self, contest: Contest, trials: Sequence["ScoredTrial"], boards: int) -> Power:
+        return Power()
+
+    def artifact(
+        self, contests: Mapping["Task[Any]", Contest], trials: Sequence["ScoredTrial"]
+    ) -> Caveat | None:
+        """Return the artifact of the prices that a win seems to rest on, if there is one."""
+        return None
+
+    def data_caveats(self, baseline: G) -> list[Caveat]:
+        """Return the caveats that hold whoever wins."""
+        return []
+
+    def findings(
+        self, baseline: "ScoredTrial", rows: Sequence["ScoredTrial"], all_trials: int
+    ) -> Findings:
+        """Return further columns of the leaderboard. `rows` are the trials, and their leader."""
+        return {}
+
+    def remarks(
+        self, contest: Contest, baseline: "ScoredTrial", trials: Sequence["ScoredTrial"]
+    ) -> Iterator[str]:
+        """Yield what a reader could otherwise take for skill, or miss."""
+        yield from ()
+
+    def all_rivals(self, negated: bool) -> str:
+        """Name the rivals, for a sentence that says that a trial beats them or denies it."""
+        *others, last = (rival.words for rival in self.rivals)
+        each = ("both " if len(others) == 1 else "all of ") if negated else ""
+        return f"{each}{', '.join(others)} and {last}" if others else last
+
+    def subject_on(self, terms: Terms) -> str:
+        return self.subject
+
+    def footing(self, grid: G, terms: Terms) -> list[str]:
+        """Return the notes that say what a leaderboard's trials were scored on."""
+        what = self.subject_on(terms).capitalize()
+        what += f" (a {terms.smooth}-row EMA)" if terms.smooth else ""
+        return [f"{what}, {count(grid.horizon, 'step')} ahead from {origins_in_words(grid)}."]
+
+    def chart(self, grid: G) -> Chart | None:
+        """Return the latest forecasts with their outcomes, to be drawn."""
+        return None
+
+
+def origins_in_words(grid: Grid) -> str:
+    origins = grid.origins
+    return f"{count(len(origins), 'origin')}, {day(origins[0])} to {day(origins[-1])}"
+
+
+@cache
+def all_tasks() -> tuple[Task[Any], ...]:
+    package = import_module(str(__package__))
+    modules = (f"{__package__}.{module.name}" for module in iter_modules(package.__path__))
+    tasks = (task for name in modules for task in getattr(import_module(name), "TASKS", ()))
+    return tuple(sorted(tasks, key=lambda task: task.order))
+
+
+def task_named(name: str) -> Task[Any]:
+    return next(task for task in all_tasks() if task.name == name)
+
+
+def tasks_of(layout: type[Grid]) -> list[Task[Any]]:
+    return [task for task in all_tasks() if task.layout is layout]
+
+
+def main_task(subject: Subject) -> Task[Any]:
+    """Return the task of the leaderboard that such a trial stands on."""
+    return next(task for task in tasks_of(subject.layout) if task.is_main_task_of(subject))
+
+
+def own_task(subject: Subject) -> Task[Any]:
+    """Return the task that such a trial is made for, by which it is tuned."""
+    main = main_task(subject)
+    return next((task for task in (main, *main.side_tasks) if task.gives is subject.gives), main)
+
+
+def watched_task(subject: Subject) -> Task[Any]:
+    """Return the task by which such a trial is watched as a champion."""
+    return task if (task := own_task(subject)).can_lead else main_task(subject)
+
+
+def scores_of(grid: Grid, terms: Terms) -> Scores:
+    """Score a grid by every task of its layout. An undefined score is NaN."""
+    with np.errstate(all="ignore"):
+        sheets = [task.scores(grid, terms) for task in tasks_of(type(grid))]
+    return defined({name: sheet[name] for sheet in sheets for name in sheet}) | grid.counts()
+
+
+def defined(scores: Mapping[str, float]) -> Scores:
+    return {
+        name: value if type(value) is int else float(value) if math.isfinite(value) else np.nan
+        for name, value in scores.items()
+    }

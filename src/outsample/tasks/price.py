@@ -1,0 +1,191 @@
+"""The price: squared error against the random walk and the mean return so far."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from outsample.config.settings import BASELINE, IntervalSettings
+from outsample.data.meaning import VARIANCE
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+from outsample.features.volatility import has_log, mean_so_far
+from outsample.forecasts.grid import PanelGrid, SeriesGrid, row_means
+from outsample.models.base import DirectionForecast, Gives, PriceForecast
+from outsample.tasks.base import (
+    LOW,
+    Losses,
+    Results,
+    Rival,
+    Score,
+    ScoredRival,
+    Scores,
+    Subject,
+    Task,
+    Terms,
+    defined,
+)
+from outsample.tasks.charts import BLUE, INK, LATEST, Chart, Layer
+from outsample.tasks.past import UniversePast
+from outsample.tasks.scored_trial import ScoredTrial
+from outsample.tasks.scoring import accuracy, risk, trading
+from outsample.tasks.series import TESTS_TABLE, SquaredLossTask
+
+_LEAST_SCALE = 0.25  # of the usual move, so that a flat spell gets no boundless weight
+_LARGEST_SIMPLE_MOVE = 0.5  # in logs
+_SKILL = {"skill": Score("skill", "+.2%")}
+
+
+def clip_returns(log_returns: Floats) -> Floats:
+    """Turn log returns into the simple ones that squared error asks for, but only up to a limit.
+
+    Past it they count in logs, so that a bad tick and its way back cancel in a mean.
+    """
+    clipped = np.clip(log_returns, -_LARGEST_SIMPLE_MOVE, _LARGEST_SIMPLE_MOVE)
+    return np.asarray(np.expm1(clipped) + log_returns - clipped)
+
+
+class Price(SquaredLossTask):
+    name = topic = "price"
+    order, skill, training_score = 0, "skill", ("skill", 0)
+    rivals = (
+        Rival(BASELINE, "the random walk", "baseline"),
+        Rival("historical_mean", "the historical mean", "historical_mean"),
+    )
+    naive_explanation = "drift"
+    headline = ("skill", "rmse", "mae", "mape", "hit_rate")
+    table = ("skill", "rmse", "hit_rate", *TESTS_TABLE)
+    catalogue = _SKILL | {
+        "mse": Score("MSE", "#.5g", LOW),
+        "rmse": Score("RMSE", "#.5g", LOW),
+        "mae": Score("MAE", "#.5g", LOW),
+        "me": Score("mean error", ".4g", 0),
+        "mpe": Score("MPE %", ".3f", 0),
+        "mape": Score("MAPE %", ".3f", LOW),
+        "smape": Score("sMAPE %", ".3f", LOW),
+        "mase": Score("MASE", ".4g", LOW),
+        **{f"train_{name.lower()}": Score(name, ".2f", LOW) for name in ("AIC", "AICc", "BIC")},
+    }
+
+    def is_main_task_of(self, subject: Subject) -> bool:
+        return subject.gives is not Gives.PROBABILITY and subject.kind != VARIANCE
+
+    def can_rank_by(self, score: str) -> bool:
+        return not score.startswith("brier")
+
+    def outcomes(self, grid: SeriesGrid) -> Floats:
+        return grid["actual"]
+
+    def scales(self, grid: SeriesGrid) -> tuple[Floats, Floats]:
+        """Weighting keeps a few wild days from deciding a test, which would cost it its power."""
+        unit, floor = grid.unit, grid["scale"] * np.sqrt(grid["step"])
+        scale = np.where(np.isnan(grid["ewma_sigma"]), floor, grid["ewma_sigma"] * unit)
+        return unit, np.maximum(scale, _LEAST_SCALE * floor)
+
+    def scores(self, grid: SeriesGrid, terms: Terms) -> Scores:
+        tails = risk.tail_scores(grid, terms.intervals.risk_level)
+        return accuracy.point_scores(grid) | accuracy.interval_scores(grid) | tails
+
+    def scores_at(self, intervals: IntervalSettings) -> Mapping[str, Score]:
+        ranges = accuracy.interval_catalogue(intervals) | risk.tail_catalogue(intervals)
+        return {**self.catalogue, **ranges, **trading.CATALOGUE}
+
+    def tuning_loss(
+        self, forecast: PriceForecast | DirectionForecast, window: History, origin: int
+    ) -> Floats:
+        return accuracy.errors_in(window, origin, forecast) ** 2
+
+    def rival_columns(self, *known: Any) -> dict[str, Floats]:
+        """Let the price go on at its mean return so far, or its mean change, and be smoothed."""
+        whole, origins = known
+        rate, change = (
+            np.nan_to_num(mean_so_far(values))[origins, None]
+            for values in (clip_returns(np.diff(np.log(whole.price))), np.diff(whole.price))
+        )
+        price, steps = whole.price[origins, None], np.arange(1, whole.horizon + 1)
+        is_relative = has_log(whole)[origins, None]
+        path = np.where(is_relative, price * (1 + rate) ** steps, price + change * steps)
+        weight, level = whole.transform.smoothing_weight, whole.level[origins]
+        for step in range(whole.horizon):
+            level = path[:, step] = weight * path[:, step] + (1 - weight) * level
+        return {"historical_mean": path}
+
+    def scored_rivals(self, baseline: SeriesGrid, terms: Terms) -> Iterator[ScoredRival]:
+        if "historical_mean" in baseline.columns:
+            own = baseline.with_columns(point=baseline["historical_mean"])
+            scores = accuracy.point_scores(own) | {"hit_rate": accuracy.hit_rate(own)}
+            yield ScoredRival("historical_mean", self, defined(scores))
+
+    def subject_on(self, terms: Terms) -> str:
+        level = "rate" if terms.is_rate else "price"
+        return f"the smoothed {level}" if terms.smooth else f"the {level}"
+
+    def chart(self, grid: SeriesGrid) -> Chart:
+        latest, what = grid.at(*LATEST), "rate" if grid.has("is_rate") else "price"
+        layers = [
+            Layer("band", f"{n}% interval", BLUE, latest[f"lo_{n}"], latest[f"hi_{n}"], opacity)
+            for n, opacity in ((95, 0.15), (80, 0.3))
+        ]
+        layers.append(Layer("line", "forecast", BLUE, latest["point"]))
+        layers.append(Layer("dots", "actual", INK, latest["actual"]))
+        reading = f"A line that trails the dots is only repeating the last {what}."
+        return Chart(latest["date"], layers, what, reading)
+
+
+class PanelPrice(Task[PanelGrid]):
+    name, topic, activity, skill = "panel price", "price", " on price", "skill"
+    layout, beside, order = PanelGrid, ("ranking",), 11
+    can_lead, shares_caveats = False, True
+    results = Results("beats_baseline", "price_skilled", "in_price_set", "price_")
+    rivals = (
+        Rival(BASELINE, "the random walk"),
+        Rival("historical_mean", "each series' mean return", "mean_return"),
+        Rival("universe_mean", "the universe's mean return", "universe_return"),
+    )
+    naive_explanation, headline = "drift", ("skill",)
+
+    def losses(self, grid: PanelGrid) -> Losses:
+        """Weigh each series by its volatility, which keeps the wildest from deciding a test."""
+        scale = np.maximum(grid["ewma_sigma"], _LEAST_SCALE * grid["sigma_so_far"])
+        # A series that is days old has too few returns to tell its own.
+        scale = np.fmax(scale, _LEAST_SCALE * row_means(scale)[:, None])
+        scale = np.where(scale > 0, scale, np.inf)
+        moves: list[Any] = [
+            grid["point"] / grid["last"] - 1,
+            0,
+            *(grid[r.column] for r in self.rivals[1:]),
+        ]
+        errors = np.array([row_means(((grid.outcomes - move) / scale) ** 2) for move in moves])
+        # Forecasts that differ by rounding alone must not look like a steady, tiny gain.
+        return Losses(np.where(np.isclose(errors, errors[0], rtol=1e-9, atol=0), errors[0], errors))
+
+    def scores(self, grid: PanelGrid, terms: Terms) -> Scores:
+        skill = panel_skill(grid, grid["point"] / grid["last"] - 1)
+        return {"skill": skill} | accuracy.interval_scores(grid)
+
+    def scores_at(self, intervals: IntervalSettings) -> Mapping[str, Score]:
+        return _SKILL | accuracy.interval_catalogue(intervals)
+
+    def rival_columns(self, *known: Any) -> dict[str, Floats]:
+        past: UniversePast = known[0]
+        own = np.nan_to_num(past.means_so_far(clip_returns, past.log_returns))
+        of_members = np.where(past.is_eligible, past.log_returns, np.nan)
+        totals = [(np.nansum(row), np.sum(~np.isnan(row))) for row in map(clip_returns, of_members)]
+        sums, counts = np.cumsum(totals, axis=0)[past.span].T
+        common = np.broadcast_to((sums / np.maximum(1, counts))[:, None], own.shape)
+        rates = {"mean_return": own, "universe_return": common}
+        return {name: (1 + rate) ** past.horizon - 1 for name, rate in rates.items()}
+
+    def entrants(self, trials: Sequence[ScoredTrial]) -> Sequence[ScoredTrial]:
+        return [trial for trial in trials if not math.isnan(trial.scores["skill"])] or trials
+
+
+def panel_skill(grid: PanelGrid, moves: Floats) -> float:
+    """Return the out-of-sample R² of all the returns together, against a forecast of no change."""
+    if np.isnan(moves).all() or not (usual := np.nansum(grid.outcomes**2)):
+        return math.nan
+    return float(1 - np.nansum((grid.outcomes - np.nan_to_num(moves)) ** 2) / usual)
+
+
+TASKS = (Price(), PanelPrice())

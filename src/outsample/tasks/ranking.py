@@ -1,0 +1,221 @@
+"""The order of a panel's series: the rank IC against chance, and against their steady traits.
+
+The gain over chance is the rank IC. The gain over the other rival is what is left of that, once
+the forecast is cleared of the order that past means and volatilities give.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from outsample.config.settings import BASELINE
+from outsample.errors import count
+from outsample.features import cross_section
+from outsample.features.transforms import Floats
+from outsample.forecasts.grid import PanelGrid
+from outsample.forecasts.schema import NO_INPUTS
+from outsample.models.base import Gives
+from outsample.tasks.artifacts import AVERAGED, BOUNCE
+from outsample.tasks.base import (
+    LOW,
+    Caveat,
+    Losses,
+    Power,
+    Results,
+    Rival,
+    Score,
+    ScoredRival,
+    Scores,
+    Subject,
+    Task,
+    Terms,
+    defined,
+    origins_in_words,
+)
+from outsample.tasks.charts import BLUE, Chart, Layer
+from outsample.tasks.past import UniversePast
+from outsample.tasks.price import panel_skill
+from outsample.tasks.scored_trial import ScoredTrial
+from outsample.tasks.scoring import ranks
+from outsample.verdict.contest import Contest
+from outsample.verdict.power import detectable_mean
+
+# Correlations of a ranking with the last return: from which it leans on that, and follows it.
+_LEANS, _FOLLOWS = 0.05, 0.2
+_SURVIVORS = Caveat(
+    "survivors",
+    "No series ends early, so these may be survivors only, among which the small and the beaten "
+    "down are sure to have done well.",
+)
+
+
+class Ranking(Task[PanelGrid]):
+    name = topic = "ranking"
+    layout, gives, order, skill = PanelGrid, Gives.SCORE, 10, "rank_ic"
+    results = Results("beats_chance")
+    rivals = (Rival(BASELINE, "chance"), Rival("drift_and_volatility", "past drift and volatility"))
+    subject, activity = "the order of the returns", " at ranking the series"
+    skill_words, key_terms = "rank IC", ("rank IC", "skill")
+    naive_explanation, naive_caveat = "drift or volatility", "drift"
+    no_difference = "puts the series in no order"
+    headline = ("rank_ic", "rank_ic_t", "delayed_rank_ic", "skill", "spread_break_even")
+    table = (
+        *("rank_ic", ("from", "rank_ic_lo", "+.4f"), ("to", "rank_ic_hi", "+.4f")),
+        *("rank_ic_ratio", "residual_rank_ic", "ic", "skill"),
+        ("beats chance", "beats_chance", "s"),
+        ("and drift, volatility", "skilled", "s"),
+        ("beats all on price", "price_skilled", "s"),
+        ("among best", "in_confidence_set", "s"),
+    )
+    reading = (
+        "“From” and “to” bound the rank IC's 95% interval. Only the columns of yes and no allow "
+        "for the other trials."
+    )
+    catalogue = {
+        "rank_ic": Score("rank IC", "+.4f"),
+        "rank_ic_t": Score("t", "+.2f"),
+        "rank_ic_ratio": Score("rank IC ratio", "+.3f"),
+        "residual_rank_ic": Score("residual rank IC", "+.4f"),
+        "delayed_rank_ic": Score("with delay", "+.4f"),
+        "ic": Score("IC", "+.4f"),
+        "ic_ratio": Score("IC ratio", "+.3f"),
+        "spread": Score("spread", "+.3%"),
+        "spread_delayed": Score("delayed", "+.3%"),
+        "spread_net": Score("after costs", "+.3%"),
+        "spread_turnover": Score("turnover", ".2f", LOW),
+        "spread_break_even": Score("break-even, bp", "+.1f"),
+    }
+
+    def is_main_task_of(self, subject: Subject) -> bool:
+        return True
+
+    def losses(self, grid: PanelGrid) -> Losses:
+        gains = [grid.derived(ranks.rank_ic), grid.derived(ranks.residual_rank_ic)]
+        return Losses(np.array([0 * gains[0], *gains]))
+
+    def watched_losses(self, grid: PanelGrid) -> Floats:
+        return np.array([0 * (gains := ranks.rank_ic(grid)), gains])
+
+    def scores(self, grid: PanelGrid, terms: Terms) -> Scores:
+        is_row = ~np.isnan(grid["last"])
+        return ranks.ranking_scores(grid, grid["score"], terms.trading) | {
+            "residual_rank_ic": ranks.mean(grid.derived(ranks.residual_rank_ic)),
+            "mean_series": float(is_row.sum(axis=1).mean()),
+            "lost_outcomes": int((is_row & np.isnan(grid.outcomes)).sum()),
+            "without_inputs": int((grid.table["status"] == NO_INPUTS).sum()),
+        }
+
+    def step_scores(self, grid: PanelGrid, terms: Terms, overall: Scores) -> dict[int, Scores]:
+        if grid.horizon == 1:
+            return {1: {"rank_ic": overall["rank_ic"]}}
+        if grid.table["date"].iloc[0] not in grid.origins[grid.horizon :][:1]:
+            return {}  # the origins are spaced out, and so lack the bars between
+        by_step = ranks.rank_ic_by_step(grid, grid.horizon)
+        return {step: {"rank_ic": ranks.mean(by_date)} for step, by_date in by_step.items()}
+
+    def rival_columns(self, *known: Any) -> dict[str, Floats]:
+        past: UniversePast = known[0]
+        universe, span = past.universe, past.span
+        places = cross_section.ranks(np.where(past.is_eligible, past.log_returns, np.nan))
+        return {
+            "last_return": universe.returns(1)[span],
+            "reversal": -universe.returns(past.horizon)[span],
+            "momentum": cross_section.momentum(universe)[span],
+            "mean_rank": past.means_so_far(np.asarray, places),
+        }
+
+    def scored_rivals(self, baseline: PanelGrid, terms: Terms) -> Iterator[ScoredRival]:
+        for name in ("reversal", "momentum"):
+            if not np.isnan(signal := baseline[name]).all():
+                scores = ranks.ranking_scores(baseline, signal, terms.trading)
+                yield ScoredRival(name, self, defined(scores), role="plain signal")
+        scores = ranks.ranking_scores(baseline, means := baseline["mean_return"], terms.trading)
+        scores["skill"] = panel_skill(baseline, means)
+        yield ScoredRival("historical_mean", self, defined(scores))
+        scores = {"rank_ic": 0.0, "skill": panel_skill(baseline, baseline["universe_return"])}
+        yield ScoredRival("universe_mean", self, scores)
+
+    def power(self, contest: Contest, trials: Sequence[ScoredTrial], boards: int) -> Power:
+        """Assume a ranking whose IC varies from date to date as that of the median trial does."""
+        horizon, test = trials[0].terms.horizon, contest.test
+        errors = [ranks.standard_error(t.losses[self].gains[0, 0], horizon) for t in trials]
+        error = float(np.median([error for error in errors if error > 0]))
+        least = detectable_mean(test, error, horizon, boards)
+        origins = count(test.origins, "origin")
+        return Power(
+            least, f"On {origins} it takes a rank IC of {least:.3f} to be found four times in five."
+        )
+
+    def artifact(
+        self, contests: Mapping[Task[Any], Contest], trials: Sequence[ScoredTrial]
+    ) -> Caveat | None:
+        """Bounce is gone a bar later. A smoother's lag can last for many, so following will do."""
+        shared = (contests[task] for task in contests if task is self or task.shares_caveats)
+        for trial in (trials[n] for contest in shared for n in contest.clearest_winners):
+            grid = trial.grid()
+            reliance = ranks.mean(ranks.correlations(grid["score"], grid["last_return"]))
+            prompt, delayed = map(ranks.mean, ranks.rank_ic_by_delay(grid, 1).values())
+            if reliance > _FOLLOWS or (abs(reliance) > _LEANS and delayed < prompt / 2):
+                name, verb, cause = AVERAGED, "follows", "averaged or stale prices"
+                if reliance < 0:
+                    name, verb, cause = BOUNCE, "reverses", "bid-ask bounce"
+                return Caveat(
+                    name,
+                    f"{trial.label} {verb} the last return, and its rank IC goes from {prompt:.4f} "
+                    f"to {delayed:.4f} if it is traded a bar later, as it would with {cause}",
+                )
+        return None
+
+    def data_caveats(self, baseline: PanelGrid) -> list[Caveat]:
+        return [_SURVIVORS] if baseline.table["only_survivors"].iloc[0] else []
+
+    def remarks(
+        self, contest: Contest, baseline: ScoredTrial, trials: Sequence[ScoredTrial]
+    ) -> Iterator[str]:
+        for winner in (trials[number] for number in contest.test.over_all.winners[:1]):
+            trading, even = winner.terms.trading, winner.scores.get("spread_break_even", math.nan)
+            if not math.isnan(even):
+                breaks = f"breaks even at a cost of {even:.1f} bp"
+                yield (
+                    f"Long the top fifth of {winner.label} and short its bottom fifth, "
+                    f"{count(trading.delay, 'bar')} later, "
+                    f"{breaks if even > 0 else 'loses before costs'}. "
+                    f"trading.cost is {trading.cost:g} bp."
+                )
+        if lost := int(baseline.scores["lost_outcomes"]):
+            yield (
+                f"{count(lost, 'forecast')} had no price at the horizon, through a hole or a "
+                "delisting. They are not scored, so the last fall of a delisted series may be "
+                "missing."
+            )
+
+    def all_rivals(self, negated: bool) -> str:
+        return "chance, beyond drift and volatility,"
+
+    def footing(self, grid: PanelGrid, terms: Terms) -> list[str]:
+        return [panel_footing(grid)]
+
+    def chart(self, grid: PanelGrid) -> Chart:
+        score = grid["score"][-1]
+        score = np.zeros(len(score)) if np.isnan(score).all() else score  # as the baseline's
+        across = "score: the higher, the better the series should do"
+        return scatter(score, 100 * grid.outcomes[-1], across, "return that followed (%)")
+
+
+def panel_footing(grid: PanelGrid) -> str:
+    return (
+        f"Returns over {count(grid.horizon, 'step')} of {count(len(grid.names), 'series')} "
+        f"({len(grid.table) / len(grid.origins):,.0f} on an average date), from "
+        f"{origins_in_words(grid)}."
+    )
+
+
+def scatter(x: Floats, y: Floats, across: str, up: str) -> Chart:
+    """Chart the last origin's forecasts against their outcomes."""
+    reading = "With skill, the dots rise to the right. One date says little: see the verdict."
+    return Chart(x, [Layer("dots", "a series", BLUE, y)], up, reading, across)
+
+
+TASKS = (Ranking(),)

@@ -1,0 +1,79 @@
+"""A forecast table's scores and losses, which are all that a leaderboard holds of a trial."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from outsample.config.settings import BASELINE
+from outsample.features.transforms import Floats
+from outsample.models.base import Diagnostics
+from outsample.tasks.base import Caveat, Losses, Task, Terms, defined, scores_of
+from outsample.tasks.catalogue import own_score
+from outsample.tasks.scoring.trading import Account
+
+LEADER, GAPS = "follow the leader", "gaps"
+FIT_STATS = ("seconds", "train_")  # how the scores start that no forecast table can tell
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredTrial:
+    """The forecasts themselves are loaded when needed, since a sweep's may not fit in memory."""
+
+    task: Task[Any]  # the main one of its board
+    terms: Terms
+    model: str
+    board: str = ""
+    series: str = ""
+    label: str = ""
+    params: Mapping[str, Any] = field(default_factory=dict)  # its settings, only to be shown
+    benchmark: str = ""  # the standard model that it is, if any
+    key: str = ""
+    run_id: str = ""
+    error: str = ""
+    scores: Mapping[str, float] = field(default_factory=dict)
+    step_scores: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    losses: Mapping[Task[Any], Losses] = field(default_factory=dict)
+    accounts: Mapping[str, Account] = field(default_factory=dict)  # by trading rule
+    caveat: Caveat | None = None  # that its table carries
+    load: Callable[[], pd.DataFrame] = pd.DataFrame
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.model == BASELINE
+
+    @property
+    def is_leader(self) -> bool:
+        return self.model == LEADER
+
+    def gains(self, task: Task[Any]) -> Floats:
+        """Return what is tested. A trial that may have picked its origins gains nothing."""
+        gains = self.losses[task].gains
+        return np.minimum(gains, 0) if self.caveat and self.caveat.name == GAPS else gains
+
+    def grid(self) -> Any:
+        return self.task.layout.of(self.load())
+
+    def with_scores(
+        self, forecasts: pd.DataFrame, known: Mapping[str, float], grid: Any = None
+    ) -> "ScoredTrial":
+        """Score a table. `known` is what it cannot tell, such as the time taken."""
+        main, terms = self.task, self.terms
+        grid = main.layout.of(forecasts) if grid is None else grid
+        scores = scores_of(grid, terms)
+        with np.errstate(all="ignore"):
+            losses = {task: task.losses(grid) for task in (main, *main.side_tasks)}
+            further = defined(main.further_scores(grid, terms, losses[main]))
+        own = {} if terms.rank_by in known else own_score(terms.rank_by, forecasts)
+        caveat = str(forecasts["caveat"].iloc[0]) if "caveat" in forecasts else ""
+        return replace(
+            self,
+            scores=scores | further | own | dict(known),
+            step_scores=main.step_scores(grid, terms, scores),
+            losses=losses,
+            accounts=main.accounts(grid, terms),
+            caveat=Caveat(*caveat.split(": ", 1)) if caveat else None,
+        )

@@ -1,0 +1,176 @@
+"""Scores of a panel's order. Each is a mean over dates, never over stock-days."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from outsample.config.settings import TradingSettings
+from outsample.data.universe import LEAST_SERIES
+from outsample.features.cross_section import places, ranks, standardised
+from outsample.features.transforms import Floats
+from outsample.forecasts.grid import PanelGrid
+
+QUANTILES = 5
+
+_LEAST_LAGS = 10
+# What a series' rank can owe to steady traits. Of two series with the same mean return, the more
+# volatile or the more skewed has the lower median, and so usually ranks lower.
+_FREE_TO_KNOW = ("mean_return", "mean_rank", "ewma_sigma", "sigma_so_far")
+
+
+def rank_ic(grid: PanelGrid) -> Floats:
+    return correlations(grid["score"], grid.outcomes)
+
+
+def residual_rank_ic(grid: PanelGrid) -> Floats:
+    """Return the part of the rank IC that each series' past means and volatility do not explain."""
+    if not np.nan_to_num(whole := grid.derived(rank_ic)).any():
+        return whole
+    score, outcomes = (_unit_ranks(v) for v in where_both(grid["score"], grid.outcomes))
+    is_known = ~np.isnan(grid["score"] + grid.outcomes)
+    free = np.stack([_unit_ranks(np.where(is_known, grid[n], np.nan)) for n in _FREE_TO_KNOW], -1)
+    inverses = np.linalg.pinv(free.swapaxes(1, 2) @ free, rcond=1e-10, hermitian=True)
+    explained = free @ (inverses @ (free.swapaxes(1, 2) @ score[..., None]))
+    products = ((score - explained[..., 0]) * outcomes).sum(axis=1)
+    residual = (products / np.maximum(is_known.sum(axis=1), 1)).round(12)
+    return np.where(np.isnan(whole), np.nan, residual * (whole != 0))
+
+
+def _unit_ranks(values: Floats) -> Floats:
+    """Scale each date's ranks to a mean square of one. A missing value gets zero."""
+    is_known = ~np.isnan(values)
+    ranked = np.where(is_known, ranks(values), 0)
+    sizes = np.sqrt(np.vecdot(ranked, ranked) / np.maximum(is_known.sum(axis=1), 1))
+    return np.asarray(ranked / np.where(sizes > 0, sizes, 1)[:, None])
+
+
+def where_both(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    is_missing = np.isnan(first) | np.isnan(second)
+    return np.where(is_missing, np.nan, first), np.where(is_missing, np.nan, second)
+
+
+def correlations(scores: Floats, outcomes: Floats, of_ranks: bool = True) -> Floats:
+    """Correlate each origin's scores with its outcomes, over the series that have both.
+
+    It is NaN with too few outcomes, and zero where the model gave no order, as the baseline does.
+    """
+    by_date = np.zeros(len(scores))
+    if not np.isnan(scores).all():
+        pair = where_both(scores, outcomes)
+        is_known = ~np.isnan(pair[0])
+        first, second = (
+            np.where(is_known, (ranks if of_ranks else standardised)(v), 0) for v in pair
+        )
+        sizes = np.sqrt(np.vecdot(first, first) * np.vecdot(second, second))
+        is_ordered = (is_known.sum(axis=1) >= LEAST_SERIES) & (sizes > 0)
+        np.divide(np.vecdot(first, second), sizes, by_date, where=is_ordered)
+    return np.where((~np.isnan(outcomes)).sum(axis=1) >= LEAST_SERIES, by_date, np.nan)
+
+
+def ranking_scores(grid: PanelGrid, score: Floats, trading: TradingSettings) -> dict[str, float]:
+    scores: dict[str, float] = {}
+    for name, of_ranks in (("rank_ic", True), ("ic", False)):
+        by_date = correlations(score, grid.outcomes, of_ranks)
+        centre, error = mean(by_date), standard_error(by_date, grid.horizon)
+        reach, deviation = special.ndtri(0.975) * error, math.sqrt(mean((by_date - centre) ** 2))
+        scores |= {
+            name: centre,
+            f"{name}_t": centre / error if error else math.nan,
+            f"{name}_lo": centre - reach,
+            f"{name}_hi": centre + reach,
+            f"{name}_ratio": centre / deviation if deviation else math.nan,
+        }
+    scores["delayed_rank_ic"] = mean(correlations(score, grid["delayed_return"]))
+    return scores | _trading_scores(grid, score, trading)
+
+
+def quantiles_of(score: Floats) -> Floats:
+    """Number each origin's fifths from the lowest. Ties share one; too few series have none."""
+    size = (~np.isnan(score)).sum(axis=1, keepdims=True)
+    return np.where(
+        size >= QUANTILES, np.ceil(QUANTILES * places(score) / np.maximum(size, 1)), np.nan
+    )
+
+
+def long_short(quantiles: Floats, returns: Floats) -> Floats:
+    """Return each origin's gain on one unit long the top fifth and one short the bottom.
+
+    With no top or no bottom, it stays in cash. A series with no return earns what its side does.
+    """
+    gain = _side_means(quantiles == QUANTILES, returns) - _side_means(quantiles == 1, returns)
+    return np.where(np.isnan(returns).all(axis=1), np.nan, np.nan_to_num(gain))
+
+
+def turnover(quantiles: Floats, horizon: int) -> Floats:
+    """Return the units that the long-short position trades, from that of a horizon before."""
+    top, bottom = quantiles == QUANTILES, quantiles == 1
+    sizes = [side.sum(axis=1, keepdims=True) for side in (top, bottom)]
+    long, short = ((sizes[0] * sizes[1] > 0) / np.maximum(size, 1) for size in sizes)
+    weights = top * long - bottom * short
+    weights[horizon:] -= weights[:-horizon].copy()
+    return np.asarray(np.abs(weights, out=weights).sum(axis=1))
+
+
+def _side_means(is_held: NDArray[np.bool_], returns: Floats) -> Floats:
+    is_held = is_held & ~np.isnan(returns)
+    size = is_held.sum(axis=1)
+    return np.asarray(np.where(is_held, returns, 0).sum(axis=1) / np.where(size, size, np.nan))
+
+
+def _trading_scores(grid: PanelGrid, score: Floats, trading: TradingSettings) -> dict[str, float]:
+    quantiles = quantiles_of(score)
+    if np.isnan(quantiles).all():
+        return {}
+    scores = {
+        f"quantile_{number}": mean(_side_means(quantiles == number, grid.outcomes))
+        for number in range(1, QUANTILES + 1)
+    }
+    spread = mean(long_short(quantiles, grid.outcomes))
+    delayed = mean(long_short(quantiles, grid["delayed_return"]))
+    traded = mean(turnover(quantiles, grid.horizon))
+    return scores | {
+        "spread": spread,
+        "spread_delayed": delayed,
+        "spread_turnover": traded,
+        "spread_net": delayed - traded * trading.cost / 1e4,
+        "spread_break_even": 1e4 * delayed / traded if traded else math.nan,
+        "spread_no_delay_break_even": 1e4 * spread / traded if traded else math.nan,
+    }
+
+
+def rank_ic_by_step(grid: PanelGrid, steps: int) -> dict[int, Floats]:
+    """Correlate each origin's order with the return of each later bar alone."""
+    returns, score = grid["last_return"], grid["score"]
+    return {n: correlations(score, _later(returns, n)) for n in range(1, steps + 1)}
+
+
+def rank_ic_by_delay(grid: PanelGrid, delays: int) -> dict[int, Floats]:
+    """Correlate each origin's order with the return over the horizon from each later date."""
+    score = grid["score"]
+    return {n: correlations(score, _later(grid.outcomes, n)) for n in range(delays + 1)}
+
+
+def _later(values: Floats, origins: int) -> Floats:
+    shifted = np.full(values.shape, np.nan)
+    shifted[: max(0, len(values) - origins)] = values[origins:]
+    return shifted
+
+
+def mean(by_date: Floats) -> float:
+    known = by_date[~np.isnan(by_date)]
+    return float(known.mean()) if len(known) else math.nan
+
+
+def standard_error(by_date: Floats, horizon: int) -> float:
+    """Return the mean's standard error by Newey and West (1987), since outcomes overlap."""
+    errors = by_date[~np.isnan(by_date)] - mean(by_date)
+    if (size := len(errors)) < 2:
+        return math.nan
+    lags = min(max(_LEAST_LAGS, 2 * horizon), size - 1)
+    products = np.array([errors[lag:] @ errors[: size - lag] for lag in range(lags + 1)])
+    return (
+        math.sqrt(max(0, 2 * products @ (1 - np.arange(lags + 1) / (lags + 1)) - products[0]))
+        / size
+    )

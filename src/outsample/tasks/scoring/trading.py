@@ -1,0 +1,149 @@
+"""What trading on the forecasts would have earned, at raw prices."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from outsample.config.settings import TradingSettings
+from outsample.data.table import years_since_first
+from outsample.features.transforms import Floats, direction
+from outsample.forecasts.grid import SeriesGrid
+from outsample.models.base import Gives
+from outsample.tasks.base import LOW, Score
+from outsample.verdict.bootstrap import least_origins
+from outsample.verdict.sharpe import sharpe
+
+RULES = {"long_flat": "long/flat", "long_short": "long/short", "hold": "buy and hold"}
+SIGNAL_RULES = ("long_flat", "long_short")
+# Each of these follows the name of a trading rule.
+OF_ANY_RULE = {
+    "return": Score("return a year", "+.1%"),
+    "sharpe": Score("Sharpe", "+.2f"),
+    "drawdown": Score("drawdown", ".1%", LOW),
+    "turnover": Score("turnover a year", ".0f", LOW),
+    "break_even": Score("break-even, bp", "+.1f"),
+}
+OF_A_SIGNAL = {
+    "excess_sharpe": Score("Sharpe over holding", "+.2f"),
+    "no_delay_return": Score("return, no delay", "+.1%"),
+    "no_delay_sharpe": Score("Sharpe, no delay", "+.2f"),
+}
+CATALOGUE = {
+    f"{rule}_{name}": score._replace(heading=f"{words} {score.heading}")
+    for rule, words in RULES.items()
+    for name, score in (OF_ANY_RULE | (OF_A_SIGNAL if rule in SIGNAL_RULES else {})).items()
+}
+
+_BASIS_POINT = 1e-4
+_SUREST = 1e-6  # a probability of 0 or 1 has no normal score
+
+
+@dataclass(frozen=True)
+class Account:
+    """Per period from one origin to the next. It starts in cash, which earns nothing."""
+
+    held: Floats  # in multiples of the capital
+    returns: Floats  # of the price
+    cost: float
+    first: int = 0  # the first period in which it could hold anything
+
+    @property
+    def traded(self) -> Floats:
+        return np.abs(np.diff(self.held, prepend=0))
+
+    @property
+    def net(self) -> Floats:
+        return self.held * self.returns - self.cost * self.traded
+
+    @property
+    def excess(self) -> Floats:
+        """The net return less that of buying at this account's first chance, and holding."""
+        bought = (np.arange(len(self.held)) >= self.first).astype(np.float64)
+        return self.net - replace(self, held=bought).net
+
+    @property
+    def excess_returns_if_active(self) -> Floats:
+        """Empty for a rule that nearly always holds: a few lucky days out would look certain."""
+        days_out = np.count_nonzero(self.held[self.first :] != 1)
+        return self.excess if days_out >= least_origins(1) else np.zeros(0)
+
+    @property
+    def equity(self) -> Floats:
+        """From 1 at the first origin. An account that is wiped out stays so."""
+        return np.append(1, np.cumprod(np.maximum(1 + self.net, 0)))
+
+
+def signal_step(delay: int, horizon: int) -> int:
+    """The step whose forecast is traded: the one that is held, if the horizon reaches it."""
+    return delay + 1 if delay < horizon else 1
+
+
+def accounts(grid: SeriesGrid, settings: TradingSettings) -> dict[str, Account]:
+    """Return an account per rule. Nobody can hold a rate, a variance or a price of zero."""
+    price, delay = grid["price"][:, 0], settings.delay
+    if grid.has("is_rate") or grid.has("is_variance") or len(price) < 2 or not (price > 0).all():
+        return {}
+    returns, cost = np.diff(price) / price[:-1], settings.cost * _BASIS_POINT
+    signals = _signals(grid)[:, signal_step(delay, grid.shape[1]) - 1]
+    delayed = np.append(np.zeros(min(delay, len(price))), signals)[: len(returns)]
+    return {
+        "long_flat": Account(np.maximum(delayed, 0), returns, cost, delay),
+        "long_short": Account(delayed, returns, cost, delay),
+        "hold": Account(np.ones(len(returns)), returns, cost),
+    }
+
+
+def accounts_without_delay(grid: SeriesGrid, settings: TradingSettings) -> dict[str, Account]:
+    found = accounts(grid, settings.model_copy(update={"delay": 0}))
+    return {rule: account for rule, account in found.items() if rule in SIGNAL_RULES}
+
+
+def _signals(grid: SeriesGrid) -> Floats:
+    """Return the way that the raw price is forecast to go during each step alone.
+
+    What counts is a forecast's lead over the baseline's, since a smoother's lag cannot be traded.
+    """
+    if grid.gives is Gives.PROBABILITY:
+        own, usual = (
+            special.ndtri(np.clip(grid[name], _SUREST, 1 - _SUREST))
+            for name in ("p_up", "baseline_p_up")
+        )
+        growth = grid["ewma_sigma"] / grid["ewma_sigma"][:, :1]
+        leads = (own - usual) * np.where(np.isfinite(growth), growth, np.sqrt(grid["step"]))
+    else:
+        leads = grid["point"] / grid["baseline"] - 1
+    # A smoother passes each move of the price on over the following steps.
+    carried = (1 - _smoothing_weight(grid)) * np.pad(leads, ((0, 0), (1, 0)))[:, :-1]
+    return direction(np.ones(grid.shape), 1 + np.diff(leads - carried, prepend=0))
+
+
+def _smoothing_weight(grid: SeriesGrid) -> float:
+    """The share of its lag behind the price that the baseline makes up in a step; 1 with no lag."""
+    lag, move = ((grid[name] - grid["last"])[:, 0] for name in ("price", "baseline"))
+    return float(move @ lag / (lag @ lag)) if lag.any() else 1
+
+
+def trading_scores(grid: SeriesGrid, settings: TradingSettings) -> dict[str, float]:
+    """Score each rule's account. The scores are NaN if there is nothing to trade."""
+    scores = dict.fromkeys(CATALOGUE, np.nan)
+    years = years_since_first(grid["origin"][:, 0])[-1]
+    yearly = np.sqrt((grid.shape[0] - 1) / years)
+
+    def earnings(account: Account) -> dict[str, float]:
+        compounded = account.equity[-1] ** (1 / years) - 1
+        return {"return": compounded, "sharpe": sharpe(account.net) * yearly}
+
+    for rule, account in accounts(grid, settings).items():
+        equity, traded = account.equity, account.traded.sum()
+        values = earnings(account) | {
+            "drawdown": np.max(1 - equity / np.maximum.accumulate(equity)),
+            "turnover": traded / years,
+            "break_even": account.held @ account.returns / traded / _BASIS_POINT,
+        }
+        if rule in SIGNAL_RULES:
+            values["excess_sharpe"] = sharpe(account.excess) * yearly
+        scores |= {f"{rule}_{name}": value for name, value in values.items()}
+    for rule, account in accounts_without_delay(grid, settings).items():
+        scores |= {f"{rule}_no_delay_{name}": value for name, value in earnings(account).items()}
+    return scores

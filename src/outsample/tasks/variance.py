@@ -1,0 +1,279 @@
+"""The variance: QLIKE against the EWMA and the variance so far.
+
+It is tested beside a price, beside a panel's ranking, or alone if the series is itself a variance.
+"""
+
+from collections.abc import Iterator
+from typing import Any, cast
+
+import numpy as np
+
+from outsample.config.settings import BASELINE
+from outsample.data.meaning import VARIANCE
+from outsample.data.measures import trailing_means
+from outsample.features.history import History
+from outsample.features.transforms import Floats
+from outsample.features.volatility import Ewma, ewma_variance
+from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid, row_means
+from outsample.models.base import DirectionForecast, Gives, PriceForecast
+from outsample.tasks.base import (
+    LOW,
+    G,
+    Losses,
+    Results,
+    Rival,
+    Score,
+    ScoredRival,
+    Scores,
+    Subject,
+    Task,
+    Terms,
+    defined,
+)
+from outsample.tasks.charts import BLUE, GREY, LATEST, ORANGE, Chart, Layer
+from outsample.tasks.past import UniversePast
+from outsample.tasks.ranking import panel_footing, scatter
+from outsample.tasks.scoring import risk
+from outsample.tasks.scoring.accuracy import errors_in
+from outsample.tasks.scoring.ranks import mean
+from outsample.tasks.series import SeriesTask
+
+_RIVALS = (
+    Rival("ewma", "the EWMA", "ewma_sigma"),
+    Rival("variance_so_far", "the variance so far", "sigma_so_far"),
+)
+_RESULTS = Results("beats_ewma", "volatility_skilled", "in_volatility_set", "volatility_")
+_HEADLINE = ("qlike_gain", "qlike", "variance_mse")
+_TESTS = (
+    ("beats EWMA", "beats_ewma", "s"),
+    ("beats both rivals", "volatility_skilled", "s"),
+    ("beats GARCH(1,1)", "beats_garch", "s"),
+    ("among best", "in_volatility_set", "s"),
+)
+_LEAST_MOVEMENT = 0.2  # of the EWMA's; refitting alone moves a constant variance a little
+_LEAST_RETURNS = 22
+_NO_VARIANCE = 1e-100
+_LEAST_VARIANCE = 1e-3  # of the mean so far
+
+
+class VarianceTask(Task[G]):
+    topic, subject, skill, gives = "volatility", "the volatility", "qlike_gain", Gives.VARIANCE
+    activity, skill_words, benchmark = " at forecasting volatility", "QLIKE gain", "GARCH(1,1)"
+    results, rivals = _RESULTS, cast(tuple[Rival, ...], _RIVALS)
+    headline, table = cast(tuple[str, ...], _HEADLINE), cast(Any, (*_HEADLINE, *_TESTS))
+    key_terms, table_name = ("EWMA", "QLIKE", "QLIKE gain"), "variance_ranking"
+    naive_explanation, no_difference = "the EWMA's noise", "has the EWMA's variance"
+    catalogue = {
+        "qlike": Score("QLIKE", ".4f", LOW),
+        "qlike_gain": Score("QLIKE gain", "+.3f"),
+        "variance_mse": Score("MSE of variance", "#.4g", LOW),
+    }
+
+    averaging = ""  # what a figure says of `variances`
+
+    def variances(self, grid: G) -> Floats:
+        """Return the outcomes, the trial's forecasts and the EWMA's by origin, for a figure."""
+        last = cast(SeriesGrid, grid).at(steps=slice(-1, None))
+        forecasts = risk.variance_forecasts(last, "ewma_sigma")
+        return np.array([risk.variance_outcomes(last), *forecasts])[..., 0]
+
+    def is_relative(self, grid: G) -> bool:
+        """Tell whether the volatility is a share of a price, and not in the series' own units."""
+        return not (grid["is_rate"] == 1).any() and not (grid["is_variance"] == 1).any()
+
+    def footing(self, grid: G, terms: Terms) -> list[str]:
+        return [*super().footing(grid, terms), _proxy_note(grid, terms)]
+
+    def chart(self, grid: G) -> Chart:
+        is_relative = self.is_relative(grid)
+        volatilities = np.sqrt(self.variances(grid)[:, LATEST[0]]) * (100 if is_relative else 1)
+        layers = [
+            Layer("dots", "outcome", GREY, volatilities[0]),
+            Layer("line", "moving average (EWMA)", ORANGE, volatilities[2]),
+            Layer("line", "forecast", BLUE, volatilities[1]),
+        ]
+        what = f"volatility over the horizon{' (%)' if is_relative else ''}"
+        reading = "Outcomes are noisy and skewed, so most lie below even a perfect forecast."
+        return Chart(grid["date"][LATEST], layers, what, reading)
+
+
+class Volatility(VarianceTask[SeriesGrid]):
+    name, layout, beside, order = "volatility", SeriesGrid, ("price", "variance"), 2
+    headline = (*_HEADLINE, "fz_loss")
+    table = (*headline, *_TESTS)
+
+    def losses(self, grid: SeriesGrid) -> Losses:
+        means = risk.qlike_losses(grid, *(rival.column for rival in self.rivals)).mean(axis=2)
+        is_own = bool(np.mean(grid["sigma_from"] == "ewma") < 0.5)
+        return Losses(means, is_own_forecast=is_own, is_worth_showing=is_own and _changes(grid))
+
+    def scores(self, grid: SeriesGrid, terms: Terms) -> Scores:
+        return risk.volatility_scores(grid)
+
+    def tuning_loss(
+        self, forecast: PriceForecast | DirectionForecast, window: History, origin: int
+    ) -> Floats | None:
+        if (spread := cast(PriceForecast, forecast).spread) is None:
+            return None
+        squares = errors_in(window, origin, forecast) ** 2
+        return risk.qlike(squares, np.maximum(spread**2, _NO_VARIANCE))
+
+    def rival_columns(self, *known: Any) -> dict[str, Floats]:
+        """Give the deviations in the price's unit, or the roots of a series of variances' sums."""
+        whole, origins = known
+        if whole.is_variance:
+            means = np.array([ewma_variance(np.sqrt(whole.price)), trailing_means(whole.price)])
+            deviations = np.sqrt(means[:, origins, None] * np.arange(1, whole.horizon + 1))
+        else:
+            unit = np.ones(1) if whole.is_rate else np.abs(whole.level[origins, None])
+            deviations = Ewma.at(whole, origins).deviations() / np.where(unit, unit, np.nan)
+        return dict(zip((rival.column for rival in _RIVALS), deviations, strict=True))
+
+    def scored_rivals(self, baseline: SeriesGrid, terms: Terms) -> Iterator[ScoredRival]:
+        return _series_rivals(self, baseline)
+
+
+class VarianceAlone(VarianceTask[SeriesGrid], SeriesTask):
+    """A series of variances. Its last value is a noisy rival, and easy to beat."""
+
+    name = topic = "variance"
+    subject, activity, order, results = "the variance", "", 3, Results()
+    rivals = (Rival(BASELINE, "the last value", "baseline_sigma"), *_RIVALS)
+    naive_explanation, skill_rival = "one day's noise", 1
+    no_difference = "gives the same forecasts as the random walk"
+
+    def is_main_task_of(self, subject: Subject) -> bool:
+        return subject.kind == VARIANCE
+
+    def can_rank_by(self, score: str) -> bool:
+        return not score.startswith(("skill", "brier", "fz_"))
+
+    def losses(self, grid: SeriesGrid) -> Losses:
+        return Losses(risk.qlike_losses(grid, *(r.column for r in self.rivals)).mean(axis=2))
+
+    def watched_losses(self, grid: SeriesGrid) -> Floats:
+        return risk.qlike_losses(grid.with_columns(proxy=grid["actual"]), "ewma_sigma")[:, :, 0]
+
+    def tuning_loss(
+        self, forecast: PriceForecast | DirectionForecast, window: History, origin: int
+    ) -> Floats:
+        outcomes = window.level[origin + 1 :][: window.horizon].cumsum()
+        sums = cast(PriceForecast, forecast).point.cumsum()
+        return risk.qlike(outcomes, np.maximum(sums, _NO_VARIANCE))
+
+    def final_columns(self, columns: dict[str, Any]) -> dict[str, Any]:
+        """Make `sigma` the root of the points' sum. A point of zero or less counts as tiny."""
+        point, least = columns["point"], _LEAST_VARIANCE * columns["sigma_so_far"][:, :1] ** 2
+        return columns | {
+            "sigma": np.sqrt(np.where(point <= 0, least, point).cumsum(axis=1)),
+            "sigma_from": np.where(np.isnan(point), "", "model"),
+            **dict.fromkeys(["var", "es"], np.full(point.shape, np.nan)),
+        }
+
+    def scored_rivals(self, baseline: SeriesGrid, terms: Terms) -> Iterator[ScoredRival]:
+        return _series_rivals(self, baseline)
+
+
+class PanelVolatility(VarianceTask[PanelGrid]):
+    """Only a variance that follows the recent past is tested. The EWMA's stands in for others."""
+
+    name, layout, beside, order = "panel volatility", PanelGrid, ("ranking",), 12
+    averaging = " All are means over the series."
+
+    def losses(self, grid: PanelGrid) -> Losses:
+        losses = grid.derived(_panel_losses)
+        is_own = not np.array_equal(losses[0], losses[1], equal_nan=True)
+        return Losses(losses, is_own_forecast=is_own, is_worth_showing=is_own)
+
+    def scores(self, grid: PanelGrid, terms: Terms) -> Scores:
+        return _panel_scores(grid, 0)
+
+    def rival_columns(self, *known: Any) -> dict[str, Floats]:
+        past: UniversePast = known[0]
+        return {
+            "ewma_sigma": past.ewma_sigma[past.span],
+            "sigma_so_far": np.sqrt(past.horizon * past.means_so_far(np.square, past.log_returns)),
+            "returns_so_far": past.returns_so_far[past.span].astype(float),
+        }
+
+    def scored_rivals(self, baseline: PanelGrid, terms: Terms) -> Iterator[ScoredRival]:
+        for number, rival in enumerate(self.rivals, start=1):
+            yield ScoredRival(rival.name, self, defined(_panel_scores(baseline, number)))
+
+    def variances(self, grid: PanelGrid) -> Floats:
+        outcomes = _panel_outcomes(grid)
+        every = outcomes, _panel_forecasts(grid, 0), _panel_forecasts(grid, 1)
+        return np.array([row_means(np.where(np.isnan(outcomes), np.nan, one)) for one in every])
+
+    def footing(self, grid: PanelGrid, terms: Terms) -> list[str]:
+        return [panel_footing(grid), _proxy_note(grid, terms)]
+
+    def chart(self, grid: PanelGrid) -> Chart:
+        x, y = (100 * np.sqrt(v[-1]) for v in (_panel_forecasts(grid, 0), _panel_outcomes(grid)))
+        return scatter(x, y, "volatility forecast (%)", "volatility that followed (%)")
+
+
+def _series_rivals(task: Task[SeriesGrid], baseline: SeriesGrid) -> Iterator[ScoredRival]:
+    for rival in (rival for rival in task.rivals if rival.name != BASELINE):
+        if rival.column in baseline.columns:
+            scores = risk.volatility_scores(baseline.with_columns(sigma=baseline[rival.column]))
+            yield ScoredRival(rival.name, task, defined(scores))
+
+
+def _changes(grid: SeriesGrid) -> bool:
+    """Tell a forecast of volatility from a variance that is constant, as a share or in units."""
+    if "is_conditional" in grid.columns:
+        return grid.has("is_conditional")
+    sigma = grid["sigma"] * grid.unit
+    deviations = np.array([sigma, sigma / np.abs(grid["point"]), grid["ewma_sigma"]])
+    moves = np.abs(np.diff(np.log(deviations[..., 0])))
+    if not (is_known := np.isfinite(moves).all(axis=0)).any():
+        return False
+    in_units, as_share, of_ewma = np.median(moves[:, is_known], axis=1)
+    return bool(min(in_units, as_share) > _LEAST_MOVEMENT * of_ewma)
+
+
+def _proxy_note(grid: Grid, terms: Terms) -> str:
+    if (grid["is_variance"] == 1).any():
+        what = "the series itself"
+    elif np.isnan(grid["proxy"]).all():
+        what = "the squared return"
+    else:
+        what = (
+            f"the {terms.proxy.replace('auto', 'realized')} measure with the overnight move, "
+            "scaled to the squared returns up to each origin"
+        )
+    return f"Every variance is scored against {what}, summed over the steps."
+
+
+def _panel_outcomes(grid: PanelGrid) -> Floats:
+    """Leave out a series that is too young, or too still, for its rivals to have a variance."""
+    is_scored = (grid["returns_so_far"] >= _LEAST_RETURNS) & (grid["sigma_so_far"] > 0)
+    outcomes = np.where(np.isnan(proxy := grid["proxy"]), grid.outcomes**2, proxy)
+    return np.where(is_scored, outcomes, np.nan)
+
+
+def _panel_forecasts(grid: PanelGrid, number: int) -> Floats:
+    """Return the trial's variances if the number is 0, and otherwise that rival's."""
+    if number:
+        return np.square(grid[_RIVALS[number - 1].column])
+    is_own = ((sigma := grid["sigma"]) > 0) & (grid["is_conditional"] != 0)
+    return np.square(np.where(is_own, sigma, grid["ewma_sigma"]))
+
+
+def _panel_losses(grid: PanelGrid) -> Floats:
+    outcomes = grid.derived(_panel_outcomes)
+    return np.array([row_means(risk.qlike(outcomes, _panel_forecasts(grid, n))) for n in range(3)])
+
+
+def _panel_scores(grid: PanelGrid, number: int) -> Scores:
+    losses = grid.derived(_panel_losses)
+    errors = grid.derived(_panel_outcomes) - _panel_forecasts(grid, number)
+    return {
+        "qlike": mean(losses[number]),
+        "qlike_gain": mean(losses[1] - losses[number]),
+        "variance_mse": mean(row_means(errors**2)),
+    }
+
+
+TASKS = (Volatility(), VarianceAlone(), PanelVolatility())
