@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from outsample.backtesting.fitting import fit_whole, without_window
+from outsample.backtesting.fitting import fit_whole
 from outsample.backtesting.panel_trial import from_last_row, trials_of
 from outsample.backtesting.plan import left_out, short_series, unscored
 from outsample.backtesting.trial import Trial
@@ -297,7 +297,7 @@ def fit(
     settings = trials[0].settings
     sources.one_series(settings.data, "fit")
     with threadpool_limits(1):
-        found = fit_whole(from_last_row(without_window(settings), sources)[0])
+        found = fit_whole(from_last_row(settings.updated(evaluation={"window": None}), sources)[0])
     estimate, errors = found.fitted.estimate, found.errors
     importances = dict(found.diagnostics.importances)
     params = pd.Series(dict(estimate.params), dtype=float)
@@ -326,8 +326,7 @@ def _prepare(
     settings = single_trial(overrides, config_dir)
     if not any(override.lstrip("+").startswith("data.symbols=") for override in overrides):
         # The symbols of the default source say nothing about the prices that were passed in.
-        data = settings.data.model_copy(update={"symbols": ()})
-        settings = settings.model_copy(update={"data": data})
+        settings = settings.updated(data={"symbols": ()})
     reading = read_frame(prices, settings.data)
     written = settings if has_verdict else as_written(settings, reading.table)
     if is_as_written := written is not settings:

@@ -107,7 +107,7 @@ def describe(
     require_rows(series)
     quantity = quantity or quantity_of(series)
     kept = others[len(settings.features.exogenous) :]
-    history = build_history(series, settings.model_copy(update={"features": NO_FEATURES}), kept)
+    history = build_history(series, settings.updated(features=NO_FEATURES), kept)
     values = np.diff(history.target, differences)
     subject = subject_of(history, quantity)
     if np.ptp(values) <= 1e-11 * np.abs(history.target).max():

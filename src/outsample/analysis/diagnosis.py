@@ -15,7 +15,7 @@ from outsample.analysis.description import require_rows, subject_of
 from outsample.analysis.hypotheses import Test
 from outsample.analysis.quantity import Quantity, quantity_of
 from outsample.analysis.volatility import yearly_volatility
-from outsample.backtesting.fitting import WholeFit, fit_whole, without_window
+from outsample.backtesting.fitting import WholeFit, fit_whole
 from outsample.backtesting.training import training_grid
 from outsample.backtesting.trial import Trial
 from outsample.config.settings import BASELINE, Settings
@@ -77,7 +77,9 @@ def diagnose(
             f"{series.name} holds returns, and model={settings.model.name} needs the index that "
             "they compound to. Set target.transform=log_return."
         )
-    trial = Trial(series, _with_textbook_intervals(without_window(settings)), 1, 0, others)
+    method = settings.intervals.method.replace("auto", OWN)  # a fit shows the textbook's intervals
+    settings = settings.updated(evaluation={"window": None}, intervals={"method": method})
+    trial = Trial(series, settings, 1, 0, others)
     fit, horizon = fit_whole(trial), settings.evaluation.horizon
     table = trial.forecast_ahead(fit.history)
     if table["status"][0] in FALLBACKS:
@@ -105,14 +107,6 @@ def diagnose(
     )
     subject = "rises" if trial.gives is Gives.PROBABILITY else subject_of(fit.history, quantity)
     return Diagnosis(trial, fit, quantity, subject, residuals, forecast, errors, not len(outcomes))
-
-
-def _with_textbook_intervals(settings: Settings) -> Settings:
-    """The settings with the model's own intervals in place of `auto`, since a fit shows those."""
-    if settings.intervals.method != "auto":
-        return settings
-    intervals = settings.intervals.model_copy(update={"method": OWN})
-    return settings.model_copy(update={"intervals": intervals})
 
 
 def _held_back(trial: Trial) -> SeriesGrid | None:

@@ -29,9 +29,8 @@ def examine(given: Settings, sources: Sources, command: str) -> Examined:
         quantity = Quantity(meaning_of(table, series.name).kind or PRICE, is_as_written=True)
         if quantity.is_move and settings.data.price == "auto":
             # A table from read_prices has the index of the returns as its adjusted close.
-            data = settings.data.model_copy(update={"price": written_column(series.bars)})
-            settings = settings.model_copy(update={"data": data})
-            series = sources.one_series(data, command)
+            settings = settings.updated(data={"price": written_column(series.bars)})
+            series = sources.one_series(settings.data, command)
     notes = [
         *sources.ingestion(settings.data).reading.warnings(),
         *sources.assumptions(settings),

@@ -6,7 +6,6 @@ from typing import Any
 
 from outsample.backtesting.splits import Split
 from outsample.backtesting.trial import Trial
-from outsample.config.settings import Settings
 from outsample.errors import FitError, OutsampleError, one_line
 from outsample.features.history import History
 from outsample.models.base import Diagnostics, Fitted
@@ -21,11 +20,6 @@ class WholeFit:
     errors: StandardErrors
     diagnostics: Diagnostics
     tuned: Mapping[str, Any]
-
-
-def without_window(settings: Settings) -> Settings:
-    evaluation = settings.evaluation.model_copy(update={"window": None})
-    return settings.model_copy(update={"evaluation": evaluation})
 
 
 def fit_whole(trial: Trial) -> WholeFit:

@@ -83,7 +83,7 @@ class PanelTrial(Trial):
 
     def member(self, number: int) -> Trial:
         """Return the trial that one of its series would be alone, without its other inputs."""
-        settings = self.settings.model_copy(update={"panel": PanelSettings()})
+        settings = self.settings.updated(panel=PanelSettings())
         return Trial(self.universe.series[number], settings, self.n_origins, self.max_horizon)
 
     def selection(self) -> dict[str, Any]:

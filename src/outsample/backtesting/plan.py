@@ -205,9 +205,8 @@ def _pinned(trial: Trial, sources: Sources, is_cut: bool = False) -> Settings:
     unused = trial.max_horizon - settings.evaluation.horizon
     if (unused or is_cut) and series.is_dated:
         data["end"] = pd.Timestamp(series.dates[-1 - unused]).date()
-    evaluation = settings.evaluation.model_copy(update={"origins": trial.n_origins})
-    changes = {"data": settings.data.model_copy(update=data), "evaluation": evaluation}
-    return settings.model_copy(update=changes | {"search": SearchSettings()})
+    evaluation = {"origins": trial.n_origins}
+    return settings.updated(data=data, evaluation=evaluation, search=SearchSettings())
 
 
 def _distinct(trials: Iterable[Settings]) -> tuple[list[dict[str, Any]], list[Settings]]:

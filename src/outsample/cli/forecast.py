@@ -13,19 +13,13 @@ from outsample.data.series import PriceSeries
 from outsample.errors import EXIT_FAILED, ConfigError, OutsampleError
 from outsample.features.suiting import as_written
 from outsample.forecasts.schema import FALLBACKS
-from outsample.live.champion import Champion, chosen_champions, gives_by_settings
+from outsample.live.champion import Champion, chosen_champions
 from outsample.live.issuing import issue, latest_trial
 from outsample.live.record import STALE_DAYS, stale_alerts
 from outsample.live.screening import HeldBar, Screen
 from outsample.models.effective import effective
 from outsample.report.live import forecast_blocks
-from outsample.report.terminal import (
-    open_console,
-    print_blocks,
-    print_error,
-    print_notes,
-    say,
-)
+from outsample.report.terminal import open_console, print_blocks, print_error, print_notes, say
 from outsample.text import spreadsheet_csv
 from outsample.tracking.ledger import Ledger, ledger_path
 from outsample.tracking.registry import current_champions
@@ -96,10 +90,8 @@ def _champions(
         raise ConfigError(f"With model=, choose the series by data.symbols={names[0]}.")
     settings = single_trial(overrides, arguments.config_dir)
     settings = effective(as_written(settings, sources.ingestion(settings.data).reading.table))
-    champions, gives = [], gives_by_settings(settings)
+    champions = []
     for trial in from_last_row(settings, sources):
-        own = settings.model_copy(
-            update={"data": settings.data.model_copy(update=trial.selection())}
-        )
-        champions.append(Champion(trial.series.name, settings.model.name, own, gives=gives))
+        name, own = trial.series.name, settings.updated(data=trial.selection())
+        champions.append(Champion(name, settings.model.name, own, gives=trial.gives))
     return champions, {}

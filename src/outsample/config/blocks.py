@@ -35,8 +35,7 @@ class Block:
             settings = resolve(self.tree, self.axes, values)
             if not self.is_transform_set:
                 name = DefaultTransform(settings.target.transform)
-                target = settings.target.model_copy(update={"transform": name})
-                settings = settings.model_copy(update={"target": target})
+                settings = settings.updated(target={"transform": name})
             yield settings
 
 

@@ -1,7 +1,7 @@
 """The base of all typed settings, and its errors in the user's terms."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
@@ -19,6 +19,13 @@ class Section(BaseModel):
         if not isinstance(values, dict):
             return values
         return {key: tuple(v) if isinstance(v, list) else v for key, v in values.items()}
+
+    def updated(self, /, **changes: Any) -> Self:
+        """Return a copy with these values, unchecked. A dict changes those of a section."""
+        for name, value in changes.items():
+            if isinstance(value, dict) and isinstance(section := getattr(self, name), Section):
+                changes[name] = section.updated(**value)
+        return self.model_copy(update=changes)
 
 
 def as_name(value: Any) -> Any:

@@ -116,11 +116,7 @@ def _suitably_ranked(trials: list[Settings], blocks: list[Block]) -> tuple[Setti
     is_default = all(one.evaluation.rank_by in ("skill", "rank_ic") for one in trials)
     if is_chosen or not (is_default and any(one.forecasts_variance for one in trials)):
         return tuple(trials)
-    changes = {"rank_by": "qlike_gain"}
-    return tuple(
-        one.model_copy(update={"evaluation": one.evaluation.model_copy(update=changes)})
-        for one in trials
-    )
+    return tuple(one.updated(evaluation={"rank_by": "qlike_gain"}) for one in trials)
 
 
 def _space(groups: Groups, axes: Axes, settings: SearchSettings) -> Space:

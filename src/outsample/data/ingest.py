@@ -168,7 +168,7 @@ class Sources:
         return series[0]
 
     def without_end(self, data: DataSettings, name: str) -> PriceSeries:
-        found = self.series(data.model_copy(update={"end": None}))
+        found = self.series(data.updated(end=None))
         return next(series for series in found if series.name == name)
 
     def exogenous(
@@ -223,20 +223,18 @@ class Sources:
         """The settings with the snapshots that were read and what `series` was taken for, so that
         they repeat on the same data, and mean the same on later data."""
         others = tuple(
-            spec.model_copy(update={"snapshot": self._holder(spec, settings.data).snapshot})
+            spec.updated(snapshot=self._holder(spec, settings.data).snapshot)
             for spec in settings.other_series
         )
         count, target = len(settings.features.exogenous), settings.target
         if len(others) > count:
-            target = target.model_copy(update={"deflator": others[-1]})
+            target = target.updated(deflator=others[-1])
         found: dict[str, str | None] = {"snapshot": self.ingestion(settings.data).snapshot}
         if series is not None and series.kind != PRICE:
             found |= {"kind": series.kind, "returns": series.meaning.returns}
         if series is not None and series.meaning.labels and series.frequency == "weekly":
             found["dated"] = "end"
-        data = settings.data.model_copy(update=found)
-        features = settings.features.model_copy(update={"exogenous": others[:count]})
-        return settings.model_copy(update={"data": data, "features": features, "target": target})
+        return settings.updated(data=found, features={"exogenous": others[:count]}, target=target)
 
     def _read(self, data: DataSettings) -> Ingestion:
         if (key := reading_key(data)) in self._failures:
@@ -253,11 +251,11 @@ class Sources:
         """Read a service's symbols as one table. If that fails, each is read when asked for."""
         by_service = defaultdict(list)
         for key in map(reading_key, wanted):
-            by_service[key.model_copy(update={"symbols": ()})].append(key)
+            by_service[key.updated(symbols=())].append(key)
         for service, keys in by_service.items():
             if len(symbols := tuple(symbol for key in keys for symbol in key.symbols)) > 1:
                 with suppress(DataError):
-                    ingestion = self._read(service.model_copy(update={"symbols": symbols}))
+                    ingestion = self._read(service.updated(symbols=symbols))
                     self._ingestions |= dict.fromkeys(keys, ingestion)
 
     def _holder(self, spec: ExogenousInput, data: DataSettings) -> Ingestion:
@@ -324,4 +322,4 @@ def _column_of(own: Ingestion, label: str, data: DataSettings) -> Ingestion:
 
 def reading_key(data: DataSettings) -> DataSettings:
     is_whole_file = data.source in ("file", "url")
-    return data.model_copy(update=_SELECTION | ({"symbols": ()} if is_whole_file else {}))
+    return data.updated(**_SELECTION | ({"symbols": ()} if is_whole_file else {}))

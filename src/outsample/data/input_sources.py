@@ -30,20 +30,20 @@ def source_of(spec: ExogenousInput, data: DataSettings) -> DataSettings:
         source = {"source": "file", "path": spec.series}
     elif data.source == "named":
         source = {"symbols": (spec.series,), "snapshot": None, "kind": None, "dated": None}
-        return data.model_copy(update=source | {"returns": None})
+        return data.updated(**source | {"returns": None})
     else:
         raise DataError(
             f"features.exogenous names {spec.series}, which is not a series or column of the "
             "data, a bundled series, a file, fred:ID or yahoo:SYMBOL."
         )
     unset = dict.fromkeys(["path", "url", "snapshot", "calendar"]) | {"symbols": ()}
-    return data.model_copy(update=dict(ReadOptions()) | unset | source)
+    return data.updated(**dict(ReadOptions()) | unset | source)
 
 
 def column_source(label: str, data: DataSettings) -> DataSettings:
     """The same rows again, with one of their other columns as the close."""
     columns = Columns(**data.columns.model_dump(include={"date", "time", "series"}), close=label)
-    return data.model_copy(update={"columns": columns, "kind": None, "returns": None})
+    return data.updated(columns=columns, kind=None, returns=None)
 
 
 def column_table(label: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -126,7 +126,7 @@ def universe_series(
         if name not in by_name:
             raise DataError(f"The data has no series {name}. {suggestion(name, by_name)}")
         try:
-            series += select_series(by_name, data.model_copy(update={"symbols": (name,)}))
+            series += select_series(by_name, data.updated(symbols=(name,)))
         except DataError as error:
             errors[name] = error
     if errors and not series:

@@ -132,7 +132,7 @@ def _settings_of(baseline: Settings, name: str, source: str) -> Settings:
     model = ModelSettings(
         name=name, class_path="", arguments={MADE_ELSEWHERE.removeprefix("model."): source}
     )
-    return baseline.model_copy(update={"model": model})
+    return baseline.updated(model=model)
 
 
 def _check_values(table: GivenTable, board: Board, entry: Entry) -> None:

@@ -89,8 +89,7 @@ def place(table: GivenTable, rows: Rows, trial: Trial, horizon: int) -> Board:
     steps = _usual_steps(origins[is_known], (dates - origins)[is_known], trial)
     is_used = is_known & np.isin(dates - origins, steps) & (origins + steps[-1] < len(axis))
     first, last = int(origins[is_used].min()), int(origins[is_used].max())
-    evaluation = trial.settings.evaluation.model_copy(update={"horizon": int(steps[-1])})
-    settings = trial.settings.model_copy(update={"evaluation": evaluation})
+    settings = trial.settings.updated(evaluation={"horizon": int(steps[-1])})
     baseline = replace(
         trial, settings=settings, n_origins=last - first + 1, max_horizon=len(axis) - 1 - last
     )

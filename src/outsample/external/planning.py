@@ -168,9 +168,7 @@ def _trials(
             and all(one.kind in (PRICE, RETURN) for one in sources.series(settings.data))
         )
     ):
-        settings = settings.model_copy(
-            update={"panel": settings.panel.model_copy(update={"mode": "pooled"})}
-        )
+        settings = settings.updated(panel=settings.panel.updated(mode="pooled"))
     boards = list(_boards(table, baseline_settings(settings), sources))
     if not has_prices:
         boards = [_with_own_rivals(table, board) for board in boards]
@@ -245,9 +243,7 @@ def _with_own_rivals(table: GivenTable, board: Board) -> Board:
 
 def _ranked_by(trial: GivenTrial, score: str) -> GivenTrial:
     def changed(settings: Settings) -> Settings:
-        return settings.model_copy(
-            update={"evaluation": settings.evaluation.model_copy(update={"rank_by": score})}
-        )
+        return settings.updated(evaluation=settings.evaluation.updated(rank_by=score))
 
     return replace(
         trial,

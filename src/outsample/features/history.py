@@ -114,7 +114,7 @@ class History:
         return replace(kept, target=target, inputs=inputs)
 
     def with_transform(self, name: TransformName) -> "History":
-        transform = Transform(self.transform.settings.model_copy(update={"transform": name}))
+        transform = Transform(self.transform.settings.updated(transform=name))
         if transform.is_relative and self.level.min() <= 0:
             raise FitError(f"the transform {name} needs prices above zero: set target.transform")
         changed = self.with_target(transform.forward(self.level))

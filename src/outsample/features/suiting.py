@@ -21,10 +21,8 @@ def suited(settings: Settings, series: PriceSeries) -> Settings:
     if series.kind not in _IN_OWN_UNITS or not settings.target.is_default:
         return settings
     name, swaps = str(settings.target.transform), _IN_OWN_UNITS[series.kind]
-    target = settings.target.model_copy(update={"transform": swaps.get(name, name)})
-    arguments = _swapped(settings.model.arguments, swaps)
-    model = settings.model.model_copy(update={"arguments": arguments})
-    return settings.model_copy(update={"target": target, "model": model})
+    model = {"arguments": _swapped(settings.model.arguments, swaps)}
+    return settings.updated(target={"transform": swaps.get(name, name)}, model=model)
 
 
 def _swapped(node: dict[str, Any], swaps: dict[str, str]) -> dict[str, Any]:
@@ -44,4 +42,4 @@ def as_written(settings: Settings, table: pd.DataFrame) -> Settings:
     is_price = not any(meaning_of(table, name).kind for name in data.symbols or meanings)
     if is_price or meaning_of(table, DECLARED).kind:
         return settings
-    return settings.model_copy(update={"data": data.model_copy(update={"kind": PRICE})})
+    return settings.updated(data={"kind": PRICE})

@@ -4,7 +4,7 @@ import importlib
 import json
 import sys
 import tempfile
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,6 +19,7 @@ from outsample.features.own import is_own
 from outsample.live.layouts import LAYOUTS, SeriesLayout
 from outsample.live.verdict import Verdict
 from outsample.models.base import Gives
+from outsample.models.build import gives_in_backtest
 from outsample.tasks.base import Subject, Task, watched_task
 from outsample.workspace import FORMAT_VERSION
 
@@ -77,16 +78,9 @@ class Champion:
             name: code.encode(errors="surrogateescape") for name, code in fields["sources"].items()
         }
         settings = from_tree(fields["settings"])
-        gives = Gives(fields.get("gives") or gives_by_settings(settings, fields["backtest"]))
+        gives = Gives(fields.get("gives") or gives_in_backtest(settings, fields["backtest"]))
         parsed = {"settings": settings, "sources": sources, "gives": gives}
         return cls(**fields | parsed, version=version)
-
-
-def gives_by_settings(settings: Settings, backtest: Collection[str] = ()) -> Gives:
-    """Tell what a champion gives that does not say so, as one of an earlier release does not."""
-    if "skill" in backtest and "rmse" not in backtest:
-        return Gives.PROBABILITY
-    return Gives.VARIANCE if settings.forecasts_variance else Gives.POINT
 
 
 def chosen_champions(
@@ -103,42 +97,33 @@ def chosen_champions(
     return [replace(one, settings=amended(one.settings, overrides)) for one in chosen]
 
 
-def following_the_source(settings: Settings, folder: Path) -> Settings:
-    """Free a run's settings from the rows that it was tested on. Paths start from `folder`."""
+def following_the_source(settings: Settings, folder: Path, data_folder: Path) -> Settings:
+    """Free a run's settings from the rows that it was tested on, and anchor their paths.
 
-    def anchored(path: str) -> str:
-        return str(folder / Path(path).expanduser())
+    That of the members starts from `folder`, and the others from `data_folder`.
+    """
+
+    def anchored(path: str | None, start: Path = data_folder) -> Any:
+        return path and str(start.resolve() / Path(path).expanduser())
 
     def freed(spec: Any) -> Any:
         if not isinstance(spec, ExogenousInput):
             return spec
         name = anchored(spec.series) if Path(anchored(spec.series)).is_file() else spec.series
-        return spec.model_copy(update={"snapshot": None, "series": name})
+        return spec.updated(snapshot=None, series=name)
 
-    data, features, target = settings.data, settings.features, settings.target
-    if data.source == "file" and not data.path:
+    if settings.data.source == "file" and not settings.data.path:
         raise ConfigError("That trial read a snapshot, which never grows. Add data.path=FILE.")
-    path = data.path and anchored(data.path)
     # A champion is ranked against nothing, and so must not need the code of a user's score.
     rank_by = "skill" if is_own(settings.evaluation.rank_by) else settings.evaluation.rank_by
-    return settings.model_copy(
-        update={
-            "data": data.model_copy(update={"snapshot": None, "end": None, "path": path}),
-            "features": features.model_copy(
-                update={"exogenous": tuple(map(freed, features.exogenous))}
-            ),
-            "target": target.model_copy(update={"deflator": freed(target.deflator)}),
-            "evaluation": settings.evaluation.model_copy(update={"rank_by": rank_by}),
-            "runner": RunnerSettings(kind="local", workers=None),
-        }
+    return settings.updated(
+        data={"snapshot": None, "end": None, "path": anchored(settings.data.path)},
+        panel={"members": anchored(settings.panel.members, folder)},
+        features={"exogenous": tuple(map(freed, settings.features.exogenous))},
+        target={"deflator": freed(settings.target.deflator)},
+        evaluation={"rank_by": rank_by},
+        runner=RunnerSettings(kind="local", workers=None),
     )
-
-
-def with_anchored_members(settings: Settings, folder: Path) -> Settings:
-    if (members := settings.panel.members) is None:
-        return settings
-    panel = settings.panel.model_copy(update={"members": str(folder / Path(members).expanduser())})
-    return settings.model_copy(update={"panel": panel})
 
 
 def with_paths(settings: Settings, change: Callable[[str], str]) -> Settings:
@@ -146,17 +131,13 @@ def with_paths(settings: Settings, change: Callable[[str], str]) -> Settings:
 
     def changed(section: Any, name: str) -> Any:
         text = getattr(section, name, None)
-        return section.model_copy(update={name: change(text)}) if text else section
+        return section.updated(**{name: change(text)}) if text else section
 
-    inputs = tuple(changed(spec, "series") for spec in settings.features.exogenous)
-    deflator = changed(settings.target.deflator, "series")
-    return settings.model_copy(
-        update={
-            "data": changed(settings.data, "path"),
-            "panel": changed(settings.panel, "members"),
-            "features": settings.features.model_copy(update={"exogenous": inputs}),
-            "target": settings.target.model_copy(update={"deflator": deflator}),
-        }
+    return settings.updated(
+        data=changed(settings.data, "path"),
+        panel=changed(settings.panel, "members"),
+        features={"exogenous": tuple(changed(s, "series") for s in settings.features.exogenous)},
+        target={"deflator": changed(settings.target.deflator, "series")},
     )
 
 

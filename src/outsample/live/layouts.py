@@ -73,7 +73,7 @@ class SeriesLayout:
             price, frequency, smooth = these[["price", "frequency", "smooth"]].iloc[0]
             own = data
             if trial.series.column != price or (data.frequency or "") != frequency:
-                own = data.model_copy(update={"price": price, "frequency": frequency or None})
+                own = data.updated(price=price, frequency=frequency or None)
             with suppress(DataError):  # they stay pending while the data lacks that column
                 if (series := read(own)).is_dated == (rows["origin"].dtype.kind == "M"):
                     yield outcomes(these, series, smooth or None, held)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
@@ -31,6 +31,13 @@ def candidates(settings: Settings) -> list[Candidate]:
 def gives_with(model: Model, settings: Settings) -> Gives:
     """Return what a model gives. A learner gives the variance if that is its target."""
     return Gives.VARIANCE if settings.target.variance else model.gives
+
+
+def gives_in_backtest(settings: Settings, scores: Collection[str]) -> Gives:
+    """Tell what a model gave from the scores that it got, for a champion that does not say."""
+    if "skill" in scores and "rmse" not in scores:
+        return Gives.PROBABILITY
+    return Gives.VARIANCE if settings.forecasts_variance else Gives.POINT
 
 
 def benchmark_of(settings: Settings) -> str:

@@ -29,17 +29,13 @@ def is_baseline(settings: Settings) -> bool:
 
 def baseline_settings(settings: Settings) -> Settings:
     """Return the random walk on the same series, smoother, horizon and origins."""
-    return settings.model_copy(
-        update={
-            "model": _RANDOM_WALK,
-            "panel": _without_a_fit(settings.panel),
-            "features": NO_FEATURES,
-            "target": TargetSettings(
-                transform="none", percent=False, smooth=settings.target.smooth
-            ),
-            "tuning": settings.tuning.model_copy(update={"grid": {}, "method": "cv"}),
-            "evaluation": settings.evaluation.model_copy(update={"window": None, "refit": 0}),
-        }
+    return settings.updated(
+        model=_RANDOM_WALK,
+        panel=_without_a_fit(settings.panel),
+        features=NO_FEATURES,
+        target=TargetSettings(transform="none", percent=False, smooth=settings.target.smooth),
+        tuning={"grid": {}, "method": "cv"},
+        evaluation={"window": None, "refit": 0},
     )
 
 
@@ -57,23 +53,15 @@ def effective(settings: Settings) -> Settings:
         return baseline_settings(settings)
     if settings.model.name == BASELINE:
         raise ConfigError(f"model={BASELINE} is the baseline: give your model another name.")
-    tuning = settings.tuning
     if isinstance(model, Signal):
-        changes = {
-            "features": model.features_like(settings.features),
-            "panel": _without_a_fit(settings.panel),
-        }
-        return settings.model_copy(update=changes)
+        features = model.features_like(settings.features)
+        return settings.updated(features=features, panel=_without_a_fit(settings.panel))
     # Out-of-bag errors leak between rows of the same date.
-    if (
-        not isinstance(model, RandomForest)
-        or settings.panel.mode == "pooled"
-        or settings.target.variance
-    ):
-        tuning = tuning.model_copy(update={"method": "cv"})
+    is_plain = settings.panel.mode != "pooled" and not settings.target.variance
+    method = settings.tuning.method if isinstance(model, RandomForest) and is_plain else "cv"
     features = _features_read(settings, model.reads)
     panel = _panel_read(settings, features, model.is_classifier)
-    return settings.model_copy(update={"features": features, "tuning": tuning, "panel": panel})
+    return settings.updated(features=features, tuning={"method": method}, panel=panel)
 
 
 def _with_its_target(settings: Settings, model: Model) -> Settings:
@@ -89,16 +77,13 @@ def _with_its_target(settings: Settings, model: Model) -> Settings:
             f"model={settings.model.name} cannot take the variance as its target. Choose a single "
             "regressor, such as ridge or lightgbm."
         )
-    if isinstance(model, Learner):
-        return settings
-    target = settings.target.model_copy(update={"variance": None})
-    return settings.model_copy(update={"target": target})
+    return settings if isinstance(model, Learner) else settings.updated(target={"variance": None})
 
 
 def _without_a_fit(panel: PanelSettings) -> PanelSettings:
     if panel.mode is None:
         return PanelSettings()
-    return panel.model_copy(update={"mode": "pooled", "inputs": "none", "target": "none"})
+    return panel.updated(mode="pooled", inputs="none", target="none")
 
 
 def _panel_read(
@@ -111,7 +96,7 @@ def _panel_read(
         "target": is_separate or is_classifier,
         "inputs": is_separate and not features.cross_section,
     }
-    return panel.model_copy(update={k: getattr(usual, k) for k in is_unused if is_unused[k]})
+    return panel.updated(**{k: getattr(usual, k) for k in is_unused if is_unused[k]})
 
 
 def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:
@@ -132,7 +117,7 @@ def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:
         "scale_range": features.scale != "range",
     }
     unused = {name: getattr(NO_FEATURES, name) for name in is_unused if is_unused[name]}
-    return features.model_copy(update=unused)
+    return features.updated(**unused)
 
 
 def _check_panel(settings: Settings, model: Model) -> None:

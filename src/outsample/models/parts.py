@@ -47,9 +47,7 @@ class Part:
         return self.model.min_rows(horizon) + (self.transform is not None)
 
     def check_target(self, target: TargetSettings) -> None:
-        self.model.check_target(
-            target.model_copy(update={"transform": self.transform or target.transform})
-        )
+        self.model.check_target(target.updated(transform=self.transform or target.transform))
 
 
 def widest_reads(parts: Iterable[Part]) -> Reads:

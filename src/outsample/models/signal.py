@@ -27,19 +27,17 @@ class Signal(Model):
         """Those that give its input, and nothing else."""
         none = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
         if is_cross_sectional(self.input):
-            return none.model_copy(update={"cross_section": (self.input,)})
+            return none.updated(cross_section=(self.input,))
         if is_indicator(self.input):
-            return none.model_copy(update={"indicators": (self.input,), "indicator_lags": 1})
-        return none.model_copy(
-            update={"exogenous": (ExogenousInput(series=self.input, delay=self.delay),)}
-        )
+            return none.updated(indicators=(self.input,), indicator_lags=1)
+        return none.updated(exogenous=(ExogenousInput(series=self.input, delay=self.delay),))
 
     def features_like(self, given: FeatureSettings) -> FeatureSettings:
         """Its own, with the snapshot that `given` has pinned its column to, if it has."""
         own = self.features
-        unpinned = tuple(spec.model_copy(update={"snapshot": None}) for spec in given.exogenous)
+        unpinned = tuple(spec.updated(snapshot=None) for spec in given.exogenous)
         is_same = unpinned == own.exogenous
-        return own.model_copy(update={"exogenous": given.exogenous}) if is_same else own
+        return own.updated(exogenous=given.exogenous) if is_same else own
 
     def fit(self, history: History) -> Fitted:
         raise FitError("a signal only ranks the series of a panel, and is no part of another model")

@@ -53,7 +53,7 @@ def _preprocessed(preprocessor: Preprocessor, history: History) -> History:
         inputs=inputs,
         covariates=inputs,
         columns=tuple(Column(name, number, 1) for number, name in enumerate(preprocessor.names)),
-        features=history.features.model_copy(update={"scale": "auto", "pca": None}),
+        features=history.features.updated(scale="auto", pca=None),
     )
 
 

@@ -18,12 +18,7 @@ from outsample.config.resolve import amended
 from outsample.config.settings import from_yaml
 from outsample.errors import ConfigError, ServiceError, suggestion
 from outsample.live.backtest import with_backtest
-from outsample.live.champion import (
-    Champion,
-    following_the_source,
-    with_anchored_members,
-    with_paths,
-)
+from outsample.live.champion import Champion, following_the_source, with_paths
 from outsample.live.verdict import Verdict
 from outsample.live.wording import NO_RECORD, record_line
 from outsample.models.effective import effective
@@ -209,11 +204,9 @@ class Registry:
         run, series, label = choice.run, choice.series, choice.label
         tags, moved = run.data.tags, self.archive.store.workspace.relocated
         settings = amended(from_yaml(self.archive.file(run.info.run_id, "config.yaml")), overrides)
-        settings = with_anchored_members(settings, Path(tags.get(FOLDER, ".")).resolve())
+        folder = Path(tags.get(FOLDER, "."))
         is_moved = any(override.startswith("data.path=") for override in overrides)
-        settings = following_the_source(
-            settings, Path("." if is_moved else tags.get(FOLDER, ".")).resolve()
-        )
+        settings = following_the_source(settings, folder, Path() if is_moved else folder)
         settings = with_paths(settings, moved)
         load_groups(config_dir or (moved(tags[CONFIG_DIR]) if CONFIG_DIR in tags else None))
         sources = own_sources(effective(settings))
@@ -265,17 +258,14 @@ class Registry:
 
     def _stored(self, model: Any) -> Champion:
         """A version's file never changes, so each is fetched once."""
-        version, copy = (
-            int(model.aliases[CHAMPION]),
-            _copies(self.archive.store) / _copy_name(model),
-        )
+        version = int(model.aliases[CHAMPION])
+        copy = _copies(self.archive.store) / _copy_name(model)
         with suppress(OSError, ValueError, KeyError, TypeError, ConfigError):
             return Champion.from_json(copy.read_bytes(), version)
         with self.archive.store.reporting_errors("read from"):
-            found = self.archive.client.get_model_version(model.name, str(version))
-            text = self.archive.file(
-                found.run_id, f"{found.source.rpartition('/')[2]}/data/{CHAMPION_FILE}"
-            )
+            stored = self.archive.client.get_model_version(model.name, str(version))
+            folder = stored.source.rpartition("/")[2]
+            text = self.archive.file(stored.run_id, f"{folder}/data/{CHAMPION_FILE}")
             champion = Champion.from_json(text, version)
         with suppress(OSError):
             write_atomically(copy, text)
@@ -299,14 +289,11 @@ def _stored_champions(store: Store, verbose: bool) -> tuple[list[Champion], dict
         folder = _copies(store)
         with suppress(OSError, ValueError):
             index, verdicts = json.loads((folder / _INDEX).read_bytes()), _copied_verdicts(folder)
-            found = [
-                replace(
-                    Champion.from_json((folder / name).read_bytes(), version),
-                    verdict=verdicts.get(name, Verdict()),
-                )
-                for name, version in index.items()
-            ]
-            return sorted(found, key=lambda champion: champion.series), {}, str(error)
+            champions = []
+            for name, version in index.items():
+                champion = Champion.from_json((folder / name).read_bytes(), version)
+                champions.append(replace(champion, verdict=verdicts.get(name, Verdict())))
+            return sorted(champions, key=lambda champion: champion.series), {}, str(error)
         raise
 
 

@@ -42,7 +42,7 @@ class Item:
 
     def data(self) -> DataSettings:
         changes = {"symbols": (self.name,), "snapshot": self.snapshot}
-        return single_trial([]).data.model_copy(update=changes)
+        return single_trial([]).data.updated(**changes)
 
     def overrides(self) -> list[str]:
         """The overrides that select the series, for a command that is shown but never run."""

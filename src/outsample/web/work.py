@@ -58,7 +58,7 @@ def store_upload(
 def store_ticker(symbol: str) -> Stored | Problems:
     changes = {"source": "yahoo", "symbols": (symbol,), "timeout": 10, "retries": 1}
     try:
-        return _stored(ingest(single_trial([]).data.model_copy(update=changes)))
+        return _stored(ingest(single_trial([]).data.updated(**changes)))
     except OutsampleError as error:
         return Problems({"ticker": str(error)})
 
@@ -118,14 +118,10 @@ def _settings(item: Item, choices: Choices) -> Settings:
         arguments |= {"order": [given["p"], given["d"], given["q"]], "mean": has_mean}
         arguments |= {"drift": has_mean and given["d"] == 1}
     transform = settings.target.transform if given["transform"] == "auto" else given["transform"]
-    return settings.model_copy(
-        update={
-            "data": item.data().model_copy(update=_data_choices(choices)),
-            "target": settings.target.model_copy(update={"transform": transform, "percent": True}),
-            "model": settings.model.model_copy(
-                update={"arguments": settings.model.arguments | arguments}
-            ),
-        }
+    return settings.updated(
+        data=item.data().updated(**_data_choices(choices)),
+        target={"transform": transform, "percent": True},
+        model={"arguments": settings.model.arguments | arguments},
     )
 
 
@@ -138,7 +134,7 @@ def _examined(sources: Sources, settings: Settings) -> Examined:
     try:
         require_rows(series)
     except TooShortError as error:
-        undated = examined.settings.data.model_copy(update={"start": None, "end": None})
+        undated = examined.settings.data.updated(start=None, end=None)
         (whole,) = sources.series(undated)
         extent = f"The series runs from {day(whole.dates[0])} to {day(whole.dates[-1])}."
         raise Problems({date_field: f"{error} {extent}"}) from None

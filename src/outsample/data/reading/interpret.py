@@ -94,7 +94,7 @@ def _dated(
     time_column = find_time_column(sheet, header, options)
     taken |= {time_column} if time_column is not None else set()
     if len(taken) > 2 and options.date_order is None and any(header.labels[:3]):
-        options = options.model_copy(update={"date_order": "ymd"})  # as they were joined
+        options = options.updated(date_order="ymd")  # as they were joined
     # Nearly every file is one table, so another is looked for only if some date is unreadable.
     attempt, dates = ReadLog(log.source), None
     with suppress(DataError):

@@ -116,7 +116,7 @@ def _within(sheet: Sheet, span: range, options: ReadOptions) -> ReadOptions:
         for role, reference in options.columns
         if role != "date" and (not isinstance(reference, int) or reference - 1 in span)
     }
-    return options.model_copy(update={"columns": Columns(**given)})
+    return options.updated(columns=Columns(**given))
 
 
 def _cut(sheet: Sheet, span: range, options: ReadOptions) -> Sheet:

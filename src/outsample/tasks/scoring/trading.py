@@ -95,7 +95,7 @@ def accounts(grid: SeriesGrid, settings: TradingSettings) -> dict[str, Account]:
 
 
 def accounts_without_delay(grid: SeriesGrid, settings: TradingSettings) -> dict[str, Account]:
-    found = accounts(grid, settings.model_copy(update={"delay": 0}))
+    found = accounts(grid, settings.updated(delay=0))
     return {rule: account for rule, account in found.items() if rule in SIGNAL_RULES}
 
 
