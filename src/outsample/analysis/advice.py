@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from outsample.analysis.description import Description
 from outsample.analysis.hypotheses import any_rejects
 from outsample.config.section import spell
-from outsample.data.meaning import UNCLEAR, VARIANCE
+from outsample.data.meaning import KINDS, UNCLEAR
 from outsample.errors import without_secrets
 from outsample.tasks.artifacts import artifact_of_series
 
@@ -35,7 +35,7 @@ def advise(found: Description, selection: Sequence[str]) -> Advice:
             ["outsample", "sweep", *map(without_secrets, selection), *settings, *fewer]
         )
 
-    if quantity.kind == VARIANCE and rows >= _ROWS_FOR_GARCH:
+    if not KINDS[quantity.kind].is_level and rows >= _ROWS_FOR_GARCH:
         reason = "This is a variance, so HAR is the model to beat, and the EWMA its naive rival."
         return Advice([reason], command("model=har,ridge", "model.form=levels,log"))
     # Returns are differenced already, and ARIMA's d counts from the target.
@@ -43,7 +43,7 @@ def advise(found: Description, selection: Sequence[str]) -> Advice:
     room = min(_MOST_ORDER, (rows - origins - d - 7) // 2)
     is_stationary = found.orders_differenced == found.orders_needed
     fitting = [order for order in found.eacf.orders if is_stationary and sum(order) <= room]
-    orders = dict.fromkeys([(0, 0), *fitting, *[(1, 0)] * (room >= 1)])
+    orders = dict.fromkeys([(0, 0), *fitting, *([(1, 0)] if room >= 1 else [])])
     models, settings = ["drift", "arima"] if room >= 0 else ["drift"], []
     if room >= 0:
         settings.append(f"model.order={','.join(spell([p, d, q]) for p, q in orders)}")
@@ -64,11 +64,7 @@ def advise(found: Description, selection: Sequence[str]) -> Advice:
         models.append("arma_garch")
         settings += ["model.variance=garch,gjr", f"model.distribution={law}"]
         reasons.append(f"Volatility clusters, so GARCH with {law} errors may forecast the range.")
-        volatility = command(
-            "model=har,realized_garch,arma_garch",
-            "model.variance=garch,gjr",
-            f"model.distribution={law}",
-        )
+        volatility = command("model=har,realized_garch,arma_garch", *settings[-2:])
     reasons.append(
         "These orders were chosen on data that includes the test period, which flatters them."
     )

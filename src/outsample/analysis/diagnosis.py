@@ -14,19 +14,18 @@ from outsample.analysis.correlation import Correlogram, autocorrelation
 from outsample.analysis.description import require_rows, subject_of
 from outsample.analysis.hypotheses import Test
 from outsample.analysis.quantity import Quantity, quantity_of
-from outsample.analysis.volatility import yearly_volatility
+from outsample.analysis.volatility import require_levels, yearly_volatility
 from outsample.backtesting.fitting import WholeFit, fit_whole
 from outsample.backtesting.training import training_grid
 from outsample.backtesting.trial import Trial
 from outsample.config.settings import BASELINE, Settings
 from outsample.data.series import PriceSeries
-from outsample.errors import DataError, FitError, OutsampleError, one_line
+from outsample.errors import FitError, OutsampleError, one_line
 from outsample.features.suiting import suited
 from outsample.features.transforms import Floats, smoothed
 from outsample.features.volatility import ewma_variance
 from outsample.forecasts.grid import SeriesGrid
 from outsample.forecasts.schema import FALLBACKS, OWN
-from outsample.models.base import Gives
 from outsample.tasks.scoring.accuracy import direction_scores, point_scores
 
 HORIZON = 10
@@ -72,11 +71,7 @@ def diagnose(
     """`longer` is the series without its end date, which may hold the outcomes."""
     require_rows(series)
     settings, quantity = suited(settings, series), quantity or quantity_of(series)
-    if quantity.is_move and settings.forecasts_variance:
-        raise DataError(
-            f"{series.name} holds returns, and model={settings.model.name} needs the index that "
-            "they compound to. Set target.transform=log_return."
-        )
+    require_levels(series, settings, quantity)
     method = settings.intervals.method.replace("auto", OWN)  # a fit shows the textbook's intervals
     settings = settings.updated(evaluation={"window": None}, intervals={"method": method})
     trial = Trial(series, settings, 1, 0, others)
@@ -105,7 +100,7 @@ def diagnose(
     errors = pd.DataFrame(
         row for name, grid in samples.items() for row in _errors(name, grid, trial, scale)
     )
-    subject = "rises" if trial.gives is Gives.PROBABILITY else subject_of(fit.history, quantity)
+    subject = subject_of(fit.history, quantity) if trial.gives.has_point else "rises"
     return Diagnosis(trial, fit, quantity, subject, residuals, forecast, errors, not len(outcomes))
 
 
@@ -122,41 +117,29 @@ def _errors(sample: str, grid: SeriesGrid, trial: Trial, scale: float) -> Iterat
     """Yield the errors in the price's unit, of the model and then of the baseline."""
     if not grid["actual"].size:
         return
-    columns = {**grid.columns, "scale": np.full(grid.shape, scale)}
-    rivals = {trial.settings.model.name: columns}
-    if trial.gives is not Gives.PROBABILITY:
-        rivals[BASELINE] = columns | {"point": grid["baseline"]}
-    for model, own in rivals.items():
-        one, row = (
-            SeriesGrid(own, trial.gives),
-            {"sample": sample, "model": model, "rows": own["actual"].size},
-        )
-        with np.errstate(all="ignore"):
-            if trial.gives is Gives.PROBABILITY:
-                found = direction_scores(one)
-                yield row | {name: found[name] for name in ("hit_rate", "brier")}
-            else:
-                found, error = point_scores(one), (one["actual"] - one["point"]).ravel()
-                yield (
-                    row
-                    | {name: found[name] for name in _ERRORS}
-                    | {"acf1": autocorrelation(error, 1)}
-                )
+    grid, name = grid.with_columns(scale=np.full(grid.shape, scale)), trial.settings.model.name
+    row = {"sample": sample, "model": name, "rows": grid["actual"].size}
+    with np.errstate(all="ignore"):
+        if not trial.gives.has_point:
+            yield row | {k: v for k, v in direction_scores(grid).items() if k != "brier_skill"}
+            return
+        for model, own in {name: grid, BASELINE: grid.with_columns(point=grid["baseline"])}.items():
+            scores, errors = point_scores(own), (own["actual"] - own["point"]).ravel()
+            shown = {score: scores[score] for score in _ERRORS}
+            yield row | {"model": model} | shown | {"acf1": autocorrelation(errors, 1)}
 
 
 def _residuals(fit: WholeFit, training: SeriesGrid) -> Residuals | None:
     history, dates = fit.history, training["date"].ravel()
     rows = np.searchsorted(history.dates, dates)
-    if training.gives is Gives.PROBABILITY:
+    if not training.gives.has_point:
         values, size = (training.rose - training["p_up"]).ravel(), 1.0
         values, dates, rows = (each[~np.isnan(values)] for each in (values, dates, rows))
     else:
         levels = history.level.copy()
         levels[rows] = training["point"].ravel()
-        values, size = (
-            (history.target - history.targets_for(levels))[rows],
-            np.abs(history.target).max(),
-        )
+        values = (history.target - history.targets_for(levels))[rows]
+        size = np.abs(history.target).max()
     if len(values) < _LEAST_RESIDUALS or np.ptp(values) <= 1e-11 * size:
         return None
     own = fit.fitted.deviations(history)

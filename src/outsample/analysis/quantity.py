@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from outsample.data.meaning import PRICE, RATE, RETURN, UNCLEAR, VARIANCE
+from outsample.data.meaning import KINDS, PRICE, RETURN, UNCLEAR
 from outsample.data.series import PriceSeries
-
-_NOUNS = {PRICE: "price", RATE: "rate", VARIANCE: "variance", RETURN: "return", UNCLEAR: "value"}
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ class Quantity:
 
     @property
     def noun(self) -> str:
-        return "index" if self.is_index else _NOUNS[self.kind]
+        return "index" if self.is_index else KINDS[self.kind].noun
 
     @property
     def plural(self) -> str:

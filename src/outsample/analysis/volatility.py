@@ -1,4 +1,4 @@
-"""The volatility that a fit forecasts for each step ahead."""
+"""What looking at a series or a fit makes of a variance, as the series or as the forecast."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,11 @@ import pandas as pd
 from outsample.analysis.quantity import Quantity
 from outsample.backtesting.fitting import WholeFit
 from outsample.backtesting.trial import Trial
+from outsample.config.settings import Settings
 from outsample.data.meaning import VARIANCE
 from outsample.data.returns import trading_bars_per_year
+from outsample.data.series import PriceSeries
+from outsample.errors import DataError
 from outsample.features.transforms import Floats
 from outsample.forecasts.schema import BAD_VARIANCE
 from outsample.models.base import PriceForecast, in_price_units
@@ -31,6 +34,26 @@ def yearly_volatility(
         variances = squares if quantity.is_move else np.diff(squares, prepend=0)
     per_year = trading_bars_per_year(history.dates)
     return np.sqrt(np.where(variances < 0, np.nan, variances) * per_year)
+
+
+def volatility_reading(quantity: Quantity) -> str:
+    if quantity.kind == VARIANCE:
+        return "The volatility is the square root of the forecast, scaled to a year."
+    unit = "" if quantity.has_relative_moves else f", in the unit of the {quantity.plural}"
+    return f"The volatility is the standard deviation of that step alone, scaled to a year{unit}."
+
+
+def what_is_fitted(trial: Trial, subject: str) -> str:
+    is_beside = trial.settings.forecasts_variance and trial.series.kind != VARIANCE
+    return f"the variance of {subject}" if is_beside else subject
+
+
+def require_levels(series: PriceSeries, settings: Settings, quantity: Quantity) -> None:
+    if quantity.is_move and settings.forecasts_variance:
+        raise DataError(
+            f"{series.name} holds returns, and model={settings.model.name} needs the index that "
+            "they compound to. Set target.transform=log_return."
+        )
 
 
 def _deviations(fit: WholeFit, quantity: Quantity) -> Floats:

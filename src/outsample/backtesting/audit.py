@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from outsample.backtesting.trial import Inputs, Trial
-from outsample.data.meaning import RATE, VARIANCE
+from outsample.data.meaning import RATE
 from outsample.data.series import PriceSeries
 from outsample.data.table import VALUE_COLUMNS, day, realized_columns
 from outsample.features.transforms import Floats
@@ -33,7 +33,7 @@ class Leaks:
 
 
 def sampled_origins(trial: Trial, count: int) -> list[int]:
-    """Rows of the series, from the first origin to the last."""
+    """Return so many rows of the series, spread from the first origin to the last."""
     origins = trial.origins(len(trial.series))
     return sorted({origins[int(n)] for n in np.linspace(0, len(origins) - 1, count)})
 
@@ -74,10 +74,9 @@ def spoiled_after(series: PriceSeries, date: np.generic, rng: np.random.Generato
     return replace(series, bars=bars)
 
 
-def _moved_inputs(expected: Inputs, found: Inputs) -> Iterator[str]:
-    for (names, values), (other_names, others) in (
-        (expected[s], found[s]) for s in found if s in expected
-    ):
+def _moved_inputs(expected: Inputs, spoiled: Inputs) -> Iterator[str]:
+    for series in filter(expected.__contains__, spoiled):
+        (names, values), (other_names, others) = expected[series], spoiled[series]
         if names != other_names:
             yield "the choice of inputs"
         elif values.shape != others.shape:
@@ -87,11 +86,9 @@ def _moved_inputs(expected: Inputs, found: Inputs) -> Iterator[str]:
             yield from (n.rpartition(".lag")[0] or n for n, a, b in columns if _differ(a, b))
 
 
-def _moved_columns(expected: pd.DataFrame, found: pd.DataFrame) -> list[str]:
-    numbers = expected.select_dtypes("float")
-    return [
-        str(name) for name in numbers if _differ(numbers[name].to_numpy(), found[name].to_numpy())
-    ]
+def _moved_columns(expected: pd.DataFrame, spoiled: pd.DataFrame) -> list[str]:
+    names = map(str, expected.select_dtypes("float"))
+    return [name for name in names if _differ(expected[name].to_numpy(), spoiled[name].to_numpy())]
 
 
 def _differ(one: Floats, other: Floats) -> bool:
@@ -111,10 +108,10 @@ def placebo_scores(trial: Trial, shuffle: int | None) -> dict[str, float]:
 
 
 def shuffled(series: PriceSeries, rng: np.random.Generator) -> PriceSeries:
-    """Each return takes the rest of its bar along. A rate shuffles its changes."""
+    """Shuffle the returns, or a rate's changes. Each takes the rest of its bar along."""
     order, price = np.append(0, 1 + rng.permutation(len(series) - 1)), series.price
     bars = series.bars.iloc[order].reset_index(drop=True).assign(date=series.dates)
-    if series.kind == VARIANCE:
+    if not series.meaning.traits.is_level:
         return replace(series, bars=bars)
     if series.kind != RATE and price.min() > 0:
         path = price[0] * np.cumprod(np.append(1, price[1:] / price[:-1])[order])

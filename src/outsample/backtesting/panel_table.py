@@ -14,7 +14,6 @@ from outsample.features.history import build_history
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid
 from outsample.forecasts.schema import CONFORMAL, NO_INPUTS, OK, bounds
-from outsample.models.base import Gives
 from outsample.tasks.base import tasks_of
 from outsample.tasks.past import UniversePast
 from outsample.tasks.proxy import variance_proxy
@@ -55,9 +54,7 @@ class PanelBaseline:
         dates += span.start
         unseen, days = max(0, span.stop + horizon - len(universe)), universe.dates
         days = np.concatenate([days, universe.index.future_dates(unseen)]) if unseen else days
-        later = np.vstack(
-            [universe.price[span.start :], np.full((unseen, is_row.shape[1]), np.nan)]
-        )
+        later = np.pad(universe.price[span.start :], ((0, unseen), (0, 0)), constant_values=np.nan)
         outcomes = {
             "series": pd.Index(universe.names).take(series),
             "origin": days[dates],
@@ -90,7 +87,7 @@ class PanelBaseline:
             for name, values in columns.items():
                 is_shared = np.ndim(values) == 0
                 (own | words)[name][rows[rows >= 0]] = values if is_shared else values[rows >= 0]
-        if trial.gives in (Gives.POINT, Gives.VARIANCE):
+        if trial.gives.has_point:
             own["point"] = np.where(np.isnan(own["point"]), self.outcomes["last"], own["point"])
             own |= self._intervals(trial, own) if trial.is_pooled else {}
         firsts = [split.origins[0] for split in trial.splits(trial.universe) for _ in split.origins]

@@ -17,9 +17,10 @@ from outsample.features.history import History
 from outsample.features.panel_history import SeparateHistories
 from outsample.features.transforms import Floats
 from outsample.forecasts.schema import FAILED, FALLBACKS, NO_INPUTS, OK, bounds
-from outsample.models.base import Diagnostics, Gives, Model
-from outsample.models.pooled import DECIMALS, Pool
-from outsample.tasks.scoring.risk import qlike
+from outsample.models.base import Diagnostics, Model
+from outsample.models.pooled import Pool
+from outsample.tasks.base import own_task
+from outsample.tasks.ranking import implied_scores
 
 if TYPE_CHECKING:
     from outsample.backtesting.panel_trial import PanelTrial
@@ -53,15 +54,13 @@ class PooledFitter(Fitter[list[Patch]]):
     def validation_loss(self, model: Model, split: Split) -> float:
         pool, losses = self._pool(model), []
         rows, folds = pool.rows, self._trial.settings.tuning.folds
+        task = own_task(self._trial.subject)
         first = max(split.start, int(rows.places[0] // rows.shape[1]))
         for fold in tuning_splits(split.origins[0] + 1 - first, folds, rows.horizon):
             start, stop = first + fold.origins.start, first + fold.origins.stop
             part = rows.rows(start, stop)
             forecasts = self._fit(pool, first, start, part)["label"]
-            if self._trial.gives is Gives.VARIANCE:
-                losses.append(qlike(rows.returns[part], forecasts))
-            else:
-                losses.append((forecasts - rows.labels[part]) ** 2)
+            losses.append(task.pooled_loss(pool.outcomes[part], forecasts))
         return float(np.nanmean(np.concatenate(losses)))
 
     def forecast(self, model: Model, split: Split, tuned: str) -> list[Patch]:
@@ -71,9 +70,8 @@ class PooledFitter(Fitter[list[Patch]]):
         labels = columns.pop("label")
         if np.isinf(labels).any() or (len(labels) and np.isnan(labels).all()):
             raise FitError("the forecast is not finite")
-        dates, series = np.divmod(
-            pool.rows.places[part][is_known := ~np.isnan(labels)], price.shape[1]
-        )
+        is_known = ~np.isnan(labels)
+        dates, series = np.divmod(pool.rows.places[part][is_known], price.shape[1])
         own: dict[str, Any] = {name: values[is_known] for name, values in columns.items()}
         if "move" in own:
             own["point"] = price[dates, series] * (1 + own.pop("move"))
@@ -139,9 +137,6 @@ def _alone(
     every = forecast_columns(records, whole, origins, settings.intervals, member.gives)
     names = (*_OF_A_SERIES, *bounds(settings.intervals))
     columns = {name: every[name][wanted - rows.start, -1] for name in names}
-    if member.gives is not Gives.VARIANCE:
-        score = every["point"][:, -1] / whole.level[origins] - 1
-        score = every["p_up"][:, -1] if member.gives is Gives.PROBABILITY else score
-        has_failed = np.isin(columns["status"], FALLBACKS)
-        columns["score"] = np.where(has_failed, np.nan, score[wanted - rows.start].round(DECIMALS))
-    return wanted, columns
+    scores = implied_scores(member.gives, every[member.gives][:, -1], whole.level[origins])
+    has_failed = np.isin(columns["status"], FALLBACKS)
+    return wanted, columns | {"score": np.where(has_failed, np.nan, scores[wanted - rows.start])}

@@ -14,7 +14,7 @@ from outsample.backtesting.series_walk import Record, with_fallbacks
 from outsample.config.settings import BASELINE, IntervalSettings
 from outsample.features.history import History
 from outsample.features.transforms import Floats
-from outsample.features.volatility import deviation, mean_so_far
+from outsample.features.volatility import deviation
 from outsample.forecasts.grid import SeriesGrid, unit_of
 from outsample.forecasts.schema import CONFORMAL, OWN, bounds
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
@@ -44,14 +44,7 @@ class Baseline:
         whole = baseline.history()
         origins = np.array(baseline.origins(len(whole)))
         records = baseline.records(whole, baseline.splits(whole))[0]
-        rivals: Columns = {
-            # Over all rows so far, so that MASE does not depend on a trial's window.
-            "scale": mean_so_far(np.abs(np.diff(whole.level)))[origins, None],
-            "price": whole.price[origins, None],
-            "is_rate": np.array(whole.is_rate),
-            "is_variance": np.array(whole.is_variance),
-            "proxy": variance_proxy(whole, origins, baseline.settings.evaluation.proxy),
-        }
+        rivals = {"proxy": variance_proxy(whole, origins, baseline.settings.evaluation.proxy)}
         with np.errstate(all="ignore"):
             for task in tasks_of(SeriesGrid):
                 rivals |= task.rival_columns(whole, origins)
@@ -99,14 +92,11 @@ def forecast_columns(
 ) -> Columns:
     """Turn a model's records into columns. The baseline gives both points and probabilities."""
     forecasts, last = [record.attempt.forecast for record in records], whole.level[origins, None]
-    rises, is_probability = (
-        np.full((len(records), whole.horizon), np.nan),
-        gives is Gives.PROBABILITY,
-    )
-    for row, forecast in enumerate(forecasts if is_baseline or is_probability else ()):
+    rises = np.full((len(records), whole.horizon), np.nan)
+    for row, forecast in enumerate(forecasts if is_baseline or not gives.has_point else ()):
         if forecast is not None:
             rises[row] = _chance_of_a_rise(forecast, last[row, 0])
-    prices = [f if isinstance(f, PriceForecast) and not is_probability else None for f in forecasts]
+    prices = [f if isinstance(f, PriceForecast) and gives.has_point else None for f in forecasts]
     texts: Mapping[str, list[str]] = {
         "status": [record.attempt.status for record in records],
         "note": [record.attempt.note for record in records],

@@ -18,24 +18,22 @@ def training_scores(fitted: Fitted, window: History, gives: Gives) -> dict[str, 
     grid = training_grid(fitted, window, gives, max(0, len(window) - _MOST_ROWS))
     scores = {name: fitted.estimate.criterion(name) or np.nan for name in ("aic", "aicc", "bic")}
     with np.errstate(all="ignore"):
-        found = point_scores(grid) | direction_scores(grid) if grid.shape[0] else {}
-    every = {**scores, **{name: found[name] for name in _LOGGED if found}}
-    return {f"train_{name}": float(value) for name, value in every.items() if np.isfinite(value)}
+        errors = point_scores(grid) | direction_scores(grid) if grid.shape[0] else {}
+    scores |= {name: errors[name] for name in _LOGGED if errors}
+    return {f"train_{name}": float(value) for name, value in scores.items() if np.isfinite(value)}
 
 
 def training_grid(fitted: Fitted, window: History, gives: Gives, first: int = 0) -> SeriesGrid:
-    """The rows from `first` on that have a one-step forecast."""
+    """Lay out the rows from `first` on that have a one-step forecast."""
     with np.errstate(all="ignore"):
         values, last = fitted.one_step(window, first), padded(window.level[:-1], len(window))
-        own = (
-            {"p_up": values} if gives is Gives.PROBABILITY else {"point": window.levels_for(values)}
-        )
+        own = {"point": window.levels_for(values)} if gives.has_point else {gives.value: values}
         columns: dict[str, Floats] = own | {
             "baseline": window.levels_for(RandomWalk().fit(window).one_step(window)),
             "actual": window.level,
             "last": last,
         }
     rows = first + np.flatnonzero(np.isfinite(sum(columns.values()))[first:])
-    found = {name: values[rows, None] for name, values in columns.items()}
-    found["is_rate"] = np.full((len(rows), 1), window.is_rate)
-    return SeriesGrid(found | {"date": window.dates[rows, None]}, gives)
+    kept = {name: values[rows, None] for name, values in columns.items()}
+    kept["is_rate"] = np.full((len(rows), 1), window.is_rate)
+    return SeriesGrid(kept | {"date": window.dates[rows, None]}, gives)

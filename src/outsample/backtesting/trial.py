@@ -18,7 +18,6 @@ from outsample.config.section import spell
 from outsample.config.settings import Settings
 from outsample.data.caching import Caching
 from outsample.data.checks import check_series
-from outsample.data.meaning import VARIANCE
 from outsample.data.series import PriceSeries
 from outsample.data.table import day, values_digest
 from outsample.errors import ConfigError, DataError, ShortSeriesError, count, listing
@@ -111,8 +110,8 @@ class Trial(Caching):
 
     def _what(self) -> str:
         column, smooth = self.series.column, self.settings.target.smooth
-        if self.series.kind == VARIANCE:
-            return VARIANCE
+        if not (traits := self.series.meaning.traits).is_level:
+            return traits.noun
         return f"{smooth}-row EMA of {column}" if smooth else column
 
     def until(self, rows: int) -> Self:
@@ -206,9 +205,8 @@ class Trial(Caching):
     def checked_history(self) -> Any:
         """Return the trial's history, or raise an error that says why it cannot run on that."""
         for key in ("lags", "indicator_lags"):
-            if longest_lag(lags := getattr(self.settings.features, key)) >= max(
-                len(self.series), 2
-            ):
+            lags = getattr(self.settings.features, key)
+            if longest_lag(lags) >= max(len(self.series), 2):
                 raise ShortSeriesError(
                     f"{self.series.name} has {len(self.series):,} rows, too few for "
                     f"features.{key}={spell(lags)}."
@@ -262,8 +260,6 @@ class Trial(Caching):
 def check_data(settings: Settings, options: list[Candidate], history: History) -> None:
     for option in options:
         option.model.check_data(history)
-    for key, name in (
-        ("target.variance", settings.target.variance),
-        ("evaluation.proxy", settings.evaluation.proxy),
-    ):
+    measures = {"target.variance": settings.target.variance}
+    for key, name in (measures | {"evaluation.proxy": settings.evaluation.proxy}).items():
         require(history, name or "auto", f"{key}={name}")

@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 from outsample.features.own import is_own
 from outsample.features.transforms import Floats
 from outsample.forecasts.labels import NUMBERS
-from outsample.models.base import Gives
 from outsample.tasks.scored_trial import LEADER, ScoredTrial
 
 _OF_A_MODEL = (*NUMBERS, "status", "sigma_from", "is_conditional")
-_OF_PRICES = ("point", "sigma", "lo_", "hi_", "var", "es")
 
 
 def leaders(losses: Floats, horizon: int) -> NDArray[np.intp]:
@@ -39,10 +37,7 @@ def follow_the_leader(
         for name in names:
             if name not in other or not own[name].equals(other[name]):
                 own[name] = own[name].mask(chosen == number, other.get(name, np.nan))
-    own = own.assign(model=LEADER, gives=(gives := baseline.task.gives).value)
-    if gives is Gives.PROBABILITY:  # the baseline's rows have prices too
-        blanks = [n for n in map(str, own.select_dtypes("float")) if n.startswith(_OF_PRICES)]
-        own[blanks] = np.nan
+    own = baseline.task.as_own(own.assign(model=LEADER, gives=baseline.task.gives.value))
     table = baseline.task.layout.trial_table(own, usual)
     leader = ScoredTrial(baseline.task, baseline.terms, LEADER, baseline.board, baseline.series)
     # A panel's table is large, and only a series' figures read it again.

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,15 +10,11 @@ import pandas as pd
 from outsample.boards.leaderboard import Leaderboard
 from outsample.boards.sentences import benchmark_verdict, side_verdict, verdict
 from outsample.forecasts.schema import COUNTS
-from outsample.tasks.base import Task, task_named
+from outsample.tasks.catalogue import TASK_FLAGS
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.verdict.contest import Contest
 
-_FLAGS = {"is_direction": "direction", "is_variance": "variance"}  # and the task that each means
-OF_SWEEPS = ["seconds", "error", "run_id", "ranked_by", *_FLAGS, "task", "key"]
-_WITHOUT_VOLATILITY = {"verdict": "", "winners": 0, "p": math.nan, "skilled": 0} | dict.fromkeys(
-    ["skilled_p", "earlier_p"], math.nan
-)
+OF_SWEEPS = ["seconds", "error", "run_id", "ranked_by", *TASK_FLAGS, "task", "key"]
 
 
 def leaderboard(boards: Sequence[Leaderboard]) -> pd.DataFrame:
@@ -49,27 +45,17 @@ def row_of(scored: ScoredTrial, board: Leaderboard, rank: int | None = None) -> 
         "error": scored.error,
         "run_id": board.run_ids.get(scored.key, scored.run_id),
         "ranked_by": board.ranked_by,
-        **{flag: board.task.name == name for flag, name in _FLAGS.items()},
+        **{flag: board.task.name == name for flag, name in TASK_FLAGS.items()},
         "task": board.task.name,
         "key": scored.key,
     }
 
 
-def task_of_row(row: Mapping[Any, str]) -> Task[Any]:
-    """Return the main task of a stored leaderboard's row. Earlier releases did not name it."""
-    flagged = (name for flag, name in _FLAGS.items() if row.get(flag) == "True")
-    return task_named(row.get("task") or next(flagged, "ranking" if "rank_ic" in row else "price"))
-
-
 def rivals(boards: Sequence[Leaderboard]) -> pd.DataFrame:
     """Tabulate the rivals other than the baseline, which are no runs."""
     return pd.DataFrame(
-        {
-            "board": board.title,
-            "series": board.first_trial.series,
-            "model": rival.name,
-            **rival.scores,
-        }
+        {"board": board.title, "series": board.first_trial.series, "model": rival.name}
+        | dict(rival.scores)
         for board in boards
         for rival in board.rivals
     )
@@ -87,16 +73,15 @@ def _verdict_row(board: Leaderboard, boards: Sequence[Leaderboard]) -> dict[str,
     row |= {"winners": len(wins.winners), "p": wins.pvalue, "earlier_trials": main.earlier_trials}
     row |= {"detectable_skill": board.power.detectable}
     row |= {"caveats": ",".join(board.caveats(board.task))}
-    row |= {f"volatility_{name}": value for name, value in _WITHOUT_VOLATILITY.items()}
+    row |= {f"volatility_{k}": v for k, v in {"verdict": "", **_results(Contest())}.items()}
     for task in board.task.side_tasks:
         own = {"verdict": side_verdict(board, task, boards), **_results(board.contests[task])}
         row |= {task.results.prefix + name: value for name, value in own.items()}
     if (garch := board.benchmark) is not None:
         row["garch_verdict"] = benchmark_verdict(board, garch.task, boards)
         row |= {"garch_winners": len(garch.winners), "garch_p": garch.pvalue}
-    return row | {
-        f"leader_{k}": v for k, v in (board.leader.scores if board.leader else {}).items()
-    }
+    scores = board.leader.scores if board.leader else {}
+    return row | {f"leader_{name}": value for name, value in scores.items()}
 
 
 def _results(contest: Contest) -> dict[str, Any]:

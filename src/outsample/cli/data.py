@@ -6,7 +6,7 @@ from outsample.cli.files import as_override
 from outsample.config.sweep import expand
 from outsample.data.checks import check_series
 from outsample.data.ingest import Sources
-from outsample.data.meaning import UNCLEAR, VARIANCE
+from outsample.data.meaning import UNCLEAR
 from outsample.data.measures import measure_notes
 from outsample.report.data import print_findings, print_log, print_series
 from outsample.report.terminal import open_console, say
@@ -27,7 +27,7 @@ def execute(arguments: argparse.Namespace) -> int:
         findings = list(map(str, ingestion.store(workspace)))
         findings += [finding for one in series for finding in check_series(one, every_column=True)]
         findings += measure_notes(series)
-        quoted = (one for one in series if one.kind not in (VARIANCE, UNCLEAR))
+        quoted = (one for one in series if one.meaning.traits.is_level and one.kind != UNCLEAR)
         artifacts = {one.name: artifact_of_series(one) for one in quoted}
         findings += [f"{name}: {a.explanation}" for name, a in artifacts.items() if a]
         print_findings(console, findings)

@@ -7,6 +7,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -18,6 +19,32 @@ MONTHS_NAMED, PERIODS_NAMED = "months", "periods"  # labels like 2020-03; like 2
 DECLARED = ""  # a key that is no series' name, for the settings given when the table was read
 
 _ATTRIBUTE = "outsample"
+
+
+class Traits(NamedTuple):
+    """What follows from a kind of series, so that other modules need not ask which it is."""
+
+    noun: str
+    transforms: Mapping[str, str] = {}  # in place of the default ones, if it has its own units
+    is_level: bool = True  # and otherwise an amount per period, which adds up and has no moves
+    column: str = ""  # the realized column that it stands for
+
+
+KINDS = {
+    PRICE: Traits("price"),
+    RETURN: Traits("return"),
+    UNCLEAR: Traits("value"),
+    # A rate may be zero or less, and its moves do not shrink with it.
+    RATE: Traits("rate", {"log": "none", "log_return": "diff", "simple_return": "diff"}),
+    # A variance returns to its mean, and a forecast of its log would fall short of that mean.
+    VARIANCE: Traits(
+        "variance",
+        dict.fromkeys(["log", "log_return", "simple_return"], "none"),
+        is_level=False,
+        column="realized_variance",
+    ),
+}
+IN_OWN_UNITS = [kind for kind, traits in KINDS.items() if traits.transforms]
 
 
 @dataclass(frozen=True)
@@ -32,6 +59,10 @@ class Meaning:
     @classmethod
     def declared(cls, options: ReadOptions) -> "Meaning":
         return cls(options.kind or (options.returns and RETURN), options.returns, options.dated)
+
+    @property
+    def traits(self) -> Traits:
+        return KINDS[self.kind or PRICE]
 
     def stated(self) -> dict[str, str]:
         return {name: value for name, value in vars(self).items() if value is not None}

@@ -84,7 +84,8 @@ class Measures(Caching):
     def of_session(self, name: str) -> Floats:
         """From the open to the close; NaN on the rows that lack it."""
         if name == "realized":
-            return self.column("realized_variance")
+            is_own = self.series.kind == VARIANCE
+            return self.series.price if is_own else self.column("realized_variance")
         _, close, high, low, *_ = self._bars
         if name == "parkinson":
             return (high - low) ** 2 / (4 * math.log(2))
@@ -148,9 +149,7 @@ class Measures(Caching):
 
     def require(self, name: str, user: str) -> None:
         """`name` is a measure or a realized column, and `user` the setting that asks for it."""
-        if name in ("auto", "squared_return") or (
-            self.series.kind == VARIANCE and name == "realized"
-        ):
+        if name in ("auto", "squared_return"):
             return
         is_measure = name in (*RANGES, "realized")
         if np.isnan(self.of_session(name) if is_measure else self.column(name)).all():

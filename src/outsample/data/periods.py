@@ -38,7 +38,7 @@ def period_numbers(days: Days, frequency: str, calendar: Calendar) -> np.ndarray
 
 
 def resample(
-    bars: pd.DataFrame, frequency: str, calendar: Calendar, is_variance: bool = False
+    bars: pd.DataFrame, frequency: str, calendar: Calendar, is_level: bool = True
 ) -> pd.DataFrame:
     """Daily bars as weekly or monthly ones, without a first or last period that lacks sessions."""
     days = as_days(bars["date"])
@@ -48,7 +48,7 @@ def resample(
     own = numbers[len(before) : len(before) + len(days)]
     is_complete = ~np.isin(own, [*numbers[: len(before)], *numbers[len(before) + len(days) :]])
     merged = aggregate(bars[is_complete], own[is_complete])
-    if is_variance:  # a period's is the sum of its days'
+    if not is_level:  # a period's is the sum of its days'
         grouped = bars[is_complete].groupby(own[is_complete], sort=False)
         merged[list(CLOSES)] = grouped[list(CLOSES)].sum(skipna=False).to_numpy()
     return merged

@@ -22,7 +22,7 @@ from outsample.data.calendars import (
 )
 from outsample.data.dating import DOUBTFUL, Dating, settle_dating
 from outsample.data.fillers import find_fillers
-from outsample.data.meaning import DECLARED, PRICE, RETURN, UNCLEAR, VARIANCE, Meaning, meaning_of
+from outsample.data.meaning import DECLARED, PRICE, RETURN, UNCLEAR, Meaning, meaning_of
 from outsample.data.periods import resample
 from outsample.data.returns import compounded, unit_of
 from outsample.data.table import VALUE_COLUMNS, content_digest, day, realized_columns, values_digest
@@ -167,13 +167,13 @@ def meaning_as_read(name: str, bars: pd.DataFrame) -> Meaning:
 def usable_bars(
     name: str, bars: pd.DataFrame, options: ReadOptions
 ) -> tuple[pd.DataFrame, Meaning]:
-    """With returns compounded, and without the fillers if the options say so.
+    """Compound any returns, and drop the fillers if the options say so.
 
     Declared a variance, a series that has a realized variance becomes that alone.
     """
     meaning = meaning_as_read(name, bars).overridden(Meaning.declared(options))
-    if meaning.kind == VARIANCE and "realized_variance" in realized_columns(bars):
-        alone = dict.fromkeys(VALUE_COLUMNS, np.nan) | {"close": bars["realized_variance"]}
+    if (column := meaning.traits.column) and column in realized_columns(bars):
+        alone = dict.fromkeys(VALUE_COLUMNS, np.nan) | {"close": bars[column]}
         return bars.assign(**alone).dropna(subset="close"), meaning
     if meaning.kind == RETURN:
         unit = meaning.returns or unit_of(name, bars)
@@ -199,7 +199,7 @@ def default_series(by_name: Mapping[str, pd.DataFrame]) -> list[str]:
     if "realized_variance" not in next(iter(by_name.values())):
         return list(by_name)
     having = [name for name, bars in by_name.items() if realized_columns(bars)]
-    is_own = (meaning_of(by_name[name], name).kind == VARIANCE for name in having)
+    is_own = (meaning_of(by_name[name], name).traits.column for name in having)
     return having if any(is_own) else list(by_name)
 
 
@@ -246,7 +246,7 @@ def _at_frequency(series: PriceSeries, frequency: str | None) -> PriceSeries:
             f"{series.name} has {series.frequency} bars, and data.frequency={frequency} "
             "needs daily ones."
         )
-    bars = resample(series.bars, str(frequency), series.calendar, series.kind == VARIANCE)
+    bars = resample(series.bars, str(frequency), series.calendar, series.meaning.traits.is_level)
     if bars.empty:
         raise DataError(f"{series.name} has no complete period for data.frequency={frequency}.")
     if series.kind == RETURN:

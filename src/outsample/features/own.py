@@ -17,12 +17,12 @@ def is_own(spelling: str) -> bool:
     return "." in spelling and not spelling.rpartition(".")[2][:1].isdecimal()
 
 
-def find_function(spelling: str) -> Callable[[pd.DataFrame], Any]:
+def find_function(spelling: str, what: str = "indicator") -> Callable[[pd.DataFrame], Any]:
     try:
         function: Callable[[pd.DataFrame], Any] = resolve_name(spelling)
     except Exception as error:  # importing runs the user's code
         raise ConfigError(
-            f"Cannot import the indicator {spelling} ({one_line(error)}). Write it as "
+            f"Cannot import the {what} {spelling} ({one_line(error)}). Write it as "
             "module.function, with the module in the folder given by --config-dir."
         ) from error
     return function

@@ -48,8 +48,6 @@ def _daily(measures: Measures, name: str, user: str) -> Floats:
     measures.require(name, user)
     if name == "yang_zhang":
         return measures.where_known(name)
-    if name == "realized" and measures.series.kind == "variance":
-        return measures.of_day(name)
     return measures.of_session(name) if name in (*RANGES, "realized") else measures.column(name)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from outsample.config.section import spell
 from outsample.config.settings import IntervalSettings
-from outsample.data.meaning import RATE, VARIANCE
+from outsample.data.meaning import IN_OWN_UNITS
 from outsample.models.base import Gives
 
 OK = "ok"
@@ -55,8 +55,7 @@ def gives_of(table: pd.DataFrame) -> Gives:
 
 def has_own_units(table: pd.DataFrame, kind: str | None = None) -> bool:
     """Tell whether a table is of a rate or a variance, whose moves are no shares of a price."""
-    flags = (table[name].any() for name in ("is_rate", "is_variance") if name in table)
-    return kind in (RATE, VARIANCE) or any(flags)
+    return kind in IN_OWN_UNITS or any(np.any(table.get(f"is_{n}", 0)) for n in IN_OWN_UNITS)
 
 
 def table_digest(forecasts: pd.DataFrame) -> str:

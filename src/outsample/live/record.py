@@ -14,7 +14,7 @@ from outsample.data.table import day
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import Grid, SeriesGrid
 from outsample.live.champion import Champion
-from outsample.tasks.base import Task, task_named
+from outsample.tasks.base import Task
 from outsample.tasks.scoring.ranks import mean
 
 STALE_DAYS = 4  # that a bar may be overdue
@@ -63,7 +63,7 @@ def live_risk_scores(champion: Champion, rows: pd.DataFrame) -> dict[str, Any]:
         return {}
     if not (grid := first_steps(champion, pd.DataFrame(rows[rows["volatility"].notna()]))).shape[0]:
         return {}
-    task = champion.task if champion.task.skill == "qlike_gain" else task_named("volatility")
+    task = champion.task.ranked_task("qlike_gain")
     _, own, ewma = watched_losses(task, grid)
     scores: dict[str, Any] = {"qlike_gain": mean(ewma - own)}
     if np.isnan(grid["var"]).all():

@@ -18,10 +18,8 @@ _SCORES = {
     "skill": "skill {:+.2%}",
     "hit_rate": "hit rate {:.1%}",
     "qlike_gain": "QLIKE gain {:+.3f}",
-    "first_step_qlike_gain": "QLIKE gain {:+.3f}",
     "coverage_80": "{:.0%} inside the 80% interval",
 }
-_OF_PRICES = ("rank_ic", "skill", "hit_rate")
 
 
 def backtest_line(champion: Champion) -> str:
@@ -39,14 +37,12 @@ def record_line(champion: Champion, ledger_rows: pd.DataFrame) -> str:
 
 
 def _scores_line(champion: Champion, scores: Mapping[str, Any], origins: int) -> str:
-    hidden = ["first_step_qlike_gain"] if "qlike_gain" in scores else []
-    if champion.watched_score not in _OF_PRICES:
-        hidden += _OF_PRICES
-    elif not champion.settings.model.declared("follows_volatility", False):
-        hidden += ["qlike_gain", "first_step_qlike_gain"]
+    scores = {"qlike_gain": scores.get("first_step_qlike_gain", np.nan), **scores}
+    shown = [champion.watched_score, *champion.task.headline, "coverage_80"]
+    shown += ["qlike_gain"] if champion.settings.model.declared("follows_volatility", False) else []
     parts = [
         words.format(scores[name])
         for name, words in _SCORES.items()
-        if name not in hidden and np.isfinite(scores.get(name, np.nan))
+        if name in shown and np.isfinite(scores.get(name, np.nan))
     ]
     return ", ".join([*parts, f"on {count(origins, 'origin')}"])

@@ -136,6 +136,11 @@ class Gives(StrEnum):
     SCORE = "score"  # that only orders the series of a panel
     VARIANCE = "sigma"
 
+    @property
+    def has_point(self) -> bool:
+        """Whether its rows have a point. That of a variance is the random walk's."""
+        return self in (Gives.POINT, Gives.VARIANCE)
+
 
 class Model(Section, ABC):
     forecasts_variance: ClassVar[bool] = False  # and leaves a price to the random walk

@@ -42,6 +42,11 @@ class Pool:
     model: Model
     rows: StackedHistory
 
+    @property
+    def outcomes(self) -> Floats:
+        """What the forecast of each row's `label` is held to in tuning."""
+        return self.rows.labels
+
     def fit(self, first: int, origin: int) -> tuple[Predict, Callable[[], Diagnostics]]:
         """Fit on the dates from `first` whose outcomes have arrived by `origin`."""
         if isinstance(model := self.model, Signal):
@@ -67,9 +72,8 @@ def fit_pooled(model: Learner, history: StackedHistory, first: int, origin: int)
     line = (np.nan, np.nan) if model.is_classifier else (means[-1] - slope * means[-2], slope)
     features = history.features
     if type(model) is Ridge and features.pca is None and features.scale in ("auto", "zscore"):
-        return PooledFit(
-            *_ridge(model.alpha / size, history, means[:-1], covariance[:-1, :-1]), *line
-        )
+        solved = _ridge(model.alpha / size, history, means[:-1], covariance[:-1, :-1])
+        return PooledFit(*solved, *line)
     return PooledFit(*_any_learner(model, history, history.known_at(first, origin)), *line)
 
 

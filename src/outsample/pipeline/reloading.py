@@ -17,14 +17,12 @@ from outsample.pipeline.result import SweepResult
 from outsample.pipeline.summary import Summary
 from outsample.report.differences import ComparedSweep, differences_section
 from outsample.runtime.environment import restored_environment
-from outsample.tasks.catalogue import check_score
+from outsample.tasks.catalogue import check_score, prevailing_score
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive, StoredSweep
 from outsample.tracking.tried import Tried
 from outsample.workspace import Workspace
-
-_OF_THE_VARIANCE = "qlike_gain"
 
 
 def load_sweep(run_id: str | None = None) -> SweepResult:
@@ -78,8 +76,7 @@ def compared(sweeps: Sequence[StoredSweep], rank_by: str | None = None) -> Summa
     if len(sweeps) < 2:
         raise ConfigError("Name at least two different sweeps. For one, use outsample report.")
     scores = list(dict.fromkeys(sweep.rank_by for sweep in sweeps))
-    # As in one sweep, a model of the variance makes the scores of the price give way.
-    score = rank_by or (_OF_THE_VARIANCE if _OF_THE_VARIANCE in scores else scores[0])
+    score = rank_by or prevailing_score(scores)
     score = score if rank_by or not is_own(score) else "skill"  # whose code may be gone
     tried = Tried(sweeps[0].archive.store.workspace, until=time.time_ns() // 10**6)
     with threadpool_limits(1):

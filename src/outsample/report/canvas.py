@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from outsample.report.page import Picture
 from outsample.tasks.charts import BLUE, GREY, INK, ORANGE, Chart
 from outsample.text import figure, printable
 
@@ -41,6 +42,7 @@ _SAVING: dict[str, dict[str, Any]] = {
     "pdf": {"metadata": {"CreationDate": None}},
     "svg": {"metadata": {"Date": None}},
 }
+_STROKES = {"line": "-", "dashes": "--", "dots": "."}
 _FORMAT = ContextVar("figure_format", default="png")
 
 
@@ -80,27 +82,29 @@ def draw(paint: Callable[["Axes"], object], height: float = 3.1, left: float = 0
     return image.getvalue()
 
 
-def drawn(chart: Chart) -> bytes:
-    """Draw a task's chart."""
+def charted(name: str, title: str, chart: Chart) -> Picture:
+    """Draw a chart, as a picture with this file name and title. Empty layers are left out."""
 
     def paint(axes: "Axes") -> None:
         x = np.ravel(chart.x)
         for kind, label, colour, y, top, opacity in chart.layers:
-            style: dict[str, Any] = {"color": colour, "label": label, "alpha": opacity}
-            if top is not None:
+            style: dict[str, Any] = {"color": colour, "label": short(label, 26), "alpha": opacity}
+            if not np.ndim(y):
+                axes.axhline(y, linestyle=_STROKES[kind], linewidth=0.8, **style)
+            elif top is not None and np.isfinite(np.ravel(y)).any():
                 axes.fill_between(x, np.ravel(y), np.ravel(top), linewidth=0, **style)
-            else:
-                axes.plot(x, np.ravel(y), "." if kind == "dots" else "-", markersize=3.5, **style)
+            elif np.isfinite(np.ravel(y)).any():
+                axes.plot(x, np.ravel(y), _STROKES[kind], markersize=3.5, **style)
         axes.set(xlabel=chart.across, ylabel=chart.quantity)
 
-    return draw(paint)
+    return Picture(name, title, chart.reading, draw(paint))
 
 
 def short(text: str, most: int = 30) -> str:
     """Both ends, since trials differ most in their last setting. A legend hides `_name`."""
     text = printable(text)
     text = text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
-    return " " * text.startswith("_") + text
+    return f" {text}" if text.startswith("_") else text
 
 
 def bars(names: Sequence[str], values: Sequence[float], axis: str, style: str) -> bytes:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,17 +12,13 @@ from outsample.live.layouts import SERIES, UNIVERSE, SeriesLayout
 from outsample.live.night import Night, Watch, warning_kinds
 from outsample.live.record import latest_rows, live_scores, own_rows
 from outsample.live.wording import backtest_line
-from outsample.report.bands import BANDS, paint_bands
-from outsample.report.canvas import draw
+from outsample.report.canvas import charted
 from outsample.report.live_gain import live_gain_picture
 from outsample.report.live_panel import INHERITED, issuer, panel_sections, ranking_blocks
 from outsample.report.live_risk import latest_risks, risk_picture, risk_record
 from outsample.report.live_warnings import night_blocks, warning_blocks
-from outsample.report.page import Block, Columns, Page, Picture, Section, Table
-from outsample.tasks.charts import INK
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from outsample.report.page import BANDS, Block, Columns, Page, Picture, Section, Table
+from outsample.tasks.charts import Chart, forecast_layers
 
 _MOST_PLOTTED, _SHOWN_ORIGINS = 6, 100
 _FORECASTS: Columns = {
@@ -220,13 +215,9 @@ def nightly_page(every: Mapping[Champion, pd.DataFrame], night: Night) -> Page:
 
 def _pictures(champion: Champion, rows: pd.DataFrame, number: int) -> Iterator[Picture]:
     latest = rows[rows["step"] == 1].tail(_SHOWN_ORIGINS)
-
-    def paint(axes: "Axes") -> None:
-        paint_bands(axes, latest["date"].to_numpy(), latest)
-        axes.plot(latest["date"], latest["actual"], ".", color=INK, label="actual")
-
     if (latest["actual"] + latest["point"]).notna().sum() > 1:
         reading = "As issued, one step ahead. One dot in five should miss the dark band."
-        yield Picture(f"{number}_forecasts", "Forecasts", reading, draw(paint))
+        chart = Chart(latest["date"].to_numpy(), forecast_layers(latest), "", reading)
+        yield charted(f"{number}_forecasts", "Forecasts", chart)
     yield from risk_picture(champion, rows, number)
     yield from live_gain_picture(champion, rows, f"{number}_gain")

@@ -1,19 +1,15 @@
 """A champion's gain over its rival so far, beside the rate of its backtest."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from outsample.live.champion import Champion
 from outsample.live.record import watched_losses
-from outsample.report.canvas import draw
+from outsample.report.canvas import charted
 from outsample.report.page import Picture
-from outsample.tasks.charts import BLUE, GREY, INK
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from outsample.tasks.charts import BLUE, GREY, ZERO, Chart, Layer
 
 
 def live_gain_picture(champion: Champion, rows: pd.DataFrame, name: str) -> Iterator[Picture]:
@@ -24,14 +20,12 @@ def live_gain_picture(champion: Champion, rows: pd.DataFrame, name: str) -> Iter
     weights, unit, label = np.ones(len(dates)), 1.0, f"sum of the {task.skill_words}"
     if task.is_skill_a_ratio:
         weights, unit, label = rival, rival.sum() / 100 or np.nan, "skill (%)"
-
-    def paint(axes: "Axes") -> None:
-        promised = champion.promised * weights.cumsum() / unit
-        axes.plot(dates, np.cumsum(rival - own) / unit, color=BLUE, label="live")
-        axes.plot(dates, promised, "--", color=GREY, label="at the backtest's rate")
-        axes.axhline(0, color=INK, linewidth=0.8)
-        axes.set_ylabel(label)
-
+    promised = champion.promised * weights.cumsum() / unit
+    layers = [
+        Layer("line", "live", BLUE, np.cumsum(rival - own) / unit),
+        Layer("dashes", "at the backtest's rate", GREY, promised),
+    ]
     whom = task.rivals[task.skill_rival].words
     reading = f"Above zero, the champion is ahead of {whom}, on outcomes that do not overlap."
-    yield Picture(name, f"Cumulative {task.skill_words}", reading, draw(paint))
+    chart = Chart(dates, [*layers, ZERO], label, reading)
+    yield charted(name, f"Cumulative {task.skill_words}", chart)

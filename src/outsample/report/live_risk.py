@@ -1,22 +1,20 @@
 """The champions' volatility, value at risk and expected shortfall, and how those have held."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from outsample.forecasts.schema import has_own_units
 from outsample.live.champion import Champion
 from outsample.live.record import first_steps, live_losses, live_risk_scores, own_rows
-from outsample.report.canvas import draw
+from outsample.report.canvas import charted
 from outsample.report.page import Columns, Picture, Table
-from outsample.tasks.charts import BLUE, GREY, INK, ORANGE
+from outsample.tasks.charts import BLUE, GREY, INK, ORANGE, Chart, Layer
 from outsample.text import figure
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_SHOWN_ORIGINS = 250
+_SHOWN_ORIGINS, _GAIN = 250, "qlike_gain"
 _SIZES = {"volatility": ".1%", "var": ".2%", "es": ".2%"}
 _LATEST: Columns = {
     "series": ("series", ""),
@@ -31,7 +29,7 @@ _RECORD: Columns = {
     "breaches": ("breaches", ".0f"),
     "expected": ("expected_breaches", ".1f"),
     "last breach": ("last_breach", ""),
-    "QLIKE gain": ("qlike_gain", "+.3f"),
+    "QLIKE gain": (_GAIN, "+.3f"),
     "in backtest": ("backtest_qlike_gain", "+.3f"),
 }
 
@@ -65,7 +63,7 @@ def risk_record(ledgers: Mapping[Champion, pd.DataFrame]) -> Iterator[Table]:
         {"series": one.series, **scores}
         | {"backtest_qlike_gain": one.backtest.get("first_step_qlike_gain")}
         for one, ledger in ledgers.items()
-        if (scores := live_risk_scores(one, own_rows(one, ledger))) or one.watched_score != "skill"
+        if (scores := live_risk_scores(one, own_rows(one, ledger))) or _GAIN in one.task.headline
     ]
     reading = (
         "One step ahead, since this champion began. A breach is a loss beyond the VaR. A gain "
@@ -79,17 +77,15 @@ def risk_picture(champion: Champion, rows: pd.DataFrame, number: int) -> Iterato
     grid = first_steps(champion, rows.dropna(subset="var")).at(slice(-_SHOWN_ORIGINS, None))
     if grid.shape[0] < 2:
         return
-    unit = 1 if grid.has("is_rate") else 100
-    dates, losses = grid["date"].ravel(), unit * live_losses(grid).ravel()
-    limit, shortfall = (unit * grid[name].ravel() for name in ("var", "es"))
-
-    def paint(axes: "Axes") -> None:
-        axes.plot(dates, losses, ".", color=GREY, label="loss")
-        axes.plot(dates, limit, color=BLUE, label="VaR")
-        axes.plot(dates, shortfall, "--", color=INK, linewidth=0.8, label="ES")
-        axes.plot(dates[losses > limit], losses[losses > limit], "o", color=ORANGE, label="breach")
-        axes.set_ylabel("fall in the rate" if grid.has("is_rate") else "loss (%)")
-
+    unit, label = (1, "fall in the rate") if grid.has("is_rate") else (100, "loss (%)")
+    losses, limit = unit * live_losses(grid), unit * grid["var"]
+    layers = [
+        Layer("dots", "loss", GREY, losses),
+        Layer("line", "VaR", BLUE, limit),
+        Layer("dashes", "ES", INK, unit * grid["es"]),
+        Layer("dots", "breach", ORANGE, np.where(losses > limit, losses, np.nan)),
+    ]
     share = 100 - grid["risk_level"][-1, 0]
     reading = f"As issued, one step ahead. {share:.3g}% of the losses should breach the VaR."
-    yield Picture(f"{number}_risk", "Losses and the value at risk", reading, draw(paint))
+    chart = Chart(grid["date"], layers, label, reading)
+    yield charted(f"{number}_risk", "Losses and the value at risk", chart)

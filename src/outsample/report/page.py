@@ -21,6 +21,14 @@ if TYPE_CHECKING:
 # A heading, with the column that it shows and the format of its numbers.
 Columns = Mapping[str, tuple[str, str]]
 
+BANDS: Columns = {  # a forecast with its intervals
+    "forecast": ("point", "#.6g"),
+    "80% from": ("lo_80", "#.6g"),
+    "80% to": ("hi_80", "#.6g"),
+    "95% from": ("lo_95", "#.6g"),
+    "95% to": ("hi_95", "#.6g"),
+}
+
 
 @dataclass(frozen=True)
 class Text:

@@ -10,6 +10,7 @@ from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from outsample.config.settings import IntervalSettings, Settings, TradingSettings
 from outsample.data.meaning import PRICE, RATE
@@ -18,7 +19,8 @@ from outsample.errors import count
 from outsample.features.history import History
 from outsample.features.own import is_own
 from outsample.features.transforms import Floats
-from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid
+from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid, unit_of
+from outsample.forecasts.schema import has_own_units
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
 from outsample.tasks.charts import Chart
 from outsample.verdict.contest import Contest
@@ -64,6 +66,16 @@ class Caveat(NamedTuple):
 class Power(NamedTuple):
     detectable: float = math.nan  # the least score that would be found four times in five
     sentence: str = ""
+
+
+class Leads(NamedTuple):
+    """How far a forecast is from the naive one, and how far the outcome was, in one unit."""
+
+    naive: Floats
+    unit: Floats | float
+    forecast: Floats
+    outcome: Floats
+    most: float = HIGH  # that a forecast can lead by
 
 
 class Results(NamedTuple):
@@ -148,13 +160,16 @@ class Task(ABC, Generic[G]):
     skill: ClassVar[str]  # the score that says how far ahead of the baseline a trial is
     skill_rival: ClassVar[int] = 0  # which of the rivals that score is against
     headline: ClassVar[tuple[str, ...]]  # the scores of a short leaderboard
-    table: ClassVar[tuple[str | tuple[str, str, str], ...]] = ()  # those of the report's, by name
+    # The report's columns: a score's name, or a heading, a name and a format.
+    table: ClassVar[tuple[str | tuple[str, str, str], ...]]
+    figures: ClassVar[str] = "forecasts"  # which of the report's sets of figures it gets
     table_name: ClassVar[str] = "ranking"  # of its CSV file
     reading: ClassVar[str] = "The “beats” columns allow for the other trials."
     is_skill_a_ratio: ClassVar[bool] = False  # to the baseline's loss, and otherwise a difference
     can_lead: ClassVar[bool] = True  # a leaderboard that it is beside, if ranked by its score
     shares_caveats: ClassVar[bool] = False  # of the main task that it is beside
     benchmark: ClassVar[str] = ""  # the standard model that the other trials are held to
+    too_good: ClassVar[float] = 0.3  # a rank correlation with the outcomes that suggests a leak
     naive_caveat: ClassVar[str] = ""  # for a win over the baseline that another rival has too
 
     title_suffix: ClassVar[str] = ""  # tells its leaderboard from another on the same series
@@ -221,6 +236,16 @@ class Task(ABC, Generic[G]):
         """Return the loss of each step from a row of a training window, if it can be scored."""
         return None
 
+    def pooled_loss(self, outcomes: Floats, forecasts: Floats) -> Floats:
+        """Return the tuning loss of each row that a pooled model forecasts."""
+        return (forecasts - outcomes) ** 2
+
+    def leads(self, usual: pd.DataFrame, values: Floats) -> Leads:
+        """Hold given forecasts against the naive ones, row for row of the baseline's table."""
+        naive, last, actual = usual[["point", "last", "actual"]].to_numpy().T
+        unit = unit_of(last, has_own_units(usual))
+        return Leads(naive, unit, (values - naive) / unit, (actual - naive) / unit)
+
     def watched_losses(self, grid: G) -> Floats:
         """Return a champion's losses by origin, and the baseline's, for the nightly warning."""
         return self.losses(grid).plain[:2]
@@ -235,6 +260,10 @@ class Task(ABC, Generic[G]):
     def final_columns(self, columns: dict[str, Any]) -> dict[str, Any]:
         """Complete the columns of a table on its leaderboard, which are origins by steps."""
         return columns
+
+    def as_own(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Blank out what the baseline's rows have, and those of the task's own models lack."""
+        return rows
 
     def scored_rivals(self, baseline: G, terms: Terms) -> Iterator[ScoredRival]:
         yield from ()

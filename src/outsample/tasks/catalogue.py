@@ -1,18 +1,20 @@
 """Every score that trials can be ranked by: the tasks', and one of the user's own."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from pkgutil import resolve_name
 from typing import Any
 
 import pandas as pd
 
 from outsample.config.settings import IntervalSettings
 from outsample.errors import ConfigError, FitError, one_line, suggestion
-from outsample.features.own import is_own
+from outsample.features.own import find_function, is_own
 from outsample.forecasts.grid import Grid, PanelGrid
-from outsample.tasks.base import Score, all_tasks, tasks_of
+from outsample.tasks.base import Score, Task, all_tasks, task_named, tasks_of
+
+# The columns of a leaderboard that name its task, as they did before there was one called `task`.
+TASK_FLAGS = {"is_direction": "direction", "is_variance": "variance"}
 
 
 @lru_cache
@@ -24,9 +26,21 @@ def score_named(name: str, intervals: IntervalSettings) -> Score:
     return Score(name, ".5g") if is_own(name) else _catalogue(intervals)[name]
 
 
+def task_of_row(row: Mapping[Any, str]) -> Task[Any]:
+    """Return the main task of a stored leaderboard's row."""
+    flagged = (name for flag, name in TASK_FLAGS.items() if row.get(flag) == "True")
+    return task_named(row.get("task") or next(flagged, "ranking" if "rank_ic" in row else "price"))
+
+
+def prevailing_score(scores: Sequence[str]) -> str:
+    """Choose among trials' scores: a side task's, since the others say nothing of its models."""
+    of_sides = {task.skill for task in all_tasks() if task.beside and task.can_lead}
+    return next((score for score in scores if score in of_sides), scores[0])
+
+
 def check_score(name: str, intervals: IntervalSettings, layout: type[Grid]) -> None:
     if is_own(name):
-        _own_function(name)
+        find_function(name, "score")
         return
     known = [score for task in tasks_of(layout) for score in task.scores_at(intervals)]
     if name in known:
@@ -49,19 +63,8 @@ def own_score(name: str, forecasts: pd.DataFrame) -> dict[str, float]:
     """Return the user's score of a model's own rows, if `name` is that of a function."""
     if not is_own(name):
         return {}
-    function, models = _own_function(name), forecasts["model"]
+    function, models = find_function(name, "score"), forecasts["model"]
     try:
         return {name: float(function(pd.DataFrame(forecasts[models == models.iloc[0]])))}
     except Exception as error:
         raise FitError(f"the score {name} gave no number: {one_line(error)}") from error
-
-
-def _own_function(name: str) -> Callable[[pd.DataFrame], Any]:
-    try:
-        function: Callable[[pd.DataFrame], Any] = resolve_name(name)
-    except Exception as error:  # importing runs the user's code
-        raise ConfigError(
-            f"Cannot import the score {name} ({one_line(error)}). Write it as module.function, "
-            "with the module in the folder given by --config-dir."
-        ) from error
-    return function

@@ -9,14 +9,17 @@ LATEST = slice(-100, None), slice(-1, None)  # the origins and the step that a s
 
 
 class Layer(NamedTuple):
-    """A line, dots, or a band from `y` up to `top`."""
+    """A line, whole or dashed, or dots, or a band from `y` up to `top`."""
 
-    kind: Literal["line", "dots", "band"]
+    kind: Literal["line", "dashes", "dots", "band"]
     label: str
     colour: str
-    y: NDArray[Any]
-    top: NDArray[Any] | None = None
+    y: Any  # a value per place of its chart, or one for a level line
+    top: Any = None
     opacity: float = 1
+
+
+ZERO = Layer("line", "", INK, 0)
 
 
 class Chart(NamedTuple):
@@ -25,3 +28,13 @@ class Chart(NamedTuple):
     quantity: str  # up the side
     reading: str
     across: str = ""  # along the bottom, unless that has the days that were forecast
+
+
+def forecast_layers(rows: Any) -> list[Layer]:
+    """Return the intervals, points and outcomes of rows that have the forecast table's columns."""
+    return [
+        Layer("band", "95% interval", BLUE, rows["lo_95"], rows["hi_95"], 0.15),
+        Layer("band", "80% interval", BLUE, rows["lo_80"], rows["hi_80"], 0.3),
+        Layer("line", "forecast", BLUE, rows["point"]),
+        Layer("dots", "actual", INK, rows["actual"]),
+    ]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.config.settings import BASELINE
@@ -15,7 +16,17 @@ from outsample.features.transforms import Floats, rose
 from outsample.features.volatility import Ewma
 from outsample.forecasts.grid import SeriesGrid
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
-from outsample.tasks.base import LOW, Rival, Score, ScoredRival, Scores, Subject, Terms, defined
+from outsample.tasks.base import (
+    LOW,
+    Leads,
+    Rival,
+    Score,
+    ScoredRival,
+    Scores,
+    Subject,
+    Terms,
+    defined,
+)
 from outsample.tasks.charts import BLUE, GREY, INK, LATEST, ORANGE, Chart, Layer
 from outsample.tasks.scoring.accuracy import direction_scores
 from outsample.tasks.series import TESTS_TABLE, SquaredLossTask
@@ -58,12 +69,20 @@ class Direction(SquaredLossTask):
         outcomes = rose(window.level[origin], window.level[origin + 1 :][: window.horizon])
         return np.nan_to_num(outcomes - cast(DirectionForecast, forecast).rise) ** 2
 
+    def leads(self, usual: pd.DataFrame, values: Floats) -> Leads:
+        moves = super().leads(usual, values).outcome
+        return Leads(np.full(len(usual), 0.5), 1, values - 0.5, np.sign(moves))
+
     def rival_columns(self, *known: Any) -> dict[str, Floats]:
         """Give each step the share of rises among moves of that length, by Laplace's rule."""
         whole, origins = known
         counts = _plain_rises if whole.transform.smoothing_weight == 1 else _smoothed_rises
         rises, moves = counts(whole, origins)
         return {"base_rate": (rises + 1) / (moves + 2)}
+
+    def as_own(self, rows: pd.DataFrame) -> pd.DataFrame:
+        prices = rows.select_dtypes("float").filter(regex="^(point|sigma|lo_|hi_|var|es)")
+        return rows.assign(**dict.fromkeys(prices.columns, np.nan))
 
     def scored_rivals(self, baseline: SeriesGrid, terms: Terms) -> Iterator[ScoredRival]:
         if "base_rate" in baseline.columns:
@@ -97,9 +116,8 @@ def _smoothed_rises(whole: History, origins: NDArray[np.intp]) -> Floats:
     sizes, counts = ewma.deviations()[0], np.zeros((2, len(origins), whole.horizon))
     lags = (whole.level[:, None] - ewma.point) / sizes
     for step in range(min(whole.horizon, len(whole) - 1)):
-        errors = (whole.level[step + 1 :] - ewma.point[: -step - 1, step]) / sizes[
-            : -step - 1, step
-        ]
+        made = slice(-step - 1), step
+        errors = (whole.level[step + 1 :] - ewma.point[made]) / sizes[made]
         arrivals = np.arange(len(errors)) + step + 1
         for first in range(0, len(origins), _ORIGINS_AT_ONCE):
             part = slice(first, first + _ORIGINS_AT_ONCE)

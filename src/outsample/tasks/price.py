@@ -26,7 +26,7 @@ from outsample.tasks.base import (
     Terms,
     defined,
 )
-from outsample.tasks.charts import BLUE, INK, LATEST, Chart, Layer
+from outsample.tasks.charts import LATEST, Chart, forecast_layers
 from outsample.tasks.past import UniversePast
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring import accuracy, risk, trading
@@ -109,7 +109,10 @@ class Price(SquaredLossTask):
         weight, level = whole.transform.smoothing_weight, whole.level[origins]
         for step in range(whole.horizon):
             level = path[:, step] = weight * path[:, step] + (1 - weight) * level
-        return {"historical_mean": path}
+        # Over all rows so far, so that MASE does not depend on a trial's window.
+        scale = mean_so_far(np.abs(np.diff(whole.level)))[origins, None]
+        is_rate = np.array(whole.is_rate)
+        return {"scale": scale, "price": price, "is_rate": is_rate, "historical_mean": path}
 
     def scored_rivals(self, baseline: SeriesGrid, terms: Terms) -> Iterator[ScoredRival]:
         if "historical_mean" in baseline.columns:
@@ -123,14 +126,8 @@ class Price(SquaredLossTask):
 
     def chart(self, grid: SeriesGrid) -> Chart:
         latest, what = grid.at(*LATEST), "rate" if grid.has("is_rate") else "price"
-        layers = [
-            Layer("band", f"{n}% interval", BLUE, latest[f"lo_{n}"], latest[f"hi_{n}"], opacity)
-            for n, opacity in ((95, 0.15), (80, 0.3))
-        ]
-        layers.append(Layer("line", "forecast", BLUE, latest["point"]))
-        layers.append(Layer("dots", "actual", INK, latest["actual"]))
         reading = f"A line that trails the dots is only repeating the last {what}."
-        return Chart(latest["date"], layers, what, reading)
+        return Chart(latest["date"], forecast_layers(latest), what, reading)
 
 
 class PanelPrice(Task[PanelGrid]):
@@ -151,11 +148,8 @@ class PanelPrice(Task[PanelGrid]):
         # A series that is days old has too few returns to tell its own.
         scale = np.fmax(scale, _LEAST_SCALE * row_means(scale)[:, None])
         scale = np.where(scale > 0, scale, np.inf)
-        moves: list[Any] = [
-            grid["point"] / grid["last"] - 1,
-            0,
-            *(grid[r.column] for r in self.rivals[1:]),
-        ]
+        means = (grid[rival.column] for rival in self.rivals[1:])
+        moves: list[Any] = [grid["point"] / grid["last"] - 1, 0, *means]
         errors = np.array([row_means(((grid.outcomes - move) / scale) ** 2) for move in moves])
         # Forecasts that differ by rounding alone must not look like a steady, tiny gain.
         return Losses(np.where(np.isclose(errors, errors[0], rtol=1e-9, atol=0), errors[0], errors))

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from outsample.config.settings import BASELINE
 from outsample.errors import count
@@ -17,10 +18,12 @@ from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid
 from outsample.forecasts.schema import NO_INPUTS
 from outsample.models.base import Gives
+from outsample.models.pooled import DECIMALS
 from outsample.tasks.artifacts import AVERAGED, BOUNCE
 from outsample.tasks.base import (
     LOW,
     Caveat,
+    Leads,
     Losses,
     Power,
     Results,
@@ -52,7 +55,7 @@ _SURVIVORS = Caveat(
 
 
 class Ranking(Task[PanelGrid]):
-    name = topic = "ranking"
+    name = topic = figures = "ranking"
     layout, gives, order, skill = PanelGrid, Gives.SCORE, 10, "rank_ic"
     results = Results("beats_chance")
     rivals = (Rival(BASELINE, "chance"), Rival("drift_and_volatility", "past drift and volatility"))
@@ -97,6 +100,11 @@ class Ranking(Task[PanelGrid]):
 
     def watched_losses(self, grid: PanelGrid) -> Floats:
         return np.array([0 * (gains := ranks.rank_ic(grid)), gains])
+
+    def leads(self, usual: pd.DataFrame, values: Floats) -> Leads:
+        pair = pd.DataFrame({"score": values, "move": super().leads(usual, values).outcome})
+        means = pair.groupby(usual["origin"].to_numpy()).transform("mean").to_numpy()
+        return Leads(means[:, 0], 1, *(pair.to_numpy() - means).T)
 
     def scores(self, grid: PanelGrid, terms: Terms) -> Scores:
         is_row = ~np.isnan(grid["last"])
@@ -202,6 +210,12 @@ class Ranking(Task[PanelGrid]):
         score = np.zeros(len(score)) if np.isnan(score).all() else score  # as the baseline's
         across = "score: the higher, the better the series should do"
         return scatter(score, 100 * grid.outcomes[-1], across, "return that followed (%)")
+
+
+def implied_scores(gives: Gives, values: Floats, last: Floats) -> Floats:
+    """Return what a model's forecasts rank the series by. A variance puts them in no order."""
+    order = {Gives.POINT: values / last - 1, Gives.VARIANCE: values * np.nan}.get(gives, values)
+    return np.round(order, DECIMALS)
 
 
 def panel_footing(grid: PanelGrid) -> str:

@@ -76,7 +76,7 @@ class SeriesTask(Task[SeriesGrid]):
 
 class SquaredLossTask(SeriesTask):
     training_score: ClassVar[tuple[str, float]]  # a score of the training rows, and chance's
-    is_skill_a_ratio, naive_caveat, key_terms = True, "drift", ("skill",)
+    is_skill_a_ratio, naive_caveat, key_terms, figures = True, "drift", ("skill",), "errors"
     no_difference = "gives the same forecasts as the random walk"
     scored_origins = " with a move"
     reading = (
@@ -173,11 +173,8 @@ class SquaredLossTask(SeriesTask):
             )
         if (wins := test.over_all).winners:
             winner = trials[wins.winners[0]]
-            scores = (
-                next(iter(winner.step_scores.values()))
-                if wins.is_first_step_only
-                else winner.scores
-            )
+            first_step = next(iter(winner.step_scores.values()))
+            scores = first_step if wins.is_first_step_only else winner.scores
             if (skill := scores[self.skill]) <= 0:
                 yield (
                     f"The skill of {winner.label} is {skill:+.2%} all the same. The test gives "

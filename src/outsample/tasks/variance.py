@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from outsample.config.settings import BASELINE
 from outsample.data.meaning import VARIANCE
@@ -19,6 +20,7 @@ from outsample.models.base import DirectionForecast, Gives, PriceForecast
 from outsample.tasks.base import (
     LOW,
     G,
+    Leads,
     Losses,
     Results,
     Rival,
@@ -69,7 +71,15 @@ class VarianceTask(Task[G]):
         "variance_mse": Score("MSE of variance", "#.4g", LOW),
     }
 
-    averaging = ""  # what a figure says of `variances`
+    figures, averaging = "volatility", ""  # the latter is what a figure says of `variances`
+
+    def pooled_loss(self, outcomes: Floats, forecasts: Floats) -> Floats:
+        return risk.qlike(outcomes, forecasts)
+
+    def leads(self, usual: pd.DataFrame, values: Floats) -> Leads:
+        naive, proxy = usual["ewma_sigma"].to_numpy(), usual["proxy"].to_numpy()
+        size = np.sqrt(np.where(np.isnan(proxy), super().leads(usual, values).outcome ** 2, proxy))
+        return Leads(naive, naive, values / naive - 1, size / naive - 1, most=0.9)
 
     def variances(self, grid: G) -> Floats:
         """Return the outcomes, the trial's forecasts and the EWMA's by origin, for a figure."""
@@ -77,24 +87,25 @@ class VarianceTask(Task[G]):
         forecasts = risk.variance_forecasts(last, "ewma_sigma")
         return np.array([risk.variance_outcomes(last), *forecasts])[..., 0]
 
-    def is_relative(self, grid: G) -> bool:
-        """Tell whether the volatility is a share of a price, and not in the series' own units."""
-        return not (grid["is_rate"] == 1).any() and not (grid["is_variance"] == 1).any()
-
     def footing(self, grid: G, terms: Terms) -> list[str]:
         return [*super().footing(grid, terms), _proxy_note(grid, terms)]
 
     def chart(self, grid: G) -> Chart:
-        is_relative = self.is_relative(grid)
-        volatilities = np.sqrt(self.variances(grid)[:, LATEST[0]]) * (100 if is_relative else 1)
+        latest = self.variances(grid)[:, LATEST[0]]
+        return self.volatility_chart(grid, grid["date"][LATEST], latest, "over the horizon")
+
+    def volatility_chart(self, grid: G, dates: Any, variances: Floats, span: str) -> Chart:
+        """Chart the roots of some of `variances`, in percent if they are shares of a price."""
+        has_own_units = (grid["is_rate"] == 1).any() or (grid["is_variance"] == 1).any()
+        outcome, own, ewma = np.sqrt(variances) * (1 if has_own_units else 100)
         layers = [
-            Layer("dots", "outcome", GREY, volatilities[0]),
-            Layer("line", "moving average (EWMA)", ORANGE, volatilities[2]),
-            Layer("line", "forecast", BLUE, volatilities[1]),
+            Layer("dots", "outcome", GREY, outcome),
+            Layer("line", "moving average (EWMA)", ORANGE, ewma),
+            Layer("line", "forecast", BLUE, own),
         ]
-        what = f"volatility over the horizon{' (%)' if is_relative else ''}"
+        what = f"volatility {span}{'' if has_own_units else ' (%)'}"
         reading = "Outcomes are noisy and skewed, so most lie below even a perfect forecast."
-        return Chart(grid["date"][LATEST], layers, what, reading)
+        return Chart(dates, layers, what, reading + self.averaging)
 
 
 class Volatility(VarianceTask[SeriesGrid]):
@@ -127,7 +138,8 @@ class Volatility(VarianceTask[SeriesGrid]):
         else:
             unit = np.ones(1) if whole.is_rate else np.abs(whole.level[origins, None])
             deviations = Ewma.at(whole, origins).deviations() / np.where(unit, unit, np.nan)
-        return dict(zip((rival.column for rival in _RIVALS), deviations, strict=True))
+        columns = dict(zip((rival.column for rival in _RIVALS), deviations, strict=True))
+        return {"is_variance": np.array(whole.is_variance), **columns}
 
     def scored_rivals(self, baseline: SeriesGrid, terms: Terms) -> Iterator[ScoredRival]:
         return _series_rivals(self, baseline)
@@ -139,7 +151,7 @@ class VarianceAlone(VarianceTask[SeriesGrid], SeriesTask):
     name = topic = "variance"
     subject, activity, order, results = "the variance", "", 3, Results()
     rivals = (Rival(BASELINE, "the last value", "baseline_sigma"), *_RIVALS)
-    naive_explanation, skill_rival = "one day's noise", 1
+    naive_explanation, skill_rival, too_good = "one day's noise", 1, 1.0
     no_difference = "gives the same forecasts as the random walk"
 
     def is_main_task_of(self, subject: Subject) -> bool:

@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Any
 
 from outsample.boards.leaderboard import EARLIER_TRIALS
-from outsample.boards.tables import task_of_row
 from outsample.config.settings import BASELINE
 from outsample.errors import ConfigError, OutsampleError
 from outsample.forecasts.schema import MADE_ELSEWHERE
 from outsample.live.verdict import ALL_RIVALS, Verdict
+from outsample.tasks.catalogue import task_of_row
 from outsample.tracking.records import FINISHED, KEY, PARENT, ROLE
 from outsample.tracking.sweeps import Archive, StoredSweep
 from outsample.verdict.comparison import LEVEL

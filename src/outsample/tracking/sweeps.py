@@ -12,12 +12,12 @@ from typing import Any
 import pandas as pd
 
 from outsample.backtesting.plan import unscored
-from outsample.boards.tables import task_of_row
 from outsample.config.settings import from_yaml
 from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError
 from outsample.features.own import is_own
 from outsample.models.base import Diagnostics
+from outsample.tasks.catalogue import task_of_row
 from outsample.tasks.scored_trial import FIT_STATS, ScoredTrial
 from outsample.text import from_spreadsheet, local_path
 from outsample.tracking.records import (

@@ -8,7 +8,7 @@ import numpy as np
 
 from outsample.config.reading import ReadOptions
 from outsample.data.kinds import names_a_kind
-from outsample.data.meaning import VARIANCE
+from outsample.data.meaning import Meaning
 from outsample.data.reading.dates import Dates, is_time
 from outsample.data.reading.header import Header
 from outsample.data.reading.numbers import distinct_cells
@@ -63,8 +63,8 @@ def find_layout(
     """`taken` are the columns that hold the date and time."""
     named = _named_columns(sheet, header, options, REALIZED_COLUMNS)
     layout = _price_layout(sheet, header, dates, taken, options)
-    if options.kind == VARIANCE and options.columns.close is not None:
-        named.setdefault("realized_variance", layout.groups[""]["close"])
+    if (own := Meaning(options.kind).traits.column) and options.columns.close is not None:
+        named.setdefault(own, layout.groups[""]["close"])
     labelled = (n for n, label in enumerate(header.labels) if may_be_realized(label))
     is_taken = {*taken, *layout.series_columns()}.__contains__
     numeric = [number for number in labelled if not is_taken(number) and sheet.is_numeric(number)]

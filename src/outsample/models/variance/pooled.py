@@ -59,6 +59,10 @@ class PooledVariance(Pool):
         )
         return cls(model, rows, table[:, 1])
 
+    @property
+    def outcomes(self) -> Floats:
+        return self.rows.returns
+
     def fit(self, first: int, origin: int) -> tuple[Predict, Callable[[], Diagnostics]]:
         labels, diagnostics = self._fit(first, origin)
 

@@ -1,7 +1,6 @@
 """The page of `outsample fit`: each result, with what it means for this fit."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,25 +8,18 @@ from scipy import special
 
 from outsample.analysis.diagnosis import Diagnosis, Residuals
 from outsample.analysis.distribution import fitted_laws
-from outsample.analysis.quantity import Quantity
+from outsample.analysis.volatility import volatility_reading, what_is_fitted
 from outsample.config.section import spell
 from outsample.config.settings import BASELINE
-from outsample.data.meaning import VARIANCE
 from outsample.data.table import day
 from outsample.errors import count, listing
 from outsample.forecasts.schema import BAD_VARIANCE
-from outsample.models.base import Gives
 from outsample.report.analysis import pieces
 from outsample.report.analysis.pieces import finding
-from outsample.report.bands import BANDS, paint_bands
-from outsample.report.canvas import draw
-from outsample.report.page import Block, Page, Picture, Section, Table, Text
+from outsample.report.canvas import charted
+from outsample.report.page import BANDS, Block, Page, Picture, Section, Table, Text
 from outsample.report.sweep.comparisons import importance_bars
-from outsample.tasks.base import watched_task
-from outsample.tasks.charts import INK, ORANGE
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from outsample.tasks.charts import INK, Chart, Layer, forecast_layers
 
 _MOST_CANDIDATES, _ROWS_BEFORE = 8, 50
 _COEFFICIENTS = {
@@ -67,9 +59,7 @@ def fit_page(found: Diagnosis, notes: Sequence[str]) -> Page:
         "Errors": _errors(found),
     }
     title = f"{trial.settings.model.name} on {trial.series.name}"
-    is_of_variance = watched_task(trial.subject) is not trial.task
-    fitted_to = f"the variance of {found.subject}" if is_of_variance else found.subject
-    subtitle = f"{pieces.span(trial.series)}; fitted to {fitted_to}"
+    subtitle = f"{pieces.span(trial.series)}; fitted to {what_is_fitted(trial, found.subject)}"
     return Page(title, subtitle, [Section(k, list(v)) for k, v in sections.items()])
 
 
@@ -176,7 +166,7 @@ def _forecast(found: Diagnosis) -> Iterator[Block]:
     rows, history = found.forecast, found.fit.history
     known, steps = rows.dropna(subset="actual"), count(len(rows), "step")
     columns, noun = dict(_FORECAST), found.quantity.noun
-    if found.trial.gives is Gives.PROBABILITY:
+    if not found.trial.gives.has_point:
         reading = f"The probability that the {noun} is above its last value, and not below."
         yield Table("forecast", f"The next {steps}", rows, columns, reading)
         return
@@ -184,40 +174,28 @@ def _forecast(found: Diagnosis) -> Iterator[Block]:
     if rows["status"][0] == BAD_VARIANCE:
         reason = f"The model's variance is set aside, since {rows['note'][0]}."
         yield Text(f"{reason} The intervals come from the EWMA.", "warning")
-
-    def paint(axes: "Axes") -> None:
-        axes.plot(history.dates[-_ROWS_BEFORE:], history.level[-_ROWS_BEFORE:], color=INK)
-        names = ("point", "lo_80", "hi_80", "lo_95", "hi_95")
-        joined = {name: np.append(history.level[-1], rows[name]) for name in names}
-        paint_bands(axes, np.append(history.dates[-1], rows["date"]), joined)
-        if len(known):
-            axes.plot(known["date"], known["actual"], ".-", color=ORANGE, label="actual")
-
+    past = pd.DataFrame({"date": history.dates, "past": history.level}).tail(_ROWS_BEFORE)
+    # The forecast and its bands start from the last value.
+    joins = {name: past["past"][-1:] for name, _ in BANDS.values()}
+    every = pd.concat([past.assign(**joins), rows], ignore_index=True)
+    layers = [Layer("line", "", INK, every["past"]), *forecast_layers(every)]
     last = rows.iloc[-1]
     reading = (
         f"The model gives four chances in five that on {day(last['date'])} the {noun} is between "
         f"{last['lo_80']:.6g} and {last['hi_80']:.6g}."
     )
-    yield Picture("forecast", f"The next {steps}", reading, draw(paint))
+    chart = Chart(every["date"].to_numpy(), layers, noun, reading)
+    yield charted("forecast", f"The next {steps}", chart)
     inside = known["actual"].between(known["lo_80"], known["hi_80"]).sum()
     readings = []
     if len(known):
         readings.append(f"The 80% interval contained {inside} of {count(len(known), 'outcome')}.")
     if rows["volatility"].notna().any():
-        readings.append(_volatility_reading(found.quantity))
+        readings.append(volatility_reading(found.quantity))
     if not found.quantity.has_relative_moves:
         columns["volatility a year"] = ("volatility", "#.4g")
     del columns["rise"]
     yield Table("forecast", "Forecasts", rows, columns, " ".join(readings))
-
-
-def _volatility_reading(quantity: Quantity) -> str:
-    if quantity.kind == VARIANCE:
-        return "The volatility is the square root of the forecast, scaled to a year."
-    reading = "The volatility is the standard deviation of that step alone, scaled to a year"
-    if quantity.has_relative_moves:
-        return f"{reading}."
-    return f"{reading}, in the unit of the {quantity.plural}."
 
 
 def _errors(found: Diagnosis) -> Iterator[Block]:

@@ -17,10 +17,7 @@ from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid
 from outsample.report.page import Block, Picture, Section, Table, Text
 from outsample.report.sweep import comparisons, profit, ranking, tables, timelines, volatility
 from outsample.report.sweep.verdicts import MOST_IN_FULL
-from outsample.tasks.base import Task
-from outsample.tasks.ranking import Ranking
 from outsample.tasks.series import SquaredLossTask
-from outsample.tasks.variance import VarianceTask
 
 Sections = Iterator[tuple[str, list[Block]]]  # each with its title
 
@@ -70,15 +67,12 @@ def _board_sections(board: Leaderboard, is_in_full: bool) -> Sections:
     task, best = board.lead_task, [*board.trials, *board.ranked][0]
     grid = best.grid()
     notes = [Text(note, "note") for note in task.footing(grid, best.terms)]
-    yield (
-        "leaderboard",
-        [*notes, tables.task_table(board, task, most), *failures, *_seeds_table(board)],
-    )
+    table = tables.task_table(board, task, most)
+    yield "leaderboard", [*notes, table, *failures, *_seeds_table(board)]
     if not (is_in_full and board.trials):
         return
-    figures = next(make for kind, make in _FIGURES.items() if isinstance(task, kind))
     with np.errstate(all="ignore"):
-        sections = dict(figures(board, grid))
+        sections = dict(_FIGURES[task.figures](board, grid))
     profits = sections.pop("profit", [])
     yield from sections.items()
     if any(math.isfinite(best.scores[f"coverage_{level}"]) for level in grid.levels):
@@ -92,7 +86,8 @@ def _board_sections(board: Leaderboard, is_in_full: bool) -> Sections:
 
 def _series_figures(board: Leaderboard, grid: SeriesGrid) -> Sections:
     best, task = board.trials[0], cast(SquaredLossTask, board.task)
-    errors = timelines.loss_pictures(board, grid.origins)
+    gains = timelines.gain_picture(board, grid.origins)
+    errors = [gains, *timelines.skill_pictures(board, grid.origins)]
     training = comparisons.training_picture(board, task)
     yield "forecasts", [*timelines.forecast_picture(best, task, grid), *errors, *training]
     yield "profit", [*profit.profit_blocks(board, _FEW_ROWS), *profit.equity_picture(best, grid)]
@@ -106,10 +101,8 @@ def _variance_figures(board: Leaderboard, grid: Grid) -> Sections:
 def _ranking_figures(board: Leaderboard, grid: PanelGrid) -> Sections:
     best = board.trials[0]
     pictures = [*ranking.best_trial_pictures(best, grid), *ranking.by_series(best, grid)]
-    yield (
-        "ranking",
-        [timelines.gain_picture(board, grid.origins, ranking.plain_signals(grid)), *pictures],
-    )
+    gains = timelines.gain_picture(board, grid.origins, ranking.plain_signals(grid))
+    yield "ranking", [gains, *pictures]
     yield "profit", [ranking.spread_table(board), ranking.spread_picture(best, grid)]
 
 
@@ -118,25 +111,19 @@ def _any_figures(board: Leaderboard, grid: Grid) -> Sections:
     yield "forecasts", [*latest, timelines.gain_picture(board, grid.origins)]
 
 
-_FIGURES: dict[type, Callable[[Leaderboard, Any], Sections]] = {
-    SquaredLossTask: _series_figures,
-    VarianceTask: _variance_figures,
-    Ranking: _ranking_figures,
-    Task: _any_figures,
+_FIGURES: dict[str, Callable[[Leaderboard, Any], Sections]] = {
+    "forecasts": _any_figures,
+    "errors": _series_figures,
+    "volatility": _variance_figures,
+    "ranking": _ranking_figures,
 }
 
 
 def _seeds_table(board: Leaderboard) -> Iterator[Table]:
     if len(rows := over_seeds([board])):
         reading = "A difference between two rows that is within their range is the luck of a seed."
-        yield Table(
-            "seeds",
-            "Over seeds",
-            rows.head(tables.MOST_ROWS),
-            tables.seeds_columns(board),
-            reading,
-            rows,
-        )
+        shown, columns = rows.head(tables.MOST_ROWS), tables.seeds_columns(board)
+        yield Table("seeds", "Over seeds", shown, columns, reading, rows)
 
 
 def _importances(board: Leaderboard) -> Iterator[Picture]:

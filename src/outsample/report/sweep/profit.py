@@ -1,18 +1,17 @@
 """What trading on a leaderboard's forecasts would have earned."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from outsample.boards.leaderboard import Leaderboard
 from outsample.errors import count
 from outsample.forecasts.grid import SeriesGrid
-from outsample.report.canvas import draw
+from outsample.report.canvas import charted
 from outsample.report.page import Block, Picture, Table, Text
 from outsample.report.sweep.tables import board_rows
 from outsample.tasks.base import Terms
-from outsample.tasks.charts import BLUE, GREY, ORANGE
+from outsample.tasks.charts import BLUE, GREY, ORANGE, Chart, Layer
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring.trading import (
     OF_A_SIGNAL,
@@ -22,9 +21,6 @@ from outsample.tasks.scoring.trading import (
     accounts_without_delay,
     signal_step,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _COLOURS = dict(zip(RULES, (BLUE, ORANGE, GREY), strict=True))
 _SCORES = {
@@ -84,18 +80,12 @@ def _day_traded(terms: Terms) -> str:
 def equity_picture(scored: ScoredTrial, grid: SeriesGrid) -> Iterator[Picture]:
     trading = scored.terms.trading
     at_once = accounts_without_delay(grid, trading) if trading.delay else {}
-
-    def paint(axes: "Axes") -> None:
-        origins = grid["origin"][:, 0]
-        for rule, account in scored.accounts.items():
-            axes.plot(origins, account.equity, color=_COLOURS[rule], label=RULES[rule])
-        for rule, account in at_once.items():
-            label = f"{RULES[rule]}, no delay"
-            axes.plot(origins, account.equity, ":", color=_COLOURS[rule], label=label)
-        axes.set_ylabel("value of 1")
-
-    if scored.accounts:
-        reading = (
-            "After costs. A rule has earned something only if it beats the grey line for its risk."
-        )
-        yield Picture("equity", f"Equity curve of {scored.label}", reading, draw(paint))
+    layers = [Layer("line", RULES[r], _COLOURS[r], a.equity) for r, a in scored.accounts.items()]
+    for rule, account in at_once.items():
+        layers.append(Layer("dashes", f"{RULES[rule]}, no delay", _COLOURS[rule], account.equity))
+    reading = (
+        "After costs. A rule has earned something only if it beats the grey line for its risk."
+    )
+    if layers:
+        chart = Chart(grid.origins, layers, "value of 1", reading)
+        yield charted("equity", f"Equity curve of {scored.label}", chart)

@@ -1,7 +1,7 @@
 """The report's tables and figures on a ranking."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,10 @@ from outsample.errors import count
 from outsample.features.cross_section import centred, ranks, standardised
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid, row_means
-from outsample.report.canvas import draw
+from outsample.report.canvas import charted, draw
 from outsample.report.page import Block, Picture, Table
-from outsample.report.sweep.tables import (
-    MOST_ROWS,
-    TRIAL_COLUMNS,
-    board_table,
-    score_columns,
-)
-from outsample.tasks.charts import BLUE, GREY, INK, ORANGE
+from outsample.report.sweep.tables import MOST_ROWS, TRIAL_COLUMNS, board_table, score_columns
+from outsample.tasks.charts import BLUE, GREY, INK, ORANGE, ZERO, Chart, Layer
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring.ranks import (
     QUANTILES,
@@ -65,41 +60,29 @@ def best_trial_pictures(best: ScoredTrial, grid: PanelGrid) -> Iterator[Picture]
         for n in range(1, QUANTILES + 1)
     }
     lags = min(max(_LEAST_LAGS, grid.horizon), _MOST_LAGS)
-    figures = {
-        "quantiles": (
-            "Excess return by fifth",
-            "In basis points over the average series. With skill, it rises to the right.",
-            _intervals(
-                by_quantile, grid.horizon, "fifth, from the lowest score", "excess return (bp)"
-            ),
-        ),
-        "by_step": (
-            "Decay by step of the rank IC",
-            "The rank IC with the return of each later bar alone.",
-            _intervals(rank_ic_by_step(grid, lags), 1, "step", "rank IC"),
-        ),
-        "by_delay": (
-            "Decay by delay of the rank IC",
-            "The rank IC over the horizon, had the ranking been traded so many bars late.",
-            _intervals(rank_ic_by_delay(grid, _LEAST_LAGS), grid.horizon, "delay", "rank IC"),
-        ),
-    }
+
+    def picture(name: str, title: str, reading: str, *drawing: Any) -> Picture:
+        reading += " The lines are 95% intervals."
+        return Picture(name, f"{title}: {best.label}", reading, _intervals(*drawing))
+
+    reading = "In basis points over the average series. With skill, it rises to the right."
+    axes = "fifth, from the lowest score", "excess return (bp)"
+    yield picture("quantiles", "Excess return by fifth", reading, by_quantile, grid.horizon, *axes)
+    reading = "The rank IC with the return of each later bar alone."
+    by_step = rank_ic_by_step(grid, lags)
+    yield picture("by_step", "Decay by step of the rank IC", reading, by_step, 1, "step")
+    reading = "The rank IC over the horizon, had the ranking been traded so many bars late."
+    by_delay = rank_ic_by_delay(grid, _LEAST_LAGS), grid.horizon, "delay"
+    yield picture("by_delay", "Decay by delay of the rank IC", reading, *by_delay)
     if grid.origins.dtype.kind == "M":
-        years = pd.DatetimeIndex(grid.origins).year
+        years, reading = pd.DatetimeIndex(grid.origins).year, "One good year can carry the whole."
         by_year = {int(year): grid.derived(rank_ic)[years == year] for year in years.unique()}
-        reading = "One good year can carry the whole."
-        figures["by_year"] = (
-            "Rank IC by year",
-            reading,
-            _intervals(by_year, grid.horizon, "", "rank IC"),
-        )
-    for name, (title, reading, png) in figures.items():
-        yield Picture(
-            name, f"{title}: {best.label}", f"{reading} The lines are 95% intervals.", png
-        )
+        yield picture("by_year", "Rank IC by year", reading, by_year, grid.horizon, "")
 
 
-def _intervals(by_date: Mapping[int, Floats], horizon: int, across: str, up: str) -> bytes:
+def _intervals(
+    by_date: Mapping[int, Floats], horizon: int, across: str, up: str = "rank IC"
+) -> bytes:
     means = [mean(values) for values in by_date.values()]
     reaches = [1.96 * standard_error(values, horizon) for values in by_date.values()]
 
@@ -117,12 +100,9 @@ def by_series(best: ScoredTrial, grid: PanelGrid) -> Iterator[Block]:
     """A date's rank IC is a mean of products of rank scores, so it splits by series."""
     score, outcome = (standardised(ranks(v)) for v in where_both(grid["score"], grid.outcomes))
     products = score * outcome
+    origins = (~np.isnan(products)).sum(axis=0)
     rows = pd.DataFrame(
-        {
-            "series": grid.names,
-            "origins": (~np.isnan(products)).sum(axis=0),
-            "rank_ic": row_means(products.T),
-        }
+        {"series": grid.names, "origins": origins, "rank_ic": row_means(products.T)}
     )
     enough = rows[rows["origins"] >= _LEAST_ORIGINS].sort_values("rank_ic", ascending=False)
     if enough.empty:
@@ -150,23 +130,13 @@ def by_series(best: ScoredTrial, grid: PanelGrid) -> Iterator[Block]:
 
 def spread_picture(best: ScoredTrial, grid: PanelGrid) -> Picture:
     quantiles = quantiles_of(grid["score"])
-    prompt, delayed = (
-        long_short(quantiles, one) for one in (grid.outcomes, grid["delayed_return"])
-    )
-    traded = turnover(quantiles, grid.horizon)
+    delayed, cost = long_short(quantiles, grid["delayed_return"]), best.terms.trading.cost / 1e4
     lines = {
-        "at once": prompt,
-        "delayed": delayed,
-        "after costs": delayed - traded * best.terms.trading.cost / 1e4,
+        ("at once", GREY): long_short(quantiles, grid.outcomes),
+        ("delayed", BLUE): delayed,
+        ("after costs", ORANGE): delayed - turnover(quantiles, grid.horizon) * cost,
     }
-
-    def paint(axes: "Axes") -> None:
-        for (label, gains), colour in zip(lines.items(), (GREY, BLUE, ORANGE), strict=True):
-            axes.plot(
-                grid.origins, 100 * np.nancumsum(gains) / grid.horizon, color=colour, label=label
-            )
-        axes.axhline(0, color=INK, linewidth=0.8)
-        axes.set_ylabel("sum of returns (%)")
-
+    layers = [Layer("line", *key, 100 * np.nancumsum(v) / grid.horizon) for key, v in lines.items()]
     reading = "Each origin renews its share of the position, and holds it over the horizon."
-    return Picture("spread", f"Cumulative long-short spread: {best.label}", reading, draw(paint))
+    chart = Chart(grid.origins, [*layers, ZERO], "sum of returns (%)", reading)
+    return charted("spread", f"Cumulative long-short spread: {best.label}", chart)

@@ -10,7 +10,6 @@ from outsample.boards.leaderboard import Leaderboard
 from outsample.boards.tables import row_of
 from outsample.errors import count
 from outsample.forecasts.schema import bounds
-from outsample.models.base import Gives
 from outsample.report.page import Columns, Table
 from outsample.report.sweep.comparisons import leading, shown_label
 from outsample.tasks.base import Task
@@ -76,9 +75,8 @@ def board_rows(
     tasks = (board.lead_task,) if rivals_of is None else tuple(rivals_of)
 
     def place(row: dict[str, Any]) -> float:
-        return sort_key(
-            board.ranked_by, row.get(board.ranked_by, math.nan), board.first_trial.terms.intervals
-        )
+        value = row.get(board.ranked_by, math.nan)
+        return sort_key(board.ranked_by, value, board.first_trial.terms.intervals)
 
     for rival in (one for one in board.rivals if one.task in tasks):
         row = {"trial": f"{rival.name} ({rival.role})", "is_naive": True, **rival.scores}
@@ -109,30 +107,18 @@ def task_table(board: Leaderboard, task: Task[Any], most: int) -> Table:
     is_lead, columns = task is board.lead_task, dict(TRIAL_COLUMNS)
     is_unlisted = is_lead and board.ranked_by not in task.table
     for entry in [board.ranked_by, *task.table] if is_unlisted else task.table:
-        is_score = isinstance(entry, str)
-        columns |= (
-            score_columns(board, [str(entry)]) if is_score else {entry[0]: (entry[1], entry[2])}
-        )
-    if not task.table:
-        columns |= score_columns(board, task.headline)
-        tests = zip(
-            ("beats baseline", "beats all rivals", "among best"), task.results, strict=False
-        )
-        columns |= {heading: (name, "s") for heading, name in tests}
+        if isinstance(entry, str):
+            columns |= score_columns(board, [entry])
+        else:
+            columns[entry[0]] = entry[1:]
     if any(run.scores["fallbacks"] for run in board.ranked):
         columns["fallbacks"] = ("fallbacks", ".0f")
     reading = task.reading
     if len(board.ranked) > MOST_FOR_CONFIDENCE_SET:
         reading += f" The model confidence set is left out beyond {MOST_FOR_CONFIDENCE_SET} trials."
     title = f"Scores on {task.topic}, in the order of {board.ranked_by}"
-    return board_table(
-        board,
-        most,
-        (task.table_name, f"Ranked by {board.ranked_by}" if is_lead else title),
-        columns,
-        reading,
-        [task],
-    )
+    names = task.table_name, f"Ranked by {board.ranked_by}" if is_lead else title
+    return board_table(board, most, names, columns, reading, [task])
 
 
 def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
@@ -145,23 +131,15 @@ def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
     yield board_table(board, most, ("intervals", "Intervals"), columns, reading, ())
     if math.isnan(board.ranked[0].scores.get("var_breaches", math.nan)):
         return
-    shown = [task for task in board.task.side_tasks if task.gives is Gives.VARIANCE]
+    shown = [task for task in board.task.side_tasks if set(TAIL_SCORES) & set(task.headline)]
     shown = [task for task in shown if task is board.lead_task or board.shows(task)]
     columns = dict(TRIAL_COLUMNS)
     for task in shown:
         columns |= score_columns(board, [task.skill])
-        columns |= {
-            "beats EWMA": (task.results[0], "s"),
-            "beats both rivals": (task.results[1], "s"),
-        }
+        columns["beats EWMA"] = task.results.beats_baseline, "s"
+        columns["beats both rivals"] = task.results.skilled, "s"
     breaches = 100 - terms.intervals.risk_level
     reading = f"The one-step value at risk should be breached {breaches:.3g}% of the time."
     title = "Volatility and risk" if shown else "Risk"
-    yield board_table(
-        board,
-        most,
-        ("risk", title),
-        columns | dict(score_columns(board, TAIL_SCORES)),
-        reading,
-        shown,
-    )
+    columns |= score_columns(board, TAIL_SCORES)
+    yield board_table(board, most, ("risk", title), columns, reading, shown)
