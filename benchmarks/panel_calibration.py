@@ -31,7 +31,7 @@ def findings(board: Leaderboard) -> dict[str, float]:
         "skilled on price": bool(board.against_random_walk.test.over_all.winners),
         "beats the random walk": bool(board.against_random_walk.test.over_baseline.winners),
         "rank IC of reversal": reversal.scores["rank_ic"],
-        "detectable": board.power.detectable_skill,
+        "detectable": board.power.detectable,
     }
 
 

@@ -28,8 +28,8 @@ GARCH = ["model=arma_garch", "model.order=[0,0,0]"]
 
 @pytest.fixture(autouse=True)
 def _no_figures(monkeypatch):
-    for module in ("fit", "pieces", "series"):
-        monkeypatch.setattr(f"outsample.report.analysis.{module}.draw", lambda *_: b"")
+    for module in ("analysis.pieces", "analysis.series", "canvas"):
+        monkeypatch.setattr(f"outsample.report.{module}.draw", lambda *_: b"")
 
 
 @pytest.fixture(scope="module")

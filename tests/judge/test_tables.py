@@ -180,6 +180,79 @@ def test_probabilities_variances_and_scores_each_get_their_task():
     assert "mine" in result.report.html
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("mine", "mine-lo-80", "mine-hi-80"),
+        ("mine", "mine_lower_80", "mine upper 80%"),
+        ("mine", "mine-q-10", "mine-q-90"),
+        ("mine", "mine-ql0.1", "mine-ql0.9"),
+        ("mine", "0.1", "0.9"),
+        ("mine-median", "mine-lo-80.0", "mine-hi-80.0"),
+        ("mine_q0.500", "mine_q0.100", "mine_q0.900"),
+    ],
+)
+def test_quantiles_are_the_bounds_of_their_model_however_they_are_spelled(labels):
+    table, point = plain()[["date"]], plain()["mine"]
+    table = table.assign(**dict(zip(labels, (point, point * 0.99, point * 1.01), strict=True)))
+    coverage = plain()["actual"].between(point * 0.99, point * 1.01).mean()
+    found = scores(outsample.judge(PRICES, table), "coverage_80")["coverage_80"]
+    assert found.drop("random_walk").to_dict() == {"mine": pytest.approx(coverage)}
+
+
+@pytest.mark.parametrize(
+    "name", ["c", "h", "lead", "window", "index", "arma_q1", "realized_garch", "true_model", "0.3"]
+)
+def test_a_model_is_judged_whatever_it_is_called(name):
+    table = plain().rename(columns={"mine": name})[["date", name, "theirs", "actual"]]
+    expected = scores(outsample.judge(PRICES, plain()), "rmse").rename({"mine": name}).sort_index()
+    for given_table in (table, table.drop(columns="actual")):
+        pd.testing.assert_frame_equal(
+            scores(outsample.judge(PRICES, given_table), "rmse"), expected
+        )
+
+
+@pytest.mark.parametrize("name", ["mine_lower", "High", "Volume", "remark"])
+def test_a_column_that_is_no_forecast_is_named_and_wins_nothing(name):
+    table = plain().assign(**{name: "so-so" if name == "remark" else plain()["actual"] + 0.5})
+    with pytest.warns(UserWarning, match=f"these columns are not judged: {name}"):
+        assert outsample.judge(PRICES, table).verdict["trials"].tolist() == [2]
+
+
+@pytest.mark.parametrize("scale", [1, 252, 1e4, 252e4])
+@pytest.mark.parametrize(("holds", "power"), [("variance", 1), ("volatility", 0.5)])
+def test_variances_may_be_yearly_or_in_percent_and_one_in_other_units_is_named(holds, power, scale):
+    squares = PRICES.pct_change() ** 2
+    variance = squares.rolling(60).mean().shift()[-300:]
+    table = pd.DataFrame({"a": variance, "b": 1.1 * variance, "odd": variance * 1e9})
+    result = outsample.judge(PRICES, (scale * table) ** power, [f"forecasts.holds={holds}"])
+    board, qlike = scores(result, "qlike", "error"), (np.log(variance) + squares / variance).mean()
+    assert board["qlike"]["a"] == pytest.approx(qlike)
+    assert "other units" in board["error"]["odd"]
+
+
+@pytest.mark.parametrize(("outcome", "power"), [("rv", 1), ("realized_vol", 0.5)])
+def test_realized_variances_need_no_prices(outcome, power):
+    realized = np.log(PRICES).diff().dropna() ** 2 + 1e-5
+    table = pd.DataFrame({outcome: realized, "mine": realized.rolling(20).mean().shift()}).dropna()
+    ratio = (table[outcome] / table["mine"])[1:]
+    found = scores(outsample.judge(None, table**power), "qlike")["qlike"]["mine"]
+    assert found == pytest.approx((ratio - np.log(ratio) - 1).mean())
+
+
+def test_rises_may_be_true_and_false():
+    table = pd.DataFrame({"up": PRICES.diff() > 0, "mine": np.linspace(0.4, 0.6, 400)})[1:]
+    table.to_csv("table.csv")
+    for source in (table, "table.csv"):
+        found = scores(outsample.judge(PRICES, source), "brier")["brier"]["mine"]
+        assert found == pytest.approx(((table["up"] - table["mine"]) ** 2).mean())
+
+
+def test_a_table_by_the_week_is_not_silently_taken_for_one_by_the_day():
+    with pytest.warns(UserWarning, match=r"5 bars apart.*set data\.frequency"):
+        outsample.judge(PRICES, PRICES.shift(5)[5::5].rename("mine"))
+
+
 def test_a_plain_table_can_be_several_steps_ahead_or_by_the_month():
     table = (PRICES.shift(5) * 1.001)[-150:].rename("mine")
     result = outsample.judge(PRICES, table, ["evaluation.horizon=5"])

@@ -3,7 +3,8 @@
 import numpy as np
 
 from outsample.forecasts.grid import SeriesGrid
-from outsample.tasks.base import Losses, Results, Rival, Score, Task
+from outsample.tasks.base import Task
+from outsample.tasks.parts import Losses, Results, Rival, Score
 
 
 class AbsoluteError(Task[SeriesGrid]):

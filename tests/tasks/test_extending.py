@@ -1,6 +1,7 @@
 """A task is one module, and a score is one function."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -41,6 +42,23 @@ def test_a_module_among_the_tasks_gets_its_leaderboard_verdict_and_report():
     assert pd.read_csv(folder / "verdicts.csv")["median_winners"].tolist() == [1]
     report = (folder / "report.html").read_text()
     assert all(text in report for text in (sentence, "median gain", "the median price"))
+
+
+def test_few_files_outside_the_tasks_and_models_ask_what_kind_of_trial_it_is():
+    question = re.compile(
+        r"panel\.mode\b(?!\")|\bUNIVERSE\)|\.is_(panel|pooled|variance|classifier)\b"
+        r"|\.forecasts_variance|(?:[=!]=|is|not) (Gives\.(VARIANCE|PROBABILITY)|VARIANCE)\b"
+        r"|return VARIANCE|isinstance\(.*(Panel|Variance)"
+    )
+    source = ROOT / "src" / "outsample"
+    asking = [
+        path.relative_to(source).as_posix()
+        for path in source.rglob("*.py")
+        if path.relative_to(source).parts[0] not in ("tasks", "models", "config")
+        and question.search(path.read_text())
+    ]
+    assert "backtesting/panel_trial.py" in asking
+    assert len(asking) <= 8, asking
 
 
 def test_a_score_in_the_config_folder_ranks_a_sweep_and_its_report():

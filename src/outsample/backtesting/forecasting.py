@@ -34,7 +34,7 @@ class Attempt:
 def forecast_split(
     model: Model, history: History, split: Split
 ) -> tuple[list[Attempt], Fitted | None]:
-    """One attempt per origin, and the fit. The model sees no row after an origin."""
+    """Return an attempt per origin, and the fit. The model sees no row after an origin."""
     histories = [history.rows(split.start, origin + 1) for origin in split.origins]
     try:
         fitted = fit_model(model, histories[0])

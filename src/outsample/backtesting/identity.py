@@ -88,9 +88,8 @@ def own_module_names(settings: Settings) -> frozenset[str]:
     paths = [value for key, value in settings.flat().items() if key.endswith("._target_")]
     indicators = [*settings.features.indicators, settings.model.arguments.get("input", "")]
     paths += [name for name in map(str, indicators) if "." in name]
-    return frozenset(str(path).replace(":", ".").partition(".")[0] for path in paths) - {
-        "outsample"
-    }
+    modules = frozenset(str(path).replace(":", ".").partition(".")[0] for path in paths)
+    return modules - {"outsample"}
 
 
 def forget_own_code() -> None:
@@ -106,7 +105,7 @@ def _own_digest(names: frozenset[str]) -> str:
 
 @cache
 def _own_code(names: frozenset[str]) -> tuple[dict[str, bytes], dict[str, str]]:
-    """The sources, and the versions of the installed packages that they use."""
+    """Return the sources, and the versions of the installed packages that they use."""
     sources: dict[str, bytes] = {}
     versions: dict[str, str] = {}
     pending, seen = set(names), {"outsample", "__main__", *sys.stdlib_module_names}

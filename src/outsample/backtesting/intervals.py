@@ -25,7 +25,7 @@ _NODES, _WEIGHTS = special.roots_sh_legendre(8)
 
 @dataclass(frozen=True)
 class Ranges:
-    """By origin and step, a forecast lies at `point`, shifted by `spread` times a standard score.
+    """A forecast lies at `point`, shifted by `spread` times a standard score, by origin and step.
 
     The last axis of `scores` has the bounds, then the value at risk, then the mean beyond it.
     """
@@ -191,15 +191,11 @@ class _Pools(NamedTuple):
     def scores(self, probabilities: Floats) -> Floats:
         starts = range(0, len(self.sizes), _ORIGINS_AT_ONCE)
         parts = (slice(start, start + _ORIGINS_AT_ONCE) for start in starts)
-        return np.vstack(
-            [
-                _order_statistics(self.ordered(p), self.sizes[p], probabilities, self.step)
-                for p in parts
-            ]
-        )
+        pools = ((self.ordered(part), self.sizes[part]) for part in parts)
+        return np.vstack([_order_statistics(*pool, probabilities, self.step) for pool in pools])
 
     def ordered(self, part: slice) -> Floats:
-        """A row of errors per origin, which ends in infinities."""
+        """Return a sorted row of errors per origin, which ends in infinities."""
         sizes = self.sizes[part]
         rows = np.full((len(sizes), sizes.max() + 1), np.inf)
         self.own.fill(rows, part, np.zeros_like(sizes))
@@ -215,7 +211,7 @@ class _Pools(NamedTuple):
 def _order_statistics(
     ordered: Floats, sizes: NDArray[np.intp], probabilities: Floats, step: int
 ) -> Floats:
-    """The k-th error from either end, with k = ⌊(n + step) · tail − (step − 1) / 2⌋.
+    """Return the k-th error from either end, with k = ⌊(n + step) · tail − (step − 1) / 2⌋.
 
     At step 1 that is the usual conformal rank. Later errors overlap, and count as n / step.
     Where the pool is too small for a rank, the further of its end and the normal law's stands in.

@@ -36,7 +36,7 @@ def typed_settings(overrides: Sequence[str]) -> str:
 
 
 def is_footing(key: str) -> bool:
-    """Whether a setting changes what is forecast, and not merely how."""
+    """Tell whether a setting changes what is forecast, and not merely how."""
     is_data = key.startswith("data.") and key != "data.start"
     return is_data or key in _FOOTING
 
@@ -59,11 +59,11 @@ def trial_labels(trials: Sequence[Mapping[str, Any]]) -> list[str]:
         model: iter(differences(_with_short_inputs(flats))) for model, flats in by_model.items()
     }
     labels = [f"{t['model']} {next(words[t['model']])}".strip() for t in trials]
-    return [_PLAIN_HAR.sub("", one) if one.startswith("har ") else one for one in labels]
+    return [_PLAIN_HAR.sub("", text) if text.startswith("har ") else text for text in labels]
 
 
 def _with_short_inputs(flats: Sequence[dict[str, Any]]) -> Sequence[dict[str, Any]]:
-    """Other series by their names alone, where those tell the trials apart."""
+    """Give other series by their names alone, where those tell the trials apart."""
     key = "features.exogenous"
     names = [[spec["series"] for spec in flat[key]] for flat in flats]
     if len(set(map(spell, names))) < len({spell(flat[key]) for flat in flats}):
@@ -99,7 +99,6 @@ def _varies(key: str, flats: Sequence[Mapping[str, Any]]) -> bool:
     values = defaultdict(set)
     for flat in flats:
         if _is_shown(key, flat):
-            values[spell(flat.get(part)) if key.startswith("model.") else ""].add(
-                spell(flat.get(key))
-            )
+            owner = spell(flat.get(part)) if key.startswith("model.") else ""
+            values[owner].add(spell(flat.get(key)))
     return any(len(spellings) > 1 for spellings in values.values())

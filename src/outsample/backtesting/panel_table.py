@@ -74,7 +74,9 @@ class PanelBaseline:
         frames = (pd.DataFrame(columns, copy=False) for columns in (outcomes, rivals))
         return cls(span, row_of, next(frames), next(frames), list(_samples(past, row_of)))
 
-    def table_of(self, trial: "PanelTrial", patches: Sequence[Patch]) -> pd.DataFrame:
+    def table_of(
+        self, trial: "PanelTrial", patches: Sequence[Patch], has_bounds: bool
+    ) -> pd.DataFrame:
         """Join the patches. A row with no forecast has the baseline's point, and no score."""
         size, intervals = len(self.outcomes), trial.settings.intervals
         names = ("point", "score", "sigma", *bounds(intervals))
@@ -89,7 +91,7 @@ class PanelBaseline:
                 (own | words)[name][rows[rows >= 0]] = values if is_shared else values[rows >= 0]
         if trial.gives.has_point:
             own["point"] = np.where(np.isnan(own["point"]), self.outcomes["last"], own["point"])
-            own |= self._intervals(trial, own) if trial.is_pooled else {}
+            own |= {} if has_bounds else self._intervals(trial, own)
         firsts = [split.origins[0] for split in trial.splits(trial.universe) for _ in split.origins]
         own["fitted_on"] = trial.universe.dates[firsts].repeat((self.row_of >= 0).sum(axis=1))
         own |= {name: column.texts() for name, column in words.items()}

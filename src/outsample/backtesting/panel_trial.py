@@ -14,7 +14,7 @@ from outsample.backtesting.identity import trial_key
 from outsample.backtesting.panel_table import PanelBaseline
 from outsample.backtesting.panel_walk import PooledFitter, walk_separately
 from outsample.backtesting.splits import rows_for_tuning
-from outsample.backtesting.trial import Change, Describe, Inputs, Trial, check_data
+from outsample.backtesting.trial import Change, Describe, Inputs, Trial, check_data, remedy_for
 from outsample.config.settings import PanelSettings, Settings
 from outsample.data.checks import check_universe
 from outsample.data.ingest import Sources
@@ -90,7 +90,7 @@ class PanelTrial(Trial):
         return {}
 
     def findings(self, rows: int | None = None) -> list[str]:
-        """Those of the whole universe come with its reading."""
+        """Check the first so many rows. The whole universe was checked as it was read."""
         return [] if rows is None else check_universe(self.universe.until(rows))
 
     def _what(self) -> str:
@@ -156,7 +156,7 @@ class PanelTrial(Trial):
         return PanelBaseline.of(self.baseline())
 
     def tabulate(self, pieces: Sequence[Any], shared: PanelBaseline) -> pd.DataFrame:
-        return shared.table_of(self, pieces)
+        return shared.table_of(self, pieces, has_bounds=not self.is_pooled)
 
     @property
     def rivals_key(self) -> str:
@@ -186,32 +186,23 @@ class PanelTrial(Trial):
                 f"model={settings.model.name}. Ask for shorter inputs, or give more data"
                 + (f" or a longer evaluation.window than {window}." if window else ".")
             )
-        remedy = f"Set evaluation.origins={spare} or fewer" if spare > 0 else "Ask for less"
         raise DataError(
             f"{self.universe.name} has {length:,} dates, too few: model={settings.model.name} "
             f"needs {first:,} before its first origin, and then evaluation.origins={self.n_origins}"
-            f" and evaluation.horizon={self.max_horizon}. {remedy}, or give more data."
+            f" and evaluation.horizon={self.max_horizon}. {remedy_for(spare)}"
         )
 
     def _check_data(self, each: SeparateHistories) -> None:
         """Require that one series has what the model needs. Others fall back on less."""
         errors, options = [], self.options
-        for history in (one for one in each.histories if one is not None):
+        for history in filter(None, each.histories):
             try:
-                return check_data(self.settings, options, history)
+                check_data(self.settings, options, history)
+                return
             except DataError as error:
                 errors.append(error)
         if errors:
             raise errors[0]
-        return None
-
-    def rows_to_fit(self) -> int:
-        """Count the rows with all inputs that one series needs for a fit of its own."""
-        settings, options = self.settings, self.options
-        horizon = settings.evaluation.horizon
-        rows = max(option.model.min_rows(horizon) for option in options)
-        rows += settings.features.rows_to_scale - 1
-        return rows if len(options) == 1 else rows_for_tuning(rows, settings.tuning.folds, horizon)
 
     def _first_date(self, history: PanelHistory) -> int:
         """Return the first date on which it can forecast a series, or else the number of dates."""
@@ -221,9 +212,8 @@ class PanelTrial(Trial):
             needed, dates = self.rows_to_fit(), [length]
             for own, of_rows in zip(history.histories, history.dates, strict=True):
                 if own is not None and needed <= window:
-                    dates += of_rows[np.isfinite(own.inputs).all(axis=1)][
-                        needed - 1 : needed
-                    ].tolist()
+                    complete = of_rows[np.isfinite(own.inputs).all(axis=1)]
+                    dates += complete[needed - 1 : needed].tolist()
             return min(dates)
         if not isinstance(model := self.options[0].model, Learner):
             return int(history.places[0] // history.shape[1]) if len(history.places) else length

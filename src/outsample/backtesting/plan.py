@@ -65,7 +65,7 @@ class Plan:
 
     @property
     def settings(self) -> Settings:
-        """For the settings that every trial shares, such as the runner."""
+        """The first trial's settings, to read those that all share, such as the runner."""
         return self.sweep.trials[0]
 
     @property
@@ -74,9 +74,8 @@ class Plan:
 
     @property
     def ingestions(self) -> list[Ingestion]:
-        return list(
-            dict.fromkeys([*(job.ingestion for job in self.jobs), *self.sources.ingestions])
-        )
+        own = (job.ingestion for job in self.jobs)
+        return list(dict.fromkeys([*own, *self.sources.ingestions]))
 
     @property
     def size(self) -> int:
@@ -86,7 +85,7 @@ class Plan:
         return len({job.board for job in self.jobs}) * (space.settings.trials + 2)
 
     def job(self, trial: Trial, label: str, like: Job, name: str, is_search: bool = False) -> Job:
-        """A job that was not planned, on the board of `like`."""
+        """Make a job that was not planned, on the board of `like`."""
         pinned = _pinned(trial, self.sources, is_cut=is_search)
         return replace(
             like, trial=trial, label=label, name=name, pinned=pinned, is_search=is_search
@@ -95,21 +94,17 @@ class Plan:
     @cached_property
     def data_notes(self) -> list[str]:
         """What the reader doubted, the joins assumed and the checks found."""
-        trials, notes = (
-            {job.trial.series: job.trial for job in self.jobs}.values(),
-            list(self.notes),
-        )
+        trials, notes = {job.trial.series: job.trial for job in self.jobs}, list(self.notes)
         notes += [note for ingestion in self.ingestions for note in ingestion.reading.warnings()]
-        inputs = {
-            (one.data, one.other_series, one.panel.members, one.reads_measures): one
-            for one in (j.trial.settings for j in self.jobs)
-        }
-        notes += [note for one in inputs.values() for note in self.sources.assumptions(one)]
-        return list(dict.fromkeys(notes + [note for trial in trials for note in trial.findings()]))
+        every = (job.trial.settings for job in self.jobs)
+        inputs = {(s.data, s.other_series, s.panel.members, s.reads_measures): s for s in every}
+        notes += [note for own in inputs.values() for note in self.sources.assumptions(own)]
+        notes += [note for trial in trials.values() for note in trial.findings()]
+        return list(dict.fromkeys(notes))
 
 
 def batches(jobs: Iterable[Job]) -> list[list[Job]]:
-    """The jobs, grouped so that those of a batch share one history."""
+    """Group the jobs so that those of a batch share one history."""
     grouped = defaultdict(list)
     for job in jobs:
         grouped[job.trial.history_key].append(job)
@@ -154,18 +149,10 @@ def jobs_of(
         task = next(iter(trials.values())).task
         trials.setdefault(BASELINE, next(iter(trials.values())).baseline())
         suffix = f" | {board}" if len(boards) > 1 else ""
-        jobs += [
-            Job(
-                trial,
-                label,
-                board,
-                label + ("" if trial.is_baseline else own_settings) + suffix,
-                sources.ingestion(trial.settings.data),
-                _pinned(trial, sources),
-                task,
-            )
-            for label, trial in trials.items()
-        ]
+        for label, trial in trials.items():
+            name = label + ("" if trial.is_baseline else own_settings) + suffix
+            ingestion, pinned = sources.ingestion(trial.settings.data), _pinned(trial, sources)
+            jobs.append(Job(trial, label, board, name, ingestion, pinned, task))
     return tuple(jobs)
 
 

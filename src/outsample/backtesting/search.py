@@ -24,23 +24,19 @@ from outsample.config.space import Space
 from outsample.errors import ConfigError, DataError, FitError, OutsampleError, count, one_line
 from outsample.models.effective import effective
 from outsample.tasks.catalogue import sort_key
+from outsample.tasks.scored_trial import ScoredTrial
 
 if TYPE_CHECKING:
     import optuna
 
+_FIXED = ("data", "target", "panel", "panel.mode", "evaluation.origins")
 _BATCH = 4
 _RANDOM_AT_FIRST = 8
 
 
 def check_search(plan: Plan, space: Space) -> None:
     for key in space.open_keys:
-        if is_footing(key) or key in (
-            "data",
-            "target",
-            "panel",
-            "panel.mode",
-            "evaluation.origins",
-        ):
+        if is_footing(key) or key in _FIXED:
             raise ConfigError(f"{key} cannot be searched: its values forecast different things.")
     trials = [job.trial for job in plan.jobs if not job.trial.is_baseline]
     if len({trial.task for trial in trials}) != 1:
@@ -54,7 +50,7 @@ def check_search(plan: Plan, space: Space) -> None:
 
 
 def _before_the_test(trial: Trial, origins: int) -> Trial:
-    """On the series up to the first test origin."""
+    """Return the trial on the rows up to its first test origin."""
     known = trial.until(trial.origins(len(trial.series))[0] + 1)
     return replace(known, n_origins=origins, max_horizon=trial.settings.evaluation.horizon)
 
@@ -88,7 +84,7 @@ class Search:
         return self._count >= self._space.settings.trials
 
     def ask(self) -> list[Job]:
-        """The next batch, less any trial whose settings do not go together."""
+        """Return the next batch, less any trial whose settings do not go together."""
         self._asked = {}
         for _ in range(min(_BATCH, self._space.settings.trials - self._count)):
             self._count += 1
@@ -108,10 +104,10 @@ class Search:
             self._asked[job] = suggestion, test, label
         return list(self._asked)
 
-    def tell(self, results: Mapping[Job, tuple[float, str]]) -> None:
-        """Each asked job's score, or its error. They are told in the order of asking."""
+    def tell(self, results: Mapping[Job, ScoredTrial]) -> None:
+        """Take the results of the jobs that were asked for, in the order of asking."""
         for job, (suggestion, test, label) in self._asked.items():
-            value, error = results[job]
+            value, error = results[job].scores.get(self.score, math.nan), results[job].error
             loss = sort_key(self.score, value, test.settings.intervals)
             self._record(suggestion, label, value, error, loss)
             if math.isfinite(loss) and (self._best is None or loss < self._best[0]):
@@ -133,7 +129,7 @@ class Search:
         return pd.DataFrame(self._rows).sort_values("number")
 
     def choice(self, shared_label: str | None) -> tuple[list[Job], str]:
-        """The jobs that test the best trial, and a note that says how it was found."""
+        """Return the jobs that test the best trial, and a note that says how it was found."""
         board, tried = self._first.board, count(self._count, "trial")
         if self._best is None:
             reason = self._rows[0]["error"] or (

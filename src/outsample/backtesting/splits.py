@@ -19,7 +19,7 @@ class Split:
 
 
 def last_origins(rows: int, n_origins: int, max_horizon: int) -> range:
-    """The last `n_origins` rows that have `max_horizon` rows after them."""
+    """Return the last `n_origins` rows that have `max_horizon` rows after them."""
     return range(rows - max_horizon - n_origins, rows - max_horizon)
 
 
@@ -30,7 +30,7 @@ def walk_forward_splits(origins: range, window: int | None, refit: int) -> list[
 
 
 def tuning_splits(rows: int, folds: int, horizon: int) -> list[Split]:
-    """Expanding folds over the later half of a training window.
+    """Make expanding folds over the later half of a training window.
 
     For 20 rows, 2 folds and horizon 2 (t trains, o is an origin, + is an outcome only):
 
@@ -42,5 +42,5 @@ def tuning_splits(rows: int, folds: int, horizon: int) -> list[Split]:
 
 
 def rows_for_tuning(rows_to_fit: int, folds: int, horizon: int) -> int:
-    """The shortest window whose first fold has `rows_to_fit` rows and whose folds have origins."""
+    """Return the shortest window whose first fold has `rows_to_fit` rows, and all have origins."""
     return 2 * max(rows_to_fit, folds + horizon)

@@ -215,10 +215,17 @@ class Trial(Caching):
         self.check_length(history)
         return history
 
+    def rows_to_fit(self, warm_up: int = 0, is_folded: bool = True) -> int:
+        """Count the rows that one series needs for a fit, and for any tuning in folds."""
+        settings, options, horizon = self.settings, self.options, self.settings.evaluation.horizon
+        rows = max(option.model.min_rows(horizon) for option in options)
+        rows += settings.features.rows_to_scale - 1 + warm_up
+        is_tuned = is_folded and len(options) > 1
+        return rows_for_tuning(rows, settings.tuning.folds, horizon) if is_tuned else rows
+
     def check_length(self, history: Any) -> None:
         settings, name = self.settings, self.series.name
-        horizon, window = settings.evaluation.horizon, settings.evaluation.window
-        options = self.options
+        window, options = settings.evaluation.window, self.options
         check_data(settings, options, history)
         is_complete = np.asarray(np.isfinite(history.inputs).all(axis=1))
         if self.exogenous and not is_complete[-self.n_origins - self.max_horizon :].any():
@@ -228,11 +235,8 @@ class Trial(Caching):
                 "or a larger max_age in features.exogenous."
             )
         warm_up = int(is_complete.argmax()) if is_complete.any() else len(history)
-        to_fit = max(option.model.min_rows(horizon) for option in options)
-        to_fit += settings.features.rows_to_scale - 1
-        in_window, from_start = to_fit, to_fit + warm_up
-        if len(options) > 1 and settings.tuning.method == "cv":
-            in_window = from_start = rows_for_tuning(from_start, settings.tuning.folds, horizon)
+        from_start = self.rows_to_fit(warm_up, is_folded := settings.tuning.method == "cv")
+        in_window = from_start if is_folded and len(options) > 1 else from_start - warm_up
         if window is not None and window < in_window:
             raise ConfigError(
                 f"evaluation.window={window} is too short: model={settings.model.name} needs "
@@ -250,11 +254,15 @@ class Trial(Caching):
                 f", evaluation.origins={self.n_origins} and evaluation.horizon={self.max_horizon}"
             )
         spare = self.n_origins - (needed - len(self.series))
-        remedy = f"Set evaluation.origins={spare} or fewer" if spare > 0 else "Ask for less"
         raise ShortSeriesError(
             f"{name} has {len(self.series):,} rows, too few: model={settings.model.name} needs "
-            f"{needed:,} ({uses}). {remedy}, or give more data."
+            f"{needed:,} ({uses}). {remedy_for(spare)}"
         )
+
+
+def remedy_for(spare_origins: int) -> str:
+    fewer = f"Set evaluation.origins={spare_origins} or fewer"
+    return f"{fewer if spare_origins > 0 else 'Ask for less'}, or give more data."
 
 
 def check_data(settings: Settings, options: list[Candidate], history: History) -> None:

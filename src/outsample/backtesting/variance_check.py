@@ -17,6 +17,7 @@ from outsample.models.base import Fitted, Gives, PriceForecast
 # How far a model's standard deviation may be from the naive ones, as a ratio.
 # Even a GARCH that puts all its weight on the last shock is within 4.1 of the EWMA.
 _FAR = 5
+_TOO_FAR = f"its sigma is over {_FAR} times off every naive estimate"
 _ROUNDING = 1e-9  # of the level
 
 
@@ -44,8 +45,7 @@ class VarianceCheck:
                 # A model with real skill, or a hopeless one, has errors of another size.
                 if not fault and self._is_far(forecast, origin, 1):
                     ratio = _error_ratio(fitted, window) if ratio is None else ratio
-                    is_far = self._is_far(forecast, origin, ratio)
-                    fault = f"its sigma is over {_FAR} times off every naive estimate" * is_far
+                    fault = _TOO_FAR if self._is_far(forecast, origin, ratio) else ""
                 attempt = _without_variance(attempt, forecast, fault) if fault else attempt
             checked.append(attempt)
         return checked
@@ -65,7 +65,7 @@ class VarianceCheck:
 
 
 def _error_ratio(fitted: Fitted, window: History) -> float:
-    """The size of the fit's errors on its training rows, over that of the random walk's."""
+    """Return the size of the fit's errors on its training rows, over the random walk's."""
     grid = training_grid(fitted, window, Gives.POINT)
     with np.errstate(all="ignore"):
         own, usual = (np.sum((grid["actual"] - grid[name]) ** 2) for name in ("point", "baseline"))

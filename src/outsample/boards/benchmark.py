@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from outsample.tasks.base import Losses, Task
+from outsample.tasks.base import Task
+from outsample.tasks.parts import Losses
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.verdict.comparison import compare
 

@@ -14,8 +14,9 @@ from outsample.boards.benchmark import BenchmarkContest
 from outsample.boards.leader import follow_the_leader
 from outsample.boards.leaderboard import Leaderboard
 from outsample.features.transforms import Floats
-from outsample.tasks.base import Findings, Power, Task
+from outsample.tasks.base import Findings, Task
 from outsample.tasks.catalogue import sort_key
+from outsample.tasks.parts import Power
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.confidence import confidence_set

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from outsample.boards.benchmark import BenchmarkContest
-from outsample.tasks.base import Caveat, Findings, Power, Score, ScoredRival, Task
+from outsample.tasks.base import Findings, Task
 from outsample.tasks.catalogue import score_named
+from outsample.tasks.parts import Caveat, Power, Score, ScoredRival
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.verdict.contest import Contest
 

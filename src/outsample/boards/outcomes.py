@@ -29,9 +29,8 @@ class Outcomes:
         has_units = has_own_units(table)
         move = (rows["actual"] - rows["last"]) / (1 if has_units else rows["last"].abs())
         series = None if "series" in keys else trial.series
-        return cls(
-            rows[["date", "last"]].assign(move=move), series, not (series is None or has_units)
-        )
+        is_of_one_price = not (series is None or has_units)
+        return cls(rows[["date", "last"]].assign(move=move), series, is_of_one_price)
 
     @property
     def origins(self) -> "pd.Index[Any]":

@@ -8,7 +8,8 @@ from typing import Any
 from outsample.boards.leaderboard import Leaderboard
 from outsample.errors import count, listing
 from outsample.forecasts.schema import MADE_ELSEWHERE
-from outsample.tasks.base import Caveat, Task
+from outsample.tasks.base import Task
+from outsample.tasks.parts import Caveat
 from outsample.tasks.scored_trial import GAPS
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.comparison import Obstacle, Wins
@@ -43,6 +44,10 @@ def other_verdicts(board: Leaderboard, boards: Boards) -> dict[str, str]:
         earlier = earlier_verdict(contest) if contest.test.over_all.winners else ""
         verdicts[task.topic] = _joined(sentence, earlier, benchmark_verdict(board, task, boards))
     return {topic: text for topic, text in verdicts.items() if text}
+
+
+def with_earlier(board: Leaderboard, boards: Boards) -> str:
+    return _joined(lead_verdict(board, boards), earlier_verdict(board.lead))
 
 
 def _joined(*sentences: str) -> str:
@@ -142,9 +147,8 @@ def _obstacle(board: Leaderboard, task: Task[Any]) -> str:
     if test.obstacle is Obstacle.NO_TRIALS:
         return f"No verdict: {'every trial failed' if board.failed else 'only the baseline ran'}."
     if test.obstacle is Obstacle.TOO_FEW_ORIGINS:
-        which = (
-            board.task.scored_origins if test.origins < board.trials[0].scores["origins"] else ""
-        )
+        is_part = test.origins < board.trials[0].scores["origins"]
+        which = board.task.scored_origins if is_part else ""
         return (
             f"Too few origins to tell skill from luck: {count(test.origins, 'origin')}{which}, "
             f"where a horizon of {horizon} needs {least_origins(horizon)}."
@@ -172,9 +176,8 @@ def _result(board: Leaderboard, task: Task[Any], boards: Boards, activity: str =
         whom, won = f"{whom} ({_evidence(wins.pvalue, total, boards)})", len(wins.winners)
         if total == 1:
             return f"{only} beats {whom}"
-        return (
-            f"{won:,} of {total:,} trials {'beats' if won == 1 else 'beat'} {whom}: {names(wins)}"
-        )
+        verb = "beats" if won == 1 else "beat"
+        return f"{won:,} of {total:,} trials {verb} {whom}: {names(wins)}"
 
     plain, skilled = contest.test.over_baseline, contest.test.over_all
     if not plain.winners:

@@ -29,10 +29,8 @@ def execute(arguments: argparse.Namespace) -> int:
             raise ConfigError("--restore and --retire take one series, and nothing else.")
         if arguments.retire is not None:
             registry.retire(arguments.retire)
-            say(
-                console,
-                f"{arguments.retire} is retired. Its ledger stays, and --restore undoes this.",
-            )
+            undoing = "Its ledger stays, and --restore undoes this."
+            say(console, f"{arguments.retire} is retired. {undoing}")
         else:
             restored = registry.restore(arguments.restore)
             say(console, _announcement(restored, "is the champion again"))
@@ -52,9 +50,8 @@ def execute(arguments: argparse.Namespace) -> int:
         if champion.settings.model.name != BASELINE:
             _say_verdict(console, champion.verdict)
         elif not run_ids:
-            say(
-                console, "  No trial ranked above it. --no-baseline takes the best trial.", "yellow"
-            )
+            advice = "  No trial ranked above it. --no-baseline takes the best trial."
+            say(console, advice, "yellow")
     registry.champions()  # which copies them, so that the first night can do without MLflow
     say(console, "Next: outsample forecast, or outsample nightly --once")
     return 0

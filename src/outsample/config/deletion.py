@@ -41,7 +41,7 @@ def with_defaults(tree: Tree, axes: Mapping[str, Axis], groups: Groups) -> tuple
 
 
 def check_values(tree: Tree, axes: Mapping[str, Axis]) -> None:
-    """As in Hydra, `~key=value` is refused unless the key has that value."""
+    """Refuse `~key=value` unless the key has that value, as Hydra does."""
     for key, axis in axes.items():
         if axis.only_if and key not in GROUPS and (found := _look_up(tree, key)) is not _ABSENT:
             refuse_other_value(axis, (found,))

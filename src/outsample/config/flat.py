@@ -7,7 +7,7 @@ from outsample.config.section import flatten
 
 
 def flat_settings(tree: Mapping[str, Any]) -> dict[str, Any]:
-    """By dotted key. A model, or a part of one, has its name under its own key."""
+    """Key the settings by dotted paths. A model, or a part of one, has its name under its own."""
     rest = flatten({key: value for key, value in tree.items() if key != "model"})
     return _flat_model(tree["model"], "model") | rest
 

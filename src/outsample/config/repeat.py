@@ -77,7 +77,7 @@ def _groups(config_dir: str | Path | None) -> Groups:
 
 
 def written(value: Any) -> str:
-    """As `spell`, but with quotes on text that Hydra would read as something else."""
+    """Spell a value for an override, with quotes on text that Hydra would misread."""
     if isinstance(value, list | tuple):
         return f"[{','.join(map(written, value))}]"
     if isinstance(value, Mapping):

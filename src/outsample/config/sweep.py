@@ -31,7 +31,7 @@ _ONE_PER_SWEEP = {
 
 @dataclass(frozen=True)
 class Sweep:
-    """For a search, `trials` holds one of each model, to check before the search begins."""
+    """The trials that overrides ask for. A search has one of each model, to be checked first."""
 
     study: str | None
     overrides: tuple[str, ...]

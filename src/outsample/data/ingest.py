@@ -174,7 +174,7 @@ class Sources:
     def exogenous(
         self, settings: Settings, series: PriceSeries | None = None
     ) -> tuple[PriceSeries, ...]:
-        """Those of `settings.other_series`, for `series` or else the settings' first."""
+        """Read `settings.other_series`, for `series` or else for the settings' first."""
         series = series or self.series(settings.data)[0]
         inputs = len(settings.features.exogenous)
         return tuple(

@@ -199,7 +199,7 @@ def _skims_zero(values: Floats) -> bool:
 def _follow_the_others(
     kinds: dict[str, str], values: Mapping[str, Floats], topics: Mapping[str, frozenset[str]]
 ) -> None:
-    """In a table of returns, mark other columns of the same size as returns too.
+    """Mark the other columns of a table of returns as returns too, if they are of that size.
 
     That catches short columns, and smooth ones such as a Treasury bill's return.
     """

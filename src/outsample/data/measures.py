@@ -37,7 +37,7 @@ _LEAST_TO_CHECK, _MOST_OFF = 100, 3
 
 
 class _Bars(NamedTuple):
-    """In logs. A bar with no usable range has NaN in `high` and `low`."""
+    """The parts of each bar, in logs. One with no usable range has NaN in `high` and `low`."""
 
     overnight: Floats  # from the last close to the open
     session: Floats  # from the open to the close
@@ -56,7 +56,7 @@ class Measures(Caching):
         self._of_days: dict[str, Floats] = {}
 
     def of_day(self, name: str) -> Floats:
-        """From close to close: the measure of the session plus the squared overnight move.
+        """Return a measure from close to close: the session's plus the squared overnight move.
 
         A row that lacks the measure has its squared return, and a halt has NaN. With `auto`, each
         row has the best that it allows. A series of variances is its own measure.
@@ -76,13 +76,13 @@ class Measures(Caching):
         return np.where(flat_rows(self.series.price) > MOST_FLAT_ROWS, np.nan, values)
 
     def where_known(self, name: str) -> Floats:
-        """As `of_day`, but NaN on the rows that lack the measure."""
+        """Return a measure from close to close, with NaN on the rows that lack it."""
         if name == "squared_return":
             return (self.overnight + self.session) ** 2
         return self.of_session(name) + self._bars.overnight**2
 
     def of_session(self, name: str) -> Floats:
-        """From the open to the close; NaN on the rows that lack it."""
+        """Return a measure from the open to the close, with NaN on the rows that lack it."""
         if name == "realized":
             is_own = self.series.kind == VARIANCE
             return self.series.price if is_own else self.column("realized_variance")
@@ -122,7 +122,7 @@ class Measures(Caching):
 
     @cached_property
     def returns(self) -> Floats:
-        """In logs, and NaN next to a price of zero or less. A rate's are its changes."""
+        """The log returns, or a rate's changes. They are NaN next to a price of zero or less."""
         price = self.series.price
         if self.series.kind == RATE:
             return np.diff(price, prepend=np.nan)
@@ -138,7 +138,7 @@ class Measures(Caching):
 
     @cached_property
     def unit(self) -> str:
-        """Of the realized variance, by its first rows, so that no later row can change it."""
+        """The realized variance's unit, told by its first rows so that no later one changes it."""
         if self.series.kind == VARIANCE:
             return next(iter(_UNITS))
         written = self._written("realized_variance")
@@ -221,7 +221,7 @@ class Measures(Caching):
         }
 
     def doubts(self) -> Iterator[str]:
-        """On a realized variance that does not fit the returns beside it."""
+        """Yield a note if the realized variance does not fit the returns beside it."""
         realized, squares = self.of_session("realized"), self.returns**2
         is_known = ~np.isnan(realized + squares)
         if self.series.kind == VARIANCE or is_known.sum() < _LEAST_TO_CHECK:
@@ -257,7 +257,7 @@ def measure_notes(series: Sequence[PriceSeries]) -> list[str]:
 
 
 def yang_zhang_weight(days: float) -> float:
-    """Of the open-to-close variance, beside Rogers and Satchell's, for so many days."""
+    """Return the weight of the open-to-close variance beside Rogers and Satchell's."""
     return 0.34 / (2.34 + 2 / (days - 1))
 
 

@@ -36,7 +36,7 @@ def bars_per_year(dates: NDArray[np.generic]) -> float:
 
 
 def trading_bars_per_year(dates: NDArray[np.generic]) -> float:
-    """As `bars_per_year`, but 365 for a market that trades at weekends."""
+    """Return how many bars a year has, which is 365 for a market that trades at weekends."""
     usual = bars_per_year(dates)
     is_daily = dates.dtype.kind == "M" and usual == 252
     return 365 if is_daily and np.is_busday(as_days(dates)).mean() < 0.75 else usual

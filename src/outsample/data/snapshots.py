@@ -84,7 +84,7 @@ class Snapshots:
         return revisions
 
     def steadied(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With the adjusted closes last read for each series, where they differ by noise alone."""
+        """Keep the adjusted closes that were last read, where new ones differ by noise alone."""
         pending = set(table["series"][table["adj_close"].notna()].unique())
         for record in self.records() if pending else ():
             if (names := pending.intersection(record.series)) and (

@@ -44,7 +44,7 @@ def series_rows(table: pd.DataFrame) -> dict[str, slice]:
 
 
 def realized_columns(table: pd.DataFrame) -> list[str]:
-    """Those of `REALIZED_COLUMNS` that hold a value."""
+    """Name the table's realized columns that hold a value."""
     return [name for name in REALIZED_COLUMNS if name in table and table[name].notna().any()]
 
 
@@ -63,7 +63,7 @@ def aggregate(bars: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:
 
 
 def _aggregated(name: str, values: Floats, firsts: NDArray[Any], lasts: NDArray[Any]) -> Floats:
-    """Of the values that are there in each run of rows; NaN if none is."""
+    """Aggregate the values that are there in each run of rows. It is NaN if none is."""
     if name in ("high", "low"):
         return np.asarray((np.fmax if name == "high" else np.fmin).reduceat(values, firsts))
     is_missing = np.isnan(values)

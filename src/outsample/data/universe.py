@@ -81,7 +81,7 @@ class Universe(Caching):
         )
 
     def returns(self, span: int, gap: int = 0) -> Floats:
-        """From `span` dates before each date to `gap` dates before it. Negative is after it."""
+        """Return the returns from `span` dates back to `gap` dates back. Negative is ahead."""
         found = np.full(self.price.shape, np.nan)
         first, stop = max(0, span, gap), len(self) + min(0, span, gap)
         if first < stop:
@@ -99,13 +99,13 @@ class Universe(Caching):
         return np.flatnonzero(~np.isnan(self.price[:, number]))
 
     def laid_out(self, columns: Sequence[Floats]) -> Floats:
-        """From a value per row of each series to dates by series."""
+        """Lay out a value per row of each series as dates by series."""
         values = np.full(self.price.shape[::-1], np.nan)
         values[~np.isnan(self.price.T)] = np.concatenate(columns)
         return values.T
 
     def with_series(self, series: Sequence[PriceSeries]) -> "Universe":
-        """With other values on the same rows."""
+        """Return the universe with other values on the same rows."""
         return replace(self, series=tuple(series), price=self.laid_out([s.price for s in series]))
 
     def until(self, dates: int) -> "Universe":
@@ -120,7 +120,7 @@ class Universe(Caching):
 def universe_series(
     by_name: Mapping[str, pd.DataFrame], data: DataSettings
 ) -> tuple[list[PriceSeries], list[str]]:
-    """As `select_series`, but one that has no rows between the dates asked for is only noted."""
+    """Select the series, with a note on any that has no rows between the dates asked for."""
     series, errors = [], {}
     for name in sorted(set(data.symbols or by_name)):
         if name not in by_name:
@@ -132,7 +132,8 @@ def universe_series(
     if errors and not series:
         raise next(iter(errors.values()))
     first = str(next(iter(errors.values()), "")).partition(". ")[0].rstrip(".")
-    return series, [f"Left out {len(errors):,} series: {listing(errors)}. {first}."] * bool(errors)
+    note = f"Left out {len(errors):,} series: {listing(errors)}. {first}."
+    return series, [note] if errors else []
 
 
 def build_universe(

@@ -12,7 +12,7 @@ from outsample.config.settings import BASELINE, ModelSettings, Settings
 from outsample.errors import DataError, count, listing
 from outsample.external.placing import Board
 from outsample.external.prices import skipped_sessions
-from outsample.external.screening import at_its_worst, holes_among, screen, survives
+from outsample.external.screening import at_its_worst, holes_among, screen, survives, usual_spacing
 from outsample.external.trial import GivenTrial
 from outsample.external.units import UNIT_WORDS, own_columns
 from outsample.features.transforms import Floats
@@ -20,8 +20,9 @@ from outsample.forecasts.labels import NUMBERS
 from outsample.forecasts.reading import GivenTable
 from outsample.forecasts.schema import MADE_ELSEWHERE, OK, OWN
 from outsample.models.base import Gives
-from outsample.models.pooled import DECIMALS
-from outsample.tasks.base import Caveat, Task, main_task, own_task
+from outsample.tasks.base import main_task, own_task
+from outsample.tasks.parts import Caveat
+from outsample.tasks.ranking import implied_scores
 from outsample.tasks.scored_trial import GAPS, LEADER
 from outsample.tasks.scoring.ranks import where_both
 
@@ -50,10 +51,10 @@ class Entry:
         return np.asarray(is_given.reshape(-1, width).all(axis=1))
 
 
-def trials_on(
-    table: GivenTable, board: Board, unit: str | None, odd: Mapping[str, str], has_prices: bool
-) -> tuple[list[GivenTrial], list[str]]:
-    """Return a trial per model, and notes. `odd` has the likely unit of each odd column."""
+def _entries(
+    table: GivenTable, board: Board, unit: str | None, odd: Mapping[str, str]
+) -> tuple[list[Entry], list[str]]:
+    """Lay out each model's forecasts, with any fault or caveat, and return them with notes."""
     entries, notes, name = [], [], board.baseline.series.name
     for model, given in table.models.items():
         entry = Entry(model, *own_columns(board, given, unit))
@@ -62,6 +63,8 @@ def trials_on(
         elif model in odd:
             looks = "" if odd[model] == "score" else f", and looks like {UNIT_WORDS[odd[model]]}"
             entry.fault = f"it is in other units than the table's {UNIT_WORDS[str(unit)]}{looks}"
+            if len(odd) == len(table.models):
+                entry.fault += ". Say what the numbers are with forecasts.holds, such as percent"
         elif model == BASELINE and np.allclose(
             *where_both(entry.values, board.reference), equal_nan=True
         ):
@@ -72,11 +75,17 @@ def trials_on(
             notes += [f"{model} on {name} {note}."] if note else []
         entry.name = f"{model} (given)" if model in (BASELINE, LEADER) else model
         if entry.caveat is not None:
-            entry.caveat = Caveat(
-                entry.caveat.name, entry.caveat.explanation.replace("{model}", entry.name)
-            )
+            explanation = entry.caveat.explanation.replace("{model}", entry.name)
+            entry.caveat = entry.caveat._replace(explanation=explanation)
         entries.append(entry)
+    return entries, notes
 
+
+def trials_on(
+    table: GivenTable, board: Board, unit: str | None, odd: Mapping[str, str], has_prices: bool
+) -> tuple[list[GivenTrial], list[str]]:
+    """Return a trial per model, and notes. `odd` has the likely unit of each odd column."""
+    (entries, notes), name = _entries(table, board, unit, odd), board.baseline.series.name
     judged = [entry for entry in entries if not entry.fault]
     covered = [entry.covers(board.width) for entry in judged]
     is_shared = np.all(covered or [board.spread(table.lines * 1.0)[:: board.width] > 0], axis=0)
@@ -94,11 +103,8 @@ def trials_on(
         raise DataError(f"The models share no origin on {name}. Judge them apart.")
     holes = holes_among(board, is_shared) & (skipped == 0)
     unseen = int(skipped[np.unique(board.forecast_origins, return_index=True)[1]].sum())
-    if holes.any() or unseen:
-        for entry in judged:
-            entry.caveat = (
-                _gaps(board, entry, is_shared, holes, unseen, len(judged)) or entry.caveat
-            )
+    for entry in judged if holes.any() or unseen else ():
+        entry.caveat = _gaps(board, entry, is_shared, holes, unseen, len(judged)) or entry.caveat
     left_out = {
         e.name: int(np.sum(own & ~is_shared & (skipped == 0)))
         for e, own in zip(judged, covered, strict=True)
@@ -111,28 +117,29 @@ def trials_on(
     notes += [f"On {name}, {entry.caveat.explanation}." for entry in judged if entry.caveat]
     usual = _rows_of(board, board.usual, is_shared)
     origins = board.forecast_origins[is_shared]
+    spacing, horizon = usual_spacing(np.unique(origins)), board.baseline.settings.evaluation.horizon
+    if spacing > horizon and table.keys.keys() == {"date"}:
+        notes.append(
+            f"The forecasts of {name} are {spacing} bars apart, and each is taken to be made "
+            f"{count(horizon, 'bar')} before its date. If they are by the week or the month, set "
+            "data.frequency."
+        )
     sizes = int(origins[-1] - origins[0] + 1), len(board.baseline.series) - 1 - int(origins[-1])
     like = replace(board.baseline, n_origins=sizes[0], max_horizon=sizes[1])
     baseline = GivenTrial(like.series, like.settings, *sizes, like=like, table=usual, usual=usual)
-    return [
-        replace(
-            baseline,
-            settings=_settings_of(like.settings, entry.name, table.log.source),
-            table=usual.assign(gives=entry.gives.value)
-            if entry.fault
-            else _table_of(board, entry, is_shared, usual),
-            fault=entry.fault,
-            left_out=left_out.get(entry.name, 0),
-        )
-        for entry in entries
-    ] or [baseline], notes
+    trials = []
+    for entry in entries:
+        own = usual.assign(gives=entry.gives.value)
+        own = own if entry.fault else _table_of(board, entry, is_shared, usual)
+        settings = _settings_of(like.settings, entry.name, table.log.source)
+        trial = replace(baseline, settings=settings, table=own, fault=entry.fault)
+        trials.append(replace(trial, left_out=left_out.get(entry.name, 0)))
+    return trials or [baseline], notes
 
 
 def _settings_of(baseline: Settings, name: str, source: str) -> Settings:
-    model = ModelSettings(
-        name=name, class_path="", arguments={MADE_ELSEWHERE.removeprefix("model."): source}
-    )
-    return baseline.updated(model=model)
+    arguments = {MADE_ELSEWHERE.removeprefix("model."): source}
+    return baseline.updated(model=ModelSettings(name=name, class_path="", arguments=arguments))
 
 
 def _check_values(table: GivenTable, board: Board, entry: Entry) -> None:
@@ -158,10 +165,8 @@ def _table_of(
     board: Board, entry: Entry, is_kept: NDArray[np.bool_], usual: pd.DataFrame
 ) -> pd.DataFrame:
     """Return a model's forecast table, with the baseline's outcomes and rivals."""
-    kept, task = (
-        slice(None) if is_kept.all() else is_kept.repeat(board.width),
-        _task_of(board, entry),
-    )
+    kept = slice(None) if is_kept.all() else is_kept.repeat(board.width)
+    task = main_task(board.baseline.subject._replace(gives=entry.gives))
     own = {name: values[kept] for name, values in entry.columns.items()}
     if "is_conditional" in own:
         own["is_conditional"] = np.isin(own["is_conditional"], ["True", "true", "TRUE", "1"])
@@ -171,14 +176,10 @@ def _table_of(
     blanks = [n for n in map(str, usual) if n in NUMBERS or n.startswith(("lo_", "hi_"))]
     defaults: dict[str, Any] = dict.fromkeys(blanks, np.nan) | {"is_conditional": has_sigma}
     defaults |= _BLANK_WORDS | {"sigma_from": OWN if has_sigma else ""}
-    if entry.gives is Gives.VARIANCE:
+    if entry.gives.has_point:
         defaults["point"] = usual["point"]
-    if "score" not in own and entry.gives in (Gives.POINT, Gives.PROBABILITY):
-        defaults["score"] = (
-            own["p_up"]
-            if "point" not in own
-            else (own["point"] / usual["last"] - 1).round(DECIMALS)
-        )
+    if "score" in usual:
+        defaults["score"] = implied_scores(entry.gives, own[entry.gives], usual["last"].to_numpy())
     columns = {name: value for name, value in (defaults | own).items() if name in usual}
     rows = usual.assign(model=entry.name, gives=entry.gives.value, **columns)
     laid = {n: rows[n].to_numpy().reshape(-1, board.width) for n in ("point", "sigma_so_far")}
@@ -187,10 +188,6 @@ def _table_of(
     if entry.caveat is not None:
         rows["caveat"] = ": ".join(entry.caveat)
     return cast(pd.DataFrame, task.layout.trial_table(rows, usual))
-
-
-def _task_of(board: Board, entry: Entry) -> Task[Any]:
-    return main_task(board.baseline.subject._replace(gives=entry.gives))
 
 
 def _gaps(
@@ -210,11 +207,8 @@ def _gaps(
         return [task.losses(grid).gains[0, 0] for task in (main_task(subject), own_task(subject))]
 
     filled = entry.columns | {entry.gives.value: at_its_worst(board, entry.gives, entry.values)}
-    pairs = zip(
-        gains(entry, is_shared),
-        gains(replace(entry, columns=filled), is_shared | holes),
-        strict=True,
-    )
+    at_worst = gains(replace(entry, columns=filled), is_shared | holes)
+    pairs = zip(gains(entry, is_shared), at_worst, strict=True)
     horizon = board.baseline.settings.evaluation.horizon
     if not any(
         survives(shown, 0, horizon, 1) and not survives(whole, unseen, horizon, models)

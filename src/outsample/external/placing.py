@@ -1,6 +1,6 @@
 """Placing a given table's rows among the origins of a leaderboard."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
@@ -16,6 +16,8 @@ from outsample.data.table import day
 from outsample.errors import DataError, listing
 from outsample.features.transforms import Floats
 from outsample.forecasts.reading import GivenTable, Rows
+
+_BY_PERIOD = "For a table by the week or the month, set data.frequency."
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ def place(table: GivenTable, rows: Rows, trial: Trial, horizon: int) -> Board:
         is_inside = (keys["date"] > axis.dates[0]) & (keys["date"] < axis.dates[-1])
         is_unknown = is_inside & (dates < 0) & ~np.isnan(table.outcomes[rows])
         if len(trial.members) == 1:  # a universe leaves out a date that few series have
-            table.refuse(rows[is_unknown], f"there is an outcome for a date that {axis.name} lacks")
+            reason = f"there is an outcome for a date that {axis.name} lacks"
+            table.refuse(rows[is_unknown], reason, _BY_PERIOD)
     has_outcome = (dates >= 0) & (dates < len(axis))
     is_known = has_outcome & (origins >= 0)
     table.refuse(rows[is_known & (origins >= dates)], "the origin is in the bar that is forecast")
@@ -100,9 +103,8 @@ def place(table: GivenTable, rows: Rows, trial: Trial, horizon: int) -> Board:
     across = baseline.task.layout.across
     codes, labels = pd.factorize(usual[across])
     lookup = np.full((last - first + 1, len(labels) + 1), -1)  # the last column is for no label
-    lookup[axis.dates.searchsorted(usual["origin"].to_numpy()) - first, codes] = np.arange(
-        len(usual)
-    )
+    at = axis.dates.searchsorted(usual["origin"].to_numpy()) - first
+    lookup[at, codes] = np.arange(len(usual))
     used = np.flatnonzero(is_used)
     if across == "step":
         columns = labels.get_indexer(pd.Index((dates - origins)[used]))
@@ -115,13 +117,24 @@ def place(table: GivenTable, rows: Rows, trial: Trial, horizon: int) -> Board:
             rows[used[counts[places] > 1]], "the same bar is forecast twice from one origin"
         )
     unplaced = {
-        "have no price on their date": int(np.sum(~has_outcome)),
-        "have no price at their origin": int(
-            np.sum(has_outcome & ~is_known) + is_used.sum() - len(used)
-        ),
-        f"are of other steps than {listing(steps, 5)}": int(np.sum(is_known & ~is_used)),
+        "with no price on the date": int(np.sum(~has_outcome)),
+        "with no price at the origin": int(np.sum(has_outcome & (is_used | ~is_known)) - len(used)),
+        f"of other steps than {listing(steps, 5)}": int(np.sum(is_known & ~is_used)),
     }
     return Board(baseline, usual, len(steps), rows[used], places, unplaced)
+
+
+def placed_prices(boards: Sequence[Board], every: int = 1) -> tuple[Rows, Floats, Floats, Floats]:
+    """Return the rows that have a place, each with its last price, the one before, and its own."""
+    parts = [
+        [
+            board.rows[::every],
+            *(p[board.places[::every]] for p in (board["last"], board.before, board["actual"])),
+        ]
+        for board in boards
+    ]
+    rows, last, before, actual = map(np.concatenate, zip(*parts, strict=True))
+    return rows, last, before, actual
 
 
 def _rows_at(series: PriceSeries, dates: NDArray[Any], is_exact: bool = True) -> Rows:
@@ -152,7 +165,6 @@ def _usual_steps(origins: Rows, steps: Rows, trial: Trial) -> Rows:
     if not len(usual := np.flatnonzero(2 * counts > enough)):
         raise DataError(
             f"The forecasts of {trial.series.name} reach from {steps.min()} to {steps.max()} bars "
-            "ahead, and no step is common to most origins. For a table by the week or the month, "
-            "set data.frequency."
+            f"ahead, and no step is common to most origins. {_BY_PERIOD}"
         )
     return usual if is_one else usual[-1:]

@@ -17,19 +17,26 @@ from outsample.config.section import spell, validated
 from outsample.config.settings import BASELINE, Settings
 from outsample.config.sweep import Sweep, single_trial
 from outsample.data.ingest import Ingestion, Sources
-from outsample.data.meaning import PRICE, RETURN
 from outsample.data.reading.formats import read_frame, series_name
 from outsample.errors import ConfigError, DataError, count, listing, suggestion
 from outsample.external.entries import trials_on
+from outsample.external.outcomes import outcome_unit
 from outsample.external.placing import Board, place
-from outsample.external.prices import implied_settings, is_direction, prices_in, with_dates
+from outsample.external.prices import is_direction, prices_in, with_dates
 from outsample.external.trial import GivenTrial
-from outsample.external.units import GIVES, UNIT_WORDS, column_units, outcome_unit
+from outsample.external.units import (
+    GIVES,
+    UNIT_WORDS,
+    column_units,
+    in_step_fractions,
+    of_outcomes_alone,
+    with_layout,
+)
 from outsample.forecasts.reading import GivenTable, TableOptions, read_forecasts
-from outsample.models.base import Gives
 from outsample.models.effective import baseline_settings
+from outsample.tasks.base import watched_task
+from outsample.tasks.catalogue import prevailing_score
 
-_MOST_BOARDS = 50  # more series than these are judged as a panel
 _SOURCES = ("data", "data.path", "data.url", "data.snapshot")
 _READ = re.compile(
     r"(data|trading|runner)(\..+)?|experiment|panel(\.(name|members))?|target\.smooth"
@@ -48,50 +55,30 @@ def plan_judging(
     keys = {word.lstrip("~+").partition("=")[0] for word in words}
     has_prices = prices is not None or not keys.isdisjoint(_SOURCES)
     table = read_forecasts(forecasts, options)
-    if "evaluation.horizon" in keys and (
-        "step" in table.keys or len(table.keys.keys() - {"step"}) > 1
-    ):
+    stated = [word for word in words if word.startswith("evaluation.horizon=")][-1:]
+    if has_steps := len(table.keys) > 1:  # which then say what the horizon is
         words = [word for word in words if not word.startswith("evaluation.horizon=")]
-        stated = single_trial(
-            [w for w in overrides if w.startswith("evaluation.horizon=")][-1:]
-        ).evaluation.horizon
-    else:
-        stated = 0
-    if not has_prices:
-        table = with_dates(table)
-        name = (
-            series_name(Path(table.log.source).name)
-            if isinstance(forecasts, str | Path)
-            else "series"
-        )
-        prices = prices_in(table, name)
-        implied = (
-            implied_settings(table, options.holds)
-            if keys.isdisjoint(["data.kind", "data.returns"])
-            else {}
-        )
-        words = [*(f"data.{key}={value}" for key, value in implied.items()), *words]
     with (
         np.errstate(all="ignore"),
         warnings.catch_warnings(action="ignore", category=RuntimeWarning),
     ):
+        if not has_prices:
+            table, implied = of_outcomes_alone(with_dates(table), options.holds)
+            is_file = isinstance(forecasts, str | Path)
+            prices = prices_in(
+                table, series_name(Path(table.log.source).name) if is_file else "series"
+            )
+            if keys.isdisjoint(["data.kind", "data.returns"]):
+                words = [*(f"data.{key}={value}" for key, value in implied.items()), *words]
         settings, sources = _sources(table, words, config_dir, prices, has_prices)
         trials, notes = _trials(table, options.holds, settings, sources, has_prices)
-    if stated and (found := trials[0].settings.evaluation.horizon) != stated:
-        raise ConfigError(
-            f"The table reaches {count(found, 'step')} ahead, so leave out "
-            f"evaluation.horizon={stated}."
-        )
+    horizon = trials[0].settings.evaluation.horizon
+    if has_steps and stated and single_trial(stated).evaluation.horizon != horizon:
+        steps = count(horizon, "step")
+        raise ConfigError(f"The table reaches {steps} ahead, so leave out {stated[0]}.")
     if "evaluation.rank_by" not in keys:
-        is_of_variance = any(trial.gives is Gives.VARIANCE for trial in trials)
-        rank_by = (
-            "qlike_gain"
-            if is_of_variance
-            else trials[0].task.skill
-            if trials[0].settings.panel.mode
-            else "skill"
-        )
-        trials = [_ranked_by(trial, rank_by) for trial in trials]
+        rank_by = prevailing_score([watched_task(trial.subject).skill for trial in trials])
+        trials = [trial.ranked_by(rank_by) for trial in trials]
     boards: dict[str, dict[str, Trial]] = defaultdict(dict)
     is_mixed = len({trial.task for trial in trials}) > 1
     for trial in trials:
@@ -116,9 +103,8 @@ def _split(overrides: Sequence[str]) -> tuple[list[str], TableOptions]:
     for word in overrides:
         key, _, value = word.lstrip("~+").partition("=")
         if key.startswith("forecasts."):
-            own[key.removeprefix("forecasts.")] = (
-                int(value) if key.endswith(("_rows", "_year")) and value.isdecimal() else value
-            )
+            is_number = key.endswith(("_rows", "_year")) and value.isdecimal()
+            own[key.removeprefix("forecasts.")] = int(value) if is_number else value
         elif _READ.fullmatch(key):
             words.append(word)
         else:
@@ -160,36 +146,21 @@ def _sources(
 def _trials(
     table: GivenTable, holds: str | None, settings: Settings, sources: Sources, has_prices: bool
 ) -> tuple[list[GivenTrial], list[str]]:
-    has_scores = holds == "score" or any("score" in own for own in table.models.values())
-    if settings.panel.mode is None and (
-        has_scores
-        or (
-            len(table.names) > _MOST_BOARDS
-            and all(one.kind in (PRICE, RETURN) for one in sources.series(settings.data))
-        )
-    ):
-        settings = settings.updated(panel=settings.panel.updated(mode="pooled"))
-    boards = list(_boards(table, baseline_settings(settings), sources))
+    settings = with_layout(settings, table, holds, sources)
+    boards = list(_boards(table, settings, sources))
     if not has_prices:
         boards = [_with_own_rivals(table, board) for board in boards]
+    given, (table, notes) = table, in_step_fractions(table, boards, holds)
     unit, odd = column_units(table, boards, outcome_unit(table, boards), holds)
-    if unit == "score" and settings.panel.mode is None:
-        return _trials(table, unit, settings, sources, has_prices)
-    if (
-        not has_prices
-        and unit not in ("price", None, *GIVES)
-        and any(b.width < b.baseline.settings.evaluation.horizon for b in boards)
-    ):
-        raise DataError(
-            "Returns over several steps overlap, and so give no prices. Pass the prices."
-        )
-    notes = (
-        [f"The forecasts are read as {UNIT_WORDS[unit]}. forecasts.holds says otherwise."]
-        if unit not in (None, "price") and not holds
-        else []
-    )
+    if with_layout(settings, table, unit, sources) is not settings:
+        return _trials(given, unit, settings, sources, has_prices)
+    lacks_steps = any(b.width < b.baseline.settings.evaluation.horizon for b in boards)
+    if lacks_steps and not has_prices and unit not in ("price", None, *GIVES):
+        raise DataError("Returns over several steps overlap, so give no prices. Pass the prices.")
+    if unit not in (None, "price") and not holds:
+        notes.append(f"The forecasts are read as {UNIT_WORDS[unit]}. forecasts.holds changes that.")
     unplaced = sum((Counter(board.unplaced) for board in boards), Counter[str]())
-    notes += [f"Left out {count(number, 'row')} that {why}." for why, number in unplaced.items()]
+    notes += [f"Left out {count(number, 'row')} {why}." for why, number in unplaced.items()]
     trials: list[GivenTrial] = []
     for board in boards:
         own, said = trials_on(table, board, unit, odd, has_prices)
@@ -201,52 +172,28 @@ def _boards(table: GivenTable, settings: Settings, sources: Sources) -> Iterator
     horizon, every = settings.evaluation.horizon, np.arange(len(table.series))
     if table.names == [""]:
         sources.one_series(settings.data, f"{table.log.source}, which names no series,")
-    trials = {trial.series.name: trial for trial in trials_of(settings, sources)}
-    known = [series.name for trial in trials.values() for series in trial.members]
+    trials = trials_of(settings, sources)
+    known = [series.name for trial in trials for series in trial.members]
     if len(table.names) == len(known) == 1:
-        yield place(table, every, trials[known[0]], horizon)
+        yield place(table, every, trials[0], horizon)
         return
     unknown = sorted(set(table.names) - set(known))
     if unknown and (not settings.data.symbols or len(unknown) == len(table.names)):
         hint = suggestion(unknown[0], known)
         raise DataError(f"The prices have no series {listing(unknown, 5)}. {hint}")
-    if settings.panel.mode is not None:
-        yield place(table, every, trials[settings.panel.name], horizon)
-        return
-    rows = pd.Series(every).groupby(table.series).indices
-    for number, name in enumerate(table.names):
-        if name in trials:
-            yield place(table, np.asarray(rows[number]), trials[name], horizon)
+    owners = {series.name: n for n, trial in enumerate(trials) for series in trial.members}
+    of_rows = np.array([owners.get(name, -1) for name in table.names])[table.series]
+    by_trial = {0: every} if not of_rows.any() else pd.Series(every).groupby(of_rows).indices
+    for number in dict.fromkeys(owners[name] for name in table.names if name in owners):
+        yield place(table, np.asarray(by_trial[number]), trials[number], horizon)
 
 
 def _with_own_rivals(table: GivenTable, board: Board) -> Board:
     """Keep the rivals of our own table, which knew the prices before its first origin."""
-    names = [
-        name
-        for name in table.others
-        if name in board.usual and board.usual[name].dtype.kind in "fb"
-    ]
-    spread = {name: board.spread(table.others[name]) for name in names}
-    is_placed = board.spread(table.lines * 1.0) > 0
-    usual = board.usual.assign(
-        **{
-            name: np.where(is_placed, values, board.usual[name]).astype(
-                board.usual[name].to_numpy().dtype
-            )
-            for name, values in spread.items()
-        }
-    )
+    usual, is_placed = board.usual.copy(deep=False), board.spread(table.lines * 1.0) > 0
+    for name, values in table.others.items():
+        if name in usual and (kind := usual[name].to_numpy().dtype).kind in "fb":
+            usual[name] = np.where(is_placed, board.spread(values), usual[name]).astype(kind)
     if is_direction(table.outcomes):  # those prices are made up, and nobody could trade them
         usual = usual.drop(columns="price", errors="ignore")
     return replace(board, usual=usual)
-
-
-def _ranked_by(trial: GivenTrial, score: str) -> GivenTrial:
-    def changed(settings: Settings) -> Settings:
-        return settings.updated(evaluation=settings.evaluation.updated(rank_by=score))
-
-    return replace(
-        trial,
-        settings=changed(trial.settings),
-        like=replace(trial.like, settings=changed(trial.like.settings)),
-    )

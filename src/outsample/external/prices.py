@@ -1,6 +1,5 @@
 """The prices that a table's own outcomes give, for when no others are passed in."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.data.calendars import as_days
-from outsample.data.meaning import PRICE, RATE, RETURN, VARIANCE
 from outsample.data.series import PriceSeries
 from outsample.errors import DataError
 from outsample.features.transforms import Floats
-from outsample.forecasts.labels import plain
 from outsample.forecasts.reading import GivenTable, first_rows, row_keys
 
 _STEP_OF_A_DIRECTION = 0.01
@@ -30,11 +27,8 @@ def with_dates(table: GivenTable) -> GivenTable:
     if "date" in table.keys:
         return table
     origins = np.unique(table.keys["origin"])
-    after = (
-        origins[-1] + 1
-        if origins.dtype.kind != "M"
-        else np.busday_offset(origins[-1], 1, "backward")
-    )
+    is_dated = origins.dtype.kind == "M"
+    after = np.busday_offset(origins[-1], 1, "backward") if is_dated else origins[-1] + 1
     dates = np.append(origins[1:], after)[origins.searchsorted(table.keys["origin"])]
     return replace(table, keys={**table.keys, "date": dates})
 
@@ -59,24 +53,6 @@ def prices_in(table: GivenTable, name: str) -> pd.DataFrame:
         growth = 1 + _STEP_OF_A_DIRECTION * (2 * (prices["close"] > 0) - 1)
         prices["close"] = 100 * growth.groupby(prices["series"], observed=True).cumprod()
     return prices
-
-
-def implied_settings(table: GivenTable, holds: str | None) -> dict[str, str]:
-    """Return the `data.*` settings that the table states of its own outcomes."""
-    for kind in (RATE, VARIANCE):
-        if np.any(table.others.get(f"is_{kind}", 0)):
-            return {"kind": kind}
-    if is_direction(table.outcomes) or "is_rate" in table.others:
-        return {"kind": PRICE}
-    units = {
-        "return": "fraction",
-        "log_return": "log",
-        "percent": "percent",
-        "log_percent": "log_percent",
-    }
-    if holds in units:
-        return {"kind": RETURN, "returns": units[holds]}
-    return {"kind": RETURN} if re.search(r"(^|_)ret", plain(table.outcome_label)) else {}
 
 
 def skipped_sessions(series: PriceSeries) -> NDArray[np.intp]:

@@ -1,7 +1,6 @@
 """What can be checked of forecasts that cannot be audited."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,96 +10,52 @@ from scipy import special
 from outsample.external.placing import Board
 from outsample.features.transforms import Floats
 from outsample.forecasts.reading import Rows
-from outsample.forecasts.schema import has_own_units
 from outsample.models.base import Gives
-from outsample.tasks.base import Caveat
+from outsample.tasks.base import all_tasks
+from outsample.tasks.parts import Caveat, Leads
 from outsample.tasks.scoring.ranks import mean, standard_error
 from outsample.verdict.comparison import LEVEL
 
 TOO_GOOD = "too good"
 
+_COPY = "it copies the outcome, or is shifted by a row so that it was made after it"
 _SAMPLE = 20_000
-_COPIES, _TOO_GOOD = 0.9, 0.3  # rank correlations of a forecast's lead with what then happened
+_COPIES, _OPPOSES = 0.9, -0.3  # rank correlations of a forecast's lead with what then happened
 _BEYOND_PERSISTENCE = 0.15  # the moves' own autocorrelation is there for any model to find
 _SURE = 4  # standard errors
 _WORST_LEAD = 0.95  # the quantile of a model's leads that it is taken to have had in a hole
 
 
-class Leads(NamedTuple):
-    """How far a forecast is from the naive one, and how far the outcome was, on one scale."""
-
-    naive: Floats
-    unit: Floats | float
-    forecast: Floats
-    outcome: Floats
-
-
-def leads_of(board: Board, gives: Gives, values: Floats) -> Leads:
-    last, actual = board["last"], board["actual"]
-    unit = np.ones(len(last)) if has_own_units(board.usual) else np.abs(last)
-    move = (actual - board.reference) / unit
-    if gives is Gives.POINT:
-        return Leads(board.reference, unit, (values - board.reference) / unit, move)
-    if gives is Gives.VARIANCE:
-        naive = board["ewma_sigma"]
-        size = np.sqrt(np.where(np.isnan(board["proxy"]), move**2, board["proxy"]))
-        return Leads(naive, naive, values / naive - 1, size / naive - 1)
-    if gives is Gives.PROBABILITY:
-        naive = np.full(len(last), 0.5)
-        return Leads(naive, 1, values - naive, np.sign(move))
-    origins = board.forecast_origins
-    naive, market = (_means_by(origins, one)[origins] for one in (values, move))
-    return Leads(naive, 1, values - naive, move - market)
-
-
-def _means_by(groups: Rows, values: Floats) -> Floats:
-    is_known = ~np.isnan(values)
-    return np.asarray(
-        np.bincount(groups, np.where(is_known, values, 0)) / np.bincount(groups, is_known)
-    )
+def _leads(board: Board, gives: Gives, values: Floats) -> Leads:
+    return next(task for task in all_tasks() if task.gives is gives).leads(board.usual, values)
 
 
 def screen(board: Board, gives: Gives, values: Floats) -> tuple[str, Caveat | None, str]:
     """Return why a model's forecasts cannot be judged, any caveat on them, and any note."""
-    leads, first = leads_of(board, gives, values), slice(None, None, board.width)
-    lead, outcome = leads.forecast[first], leads.outcome[first]
-    known = np.flatnonzero(np.isfinite(lead + outcome))
+    leads, first = _leads(board, gives, values), slice(None, None, board.width)
+    lead, outcome = leads.forecast[first], np.append(leads.outcome[first], np.nan)
+    known = np.flatnonzero(np.isfinite(lead + outcome[:-1]))
     known = known[:: 1 + len(known) // _SAMPLE]
-    earlier, later = _neighbours(board, known)
-    lead, (now, before, after) = (
-        lead[known],
-        (np.append(outcome, np.nan)[rows] for rows in (known, earlier, later)),
-    )
+    lead, now = lead[known], outcome[known]
+    before, after = (outcome[rows] for rows in _neighbours(board, known))
     fit, persistence = _correlation(lead, now), abs(_correlation(before, now, 0))
     is_exact = len(known) > 2 and now.any() and np.abs(lead - now).sum() < 0.01 * np.abs(now).sum()
     is_trend = persistence > _COPIES - _BEYOND_PERSISTENCE
-    if (abs(fit) > _COPIES and not is_trend) or (is_exact and not is_trend):
-        return (
-            "it copies the outcome, or is shifted by a row so that it was made after it",
-            None,
-            "",
-        )
-    ahead = max(
-        abs(_correlation(one, after))
-        for one in (lead, lead - now if gives is Gives.POINT else lead)
-    )
-    if ahead > _COPIES and not is_trend and _correlation(lead, now, 0) > -_TOO_GOOD:
+    if is_exact or (abs(fit) > _COPIES and not is_trend):
+        return _COPY, None, ""
+    # A price that is a row early leads by this row's move and the next, and a return by the next.
+    ahead = max(abs(_correlation(part, after)) for part in (lead, lead - now))
+    if ahead > _COPIES and not is_trend and _correlation(lead, now, 0) > _OPPOSES:
         return "it is shifted by a row, and holds the outcome of the next one", None, ""
-    if is_exact:
-        return "it copies the outcome", None, ""
-    if (
-        abs(fit) > max(_TOO_GOOD, persistence + _BEYOND_PERSISTENCE)
-        and not board.usual.get("is_variance", pd.Series([False])).any()
-    ):
+    if abs(fit) > max(board.baseline.task.too_good, persistence + _BEYOND_PERSISTENCE):
         explanation = (
             f"{{model}} has a rank correlation of {fit:+.2f} with the moves that it forecasts, "
-            "which is too good to be true in a market. Look for a leak of later data"
+            "which is too good to be true in a market. It may be shifted by a row, as when a "
+            "forecast is dated by the day that it was made, or have another leak of later data"
         )
         return "", Caveat(TOO_GOOD, explanation), ""
-    is_stale = gives is Gives.POINT and np.nansum(np.abs(lead + before)) < 0.5 * np.nansum(
-        np.abs(before)
-    )
-    if is_stale and _correlation(lead, before) < -_COPIES:
+    is_stale = np.nansum(np.abs(lead + before)) < 0.5 * np.nansum(np.abs(before))
+    if gives is Gives.POINT and is_stale and _correlation(lead, before) < -_COPIES:
         return "", None, "looks shifted by a row: it follows the price before the last"
     return "", None, ""
 
@@ -127,27 +82,23 @@ def _correlation(first: Floats, second: Floats, standard_errors: float = _SURE) 
     value = float(np.corrcoef(pair.rank().to_numpy().T)[0, 1])
     if pair["second"].nunique() <= 3:  # ranks cannot follow rises and falls any closer than this
         value /= math.sqrt(3) / 2
-    return (
-        float(np.clip(value, -1, 1))
-        if abs(value) * math.sqrt(len(pair) - 1) > standard_errors
-        else 0
-    )
+    is_clear = abs(value) * math.sqrt(len(pair) - 1) > standard_errors
+    return float(np.clip(value, -1, 1)) if is_clear else 0
+
+
+def usual_spacing(origins: Rows) -> int:
+    """Return how many bars lie between successive origins, where none is missing."""
+    return int(np.quantile(np.diff(origins).astype(np.float64), 0.1)) if len(origins) > 1 else 1
 
 
 def holes_among(board: Board, is_shared: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Mark the forecasts that are missing from the regular run of each series' shared ones."""
     origins, series = board.forecast_origins, series_codes(board)
-    spacing = np.diff(np.unique(origins[is_shared]))
-    usual, is_due = (
-        int(np.quantile(spacing.astype(np.float64), 0.1)) if len(spacing) else 1,
-        np.ones(origins[-1] + 1, dtype=bool),
-    )
-    if usual > 1:
-        is_due[:] = False
-        for start, gap in zip(
-            np.unique(origins[is_shared]).tolist(), [*spacing.tolist(), usual], strict=True
-        ):
-            is_due[start : start + max(1, gap - usual // 2) : usual] = True
+    spacing = np.diff(shared := np.unique(origins[is_shared]))
+    usual = usual_spacing(shared)
+    is_due = np.full(origins[-1] + 1, usual == 1)
+    for start, gap in zip(shared.tolist(), [*spacing.tolist(), usual], strict=True):
+        is_due[start : start + max(1, gap - usual // 2) : usual] = True
     firsts, lasts = np.full(series.max() + 1, len(is_due)), np.full(series.max() + 1, -1)
     np.minimum.at(firsts, series[is_shared], origins[is_shared])
     np.maximum.at(lasts, series[is_shared], origins[is_shared])
@@ -158,12 +109,10 @@ def holes_among(board: Board, is_shared: NDArray[np.bool_]) -> NDArray[np.bool_]
 
 def at_its_worst(board: Board, gives: Gives, values: Floats) -> Floats:
     """Fill each missing forecast with one that leads the naive one far, and the wrong way."""
-    leads = leads_of(board, gives, values)
+    leads = _leads(board, gives, values)
     lead = np.nanquantile(np.abs(leads.forecast), _WORST_LEAD)
     naive = np.where(np.isnan(leads.naive), np.nanmean(leads.naive), leads.naive)
-    wrong = -np.sign(np.nan_to_num(leads.outcome)) * (
-        min(lead, 0.9) if gives is Gives.VARIANCE else lead
-    )
+    wrong = -np.sign(np.nan_to_num(leads.outcome)) * min(lead, leads.most)
     return np.where(np.isnan(values), naive + wrong * leads.unit, values)
 
 

@@ -55,6 +55,10 @@ class GivenTrial(Trial):
     def baseline(self) -> Self:
         return replace(self, settings=self.like.settings, table=self.usual, fault="", left_out=0)
 
+    def ranked_by(self, score: str) -> Self:
+        own, like = (t.settings.updated(evaluation={"rank_by": score}) for t in (self, self.like))
+        return replace(self, settings=own, like=replace(self.like, settings=like))
+
     def history(self) -> None:
         return None
 

@@ -3,22 +3,28 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from statistics import multimode
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.data.meaning import PRICE, RATE, RETURN, VARIANCE
+from outsample.config.settings import Settings
+from outsample.data.ingest import Sources
+from outsample.data.meaning import IN_OWN_UNITS, PRICE, RATE, RETURN, VARIANCE
+from outsample.data.returns import trading_bars_per_year
 from outsample.data.series import PriceSeries
 from outsample.data.universe import LEAST_SERIES
 from outsample.errors import DataError, listing
-from outsample.external.placing import Board
+from outsample.external.placing import Board, placed_prices
 from outsample.external.prices import is_direction
 from outsample.features.transforms import Floats
 from outsample.forecasts.labels import VALUE, plain
-from outsample.forecasts.reading import GivenTable, Rows
+from outsample.forecasts.reading import GivenTable
 from outsample.models.base import Gives
-from outsample.tasks.scoring.accuracy import known_mean
+from outsample.models.effective import baseline_settings
+from outsample.tasks.scoring.ranks import mean
 
 # Each turns a price and the one before it into the unit, and back.
 MOVES: dict[str, tuple[Callable[..., Floats], Callable[..., Floats]]] = {
@@ -60,97 +66,103 @@ GIVES = {
     "score": Gives.SCORE,
 }
 
-_OUTCOMES: dict[str, Callable[..., Floats]] = {name: pair[0] for name, pair in MOVES.items()} | {
-    "variance": lambda before, price: np.log(price / before) ** 2,
-    "volatility": lambda before, price: np.abs(np.log(price / before)),
-}
 _BY_LABEL = {
     "probability": r"prob\w*|p_up",
     "variance": r"variance|sigma2",
     "volatility": r"vol|volatility|sigma|std",
     "score": r"scores?|signal|rank",
 }
-_TOLERANCE = 0.1  # of the mean move, since people round their numbers
+POWERS = {"variance": 1, "volatility": 2}  # to which each is raised for a variance
+_RETURNS = {
+    "return": "fraction",
+    "log_return": "log",
+    "percent": "percent",
+    "log_percent": "log_percent",
+}
+_MOST_BOARDS = 50  # more series than these are judged as a panel
 _SAMPLE = 20_000
 _LARGEST_FORECAST = 3  # in usual moves, past which a column is in other units
 
 
-def outcome_unit(table: GivenTable, boards: Sequence[Board]) -> str | None:
-    """Return the unit in which the table's outcomes are the prices', or refuse the rows."""
-    if table.outcomes is None:
-        return None
-    rows, _, before, actual = _placed(boards)
-    given = table.outcomes[rows]
-    if is_direction(table.outcomes):
-        unit, is_wrong = "probability", (np.sign(actual - before) * (2 * (given > 0) - 1)) < 0
-    else:
-        some = slice(None, None, 1 + len(rows) // _SAMPLE)
-        errors = {
-            name: _errors(name, given[some], before[some], actual[some]) for name in _OUTCOMES
-        }
-        unit = min(
-            errors, key=lambda name: np.nan_to_num(known_mean(np.minimum(errors[name], 1)), nan=2)
-        )
-        is_wrong = _errors(unit, given, before, actual) > _TOLERANCE + _rounding(
-            unit, given, before, actual
-        )
-    remedy = "Give the prices that the forecasts were made on: see data.price and data.frequency."
-    if is_wrong.mean() > 0.25:
-        for shift, when in ((1, "the next row"), (-1, "the row before")):
-            pairs = np.roll(given, shift), before, actual
-            if any(np.nanmedian(_errors(name, *pairs)) < _TOLERANCE / 5 for name in MOVES):
-                remedy = (
-                    f"It is shifted by a row, and holds the outcome of {when}. A row's date is the "
-                    "day that is forecast; call the column origin if it is the day of the forecast."
-                )
-    table.refuse(
-        rows[is_wrong], f"the outcome {table.outcome_label} does not match the prices", remedy
-    )
-    return unit
+def of_outcomes_alone(table: GivenTable, holds: str | None) -> tuple[GivenTable, dict[str, str]]:
+    """Return the `data.*` settings that a table implies of its outcomes, which stand for prices.
+
+    Realized volatilities and their forecasts are squared, to be judged as variances.
+    """
+    for kind in IN_OWN_UNITS:
+        if np.any(table.others.get(f"is_{kind}", 0)):
+            return table, {"kind": kind}
+    if is_direction(table.outcomes) or "is_rate" in table.others:
+        return table, {"kind": PRICE}
+    if holds in _RETURNS:
+        return table, {"kind": RETURN, "returns": _RETURNS[holds]}
+    label = plain(table.outcome_label)
+    unit = holds or _by_label(label, list(POWERS)) or ("variance" if label == "rv" else None)
+    if unit in POWERS and _has_outcomes_like_its_forecasts(table):
+        return _converted(table, lambda values: values ** POWERS[unit], True), {"kind": VARIANCE}
+    return table, {"kind": RETURN} if re.search(r"(^|_)ret", label) else {}
 
 
-def _usual_size(unit: str, before: Floats, actual: Floats) -> Floats | float:
-    """Return the size of a usual move in this unit, which for prices goes with their level."""
-    if unit in ("price", "change") and np.nanmin(before, initial=1) > 0:
-        return known_mean(np.abs(actual / before - 1)) * before
-    return known_mean(np.abs(_OUTCOMES[unit](before, actual) - _OUTCOMES[unit](before, before)))
+def in_step_fractions(
+    table: GivenTable, boards: Sequence[Board], holds: str | None
+) -> tuple[GivenTable, list[str]]:
+    """Rescale variances or volatilities that are yearly or in percent, and say so in a note."""
+    series = boards[0].baseline.series
+    unit = holds or _by_label(min(table.models), list(POWERS))
+    sizes = [np.nanmedian(own[VALUE]) for own in table.models.values() if VALUE in own]
+    if unit not in POWERS or series.kind not in (PRICE, RETURN) or not sizes:
+        return table, []
+    *_, before, actual = placed_prices(boards)
+    year, usual = trading_bars_per_year(series.dates), mean(np.log(actual / before) ** 2)
+    scales = {1.0: "", year: "yearly", 1e4: "in percent", 1e4 * year: "yearly and in percent"}
+    ratios = (size ** POWERS[unit] / usual for size in sizes)
+    votes = [min(scales, key=lambda scale: abs(np.log(ratio / scale))) for ratio in ratios]
+    if (scale := min(multimode(votes))) == 1:
+        return table, []
+    factor, has_outcomes = scale ** (1 / POWERS[unit]), _has_outcomes_like_its_forecasts(table)
+    note = f"By their size, the {UNIT_WORDS[unit]} are {scales[scale]}. They are scaled to a step."
+    return _converted(table, lambda values: values / factor, has_outcomes), [note]
 
 
-def _errors(unit: str, given: Floats, before: Floats, actual: Floats) -> Floats:
-    return np.asarray(
-        np.abs(given - _OUTCOMES[unit](before, actual)) / _usual_size(unit, before, actual)
-    )
+def _has_outcomes_like_its_forecasts(table: GivenTable) -> bool:
+    """Tell realized variances from the prices or returns that may stand beside their forecasts."""
+    sizes = [np.nanmean(own[VALUE]) for own in table.models.values() if VALUE in own]
+    if table.outcomes is None or not sizes or np.nanmin(table.outcomes) < 0:
+        return False
+    return bool(1 / 3 < np.nanmean(table.outcomes) / np.median(sizes) < 3)
 
 
-def _rounding(unit: str, given: Floats, before: Floats, actual: Floats) -> Floats | float:
-    """Return half of the last decimal that the outcomes have, in usual moves, and at most one."""
-    some = given[:1000]
-    digits = next((n for n in range(5) if np.allclose(some, some.round(n), 0, 1e-9, True)), 9)
-    return np.minimum(1, 0.5 * 10.0**-digits / _usual_size(unit, before, actual))
+def _converted(
+    table: GivenTable, convert: Callable[[Floats], Floats], with_outcomes: bool
+) -> GivenTable:
+    models = {m: {name: convert(v) for name, v in own.items()} for m, own in table.models.items()}
+    if with_outcomes and table.outcomes is not None:
+        table = replace(table, outcomes=convert(table.outcomes))
+    return replace(table, models=models)
 
 
-def _placed(boards: Sequence[Board], every: int = 1) -> tuple[Rows, Floats, Floats, Floats]:
-    """Return the rows that have a place, each with its last price, the one before, and its own."""
-    parts = [
-        [
-            board.rows[::every],
-            *(p[board.places[::every]] for p in (board["last"], board.before, board["actual"])),
-        ]
-        for board in boards
-    ]
-    rows, last, before, actual = map(np.concatenate, zip(*parts, strict=True))
-    return rows, last, before, actual
+def with_layout(
+    settings: Settings, table: GivenTable, unit: str | None, sources: Sources
+) -> Settings:
+    """Judge a table as a panel if it has scores, or too many prices for a leaderboard each."""
+    if settings.panel.mode is not None:
+        return settings
+    is_panel = unit == "score" or any("score" in own for own in table.models.values())
+    if not is_panel and len(table.names) > _MOST_BOARDS:
+        is_panel = all(series.kind in (PRICE, RETURN) for series in sources.series(settings.data))
+    return baseline_settings(settings.updated(panel={"mode": "pooled"})) if is_panel else settings
 
 
 def column_units(
     table: GivenTable, boards: Sequence[Board], of_outcomes: str | None, stated: str | None
 ) -> tuple[str | None, dict[str, str]]:
     """Return the unit of a wide table's forecasts, and what any column in another looks like."""
-    rows, *prices = _placed(boards, 1 + sum(len(board.rows) for board in boards) // _SAMPLE)
+    rows, *prices = placed_prices(boards, 1 + sum(len(board.rows) for board in boards) // _SAMPLE)
     series = boards[0].baseline.series
-    expected = (
-        stated or of_outcomes or (_unit_of_returns(series) if series.kind == RETURN else "price")
-    )
+    usual = _unit_of_returns(series) if series.kind == RETURN else "price"
+    # A series of variances is forecast as it is, like a price.
+    stated = "price" if stated in POWERS and series.kind == VARIANCE else stated
+    expected = stated or of_outcomes or usual
     looks = {
         model: _looks_like(columns[VALUE][rows], prices, expected, series.kind)
         for model, columns in table.models.items()
@@ -180,8 +192,8 @@ def _by_label(label: str, units: Sequence[str]) -> str | None:
 
 
 def _unit_of_returns(series: PriceSeries) -> str:
-    unit = series.meaning.returns or "fraction"
-    return {"fraction": "return", "gross": "return", "log": "log_return"}.get(unit, unit)
+    units = {written: unit for unit, written in _RETURNS.items()}
+    return units.get(series.meaning.returns or "", "return")
 
 
 def _looks_like(values: Floats, prices: Sequence[Floats], expected: str, kind: str) -> list[str]:

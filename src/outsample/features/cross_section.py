@@ -70,7 +70,7 @@ def is_cross_sectional(spelling: str) -> bool:
 
 
 def find_input(spelling: str) -> tuple[_Input, list[int]]:
-    """For a name with its spans, such as `return_252_21`."""
+    """Return the input and the spans that a name such as `return_252_21` stands for."""
     name, words = _split(spelling)
     if name not in _INPUTS:
         raise ConfigError(f"features.cross_section has no {spelling}. {suggestion(name, _INPUTS)}")
@@ -97,7 +97,7 @@ def cross_sectional(spelling: str, universe: Universe) -> tuple[Floats, bool]:
 
 
 def _in_blocks(compute: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
-    """For a function of each date by itself. Its working arrays then stay in the cache."""
+    """Apply a function of each date to a few dates at a time, so that they stay in the cache."""
 
     @wraps(compute)
     def blockwise(values: Floats) -> Floats:

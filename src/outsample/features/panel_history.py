@@ -49,7 +49,7 @@ class StackedHistory(Caching):
         return self.shape[0]
 
     def rows(self, first: int, stop: int) -> slice:
-        """Those of the dates from `first` up to `stop`."""
+        """Return the rows of the dates from `first` up to `stop`."""
         return slice(*self.places.searchsorted(np.array([first, max(first, stop)]) * self.shape[1]))
 
     def known_at(self, first: int, origin: int) -> slice:
@@ -150,9 +150,8 @@ def _compared(universe: Universe, values: Floats, how: str) -> Floats:
 def _inputs(universe: Universe, settings: Settings, others: Others) -> Iterator[_Input]:
     features = settings.features
     for lag in lag_list(features.lags):
-        yield _Input(
-            f"target.lag{lag}", np.log1p(returns := universe.returns(lag, lag - 1), returns)
-        )
+        returns = universe.returns(lag, lag - 1)
+        yield _Input(f"target.lag{lag}", np.log1p(returns, returns))
     for name in features.cross_section:
         yield _Input(name, *cross_sectional(name, universe))
     covariates = [(one, features.indicator_lags) for one in _indicators(universe, settings)]
@@ -166,8 +165,7 @@ def _inputs(universe: Universe, settings: Settings, others: Others) -> Iterator[
     for (name, values, is_common), lags in covariates:
         values = np.diff(values, axis=0, prepend=np.nan) if features.difference else values
         for lag in lag_list(lags):
-            lagged = _lagged(values, lag - 1)
-            yield _Input(f"{name}.lag{lag}", lagged, is_common)
+            yield _Input(f"{name}.lag{lag}", _lagged(values, lag - 1), is_common)
 
 
 def _lagged(values: Floats, by: int) -> Floats:

@@ -52,7 +52,7 @@ class Preprocessor:
         return fitted
 
     def apply(self, inputs: Floats) -> Floats:
-        """For rows by inputs, or a stack of such. The rows of a rolling score's warm-up are NaN."""
+        """Scale rows by inputs, or a stack of such. A rolling score's warm-up rows are NaN."""
         settings, values = self.settings, inputs
         if settings.scale == "rolling_zscore":
             values = _rolling_scores(values, settings.scale_window)

@@ -18,13 +18,16 @@ from outsample.data.reading.formats import read_sheet
 from outsample.data.reading.frames import frame_sheet
 from outsample.data.reading.header import find_header
 from outsample.data.reading.log import ReadLog
-from outsample.data.reading.numbers import decide_decimal, distinct_cells, read_numbers
+from outsample.data.reading.numbers import Numbers, decide_decimal, distinct_cells, read_numbers
 from outsample.data.reading.sheet import Sheet
 from outsample.errors import DataError, listing
 from outsample.features.transforms import Floats
 from outsample.forecasts.labels import WORDS, roles_in
 
 Rows = NDArray[np.intp]
+Columns = Mapping[str, NDArray[Any]]
+
+_FLAGS = {"true": 1.0, "false": 0.0, "": np.nan}
 
 
 class TableOptions(ReadOptions):
@@ -48,44 +51,38 @@ class GivenTable:
     lines: NDArray[np.int64]
     names: list[str]  # of the series; one empty name if the table has none
     series: Rows
-    keys: Mapping[str, NDArray[Any]]  # `date` and `origin`, or one of them, and any `step`
+    keys: Columns  # `date` and `origin`, or one of them, and any `step`
     outcome_label: str
     outcomes: Floats | None
-    models: Mapping[
-        str, Mapping[str, NDArray[Any]]
-    ]  # each one's columns; empty where it has no row
+    models: Mapping[str, Columns]  # each is empty where its model has no row
     others: Mapping[str, Floats]  # any further columns of our own table, such as `last`
 
     def refuse(self, rows: NDArray[Any], reason: str, remedy: str = "") -> None:
         """Raise an error that names these rows, given by number or as a mask, if there are any."""
         if len(lines := self.lines[rows]):
             where = self.log.where(np.sort(lines))
-            raise DataError(f"{self.log.source}: {reason} on {where}. {remedy}".strip())
+            raise DataError(f"{self.log.source}: {reason} on {_stopped(where)} {remedy}".strip())
 
 
 def read_forecasts(forecasts: object, options: TableOptions) -> GivenTable:
     """Read a path or a frame. A row that cannot be read, or that repeats another, is refused."""
     is_path = isinstance(forecasts, str | Path)
-    log = ReadLog(str(forecasts) if is_path else "the forecasts", unit="line" if is_path else "row")
+    log = ReadLog(str(forecasts) if is_path else "the table", unit="line" if is_path else "row")
     try:
         if isinstance(forecasts, str | Path):
             sheet = read_sheet(file_content(Path(forecasts).expanduser()), options, log)
-        elif isinstance(forecasts, pd.DataFrame | pd.Series):
-            frame = (
-                forecasts
-                if forecasts.ndim > 1
-                else pd.DataFrame({forecasts.name or "forecast": forecasts})
-            )
-            sheet = frame_sheet(pd.DataFrame(frame), options)
+        elif isinstance(forecasts, pd.Series):
+            sheet = frame_sheet(forecasts.to_frame(forecasts.name or "forecast"), options)
+        elif isinstance(forecasts, pd.DataFrame):
+            sheet = frame_sheet(forecasts, options)
         else:
             raise DataError(
-                f"they must be a pandas DataFrame or a path, not {type(forecasts).__name__}."
+                f"it must be a pandas DataFrame or a path, not {type(forecasts).__name__}."
             )
         table, model_of_row = _table_of(sheet, options, log)
     except DataError as error:
-        reason = re.sub(
-            r"\bdata\.(?=\w)", "forecasts.", str(error).removeprefix(f"Cannot read {log.source}: ")
-        )
+        reason = str(error).removeprefix(f"Cannot read {log.source}: ").replace("....", "...")
+        reason = re.sub(r"\bdata\.(?=\w)", "forecasts.", reason)
         raise DataError(f"Cannot read {log.source}: {reason}") from error.__cause__
     if {"origin", "date"} <= table.keys.keys():
         if table.keys["origin"].dtype != table.keys["date"].dtype:
@@ -110,7 +107,7 @@ def _table_of(
     decimal = {"point": ".", "comma": ","}.get(options.decimal or "") or decide_decimal(
         [sheet.columns[n] for n in numeric], [], [], sheet.bare_commas
     )
-    numbers = {n: read_numbers(sheet.columns[n], decimal) for n in numeric}
+    numbers = {n: _numbers_or_flags(sheet, n, decimal) for n in numeric}
     is_filled = reduce(np.logical_or, (~np.isnan(read.values) for read in numbers.values()))
     keys, is_dated = {}, np.ones(len(sheet.lines), dtype=bool)
     for role in roles.keys.keys() & {"origin", "date"}:
@@ -118,8 +115,8 @@ def _table_of(
         keys[role], is_dated = dates.days, is_dated & dates.is_valid
     if (is_undated := is_filled & ~is_dated).any():
         raise DataError(f"it has no readable date on {log.where(sheet.lines[is_undated])}.")
-    for n, read in numbers.items():
-        if (is_bad := read.is_unreadable & is_dated).any():
+    for n, cells in numbers.items():
+        if (is_bad := cells.is_unreadable & is_dated).any():
             raise DataError(f"{labels[n]} is no finite number on {log.where(sheet.lines[is_bad])}.")
     kept = slice(None) if is_dated.all() else is_dated  # the rest are empty, or notes
 
@@ -142,14 +139,15 @@ def _table_of(
 
     if "step" in roles.keys:
         keys["step"] = numbers[roles.keys["step"]].values
-    is_ours = "model" in roles.keys
-    others = {
-        k: _numbers_or_flags(sheet, n, decimal)[kept]
-        for k, n in roles.others.items()
-        if is_ours or k == "last"
+    read = {
+        label: n for label, n in roles.others.items() if "model" in roles.keys or label == "last"
     }
+    others = {label: _numbers_or_flags(sheet, n, decimal).values[kept] for label, n in read.items()}
     if unread := [label for label in roles.others if label not in others]:
-        log.doubts.append(f"these columns hold no numbers, and are not judged: {listing(unread)}.")
+        log.doubts.append(
+            f"these columns are not judged: {listing(unread)}. A forecast is a number, and a bound "
+            "has a level and another side, as mine_lower_80 and mine_upper_80 have."
+        )
     return GivenTable(
         log,
         sheet.lines[kept],
@@ -162,10 +160,17 @@ def _table_of(
     ), named("model")
 
 
-def _numbers_or_flags(sheet: Sheet, number: int, decimal: str) -> Floats:
-    if (first := sheet.cell(number, 0).lower()) in ("true", "false"):
-        return np.full(len(sheet.lines), float(first == "true"))
-    return read_numbers(sheet.columns[number], decimal).values
+def _numbers_or_flags(sheet: Sheet, number: int, decimal: str) -> Numbers:
+    """Read a column of numbers, or one of true and false as 1 and 0."""
+    if sheet.cell(number, 0).lower() not in _FLAGS or not sheet.cell(number, 0):
+        return read_numbers(sheet.columns[number], decimal)
+    cells, places = distinct_cells(sheet.columns[number])
+    values = np.array([_FLAGS.get(cell.lower(), np.inf) for cell in cells])[places]
+    return Numbers(np.where(np.isinf(values), np.nan, values), np.isinf(values))
+
+
+def _stopped(text: str) -> str:
+    return text if text.endswith(".") else f"{text}."
 
 
 def row_keys(*columns: NDArray[Any]) -> Rows:

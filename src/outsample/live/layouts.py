@@ -21,7 +21,9 @@ from outsample.tasks.base import Terms, task_named
 from outsample.tasks.scoring.accuracy import direction_scores, interval_scores, point_scores
 from outsample.tasks.scoring.ranks import mean, rank_ic
 
-_BOUNDS = ("lo_80", "hi_80", "lo_95", "hi_95")
+Read = Callable[[DataSettings], PriceSeries]
+
+BOUNDS = ("lo_80", "hi_80", "lo_95", "hi_95")
 
 
 class SeriesLayout:
@@ -30,7 +32,7 @@ class SeriesLayout:
     grid: ClassVar[type[Grid]] = SeriesGrid
     owner = "series"  # the ledger's column with the champion's name
     tables = ("forecasts", "risks", "outcomes", "corrections")  # of the ledger
-    model_numbers: tuple[str, ...] = ("last", "point", "sigma", *_BOUNDS, "p_up")
+    model_numbers: tuple[str, ...] = ("last", "point", "sigma", *BOUNDS, "p_up")
     model_names: tuple[str, ...] = ()  # the columns of a stored model's output before its origin
 
     def named(self, prices: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -61,11 +63,7 @@ class SeriesLayout:
         return trial.series.column
 
     def outcomes(
-        self,
-        rows: pd.DataFrame,
-        trial: Trial,
-        read: Callable[[DataSettings], PriceSeries],
-        held: Collection[Any],
+        self, rows: pd.DataFrame, trial: Trial, read: Read, held: Collection[Any]
     ) -> Iterator[pd.DataFrame]:
         """Yield the news for the ledger's rows, each scored on what its own champion forecast."""
         data = trial.settings.data
@@ -98,17 +96,13 @@ class UniverseLayout(SeriesLayout):
         return pd.concat(tables, ignore_index=True)
 
     def saved(self, issued: pd.DataFrame) -> pd.DataFrame:
-        return issued[[*KEYS, *self.model_numbers, "status", "note", *_BOUNDS]]
+        return issued[[*KEYS, *self.model_numbers, "status", "note", *BOUNDS]]
 
     def price_column(self, trial: Trial) -> str:
         return trial.settings.data.price
 
     def outcomes(
-        self,
-        rows: pd.DataFrame,
-        trial: Trial,
-        read: Callable[[DataSettings], PriceSeries],
-        held: Collection[Any],
+        self, rows: pd.DataFrame, trial: Trial, read: Read, held: Collection[Any]
     ) -> Iterator[pd.DataFrame]:
         data = trial.settings.data
         is_alike = (rows["frequency"] == (data.frequency or "")) & (rows["price"] == data.price)

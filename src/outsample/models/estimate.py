@@ -10,7 +10,7 @@ Criterion = Literal["aic", "aicc", "bic"]
 
 @dataclass(frozen=True)
 class Estimate:
-    """In the target's units. `loglik` is None for a model with no likelihood, or a flat series."""
+    """What a fit estimates, in the target's units. `loglik` is None if it has no likelihood."""
 
     params: Mapping[str, float] = field(default_factory=dict)
     loglik: float | None = None

@@ -37,7 +37,7 @@ _MIN_PER_CLASS = 3
 
 
 class Regressor(Protocol):
-    """For a classifier, the labels are 0 and 1 and the prediction is the probability of 1."""
+    """What a learner trains. A classifier takes labels of 0 and 1, and gives the chance of 1."""
 
     def fit(self, inputs: Floats, labels: Floats, /) -> Any: ...
 
@@ -71,7 +71,7 @@ class Learner(Model):
 
     @property
     def sequence_rows(self) -> int | None:
-        """For a recurrent learner, how many rows of inputs make one example."""
+        """How many rows of inputs make one example, if the learner is recurrent."""
         return None
 
     @abstractmethod

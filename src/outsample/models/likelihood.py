@@ -61,7 +61,7 @@ class Likelihood:
         row_logliks: Callable[[Floats], Floats] | None = None,
         reach: float | Floats = 1e-3,
     ) -> StandardErrors:
-        """Of the reported parameters, with the coordinates that sit on a bound held there.
+        """Return the parameters' errors, with the coordinates that sit on a bound held there.
 
         The Hessian is the gradient's change over `reach` standard errors. With `row_logliks`, the
         sandwich errors of Bollerslev and Wooldridge (1992) come too.
@@ -103,7 +103,7 @@ def reported_errors(
     free: Iterable[int],
     covariance: Floats,
 ) -> dict[str, float]:
-    """By the delta method. A parameter that no free coordinate moves has none."""
+    """Return standard errors by the delta method, of the parameters that are free to move."""
     jacobian = slopes(lambda at: np.array(list(report(at).values())), point, free)
     variances = np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian)
     errors = np.sqrt(np.where(variances > 0, variances, np.nan))

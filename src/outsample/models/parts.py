@@ -24,7 +24,7 @@ class Part:
 
     @classmethod
     def build(cls, node: Any, key: str) -> "Part":
-        """From the settings that `config.parts` wrote out under `key`."""
+        """Build a part from the settings that `config.parts` wrote out under `key`."""
         if not is_model(node):
             raise ConfigError(f"{key}={spell(node)} cannot be set or tuned here: sweep it instead.")
         arguments = dict(node)

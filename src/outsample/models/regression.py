@@ -69,10 +69,8 @@ class Regression:
         scaled = Scaler.fit if has_constant else Scaler.fit_without_centre
         input_scaler, means, persistence = _UNSCALED, np.zeros(0), np.zeros(0)
         if history.input_names:
-            input_scaler, levels = (
-                scaled(_differenced(inputs[:-1], differencing)),
-                Scaler.fit(inputs),
-            )
+            input_scaler = scaled(_differenced(inputs[:-1], differencing))
+            levels = Scaler.fit(inputs)
             scores = levels.apply(inputs)
             means, persistence = levels.center, (scores[1:] * scores[:-1]).sum(axis=0) / len(scores)
         target_scaler = scaled(_differenced(target, differencing))
@@ -134,7 +132,7 @@ class Regression:
     def forecast(
         self, history: History, path: Floats, loadings: Floats, quantiles: Quantiles | None = None
     ) -> Forecast:
-        """From the standardised response's path, and its errors' loadings on unit shocks."""
+        """Forecast from the standardised response's path, and its errors' loadings on shocks."""
         path, loadings = self.target_scaler.invert(path), self.scale * loadings
         if (order := len(self.differencing) - 1) > 0:
             feedback = -self.differencing[1:]
@@ -174,7 +172,7 @@ def _differenced(values: Floats, polynomial: Floats) -> Floats:
 
 
 def largest_inverse_root(weights: Floats) -> float:
-    """Of 1 + Σ weights[j] · B^(j + 1). Below 1 means stationary, or invertible."""
+    """Return the largest inverse root of 1 + Σ weights[j] · B^(j + 1). Below 1 it is stable."""
     return float(np.abs(np.roots([1, *weights])).max()) if len(weights) else 0.0
 
 

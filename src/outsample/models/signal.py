@@ -24,7 +24,7 @@ class Signal(Model):
 
     @property
     def features(self) -> FeatureSettings:
-        """Those that give its input, and nothing else."""
+        """The features that give its input, and nothing else."""
         none = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
         if is_cross_sectional(self.input):
             return none.updated(cross_section=(self.input,))

@@ -19,14 +19,12 @@ def audit(
     show_progress: Callable[[str, int, int], None],
     verbose: bool,
 ) -> list[Findings]:
-    found = {job: Findings(job) for job in jobs}
+    findings = {job: Findings(job) for job in jobs}
     origins = {job: sampled_origins(job.trial, samples) for job in jobs}
     shuffles = [None, *range(placebos)] if placebos else []
     total = sum(map(len, origins.values())) + len(jobs) * len(shuffles)
 
-    def starts(
-        submit: Callable[..., Pending[Any]],
-    ) -> Iterator[tuple[tuple[Job, Any], Pending[Any]]]:
+    def starts(submit: Callable[..., Pending[Any]]) -> Iterator[tuple[Any, Pending[Any]]]:
         for job in jobs:
             for number, origin in enumerate(origins[job]):
                 given = (job.trial, origin, number % 2 == 0)
@@ -39,12 +37,12 @@ def audit(
     with LocalExecutor(Workers(count, verbose, settings.timeout)).running_inline() as submit:
         for done, ((job, kind), result) in enumerate(as_they_finish(starts(submit), count), 1):
             if isinstance(result, FitError):
-                found[job].errors.append(str(result))
+                findings[job].errors.append(str(result))
             elif kind == "leaks":
-                found[job].leaks.append(result)
+                findings[job].leaks.append(result)
             elif kind is None:
-                found[job].real = result
+                findings[job].real = result
             else:
-                found[job].placebos.append(result)
+                findings[job].placebos.append(result)
             show_progress("Auditing", done, total)
-    return list(found.values())
+    return list(findings.values())

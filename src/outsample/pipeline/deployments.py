@@ -28,7 +28,7 @@ study or plain settings, and no config folder. The verdict is under the run's **
 
 
 def deployment_name(kind: str, workspace: Workspace) -> str:
-    """On a shared server, another workspace's process must not take this one's runs."""
+    """Name a deployment so that on a shared server no other workspace takes its runs."""
     return f"{kind}-{digest(str(workspace.home))[:8]}"
 
 

@@ -80,9 +80,8 @@ class Intake:
         """Return the forecasting from each bar after the ledger's last, and each that is freed."""
         trial, name, layout = self.trials[champion], champion.series, champion.layout
         dates, last = trial.series.dates, self._ledger.last_origin(name, layout)
-        rows = list(
-            range(len(dates) - (1 if last is None else int((dates > last).sum())), len(dates))
-        )
+        new = 1 if last is None else int((dates > last).sum())
+        rows = list(range(len(dates) - new, len(dates)))
         if last is not None and (days := self._ledger.days_held_back(name)):
             days -= set(map(day, self._ledger.rows_for(champion)["origin"].to_numpy()))
             first = dates.searchsorted(self._ledger.first_origin(name, layout))

@@ -12,13 +12,7 @@ from outsample.config.settings import RunnerSettings
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
 from outsample.data.table import day
-from outsample.errors import (
-    ConfigError,
-    FitError,
-    OutsampleError,
-    ServiceError,
-    count,
-)
+from outsample.errors import ConfigError, FitError, OutsampleError, ServiceError, count
 from outsample.forecasts.schema import FALLBACKS
 from outsample.live.champion import Champion, chosen_champions
 from outsample.live.drift import drift_alerts
@@ -210,8 +204,11 @@ class NightRun:
     def faults(self) -> list[str]:
         return [*self.result.faults, *self._journal.faults()]
 
+    def _warn(self, kind: str, name: str, message: str) -> None:
+        self.result.alerts.append(Alert(kind, name, message))
+
     def _fail(self, champion: Champion, error: object) -> None:
-        self.result.alerts.append(Alert("failure", champion.series, f"No forecast: {error}"))
+        self._warn("failure", champion.series, f"No forecast: {error}")
 
     def ingest(self) -> None:
         self._sources.read_together([champion.settings.data for champion in self._champions])
@@ -226,9 +223,7 @@ class NightRun:
             try:
                 for revision in ingestion.store(self._journal.store.workspace):
                     message = str(revision).removeprefix(f"{revision.series}: ")
-                    self.result.alerts.append(
-                        Alert("revision", revision.series, f"This is {message}")
-                    )
+                    self._warn("revision", revision.series, f"This is {message}")
             except ServiceError as error:
                 self.result.faults.append(str(error))
             self.result.notes += ingestion.reading.warnings()
@@ -256,10 +251,10 @@ class NightRun:
         self.result.counts["late"] += len(late := first["origin"][first["late"]])
         if len(late):
             message = f"Filled in {count(len(late), 'missed origin')}, from {day(late.min())}."
-            self.result.alerts.append(Alert("late", champion.series, message))
+            self._warn("late", champion.series, message)
         for row in new[new["status"].isin(FALLBACKS)].tail(1).to_dict("records"):
             message = f"The baseline stood in on {day(row['origin'])}: {row['note']}"
-            self.result.alerts.append(Alert("fallback", champion.series, message))
+            self._warn("fallback", champion.series, message)
 
     def score(self) -> None:
         for champion in self._champions:
@@ -274,7 +269,7 @@ class NightRun:
         self._begun.result()  # by which time the journal knows whether MLflow is down
         if self._journal.fault:
             message = f"{self._journal.fault.splitlines()[0]} The forecasts are in the ledger."
-            self.result.alerts.append(Alert("tracking", WORKSPACE, message))
+            self._warn("tracking", WORKSPACE, message)
 
     def _add_outcomes(self, champion: Champion, news: pd.DataFrame) -> None:
         self._ledger.add_outcomes(news, champion.layout)
@@ -286,7 +281,7 @@ class NightRun:
                 f"The source has changed what {count(len(corrected), 'forecast')} came to, first "
                 f"that of {day(corrected.min())}. New rows of the ledger supersede the old."
             )
-            self.result.alerts.append(Alert("correction", champion.series, message))
+            self._warn("correction", champion.series, message)
 
     def log(self) -> None:
         night, counts, ledgers = self.result, self.result.counts, self._ledgers

@@ -51,9 +51,8 @@ def joined(part: Part, blocks: Sequence[Block]) -> Finished:
         rivals = shared_with(part.trial).rivals
         own = replace(result, forecasts=result.forecasts.drop(columns=list(rivals)))
         if part.owes_rivals:
-            contents[part.rivals_key] = encoded(
-                part.rivals_key, TrialResult(rivals, {}, Diagnostics())
-            )
+            shared = TrialResult(rivals, {}, Diagnostics())
+            contents[part.rivals_key] = encoded(part.rivals_key, shared)
     contents[part.key] = encoded(part.key, own, part.rivals_key)
     return replace(finished(part.unscored, result), contents=contents)
 

@@ -16,7 +16,7 @@ from outsample.errors import ConfigError
 
 
 def checked_plan(sweep: Sweep, given: Ingestion | None = None) -> Plan:
-    """This starts nothing and writes nothing."""
+    """Plan a sweep, and refuse what its workers could not run. This starts and writes nothing."""
     # The user's files may have been edited since this process last ran a sweep.
     forget_own_code()
     forget_groups()
@@ -47,7 +47,7 @@ def plan_of(
         return checked_plan(sweep)
     # The symbols of the default source say nothing about the prices that were passed in.
     has_symbols = any(word.lstrip("+").startswith("data.symbols=") for word in overrides)
-    overrides = [*overrides, *["data.symbols=[]"] * (not has_symbols)]
+    overrides = overrides if has_symbols else [*overrides, "data.symbols=[]"]
     readings = {reading_key(settings.data) for settings in expand(overrides, config_dir).trials}
     if len(readings) > 1:
         raise ConfigError("The prices are read once, so their source and format cannot be swept.")

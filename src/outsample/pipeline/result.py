@@ -75,28 +75,21 @@ class SweepResult:
         >>> result = outsample.sweep(prices, ["model=ridge,ets", "features.lags=2,5"])
         >>> result.forecasts("ridge lags=2")
         """
-        titles = [one.title for one in self._boards]
+        titles = [own.title for own in self._boards]
         if board is not None and board not in titles:
             raise ConfigError(f"There is no leaderboard {board}. {suggestion(board, titles)}")
-        by_board = [
-            [*one.trials, *one.failed, *filter(None, [one.baseline])]
-            for one in self._boards
-            if board in (None, one.title)
-        ]
-        found = [
-            scored
-            for runs in by_board
-            for scored in runs
-            if (scored is runs[0] if trial is None else scored.label == trial)
-        ]
-        if not found:
-            labels = (scored.label for runs in by_board for scored in runs)
+        runs = []
+        for own in (own for own in self._boards if board in (None, own.title)):
+            every = [*own.trials, *own.failed, *filter(None, [own.baseline])]
+            runs += every[:1] if trial is None else every
+        if not (named := [run for run in runs if trial in (None, run.label)]):
+            labels = (run.label for run in runs)
             raise ConfigError(f"There is no trial {trial}. {suggestion(str(trial), labels)}")
-        if len(found) > 1:
-            raise ConfigError(f"Give board= too, as one of: {listing(one.board for one in found)}.")
-        if found[0].error:
-            raise FitError(f"{found[0].label} failed: {found[0].error}")
-        return found[0].load()
+        if len(named) > 1:
+            raise ConfigError(f"Give board= too, as one of: {listing(run.board for run in named)}.")
+        if named[0].error:
+            raise FitError(f"{named[0].label} failed: {named[0].error}")
+        return named[0].load()
 
     def __repr__(self) -> str:
         lines, most = verdict_lines(self._boards), 10

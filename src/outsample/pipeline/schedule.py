@@ -89,7 +89,7 @@ def _schedule(cron: str, timezone: str) -> Any:
 
 
 def _serve_until_lost(server: PrefectServer, workspace: Workspace, words: list[str]) -> None:
-    """From a process of its own, since Prefect's loop gives up after three failed polls."""
+    """Serve from a process of its own, since Prefect's loop gives up after three failed polls."""
     environment = os.environ | {"PYTHONSAFEPATH": "1"}
     if server.port is not None:
         environment["PREFECT_API_URL"] = f"http://{HOST}:{server.port}/api"

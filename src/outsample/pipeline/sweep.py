@@ -194,12 +194,7 @@ class SweepRun:
         while not searches[0].is_done:
             yield self.fitting.begin([job for search in searches for job in search.ask()])
             for search in searches:
-                search.tell(
-                    {
-                        job: (scored.scores.get(search.score, math.nan), scored.error)
-                        for job, scored in self._scored.items()
-                    }
-                )
+                search.tell(self._scored)
             self._scored.clear()
         table = pd.concat(search.table() for search in searches)
         self._files["search.csv"] = spreadsheet_csv(table).encode()
@@ -213,9 +208,8 @@ class SweepRun:
         if isinstance(result, str):
             scored = replace(job.unscored(), key=key, error=result)
         else:  # a search can draw the same trial under two labels
-            scored = replace(
-                result.scored, board=board, label=job.label, key=key, load=self.fitting.loader(job)
-            )
+            load = self.fitting.loader(job)
+            scored = replace(result.scored, board=board, label=job.label, key=key, load=load)
         record = partial(self._job_record, job, scored, None if isinstance(result, str) else result)
         experiment, parent = self._settings.experiment, self._parent.key
         self._logged[board][key] = self._journal.write_once(experiment, key, record, parent, board)

@@ -9,7 +9,7 @@ from outsample.backtesting.audit import Leaks
 from outsample.backtesting.plan import Job
 from outsample.errors import count, listing
 from outsample.report.page import Page, Section, Text
-from outsample.tasks.base import own_task
+from outsample.tasks.base import watched_task
 from outsample.tasks.catalogue import score_named
 
 
@@ -57,13 +57,10 @@ def _lines(found: Findings) -> Iterator[Text]:
         origins = count(sum(not leak.failure for leak in found.leaks), "origin")
         yield Text(f"No look-ahead: spoiling the rows after {origins} moved nothing.", "good")
     trial = found.job.trial
-    own = own_task(trial.subject)
-    task = own if own.can_lead else trial.task
+    task = watched_task(trial.subject)
     for name in (name for name in task.headline if name in (task.skill, "hit_rate")):
-        real, style = (
-            found.real.get(name, np.nan),
-            score_named(name, trial.settings.intervals).style,
-        )
+        real = found.real.get(name, np.nan)
+        style = score_named(name, trial.settings.intervals).style
         noise = np.array([scores.get(name, np.nan) for scores in found.placebos])
         if len(noise := noise[np.isfinite(noise)]) and np.isfinite(real):
             yield Text(

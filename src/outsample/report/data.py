@@ -38,11 +38,8 @@ def print_series(console: Console, series: Sequence[PriceSeries]) -> None:
     table = plain_table()
     table.add_column("series", overflow="fold")
     for heading in ("rows", "from", "to", "price", "first", "last", "bars", "calendar", "kind"):
-        table.add_column(
-            heading,
-            justify="right" if heading in ("rows", "first", "last") else "left",
-            no_wrap=True,
-        )
+        is_number = heading in ("rows", "first", "last")
+        table.add_column(heading, justify="right" if is_number else "left", no_wrap=True)
     for one in series:
         is_known = one.frequency == "daily" or one.known_calendar is not None
         column = "close" if one.kind == RETURN else one.column  # as written, and not the index
@@ -75,11 +72,8 @@ def _dating_note(dating: Dating) -> str:
 
 
 def print_findings(console: Console, findings: Sequence[str]) -> None:
-    say(
-        console,
-        "Worth a look (nothing was changed):" if findings else "The checks found nothing.",
-        "bold",
-    )
+    heading = "Worth a look (nothing was changed):" if findings else "The checks found nothing."
+    say(console, heading, "bold")
     grid = Table.grid(padding=(0, 0, 0, 2), pad_edge=True)
     grid.add_column(overflow="fold")
     for finding in findings:

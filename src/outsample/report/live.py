@@ -1,7 +1,6 @@
 """The champions' latest forecasts, and their live record beside the baseline and the backtest."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -67,7 +66,7 @@ def _of_layout(
 def forecast_blocks(every: Mapping[Champion, pd.DataFrame]) -> Iterator[tuple[str, list[Block]]]:
     """Yield the tables of forecasts that were just made, each set of them with its title."""
     if single := _of_layout(every, SERIES):
-        table = replace(forecasts_table(pd.concat(single.values(), ignore_index=True)), title="")
+        table = forecasts_table(pd.concat(single.values(), ignore_index=True), title="")
         risky = {one: rows for one, rows in single.items() if one.watched_score != "skill"}
         labels = listing(dict.fromkeys(one.label for one in single), 3)
         yield labels, [table, latest_risks(risky)] if risky else [table]
@@ -82,10 +81,14 @@ def forecasts_table(rows: pd.DataFrame, title: str = "Latest forecasts") -> Tabl
     return Table("forecasts", title, shown, _FORECASTS, full=rows)
 
 
+def _about(champion: Champion) -> dict[str, object]:
+    names = {"series": champion.series, "champion": champion.label, "version": champion.version}
+    return {**names, "caveats": ", ".join(champion.verdict.caveats)}
+
+
 def record_table(ledgers: Mapping[Champion, pd.DataFrame]) -> Table:
     rows = pd.DataFrame(
-        {"series": champion.series, "champion": champion.label, "version": champion.version}
-        | {"caveats": ", ".join(champion.verdict.caveats)}
+        _about(champion)
         | live_scores(champion, own_rows(champion, rows))
         | {f"backtest_{name}": value for name, value in champion.backtest.items()}
         for champion, rows in ledgers.items()
@@ -135,14 +138,7 @@ def _standings(every: Mapping[Champion, pd.DataFrame], watch: Watch, trouble: st
         return ", ".join(filter(None, states)) or "ok"
 
     rows = pd.DataFrame(
-        {
-            "series": champion.series,
-            "champion": champion.label,
-            "version": champion.version,
-            "state": state(champion),
-            "verdict": champion.verdict.finding,
-            "caveats": ", ".join(champion.verdict.caveats),
-        }
+        _about(champion) | {"state": state(champion), "verdict": champion.verdict.finding}
         for champion in every
     )
     rows = rows.sort_values("state", key=lambda states: states == "ok", kind="stable")
@@ -167,7 +163,7 @@ def _verdicts(champions: Sequence[Champion]) -> Table:
 def _forecasts_and_records(
     every: Mapping[Champion, pd.DataFrame], watch: Watch | None = None
 ) -> Iterator[Block]:
-    """With `watch`, each forecast also names its warnings, for which a terminal is too narrow."""
+    """Yield the latest forecasts and the live records. `watch` adds a column of warnings."""
     ledgers = _of_layout(every, SERIES)
     own, inherited = dict[Champion, pd.DataFrame](), dict[Champion, pd.DataFrame]()
     for champion, rows in ledgers.items():
@@ -187,14 +183,10 @@ def _forecasts_and_records(
 
 
 def _inherited_forecasts(rows: pd.DataFrame) -> Table:
-    table = forecasts_table(rows, "Latest forecasts of previous champions")
-    return replace(
-        table,
-        name="previous_forecasts",
-        rows=table.rows.assign(issuer=list(map(issuer, rows["model"], rows["version"]))),
-        columns={"series": ("series", ""), "issued by": ("issuer", ""), **_FORECASTS},
-        reading=INHERITED,
-    )
+    shown = forecasts_table(rows).rows.assign(by=list(map(issuer, rows["model"], rows["version"])))
+    title = "Latest forecasts of previous champions"
+    columns = {"series": ("series", ""), "issued by": ("by", ""), **_FORECASTS}
+    return Table("previous_forecasts", title, shown, columns, INHERITED, rows)
 
 
 def nightly_page(every: Mapping[Champion, pd.DataFrame], night: Night) -> Page:

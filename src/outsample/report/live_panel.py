@@ -43,13 +43,9 @@ def ranking_blocks(rows: pd.DataFrame, name: str = "ranking") -> list[Block]:
         low_move=ranked["lo_80"] / ranked["last"] - 1,
         high_move=ranked["hi_80"] / ranked["last"] - 1,
     )
-    shown = ranked.iloc[
-        [n for n in range(len(ranked)) if min(n, len(ranked) - 1 - n) < _AT_EACH_END]
-    ]
-    title = (
-        f"Top and bottom of {count(len(ranked), 'series')}, from {day(rows['origin'].iloc[0])} to "
-        f"{day(rows['date'].iloc[0])}"
-    )
+    shown = pd.concat([ranked.head(_AT_EACH_END), ranked[_AT_EACH_END:].tail(_AT_EACH_END)])
+    span = " to ".join(day(rows[name].iloc[0]) for name in ("origin", "date"))
+    title = f"Top and bottom of {count(len(ranked), 'series')}, from {span}"
     reading = f"{len(rows) - len(ranked):,} more have no score." if len(rows) > len(ranked) else ""
     return [Table(name, title, shown, _COLUMNS, reading, ranked)]
 
@@ -66,10 +62,8 @@ def panel_sections(ledgers: Mapping[Champion, pd.DataFrame]) -> Iterator[Section
         is_own = len(own_rows(champion, latest)) > 0
         blocks = ranking_blocks(latest, name) if is_own else []
         record = f"{record_line(champion, rows)}. In the backtest: {backtest_line(champion)}."
-        blocks += [
-            Text(record, label="Live record"),
-            *live_gain_picture(champion, own, f"{name}_gain"),
-        ]
+        blocks.append(Text(record, label="Live record"))
+        blocks += live_gain_picture(champion, own, f"{name}_gain")
         blocks += [Text(one, label="Caveat") for one in champion.verdict.explained_caveats()]
         yield Section(f"{champion.series}: {champion.label}", blocks)
         if len(latest) and not is_own:

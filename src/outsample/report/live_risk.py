@@ -52,9 +52,8 @@ def latest_risks(latest: Mapping[Champion, pd.DataFrame]) -> Table:
 def _in_words(row: dict[Any, Any], in_own_units: bool) -> dict[Any, Any]:
     """A rate's or a variance's figures are no shares of a price."""
     for name, style in _SIZES.items():
-        row[name] = (
-            None if pd.isna(row[name]) else figure(row[name], ".4g" if in_own_units else style)
-        )
+        style = ".4g" if in_own_units else style
+        row[name] = None if pd.isna(row[name]) else figure(row[name], style)
     return row | ({} if row["var"] else {"risk_level": None})
 
 

@@ -61,10 +61,8 @@ def night_blocks(watch: Watch, champions: Sequence[Champion], now: pd.Timestamp)
     if watch.is_running:
         yield Text("A night is running now.")
     if watch.ended:
-        alerts = [
-            *watch.ended.alerts.get("", ()),
-            *(a for c in champions for a in watch.alerts_of(c)),
-        ]
+        own = (alert for champion in champions for alert in watch.alerts_of(champion))
+        alerts = [*watch.ended.alerts.get("", ()), *own]
         quiet = "" if alerts else " No warnings."
         yield Text(watch.ended.summary + quiet, label="Last night that ended")
         yield from warning_blocks(alerts)

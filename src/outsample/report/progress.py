@@ -17,7 +17,7 @@ _REDRAW_SECONDS = 0.2
 
 @contextmanager
 def progress_bar() -> Iterator[ShowProgress]:
-    """On standard error. If that is no terminal, only the last state is printed."""
+    """Show a bar on standard error. If that is no terminal, only the last state is printed."""
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
     columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn())
@@ -29,7 +29,7 @@ def progress_bar() -> Iterator[ShowProgress]:
 
 
 def unobtrusive_progress() -> AbstractContextManager[ShowProgress]:
-    """For a Python function, which shows a bar only where someone is watching."""
+    """Show a bar only where someone is watching: in a notebook or a terminal."""
     ipython: Any = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return _notebook_bar()
@@ -47,11 +47,8 @@ def _notebook_bar() -> Iterator[ShowProgress]:
 
     def show(activity: str, done: int, total: int) -> None:
         nonlocal drawn, latest
-        now, is_same_activity, latest = (
-            time.monotonic(),
-            activity == latest[0],
-            (activity, done, total),
-        )
+        now, is_same_activity = time.monotonic(), activity == latest[0]
+        latest = activity, done, total
         if is_same_activity and now - drawn < _REDRAW_SECONDS:
             return
         text, drawn = f"{activity}: {done:,} of {total:,}, {now - started:.0f} s", now

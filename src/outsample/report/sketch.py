@@ -91,10 +91,7 @@ def _frame(x: _Axis, y: _Axis, x_ticks: Ticks, axes: tuple[str, str]) -> Iterato
 def _shape(across: Floats, layer: Layer, x: _Axis, y: _Axis) -> str:
     up = np.ravel(layer.y)
     if layer.top is not None:
-        across, up = (
-            np.concatenate([across, across[::-1]]),
-            np.append(up, np.ravel(layer.top)[::-1]),
-        )
+        across, up = np.append(across, across[::-1]), np.append(up, np.ravel(layer.top)[::-1])
     is_known = np.isfinite(across + up)
     places = zip(x.pixels(across[is_known]).tolist(), y.pixels(up[is_known]).tolist(), strict=True)
     points = [f"{left:.1f} {top:.1f}" for left, top in places]

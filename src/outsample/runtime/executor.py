@@ -43,7 +43,7 @@ class Executor(ABC):
     def _new_task_runner(self) -> Any: ...
 
     def map(self, function: Callable[[K], T], items: Sequence[K]) -> list[T]:
-        """For work that reads the workspace, and so is shared out only among local workers."""
+        """Share out work that reads the workspace, and so only among local workers."""
         return list(map(function, items))
 
     def submit(self, task: Any, **parameters: Any) -> Pending[Any]:

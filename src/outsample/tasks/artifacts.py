@@ -33,15 +33,15 @@ class PriceArtifact:
 
     @property
     def explanation(self) -> str:
-        found = f"each change has a correlation of {self.correlation:+.2f} with the one before"
+        sign = f"each change has a correlation of {self.correlation:+.2f} with the one before"
         if self.name == AVERAGED:
             return (
-                f"{found}, as averaged or smoothed prices do. If these are averages, nobody can "
+                f"{sign}, as averaged or smoothed prices do. If these are averages, nobody can "
                 "trade at them. Try each period's last price, such as daily closes with "
                 "data.frequency=monthly"
             )
         return (
-            f"{found}, as when trades bounce between bid and ask. If these do, the spread would "
+            f"{sign}, as when trades bounce between bid and ask. If these do, the spread would "
             "take the profit. Try mid quotes, or longer bars such as data.frequency=weekly"
         )
 
@@ -62,9 +62,8 @@ def artifact_of_win(grid: SeriesGrid, leads: Floats) -> PriceArtifact | None:
     if artifact is None or not np.ptp(leads[1:]):
         return None
     following = pd.DataFrame({"change": np.diff(price), "lead": leads[1:]}).corr("spearman")
-    return (
-        artifact if following["lead"]["change"] * np.sign(artifact.correlation) > _FOLLOWS else None
-    )
+    follows = following["lead"]["change"] * np.sign(artifact.correlation) > _FOLLOWS
+    return artifact if follows else None
 
 
 def _artifact(

@@ -11,7 +11,8 @@ from outsample.config.settings import IntervalSettings
 from outsample.errors import ConfigError, FitError, one_line, suggestion
 from outsample.features.own import find_function, is_own
 from outsample.forecasts.grid import Grid, PanelGrid
-from outsample.tasks.base import Score, Task, all_tasks, task_named, tasks_of
+from outsample.tasks.base import Task, all_tasks, task_named, tasks_of
+from outsample.tasks.parts import Score
 
 # The columns of a leaderboard that name its task, as they did before there was one called `task`.
 TASK_FLAGS = {"is_direction": "direction", "is_variance": "variance"}

@@ -16,18 +16,9 @@ from outsample.features.transforms import Floats, rose
 from outsample.features.volatility import Ewma
 from outsample.forecasts.grid import SeriesGrid
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
-from outsample.tasks.base import (
-    LOW,
-    Leads,
-    Rival,
-    Score,
-    ScoredRival,
-    Scores,
-    Subject,
-    Terms,
-    defined,
-)
+from outsample.tasks.base import Subject, Terms
 from outsample.tasks.charts import BLUE, GREY, INK, LATEST, ORANGE, Chart, Layer
+from outsample.tasks.parts import LOW, Leads, Rival, Score, ScoredRival, Scores, defined
 from outsample.tasks.scoring.accuracy import direction_scores
 from outsample.tasks.series import TESTS_TABLE, SquaredLossTask
 

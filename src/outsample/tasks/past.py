@@ -34,10 +34,8 @@ class UniversePast:
 
     @cached_property
     def is_halted(self) -> NDArray[np.bool_]:
-        flat = self.universe.laid_out(
-            [flat_rows(one.price).astype(float) for one in self.universe.series]
-        )
-        return flat[: self.span.stop] > MOST_FLAT_ROWS
+        flat = [flat_rows(series.price).astype(float) for series in self.universe.series]
+        return self.universe.laid_out(flat)[: self.span.stop] > MOST_FLAT_ROWS
 
     @cached_property
     def ewma_sigma(self) -> Floats:

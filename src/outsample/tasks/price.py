@@ -13,20 +13,9 @@ from outsample.features.transforms import Floats
 from outsample.features.volatility import has_log, mean_so_far
 from outsample.forecasts.grid import PanelGrid, SeriesGrid, row_means
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
-from outsample.tasks.base import (
-    LOW,
-    Losses,
-    Results,
-    Rival,
-    Score,
-    ScoredRival,
-    Scores,
-    Subject,
-    Task,
-    Terms,
-    defined,
-)
+from outsample.tasks.base import Subject, Task, Terms
 from outsample.tasks.charts import LATEST, Chart, forecast_layers
+from outsample.tasks.parts import LOW, Losses, Results, Rival, Score, ScoredRival, Scores, defined
 from outsample.tasks.past import UniversePast
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring import accuracy, risk, trading

@@ -21,10 +21,7 @@ def variance_proxy(whole: History, origins: NDArray[np.intp], name: str) -> Floa
     if name == "squared_return" or whole.transform.smoothing_weight != 1:
         return np.full(later.shape, np.nan)
     name = "realized" if name == "auto" else name
-    if (
-        name == "realized"
-        and np.isnan(whole.measured(lambda m: m.column("realized_variance"))).all()
-    ):
+    if name == "realized" and np.isnan(whole.measured(lambda m: m.of_session("realized"))).all():
         return np.full(later.shape, np.nan)
     measure = whole.measured(lambda measures: measures.where_known(name))
     pair = np.array([whole.variances("squared_return"), measure])

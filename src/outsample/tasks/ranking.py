@@ -20,7 +20,9 @@ from outsample.forecasts.schema import NO_INPUTS
 from outsample.models.base import Gives
 from outsample.models.pooled import DECIMALS
 from outsample.tasks.artifacts import AVERAGED, BOUNCE
-from outsample.tasks.base import (
+from outsample.tasks.base import Subject, Task, Terms, origins_in_words
+from outsample.tasks.charts import BLUE, Chart, Layer
+from outsample.tasks.parts import (
     LOW,
     Caveat,
     Leads,
@@ -31,13 +33,8 @@ from outsample.tasks.base import (
     Score,
     ScoredRival,
     Scores,
-    Subject,
-    Task,
-    Terms,
     defined,
-    origins_in_words,
 )
-from outsample.tasks.charts import BLUE, Chart, Layer
 from outsample.tasks.past import UniversePast
 from outsample.tasks.price import panel_skill
 from outsample.tasks.scored_trial import ScoredTrial
@@ -151,10 +148,8 @@ class Ranking(Task[PanelGrid]):
         errors = [ranks.standard_error(t.losses[self].gains[0, 0], horizon) for t in trials]
         error = float(np.median([error for error in errors if error > 0]))
         least = detectable_mean(test, error, horizon, boards)
-        origins = count(test.origins, "origin")
-        return Power(
-            least, f"On {origins} it takes a rank IC of {least:.3f} to be found four times in five."
-        )
+        size = f"On {count(test.origins, 'origin')} it takes a rank IC of {least:.3f}"
+        return Power(least, f"{size} to be found four times in five.")
 
     def artifact(
         self, contests: Mapping[Task[Any], Contest], trials: Sequence[ScoredTrial]

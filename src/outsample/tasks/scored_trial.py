@@ -10,8 +10,9 @@ import pandas as pd
 from outsample.config.settings import BASELINE
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
-from outsample.tasks.base import Caveat, Losses, Task, Terms, defined, scores_of
+from outsample.tasks.base import Task, Terms, scores_of
 from outsample.tasks.catalogue import own_score
+from outsample.tasks.parts import Caveat, Losses, defined
 from outsample.tasks.scoring.trading import Account
 
 LEADER, GAPS = "follow the leader", "gaps"

@@ -12,17 +12,8 @@ from outsample.errors import count
 from outsample.features.transforms import Floats, direction
 from outsample.forecasts.grid import SeriesGrid
 from outsample.tasks.artifacts import artifact_of_win
-from outsample.tasks.base import (
-    WORST_LOSS,
-    Caveat,
-    Findings,
-    Losses,
-    Power,
-    Scores,
-    Task,
-    Terms,
-    scores_of,
-)
+from outsample.tasks.base import Findings, Task, Terms, scores_of
+from outsample.tasks.parts import WORST_LOSS, Caveat, Losses, Power, Scores
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring import trading
 from outsample.tasks.scoring.accuracy import calls

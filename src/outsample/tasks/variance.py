@@ -17,9 +17,10 @@ from outsample.features.transforms import Floats
 from outsample.features.volatility import Ewma, ewma_variance
 from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid, row_means
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
-from outsample.tasks.base import (
+from outsample.tasks.base import G, Subject, Task, Terms
+from outsample.tasks.charts import BLUE, GREY, LATEST, ORANGE, Chart, Layer
+from outsample.tasks.parts import (
     LOW,
-    G,
     Leads,
     Losses,
     Results,
@@ -27,12 +28,8 @@ from outsample.tasks.base import (
     Score,
     ScoredRival,
     Scores,
-    Subject,
-    Task,
-    Terms,
     defined,
 )
-from outsample.tasks.charts import BLUE, GREY, LATEST, ORANGE, Chart, Layer
 from outsample.tasks.past import UniversePast
 from outsample.tasks.ranking import panel_footing, scatter
 from outsample.tasks.scoring import risk

@@ -90,9 +90,8 @@ class _Boards:
         archive, run_id = self.sweep.archive, self.sweep.run_id
         if not archive.has_file(run_id, "verdicts.csv"):
             return {}
-        return {
-            row["board"]: row for row in archive.table(run_id, "verdicts.csv").to_dict("records")
-        }
+        rows = archive.table(run_id, "verdicts.csv").to_dict("records")
+        return {row["board"]: row for row in rows}
 
     def row_of(self, run: Any) -> Row | None:
         return self._rows.get(run.info.run_id) or self._rows.get(run.data.tags.get(KEY, ""))
@@ -108,17 +107,12 @@ class _Boards:
         if skilled == "True" and float(board.get(f"{prefix}earlier_p") or 0) > LEVEL:
             caveats.append(EARLIER_TRIALS)
         sentence = self._sentence(row["board"], board.get(f"{prefix}verdict", ""))
-        for side in (
-            side for side in main.side_tasks if side.skill != task.skill and side.can_lead
-        ):
-            if row.get(side.results.skilled) == "True":
+        for side in main.side_tasks:
+            is_other = side.skill != task.skill and side.can_lead
+            if is_other and row.get(side.results.skilled) == "True":
                 sentence = f"{sentence} {board.get(f'{side.results.prefix}verdict', '')}".strip()
-        verdict = Verdict(
-            _finding(row, beats, skilled, task.rivals[0].words),
-            sentence,
-            tuple(filter(None, caveats)),
-            self.sweep.run_id,
-        )
+        finding = _finding(row, beats, skilled, task.rivals[0].words)
+        verdict = Verdict(finding, sentence, tuple(filter(None, caveats)), self.sweep.run_id)
         return Choice(run, row["series"], row["trial"], f"{row['trial']} | {row['board']}", verdict)
 
     def _sentence(self, board: str, stored: str) -> str:

@@ -68,19 +68,17 @@ def while_idle(workspace: Workspace) -> Iterator[None]:
 
 
 def find_leftovers(store: Store, days: int, verbose: bool) -> list[Leftovers]:
-    """Of those last written more than so many days ago."""
+    """List what can be removed, of the files last written more than so many days ago."""
     state, cutoff = store.workspace.state, time.time() - 86_400 * days
 
     def old(paths: Iterable[Path]) -> list[Path]:
         return sorted(path for path in paths if path.stat().st_mtime <= cutoff)
 
     runs, protected = _runs(store, verbose)
-    deleted = [
-        r for r in runs if r.info.lifecycle_stage != "active" and r.info.run_id not in protected
-    ]
-    nights = [
-        r for r in runs if r.data.tags.get(ROLE) == "nightly" and r.info.lifecycle_stage == "active"
-    ]
+    active = {run.info.run_id for run in runs if run.info.lifecycle_stage == "active"}
+    kept = active | protected
+    deleted = [run for run in runs if run.info.run_id not in kept]
+    nights = [r for r in runs if r.data.tags.get(ROLE) == "nightly" and r.info.run_id in active]
     pages = (folder / "nightly.html" for folder in _own_folders(store, nights))
     is_waiting = any((state / "outbox").glob("*.zip")) or any((state / "refused").glob("*.zip"))
     unused = _unused_snapshots(store.workspace, runs)

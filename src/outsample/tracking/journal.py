@@ -101,16 +101,15 @@ class Journal:
         return self._in_turn(self._write_with_backlog, entry, self._backlog)
 
     def notes(self) -> list[str]:
-        return [f"Logged {count(self.caught_up, 'run')} that had waited for MLflow."] * bool(
-            self.caught_up
-        )
+        note = f"Logged {count(self.caught_up, 'run')} that had waited for MLflow."
+        return [note] if self.caught_up else []
 
     def faults(self) -> list[str]:
-        fates = [
+        fate = (
             f"{count(len(self._waiting), 'run')} will be logged by the next sweep or nightly run."
-        ]
-        fates += [f"{count(self.lost, 'run')} could not be kept for it."] * bool(self.lost)
-        outage = [f"{self.fault}\nKept in {self._outbox}, {' '.join(fates)}"] * bool(self.fault)
+        )
+        fate += f" {count(self.lost, 'run')} could not be kept for it." if self.lost else ""
+        outage = [f"{self.fault}\nKept in {self._outbox}, {fate}"] if self.fault else []
         refusals = [
             f"MLflow refused the run {reason}\nIt is set aside as {path}. Move that into "
             f"{self._outbox} to try again."
@@ -152,9 +151,8 @@ class Journal:
                 one.logged = self._attempt(partial(self._finished, one))
             records = {one: one.make_record() for one in entries if one.logged is None}
             together = self._attempt(lambda: self._offer_together(list(records.values())))
-            for one, logged in zip(
-                records, together or map(self._write, records.values()), strict=True
-            ):
+            written = together or map(self._write, records.values())
+            for one, logged in zip(records, written, strict=True):
                 one.logged = logged
         assert entry.logged is not None
         return entry.logged

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from outsample.errors import ServiceError
 from outsample.live.champion import Champion
-from outsample.live.layouts import LAYOUTS, SERIES, SeriesLayout
+from outsample.live.layouts import BOUNDS, LAYOUTS, SERIES, SeriesLayout
 from outsample.live.night import ENDED, Night, Watch
 from outsample.live.record import Alert
 from outsample.live.screening import Screen
@@ -23,19 +23,18 @@ from outsample.text import printable
 from outsample.workspace import Workspace
 
 _NUMBERS = (
-    *("before", "last", "point", "sigma", "lo_80", "hi_80", "lo_95", "hi_95", "p_up"),
-    *("baseline", "baseline_p_up", "scale"),
+    "before",
+    "last",
+    "point",
+    "sigma",
+    *BOUNDS,
+    "p_up",
+    "baseline",
+    "baseline_p_up",
+    "scale",
 )
 _RISKS = ("volatility", "var", "es", "risk_level", "ewma_sigma", "sigma_so_far")
-_RANKING_RISKS = (
-    "lo_80",
-    "hi_80",
-    "lo_95",
-    "hi_95",
-    "ewma_sigma",
-    "sigma_so_far",
-    "returns_so_far",
-)
+_RANKING_RISKS = (*BOUNDS, "ewma_sigma", "sigma_so_far", "returns_so_far")
 # An origin or a date is text, as 2024-01-31, or the row number of a numbered series.
 _TABLES = {
     "forecasts": {"series": "TEXT", "origin": "", "step": "INTEGER", "date": ""}
@@ -208,9 +207,8 @@ class Ledger:
 
     def rows_for(self, champion: Champion) -> pd.DataFrame:
         """Return the rows of a champion's series or universe, whoever issued them."""
-        return {"series": self.rows, "universe": self.rankings}[champion.layout.owner](
-            champion.series
-        )
+        select = {"series": self.rows, "universe": self.rankings}[champion.layout.owner]
+        return select(champion.series)
 
     def rankings(self, universe: str) -> pd.DataFrame:
         """Return a universe's forecasts in order, with the latest outcome where one has arrived."""

@@ -89,11 +89,7 @@ class NightLog:
             journal.write(_counted(record, {"warnings": 1})).result()
 
     def _record(self, status: str, warnings: str, description: str) -> RunRecord:
-        tags = {
-            ROLE: "nightly",
-            "warnings": printable(warnings),
-            DESCRIPTION: description,
-        }
+        tags = {ROLE: "nightly", "warnings": printable(warnings), DESCRIPTION: description}
         return RunRecord(self.key, self.name, NIGHTLY_EXPERIMENT, status, tags)
 
 

@@ -128,7 +128,7 @@ class Registry:
                 raise denials[0]
 
     def _log_model(self, champion: Champion, is_dated: bool) -> Any:
-        """In a run of its own, so that it outlives the deletion of its trial or sweep."""
+        """Log the model in a run of its own, which outlives the deletion of its trial or sweep."""
         client, tags = self.archive.client, {ROLE: CHAMPION, "trial_run_id": champion.run_id}
         name = f"{champion.series}: {champion.label}"[:250]
         home = client.create_run(self._experiment_id, tags=tags, run_name=name).info
@@ -171,7 +171,7 @@ class Registry:
         return champion
 
     def champions(self) -> tuple[list[Champion], dict[str, str]]:
-        """By series, and why any could not be read. A copy is kept for when MLflow is down."""
+        """Return the champions, and why any cannot be read. Copy them for when MLflow is down."""
         with self.archive.store.reporting_errors("read from"):
             models = [model for model in self._models() if CHAMPION in model.aliases]
         champions, faults = {}, {}
@@ -190,7 +190,7 @@ class Registry:
         return sorted(champions.values(), key=lambda champion: champion.series), faults
 
     def run_ids(self) -> set[str]:
-        """Of the runs that hold the models of all versions."""
+        """Return the ids of the runs that hold the models of all versions."""
         search = self.archive.client.search_model_versions
         return {version.run_id for version in pages(search)}
 
@@ -273,7 +273,7 @@ class Registry:
 
 
 def current_champions(store: Store, verbose: bool) -> tuple[list[Champion], dict[str, str], str]:
-    """As `Registry.champions`; or if MLflow is down, those last read, with its fault.
+    """Return the registry's champions; or if MLflow is down, those last read, with its fault.
 
     Their files are followed to where the workspace is now.
     """

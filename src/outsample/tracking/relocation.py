@@ -60,7 +60,7 @@ def _is_of_this_format(workspace: Workspace) -> bool:
 
 
 def _rename_folders(workspace: Workspace, old_home: Path, experiments: list[str]) -> None:
-    """Those that are named after the store's address."""
+    """Rename the folders that are named after the store's address."""
     addresses = [without_secrets(database_uri(home)) for home in (old_home, workspace.home)]
     pairs = [[receipts_folder(workspace, a, name) for a in addresses] for name in experiments]
     for old, new in [*pairs, [champions_folder(workspace, address) for address in addresses]]:

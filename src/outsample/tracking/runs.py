@@ -1,13 +1,16 @@
-"""What the writer needs of an MLflow experiment, and how MLflow's client provides it."""
+"""The runs of an MLflow experiment, through MLflow's client. `SqliteRuns` does the same faster."""
 
 import tempfile
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from outsample.tracking.records import KILLED, RUNNING, Files, Metric, RunRecord, content_of
+
+Texts = Mapping[str, str]
+Pairs = Sequence[tuple[str, str]]
 
 DATASET_CONTEXT = ("mlflow.data.context", "evaluation")
 
@@ -25,41 +28,14 @@ class StoredRun:
         return {name: text for name, text in tags.items() if self.tags.get(name) != text}
 
 
-class Runs(Protocol):
+class ClientRuns:
     """The runs of one experiment. Times are in Unix milliseconds."""
 
-    experiment_id: str
-
-    def get(self, run_id: str) -> StoredRun | None:
-        """None if there is no such run, or it was deleted."""
-
-    def create(self, name: str, started: int, tags: Mapping[str, str]) -> StoredRun: ...
-
-    def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
-        """Add what the record holds, and take its status. A stale `error` tag is removed."""
-
-    def annotate(
-        self, run_id: str, metrics: Sequence[Metric], tags: Mapping[str, str], now: int
-    ) -> None:
-        """Add metrics and tags to a run, and leave its status as it is."""
-
-    def tag_experiment(self, name: str, value: str) -> None: ...
-
-    def transaction(self) -> AbstractContextManager[None]:
-        """Make the changes inside at once, if the store can."""
-
-    def running(self, tag: str, value: str) -> list[StoredRun]: ...
-
-    def kill(self, run_id: str, now: int) -> None: ...
-
-    def close(self) -> None: ...
-
-
-class ClientRuns:
     def __init__(self, client: Any, experiment_id: str) -> None:
         self._client, self.experiment_id = client, experiment_id
 
     def get(self, run_id: str) -> StoredRun | None:
+        """Return a run, unless there is none such or it was deleted."""
         from mlflow.exceptions import MlflowException
 
         try:
@@ -74,13 +50,14 @@ class ClientRuns:
         return _stored(self._client.create_run(self.experiment_id, started, dict(tags), name))
 
     def fill(self, run: StoredRun, record: RunRecord, now: int) -> None:
+        """Add what the record holds, and take its status. A stale `error` tag is removed."""
         from mlflow.entities import Dataset, DatasetInput, InputTag
 
         client, run_id = self._client, run.run_id
         # First, because MLflow reads the whole run again for it.
         log_files(client, run_id, record.files)
-        params = {name: text for name, text in record.params.items() if name not in run.params}
-        self._log_batch(run_id, record.metrics, params, run.changed(record.tags), now)
+        params = [pair for pair in record.params.items() if pair[0] not in run.params]
+        self.annotate(run_id, record.metrics, run.changed(record.tags), now, params)
         if "error" in run.tags and "error" not in record.tags:
             client.delete_tag(run_id, "error")
         if record.dataset:
@@ -90,11 +67,6 @@ class ClientRuns:
             client.set_terminated(run_id, record.status, now)
         elif run.status != RUNNING:
             client.update_run(run_id, RUNNING)
-
-    def annotate(
-        self, run_id: str, metrics: Sequence[Metric], tags: Mapping[str, str], now: int
-    ) -> None:
-        self._log_batch(run_id, metrics, {}, tags, now)
 
     def tag_experiment(self, name: str, value: str) -> None:
         self._client.set_experiment_tag(self.experiment_id, name, value)
@@ -112,20 +84,16 @@ class ClientRuns:
     def close(self) -> None:
         """The client keeps its connections for the whole process."""
 
-    def _log_batch(
-        self,
-        run_id: str,
-        metrics: Sequence[Metric],
-        params: Mapping[str, str],
-        tags: Mapping[str, str],
-        now: int,
+    def annotate(
+        self, run_id: str, metrics: Sequence[Metric], tags: Texts, now: int, params: Pairs = ()
     ) -> None:
+        """Add metrics and tags to a run, and leave its status as it is."""
         from mlflow import entities
 
         self._client.log_batch(
             run_id,
             [entities.Metric(name, value, now, step) for name, value, step in metrics],
-            [entities.Param(*pair) for pair in params.items()],
+            [entities.Param(*pair) for pair in params],
             [entities.RunTag(*pair) for pair in tags.items()],
         )
 

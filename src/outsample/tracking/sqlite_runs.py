@@ -148,14 +148,11 @@ class SqliteRuns:
         self._database.execute(query, [status, ended, run_id])
 
     def _add_dataset(self, run_id: str, dataset: Mapping[str, str]) -> None:
-        execute, key = (
-            self._database.execute,
-            [self.experiment_id, dataset["name"], dataset["digest"]],
-        )
+        execute = self._database.execute
+        key = [self.experiment_id, dataset["name"], dataset["digest"]]
         about = [dataset["source_type"], dataset["source"], None, dataset.get("profile")]
-        execute(
-            "INSERT OR IGNORE INTO datasets VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            [uuid.uuid4().hex, *key, *about],
+        self._insert(
+            "INSERT OR IGNORE INTO datasets VALUES {rows}", [(uuid.uuid4().hex, *key, *about)]
         )
         (dataset_id,) = execute(
             "SELECT dataset_uuid FROM datasets WHERE (experiment_id, name, digest) = (?, ?, ?)", key

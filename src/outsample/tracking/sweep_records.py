@@ -5,7 +5,7 @@ import math
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -105,35 +105,28 @@ def concluded(
     tests = [board.main.test for board in boards if board.main.test.obstacle is None]
     walks = [b.against_random_walk.test.over_baseline for b in boards]
     failures = sum(len(board.failed) for board in boards)
-    skills = (one.scores[board.task.skill] for board in boards for one in board.trials)
+    skills = (trial.scores[board.task.skill] for board in boards for trial in board.trials)
     metrics = {
         "trials": sum(len(board.trials) for board in boards) + failures,
         "failed_trials": failures,
-        "best_skill": max(filter(math.isfinite, skills), default=math.nan),
+        "best_skill": _best(max, skills),
         "winners": sum(len(wins.winners) for wins in walks),
-        "verdict_p": min(filter(math.isfinite, (w.pvalue for w in walks)), default=math.nan),
+        "verdict_p": _best(min, (wins.pvalue for wins in walks)),
         "skilled": sum(len(test.over_all.winners) for test in tests),
         "skilled_p": min((test.over_all.pvalue for test in tests), default=math.nan),
     }
     # A leading task that is not the main one gives these again, under names of its own.
     for task in dict.fromkeys(board.lead_task for board in boards):
         led = [board for board in boards if board.lead_task.skill == task.skill]
-        for side in (
-            side
-            for side in led[0].contests
-            if side.results.prefix and side.skill == task.skill and side.can_lead
-        ):
-            gains = (one.scores[task.skill] for board in led for one in board.trials)
-            pvalues = (board.contests.get(side, board.lead).test.over_all.pvalue for board in led)
-            metrics[f"best_{task.skill}"] = max(filter(math.isfinite, gains), default=math.nan)
-            metrics[f"{side.results.prefix}skilled_p"] = min(
-                filter(math.isfinite, pvalues), default=math.nan
-            )
+        for side in led[0].contests:
+            if side.results.prefix and side.skill == task.skill and side.can_lead:
+                pvalues = (b.contests.get(side, b.lead).test.over_all.pvalue for b in led)
+                metrics[f"best_{task.skill}"] = _best_score(led)
+                metrics[f"{side.results.prefix}skilled_p"] = _best(min, pvalues)
     clearest = min(boards, key=lambda board: np.nan_to_num(lead_pvalue(board), nan=2))
     score = clearest.lead_task.skill
-    alike = (board for board in boards if board.lead_task.skill == score)
-    scores = (one.scores[score] for board in alike for one in board.trials)
-    metrics["best_score"] = _legible(max(filter(math.isfinite, scores), default=math.nan))
+    alike = [board for board in boards if board.lead_task.skill == score]
+    metrics["best_score"] = _legible(_best_score(alike))
     metrics["lead_p"] = lead_pvalue(clearest)
     tags = {
         "verdict": "\n".join(verdicts),
@@ -150,6 +143,14 @@ def concluded(
         files=files,
         standings=[standing for board in boards for standing in _standings(board)],
     )
+
+
+def _best(choose: Callable[..., float], values: Iterable[float]) -> float:
+    return choose(filter(math.isfinite, values), default=math.nan)
+
+
+def _best_score(boards: Sequence[Leaderboard]) -> float:
+    return _best(max, (trial.scores[b.lead_task.skill] for b in boards for trial in b.trials))
 
 
 def _standings(board: Leaderboard) -> Iterator[Standing]:
@@ -192,9 +193,9 @@ def job_record(
         params |= choices[len(tuned)] if tuned else {}
         metrics = _job_metrics(scored, choices)
         metrics += defined([("score", _legible(scored.scores[score]), 0)])
-    if (found := scored.diagnostics).importances:
-        table = pd.DataFrame(found.importances.items(), columns=["input", "importance"])
-        table["method"] = found.importance_method
+    if (fit := scored.diagnostics).importances:
+        table = pd.DataFrame(fit.importances.items(), columns=["input", "importance"])
+        table["method"] = fit.importance_method
         files["importances.csv"] = spreadsheet_csv(table).encode()
     return RunRecord(
         key=scored.key,

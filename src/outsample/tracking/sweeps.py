@@ -57,7 +57,7 @@ class Archive:
         return cls(store, store.client(verbose))
 
     def sweeps(self, most: int) -> list[Any]:
-        """This workspace's that ran to their end, the latest first."""
+        """Return this workspace's sweeps that ran to their end, the latest first."""
         query = f"tags.`{ROLE}` = 'sweep' and metrics.trials >= 0"
         with self.store.reporting_errors("read from"):
             found = [
@@ -78,30 +78,26 @@ class Archive:
             )
 
     def _is_own(self, run: Any) -> bool:
-        """On a shared store, whether this workspace holds the receipt of the run."""
+        """Tell whether a run is this workspace's, which on a shared store its receipt shows."""
         if self.store.own_database is not None:
             return True
-        key, folders = (
-            run.data.tags.get(KEY, ""),
-            (self.store.workspace.state / "receipts").glob("*"),
-        )
+        key = run.data.tags.get(KEY, "")
+        folders = (self.store.workspace.state / "receipts").glob("*")
         receipts = (folder / key for folder in folders if key.isalnum())
         return any(
             path.is_file() and path.read_bytes() == run.info.run_id.encode() for path in receipts
         )
 
     def run(self, run_id: str | None) -> Any:
-        """With no id, the latest sweep."""
+        """Return a run, or with no id the latest sweep."""
         from mlflow.exceptions import MlflowException
 
         if run_id is None:
-            if not (found := self.sweeps(1)):
-                whose = "" if self.store.own_database else " of this workspace"
-                advice = "Run one first" + ", or name a run by its id" * bool(whose)
-                raise ConfigError(
-                    f"No sweep{whose} has finished in {self.store.address}. {advice}."
-                )
-            return found[0]
+            for sweep in self.sweeps(1):
+                return sweep
+            whose = "" if self.store.own_database else " of this workspace"
+            advice = "Run one first, or name a run by its id" if whose else "Run one first"
+            raise ConfigError(f"No sweep{whose} has finished in {self.store.address}. {advice}.")
         with self.store.reporting_errors("read from"):
             try:
                 if run_id.isascii() and run_id.isalnum():
@@ -147,7 +143,7 @@ class Archive:
             return any(file.path == name for file in self.client.list_artifacts(run_id))
 
     def table(self, run_id: str, name: str) -> pd.DataFrame:
-        """A CSV file, all as text."""
+        """Read a run's CSV file, all as text."""
         content = io.BytesIO(self.file(run_id, name))
         return pd.read_csv(content, dtype=str, keep_default_na=False).map(from_spreadsheet)
 
@@ -194,7 +190,7 @@ class StoredSweep:
 
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
-        """With the id of each run that was logged only after the sweep had ended."""
+        """The stored leaderboard, with the ids of any runs that were logged after its end."""
         table = self.archive.table(self.run_id, "leaderboard.csv")
         for row in table.index[table["run_id"] == ""]:
             query = f"tags.`{KEY}` = '{table['key'][row]}'"
@@ -222,10 +218,8 @@ class StoredSweep:
             metrics = self.archive.run(run_id := row["run_id"]).data.metrics
             settings = from_yaml(self.archive.file(run_id, "config.yaml"))
             scored = unscored(settings, task_of_row(row), row["board"], row["series"], row["trial"])
-            terms = scored.terms._replace(rank_by=rank_by or self.rank_by)
-            scored = replace(
-                scored, terms=terms, key=row.get("key", ""), run_id=run_id, error=row["error"]
-            )
+            terms, key = scored.terms._replace(rank_by=rank_by or self.rank_by), row.get("key", "")
+            scored = replace(scored, terms=terms, key=key, run_id=run_id, error=row["error"])
             known = {name: float(row.get(name) or "nan") for name in own}
             yield scored if scored.error else self._scored(scored, metrics, known)
 

@@ -29,7 +29,7 @@ from outsample.tracking.records import (
     defined,
 )
 from outsample.tracking.relocation import receipts_folder
-from outsample.tracking.runs import ClientRuns, Runs, StoredRun
+from outsample.tracking.runs import ClientRuns, StoredRun
 from outsample.tracking.sharing import without_copies
 from outsample.tracking.sqlite_runs import SqliteRuns
 from outsample.tracking.store import Store
@@ -64,7 +64,7 @@ class Writer:
             return self._write(record)
 
     def write_together(self, records: Sequence[RunRecord]) -> list[StoredRun]:
-        """In one transaction. Writes none if the store has no such thing, or refuses any."""
+        """Write records in one transaction, or none if the store has none such or refuses any."""
         if not isinstance(self._runs, SqliteRuns):
             return []
         try:
@@ -112,9 +112,8 @@ class Writer:
             fitted = replace(record, tags=tags, params=params, metrics=metrics, files=files)
             self._runs.fill(run, fitted, now)
             if record.view:
-                self._runs.tag_experiment(
-                    VIEW_TAG + run.run_id, of_children(record.view, run.run_id)
-                )
+                view = of_children(record.view, run.run_id)
+                self._runs.tag_experiment(VIEW_TAG + run.run_id, view)
             self._add_standings(run.run_id, record.standings, now)
         if record.parent_key and record.status == FINISHED and not is_elsewhere:
             self._keep_receipt(record.key, run.run_id)
@@ -171,8 +170,8 @@ def is_refusal(error: BaseException | None) -> bool:
     return isinstance(error, sqlite3.IntegrityError | sqlite3.DataError | ValueError | TypeError)
 
 
-def _open_runs(store: Store, experiment: str, verbose: bool) -> Runs:
-    def directly() -> Runs | None:
+def _open_runs(store: Store, experiment: str, verbose: bool) -> ClientRuns | SqliteRuns:
+    def directly() -> SqliteRuns | None:
         with store.workspace.lock("mlflow"):  # or another process may still be making the tables
             path = store.own_database
             return SqliteRuns.open(path, experiment) if path and path.exists() else None

@@ -55,7 +55,7 @@ def _batch(origins: int, block: int, number: int) -> Rows:
 
 
 def resampled_means(values: Floats, batches: Iterator[Rows]) -> Floats:
-    """A row per resample, with the mean of each column of `values`, whose rows are origins."""
+    """Return a row per resample, with the mean of each column. The values' rows are origins."""
     origins, means = len(values), []
     for rows in batches:
         places = rows + origins * np.arange(len(rows))[:, None]
@@ -81,7 +81,7 @@ class Studentised:
         self._null_means = np.where(is_clearly_below, self.statistics, 0)
 
     def draws(self, rows: Rows) -> Floats:
-        """A row per resample, with the t statistic of each column."""
+        """Return a row per resample, with the t statistic of each column."""
         size, weights = max(1, _VALUES_AT_ONCE // rows.size), self._weights.astype(np.float32)
         means, variances = np.empty((2, len(self._centred), len(rows)))
         for first in range(0, len(self._centred), size):
@@ -107,7 +107,7 @@ def _spectral_weights(origins: int, block: int) -> Floats:
 
 
 def step_down(columns: Studentised, batches: Iterator[Rows]) -> tuple[Floats, Floats]:
-    """Per column, the p-value that its mean is above zero; and per draw, the largest statistic.
+    """Return each column's p-value that its mean is above zero, and each draw's largest statistic.
 
     Each p-value allows for the other columns (Romano and Wolf, 2005), and the least is that of
     Hansen's (2005) test for superior predictive ability.

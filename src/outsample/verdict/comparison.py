@@ -113,7 +113,7 @@ def _test(gains: Floats, horizon: int, boards: int) -> _Tested:
 
 
 def _wins(tests: Sequence[_Tested], trials: int) -> Wins:
-    """Which of the first so many trials beat the rival of every one of these tests."""
+    """Find which of the first so many trials beat the rival of every one of these tests."""
     pvalues = np.max([test.pvalues[:trials] for test in tests], axis=0)
     statistics = np.min([test.statistics[:trials] for test in tests], axis=0)
     part = int((pvalues <= LEVEL).any(axis=0).argmax())
@@ -123,13 +123,13 @@ def _wins(tests: Sequence[_Tested], trials: int) -> Wins:
 
 
 def fingerprint(values: Floats) -> bytes:
-    """The same for values that differ by rounding alone."""
+    """Return bytes that are the same for values that differ by rounding alone."""
     with np.errstate(over="ignore"):
         return (np.nan_to_num(values).astype(np.float32) + 0).tobytes()
 
 
 def distinct_columns(values: Floats) -> tuple[Floats, NDArray[np.intp]]:
-    """The columns that differ by more than rounding, and which of them each column equals."""
+    """Return the columns that differ by more than rounding, and which of them each one equals."""
     seen: dict[bytes, tuple[int, int]] = {}
     keys = map(fingerprint, values.T)
     groups = [seen.setdefault(key, (len(seen), number))[0] for number, key in enumerate(keys)]

@@ -14,7 +14,7 @@ _MOST_FOR_RANGE_STATISTIC = 40  # which is the sharper, but holds every pair of 
 
 
 def confidence_set(losses: Floats, horizon: int) -> NDArray[np.bool_] | None:
-    """Per column, whether it is among those that cannot be told from the best.
+    """Tell for each column whether it is among those that cannot be told from the best.
 
     Hansen, Lunde and Nason (2011). None if there are too few origins, or too many trials.
     """
@@ -47,7 +47,7 @@ def survivors(means: Floats, errors: Floats) -> NDArray[np.intp]:
 
 
 def skill_intervals(losses: Floats, baseline: Floats, horizon: int) -> Floats:
-    """The 95% percentile interval of each column's skill, as two rows."""
+    """Return the 95% percentile interval of each column's skill, as two rows."""
     origins = len(baseline)
     if origins < least_origins(horizon):
         return np.full((2, losses.shape[1]), np.nan)

@@ -25,9 +25,8 @@ class Contest:
         """Test the gains, and again with those that `history` has under the outcomes' `key`."""
         contest = cls(test := compare(gains, horizon, boards))
         if (wins := test.over_baseline).winners:
-            own, *over_others = np.nansum(
-                gains[wins.winners[0], int(wins.is_first_step_only)], axis=1
-            )
+            of_winner = gains[wins.winners[0], int(wins.is_first_step_only)]
+            own, *over_others = np.nansum(of_winner, axis=1)
             contest = replace(contest, naive_share=1 - float(min(over_others, default=own) / own))
         if history is None or np.isnan(test.over_all.pvalue):
             return contest

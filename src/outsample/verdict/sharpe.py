@@ -16,7 +16,7 @@ def sharpe(returns: Floats) -> float:
 
 
 def deflated_sharpe(returns: Floats, trials: int, spread: float) -> float:
-    """The probability that the true Sharpe ratio is above what the best of `trials` gets by luck.
+    """Return the chance that the true Sharpe ratio is above what the best trial gets by luck.
 
     `spread` is that of the trials' Sharpe ratios, per period.
     """

@@ -28,7 +28,7 @@ def with_crsp_codes(
     numbers: Mapping[int, Numbers],
     log: ReadLog,
 ) -> None:
-    """In place: a price's minus sign marks a midpoint, and zero or a letter a missing value."""
+    """Decode in place: a minus sign marks a midpoint, and zero or a letter a missing value."""
     if "close" not in roles:
         return
     label, close = header.labels[roles["close"]].lower(), numbers[roles["close"]]

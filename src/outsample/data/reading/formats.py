@@ -73,7 +73,7 @@ def is_price_file(name: str) -> bool:
 
 
 def price_files(names: Iterable[str]) -> list[str]:
-    """Those of a folder or archive to read. Beside other tables, JSON is their description."""
+    """Choose which files of a folder to read. Beside other tables, JSON is their description."""
     found = list(filter(is_price_file, names))
     return [name for name in found if not name.lower().endswith(".json")] or found
 

@@ -108,7 +108,7 @@ def _rivals(
 def own_returns(
     sheet: Sheet, labels: Sequence[str], columns: Sequence[int], prices: Sequence[int]
 ) -> list[int]:
-    """Those of `columns` that are named as returns, and are not the changes of one of `prices`."""
+    """Keep the columns that are named as returns, and are not the changes of one of `prices`."""
     named = [n for n in columns if names_returns(labels[n])]
     if not named or len(prices) > 1:
         return []

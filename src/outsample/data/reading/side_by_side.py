@@ -69,7 +69,7 @@ def _are_alike(sheet: Sheet, spans: list[range]) -> bool:
 
 
 def _names(sheet: Sheet, spans: list[range], name: str, options: ReadOptions) -> dict[range, str]:
-    """From the lowest row that has a different name over each table."""
+    """Name the tables from the lowest row that has a different name over each."""
     for _, row in reversed(sheet.head):
         words = (
             (

@@ -57,7 +57,7 @@ def label_by_values(values: Mapping[int, Floats], is_newest_first: bool) -> dict
 
 
 def _usual_order(values: Mapping[int, Floats]) -> dict[str, int] | None:
-    """For bars too few or too flat to tell apart: the usual order, if no row contradicts it."""
+    """Give bars that are too few or flat to tell the usual order, if no row contradicts it."""
     if len(values) < 4:
         return None
     opening, high, low, close = list(values.values())[:4]

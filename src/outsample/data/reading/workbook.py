@@ -38,7 +38,7 @@ def read_workbook(content: bytes, options: ReadOptions, log: ReadLog) -> Sheet:
 
 
 def _named(titles: list[str], wanted: str) -> str:
-    """By its exact name, its number, or its name without regard to case and blanks."""
+    """Find a sheet by its exact name, its number, or its name less case and blanks."""
     numbered = [title for number, title in enumerate(titles, start=1) if str(number) == wanted]
     alike = [title for title in titles if title.strip().casefold() == wanted.strip().casefold()]
     for title in [wanted] * (wanted in titles) + numbered + alike:

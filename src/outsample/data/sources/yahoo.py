@@ -72,7 +72,7 @@ def _download(symbol: str, timeout: float) -> tuple[pd.DataFrame, Any]:
 
 @contextmanager
 def _raising(yfinance: Any) -> Iterator[None]:
-    """By default yfinance logs a failure and returns an empty frame."""
+    """Make yfinance raise, where by default it logs a failure and returns an empty frame."""
     debug, logger = yfinance.config.debug, logging.getLogger("yfinance")
     before = debug.hide_exceptions, logger.disabled
     debug.hide_exceptions, logger.disabled = False, True

@@ -109,7 +109,7 @@ def _has_unit_root(values: Floats, test: str) -> bool:
 
 
 def _climb(allowed: list[Choice], rank: Callable[[Choice], tuple[bool, float]]) -> None:
-    """From the best of five simple models, move to a better neighbour while there is one."""
+    """Start at the best of five simple models, and move on while a neighbour is better."""
     constant = allowed[0][2]
     simple = [(0, 0, constant), (0, 0, False), (1, 0, constant), (0, 1, constant), (2, 2, constant)]
     best: Choice | None = min((choice for choice in simple if choice in allowed), key=rank)

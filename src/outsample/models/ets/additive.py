@@ -44,10 +44,8 @@ def fit_additive(history: History, trend: str) -> Fitted:
     point, _, converged = likelihood.maximise(list(np.array(starts)))
     # Standardised values are rounded, and one-step errors are small enough for that to show.
     unrounded = (history.target - scaler.center) / (scale or np.inf)
-    deviance, rows = (
-        smoothing.objective(point, unrounded, np.zeros(5), np.zeros((5, 5))),
-        len(scores),
-    )
+    deviance = smoothing.objective(point, unrounded, np.zeros(5), np.zeros((5, 5)))
+    rows = len(scores)
     variance = math.exp(2 * deviance / rows - 1) / (2 * math.pi) * scale**2
     params = _report(trend, scaler, point) | {"sigma2": variance}
     estimate = Estimate(params, rescaled_loglik(deviance, rows, scale), rows, converged)

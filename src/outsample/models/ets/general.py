@@ -58,9 +58,8 @@ def fit_general(
         rescaled_loglik(-float(result.llf), len(history), scale),
         len(history),
         converged=bool(result.mle_retvals["converged"]),
-        constraints=int(
-            seasonal != "none"
-        ),  # one seasonal state is fixed, or it could not be told from the level
+        # One seasonal state is fixed, or it could not be told from the level.
+        constraints=int(seasonal != "none"),
     )
     return _FittedGeneral(estimate, build, scaler, result.params, float(result.mse))
 

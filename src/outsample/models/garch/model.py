@@ -75,7 +75,7 @@ class ArmaGarch(ArimaMean):
         return Specification(ar, ma, shocks, lags, self.variance, self.distribution)
 
     def _specifications(self) -> list[Specification]:
-        """With `search`, the orders are the largest that are tried."""
+        """List the forms to fit. With `search`, the orders are the largest that are tried."""
         largest = self._largest
         least = (0, 0, 1, int(self.variance == "igarch")) if self.search else largest[:4]
         ranges = (range(low, high + 1) for low, high in zip(least, largest[:4], strict=True))

@@ -20,7 +20,7 @@ def t_quantiles(nu: float, probabilities: Floats) -> Floats:
 
 
 def log_densities(errors: Floats, variances: Floats, nu: float | None) -> Floats:
-    """With no `nu`, those of the normal law."""
+    """Return the errors' log densities under Student's t, or with no `nu` the normal law."""
     if nu is None:
         return np.asarray(-0.5 * (np.log(2 * np.pi * variances) + errors**2 / variances))
     spread = variances * (nu - 2)

@@ -43,7 +43,7 @@ def fit_linear(swings: Swings, beta: float | None) -> tuple[Linear, float]:
 
 
 def rough_duffing(swings: Swings, given: Mapping[str, float]) -> tuple[Duffing, float]:
-    """From the difference form (3.11), with the forcing at the peak of what that leaves."""
+    """Guess the motion from the difference form (3.11), forced at the peak of what is left."""
     terms = {
         "beta": -swings.now,
         "alpha": swings.now**3,

@@ -35,7 +35,7 @@ class Duffing(NamedTuple):
     phase: float
 
     def velocity(self, before: Floats, now: Floats, t: Floats) -> Floats:
-        """At t, on the path that passes through both rows. The secant method finds that path."""
+        """Return the velocity at t on the path through both rows, which the secant method finds."""
         guess = now - before
         reached, velocity = self.advance(before, guess, t - 1)
         slope = np.ones(len(now))

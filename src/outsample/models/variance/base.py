@@ -34,7 +34,7 @@ def squared_returns(history: History) -> Floats:
 
 
 def mean_of(values: Floats) -> float:
-    """Of those that are known; zero if none is."""
+    """Average the values that are known, or return zero if none is."""
     known = values[~np.isnan(values)]
     return float(known.sum()) / max(1, len(known))
 
@@ -55,7 +55,7 @@ def whole_day_ratio(history: History, measure: Floats) -> float:
 class FittedVariance(BatchFitted):
     @abstractmethod
     def variances(self, history: History, origins: Origins, steps: int) -> Floats:
-        """By origin and step, of that step's log return alone; or the series, if it is one."""
+        """Forecast the variance of each step's log return by origin, or the series if it is one."""
 
     @property
     def quantiles(self) -> Quantiles | None:
@@ -98,7 +98,7 @@ class FittedVariance(BatchFitted):
 
 
 class NoVariance(FittedVariance):
-    """For training rows that never move."""
+    """The fit to training rows that never move."""
 
     def __init__(self) -> None:
         super().__init__(Estimate())

@@ -66,7 +66,7 @@ class Equation:
         return np.array(terms)
 
     def _extra(self, name: str, history: History) -> Floats:
-        """In the unit of a variance. A row that lacks it has the mean so far."""
+        """Return an extra term in the unit of a variance. A row without it has the mean so far."""
         if name == "quarticity":
             values = np.sqrt(history.measured(lambda measures: measures.column(name)))
         elif name == "jump":
@@ -116,7 +116,7 @@ class Equation:
     def covariances(
         self, weights: Weights, terms: Floats, outcomes: Floats
     ) -> tuple[Floats, Floats]:
-        """Of the weights: the textbook one, and White's. One at its bound of zero has none."""
+        """Return the weights' textbook covariance and White's. One at its bound has none."""
         fitted, slopes = weights.values @ terms, terms * (weights.values != 0)[:, None]
         if not self.by_qlike:
             errors = self._response(outcomes) - fitted

@@ -80,7 +80,7 @@ def fit_to_variance(model: Model, history: History, measure: str) -> Fitted:
 
 
 def _with_inputs(viewed: History, origins: Origins, model: Model) -> Origins:
-    """Those that have every row of inputs that one forecast reads."""
+    """Keep the origins that have every row of inputs that one forecast reads."""
     assert isinstance(model, Learner)
     reach = viewed.features.rows_to_scale + (model.sequence_rows or 1) - 1
     gaps = np.append(0, np.isnan(viewed.inputs).any(axis=1).cumsum())

@@ -113,10 +113,8 @@ def _own_rows(
     else:
         viewed = in_logs(history, str(name), 1.0)
         # The unit is taken out after the lags, so that all of a row's are in that of its origin.
-        is_own = [
-            c.covariate is None or c.covariate >= history.covariates.shape[1]
-            for c in viewed.columns
-        ]
+        given = history.covariates.shape[1]
+        is_own = [c.covariate is None or c.covariate >= given for c in viewed.columns]
         names, inputs = viewed.input_names, viewed.inputs - np.log(unit)[:, None] * is_own
     outcomes = np.full(len(history), np.nan)
     if len(history) > horizon:
@@ -124,7 +122,6 @@ def _own_rows(
         # An outcome that spans a hole is not that of the horizon, and may arrive later than it.
         outcomes[:-horizon] = np.where(dates[horizon:] - dates[:-horizon] == horizon, means, np.nan)
     rows = np.isfinite(measure).cumsum()
-    squares = (rows * trailing_means(squared_returns(history)) + _PRIOR_ROWS * unit) / (
-        rows + _PRIOR_ROWS
-    )
+    squares = rows * trailing_means(squared_returns(history)) + _PRIOR_ROWS * unit
+    squares /= rows + _PRIOR_ROWS
     return names, np.column_stack([outcomes / unit, horizon * squares, inputs])

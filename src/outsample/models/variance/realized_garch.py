@@ -87,7 +87,7 @@ class RealizedGarch(Model):
 
 
 def _return_unit(history: History) -> float:
-    """That of the target, in log returns."""
+    """Return the target's unit, in log returns."""
     target = history.transform
     return 0.01 if target.settings.percent and target.is_differenced and target.is_relative else 1
 
@@ -110,7 +110,7 @@ def _fault(params: dict[str, float]) -> str:
 
 
 def _report(unit: float, point: Floats) -> dict[str, float]:
-    """For log returns as fractions."""
+    """Name the parameters, scaled to log returns as fractions."""
     omega, beta, gamma, *shape, xi, phi, tau1, tau2, noise = point.tolist()
     return {
         "omega": omega + (1 - beta - gamma) * math.log(unit),
@@ -126,7 +126,7 @@ def _report(unit: float, point: Floats) -> dict[str, float]:
 
 
 def _row_logliks(point: Floats, returns: Floats, logs: Floats) -> tuple[Floats, Floats]:
-    """Of the returns, and of the measure."""
+    """Return each row's log-likelihood of the return, and that of the measure."""
     from outsample.models.kernels.realized_garch import log_variances
 
     _, _, _, *shape, xi, phi, tau1, tau2, noise = point.tolist()

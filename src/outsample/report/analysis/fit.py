@@ -122,12 +122,8 @@ def _residuals(found: Residuals, subject: str) -> Iterator[Block]:
     reading = (
         f"One-step errors, which should show no pattern. The greatest surprise was on {worst}."
     )
-    yield Picture(
-        "residuals",
-        "Residuals",
-        reading,
-        pieces.line(found.dates, found.values, f"error in the {subject}"),
-    )
+    png = pieces.line(found.dates, found.values, f"error in the {subject}")
+    yield Picture("residuals", "Residuals", reading, png)
     origin = (
         "The model's own volatility"
         if found.has_own_volatility

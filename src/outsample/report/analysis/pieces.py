@@ -79,12 +79,9 @@ def significant_lags(found: Correlogram, what: str) -> Text:
 
 
 def correlograms(found: Correlogram, name: str, what: str) -> Iterator[Picture]:
+    earlier = "the correlation with the value so many rows ago"
     kinds = {
-        "ACF": (
-            found.acf,
-            found.significant_acf,
-            "the correlation with the value so many rows ago",
-        ),
+        "ACF": (found.acf, found.significant_acf, earlier),
         "PACF": (found.pacf, found.significant_pacf, "what a lag adds to the nearer ones"),
     }
     for kind, (values, beyond, meaning) in kinds.items():

@@ -3,28 +3,17 @@
 from collections.abc import Iterator, Sequence
 
 from outsample.boards.leaderboard import Leaderboard
-from outsample.boards.sentences import (
-    earlier_verdict,
-    lead_verdict,
-    other_verdicts,
-    remarks,
-    unaudited,
-)
-from outsample.boards.tables import rank_across_series
+from outsample.boards.sentences import other_verdicts, remarks, unaudited, with_earlier
 from outsample.errors import count
 from outsample.report.page import Block, Page, Section, Table, Text
-from outsample.report.sweep.tables import across_series_columns, board_rows, headline_columns
+from outsample.report.sweep.tables import across_series_table, board_rows, headline_columns
 from outsample.report.sweep.verdicts import also_tested, clearest_first, size_of
 
 _MOST_BOARDS, _MOST_ROWS, _MOST_FAILURES = 4, 10, 3
 
 
 def verdict_lines(boards: Sequence[Leaderboard]) -> list[str]:
-    return [f"{board.title}: {_with_earlier(board, boards)}" for board in clearest_first(boards)]
-
-
-def _with_earlier(board: Leaderboard, boards: Sequence[Leaderboard]) -> str:
-    return f"{lead_verdict(board, boards)} {earlier_verdict(board.lead)}".rstrip()
+    return [f"{board.title}: {with_earlier(board, boards)}" for board in clearest_first(boards)]
 
 
 def brief_page(name: str, boards: Sequence[Leaderboard]) -> Page:
@@ -33,14 +22,12 @@ def brief_page(name: str, boards: Sequence[Leaderboard]) -> Page:
     if (more := len(boards) - _MOST_BOARDS) > 0:
         rest = f"These have the smallest p-values. The report has {count(more, 'more verdict')}."
         blocks.append(Text(rest))
-    if len(ranking := rank_across_series(boards)):
-        columns = across_series_columns(boards)
-        blocks.append(Table("pooled", "Over all series", ranking.head(_MOST_ROWS), columns))
+    blocks += across_series_table(boards, _MOST_ROWS)
     return Page(name, size_of(boards), [Section("Verdict", blocks)])
 
 
 def _blocks(board: Leaderboard, boards: Sequence[Leaderboard]) -> Iterator[Block]:
-    yield Text(_with_earlier(board, boards), "", board.title)
+    yield Text(with_earlier(board, boards), "", board.title)
     yield from map(Text, remarks(board, boards))
     for task, text in other_verdicts(board, boards).items():
         yield Text(text, label=also_tested(task))

@@ -43,9 +43,9 @@ def skill_bars(board: Leaderboard) -> bytes:
     return bars(names, skills, f"{skill} on {short(board.title, 24)}", style)
 
 
-def importance_bars(found: Diagnostics) -> bytes:
-    ranked = pd.Series(found.importances).nlargest(_MOST_BARS)
-    names, method = tuple(ranked.index), found.importance_method
+def importance_bars(fit: Diagnostics) -> bytes:
+    ranked = pd.Series(fit.importances).nlargest(_MOST_BARS)
+    names, method = tuple(ranked.index), fit.importance_method
     return _remembered_bars(names, tuple(ranked), method, figure_format())
 
 
@@ -69,21 +69,16 @@ def setting_pictures(all_trials: Sequence[ScoredTrial], score: str) -> Iterator[
         for key, values in swept.items():
             points[key].append((model, values, scores))
         if len(swept) > 1:
-            maps.append(
-                (model, sorted(swept.items(), key=lambda i: -len(_order(i[1])))[:2], scores)
-            )
+            widest = sorted(swept.items(), key=lambda setting: -len(_order(setting[1])))
+            maps.append((model, widest[:2], scores))
     for number, (key, series) in enumerate(list(points.items())[:_MOST_SETTINGS], start=1):
         reading = "A dot per trial, and a line through the medians. Near values share their luck."
         png = _against(key, series, name)
         yield Picture(f"setting_{number}", f"{score} against {key}", reading, png)
+    reading = "Each cell is its trials' median. Even noise makes smooth regions: see the verdict."
     for number, (model, pair, scores) in enumerate(maps[:_MOST_MAPS], start=1):
-        reading = (
-            "Each cell is its trials' median. Even noise makes smooth regions: see the verdict."
-        )
-        png = _heat_map(pair, scores, name)
-        yield Picture(
-            f"heat_map_{number}", f"{model}: {score} by {pair[0][0]} and {pair[1][0]}", reading, png
-        )
+        title = f"{model}: {score} by {pair[0][0]} and {pair[1][0]}"
+        yield Picture(f"heat_map_{number}", title, reading, _heat_map(pair, scores, name))
 
 
 def _axis(score: str) -> tuple[str, float]:
@@ -173,11 +168,9 @@ def training_picture(board: Leaderboard, task: SquaredLossTask) -> Iterator[Pict
 
     def paint(axes: "Axes") -> None:
         for number, (model, rows) in enumerate(points.groupby(0, sort=False)):
-            style: dict[str, Any] = {
-                "color": COLOURS[number % len(COLOURS)],
-                "marker": "os^D"[number // 8 % 4],
-            }
-            axes.plot(100 * rows[1], 100 * rows[2], ls="", ms=5, label=short(str(model)), **style)
+            colour, marker = COLOURS[number % len(COLOURS)], "os^D"[number // 8 % 4]
+            label = short(str(model))
+            axes.plot(100 * rows[1], 100 * rows[2], marker, ms=5, color=colour, label=label)
         axes.axhline(100 * chance, color=INK, linewidth=0.8)
         axes.axvline(100 * chance, color=GREY, linewidth=0.8)
         tame(axes, 100 * points[1].to_numpy(float), "x")

@@ -23,7 +23,7 @@ def sweep_files(
     map_over: Map = map,
     commands: Sequence[str] = (),
 ) -> dict[str, bytes]:
-    """What is kept with the sweep's run."""
+    """Return the files that are kept with a sweep's run."""
     return sweep_tables(boards) | {
         "report.html": sweep_page(name, boards, notes, map_over, commands).html().encode(),
         "skill.png": skill_bars(clearest_first(boards)[0]),
@@ -31,16 +31,14 @@ def sweep_files(
 
 
 def sweep_tables(boards: Sequence[Leaderboard]) -> dict[str, bytes]:
-    found = {
+    tables = {
         "leaderboard": leaderboard(boards),
         "rivals": rivals(boards),
         "verdicts": verdicts(boards),
         "pooled": rank_across_series(boards),
         "seeds": over_seeds(boards),
     }
-    return {
-        f"{name}.csv": spreadsheet_csv(rows).encode() for name, rows in found.items() if len(rows)
-    }
+    return {f"{k}.csv": spreadsheet_csv(rows).encode() for k, rows in tables.items() if len(rows)}
 
 
 def sweep_page(

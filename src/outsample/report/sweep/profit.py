@@ -48,9 +48,8 @@ def profit_blocks(board: Leaderboard, most: int) -> Iterator[Block]:
         return
     yield Text(_day_traded(board.trials[0].terms))
     if len({trial.terms.trading for trial in board.trials}) > 1:
-        yield Text(
-            "That is the best trial's delay and cost. The others' labels give theirs.", "note"
-        )
+        note = "That is the best trial's delay and cost. The others' labels give theirs."
+        yield Text(note, "note")
     columns = {"trial": ("trial", ""), "rule": ("rule", "")}
     columns |= {_SCORES[name][0]: (name, _SCORES[name][1]) for name in _SHOWN}
     reading = "A rule that nearly always holds the asset has no figure under “beats holding”."
@@ -78,8 +77,8 @@ def _day_traded(terms: Terms) -> str:
 
 
 def equity_picture(scored: ScoredTrial, grid: SeriesGrid) -> Iterator[Picture]:
-    trading = scored.terms.trading
-    at_once = accounts_without_delay(grid, trading) if trading.delay else {}
+    costs = scored.terms.trading
+    at_once = accounts_without_delay(grid, costs) if costs.delay else {}
     layers = [Layer("line", RULES[r], _COLOURS[r], a.equity) for r, a in scored.accounts.items()]
     for rule, account in at_once.items():
         layers.append(Layer("dashes", f"{RULES[rule]}, no delay", _COLOURS[rule], account.equity))

@@ -29,9 +29,8 @@ def question(boards: Sequence[Leaderboard]) -> str:
     """Word what the leading verdicts answer."""
     series_by_subject: dict[str, dict[str, None]] = defaultdict(dict)
     for board in boards:
-        series_by_subject[board.lead_task.subject_on(board.first_trial.terms)][
-            board.first_trial.series
-        ] = None
+        trial = board.first_trial
+        series_by_subject[board.lead_task.subject_on(trial.terms)][trial.series] = None
     subjects_by_series = defaultdict(list)
     for what, series in series_by_subject.items():
         subjects_by_series[listing(series, _MOST_NAMED)].append(what)
@@ -100,10 +99,8 @@ def _is_bundled(runs: Sequence[Mapping[str, Any]], snapshot: str | None) -> bool
         return False
     data = {key[5:]: value for key, value in runs[0].items() if key.startswith("data.")}
     data = {name: data[name] for name in DataSettings.model_fields if name in data}
-    return snapshot in (
-        None,
-        ingest(DataSettings.model_validate(data | {"symbols": symbols, "snapshot": None})).snapshot,
-    )
+    bundled = DataSettings.model_validate(data | {"symbols": symbols, "snapshot": None})
+    return snapshot is None or snapshot == ingest(bundled).snapshot
 
 
 def _other_inputs(params: Mapping[str, Any]) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from outsample.boards.leaderboard import Leaderboard
-from outsample.boards.tables import row_of
+from outsample.boards.tables import rank_across_series, row_of
 from outsample.errors import count
 from outsample.forecasts.schema import bounds
 from outsample.report.page import Columns, Table
@@ -22,17 +22,15 @@ _IN_UNITS = ("width_", "interval_score_", "pinball")
 TRIAL_COLUMNS: Columns = {"#": ("rank", ".0f"), "trial": ("trial", "")}
 
 
-def across_series_columns(boards: Sequence[Leaderboard]) -> Columns:
-    words, style = _skill(boards[0])
-    return {
-        "trial": ("trial", ""),
-        "of": ("kind", ""),
-        "mean rank": ("mean_rank", ".1f"),
-        f"mean {words}": ("mean_score", style),
-        f"median {words}": ("median_score", style),
-        "boards": ("boards", ".0f"),
-        "real wins": ("real_wins", ".0f"),
-    }
+def across_series_table(boards: Sequence[Leaderboard], most: int = MOST_ROWS) -> Iterator[Table]:
+    """Yield the trials' ranks over all series, if there are several."""
+    (words, style), rows = _skill(boards[0]), rank_across_series(boards)
+    columns = {"trial": ("trial", ""), "of": ("kind", ""), "mean rank": ("mean_rank", ".1f")}
+    columns |= {f"{name} {words}": (f"{name}_score", style) for name in ("mean", "median")}
+    columns |= {"boards": ("boards", ".0f"), "real wins": ("real_wins", ".0f")}
+    reading = "Real wins are the leaderboards on which a trial beats every rival beyond luck."
+    if len(rows):
+        yield Table("pooled", "Over all series", rows.head(most), columns, reading, rows)
 
 
 def seeds_columns(board: Leaderboard) -> Columns:

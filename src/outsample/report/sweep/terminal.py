@@ -6,23 +6,12 @@ from statistics import median
 from rich.console import Console
 
 from outsample.backtesting.plan import Plan
+from outsample.boards import sentences
 from outsample.boards.leaderboard import Leaderboard
-from outsample.boards.sentences import (
-    earlier_verdict,
-    lead_verdict,
-    other_verdicts,
-    remarks,
-    unaudited,
-)
-from outsample.boards.tables import over_seeds, rank_across_series
+from outsample.boards.tables import over_seeds
 from outsample.errors import count
+from outsample.report.sweep import tables
 from outsample.report.sweep.glossary import GLOSSARY
-from outsample.report.sweep.tables import (
-    across_series_columns,
-    board_rows,
-    headline_columns,
-    seeds_columns,
-)
 from outsample.report.sweep.verdicts import also_tested, clearest_first, tally
 from outsample.report.terminal import print_rows, say
 
@@ -48,9 +37,8 @@ def print_plan(console: Console, plan: Plan) -> None:
         return
     say(console, f"{plan.name}: {count(trials, 'trial')} and {baselines}", "bold")
     if plan.merged:
-        say(
-            console, f"Left out {count(plan.merged, 'trial')} that a swept setting does not change."
-        )
+        merged = count(plan.merged, "trial")
+        say(console, f"Left out {merged} that a swept setting does not change.")
 
 
 def print_leaderboards(
@@ -64,17 +52,14 @@ def print_leaderboards(
             _print_board(console, board, most)
     if len(boards) > _MOST_ROWS and not _is_summarised(boards):
         say(console, f"leaderboard.csv has {count(len(boards) - _MOST_ROWS, 'more board')}.", "dim")
-    if len(ranking := rank_across_series(boards)):
+    series = count(len({board.first_trial.series for board in boards}), "series")
+    most = _SUMMARY_ROWS if _is_summarised(boards) else _MOST_ROWS
+    for table in tables.across_series_table(boards, most):
         console.print()
-        say(
-            console,
-            f"Over all {count(len({b.first_trial.series for b in boards}), 'series')}",
-            "bold",
-        )
-        rows = _SUMMARY_ROWS if _is_summarised(boards) else _MOST_ROWS
-        print_rows(console, ranking.head(rows), across_series_columns(boards))
-        if len(ranking) > rows:
-            say(console, f"pooled.csv has {len(ranking) - rows:,} more.", "dim")
+        say(console, f"Over all {series}", "bold")
+        print_rows(console, table.rows, table.columns)
+        if table.full is not None and len(table.full) > most:
+            say(console, f"pooled.csv has {len(table.full) - most:,} more.", "dim")
     console.print()
     for term in GLOSSARY:
         if any(term.name in board.lead_task.key_terms for board in boards):
@@ -88,15 +73,15 @@ def _is_summarised(boards: Sequence[Leaderboard]) -> bool:
 
 
 def _print_board(console: Console, board: Leaderboard, most: int) -> None:
-    rows = board_rows(board, most)
+    rows = tables.board_rows(board, most)
     rows["trial"] += (rows[list(_TROUBLES)] > 0).any(axis=1).map({True: " *", False: ""})
-    print_rows(console, rows, headline_columns(board), list(rows.index[rows["is_naive"]]))
+    print_rows(console, rows, tables.headline_columns(board), list(rows.index[rows["is_naive"]]))
     if hidden := len(board.ranked) - int(rows["rank"].count()):
         say(console, f"leaderboard.csv has {hidden:,} more.", "dim")
     if len(spread := over_seeds([board])):
         console.print()
         say(console, "Over seeds", "bold")
-        print_rows(console, spread.head(most), seeds_columns(board))
+        print_rows(console, spread.head(most), tables.seeds_columns(board))
 
 
 def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
@@ -110,31 +95,27 @@ def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
             console.print()
         style = "bold green" if board.has_clean_win else "bold"
         # Unwrapped, so that a search of a log finds the sentence whole.
-        sentence = lead_verdict(board, boards, is_in_full)
+        sentence = sentences.lead_verdict(board, boards, is_in_full)
         say(console, f"{board.title}: {sentence}", style, is_wrapped=False)
-        if earlier := earlier_verdict(board.lead):
+        if earlier := sentences.earlier_verdict(board.lead):
             say(console, earlier, is_wrapped=False)
-        for line in remarks(board, boards) if is_in_full else ():
+        for line in sentences.remarks(board, boards) if is_in_full else ():
             say(console, line)
-        for topic, text in other_verdicts(board, boards).items() if is_in_full else ():
+        for topic, text in sentences.other_verdicts(board, boards).items() if is_in_full else ():
             say(console, f"{also_tested(topic)}: {text}", is_wrapped=False)
-    for line in unaudited(boards):
+    for line in sentences.unaudited(boards):
         say(console, line, "yellow")
     task = boards[0].lead_task
     least = [b.power.detectable for b in boards if b.lead_task is b.task and b.power.sentence]
     if least and len(boards) > _MOST_WITH_REMARKS:
         size = f"{median(least):{boards[0].score(task.skill).style}}".lstrip("+")
-        say(
-            console,
-            f"It takes a {task.skill_words} of about {size} to be found four times in five.",
-        )
+        what = f"{task.skill_words} of about {size}"
+        say(console, f"It takes a {what} to be found four times in five.")
     if len(boards) > shown:
         say(console, f"verdicts.csv has {len(boards) - shown:,} more.", "dim")
     if _is_summarised(boards):
-        say(
-            console,
-            "To test the series together, with more power, add panel=pooled or panel=separate.",
-        )
+        remedy = "add panel=pooled or panel=separate"
+        say(console, f"To test the series together, with more power, {remedy}.")
 
 
 def _print_trouble(console: Console, boards: Sequence[Leaderboard]) -> None:

@@ -78,7 +78,7 @@ def skill_pictures(board: Leaderboard, origins: NDArray[Any]) -> Iterator[Pictur
 
         return draw(paint)
 
-    by_step = {trial.label: pd.DataFrame(trial.step_scores).T[skill] for trial in trials}
+    by_step = {t.label: pd.DataFrame(dict(t.step_scores)).T[skill] for t in trials}
     reading = "Above zero, less error than the baseline so many steps ahead."
     yield Picture("by_step", f"{title} by step", reading, lines(by_step, "steps ahead"))
     if origins.dtype.kind == "M":

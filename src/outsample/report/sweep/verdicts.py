@@ -5,15 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from outsample.boards import sentences
 from outsample.boards.leaderboard import Leaderboard
-from outsample.boards.sentences import (
-    earlier_verdict,
-    lead_verdict,
-    other_verdicts,
-    remarks,
-    unaudited,
-)
-from outsample.boards.tables import rank_across_series, verdicts
+from outsample.boards.tables import verdicts
 from outsample.errors import count
 from outsample.report.page import Block, Section, Table, Text
 from outsample.report.sweep import tables
@@ -57,7 +51,7 @@ def verdict_sections(boards: Sequence[Leaderboard]) -> list[Section]:
     others = [
         Text(text, label=f"{board.title}, {task}")
         for board in boards[:MOST_IN_FULL]
-        for task, text in other_verdicts(board, boards).items()
+        for task, text in sentences.other_verdicts(board, boards).items()
     ]
     return [Section("Verdict", list(_verdict_blocks(boards))), Section("Also tested", others)]
 
@@ -67,27 +61,20 @@ def _verdict_blocks(boards: Sequence[Leaderboard]) -> Iterator[Block]:
         yield Text(tally(boards), "lead")
     for board in boards[:MOST_BOARDS]:
         style = "good" if board.has_clean_win else "lead"
-        yield Text(lead_verdict(board, boards), style, board.title)
-        if earlier := earlier_verdict(board.lead):
+        yield Text(sentences.lead_verdict(board, boards), style, board.title)
+        if earlier := sentences.earlier_verdict(board.lead):
             yield Text(earlier)
         if len(boards) <= MOST_IN_FULL:
-            yield from map(Text, remarks(board, boards))
-    yield from (Text(line, "warning") for line in unaudited(boards))
+            yield from map(Text, sentences.remarks(board, boards))
+    yield from (Text(line, "warning") for line in sentences.unaudited(boards))
     if len(boards) > MOST_IN_FULL:
         shown = f"The {MOST_IN_FULL} leaderboards with the smallest p-values are shown in full."
         yield Text(shown, "note")
     if len(boards) > MOST_BOARDS:
-        rows = pd.DataFrame({"board": b.title, "verdict": lead_verdict(b, boards)} for b in boards)
+        rows = pd.DataFrame(
+            {"board": b.title, "verdict": sentences.lead_verdict(b, boards)} for b in boards
+        )
         columns = {"board": ("board", ""), "verdict": ("verdict", "")}
         title, rest = "The other leaderboards' verdicts", rows[MOST_BOARDS:]
         yield Table("verdicts", title, rest, columns, full=verdicts(boards))
-    if len(ranking := rank_across_series(boards)):
-        reading = "Real wins are the leaderboards on which a trial beats every rival beyond luck."
-        yield Table(
-            "pooled",
-            "Over all series",
-            ranking.head(tables.MOST_ROWS),
-            tables.across_series_columns(boards),
-            reading,
-            ranking,
-        )
+    yield from tables.across_series_table(boards)

@@ -10,7 +10,8 @@ from outsample.features.transforms import Floats, direction
 from outsample.forecasts.grid import Grid, SeriesGrid
 from outsample.forecasts.schema import bounds
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
-from outsample.tasks.base import LOW, Score
+from outsample.tasks.parts import LOW, Score
+from outsample.tasks.scoring.ranks import mean
 
 _OF_AN_INTERVAL = ("coverage", "width", "interval_score")
 
@@ -39,11 +40,7 @@ def direction_scores(grid: SeriesGrid) -> dict[str, float]:
         np.sum((grid[name] - rose) ** 2, where=has_moved) / has_moved.sum()
         for name in ("p_up", "baseline_p_up")
     )
-    return {
-        "hit_rate": hit_rate(grid),
-        "brier": float(brier),
-        "brier_skill": float(1 - brier / baseline),
-    }
+    return {"hit_rate": hit_rate(grid), "brier": brier, "brier_skill": 1 - brier / baseline}
 
 
 def calls(grid: SeriesGrid) -> Floats:
@@ -70,38 +67,31 @@ def interval_scores(grid: Grid) -> dict[str, float]:
     """Score the intervals in the grid's unit (Gneiting and Raftery, 2007), where they are given."""
     actual, unit = grid["actual"], grid.unit
     scores: dict[str, float] = {}
-    pinballs = [known_mean(np.abs(actual - grid["point"]) / unit) / 2]
+    pinballs = [mean(np.abs(actual - grid["point"]) / unit) / 2]
     for level in grid.levels:
         low, high, alpha = grid[f"lo_{level}"], grid[f"hi_{level}"], 1 - float(level) / 100
         if np.isnan(low).all():
             scores |= dict.fromkeys((f"{name}_{level}" for name in _OF_AN_INTERVAL), np.nan)
             continue
-        miss = np.maximum(low - actual, 0) + np.maximum(actual - high, 0)
-        width = (high - low) / unit
-        score = known_mean(width + 2 / alpha * miss / unit)
-        scores[f"coverage_{level}"] = 1 - known_mean(np.sign(miss))
-        scores[f"width_{level}"], scores[f"interval_score_{level}"] = known_mean(width), score
+        miss, width = _beyond(grid, level), (high - low) / unit
+        score = mean(width + 2 / alpha * miss / unit)
+        scores[f"coverage_{level}"] = 1 - mean(np.sign(miss))
+        scores[f"width_{level}"], scores[f"interval_score_{level}"] = mean(width), score
         # An interval's score is 2 / α times the sum of its two bounds' pinball losses.
         pinballs += [score * alpha / 4] * 2
-    return scores | {
-        "pinball": known_mean(np.array(pinballs)) if np.isfinite(pinballs[1:]).any() else np.nan
-    }
+    has_bounds = np.isfinite(pinballs[1:]).any()
+    return scores | {"pinball": mean(np.array(pinballs)) if has_bounds else np.nan}
 
 
 def misses(grid: Grid, level: str) -> Floats:
     """Return 1 where the outcome is outside the interval, 0 inside, and NaN without either."""
+    return np.sign(_beyond(grid, level))
+
+
+def _beyond(grid: Grid, level: str) -> Floats:
     actual = grid["actual"]
-    return np.asarray(
-        np.sign(
-            np.maximum(grid[f"lo_{level}"] - actual, 0)
-            + np.maximum(actual - grid[f"hi_{level}"], 0)
-        )
-    )
-
-
-def known_mean(values: Floats) -> float:
-    is_known = ~np.isnan(values)
-    return float(values.sum(where=is_known) / size) if (size := is_known.sum()) else np.nan
+    below, above = grid[f"lo_{level}"] - actual, actual - grid[f"hi_{level}"]
+    return np.asarray(np.maximum(below, 0) + np.maximum(above, 0))
 
 
 def interval_catalogue(intervals: IntervalSettings) -> dict[str, Score]:

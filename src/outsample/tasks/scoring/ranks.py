@@ -11,6 +11,7 @@ from outsample.data.universe import LEAST_SERIES
 from outsample.features.cross_section import places, ranks, standardised
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid
+from outsample.verdict.pairwise import long_run_variance
 
 QUANTILES = 5
 
@@ -89,9 +90,8 @@ def ranking_scores(grid: PanelGrid, score: Floats, trading: TradingSettings) -> 
 def quantiles_of(score: Floats) -> Floats:
     """Number each origin's fifths from the lowest. Ties share one; too few series have none."""
     size = (~np.isnan(score)).sum(axis=1, keepdims=True)
-    return np.where(
-        size >= QUANTILES, np.ceil(QUANTILES * places(score) / np.maximum(size, 1)), np.nan
-    )
+    numbers = np.ceil(QUANTILES * places(score) / np.maximum(size, 1))
+    return np.where(size >= QUANTILES, numbers, np.nan)
 
 
 def long_short(quantiles: Floats, returns: Floats) -> Floats:
@@ -158,19 +158,14 @@ def _later(values: Floats, origins: int) -> Floats:
     return shifted
 
 
-def mean(by_date: Floats) -> float:
-    known = by_date[~np.isnan(by_date)]
+def mean(values: Floats) -> float:
+    """Average the values that are known, or return NaN if none is."""
+    known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else math.nan
 
 
 def standard_error(by_date: Floats, horizon: int) -> float:
     """Return the mean's standard error by Newey and West (1987), since outcomes overlap."""
-    errors = by_date[~np.isnan(by_date)] - mean(by_date)
-    if (size := len(errors)) < 2:
+    if (size := len(known := by_date[~np.isnan(by_date)])) < 2:
         return math.nan
-    lags = min(max(_LEAST_LAGS, 2 * horizon), size - 1)
-    products = np.array([errors[lag:] @ errors[: size - lag] for lag in range(lags + 1)])
-    return (
-        math.sqrt(max(0, 2 * products @ (1 - np.arange(lags + 1) / (lags + 1)) - products[0]))
-        / size
-    )
+    return math.sqrt(long_run_variance(known, min(max(_LEAST_LAGS, 2 * horizon), size - 1)) / size)

@@ -8,7 +8,7 @@ from outsample.config.settings import IntervalSettings
 from outsample.data.measures import floored_log
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import SeriesGrid
-from outsample.tasks.base import LOW, Score
+from outsample.tasks.parts import LOW, Score
 
 
 def tail_catalogue(intervals: IntervalSettings) -> dict[str, Score]:
@@ -93,7 +93,7 @@ def tail_scores(grid: SeriesGrid, level: float) -> dict[str, float]:
 
 
 def fissler_ziegel(loss: Floats, limit: Floats, shortfall: Floats, tail: float) -> Floats:
-    """The joint loss of VaR and ES whose differences have no unit (Patton, Ziegel and Chen, 2019).
+    """Return the unit-free joint loss of VaR and ES (Patton, Ziegel and Chen, 2019).
 
     It is NaN for a shortfall of zero or less.
     """
@@ -103,7 +103,7 @@ def fissler_ziegel(loss: Floats, limit: Floats, shortfall: Floats, tail: float) 
 
 
 def kupiec(breaches: NDArray[np.bool_], rate: float) -> float:
-    """The likelihood ratio of the observed rate of breaches against the promised (Kupiec, 1995)."""
+    """Return the likelihood ratio of the rate of breaches against the promised (Kupiec, 1995)."""
     return max(0.0, 2 * (_loglik(breaches) - _loglik(breaches, rate)))
 
 

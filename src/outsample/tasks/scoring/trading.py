@@ -10,7 +10,7 @@ from outsample.data.table import years_since_first
 from outsample.features.transforms import Floats, direction
 from outsample.forecasts.grid import SeriesGrid
 from outsample.models.base import Gives
-from outsample.tasks.base import LOW, Score
+from outsample.tasks.parts import LOW, Score
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.sharpe import sharpe
 
@@ -70,12 +70,12 @@ class Account:
 
     @property
     def equity(self) -> Floats:
-        """From 1 at the first origin. An account that is wiped out stays so."""
+        """The account's value, from 1 at the first origin. Once wiped out, it stays so."""
         return np.append(1, np.cumprod(np.maximum(1 + self.net, 0)))
 
 
 def signal_step(delay: int, horizon: int) -> int:
-    """The step whose forecast is traded: the one that is held, if the horizon reaches it."""
+    """Return the step whose forecast is traded: the one that is held, if the horizon reaches it."""
     return delay + 1 if delay < horizon else 1
 
 
@@ -119,7 +119,7 @@ def _signals(grid: SeriesGrid) -> Floats:
 
 
 def _smoothing_weight(grid: SeriesGrid) -> float:
-    """The share of its lag behind the price that the baseline makes up in a step; 1 with no lag."""
+    """Return the share of its lag that the baseline makes up in a step, or 1 with no lag."""
     lag, move = ((grid[name] - grid["last"])[:, 0] for name in ("price", "baseline"))
     return float(move @ lag / (lag @ lag)) if lag.any() else 1
 
