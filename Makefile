@@ -51,6 +51,8 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/intervals.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/judging.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/simulated_tables.py
+	$(BIN)/python benchmarks/large_tables.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/panel_calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/panel_speed.py .venv-peers/bin/python
 	$(ONE_THREAD) $(BIN)/python benchmarks/volatility_calibration.py

@@ -1,6 +1,6 @@
 """What the pipeline adds to the fits, through the command line. Linux only.
 
-The arguments name the parts to run: cores, overhead, nightly. The default is all three.
+The arguments name the parts to run: cores, overhead, nightly, panel. The default is all of them.
 """
 
 import os
@@ -17,6 +17,7 @@ import psutil
 from outsample.backtesting.plan import plan_sweep
 from outsample.backtesting.trial_result import evaluate
 from outsample.config.sweep import expand
+from simulated_panels import ragged_panel
 
 COMMAND = str(Path(sys.executable).with_name("outsample"))
 
@@ -96,8 +97,21 @@ def nightly(folder: str, count: int = 500, rows: int = 2500) -> None:
     print(f"The first night took {first:.0f} s and the second {second:.0f} s, in {memory:,.0f} MB.")
 
 
+def panel(folder: str) -> None:
+    """Ridge trials on 200 stocks. Each sweep has a workspace of its own, whose disk is counted."""
+    ragged_panel(0, 200, 1500).to_parquet(file := Path(folder) / "stocks.parquet")
+    print("\n| Trials | Time | Largest process | Disk |\n|--:|--:|--:|--:|")
+    for count in (20, 200):
+        (home := Path(folder) / f"panel_{count}").mkdir()
+        axes = ["panel=pooled", "model=ridge", f"model.alpha=range(1,{count + 1})"]
+        seconds, memory = run(str(home), "sweep", f"data.path={file}", *axes, "runner=inline")
+        files = {path.stat().st_ino: path.stat().st_size for path in home.rglob("*")}
+        disk = sum(files.values()) / 2**20  # a file with several names counts once
+        print(f"| {count} | {seconds:.0f} s | {memory:,.0f} MB | {disk:,.0f} MB |", flush=True)
+
+
 if __name__ == "__main__":
-    for part in (cores, overhead, nightly):
+    for part in (cores, overhead, nightly, panel):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             with tempfile.TemporaryDirectory() as home:
                 run(home, "sweep", "model=arma_garch,drift")  # makes the databases, and compiles

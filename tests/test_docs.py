@@ -81,7 +81,8 @@ def test_the_other_commands_run_after_the_first_sweep():
     printed = [succeed(*SWEEPS[0], "runner=inline", f"seed={seed}") for seed in (1, 0)]
     ids = [out.split("Run id:")[1].split()[0] for out in printed]
     placeholders = dict(zip(["RUN_ID", "OTHER_RUN_ID"], ids, strict=True))
-    for words in dict.fromkeys(map(tuple, COMMANDS)):
+    # A judged table would become the latest sweep, which cannot be promoted or audited.
+    for words in sorted(dict.fromkeys(map(tuple, COMMANDS)), key=lambda words: words[0] == "judge"):
         if list(words) in SERVING:
             parsers()[1][words[0]].parse_intermixed_args(words[1:])
         elif list(words) not in SWEEPS:

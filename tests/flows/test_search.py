@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -31,7 +32,10 @@ def test_tpe_closes_in_on_the_best_value_where_random_draws_do_not():
             found += [
                 abs(math.log10(job.trial.settings.model.arguments["alpha"]) - 2) for job in jobs
             ]
-            search.tell({job: (-far, "") for job, far in zip(jobs, found[-4:], strict=True)})
+            pairs = zip(jobs, found[-4:], strict=True)
+            search.tell(
+                {job: replace(job.unscored(), scores={"skill": -far}) for job, far in pairs}
+            )
         return pd.Series(found[-16:])
 
     assert distances("tpe").median() < 0.5 * distances("random").median()

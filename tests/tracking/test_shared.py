@@ -60,6 +60,7 @@ def test_runs_and_champions_go_through_a_server_and_the_model_is_served(monkeypa
     Path("auth.ini").write_text(
         "[mlflow]\ndefault_permission = READ\ndatabase_uri = sqlite:///auth.db\n"
         f"admin_username = admin\nadmin_password = {PASSWORD}\n"
+        "auth_cache_ttl_seconds = 600\n"  # or it hashes the password at each request
         "authorization_function = mlflow.server.auth:authenticate_request_basic_auth\n"
     )
     (prices := bars(120).astype({"volume": int})).to_csv("p.csv")

@@ -41,8 +41,8 @@ def started():
 
 @pytest.fixture
 def site(monkeypatch):
-    for module in ("fit", "pieces", "series"):
-        monkeypatch.setattr(f"outsample.report.analysis.{module}.draw", lambda *_: b"")
+    for module in ("analysis.pieces", "analysis.series", "canvas"):
+        monkeypatch.setattr(f"outsample.report.{module}.draw", lambda *_: b"")
     with started() as client:
         yield client
 

@@ -183,9 +183,10 @@ def _forecasts_and_records(
 
 
 def _inherited_forecasts(rows: pd.DataFrame) -> Table:
-    shown = forecasts_table(rows).rows.assign(by=list(map(issuer, rows["model"], rows["version"])))
+    issuers = list(map(issuer, rows["model"], rows["version"]))
+    shown = forecasts_table(rows).rows.assign(issuer=issuers)
     title = "Latest forecasts of previous champions"
-    columns = {"series": ("series", ""), "issued by": ("by", ""), **_FORECASTS}
+    columns = {"series": ("series", ""), "issued by": ("issuer", ""), **_FORECASTS}
     return Table("previous_forecasts", title, shown, columns, INHERITED, rows)
 
 

@@ -68,6 +68,7 @@ class ScoredTrial:
         with np.errstate(all="ignore"):
             losses = {task: task.losses(grid) for task in (main, *main.side_tasks)}
             further = defined(main.further_scores(grid, terms, losses[main]))
+            accounts = main.accounts(grid, terms)
         own = {} if terms.rank_by in known else own_score(terms.rank_by, forecasts)
         caveat = str(forecasts["caveat"].iloc[0]) if "caveat" in forecasts else ""
         return replace(
@@ -75,6 +76,6 @@ class ScoredTrial:
             scores=scores | further | own | dict(known),
             step_scores=main.step_scores(grid, terms, scores),
             losses=losses,
-            accounts=main.accounts(grid, terms),
+            accounts=accounts,
             caveat=Caveat(*caveat.split(": ", 1)) if caveat else None,
         )

@@ -31,7 +31,7 @@ class Choice:
         if MADE_ELSEWHERE in self.run.data.params:
             raise ConfigError(
                 f"{self.label} cannot be {verb}: its forecasts were made elsewhere, and outsample "
-                "has no model that could make more."
+                "has no model that could make more. For an earlier sweep, give its run's id."
             )
 
 
