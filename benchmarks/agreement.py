@@ -1,8 +1,8 @@
 """Whether the forecasts, scores and verdicts of every model equal those of an earlier commit.
 
 The arguments are the commit (66e2c1b), and any models to limit it to. Each model runs on a series
-of bars, and on a ragged panel both pooled and separately. The script prints every column that
-differs, and exits with 1 if one of those is not among the known disagreements.
+of bars, and on a ragged panel both pooled and separately, and with a halt and a jump. The script
+prints every column that differs, and exits with 1 if one is not among the known disagreements.
 """
 
 import os
@@ -29,9 +29,15 @@ CASES = {
     "smoothed and tuned": ("bars", ["target.smooth=5", "tuning=auto", "tuning.folds=2"]),
     "pooled": ("panel", ["panel=pooled", "evaluation.horizon=2"]),
     "separate": ("panel", ["panel=separate", "evaluation.horizon=2"]),
+    "halted and wild": ("spoiled", ["panel=pooled"]),
 }
 # Where 66e2c1b had a second implementation for panels, they now get the one of a single series.
-KNOWN = {"pooled": (), "separate": ()}
+# So every model has a sigma, which is checked, and is a share of the last price and not the next.
+_OF_SIGMA = ("sigma", "qlike", "qlike_gain", "variance_mse", "volatility_p")
+# The EWMA stands still in a halt, and a mean return counts a wild move as one series' does.
+_OF_RIVALS = ("ewma_sigma", "mean_return", "universe_return", "residual_rank_ic", "skilled_p")
+_OF_RIVALS += ("p", "price_skilled_p", "verdict", "price_verdict", "volatility_verdict")
+KNOWN = {"separate": _OF_SIGMA, "halted and wild": (*_OF_SIGMA, *_OF_RIVALS)}
 
 
 def backtests(folder: Path) -> dict[tuple[str, str], dict[str, pd.DataFrame] | str]:
@@ -72,7 +78,12 @@ def inputs() -> dict[str, pd.DataFrame]:
 
     from simulated_panels import ragged_panel
 
-    return {"bars": sp500.load().tail(500), "panel": ragged_panel(0, series=8, dates=330)}
+    panel = ragged_panel(0, series=8, dates=330)
+    spoiled = panel.pivot(index="date", columns="series", values="close")
+    halted, wild = spoiled.columns[spoiled[200:].notna().sum().argsort()[-2:]]
+    spoiled.loc[spoiled.index[280:300], halted] = spoiled[halted].iloc[279]
+    spoiled.loc[spoiled.index[290:], wild] *= 3
+    return {"bars": sp500.load().tail(500), "panel": panel, "spoiled": spoiled}
 
 
 def main(folder: Path, commit: str = "66e2c1b", *models: str) -> int:

@@ -23,7 +23,7 @@ def scores_of(vendor_data):
         path = f"data.path={folder / 'sp500_panel_2005_2016.parquet'}"
         (trial,) = trials_of(effective(single_trial([path, "panel=pooled", *given])), sources)
         grid = PanelGrid(trial.backtest(trial.checked_history()))
-        return ranking_scores(grid, grid["score"], trial.settings.trading)
+        return ranking_scores(grid, "score", trial.settings.trading)
 
     return scores
 

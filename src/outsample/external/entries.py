@@ -181,13 +181,25 @@ def _table_of(
     if "score" in usual:
         defaults["score"] = implied_scores(entry.gives, own[entry.gives], usual["last"].to_numpy())
     columns = {name: value for name, value in (defaults | own).items() if name in usual}
-    rows = usual.assign(model=entry.name, gives=entry.gives.value, **columns)
+    columns |= {"model": entry.name, "gives": entry.gives.value}
+    rows = pd.DataFrame(dict(usual) | _sharing(columns, usual), copy=False)
     laid = {n: rows[n].to_numpy().reshape(-1, board.width) for n in ("point", "sigma_so_far")}
     final = task.final_columns(laid).items()
     rows = rows.assign(**{name: values.ravel() for name, values in final if name not in laid})
     if entry.caveat is not None:
         rows["caveat"] = ": ".join(entry.caveat)
     return cast(pd.DataFrame, task.layout.trial_table(rows, usual))
+
+
+def _sharing(columns: Mapping[str, Any], usual: pd.DataFrame) -> dict[str, Any]:
+    """Leave out the constants that the baseline has too, and give the NaNs one array."""
+    blank, kept = pd.Series(np.nan, usual.index), {}
+    for name, value in columns.items():
+        if value is np.nan:
+            kept[name] = blank
+        elif np.ndim(value) or not (usual[name].iloc[0] == value and (usual[name] == value).all()):
+            kept[name] = value
+    return kept
 
 
 def _gaps(

@@ -55,6 +55,11 @@ class Board:
         return self["point"]
 
     @cached_property
+    def forecast_series(self) -> Rows:
+        """The number of each forecast's series."""
+        return pd.factorize(self.usual["series"][:: self.width])[0]
+
+    @cached_property
     def forecast_origins(self) -> Rows:
         """Each forecast's origin, as a row of the series."""
         return self.baseline.series.dates.searchsorted(

@@ -63,15 +63,11 @@ def screen(board: Board, gives: Gives, values: Floats) -> tuple[str, Caveat | No
 def _neighbours(board: Board, forecasts: Rows) -> tuple[Rows, Rows]:
     """Return the forecast of the same series from the origin before, and the one after, or −1."""
     origins = board.forecast_origins - board.forecast_origins[0]
-    series = series_codes(board)
+    series = board.forecast_series
     lookup = np.full((origins[-1] + 2, series.max() + 1), -1)
     lookup[origins, series] = np.arange(len(origins))
     at = origins[forecasts], series[forecasts]
     return lookup[at[0] - 1, at[1]], lookup[at[0] + 1, at[1]]
-
-
-def series_codes(board: Board) -> Rows:
-    return pd.factorize(board.usual["series"][:: board.width])[0]
 
 
 def _correlation(first: Floats, second: Floats, standard_errors: float = _SURE) -> float:
@@ -93,7 +89,7 @@ def usual_spacing(origins: Rows) -> int:
 
 def holes_among(board: Board, is_shared: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Mark the forecasts that are missing from the regular run of each series' shared ones."""
-    origins, series = board.forecast_origins, series_codes(board)
+    origins, series = board.forecast_origins, board.forecast_series
     spacing = np.diff(shared := np.unique(origins[is_shared]))
     usual = usual_spacing(shared)
     is_due = np.full(origins[-1] + 1, usual == 1)

@@ -242,7 +242,13 @@ class PanelGrid(Grid):
         return {str(name): column.to_numpy() for name, column in latest.items()}
 
     def origins_with(self, statuses: Sequence[str]) -> int:
-        return len(np.unique(self._rows[self.table["status"].isin(statuses).to_numpy()]))
+        codes, distinct = self.derived(_statuses)
+        is_wanted = distinct.isin(statuses)
+        return len(np.unique(self._rows[is_wanted[codes]])) if is_wanted.any() else 0
+
+
+def _statuses(grid: PanelGrid) -> "tuple[NDArray[np.intp], pd.Index[Any]]":
+    return grid.table["status"].factorize()
 
 
 def _outcomes(grid: PanelGrid) -> Floats:

@@ -177,9 +177,11 @@ def row_keys(*columns: NDArray[Any]) -> Rows:
     """Number the distinct combinations of these columns' values, in order of appearance."""
     key = np.zeros(len(columns[0]), dtype=np.intp)
     for values in columns:
-        codes, distinct = pd.factorize(values)
+        codes, distinct = pd.factorize(
+            values.view(np.int64) if values.dtype.kind == "M" else values
+        )
         key = key * len(distinct) + codes
-    return pd.factorize(key)[0]
+    return np.arange(len(key)) if (key[1:] > key[:-1]).all() else pd.factorize(key)[0]
 
 
 def first_rows(keys: Rows) -> Rows:

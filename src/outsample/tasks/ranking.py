@@ -105,7 +105,7 @@ class Ranking(Task[PanelGrid]):
 
     def scores(self, grid: PanelGrid, terms: Terms) -> Scores:
         is_row = ~np.isnan(grid["last"])
-        return ranks.ranking_scores(grid, grid["score"], terms.trading) | {
+        return ranks.ranking_scores(grid, "score", terms.trading) | {
             "residual_rank_ic": ranks.mean(grid.derived(ranks.residual_rank_ic)),
             "mean_series": float(is_row.sum(axis=1).mean()),
             "lost_outcomes": int((is_row & np.isnan(grid.outcomes)).sum()),
@@ -133,11 +133,11 @@ class Ranking(Task[PanelGrid]):
 
     def scored_rivals(self, baseline: PanelGrid, terms: Terms) -> Iterator[ScoredRival]:
         for name in ("reversal", "momentum"):
-            if not np.isnan(signal := baseline[name]).all():
-                scores = ranks.ranking_scores(baseline, signal, terms.trading)
+            if not np.isnan(baseline[name]).all():
+                scores = ranks.ranking_scores(baseline, name, terms.trading)
                 yield ScoredRival(name, self, defined(scores), role="plain signal")
-        scores = ranks.ranking_scores(baseline, means := baseline["mean_return"], terms.trading)
-        scores["skill"] = panel_skill(baseline, means)
+        scores = ranks.ranking_scores(baseline, "mean_return", terms.trading)
+        scores["skill"] = panel_skill(baseline, baseline["mean_return"])
         yield ScoredRival("historical_mean", self, defined(scores))
         scores = {"rank_ic": 0.0, "skill": panel_skill(baseline, baseline["universe_return"])}
         yield ScoredRival("universe_mean", self, scores)

@@ -18,6 +18,7 @@ from outsample.tasks.charts import BLUE, GREY, INK, ORANGE, ZERO, Chart, Layer
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring.ranks import (
     QUANTILES,
+    Ranked,
     correlations,
     long_short,
     mean,
@@ -54,7 +55,7 @@ def plain_signals(grid: PanelGrid) -> dict[str, Floats]:
 
 
 def best_trial_pictures(best: ScoredTrial, grid: PanelGrid) -> Iterator[Picture]:
-    quantiles, excess = quantiles_of(grid["score"]), centred(grid.outcomes)
+    quantiles, excess = quantiles_of(Ranked(grid["score"])), centred(grid.outcomes)
     by_quantile = {
         n: 1e4 * row_means(np.where(quantiles == n, excess, np.nan))
         for n in range(1, QUANTILES + 1)
@@ -129,7 +130,7 @@ def by_series(best: ScoredTrial, grid: PanelGrid) -> Iterator[Block]:
 
 
 def spread_picture(best: ScoredTrial, grid: PanelGrid) -> Picture:
-    quantiles = quantiles_of(grid["score"])
+    quantiles = quantiles_of(Ranked(grid["score"]))
     delayed, cost = long_short(quantiles, grid["delayed_return"]), best.terms.trading.cost / 1e4
     lines = {
         ("at once", GREY): long_short(quantiles, grid.outcomes),

@@ -1,6 +1,8 @@
 """Scores of a panel's order. Each is a mean over dates, never over stock-days."""
 
 import math
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +10,7 @@ from scipy import special
 
 from outsample.config.settings import TradingSettings
 from outsample.data.universe import LEAST_SERIES
-from outsample.features.cross_section import places, ranks, standardised
+from outsample.features.cross_section import places, standardised
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid
 from outsample.verdict.pairwise import long_run_variance
@@ -21,30 +23,64 @@ _LEAST_LAGS = 10
 _FREE_TO_KNOW = ("mean_return", "mean_rank", "ewma_sigma", "sigma_so_far")
 
 
+class Ranked:
+    """Values by origin and series, ranked once however many others they are held against."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values, self.is_known = values, ~np.isnan(values)
+
+    @cached_property
+    def places(self) -> Floats:
+        return places(self.values)
+
+    def among(self, is_kept: NDArray[np.bool_]) -> Floats:
+        """Return the kept values' ranks, from about −½ to ½, and zero for the others."""
+        is_kept, own = is_kept & self.is_known, self.places.copy()
+        if (differs := (is_kept != self.is_known).any(axis=1)).any():
+            own[differs] = places(np.where(is_kept[differs], self.values[differs], np.nan))
+        size = is_kept.sum(axis=1, keepdims=True)
+        own -= (size + 1) / 2
+        own /= np.maximum(size, 1)
+        np.copyto(own, 0, where=~is_kept)
+        return own
+
+
+def _scores(grid: PanelGrid) -> Ranked:
+    return Ranked(grid["score"])
+
+
+def _outcomes(grid: PanelGrid) -> Ranked:
+    return Ranked(grid.outcomes)
+
+
+def _delayed_outcomes(grid: PanelGrid) -> Ranked:
+    return Ranked(grid["delayed_return"])
+
+
 def rank_ic(grid: PanelGrid) -> Floats:
-    return correlations(grid["score"], grid.outcomes)
+    return correlations(grid.derived(_scores), grid.derived(_outcomes))
 
 
 def residual_rank_ic(grid: PanelGrid) -> Floats:
     """Return the part of the rank IC that each series' past means and volatility do not explain."""
     if not np.nan_to_num(whole := grid.derived(rank_ic)).any():
         return whole
-    score, outcomes = (_unit_ranks(v) for v in where_both(grid["score"], grid.outcomes))
-    is_known = ~np.isnan(grid["score"] + grid.outcomes)
-    free = np.stack([_unit_ranks(np.where(is_known, grid[n], np.nan)) for n in _FREE_TO_KNOW], -1)
-    inverses = np.linalg.pinv(free.swapaxes(1, 2) @ free, rcond=1e-10, hermitian=True)
-    explained = free @ (inverses @ (free.swapaxes(1, 2) @ score[..., None]))
-    products = ((score - explained[..., 0]) * outcomes).sum(axis=1)
-    residual = (products / np.maximum(is_known.sum(axis=1), 1)).round(12)
-    return np.where(np.isnan(whole), np.nan, residual * (whole != 0))
+    pair = grid.derived(_scores), grid.derived(_outcomes)
+    is_known = pair[0].is_known & pair[1].is_known
+    traits = (Ranked(np.where(is_known, grid[name], np.nan)) for name in _FREE_TO_KNOW)
+    score, outcomes, *free = (_unit_ranks(side, is_known) for side in chain(pair, traits))
+    products = np.array([[np.vecdot(a, b) for b in (*free, score, outcomes)] for a in free]).T
+    inverses = np.linalg.pinv(products[:, :-2], rcond=1e-10, hermitian=True)
+    explained = np.einsum("oi,oij,oj->o", products[:, -2], inverses, products[:, -1])
+    residual = (np.vecdot(score, outcomes) - explained) / np.maximum(is_known.sum(axis=1), 1)
+    return np.where(np.isnan(whole), np.nan, residual.round(12) * (whole != 0))
 
 
-def _unit_ranks(values: Floats) -> Floats:
-    """Scale each date's ranks to a mean square of one. A missing value gets zero."""
-    is_known = ~np.isnan(values)
-    ranked = np.where(is_known, ranks(values), 0)
-    sizes = np.sqrt(np.vecdot(ranked, ranked) / np.maximum(is_known.sum(axis=1), 1))
-    return np.asarray(ranked / np.where(sizes > 0, sizes, 1)[:, None])
+def _unit_ranks(values: Ranked, is_kept: NDArray[np.bool_]) -> Floats:
+    """Scale each date's ranks to a mean square of one."""
+    ranked, size = values.among(is_kept), (is_kept & values.is_known).sum(axis=1)
+    spread = np.sqrt(np.vecdot(ranked, ranked) / np.maximum(size, 1))
+    return np.divide(ranked, np.where(spread > 0, spread, 1)[:, None], out=ranked)
 
 
 def where_both(first: Floats, second: Floats) -> tuple[Floats, Floats]:
@@ -52,28 +88,34 @@ def where_both(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     return np.where(is_missing, np.nan, first), np.where(is_missing, np.nan, second)
 
 
-def correlations(scores: Floats, outcomes: Floats, of_ranks: bool = True) -> Floats:
+def correlations(
+    scores: Floats | Ranked, outcomes: Floats | Ranked, of_ranks: bool = True
+) -> Floats:
     """Correlate each origin's scores with its outcomes, over the series that have both.
 
     It is NaN with too few outcomes, and zero where the model gave no order, as the baseline does.
     """
-    by_date = np.zeros(len(scores))
-    if not np.isnan(scores).all():
-        pair = where_both(scores, outcomes)
-        is_known = ~np.isnan(pair[0])
+    pair = [side if isinstance(side, Ranked) else Ranked(side) for side in (scores, outcomes)]
+    by_date, is_known = np.zeros(len(pair[0].values)), pair[0].is_known & pair[1].is_known
+    if is_known.any():
         first, second = (
-            np.where(is_known, (ranks if of_ranks else standardised)(v), 0) for v in pair
+            side.among(is_known)
+            if of_ranks
+            else np.where(is_known, standardised(np.where(is_known, side.values, np.nan)), 0)
+            for side in pair
         )
         sizes = np.sqrt(np.vecdot(first, first) * np.vecdot(second, second))
         is_ordered = (is_known.sum(axis=1) >= LEAST_SERIES) & (sizes > 0)
         np.divide(np.vecdot(first, second), sizes, by_date, where=is_ordered)
-    return np.where((~np.isnan(outcomes)).sum(axis=1) >= LEAST_SERIES, by_date, np.nan)
+    return np.where(pair[1].is_known.sum(axis=1) >= LEAST_SERIES, by_date, np.nan)
 
 
-def ranking_scores(grid: PanelGrid, score: Floats, trading: TradingSettings) -> dict[str, float]:
+def ranking_scores(grid: PanelGrid, column: str, trading: TradingSettings) -> dict[str, float]:
+    """Score the order that a column of the grid gives."""
+    score = grid.derived(_scores) if column == "score" else Ranked(grid[column])
     scores: dict[str, float] = {}
     for name, of_ranks in (("rank_ic", True), ("ic", False)):
-        by_date = correlations(score, grid.outcomes, of_ranks)
+        by_date = correlations(score, grid.derived(_outcomes), of_ranks)
         centre, error = mean(by_date), standard_error(by_date, grid.horizon)
         reach, deviation = special.ndtri(0.975) * error, math.sqrt(mean((by_date - centre) ** 2))
         scores |= {
@@ -83,14 +125,14 @@ def ranking_scores(grid: PanelGrid, score: Floats, trading: TradingSettings) -> 
             f"{name}_hi": centre + reach,
             f"{name}_ratio": centre / deviation if deviation else math.nan,
         }
-    scores["delayed_rank_ic"] = mean(correlations(score, grid["delayed_return"]))
+    scores["delayed_rank_ic"] = mean(correlations(score, grid.derived(_delayed_outcomes)))
     return scores | _trading_scores(grid, score, trading)
 
 
-def quantiles_of(score: Floats) -> Floats:
+def quantiles_of(score: Ranked) -> Floats:
     """Number each origin's fifths from the lowest. Ties share one; too few series have none."""
-    size = (~np.isnan(score)).sum(axis=1, keepdims=True)
-    numbers = np.ceil(QUANTILES * places(score) / np.maximum(size, 1))
+    size = score.is_known.sum(axis=1, keepdims=True)
+    numbers = np.ceil(QUANTILES * score.places / np.maximum(size, 1))
     return np.where(size >= QUANTILES, numbers, np.nan)
 
 
@@ -119,10 +161,10 @@ def _side_means(is_held: NDArray[np.bool_], returns: Floats) -> Floats:
     return np.asarray(np.where(is_held, returns, 0).sum(axis=1) / np.where(size, size, np.nan))
 
 
-def _trading_scores(grid: PanelGrid, score: Floats, trading: TradingSettings) -> dict[str, float]:
-    quantiles = quantiles_of(score)
-    if np.isnan(quantiles).all():
+def _trading_scores(grid: PanelGrid, score: Ranked, trading: TradingSettings) -> dict[str, float]:
+    if score.is_known.sum(axis=1).max() < QUANTILES:
         return {}
+    quantiles = quantiles_of(score)
     scores = {
         f"quantile_{number}": mean(_side_means(quantiles == number, grid.outcomes))
         for number in range(1, QUANTILES + 1)
@@ -142,13 +184,13 @@ def _trading_scores(grid: PanelGrid, score: Floats, trading: TradingSettings) ->
 
 def rank_ic_by_step(grid: PanelGrid, steps: int) -> dict[int, Floats]:
     """Correlate each origin's order with the return of each later bar alone."""
-    returns, score = grid["last_return"], grid["score"]
+    returns, score = grid["last_return"], grid.derived(_scores)
     return {n: correlations(score, _later(returns, n)) for n in range(1, steps + 1)}
 
 
 def rank_ic_by_delay(grid: PanelGrid, delays: int) -> dict[int, Floats]:
     """Correlate each origin's order with the return over the horizon from each later date."""
-    score = grid["score"]
+    score = grid.derived(_scores)
     return {n: correlations(score, _later(grid.outcomes, n)) for n in range(delays + 1)}
 
 
