@@ -59,7 +59,7 @@ def deviation(point: Floats, spread: Floats, is_relative: NDArray[np.bool_]) -> 
 
 def ewma_variance(shocks: Floats) -> Floats:
     """Average the squares down each column, standing still where a shock is NaN."""
-    squares = pd.Series(shocks**2) if shocks.ndim == 1 else pd.DataFrame(shocks**2)
+    squares = pd.Series(shocks**2) if shocks.ndim == 1 else pd.DataFrame(shocks**2, copy=False)
     return squares.ewm(alpha=1 - DECAY, ignore_na=True).mean().to_numpy()
 
 

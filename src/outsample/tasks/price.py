@@ -8,6 +8,7 @@ import numpy as np
 
 from outsample.config.settings import BASELINE, IntervalSettings
 from outsample.data.meaning import VARIANCE
+from outsample.features.cross_section import VALUES_AT_ONCE
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.features.volatility import has_log, mean_so_far
@@ -31,8 +32,11 @@ def clip_returns(log_returns: Floats) -> Floats:
 
     Past it they count in logs, so that a bad tick and its way back cancel in a mean.
     """
-    clipped = np.clip(log_returns, -_LARGEST_SIMPLE_MOVE, _LARGEST_SIMPLE_MOVE)
-    return np.asarray(np.expm1(clipped) + log_returns - clipped)
+    simple = np.expm1(log_returns)
+    is_large = np.abs(log_returns) > _LARGEST_SIMPLE_MOVE
+    limits = np.copysign(_LARGEST_SIMPLE_MOVE, large := log_returns[is_large])
+    simple[is_large] = np.expm1(limits) + large - limits
+    return simple
 
 
 class Price(SquaredLossTask):
@@ -154,8 +158,10 @@ class PanelPrice(Task[PanelGrid]):
         past: UniversePast = known[0]
         own = np.nan_to_num(past.means_so_far(clip_returns, past.log_returns))
         of_members = np.where(past.is_eligible, past.log_returns, np.nan)
-        totals = [(np.nansum(row), np.sum(~np.isnan(row))) for row in map(clip_returns, of_members)]
-        sums, counts = np.cumsum(totals, axis=0)[past.span].T
+        counts = np.count_nonzero(~np.isnan(of_members), axis=1).cumsum()[past.span]
+        blocks = np.array_split(of_members, 1 + of_members.size // VALUES_AT_ONCE)
+        sums = np.concatenate([np.nansum(clip_returns(block), axis=1) for block in blocks])
+        sums = sums.cumsum()[past.span]
         common = np.broadcast_to((sums / np.maximum(1, counts))[:, None], own.shape)
         rates = {"mean_return": own, "universe_return": common}
         return {name: (1 + rate) ** past.horizon - 1 for name, rate in rates.items()}
