@@ -15,24 +15,25 @@ import pandas as pd
 
 import outsample
 
-DATES, TURNS = 2500, 3
-FORMS = ("Nixtla's, two models", "our own, two models", "scores, two models")
+DATES = 2500
+FORMS = ("Nixtla's, two models", "our own, two models", "scores, two models", "our own, 20 models")
 
 
 def tables(rows: int, form: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the prices, and a table of noise in one of the forms."""
-    rng, series = np.random.default_rng(0), rows // DATES // (2 if "own" in form else 1)
+    rng, models = np.random.default_rng(0), 20 if "20" in form else 2
+    series = rows // DATES // (models if "own" in form else 1)
     dates = pd.bdate_range("2010-01-04", periods=DATES + 1)
     closes = (50 * np.exp(rng.normal(0, 0.015, (series, DATES + 1)).cumsum(axis=1))).round(4)
     names = np.array([f"S{number:04}" for number in range(series)])
     prices = pd.DataFrame(closes.T, dates, names)
     keys = {"unique_id": names.repeat(DATES), "ds": np.tile(dates[1:], series)}
-    noise = rng.normal(0, 0.002, (2, series * DATES))
+    noise = rng.normal(0, 0.002, (models, series * DATES))
     if "scores" in form:
         return prices, pd.DataFrame(keys | {"score_a": 500 * noise[0], "score_b": 500 * noise[1]})
-    a, b = closes[:, :-1].ravel() * (1 + noise)
-    later = {"cutoff": np.tile(dates[:-1], series), "y": closes[:, 1:].ravel(), "a": a, "b": b}
-    table = pd.DataFrame(keys | later)
+    points = {f"m{number}": closes[:, :-1].ravel() * (1 + own) for number, own in enumerate(noise)}
+    later = {"cutoff": np.tile(dates[:-1], series), "y": closes[:, 1:].ravel()}
+    table = pd.DataFrame(keys | later | points)
     if "own" in form:
         table = table.melt(list(table)[:4], var_name="model", value_name="point")
         table.columns = pd.Index(["series", "date", "origin", "actual", "model", "point"])
@@ -51,11 +52,8 @@ def main(file: Path, rows: int, forms: list[str]) -> None:
         prices, table = tables(rows, form)
         table.to_csv(file, index=False)
         del table
-        turns = [
-            (seconds(pd.read_csv, file), seconds(outsample.judge, prices, file))
-            for _ in range(TURNS)
-        ]
-        peer, ours = np.median(turns, axis=0)
+        peer = np.median([seconds(pd.read_csv, file) for _ in range(3)])
+        ours = seconds(outsample.judge, prices, file)
         print(f"| {form} | {peer:.1f} s | {ours:.1f} s | {ours / peer:.1f} |", flush=True)
 
 

@@ -99,7 +99,7 @@ def nightly(folder: str, count: int = 500, rows: int = 2500) -> None:
 
 def panel(folder: str) -> None:
     """Ridge trials on 200 stocks. Each sweep has a workspace of its own, whose disk is counted."""
-    ragged_panel(0, 200, 1500).to_parquet(file := Path(folder) / "stocks.parquet")
+    ragged_panel(0, 200, 1500, is_ragged=False).to_parquet(file := Path(folder) / "stocks.parquet")
     print("\n| Trials | Time | Largest process | Disk |\n|--:|--:|--:|--:|")
     for count in (20, 200):
         (home := Path(folder) / f"panel_{count}").mkdir()

@@ -104,6 +104,13 @@ def test_real_skill_outlasts_a_late_start_and_a_few_holes():
     assert (result.verdict["skilled"][0], board["left_out"]["whole"]) == (2, 103)
 
 
+@pytest.mark.parametrize("size", [1e-4, 1e-2])
+def test_a_forecast_of_the_drift_is_no_variance_though_it_is_as_large(size):
+    with pytest.warns(UserWarning, match="read as returns"):
+        _, board = judged(drift=size * (1 + 100 * NOISE))
+    assert board["skill"]["drift"] != 0
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_tables_of_noise_seldom_have_a_skilled_column(form):
     """benchmarks/simulated_tables.py runs 200 tables of each form."""

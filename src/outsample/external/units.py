@@ -8,6 +8,7 @@ from statistics import multimode
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.config.settings import Settings
@@ -80,6 +81,7 @@ _RETURNS = {
     "log_percent": "log_percent",
 }
 _MOST_BOARDS = 50  # more series than these are judged as a panel
+_FOLLOWS = 0.3  # a rank correlation
 _SAMPLE = 20_000
 _LARGEST_FORECAST = 3  # in usual moves, past which a column is in other units
 
@@ -157,14 +159,17 @@ def column_units(
     table: GivenTable, boards: Sequence[Board], of_outcomes: str | None, stated: str | None
 ) -> tuple[str | None, dict[str, str]]:
     """Return the unit of a wide table's forecasts, and what any column in another looks like."""
-    rows, *prices = placed_prices(boards, 1 + sum(len(board.rows) for board in boards) // _SAMPLE)
+    every = 1 + sum(len(board.rows) for board in boards) // _SAMPLE
+    rows, *prices = placed_prices(boards, every)
+    naive = [(b["ewma_sigma"] ** 2 / b["step"])[b.places[::every]] for b in boards]
+    recent = pd.Series(np.concatenate(naive))
     series = boards[0].baseline.series
     usual = _unit_of_returns(series) if series.kind == RETURN else "price"
     # A series of variances is forecast as it is, like a price.
     stated = "price" if stated in POWERS and series.kind == VARIANCE else stated
     expected = stated or of_outcomes or usual
     looks = {
-        model: _looks_like(columns[VALUE][rows], prices, expected, series.kind)
+        model: _looks_like(columns[VALUE][rows], prices, recent, expected, series.kind)
         for model, columns in table.models.items()
         if VALUE in columns
     }
@@ -196,8 +201,14 @@ def _unit_of_returns(series: PriceSeries) -> str:
     return units.get(series.meaning.returns or "", "return")
 
 
-def _looks_like(values: Floats, prices: Sequence[Floats], expected: str, kind: str) -> list[str]:
-    """List the units that a column could be in: those that it suggests, a score, and the rest."""
+def _looks_like(
+    values: Floats, prices: Sequence[Floats], recent: pd.Series, expected: str, kind: str
+) -> list[str]:
+    """List the units that a column could be in: those that it suggests, a score, and the rest.
+
+    A forecast of the drift is about as large as a variance, but does not follow the `recent` one.
+    """
+    follows = recent.rank().corr(pd.Series(values).rank()) > _FOLLOWS
     is_known = np.isfinite(values + sum(prices))
     values, last, before, actual = (one[is_known] for one in (values, *prices))
     if not len(values):
@@ -209,12 +220,11 @@ def _looks_like(values: Floats, prices: Sequence[Floats], expected: str, kind: s
     distance, usual_distance = (np.median(np.abs(one - last)) for one in (values, actual))
     is_near = distance <= _LARGEST_FORECAST * usual_distance
     is_share = np.mean((values >= 0) & (values <= 1)) > 0.95
-    varies = np.mean(values > 0) > 0.95 and np.std(values) > 0.05 * middle
+    varies = follows and np.mean(values > 0) > 0.95
     suggested = {
         "price": is_near,
         "probability": is_share and 0.2 < middle < 0.8 and move not in small,
         "volatility": varies and 1 / 3 < middle / usual < 3 and expected != "percent",
-        # A steady forecast of the drift is about as large as a variance.
         "variance": varies and 1 / 3 < middle / usual**2 < 3 and expected != move,
         move: move in small and (kind == PRICE or expected != "price"),
     }

@@ -42,7 +42,7 @@ _SAVING: dict[str, dict[str, Any]] = {
     "pdf": {"metadata": {"CreationDate": None}},
     "svg": {"metadata": {"Date": None}},
 }
-_STROKES = {"line": "-", "dashes": "--", "dots": "."}
+_STROKES = {"line": "-", "dashes": "--", "dots": ".", "discs": "o"}
 _FORMAT = ContextVar("figure_format", default="png")
 
 
@@ -94,7 +94,7 @@ def charted(name: str, title: str, chart: Chart) -> Picture:
             elif top is not None and np.isfinite(np.ravel(y)).any():
                 axes.fill_between(x, np.ravel(y), np.ravel(top), linewidth=0, **style)
             elif np.isfinite(np.ravel(y)).any():
-                axes.plot(x, np.ravel(y), _STROKES[kind], markersize=3.5, **style)
+                axes.plot(x, np.ravel(y), _STROKES[kind], markersize=4.5, **style)
         axes.set(xlabel=chart.across, ylabel=chart.quantity)
 
     return Picture(name, title, chart.reading, draw(paint))

@@ -82,7 +82,7 @@ def risk_picture(champion: Champion, rows: pd.DataFrame, number: int) -> Iterato
         Layer("dots", "loss", GREY, losses),
         Layer("line", "VaR", BLUE, limit),
         Layer("dashes", "ES", INK, unit * grid["es"]),
-        Layer("dots", "breach", ORANGE, np.where(losses > limit, losses, np.nan)),
+        Layer("discs", "breach", ORANGE, np.where(losses > limit, losses, np.nan)),
     ]
     share = 100 - grid["risk_level"][-1, 0]
     reading = f"As issued, one step ahead. {share:.3g}% of the losses should breach the VaR."

@@ -9,9 +9,9 @@ LATEST = slice(-100, None), slice(-1, None)  # the origins and the step that a s
 
 
 class Layer(NamedTuple):
-    """A line, whole or dashed, or dots, or a band from `y` up to `top`."""
+    """A line, whole or dashed, or small or large dots, or a band from `y` up to `top`."""
 
-    kind: Literal["line", "dashes", "dots", "band"]
+    kind: Literal["line", "dashes", "dots", "discs", "band"]
     label: str
     colour: str
     y: Any  # a value per place of its chart, or one for a level line
