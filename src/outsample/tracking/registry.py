@@ -63,8 +63,9 @@ class Registry:
         with self.archive.store.reporting_errors(), self.archive.store.workspace.lock("registry"):
             model = self._model(name)
             if model is None:
-                tags = {ROLE: CHAMPION, _SERIES: champion.series}
-                model = client.create_registered_model(name, tags)
+                card = Card(replace(champion, version=1))  # at once, as a later tag takes a call
+                tags = {ROLE: CHAMPION, _SERIES: champion.series} | card.model_tags()
+                model = client.create_registered_model(name, tags, card.model_description())
             if current := self._same_champion(model, champion):
                 self._describe(model, current)
                 return current, False
