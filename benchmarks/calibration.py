@@ -1,18 +1,22 @@
 """How often the verdict sees skill where there is none, and misses it where there is some.
 
 The first argument, if any, is the number of simulated series for each row. Any others name the
-tables to print: nulls, variance, marks, sizes, power.
+tables to print: nulls, variance, marks, sizes, power, information, artifacts, real, few.
 """
 
 import sys
+import warnings
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+import artifact_rows
 import numpy as np
+import pandas as pd
 import simulated
 from simulated import sweep
 
+import outsample
 from outsample.tasks.base import task_named
 
 # The default, and more where a slow effect needs time to pass for skill.
@@ -72,6 +76,7 @@ def on_a_null(seed, form, sweeps=BOTH, origins=ORIGINS, shared=""):
     for kind, board in zip(sweeps, boards, strict=True):
         found[f"{kind} skilled"] = bool(board.main.test.over_all.winners)
         found[f"{kind} over the baseline"] = bool(board.main.test.over_baseline.winners)
+        found[f"{kind} informative"] = bool(board.main.informative.winners)
     found["beats holding"] = any(
         value > 0.95
         for trial in boards[0].trials
@@ -118,7 +123,11 @@ def on_a_mark(form, seed):
 
 def with_skill(form, lines, origins, shared, seed):
     (board,) = sweep(form, [lines], origins, seed, shared)
-    return {"skilled": bool(board.main.test.over_all.winners)}
+    contest = board.main
+    return {
+        "skilled": bool(contest.test.over_all.winners),
+        "informative": bool(contest.informative.winners),
+    }
 
 
 def at_the_detectable_skill(lines, origins, seed):
@@ -129,8 +138,29 @@ def at_the_detectable_skill(lines, origins, seed):
     return {"planted skill": skill} | with_skill(planted, lines, origins, FEW_FITS, [seed, 1])
 
 
+def of_a_weak_forecast(seed, correlation=0.08, origins=1500):
+    """A forecast with that correlation, which is three times as large as it should be."""
+    rng = np.random.default_rng(seed)
+    signal, shocks = rng.standard_normal((2, origins + 100))
+    returns = 0.01 * (correlation * signal + np.sqrt(1 - correlation**2) * shocks)
+    prices = pd.Series(100 * np.exp(returns.cumsum()), pd.bdate_range("2000", periods=len(signal)))
+    forecasts = (prices.shift() * (1 + 0.03 * correlation * signal))[-origins:]
+    with warnings.catch_warnings(action="ignore"):
+        verdict = outsample.judge(
+            prices, forecasts.rename_axis("date").reset_index(name="weak")
+        ).verdict
+    return {
+        "skilled": verdict["skilled"][0] > 0,
+        "informative": verdict["informative_p"][0] <= 0.05,
+    }
+
+
 def rolling(horizon):
     return f"evaluation.horizon={horizon} evaluation.window=500 evaluation.refit=250"
+
+
+def spaced(step, every):
+    return f"evaluation.steps=[{step}] evaluation.every={every} evaluation.refit=0"
 
 
 TABLES = {
@@ -150,6 +180,8 @@ TABLES = {
             (70, "horizon 7", rolling(7)),
             (250, "horizon 7", rolling(7)),
             (250, "every default", ""),
+            (120, "step 21, every 21 rows", spaced(21, 21)),
+            (120, "step 21, every 7 rows", spaced(21, 7)),
         )
     },
     "power": {
@@ -170,6 +202,20 @@ TABLES = {
             ("9 trials", REGRESSORS, 250),
         )
     },
+    "information": {
+        f"AR(0.08), 1,500 origins, {name}": partial(
+            with_skill,
+            partial(simulated.autoregression, 0.08),
+            [line],
+            1500,
+            "evaluation.refit=250",
+        )
+        for name, line in (("one lag", "model=ridge features.lags=1"), ("five", "model=ridge"))
+    }
+    | {"a correlation of 0.08, 1,500 origins, given": of_a_weak_forecast},
+    "artifacts": artifact_rows.ARTIFACTS,
+    "real": artifact_rows.REAL_WINS,
+    "few": artifact_rows.FEW_SERIES,
 }
 
 
@@ -177,7 +223,7 @@ def print_table(pool, name, count):
     print(f"\n{name}")
     for row, simulate in TABLES[name].items():
         results = defaultdict(list)
-        for found in pool.map(simulate, range(count)):
+        for found in pool.map(simulate, range(count), chunksize=5):
             for column, value in found.items():
                 results[column].append(value)
         cells = ", ".join(f"{column} {np.mean(values):.1%}" for column, values in results.items())

@@ -25,17 +25,22 @@ TRAINING_ROWS = 500
 _BURN_IN = 200
 
 
-def garch_returns(rows, rng):
+def garch_returns(rows, rng, weights=(0.02, 0.08, 0.90)):
     """GARCH(1,1) with a daily deviation of 1%, and Student's t errors with 5 degrees of freedom."""
     returns, variance = [], 1.0
     for draw in rng.standard_t(5, rows + _BURN_IN) * np.sqrt(3 / 5):
         returns.append(shock := np.sqrt(variance) * draw)
-        variance = 0.02 + 0.08 * shock**2 + 0.90 * variance
+        variance = weights[0] + weights[1] * shock**2 + weights[2] * variance
     return np.array(returns[_BURN_IN:]) / 100
 
 
 def garch(rows, rng):
     return garch_returns(rows, rng).cumsum()
+
+
+def lively(rows, rng):
+    """Volatility that moves faster than the EWMA can follow."""
+    return garch_returns(rows, rng, (0.1, 0.2, 0.7)).cumsum()
 
 
 def autoregression(phi, rows, rng):
@@ -82,23 +87,26 @@ def bouncing(rows, rng):
     return garch(rows, rng) + 0.005 * rng.choice([-1, 1], rows)
 
 
-def sweep(form, sweeps, origins, seed, shared="") -> list[Leaderboard]:
+def sweep(form, sweeps, origins, seed, shared="", rank_by="skill") -> list[Leaderboard]:
     """A leaderboard for each of `sweeps`, which are tuples of lines of overrides, on one series."""
-    horizon = trials("model=random_walk", shared)[0].evaluation.horizon
-    prices = 100 * np.exp(form(TRAINING_ROWS + origins + horizon + 1, np.random.default_rng(seed)))
-    bars = pd.DataFrame({"date": np.arange(len(prices)), "close": prices})
-    series, boards = whole_series("simulated", bars.reindex(columns=["date", *VALUE_COLUMNS])), []
-    for lines in sweeps:
-        every = [settings for line in lines for settings in trials(line, shared)]
-        tried = [Trial(series, settings, origins, horizon) for settings in every]
-        task, scored_trials = tried[0].task, []
-        for trial in (*tried, tried[0].baseline()):
-            table = evaluate(trial, trial.history()).forecasts
-            scored = unscored(trial.settings, task, "", "", trial.settings.model.name)
-            scored = replace(scored, load=table.copy)
-            scored_trials.append(scored.with_scores(table, {}))
-        boards += judge_runs(scored_trials, "skill")
-    return boards
+    evaluation = trials("model=random_walk", shared)[0].evaluation
+    rows = TRAINING_ROWS + origins * evaluation.every + evaluation.horizon + 1
+    logs = form(rows, np.random.default_rng(seed))
+    each = (scored(logs, lines, origins, evaluation.horizon, shared) for lines in sweeps)
+    return [board for runs in each for board in judge_runs(runs, rank_by)]
+
+
+def scored(logs, lines, origins, horizon, shared):
+    """Return the scored trials of these lines of overrides, and their baseline."""
+    bars = pd.DataFrame({"date": np.arange(len(logs)), "close": 100 * np.exp(logs)})
+    series = whole_series("simulated", bars.reindex(columns=["date", *VALUE_COLUMNS]))
+    every = [settings for line in lines for settings in trials(line, shared)]
+    tried, runs = [Trial(series, settings, origins, horizon) for settings in every], []
+    for trial in (*tried, tried[0].baseline()):
+        table = evaluate(trial, trial.history()).forecasts
+        run = unscored(trial.settings, tried[0].task, "", "", trial.settings.model.name)
+        runs.append(replace(run, load=table.copy).with_scores(table, {}))
+    return runs
 
 
 @cache

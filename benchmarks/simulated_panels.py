@@ -51,6 +51,17 @@ def ragged_panel(
     return pd.DataFrame(prices, index, names).T.stack().dropna().rename("close").reset_index()
 
 
+def long_table(**columns: np.ndarray) -> pd.DataFrame:
+    """Stack arrays of weekdays by series. A row whose close is NaN is left out."""
+    dates, size = columns["close"].shape
+    keys = {
+        "series": np.repeat([f"S{number:04}" for number in range(size)], dates),
+        "date": np.tile(pd.bdate_range("2010-01-04", periods=dates), size),
+    }
+    table = pd.DataFrame(keys | {name: values.T.ravel() for name, values in columns.items()})
+    return table.dropna(subset="close")
+
+
 @cache
 def _settings(lines: tuple[tuple[str, ...], ...]) -> list[Settings]:
     return [effective(one) for line in lines for one in expand([*line, "data.symbols=[]"]).trials]

@@ -90,7 +90,12 @@ tuning:
 
 evaluation:
   horizon: 1  # steps ahead
+  steps: []  # only these, such as [21, 252], each with its own leaderboard and test
   origins: 250  # test origins, counted from the end
+  start: null  # in place of that count, the first origin: a day, a month or a year
+  end: null  # the last origin; null: as late as the data allows
+  every: 1  # an origin every so many rows, or at the end of each week, month or quarter
+  reserve: null  # rows from this date are hidden from all but outsample confirm
   window: null  # training rows; null: expanding
   refit: 21  # refit every k origins; 0: once
   rank_by: skill  # any score; qlike_gain is the default in a sweep with a model of the variance

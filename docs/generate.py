@@ -19,7 +19,7 @@ table `prices` from `read_prices`. Overrides are the [settings](configuration.md
 line. `outsample.__version__` is the release.
 """
 _CHAPTERS = {
-    "Functions": "read_prices backtest forecast fit sweep load_sweep judge",
+    "Functions": "read_prices backtest forecast fit sweep load_sweep confirm judge",
     "Prefect flows": "flows.sweep_flow flows.nightly_flow",
     "Results": "BacktestResult FitResult FitResult.likelihood_ratio SweepResult "
     "SweepResult.forecasts Report Report.save NightResult",

@@ -7,6 +7,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import generate
@@ -39,7 +40,8 @@ SERVING = [words for words in COMMANDS if words[0] == "ui" or "--cron" in words]
 def _files_that_the_docs_speak_of(_in_scratch_folder):
     bars(600).round(2).to_csv("prices.csv")
     (1.001 * bars(600)["close"].shift()[-100:]).rename("bull").to_csv("forecasts.csv")
-    ragged_panel(0, 8, 600).to_csv("stocks.csv", index=False)
+    stocks = ragged_panel(0, 8, 700)
+    stocks.assign(date=stocks["date"] + pd.Timedelta(weeks=230)).to_csv("stocks.csv", index=False)
     for name, _, code in BLOCKS:
         if name.startswith("my_configs/"):
             Path(name).parent.mkdir(parents=True, exist_ok=True)
@@ -78,11 +80,13 @@ def test_a_sweep_passes_every_check_that_comes_before_the_work(words):
 
 
 def test_the_other_commands_run_after_the_first_sweep():
+    succeed("run", "data.path=prices.csv", "model=drift", "evaluation.reserve=2017")
     printed = [succeed(*SWEEPS[0], "runner=inline", f"seed={seed}") for seed in (1, 0)]
     ids = [out.split("Run id:")[1].split()[0] for out in printed]
     placeholders = dict(zip(["RUN_ID", "OTHER_RUN_ID"], ids, strict=True))
-    # A judged table would become the latest sweep, which cannot be promoted or audited.
-    for words in sorted(dict.fromkeys(map(tuple, COMMANDS)), key=lambda words: words[0] == "judge"):
+    # These make a new latest sweep, and a judged table cannot be promoted or audited.
+    commands = dict.fromkeys(map(tuple, COMMANDS))
+    for words in sorted(commands, key=lambda words: words[0] in ("judge", "confirm")):
         if list(words) in SERVING:
             parsers()[1][words[0]].parse_intermixed_args(words[1:])
         elif list(words) not in SWEEPS:

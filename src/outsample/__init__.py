@@ -1,8 +1,9 @@
 """Walk-forward forecasting experiments on financial time series.
 
 `read_prices` reads a file. `backtest`, `forecast` and `fit` run one model and keep nothing. `sweep`
-runs many, logs them, and says whether any has skill; `load_sweep` reads one back. `judge` says
-the same of forecasts that were made elsewhere. `outsample.flows` has the Prefect flows.
+runs many, logs them, and says whether any has skill; `load_sweep` reads one back, and `confirm`
+tests its best on a reserved period. `judge` gives the verdict on forecasts that were made
+elsewhere. `outsample.flows` has the Prefect flows.
 """
 
 from importlib import import_module
@@ -12,6 +13,7 @@ from outsample.errors import ConfigError, DataError, FitError, OutsampleError, S
 
 if TYPE_CHECKING:
     from outsample.api import BacktestResult, FitResult, backtest, fit, forecast, read_prices
+    from outsample.pipeline.confirming import confirm
     from outsample.pipeline.judging import judge
     from outsample.pipeline.nightly import NightResult
     from outsample.pipeline.python import sweep
@@ -35,6 +37,7 @@ __all__ = [
     "TrialsFailedError",
     "__version__",
     "backtest",
+    "confirm",
     "fit",
     "forecast",
     "judge",
@@ -54,6 +57,7 @@ _OF_SWEEPS = {
     "sweep": "pipeline.python",
     "load_sweep": "pipeline.reloading",
     "judge": "pipeline.judging",
+    "confirm": "pipeline.confirming",
 }
 
 

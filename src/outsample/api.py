@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -197,7 +198,7 @@ def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
 def backtest(
     prices: Prices, overrides: Sequence[str] = (), *, config_dir: str | Path | None = None
 ) -> BacktestResult:
-    """Walk one model and the baseline through the last `evaluation.origins` of each series.
+    """Walk one model and the baseline through the test period of each series.
 
     Parameters
     ----------
@@ -218,19 +219,24 @@ def backtest(
     """
     trials = _prepare(prices, overrides, config_dir)[0]
     if len(trials) > 1:
-        if skipped := short_series({trial.series.name: [trial] for trial in trials}):
+        by_name = groupby(trials, lambda trial: trial.series.name)
+        if skipped := short_series({name: list(own) for name, own in by_name}):
             _warn([left_out(skipped)], stacklevel=3)
         trials = [trial for trial in trials if trial.series.name not in skipped]
     histories, tables, runs = [trial.checked_history() for trial in trials], [], []
     with threadpool_limits(1):
         for trial, history in zip(trials, histories, strict=True):
             shared, name = trial.shared(), trial.series.name
+            board = " step=".join([name, *map(str, trial.settings.evaluation.steps)])
             tables.append(table := trial.tabulate(trial.walk(history)[0], shared))
             for one in [trial] if trial.is_baseline else [trial, trial.baseline()]:
                 own = table if one is trial else one.tabulate([], shared)
-                run = unscored(one.settings, trial.task, name, name, one.settings.model.name)
+                run = unscored(one.settings, trial.task, board, name, one.settings.model.name)
                 runs.append(replace(run, load=own.copy).with_scores(own, {}))
-    scores = pd.DataFrame({"series": run.series, "model": run.model, **run.scores} for run in runs)
+    scores = pd.DataFrame(
+        {"series": run.series, **run.terms.own_step, "model": run.model, **run.scores}
+        for run in runs
+    )
     by_step = pd.DataFrame(
         {"series": run.series, "model": run.model, "step": step, **of_step}
         for run in runs
@@ -264,7 +270,7 @@ def forecast(
     >>> outsample.forecast(prices, ["model=drift", "evaluation.horizon=5"])
     """
     trials = _prepare(prices, overrides, config_dir, has_verdict=False)[0]
-    trials = [replace(trial, n_origins=1, max_horizon=0) for trial in trials]
+    trials = [trial.from_any_row(1, 0) for trial in trials]
     histories = [trial.checked_history() for trial in trials]
     with threadpool_limits(1):
         table = _joined([t.forecast_ahead(own) for t, own in zip(trials, histories, strict=True)])
@@ -296,8 +302,9 @@ def fit(
     trials, sources = _prepare(prices, overrides, config_dir, has_verdict=False)
     settings = trials[0].settings
     sources.one_series(settings.data, "fit")
+    settings = settings.updated(evaluation={"window": None, "steps": ()})
     with threadpool_limits(1):
-        found = fit_whole(from_last_row(settings.updated(evaluation={"window": None}), sources)[0])
+        found = fit_whole(from_last_row(settings, sources)[0])
     estimate, errors = found.fitted.estimate, found.errors
     importances = dict(found.diagnostics.importances)
     params = pd.Series(dict(estimate.params), dtype=float)
@@ -332,11 +339,14 @@ def _prepare(
     if is_as_written := written is not settings:
         settings, reading = written, read_frame(prices, written.data)
     settings, given = effective(settings), Ingestion("the prices", reading, frame=prices)
-    sources = Sources(given)
+    sources = Sources(given, settings.evaluation.reserve)
+    if not has_verdict:
+        settings = settings.updated(evaluation=settings.evaluation.without_period())
     assumed = sources.assumptions(settings)
     notes = [text for read in (given, *sources.ingestions) for text in read.reading.warnings()]
     trials = trials_of(settings, sources)
-    checked = [] if is_as_written else trials  # the checks are of prices
+    # The checks are of prices, and of each series once.
+    checked = [] if is_as_written else {trial.series: trial for trial in trials}.values()
     findings = [*assumed, *(text for trial in checked for text in trial.findings())]
     if len(findings) > _MOST_FINDINGS:
         rest = f"The checks found {len(findings) - _MOST_FINDINGS:,} more: see `outsample data`."

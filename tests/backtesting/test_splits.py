@@ -3,15 +3,10 @@ from hypothesis import strategies as st
 
 from outsample.backtesting.splits import (
     Split,
-    last_origins,
     rows_for_tuning,
     tuning_splits,
     walk_forward_splits,
 )
-
-
-def test_the_last_origins_outcome_is_the_last_row():
-    assert last_origins(rows=100, n_origins=5, max_horizon=3) == range(92, 97)
 
 
 def test_a_rolling_window_moves_at_each_refit():

@@ -18,6 +18,7 @@ def table(last, actual, point, steps=1):
         "last": last,
         "actual": actual,
     }
+    shared["date"] = shared["origin"] + np.arange(len(last)) % steps + 1
     shared |= {"step": np.arange(len(last)) % steps + 1, "status": "ok", "scale": 4.0}
     parts = [
         shared | {"model": "m", "point": point},

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from arch.bootstrap import MCS, SPA, StationaryBootstrap, StepM
+from arch.bootstrap import MCS, SPA, StationaryBootstrap, StepM, optimal_block_length
+from scipy.signal import lfilter
 
 import outsample
 from helpers import walk
-from outsample.verdict import bootstrap, confidence
+from outsample.verdict import bootstrap, confidence, dependence
 
 BLOCK, DRAWS = 6, 200
 
@@ -83,3 +84,20 @@ def test_our_resamples_have_the_variance_that_the_closed_form_gives():
     assert means.std() == pytest.approx(error, rel=0.015)
     (rows,) = bootstrap.resamples(100, BLOCK, 1)
     assert np.mean(np.diff(rows) % 100 != 1) == pytest.approx(0.99 / BLOCK, abs=0.01)
+
+
+@pytest.mark.parametrize("correlation", [0.3, 0.6, 0.9, 0.97])
+def test_the_block_is_that_of_politis_and_white_as_arch_has_it(correlation):
+    shocks = np.random.default_rng(0).normal(size=(800, 9))
+    columns = lfilter([1], [1, -correlation], shocks, axis=0)
+    blocks = dependence.politis_white(dependence.autocovariances(columns), len(columns))
+    expected = optimal_block_length(columns)["stationary"].to_numpy()
+    # arch divides each autocovariance by its own sums of squares, which can move a cut-off.
+    assert np.isclose(blocks, expected).sum() >= 7
+
+
+def test_a_hopeless_trials_persistent_losses_leave_the_block_alone():
+    columns = np.random.default_rng(0).normal(0.1, 1, (500, 2))
+    columns[:, 1] = columns[:, 1].cumsum() ** 2
+    assert dependence.block_and_discounts(columns * [1, -1], 1)[0] == dependence.least_block(500, 1)
+    assert dependence.block_and_discounts(columns, 1)[0] > 100

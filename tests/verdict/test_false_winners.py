@@ -174,8 +174,8 @@ def test_the_sentence_says_how_little_could_be_seen():
         verdict_of(walk(3000), "model=drift", f"evaluation.origins={n}") for n in (250, 2500)
     )
     assert 5 < few["detectable_skill"] / many["detectable_skill"] < 12
-    assert f"takes a skill of {few['detectable_skill']:.1%} to be found" in few["verdict"]
-    needed = re.search(r"a realistic 0.25% would need about ([\d,]+) origins", few["verdict"])[1]
-    assert int(needed.replace(",", "")) == pytest.approx(
-        2500 * many["detectable_skill"] / 0.0025, rel=0.3
-    )
+    assert f"takes a skill of {100 * few['detectable_skill']:.2g}% to be found" in few["verdict"]
+    setting, skill = re.search(r"with (\S+) could show ([\d.]+)%", few["verdict"]).groups()
+    longest = verdict_of(walk(3000), "model=drift", setting)
+    assert float(skill) / 100 == pytest.approx(longest["detectable_skill"], rel=0.15)
+    assert "could show" not in longest["verdict"]

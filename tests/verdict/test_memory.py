@@ -54,9 +54,40 @@ def test_a_series_is_known_under_another_name_and_scale_and_no_other_is_taken_fo
     noise = 1 + np.random.default_rng(0).normal(0, 1e-8, len(PRICES))
     assert judged("model=ridge", prices=(PRICES * noise / 4).rename("b")).main.earlier_trials == 1
     assert judged("model=ridge", prices=walk(400, seed=1)).main.earlier_trials == 0
-    for other in ("evaluation.origins=249", "evaluation.horizon=2", "target.smooth=3"):
+    for other in ("evaluation.horizon=2", "target.smooth=3"):
         assert judged("model=ridge", other).main.earlier_trials == 0
     assert judged("model=coin_flip").main.earlier_trials == 0
+
+
+def test_trials_count_wherever_their_origins_overlap_and_nowhere_else():
+    longer = walk(700)
+    judged("model=ridge", "features.lags=1,2,3", prices=longer[:400])
+    for lag, prices, origins, earlier in (
+        (4, longer[:401].round(2), 250, 3),
+        (5, longer[100:550] / 2, 250, 4),
+        (6, longer, 650, 5),
+        (7, longer, 100, 1),
+    ):
+        lags = f"features.lags=[{lag}]"
+        found = judged("model=ridge", lags, f"evaluation.origins={origins}", prices=prices)
+        assert found.main.earlier_trials == earlier
+
+
+def test_a_sweep_that_is_run_again_each_day_is_no_earlier_trial_of_itself():
+    for rows in (398, 399, 400):
+        board = judged(
+            "model=ridge", "features.lags=1,5", "evaluation.refit=21", prices=PRICES[:rows]
+        )
+        assert board.main.earlier_trials == 0
+    assert judged("model=drift").main.earlier_trials == 2
+
+
+def test_a_damaged_index_is_named_and_leaves_the_trials_on_the_same_origins():
+    judged("model=drift")
+    Path(".outsample/tried/index.db").write_bytes(b"no database" * 100)
+    memory = Tried(Workspace(Path.cwd()))
+    assert judged("model=ridge", memory=memory).main.earlier_trials == 1
+    assert any("index.db" in note for note in memory.notes)
 
 
 def test_two_series_of_a_sweep_with_the_same_outcomes_are_no_earlier_trials_of_each_other():

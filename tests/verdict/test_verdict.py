@@ -137,8 +137,8 @@ def test_the_deflated_sharpe_ratio_of_bailey_and_lopez_de_prados_example():
 
 def test_the_leader_goes_only_by_outcomes_that_are_known():
     losses = np.array([[1, 0, 2], [1, 9, 0], [1, 0, 0], [1, 0, 0], [0, 0, 0]])
-    assert leaders(losses, 1).tolist() == [0, 1, 0, 2, 2]
-    assert leaders(losses, 2).tolist() == [0, 0, 1, 0, 2]
+    assert leaders(losses, np.arange(5)).tolist() == [0, 1, 0, 2, 2]
+    assert leaders(losses, np.array([0, 0, 1, 2, 3])).tolist() == [0, 0, 1, 0, 2]
 
 
 def test_real_skill_is_named_and_following_the_leader_earns_most_of_it():

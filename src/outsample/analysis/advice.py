@@ -10,8 +10,10 @@ from outsample.config.section import spell
 from outsample.data.meaning import KINDS, UNCLEAR
 from outsample.errors import without_secrets
 from outsample.tasks.artifacts import artifact_of_series
+from outsample.verdict.power import longest_test, rounded_down
 
-_ROWS_FOR_GARCH, _USUAL_ORIGINS, _MOST_ORDER = 150, 250, 5
+_ROWS_FOR_GARCH, _MOST_ORDER = 150, 5
+_USUAL_ORIGINS, _MOST_ORIGINS = 250, 2500
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,16 @@ def advise(found: Description, selection: Sequence[str]) -> Advice:
     """`selection` is the overrides that chose the series and its target."""
     rows, tests = len(found.series), found.tests
     origins, quantity = min(_USUAL_ORIGINS, rows // 3), found.quantity
+    if (longer := min(rounded_down(longest_test(rows)), _MOST_ORIGINS)) > 2 * _USUAL_ORIGINS:
+        origins = longer  # since 250 show only an effect that markets seldom offer
     if quantity.is_move:
         # A sweep compounds returns, so the same setting would have it model their index's level.
         selection = [word for word in selection if word.lstrip("+") != "target.transform=none"]
 
     def command(*settings: str) -> str:
-        fewer = [f"evaluation.origins={origins}"] if origins < _USUAL_ORIGINS else []
+        period = [f"evaluation.origins={origins}"] if origins != _USUAL_ORIGINS else []
         return shlex.join(
-            ["outsample", "sweep", *map(without_secrets, selection), *settings, *fewer]
+            ["outsample", "sweep", *map(without_secrets, selection), *settings, *period]
         )
 
     if not KINDS[quantity.kind].is_level and rows >= _ROWS_FOR_GARCH:

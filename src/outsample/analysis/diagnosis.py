@@ -73,7 +73,9 @@ def diagnose(
     settings, quantity = suited(settings, series), quantity or quantity_of(series)
     require_levels(series, settings, quantity)
     method = settings.intervals.method.replace("auto", OWN)  # a fit shows the textbook's intervals
-    settings = settings.updated(evaluation={"window": None}, intervals={"method": method})
+    settings = settings.updated(
+        evaluation={"window": None, "steps": ()}, intervals={"method": method}
+    )
     trial = Trial(series, settings, 1, 0, others)
     fit, horizon = fit_whole(trial), settings.evaluation.horizon
     table = trial.forecast_ahead(fit.history)

@@ -41,9 +41,9 @@ def sampled_origins(trial: Trial, count: int) -> list[int]:
 def find_leaks(trial: Trial, origin: int, is_refit: bool) -> Leaks:
     """Spoil the rows after an origin. The fit is made there if `is_refit`, or else just before."""
     origins, date = trial.origins(len(trial.series)), trial.series.dates[origin]
-    first = origin if is_refit else max(origins[0], origin - _AROUND)
-    last = min(origins[-1], origin + _AROUND)
-    near = replace(trial, n_origins=last - first + 1, max_horizon=len(trial.series) - 1 - last)
+    place = origins.index(origin)
+    around = origins[place if is_refit else max(0, place - _AROUND) : place + _AROUND + 1]
+    near = replace(trial, n_origins=len(around), max_horizon=len(trial.series) - 1 - around[-1])
     rng = np.random.default_rng([trial.settings.seed, origin])
     spoil = partial(spoiled_after, date=date, rng=rng)
     spoiled, cut = near.with_series(spoil, spoil), near.until(origin + 1)

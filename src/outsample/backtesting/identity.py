@@ -30,12 +30,14 @@ LIBRARIES = (
     "torch",
 )
 _COMPUTING = ("data", "features", "models", "forecasts", "tasks", "backtesting")
-# The series' digests stand for `data` and the members. The others change no forecast or score.
+# The series' digests stand for `data` and the members, and the origins for the period. The others
+# change no forecast or score.
 _IRRELEVANT = (
     "data.",
     "runner.",
     "search.",
     "experiment",
+    *("evaluation.origins", "evaluation.start", "evaluation.end"),
     "evaluation.rank_by",
     "evaluation.short_series",
     "panel.members",

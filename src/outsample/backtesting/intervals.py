@@ -69,7 +69,11 @@ def own_ranges(
 
 
 def conformal_ranges(
-    point: Floats, own_deviation: Floats, whole: History, origins: range, settings: IntervalSettings
+    point: Floats,
+    own_deviation: Floats,
+    whole: History,
+    origins: Sequence[int],
+    settings: IntervalSettings,
 ) -> tuple[Ranges, Floats]:
     """Return ranges from order statistics of the errors over their volatility, and their size.
 
@@ -77,22 +81,24 @@ def conformal_ranges(
     enough, the random walk's earlier ones top them up, scaled by the ratio of the two's errors.
     """
     first = first_calibrating_row(origins[0], whole.horizon)
-    rows, earlier = np.arange(first, origins[-1] + 1), origins[0] - first
+    rows, places = np.arange(first, origins[-1] + 1), np.array(origins) - first
     ewma, later = Ewma.at(whole, rows), rows[:, None] + np.arange(1, whole.horizon + 1)
     actual = np.append(whole.level, np.full(whole.horizon, np.nan))[later]
     usual = Ranges(ewma.point, ewma.spread, ewma.is_relative, np.zeros(0))
     # A forecast of zero or less has no log, so its range is laid out in the price's unit.
-    is_relative = ewma.is_relative[earlier:] & (point > 0)
+    is_relative = ewma.is_relative[places] & (point > 0)
     of_model = np.where(is_relative, own_deviation / np.abs(point), own_deviation)
-    of_ewma = np.where(is_relative, ewma.spread[earlier:], ewma.deviations()[0, earlier:])
+    of_ewma = np.where(is_relative, ewma.spread[places], ewma.deviations()[0, places])
     spread = np.where(np.isnan(of_model), of_ewma, of_model)
     probabilities = _probabilities(settings)
-    ranges = Ranges(point, spread, is_relative, np.empty((*point.shape, len(probabilities) + 1)))
-    own, baseline = _errors(ranges, actual[earlier:]), _errors(usual, actual)
+    ranges = Ranges(point, spread, is_relative, np.zeros((*point.shape, len(probabilities) + 1)))
+    own, baseline = _errors(ranges, actual[places]), _errors(usual, actual)
     baseline[ewma.is_halted] = np.nan  # the errors of a halt say nothing of the days that trade
-    distance, sizes = _errors(ranges, ewma.point[earlier:]), np.ones(point.shape)
-    for n in range(whole.horizon):
-        pools = _Pools.of(own[:, n], baseline[:, n], distance[:, n], n + 1, settings.window)
+    distance, sizes = _errors(ranges, ewma.point[places]), np.ones(point.shape)
+    # The last step's own variance is a difference, and so needs the step before it.
+    for n in range(whole.horizon)[-2 if whole.is_last_step_only else 0 :]:
+        errors = own[:, n], baseline[:, n], distance[:, n]
+        pools = _Pools.of(*errors, places, n + 1, settings.window)
         sizes[:, n], ranges.scores[:, n] = pools.root_mean_squares(), pools.scores(probabilities)
     return ranges, sizes * deviation(point, spread, is_relative)
 
@@ -100,6 +106,7 @@ def conformal_ranges(
 def pooled_scores(
     returns: Floats,
     ewma: Floats,
+    places: NDArray[np.intp],
     shift: Floats,
     spread: Floats,
     horizon: int,
@@ -108,12 +115,12 @@ def pooled_scores(
 ) -> Floats:
     """Return the bounds' standard scores by origin, from one series' log return a date.
 
-    `returns` and the EWMA's deviations start earlier than the model's `shift` and `spread`.
+    `places` are the origins of the model's `shift` and `spread`, among the dates of the others.
     """
     if is_normal:
         return np.tile(_standard_scores(None, _probabilities(settings)), (len(shift), 1))
-    own = (returns[-len(shift) :] - shift) / spread
-    pools = _Pools.of(own, returns / ewma, shift / spread, horizon, settings.window)
+    own = (returns[places] - shift) / spread
+    pools = _Pools.of(own, returns / ewma, shift / spread, places, horizon, settings.window)
     return pools.scores(_probabilities(settings))
 
 
@@ -161,26 +168,35 @@ class _Pools(NamedTuple):
 
     @classmethod
     def of(
-        cls, own: Floats, baseline: Floats, distance: Floats, step: int, window: int
+        cls,
+        own: Floats,
+        baseline: Floats,
+        distance: Floats,
+        places: NDArray[np.intp],
+        step: int,
+        window: int,
     ) -> "_Pools":
-        """Pool the errors. Before a model has any, its `distance` from the baseline counts."""
-        earlier, known = len(baseline) - len(own), np.arange(len(own)) - step + 1
+        """Pool the errors. Before a model has any, its `distance` from the baseline counts.
+
+        `places` are the origins among the baseline's rows. The other rows' errors top a pool up.
+        """
+        known = np.maximum(places - step + 1, 0)
         damping = np.maximum(1, np.abs(baseline) / _LARGEST_MOVE)
-        own, baseline = own / damping[earlier:], baseline / damping
+        own, baseline = own / damping[places], baseline / damping
         expected = np.nan_to_num(np.hypot(1, distance), nan=1, posinf=1)
-        is_own = np.isfinite(own) & np.isfinite(baseline[earlier:])
-        is_earlier = np.isfinite(baseline[:earlier])
-        count = np.append(0, is_own.cumsum())[np.maximum(known, 0)]
-        available = np.append(0, is_earlier.cumsum())[np.clip(earlier + known, 0, earlier)]
+        is_other = np.isfinite(baseline)
+        is_own, is_other[places] = np.isfinite(own) & is_other[places], False
+        count = np.append(0, is_own.cumsum())[places.searchsorted(known)]
+        available = np.append(0, is_other.cumsum())[known]
         size, usual = (
             np.append(0, np.abs(errors[is_own]).cumsum())[count]
-            for errors in (own, baseline[earlier:])
+            for errors in (own, baseline[places])
         )
         ratio = np.divide(size, usual, expected, where=(count >= WARM_UP) & (usual > 0))
         wanted = np.clip(min(window, _TOPPED_UP) - count, 0, available)
         return cls(
             _Slices(own[is_own], count, np.minimum(count, window), np.ones(len(own))),
-            _Slices(baseline[:earlier][is_earlier], available, wanted, ratio),
+            _Slices(baseline[is_other], available, wanted, ratio),
             step,
         )
 

@@ -11,6 +11,7 @@ from outsample.errors import without_secrets
 _FOOTING = (
     "target.smooth",
     "evaluation.horizon",
+    "evaluation.steps",
     "evaluation.proxy",
     "panel.name",
     "panel.members",
@@ -41,10 +42,17 @@ def is_footing(key: str) -> bool:
     return is_data or key in _FOOTING
 
 
-def footing(flat: Mapping[str, Any], selection: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the settings that say what is forecast, but for those that select the series."""
-    selecting = {f"data.{name}" for name in selection}
-    return {key: flat[key] for key in flat if is_footing(key) and key not in selecting}
+def footing(
+    flat: Mapping[str, Any], selection: Mapping[str, Any], steps: Sequence[int] = ()
+) -> dict[str, Any]:
+    """Return the settings that say what is forecast, but for those that select the series.
+
+    `steps` has the one step that the trial is tested at, if it is.
+    """
+    left_out = {"evaluation.steps", *(f"data.{name}" for name in selection)}
+    left_out |= {"evaluation.horizon"} if steps else set()
+    own = {"evaluation.step": steps[0]} if steps else {}
+    return {key: flat[key] for key in flat if is_footing(key) and key not in left_out} | own
 
 
 def trial_labels(trials: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from outsample.backtesting.intervals import WARM_UP, first_calibrating_row, pooled_scores
 from outsample.backtesting.panel_walk import Patch
+from outsample.data.attrition import has_too_few_leavers
+from outsample.data.payouts import many_pay_out
 from outsample.features.history import build_history
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid
@@ -29,6 +31,7 @@ class _Sample(NamedTuple):
     rows: NDArray[np.intp]  # of the table, by origin; −1 where no series will do
     returns: Floats  # in logs, from well before the first origin
     ewma: Floats
+    places: NDArray[np.intp]  # of the origins among those dates
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class PanelBaseline:
     """
 
     span: slice
-    row_of: NDArray[np.intp]  # origins by series; −1 where there is no row
+    row_of: NDArray[np.intp]  # the dates of `span` by series; −1 where there is no row
     outcomes: pd.DataFrame
     rivals: pd.DataFrame
     samples: Sequence[_Sample]
@@ -49,8 +52,9 @@ class PanelBaseline:
     def of(cls, baseline: "PanelTrial") -> "PanelBaseline":
         universe, settings = baseline.universe, baseline.settings
         horizon, origins = settings.evaluation.horizon, baseline.origins(len(universe))
-        past = UniversePast(universe, horizon, span := slice(origins.start, origins.stop))
-        dates, series = np.nonzero(is_row := universe.is_eligible[span])
+        past = UniversePast(universe, horizon, span := slice(origins[0], origins[-1] + 1))
+        is_origin = np.isin(np.arange(span.start, span.stop), origins)
+        dates, series = np.nonzero(is_row := universe.is_eligible[span] & is_origin[:, None])
         dates += span.start
         unseen, days = max(0, span.stop + horizon - len(universe)), universe.dates
         days = np.concatenate([days, universe.index.future_dates(unseen)]) if unseen else days
@@ -61,18 +65,25 @@ class PanelBaseline:
             "step": horizon,
             "date": days[dates + horizon],
             "last": universe.price[span][is_row],
-            "actual": later[horizon : horizon + len(origins)][is_row],
+            "actual": later[horizon : horizon + len(is_row)][is_row],
         }
         rivals: dict[str, Any] = {
             "delayed_return": universe.outcomes(horizon, settings.trading.delay)[span][is_row],
             "proxy": _proxy(baseline)[span][is_row],
-            "only_survivors": universe.has_only_survivors,
+            "only_survivors": has_too_few_leavers(universe, span.start),
+            "has_payouts": many_pay_out(universe.series),
         }
         for task in tasks_of(PanelGrid):
             rivals |= {name: values[is_row] for name, values in task.rival_columns(past).items()}
         row_of = np.where(is_row, is_row.cumsum().reshape(is_row.shape) - 1, -1)
         frames = (pd.DataFrame(columns, copy=False) for columns in (outcomes, rivals))
-        return cls(span, row_of, next(frames), next(frames), list(_samples(past, row_of)))
+        return cls(
+            span,
+            row_of,
+            next(frames),
+            next(frames),
+            list(_samples(past, row_of, np.array(origins))),
+        )
 
     def table_of(
         self, trial: "PanelTrial", patches: Sequence[Patch], has_bounds: bool
@@ -93,11 +104,16 @@ class PanelBaseline:
             own["point"] = np.where(np.isnan(own["point"]), self.outcomes["last"], own["point"])
             own |= {} if has_bounds else self._intervals(trial, own)
         firsts = [split.origins[0] for split in trial.splits(trial.universe) for _ in split.origins]
-        own["fitted_on"] = trial.universe.dates[firsts].repeat((self.row_of >= 0).sum(axis=1))
+        own["fitted_on"] = trial.universe.dates[firsts].repeat(self._sizes(trial))
         own |= {name: column.texts() for name, column in words.items()}
         keys = {"series": self.outcomes["series"], "model": trial.settings.model.name}
         every = keys | dict(self.outcomes) | own | {"gives": trial.gives.value} | dict(self.rivals)
         return pd.DataFrame(every, copy=False)
+
+    def _sizes(self, trial: "PanelTrial") -> NDArray[np.intp]:
+        """Count the rows of each origin."""
+        origins = np.array(trial.origins(len(trial.universe)))
+        return np.asarray((self.row_of >= 0).sum(axis=1)[origins - self.span.start])
 
     def _intervals(self, trial: "PanelTrial", own: dict[str, Any]) -> dict[str, Floats]:
         settings, point, last = trial.settings.intervals, own["point"], self.outcomes["last"]
@@ -106,12 +122,14 @@ class PanelBaseline:
         has_law, scores = settings.method == "model" and is_own.any(), []
         horizon = trial.settings.evaluation.horizon
         with np.errstate(all="ignore"):
-            for rows, returns, ewma in self.samples:
+            for rows, returns, ewma, places in self.samples:
                 shift = np.where(rows >= 0, np.log(point[rows] / last.to_numpy()[rows]), np.nan)
                 scores.append(
-                    pooled_scores(returns, ewma, shift, spread[rows], horizon, settings, has_law)
+                    pooled_scores(
+                        returns, ewma, places, shift, spread[rows], horizon, settings, has_law
+                    )
                 )
-            by_row = np.mean(scores, axis=0).repeat((self.row_of >= 0).sum(axis=1), axis=0)
+            by_row = np.mean(scores, axis=0).repeat(self._sizes(trial), axis=0)
             spread = np.where((spread > 0) & (point > 0), spread, np.nan)
             # Seven digits are more than the errors can tell, and take half the room on disk.
             return {
@@ -135,20 +153,23 @@ class _Words:
         return pd.Index(list(self._numbers), dtype="str").take(self._codes)
 
 
-def _samples(past: UniversePast, row_of: NDArray[np.intp]) -> Iterator[_Sample]:
+def _samples(
+    past: UniversePast, row_of: NDArray[np.intp], origins: NDArray[np.intp]
+) -> Iterator[_Sample]:
     """Choose series on each date by what is known then: ones that trade and are not new."""
-    span, price, origins = past.span, past.universe.price, len(row_of)
+    span, price = past.span, past.universe.price
     dates = np.arange(first_calibrating_row(span.start, past.horizon), span.stop)
     is_fit = (past.is_eligible & ~past.is_halted & (past.returns_so_far >= WARM_UP))[dates]
     fit, counts = np.append(np.nonzero(is_fit)[1], 0), is_fit.sum(axis=1)
     is_known = (counts > 0) & (dates + past.horizon < len(price))
+    places = origins - dates[0]
     for number in range(_SAMPLES):
         turn = (_STRIDE * dates + number * counts // _SAMPLES) % np.maximum(1, counts)
         series = fit[counts.cumsum() - counts + turn]
         later = price[np.minimum(dates + past.horizon, len(price) - 1), series]
         returns = np.where(is_known, np.log(later / price[dates, series]), np.nan)
-        rows = np.where(counts[-origins:] > 0, row_of[range(origins), series[-origins:]], -1)
-        yield _Sample(rows, returns, past.ewma_sigma[dates, series])
+        rows = np.where(counts[places] > 0, row_of[origins - span.start, series[places]], -1)
+        yield _Sample(rows, returns, past.ewma_sigma[dates, series], places)
 
 
 def _proxy(baseline: "PanelTrial") -> Floats:

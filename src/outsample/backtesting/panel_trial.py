@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 
 from outsample.backtesting.identity import trial_key
+from outsample.backtesting.origins import chosen_period
 from outsample.backtesting.panel_table import PanelBaseline
 from outsample.backtesting.panel_walk import PooledFitter, walk_separately
 from outsample.backtesting.splits import rows_for_tuning
-from outsample.backtesting.trial import Change, Describe, Inputs, Trial, check_data, remedy_for
+from outsample.backtesting.trial import Change, Describe, Inputs, Trial, check_data
 from outsample.config.settings import PanelSettings, Settings
 from outsample.data.checks import check_universe
 from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
 from outsample.data.table import realized_columns, values_digest
 from outsample.data.universe import Universe, build_universe
-from outsample.errors import DataError, count
+from outsample.errors import DataError, ShortSeriesError, count
 from outsample.features.panel_history import (
     Others,
     SeparateHistories,
@@ -69,6 +70,7 @@ class PanelTrial(Trial):
         # These are all that `columns_read` tells apart.
         samples = {(s.column, bool(realized_columns(s.bars))): s for s in universe.series}
         read = frozenset().union(*(columns_read(one, self.settings) for one in samples.values()))
+        read |= {"close"}  # which gives the levels that were quoted
         own = [(one.name, one.fingerprint_of(read)) for one in universe.series]
         members = values_digest(np.packbits(universe.is_member).astype(np.float64))
         return [universe.name, members, own, *self._of_others()]
@@ -164,7 +166,7 @@ class PanelTrial(Trial):
         return digest(["rivals", trial_key(self.baseline())]) if is_large else ""
 
     def forecast_ahead(self, history: PanelHistory) -> pd.DataFrame:
-        trial = replace(self, n_origins=1)
+        trial = self.from_any_row(1, self.max_horizon)
         return trial.tabulate(trial.walk(history, is_ahead=True)[0], trial.shared())
 
     def check_length(self, history: PanelHistory) -> None:
@@ -172,7 +174,7 @@ class PanelTrial(Trial):
         if isinstance(history, SeparateHistories):
             self._check_data(history)
         first = self._first_date(history) if not self.is_baseline else 0
-        if (spare := length - self.max_horizon - first) >= self.n_origins:
+        if not (remedy := self.remedy_if_short(first)):
             if self.universe.is_eligible[self.origins(length)].any():
                 return
             raise DataError(
@@ -188,8 +190,8 @@ class PanelTrial(Trial):
             )
         raise DataError(
             f"{self.universe.name} has {length:,} dates, too few: model={settings.model.name} "
-            f"needs {first:,} before its first origin, and then evaluation.origins={self.n_origins}"
-            f" and evaluation.horizon={self.max_horizon}. {remedy_for(spare)}"
+            f"needs {first:,} before its first origin, and then {count(self.n_origins, 'origin')} "
+            f"and evaluation.horizon={settings.evaluation.horizon}. {remedy}"
         )
 
     def _check_data(self, each: SeparateHistories) -> None:
@@ -229,20 +231,44 @@ class PanelTrial(Trial):
 def trials_of(settings: Settings, sources: Sources, max_horizon: int = 0) -> list[Trial]:
     """Make one trial for the universe under `panel=`, and otherwise one per series.
 
-    A `max_horizon` beyond the horizon moves the origins back by as much.
+    Each of `evaluation.steps` has its own. A `max_horizon` beyond the horizon moves the origins
+    back by as much.
     """
     evaluation, layout = settings.evaluation, Subject.of(Gives.POINT, None, settings).layout
     check_score(evaluation.rank_by, settings.intervals, layout)
-    sizes = evaluation.origins, max(max_horizon, evaluation.horizon)
+    reach = max(max_horizon, evaluation.horizon)
+    of_steps = [settings.updated(evaluation=own) for own in evaluation.by_step()]
     if settings.panel.mode is None:
         return [
-            Trial(series, suited(settings, series), *sizes, sources.exogenous(settings, series))
+            Trial(
+                series,
+                suited(own, series),
+                *_period(series, own, reach),
+                sources.exogenous(settings, series),
+            )
             for series in sources.series(settings.data)
+            for own in of_steps
         ]
     universe = sources.universe(settings)
-    others = sources.others_of(settings, universe)
-    return [PanelTrial(universe.index, settings, *sizes, universe=universe, others=others)]
+    others, sizes = (
+        sources.others_of(settings, universe),
+        chosen_period(universe.index, evaluation, reach),
+    )
+    return [
+        PanelTrial(universe.index, s, *sizes, universe=universe, others=others) for s in of_steps
+    ]
+
+
+def _period(series: PriceSeries, settings: Settings, reach: int) -> tuple[int, int]:
+    """Give a series that may be skipped more origins than rows, if it has none in the period."""
+    try:
+        return chosen_period(series, settings.evaluation, reach)
+    except ShortSeriesError:
+        if settings.evaluation.short_series == "refuse":
+            raise
+        return len(series), reach
 
 
 def from_last_row(settings: Settings, sources: Sources) -> list[Trial]:
-    return [replace(trial, n_origins=1, max_horizon=0) for trial in trials_of(settings, sources)]
+    settings = settings.updated(evaluation=settings.evaluation.without_period())
+    return [trial.from_any_row(1, 0) for trial in trials_of(settings, sources)]

@@ -1,7 +1,6 @@
 """Walking a universe through its origins: with one fit for all series, or as each goes alone."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -57,21 +56,24 @@ class PooledFitter(Fitter[list[Patch]]):
         task = own_task(self._trial.subject)
         first = max(split.start, int(rows.places[0] // rows.shape[1]))
         for fold in tuning_splits(split.origins[0] + 1 - first, folds, rows.horizon):
-            start, stop = first + fold.origins.start, first + fold.origins.stop
+            start, stop = first + fold.origins[0], first + fold.origins[-1] + 1
             part = rows.rows(start, stop)
-            forecasts = self._fit(pool, first, start, part)["label"]
+            forecasts = self._fit(pool, first, start, [part])["label"]
             losses.append(task.pooled_loss(pool.outcomes[part], forecasts))
         return float(np.nanmean(np.concatenate(losses)))
 
     def forecast(self, model: Model, split: Split, tuned: str) -> list[Patch]:
         pool, price = self._pool(model), self._trial.universe.price
-        part = pool.rows.rows(split.origins.start, split.origins.stop)
-        columns = self._fit(pool, split.start, split.origins[0], part)
+        origins = np.array(split.origins)
+        runs = np.split(origins, np.flatnonzero(np.diff(origins) > 1) + 1)
+        parts = [pool.rows.rows(run[0], run[-1] + 1) for run in runs]
+        columns = self._fit(pool, split.start, split.origins[0], parts)
         labels = columns.pop("label")
         if np.isinf(labels).any() or (len(labels) and np.isnan(labels).all()):
             raise FitError("the forecast is not finite")
         is_known = ~np.isnan(labels)
-        dates, series = np.divmod(pool.rows.places[part][is_known], price.shape[1])
+        places = np.concatenate([pool.rows.places[part] for part in parts])
+        dates, series = np.divmod(places[is_known], price.shape[1])
         own: dict[str, Any] = {name: values[is_known] for name, values in columns.items()}
         if "move" in own:
             own["point"] = price[dates, series] * (1 + own.pop("move"))
@@ -83,12 +85,15 @@ class PooledFitter(Fitter[list[Patch]]):
 
     def _whole(self, split: Split, columns: dict[str, str]) -> Patch:
         dates, series = np.nonzero(self._trial.universe.is_eligible[split.origins])
-        return Patch(dates + split.origins.start, series, columns)
+        return Patch(np.array(split.origins)[dates], series, columns)
 
-    def _fit(self, pool: Pool, first: int, origin: int, rows: slice) -> dict[str, Floats]:
+    def _fit(self, pool: Pool, first: int, origin: int, parts: list[slice]) -> dict[str, Floats]:
         try:
             predict, self.diagnostics = pool.fit(first, origin)
-            return predict(rows)
+            each = [predict(part) for part in parts if part.start < part.stop] or [
+                predict(parts[0])
+            ]
+            return {name: np.concatenate([one[name] for one in each]) for name in each[0]}
         except Exception as error:  # a learner's library may raise anything
             raise FitError(one_line(error)) from error
 
@@ -106,12 +111,14 @@ def walk_separately(
         if history is None:
             continue
         is_complete, own = np.asarray(np.isfinite(history.inputs).all(axis=1)), []
+        row_of = np.full(len(trial.universe), -1)
+        row_of[dates] = np.arange(len(dates))
         for split in splits:
-            edges = [split.start, split.origins.start, split.origins.stop]
-            start, first, stop = dates.searchsorted(edges).tolist()
-            is_wanted = first < stop and trial.universe.is_eligible[split.origins, number].any()
-            if is_wanted and is_complete[start : first + 1].sum() >= needed:
-                own.append(Split(start, range(first, stop)))
+            start, rows = int(dates.searchsorted(split.start)), row_of[split.origins]
+            origins = rows[rows >= 0].tolist()
+            is_wanted = origins and trial.universe.is_eligible[split.origins, number].any()
+            if is_wanted and is_complete[start : origins[0] + 1].sum() >= needed:
+                own.append(Split(start, origins))
         if own:
             rows, columns = _alone(trial.member(number), history, own, is_ahead)
             is_kept = is_complete[rows] | ~np.isin(columns["status"], FALLBACKS)
@@ -127,16 +134,17 @@ def _alone(
     by_row = dict(zip(wanted.tolist(), member.records(history, splits)[0], strict=True))
     for split in calibrating_splits(by_row[wanted[0]], wanted[0], settings) if is_ahead else ():
         by_row |= dict(zip(split.origins, member.records(history, [split])[0], strict=True))
-    rows, skipped = range(min(by_row), max(by_row) + 1), Attempt(None, NO_INPUTS)
+    rows = sorted(by_row) if settings.evaluation.every != 1 else range(min(by_row), max(by_row) + 1)
+    skipped, places = Attempt(None, NO_INPUTS), np.searchsorted(rows, wanted)
     records = [by_row.get(row) or Record(skipped, history.dates[row]) for row in rows]
-    baseline = replace(member, n_origins=len(rows), max_horizon=len(history) - rows.stop).baseline()
+    baseline = member.baseline()
     whole = baseline.history()
+    origins = [row + len(whole) - len(history) for row in rows]
     if any(record.attempt.status in FALLBACKS for record in records):
-        records = with_fallbacks(records, baseline.records(whole, baseline.splits(whole))[0])
-    origins = baseline.origins(len(whole))
+        records = with_fallbacks(records, baseline.records(whole, [Split(0, origins)])[0])
     every = forecast_columns(records, whole, origins, settings.intervals, member.gives)
     names = (*_OF_A_SERIES, *bounds(settings.intervals))
-    columns = {name: every[name][wanted - rows.start, -1] for name in names}
+    columns = {name: every[name][places, -1] for name in names}
     scores = implied_scores(member.gives, every[member.gives][:, -1], whole.level[origins])
     has_failed = np.isin(columns["status"], FALLBACKS)
-    return wanted, columns | {"score": np.where(has_failed, np.nan, scores[wanted - rows.start])}
+    return wanted, columns | {"score": np.where(has_failed, np.nan, scores[places])}

@@ -62,6 +62,7 @@ class Plan:
     sources: Sources
     distinct: Sequence[Settings]  # the trials, less those that their model cannot tell apart
     notes: Sequence[str] = ()  # on what was left out
+    occasion: str = ""  # tells its run from that of the same trials at another time
 
     @property
     def settings(self) -> Settings:
@@ -113,13 +114,14 @@ def batches(jobs: Iterable[Job]) -> list[list[Job]]:
 
 def plan_sweep(sweep: "Sweep", given: Ingestion | None = None) -> Plan:
     """Read the data and check every trial on it. This starts nothing and writes nothing."""
-    sources = Sources(given)
+    sources = Sources(given, sweep.trials[0].evaluation.reserve)
     flats, distinct = _distinct(map(effective, sweep.trials))
     max_horizon = max(settings.evaluation.horizon for settings in distinct)
     by_series = defaultdict(list)
     for label, flat, settings in zip(trial_labels(flats), flats, distinct, strict=True):
         for trial in trials_of(settings, sources, max_horizon):
-            by_series[trial.series.name].append((label, footing(flat, trial.selection()), trial))
+            own = footing(flat, trial.selection(), trial.settings.evaluation.steps)
+            by_series[trial.series.name].append((label, own, trial))
     skipped = short_series({name: [t for *_, t in each] for name, each in by_series.items()})
     for name in skipped:
         del by_series[name]

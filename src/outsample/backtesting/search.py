@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from outsample.backtesting.naming import is_footing
+from outsample.backtesting.origins import chosen_period
 from outsample.backtesting.panel_trial import trials_of
 from outsample.backtesting.plan import Job, Plan
 from outsample.backtesting.trial import Trial
@@ -29,7 +30,7 @@ from outsample.tasks.scored_trial import ScoredTrial
 if TYPE_CHECKING:
     import optuna
 
-_FIXED = ("data", "target", "panel", "panel.mode", "evaluation.origins")
+_FIXED = ("data", "target", "panel", "panel.mode")
 _BATCH = 4
 _RANDOM_AT_FIRST = 8
 
@@ -52,7 +53,10 @@ def check_search(plan: Plan, space: Space) -> None:
 def _before_the_test(trial: Trial, origins: int) -> Trial:
     """Return the trial on the rows up to its first test origin."""
     known = trial.until(trial.origins(len(trial.series))[0] + 1)
-    return replace(known, n_origins=origins, max_horizon=trial.settings.evaluation.horizon)
+    evaluation = trial.settings.evaluation.updated(start=None, end=None, origins=origins)
+    origins, reach = chosen_period(known.series, evaluation, evaluation.horizon)
+    settings = trial.settings.updated(evaluation=evaluation)
+    return replace(known, settings=settings, n_origins=origins, max_horizon=reach)
 
 
 class Search:
@@ -91,8 +95,7 @@ class Search:
             suggestion, chosen = self._study.ask(), dict[str, Any]()
             try:
                 settings = effective(self._space.pick(partial(_choose, suggestion, chosen)))
-                trials = trials_of(settings, self._plan.sources)
-                test = next(t for t in trials if t.series.name == self._first.trial.series.name)
+                test = next(filter(self._is_on_board, trials_of(settings, self._plan.sources)))
                 trial = _before_the_test(test, self._space.settings.origins)
                 trial.checked_history()
             except OutsampleError as error:
@@ -103,6 +106,10 @@ class Search:
             job = self._plan.job(trial, label, self._first, name, is_search=True)
             self._asked[job] = suggestion, test, label
         return list(self._asked)
+
+    def _is_on_board(self, trial: Trial) -> bool:
+        pair = trial, self._first.trial
+        return len({(one.series.name, one.settings.evaluation.steps) for one in pair}) == 1
 
     def tell(self, results: Mapping[Job, ScoredTrial]) -> None:
         """Take the results of the jobs that were asked for, in the order of asking."""

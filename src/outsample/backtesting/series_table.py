@@ -18,6 +18,7 @@ from outsample.features.volatility import deviation
 from outsample.forecasts.grid import SeriesGrid, unit_of
 from outsample.forecasts.schema import CONFORMAL, OWN, bounds
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
+from outsample.tasks.artifacts import spaced_columns
 from outsample.tasks.base import tasks_of
 from outsample.tasks.proxy import variance_proxy
 
@@ -48,6 +49,8 @@ class Baseline:
         with np.errstate(all="ignore"):
             for task in tasks_of(SeriesGrid):
                 rivals |= task.rival_columns(whole, origins)
+            if baseline.settings.evaluation.every != 1:
+                rivals |= spaced_columns(whole, origins)
         parts = whole, records, _outcomes(baseline, whole, origins), rivals
         return cls(*parts, cls(*parts, pd.DataFrame())._own_rows(baseline, records))
 
@@ -66,8 +69,8 @@ class Baseline:
         with np.errstate(all="ignore"):
             own["variance"] = np.diff(own["sigma"] ** 2, prepend=0)
         columns = self.outcomes | {name: own.pop(name) for name in _FIRST} | own
-        shape = len(origins), whole.horizon
-        flat = {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
+        shape, first = (len(origins), whole.horizon), -1 if whole.is_last_step_only else 0
+        flat = {name: np.broadcast_to(v, shape)[:, first:].ravel() for name, v in columns.items()}
         names = {"series": trial.series.name, "model": name}
         return pd.DataFrame(names | flat | {"gives": trial.gives.value})
 
@@ -79,13 +82,16 @@ def _outcomes(trial: "Trial", whole: History, origins: NDArray[np.intp]) -> Colu
         actuals = np.concatenate([actuals, np.full(unseen, np.nan)])
     rows = origins[:, None]
     later = {"date": dates[rows + steps], "last": actuals[rows], "actual": actuals[rows + steps]}
+    if trial.settings.evaluation.every != 1:  # and so the next origin's price will not do
+        traded = np.minimum(rows + trial.settings.trading.delay, len(whole) - 1)
+        later["delayed_price"] = whole.price[traded]
     return {"origin": dates[rows], "step": steps, **later}
 
 
 def forecast_columns(
     records: Sequence[Record],
     whole: History,
-    origins: range,
+    origins: Sequence[int],
     settings: IntervalSettings,
     gives: Gives,
     is_baseline: bool = False,
@@ -113,7 +119,7 @@ def forecast_columns(
 def _distribution(
     prices: Sequence[PriceForecast | None],
     whole: History,
-    origins: range,
+    origins: Sequence[int],
     settings: IntervalSettings,
 ) -> Columns:
     """Return the point and what lies around it. Deviations and losses are in the grid's unit."""

@@ -52,7 +52,7 @@ class SeriesFitter(Fitter[list[Record]]):
                 if attempt.forecast is None:
                     raise FitError(attempt.note)
                 if (loss := self._task.tuning_loss(attempt.forecast, window, origin)) is not None:
-                    losses.append(loss)
+                    losses.append(loss[-1:] if window.is_last_step_only else loss)
         return float(np.mean(losses)) if losses else 0
 
     def forecast(self, model: Model, split: Split, tuned: str) -> list[Record]:

@@ -1,6 +1,7 @@
 """Which rows train a fit, and which origins it then serves."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,15 +16,10 @@ class Split:
     """
 
     start: int
-    origins: range
+    origins: Sequence[int]
 
 
-def last_origins(rows: int, n_origins: int, max_horizon: int) -> range:
-    """Return the last `n_origins` rows that have `max_horizon` rows after them."""
-    return range(rows - max_horizon - n_origins, rows - max_horizon)
-
-
-def walk_forward_splits(origins: range, window: int | None, refit: int) -> list[Split]:
+def walk_forward_splits(origins: Sequence[int], window: int | None, refit: int) -> list[Split]:
     size = refit or len(origins)
     blocks = (origins[first : first + size] for first in range(0, len(origins), size))
     return [Split(max(0, block[0] + 1 - window) if window else 0, block) for block in blocks]

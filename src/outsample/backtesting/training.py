@@ -17,8 +17,9 @@ def training_scores(fitted: Fitted, window: History, gives: Gives) -> dict[str, 
     """Score the window's latest rows, and give the criteria of the whole, where defined."""
     grid = training_grid(fitted, window, gives, max(0, len(window) - _MOST_ROWS))
     scores = {name: fitted.estimate.criterion(name) or np.nan for name in ("aic", "aicc", "bic")}
+    has_errors = grid.shape[0] and not window.is_last_step_only
     with np.errstate(all="ignore"):
-        errors = point_scores(grid) | direction_scores(grid) if grid.shape[0] else {}
+        errors = point_scores(grid) | direction_scores(grid) if has_errors else {}
     scores |= {name: errors[name] for name in _LOGGED if errors}
     return {f"train_{name}": float(value) for name, value in scores.items() if np.isfinite(value)}
 

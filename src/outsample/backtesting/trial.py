@@ -1,5 +1,6 @@
 """One model with its settings on one series, checked before anything is fitted."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from outsample.backtesting.origins import Origins, origins_until
 from outsample.backtesting.series_table import Baseline
 from outsample.backtesting.series_walk import Record, SeriesFitter, calibrating_splits
-from outsample.backtesting.splits import Split, last_origins, rows_for_tuning, walk_forward_splits
+from outsample.backtesting.splits import Split, rows_for_tuning, walk_forward_splits
 from outsample.backtesting.training import training_scores
 from outsample.config.features import longest_lag
 from outsample.config.section import spell
@@ -84,7 +86,8 @@ class Trial(Caching):
     def history_key(self) -> tuple[object, ...]:
         """Equal for two trials only if they have the same history."""
         given = self.settings
-        return self.series, given.target, given.features, given.evaluation.horizon, given.seed
+        reach = given.evaluation.horizon, given.evaluation.steps
+        return self.series, given.target, given.features, reach, given.seed
 
     @property
     def members(self) -> tuple[PriceSeries, ...]:
@@ -130,8 +133,22 @@ class Trial(Caching):
     def baseline(self) -> Self:
         return replace(self, settings=baseline_settings(self.settings), exogenous=())
 
-    def origins(self, rows: int) -> range:
-        return last_origins(rows, self.n_origins, self.max_horizon)
+    @cached_property
+    def _possible_origins(self) -> Origins:
+        last = len(self.series) - 1 - self.max_horizon
+        return origins_until(self.series, last, self.settings.evaluation.every)
+
+    def origins(self, rows: int) -> Origins:
+        """Return the origins among the last so many rows of the series, numbered from those."""
+        if self.settings.evaluation.every == 1:
+            return range(rows - self.max_horizon - self.n_origins, rows - self.max_horizon)
+        lacking = len(self.series) - rows
+        return [row - lacking for row in self._possible_origins[-self.n_origins :]]
+
+    def from_any_row(self, n_origins: int, max_horizon: int) -> Self:
+        """Return the trial on successive origins, whatever test period its settings state."""
+        settings = self.settings.updated(evaluation=self.settings.evaluation.without_period())
+        return replace(self, settings=settings, n_origins=n_origins, max_horizon=max_horizon)
 
     def splits(self, history: Sized) -> list[Split]:
         evaluation = self.settings.evaluation
@@ -189,7 +206,7 @@ class Trial(Caching):
 
     def forecast_ahead(self, history: Any) -> pd.DataFrame:
         """Forecast from the last origin alone, after one more fit if intervals need its errors."""
-        trial = replace(self, n_origins=1)
+        trial = self.from_any_row(1, self.max_horizon)
         (origin,), pieces = trial.origins(len(history)), trial.walk(history)[0]
         for split in calibrating_splits(pieces[0][1], origin, self.settings):
             pieces += zip(split.origins, trial.records(history, [split])[0], strict=True)
@@ -200,7 +217,7 @@ class Trial(Caching):
     def at_rows(self, rows: Sequence[int]) -> Iterator[Self]:
         """Yield the trial with each of these rows as its only origin."""
         for row in rows:
-            yield replace(self, n_origins=1, max_horizon=len(self.series) - 1 - row)
+            yield self.from_any_row(1, len(self.series) - 1 - row)
 
     def checked_history(self) -> Any:
         """Return the trial's history, or raise an error that says why it cannot run on that."""
@@ -228,7 +245,7 @@ class Trial(Caching):
         window, options = settings.evaluation.window, self.options
         check_data(settings, options, history)
         is_complete = np.asarray(np.isfinite(history.inputs).all(axis=1))
-        if self.exogenous and not is_complete[-self.n_origins - self.max_horizon :].any():
+        if self.exogenous and not is_complete[max(0, self.origins(len(history))[0]) :].any():
             spans = (f"{s.name} ({day(s.dates[0])} to {day(s.dates[-1])})" for s in self.exogenous)
             raise DataError(
                 f"No test origin of {name} has a recent value of {listing(spans)}. Set data.end, "
@@ -243,26 +260,35 @@ class Trial(Caching):
                 f"{in_window:,} training rows with these settings."
             )
         training = max(from_start + len(self.series) - len(history), window or 0)
-        needed = training + self.n_origins - 1 + self.max_horizon
-        if len(self.series) >= needed:
+        if not (remedy := self.remedy_if_short(training - 1)):
             return
+        needed, evaluation = training + self.n_origins - 1 + self.max_horizon, settings.evaluation
         uses = f"evaluation.window={window}" if training == window else f"{training:,} to train on"
         if warm_up and training != window:
             uses += f", of which {warm_up:,} come before all its inputs have begun"
+        if evaluation != evaluation.without_period():
+            raise ShortSeriesError(
+                f"{name} has too few rows for this test period: model={settings.model.name} needs "
+                f"{training:,} up to its first origin ({uses}). {remedy}"
+            )
         if self.max_horizon:
             uses += (
                 f", evaluation.origins={self.n_origins} and evaluation.horizon={self.max_horizon}"
             )
-        spare = self.n_origins - (needed - len(self.series))
         raise ShortSeriesError(
             f"{name} has {len(self.series):,} rows, too few: model={settings.model.name} needs "
-            f"{needed:,} ({uses}). {remedy_for(spare)}"
+            f"{needed:,} ({uses}). {remedy}"
         )
 
-
-def remedy_for(spare_origins: int) -> str:
-    fewer = f"Set evaluation.origins={spare_origins} or fewer"
-    return f"{fewer if spare_origins > 0 else 'Ask for less'}, or give more data."
+    def remedy_if_short(self, first: int) -> str:
+        """Say what to change if it has origins before that row, and otherwise nothing."""
+        possible = self._possible_origins[bisect_left(self._possible_origins, first) :]
+        if len(possible) >= self.n_origins:
+            return ""
+        change = f"Set evaluation.origins={len(possible)} or fewer"
+        if possible and self.settings.evaluation.start:
+            change = f"Set evaluation.start={day(self.series.dates[possible[0]])} or later"
+        return f"{change if possible else 'Ask for less'}, or give more data."
 
 
 def check_data(settings: Settings, options: list[Candidate], history: History) -> None:

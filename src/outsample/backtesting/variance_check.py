@@ -34,7 +34,7 @@ class VarianceCheck:
         return naive.min(axis=0) / _FAR - slack, naive.max(axis=0) * _FAR + slack
 
     def applied(
-        self, attempts: Sequence[Attempt], origins: range, fitted: Fitted, window: History
+        self, attempts: Sequence[Attempt], origins: Sequence[int], fitted: Fitted, window: History
     ) -> list[Attempt]:
         """Drop an unsound variance. The point is kept, and gets its range from the EWMA."""
         checked, ratio = [], None

@@ -32,7 +32,7 @@ class BenchmarkContest:
         rival = max(standard, key=lambda trial: trial.scores[task.skill])
         pairs = ([own.losses[task].tested[0] for own in (trial, rival)] for trial in tested)
         gains = np.array([Losses(np.array(pair)).gains for pair in pairs])
-        if (test := compare(gains, rival.terms.horizon, boards)).obstacle is not None:
+        if (test := compare(gains, rival.overlap, boards)).obstacle is not None:
             return None
         wins = test.over_baseline
         return cls(task, rival, tested, [tested[number] for number in wins.winners], wins.pvalue)

@@ -14,14 +14,22 @@ from outsample.boards.benchmark import BenchmarkContest
 from outsample.boards.leader import follow_the_leader
 from outsample.boards.leaderboard import Leaderboard
 from outsample.features.transforms import Floats
+from outsample.forecasts.grid import Grid
 from outsample.tasks.base import Findings, Task
 from outsample.tasks.catalogue import sort_key
-from outsample.tasks.parts import Power
+from outsample.tasks.longer_test import longer_test
 from outsample.tasks.scored_trial import ScoredTrial
+from outsample.text import digest
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.confidence import confidence_set
 from outsample.verdict.contest import Contest
-from outsample.verdict.memory import BufferedTrialHistory, TrialHistory, outcomes_key
+from outsample.verdict.memory import (
+    BufferedTrialHistory,
+    Remembered,
+    Signature,
+    TrialHistory,
+    earlier_trials,
+)
 
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]  # as the built-in
 
@@ -86,22 +94,42 @@ def _judged(
     board = replace(board, rivals=rivals, data_caveats=main.data_caveats(grid))
     if not trials:
         return board
-    contests, moves = {}, grid.moves()
-    for task in board.contests:
-        gains = np.array([trial.gains(task) for trial in trials])
-        key = outcomes_key(task.name, grid.origins, *moves)
-        contests[task] = Contest.of(gains, grid.horizon, boards, history, key)
+    contests = {task: _contest(task, trials, grid, boards, history) for task in board.contests}
+    longer = longer_test(grid, [trial.terms for trial in trials])
+    tested = (task for task in (main, board.lead_task) if contests[task].test.obstacle is None)
     benchmarks = (BenchmarkContest.of(task, trials, boards) for task in reversed(contests))
-    is_tested = contests[main].test.obstacle is None
     board = replace(
         board,
         contests=contests,
-        leader=_leader([baseline, *trials], usual, main.ranked_task(board.ranked_by)),
-        power=main.power(contests[main], trials, boards) if is_tested else Power(),
-        artifact=main.artifact(contests, trials),
+        leader=_leader([baseline, *trials], usual, main.ranked_task(board.ranked_by), grid),
+        powers={task: task.power(contests[task], trials, boards, longer) for task in tested},
+        artifacts=list(main.artifacts(contests, trials)),
         benchmark=next(filter(None, benchmarks), None),
     )
-    return replace(board, findings=_findings(board, baseline, all_trials))
+    assurance = main.assurance(baseline, board.artifacts) if board.winners(main) else ""
+    return replace(board, findings=_findings(board, baseline, all_trials), assurance=assurance)
+
+
+def _contest(
+    task: Task[Any],
+    trials: Sequence[ScoredTrial],
+    grid: Grid,
+    boards: int,
+    history: TrialHistory | None,
+) -> Contest:
+    gains, overlap = np.array([trial.gains(task) for trial in trials]), trials[0].overlap
+    contest = Contest.of(gains, overlap, boards)
+    if task.is_scale_free:
+        contest = replace(contest, informative=contest.test.over_all)
+    elif trials[0].information(task) is not None:
+        products = np.array([trial.information(task) for trial in trials])
+        contest = contest.with_information(products, overlap, boards)
+    if history is None or math.isnan(contest.test.over_all.pvalue):
+        return contest
+    outcomes = Signature.of(task.name, grid.origins, *grid.moves(), grid.horizon)
+    recipes = ({k: v for k, v in t.recipe.items() if not k.startswith("data.")} for t in trials)
+    present = list(map(Remembered, gains, map(digest, recipes)))
+    return contest.allowing_for(earlier_trials(history, outcomes, present), gains, overlap, boards)
 
 
 def _tested_losses(runs: Sequence[ScoredTrial], task: Task[Any]) -> Floats:
@@ -110,13 +138,13 @@ def _tested_losses(runs: Sequence[ScoredTrial], task: Task[Any]) -> Floats:
 
 
 def _leader(
-    runs: Sequence[ScoredTrial], usual: pd.DataFrame, task: Task[Any]
+    runs: Sequence[ScoredTrial], usual: pd.DataFrame, task: Task[Any], grid: Grid
 ) -> ScoredTrial | None:
     losses = _tested_losses(runs, task)
-    if len(runs) < 3 or len(losses) < least_origins(runs[0].terms.horizon):
+    if len(runs) < 3 or len(losses) < least_origins(runs[0].overlap):
         return None
     known = np.where(np.isfinite(losses).all(axis=1, keepdims=True), losses, 0)
-    return follow_the_leader(runs, usual, known)
+    return follow_the_leader(runs, usual, known, grid)
 
 
 def _findings(board: Leaderboard, baseline: ScoredTrial, all_trials: int) -> Findings:
@@ -128,11 +156,16 @@ def _findings(board: Leaderboard, baseline: ScoredTrial, all_trials: int) -> Fin
             winners = set(wins.winners)
             for number, trial in enumerate(() if math.isnan(wins.pvalue) else runs[1:]):
                 findings[trial][name] = number in winners
+        for number in contest.test.over_all.winners if contest.earlier_trials else ():
+            stands = number in contest.with_earlier.winners
+            findings[runs[1 + number]][f"{names.prefix}stands_with_earlier"] = stands
         if task is board.task or task.skill == board.lead_task.skill:
             losses = _tested_losses(runs, task)[~np.isnan(baseline.losses[task].tested[0])]
-            included = confidence_set(np.nan_to_num(losses), baseline.terms.horizon)
+            included = confidence_set(np.nan_to_num(losses), baseline.overlap)
             for run, is_included in () if included is None else zip(runs, included, strict=True):
                 findings[run][names.among_best] = bool(is_included)
+    for trial, detectable in zip(board.trials, board.power.by_trial, strict=False):
+        findings[trial]["detectable_skill"] = detectable
     if (benchmark := board.benchmark) is not None:
         for trial in benchmark.tested:
             findings[trial]["beats_garch"] = trial in benchmark.winners

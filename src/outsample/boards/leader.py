@@ -10,25 +10,24 @@ from numpy.typing import NDArray
 
 from outsample.features.own import is_own
 from outsample.features.transforms import Floats
+from outsample.forecasts.grid import Grid
 from outsample.forecasts.labels import NUMBERS
 from outsample.tasks.scored_trial import LEADER, ScoredTrial
 
 _OF_A_MODEL = (*NUMBERS, "status", "sigma_from", "is_conditional")
 
 
-def leaders(losses: Floats, horizon: int) -> NDArray[np.intp]:
-    """Return each origin's column with the least loss on the outcomes known by then, or else 0."""
-    chosen = np.zeros(len(losses), dtype=np.intp)
-    chosen[horizon:] = losses.cumsum(axis=0).argmin(axis=1)[:-horizon]
-    return chosen
+def leaders(losses: Floats, known: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Return each origin's column with the least loss on its `known` first rows, or else 0."""
+    return np.asarray(np.append(0, losses.cumsum(axis=0).argmin(axis=1))[known])
 
 
 def follow_the_leader(
-    runs: Sequence[ScoredTrial], usual: pd.DataFrame, losses: Floats
+    runs: Sequence[ScoredTrial], usual: pd.DataFrame, losses: Floats, grid: Grid
 ) -> ScoredTrial:
     """Follow the runs, whose losses are columns. The first is the baseline, with table `usual`."""
     baseline, (places, _) = runs[0], pd.factorize(usual["origin"], sort=True)
-    chosen = leaders(losses, baseline.terms.horizon)[places]
+    chosen = leaders(losses, grid.outcome_dates.searchsorted(grid.origins, "right"))[places]
     own = usual.copy(deep=False)
     # The outcomes and the rivals are the same in every table.
     names = [n for n in map(str, usual) if n in _OF_A_MODEL or n.startswith(("lo_", "hi_"))]

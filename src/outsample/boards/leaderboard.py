@@ -11,7 +11,7 @@ from outsample.tasks.parts import Caveat, Power, Score, ScoredRival
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.verdict.contest import Contest
 
-EARLIER_TRIALS = "earlier trials"
+EARLIER_TRIALS, FEW_DAYS = "earlier trials", "few days"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,9 @@ class Leaderboard:
     contests: Mapping[Task[Any], Contest]  # of the main task, and then of each side task
     rivals: Sequence[ScoredRival] = ()
     leader: ScoredTrial | None = None
-    power: Power = field(default_factory=Power)
-    artifact: Caveat | None = None  # of the prices, if a trial beats the baseline by it
+    powers: Mapping[Task[Any], Power] = field(default_factory=dict)  # of the main and leading task
+    artifacts: Sequence[Caveat] = ()  # of the data, if a trial beats the baseline by them
+    assurance: str = ""  # of a doubt that the main task's win has withstood
     data_caveats: Sequence[Caveat] = ()
     benchmark: BenchmarkContest | None = None
     findings: Findings = field(default_factory=dict)
@@ -57,6 +58,10 @@ class Leaderboard:
         return self.contests[self.lead_task]
 
     @property
+    def power(self) -> Power:
+        return self.powers.get(self.task, Power())
+
+    @property
     def against_random_walk(self) -> Contest:
         results = {task.results.beats_baseline: c for task, c in self.contests.items()}
         return results.get("beats_baseline", self.main)
@@ -74,14 +79,24 @@ class Leaderboard:
         trials = self.trials
         return [trials[number] for number in self.contests[task].test.over_all.winners]
 
+    def doubts(self, task: Task[Any]) -> list[Caveat]:
+        """Return the caveats that a win at a task has, by what it rests on."""
+        doubts = list(self.artifacts) if task is self.task or task.shares_caveats else []
+        doubts += [trial.caveat for trial in self.winners(task) if trial.caveat][:1]
+        if days := self.contests[task].deciding_days:
+            label = self.winners(task)[0].label
+            explanation = f"the gain of {label} rests on {days} origins, and the rest could be luck"
+            doubts.append(Caveat(FEW_DAYS, explanation))
+        return doubts
+
     def caveats(self, task: Task[Any]) -> list[str]:
         """Name the caveats that go with the verdict on a task."""
-        caveats = [trial.caveat for trial in self.winners(task)]
+        caveats = [*self.doubts(task), *(t.caveat for t in self.winners(task) if t.caveat)]
         names = []
         if task is self.task or task.shares_caveats:
             names = [self.task.naive_caveat] if self.main.has_naive_win else []
-            caveats = [self.artifact, *self.data_caveats, *caveats]
-        return list(filter(None, dict.fromkeys([*names, *(c.name for c in caveats if c)])))
+            caveats += self.data_caveats
+        return list(filter(None, dict.fromkeys([*names, *(caveat.name for caveat in caveats)])))
 
     @property
     def has_clean_win(self) -> bool:

@@ -1,10 +1,9 @@
 """Putting the trials of several sweeps on common leaderboards, cut to the origins they share."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,14 +16,9 @@ from outsample.errors import ConfigError, count, listing
 from outsample.tasks.scored_trial import FIT_STATS, ScoredTrial
 
 _MOST_REVISED = 0.05  # of the shared origins. With more, it is another series
-_FOOTING = ("evaluation.horizon", "target.smooth", "evaluation.proxy")
-_OF_THE_RUN = (
-    "experiment",
-    "runner.",
-    "search.",
-    "evaluation.origins",
-    "evaluation.rank_by",
-    "evaluation.short_series",
+_FOOTING = (
+    *("evaluation.horizon", "evaluation.steps", "evaluation.every", "evaluation.proxy"),
+    "target.smooth",
 )
 _MOST_REASONS = 3
 
@@ -126,7 +120,7 @@ def _other_footing(first: ScoredTrial, second: ScoredTrial) -> str:
 def _distinct_trials(board: _Board, title: str) -> list[ScoredTrial]:
     """Return each trial once, though several sweeps ran it, named by what tells it apart."""
     runs = [(number, trial) for number, trials in board.trials.items() for trial in trials]
-    labels = trial_labels([_comparable(trial.params) for _, trial in runs])
+    labels = trial_labels([trial.recipe for _, trial in runs])
     by_label = defaultdict[str, list[tuple[int, ScoredTrial]]](list)
     for label, (number, trial) in zip(labels, runs, strict=True):
         label = trial.label if trial.is_baseline else label
@@ -143,13 +137,6 @@ def _distinct_trials(board: _Board, title: str) -> list[ScoredTrial]:
 
 def _cut(outcomes: Outcomes, load: Callable[[], pd.DataFrame]) -> pd.DataFrame:
     return outcomes.cut(load())
-
-
-def _comparable(params: Mapping[str, Any]) -> dict[str, Any]:
-    """Leave out the settings that say where and when a trial ran, and not how it forecasts."""
-    inputs = [spec | {"snapshot": None} for spec in params["features.exogenous"]]
-    kept = {key: value for key, value in params.items() if not key.startswith(_OF_THE_RUN)}
-    return kept | {"features.exogenous": inputs}
 
 
 def _repeats(trial: ScoredTrial, other: ScoredTrial) -> bool:

@@ -11,7 +11,7 @@ from outsample.forecasts.schema import has_own_units
 from outsample.tasks.scored_trial import ScoredTrial
 
 _TOLERANCE = 0.1  # of the mean move, since vendors round their prices
-_PRICES = ("last", "actual", "point", "price", "scale", "historical_mean")
+_PRICES = ("last", "actual", "point", "price", "delayed_price", "scale", "historical_mean")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from outsample.boards.leaderboard import Leaderboard
 from outsample.errors import count, listing
 from outsample.forecasts.schema import MADE_ELSEWHERE
 from outsample.tasks.base import Task
-from outsample.tasks.parts import Caveat
+from outsample.tasks.parts import Caveat, Power
 from outsample.tasks.scored_trial import GAPS
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.comparison import Obstacle, Wins
@@ -21,13 +21,13 @@ Boards = Sequence[Leaderboard]
 def verdict(board: Leaderboard, boards: Boards) -> str:
     """Word the main task's verdict, and those of the side tasks that share its caveats."""
     shared = (side_verdict(board, t, boards) for t in board.task.side_tasks if t.shares_caveats)
-    return _joined(headline(board, boards), _power(board), *shared, _data_caveats(board))
+    return _joined(headline(board, boards), _reading(board, boards), *shared, _data_caveats(board))
 
 
 def lead_verdict(board: Leaderboard, boards: Boards, is_in_full: bool = True) -> str:
     if (task := board.lead_task) is not board.task:
         return side_verdict(board, task, boards) or _obstacle(board, task)
-    rest = (_power(board), _data_caveats(board)) if is_in_full else ()
+    rest = (_reading(board, boards), _data_caveats(board)) if is_in_full else ()
     return _joined(headline(board, boards), *rest)
 
 
@@ -35,12 +35,12 @@ def other_verdicts(board: Leaderboard, boards: Boards) -> dict[str, str]:
     """Word the verdicts that the board does not lead with, by their topic."""
     verdicts, main = {}, board.task
     if board.lead_task is not main and board.main.test.obstacle is None:
-        rest = _power(board), _data_caveats(board), earlier_verdict(board.main)
+        rest = _reading(board, boards), _data_caveats(board), earlier_verdict(board.main)
         verdicts[main.topic] = _joined(headline(board, boards, f" on {main.topic}"), *rest)
     for task in filter(board.shows, main.side_tasks):
         sentence, contest = side_verdict(board, task, boards), board.contests[task]
         if task.shares_caveats and contest.test.over_baseline.winners:
-            sentence = _joined(_with_caveat(sentence, board.artifact), _data_caveats(board))
+            sentence = _joined(sentence, _data_caveats(board))
         earlier = earlier_verdict(contest) if contest.test.over_all.winners else ""
         verdicts[task.topic] = _joined(sentence, earlier, benchmark_verdict(board, task, boards))
     return {topic: text for topic, text in verdicts.items() if text}
@@ -58,9 +58,43 @@ def _data_caveats(board: Leaderboard) -> str:
     return _joined(*(caveat.explanation for caveat in board.data_caveats))
 
 
-def _power(board: Leaderboard) -> str:
-    """Say what could have been found, which tells how to read the lack of a win."""
-    return "" if board.main.test.over_all.winners else board.power.sentence
+def _reading(board: Leaderboard, boards: Boards) -> str:
+    """Say what a win has withstood, or else how to read the lack of one."""
+    if board.main.test.over_all.winners:
+        return board.assurance
+    return _joined(_weak_signal(board), _interval_remark(board, boards), board.power.sentence)
+
+
+def _weak_signal(board: Leaderboard) -> str:
+    if not (wins := board.main.informative).winners:
+        return ""
+    names = listing((board.trials[number].label for number in wins.winners), 3)
+    sentence = (
+        f"The forecasts of {names} hold a signal that no rival has ({p_value(wins.pvalue)}), but "
+        "one too weak to pay for its estimation, which is no skill."
+    )
+    is_told = bool(board.main.test.over_baseline.winners)  # of the caveats, with that win
+    return sentence if is_told else _with_caveats(sentence, board.artifacts)
+
+
+def _interval_remark(board: Leaderboard, boards: Boards) -> str:
+    """Explain an interval that excludes zero, where the test does not."""
+    task, test, name = board.task, board.main.test, f"{board.task.skill}_lo"
+    for trial in board.trials if test.obstacle is None else ():
+        low = board.findings.get(trial, {}).get("skill_lo", trial.scores.get(name, math.nan))
+        if low > 0 and not (trial.caveat and trial.caveat.name == GAPS):
+            break
+    else:
+        return ""
+    if test.over_baseline.winners:
+        reason = f"it is against {task.rivals[0].words} alone"
+    elif test.distinct > 1 or len(boards) > 1:
+        reason = "it makes no allowance for all that was tried"
+    else:
+        reason = "it makes no allowance for short, skewed or persistent gains"
+    if trial.losses[task].unweighted is not None and not test.over_baseline.winners:
+        reason += ", and counts a wild day in full where the test weighs it down"
+    return f"The 95% interval of {trial.label} is above zero, but {reason}."
 
 
 def benchmark_verdict(board: Leaderboard, task: Task[Any], boards: Boards) -> str:
@@ -82,11 +116,16 @@ def headline(board: Leaderboard, boards: Boards, activity: str = "") -> str:
     """Say who won, with any caveat. `activity` names a task that has no words for itself."""
     if board.main.test.obstacle is not None:
         return _obstacle(board, board.task)
-    return _with_caveat(_result(board, board.task, boards, activity), board.artifact)
+    return _result(board, board.task, boards, activity)
 
 
-def _with_caveat(sentence: str, caveat: Caveat | None) -> str:
-    return f"{sentence[:-1]}, with a caveat: {caveat.explanation}." if caveat else sentence
+def _with_caveats(sentence: str, caveats: Sequence[Caveat]) -> str:
+    if not caveats:
+        return sentence
+    first, *others = (caveat.explanation for caveat in caveats)
+    return _joined(
+        f"{sentence[:-1]}, with a caveat: {first}.", *(f"Also, {one}." for one in others)
+    )
 
 
 def side_verdict(board: Leaderboard, task: Task[Any], boards: Boards) -> str:
@@ -100,7 +139,8 @@ def side_verdict(board: Leaderboard, task: Task[Any], boards: Boards) -> str:
             f"{rival} ({p_value(test.over_baseline.pvalue)}) is that of {rival} itself, scaled to "
             f"the errors of a model that has no {task.topic} of its own."
         )
-    return _result(board, task, boards)
+    longer = "" if test.over_all.winners else board.powers.get(task, Power()).sentence
+    return _joined(_result(board, task, boards), longer)
 
 
 def earlier_verdict(contest: Contest) -> str:
@@ -151,7 +191,7 @@ def _obstacle(board: Leaderboard, task: Task[Any]) -> str:
         which = board.task.scored_origins if is_part else ""
         return (
             f"Too few origins to tell skill from luck: {count(test.origins, 'origin')}{which}, "
-            f"where a horizon of {horizon} needs {least_origins(horizon)}."
+            f"where a horizon of {horizon} needs {least_origins(board.trials[0].overlap)}."
         )
     who = board.trials[0].label if test.trials == 1 else f"Each of the {test.trials:,} trials"
     return f"{who} {task.no_difference}, so there is nothing to test."
@@ -182,9 +222,11 @@ def _result(board: Leaderboard, task: Task[Any], boards: Boards, activity: str =
     plain, skilled = contest.test.over_baseline, contest.test.over_all
     if not plain.winners:
         return f"{loss(baseline, plain)}."
+    # A caveat that the main task's sentence has given is not given again.
+    is_told = task is not board.task and bool(board.main.test.over_baseline.winners)
+    doubts = [c for c in board.doubts(task) if not (is_told and c in board.artifacts)]
     if skilled.winners:
-        caveat = next((trial.caveat for trial in board.winners(task) if trial.caveat), None)
-        return _with_caveat(f"{win(task.all_rivals(negated=False), skilled)}.", caveat)
+        return _with_caveats(f"{win(task.all_rivals(negated=False), skilled)}.", doubts)
     if math.isnan(skilled.pvalue):
         return (
             f"{win(baseline, plain)}. These forecasts were stored without those of "
@@ -192,10 +234,11 @@ def _result(board: Leaderboard, task: Task[Any], boards: Boards, activity: str =
         )
     worth = f"may be only {task.naive_explanation}" if contest.has_naive_win else "is not enough"
     whose = "its win" if total == 1 else f"the win of {names(plain)}"
-    return (
+    sentence = (
         f"{loss(task.all_rivals(negated=True), skilled)}: {whose} over {baseline} alone "
         f"({p_value(plain.pvalue)}) {worth}."
     )
+    return _with_caveats(sentence, doubts)
 
 
 def _evidence(pvalue: float, trials: int, boards: Boards) -> str:

@@ -37,6 +37,7 @@ def row_of(scored: ScoredTrial, board: Leaderboard, rank: int | None = None) -> 
     return {
         "board": board.title,
         "series": scored.series,
+        **scored.terms.own_step,
         "rank": rank,
         "trial": scored.label,
         "model": scored.model,
@@ -55,6 +56,7 @@ def rivals(boards: Sequence[Leaderboard]) -> pd.DataFrame:
     """Tabulate the rivals other than the baseline, which are no runs."""
     return pd.DataFrame(
         {"board": board.title, "series": board.first_trial.series, "model": rival.name}
+        | board.first_trial.terms.own_step
         | dict(rival.scores)
         for board in boards
         for rival in board.rivals
@@ -69,13 +71,18 @@ def verdicts(boards: Sequence[Leaderboard]) -> pd.DataFrame:
 def _verdict_row(board: Leaderboard, boards: Sequence[Leaderboard]) -> dict[str, Any]:
     main, wins = board.main, board.against_random_walk.test.over_baseline
     row: dict[str, Any] = {"board": board.title, "series": board.first_trial.series}
+    row |= board.first_trial.terms.own_step
     row |= {"verdict": verdict(board, boards), "trials": main.test.trials, **_results(main)}
     row |= {"winners": len(wins.winners), "p": wins.pvalue, "earlier_trials": main.earlier_trials}
-    row |= {"detectable_skill": board.power.detectable}
+    row |= {"detectable_skill": board.power.detectable, "informative_p": main.informative.pvalue}
     row |= {"caveats": ",".join(board.caveats(board.task))}
-    row |= {f"volatility_{k}": v for k, v in {"verdict": "", **_results(Contest())}.items()}
+    row |= {
+        f"volatility_{k}": v
+        for k, v in {"verdict": "", "caveats": "", **_results(Contest())}.items()
+    }
     for task in board.task.side_tasks:
         own = {"verdict": side_verdict(board, task, boards), **_results(board.contests[task])}
+        own["caveats"] = ",".join(board.caveats(task))
         row |= {task.results.prefix + name: value for name, value in own.items()}
     if (garch := board.benchmark) is not None:
         row["garch_verdict"] = benchmark_verdict(board, garch.task, boards)

@@ -18,18 +18,20 @@ from outsample.report.analysis.fit import fit_page
 from outsample.report.analysis.series import series_page
 from outsample.report.terminal import open_console, print_page
 
+_SELECTING = ("data", "target", "evaluation.reserve")
+
 
 def execute(arguments: argparse.Namespace) -> int:
-    overrides, sources = list(map(as_override, arguments.overrides)), Sources()
+    overrides = list(map(as_override, arguments.overrides))
     settings = single_trial([f"evaluation.horizon={HORIZON}", *overrides], arguments.config_dir)
+    sources = Sources(reserve=settings.evaluation.reserve)
+    settings = settings.updated(evaluation=settings.evaluation.without_period())
     settings, series, quantity, notes = examine(settings, sources, arguments.task)
     with threadpool_limits(1):
         if arguments.task == "analyze":
             others = sources.exogenous(settings)
             found = describe(series, settings, others, arguments.differences, quantity)
-            selection = [
-                word for word in overrides if word.lstrip("~+").startswith(("data", "target"))
-            ]
+            selection = [word for word in overrides if word.lstrip("~+").startswith(_SELECTING)]
             folder = ["--config-dir", arguments.config_dir] if arguments.config_dir else []
             advice = advise(found, [*folder, *selection])
             numbers, page = description_json(found, advice), partial(series_page, found, advice)

@@ -93,6 +93,9 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
         audit, "settings as for a sweep; or a run's id; default: the latest sweep's best"
     )
 
+    confirm = command("confirm", "confirm", "test one trial on the period that was reserved")
+    _add_overrides(confirm, "a run's id, and data.* settings; default: the latest sweep's best")
+
     promote = command("promote", "promote", "make a trial the champion of its series")
     promote.add_argument(
         "--series", action="append", default=[], metavar="NAME", help="only this one"

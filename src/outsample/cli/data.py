@@ -17,7 +17,8 @@ from outsample.workspace import Workspace
 def execute(arguments: argparse.Namespace) -> int:
     overrides = list(map(as_override, arguments.overrides))
     trials = expand(overrides, arguments.config_dir).trials
-    console, sources, workspace = open_console(), Sources(), Workspace.current()
+    console, workspace = open_console(), Workspace.current()
+    sources = Sources(reserve=trials[0].evaluation.reserve)
     for data in dict.fromkeys(settings.data for settings in trials):
         ingestion, series = sources.ingestion(data), sources.series(data)
         for log in ingestion.reading.logs:

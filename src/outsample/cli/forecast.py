@@ -28,8 +28,8 @@ from outsample.workspace import Workspace
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    sources, console, now = Sources(), open_console(), pd.Timestamp.now("UTC")
-    champions, failures = _champions(arguments, sources)
+    console, now = open_console(), pd.Timestamp.now("UTC")
+    champions, failures, sources = _champions(arguments)
     tables, notes = {}, []
     for champion in champions:
         try:
@@ -73,9 +73,7 @@ def _screen(champion: Champion) -> Screen:
         return ledger.screen_for(champion)
 
 
-def _champions(
-    arguments: argparse.Namespace, sources: Sources
-) -> tuple[list[Champion], dict[str, str]]:
+def _champions(arguments: argparse.Namespace) -> tuple[list[Champion], dict[str, str], Sources]:
     """Return the registry's champions, or with model=NAME a stand-in for each series."""
     words, found, faults = arguments.overrides, None, dict[str, str]()
     if not any(word.startswith("model=") for word in words):
@@ -85,13 +83,15 @@ def _champions(
     overrides = [word for word in words if word not in names]
     if found is not None:
         failures = {name: fault for name, fault in faults.items() if name in names or not names}
-        return chosen_champions(found, [n for n in names if n not in faults], overrides), failures
+        chosen = chosen_champions(found, [n for n in names if n not in faults], overrides)
+        return chosen, failures, Sources()
     if names:
         raise ConfigError(f"With model=, choose the series by data.symbols={names[0]}.")
     settings = single_trial(overrides, arguments.config_dir)
+    sources = Sources(reserve=settings.evaluation.reserve)
     settings = effective(as_written(settings, sources.ingestion(settings.data).reading.table))
     champions = []
     for trial in from_last_row(settings, sources):
-        name, own = trial.series.name, settings.updated(data=trial.selection())
-        champions.append(Champion(name, settings.model.name, own, gives=trial.gives))
-    return champions, {}
+        own = settings.updated(data=trial.selection(), evaluation=trial.settings.evaluation)
+        champions.append(Champion(trial.series.name, settings.model.name, own, gives=trial.gives))
+    return champions, {}, sources

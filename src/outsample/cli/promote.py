@@ -59,6 +59,8 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _say_verdict(console: Console, verdict: Verdict) -> None:
     say(console, f"  {verdict.finding}", None if verdict.is_skilled else "yellow")
+    if verdict.is_skilled or verdict.caveats:  # with its p-values, and those of earlier trials
+        say(console, f"  Its sweep said: {verdict.of_sweep}", is_wrapped=False)
     if verdict.caveats:
         opening = "Its win has a caveat" if verdict.is_skilled else "Its sweep has a caveat"
         caveats = "; ".join(verdict.explained_caveats())

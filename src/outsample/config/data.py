@@ -5,7 +5,14 @@ import datetime
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from outsample.config.reading import Kind, ReadOptions
 from outsample.config.section import Names, as_name
@@ -17,6 +24,22 @@ Frequency = Literal["daily", "weekly", "monthly"]
 _NEEDS = {"file": "path", "url": "url", "yahoo": "symbols", "fred": "symbols", "named": "symbols"}
 
 
+def as_date(value: Any, info: ValidationInfo) -> Any:
+    """Read a day, a month or a year. A setting called `end` takes the last day of either."""
+    if value is None or isinstance(value, datetime.date):
+        return value
+    match = re.fullmatch(r"(\d{4})(?:-?(\d\d)(?:-?(\d\d))?)?", str(value))
+    if not match:
+        raise ValueError("write a date as 2015-06-30, 2015-06 or 2015")
+    is_end = info.field_name == "end"
+    year, month = int(match[1]), int(match[2] or (12 if is_end else 1))
+    day = int(match[3] or (calendar.monthrange(year, month)[1] if is_end else 1))
+    return datetime.date(year, month, day)
+
+
+Date = Annotated[datetime.date | None, BeforeValidator(as_date)]
+
+
 class DataSettings(ReadOptions):
     source: Literal["bundled", "file", "url", "yahoo", "fred", "named"]
     path: str | None
@@ -24,27 +47,14 @@ class DataSettings(ReadOptions):
     symbols: Names
     tickers: tuple[tuple[str, str], ...] = ()  # a mapping, in a form that can be hashed
     snapshot: SnapshotId | None
-    start: datetime.date | None
-    end: datetime.date | None
+    start: Date
+    end: Date
     frequency: Frequency | None
     calendar: str | None
     price: Literal["auto", "open", "high", "low", "close", "adj_close"]
     timeout: Annotated[float, Field(gt=0, le=3600)]
     retries: Annotated[int, Field(ge=0, le=10)]
     kind: Kind | None = "price"  # stored settings that lack the key were run on prices
-
-    @field_validator("start", "end", mode="before")
-    @classmethod
-    def _day_month_or_year(cls, value: Any, info: ValidationInfo) -> Any:
-        if value is None or isinstance(value, datetime.date):
-            return value
-        match = re.fullmatch(r"(\d{4})(?:-?(\d\d)(?:-?(\d\d))?)?", str(value))
-        if not match:
-            raise ValueError("write a date as 2015-06-30, 2015-06 or 2015")
-        is_end = info.field_name == "end"
-        year, month = int(match[1]), int(match[2] or (12 if is_end else 1))
-        day = int(match[3] or (calendar.monthrange(year, month)[1] if is_end else 1))
-        return datetime.date(year, month, day)
 
     @field_validator("tickers", mode="before")
     @classmethod

@@ -12,6 +12,7 @@ from outsample.errors import ConfigError
 # For a list, the limit is on its length.
 LIMITS = {
     "evaluation.horizon": 2_600,
+    "evaluation.steps": 50,
     "features.lags": 2_000,
     "features.indicator_lags": 2_000,
     "features.indicators": 1_000,

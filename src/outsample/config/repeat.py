@@ -42,6 +42,7 @@ def overrides_for(settings: Settings, config_dir: str | Path | None) -> list[str
         is_skipped = (
             key == "model"
             or section in ("runner", "search")
+            or (key == "evaluation.origins" and settings.evaluation.start is not None)
             or (section == "data" and leaf not in _DATA_KEYS)
         )
         if not is_skipped and defaults.get(key, ...) != value:

@@ -44,6 +44,8 @@ def amended(settings: Settings, overrides: Sequence[str]) -> Settings:
     groups = load_groups()
     axes = parse_overrides(overrides, groups)
     tree = map_text(settings.tree(), verbatim)  # they were interpolated before they were stored
+    if "evaluation.steps" in axes:  # which then set the horizon anew
+        tree["evaluation"]["horizon"] = 1
     for key, axis in axes.items():
         if key in GROUPS or axis.is_open:
             raise ConfigError(f"{key} cannot be swept or exchanged here: set one value of one key.")

@@ -18,11 +18,11 @@ from pydantic import (
 )
 
 from outsample.config.data import DataSettings
+from outsample.config.evaluation import EvaluationSettings
 from outsample.config.features import (
     MEASURE_INPUT,
     ExogenousInput,
     FeatureSettings,
-    Measure,
     TargetSettings,
 )
 from outsample.config.flat import flat_settings
@@ -50,16 +50,6 @@ class TuningSettings(Section):
             if not isinstance(candidates, list) or not candidates:
                 raise ValueError(f"give the candidates as a list: tuning.grid.{key}=[a,b,c]")
         return grid
-
-
-class EvaluationSettings(Section):
-    horizon: PositiveInt
-    origins: PositiveInt
-    window: PositiveInt | None
-    refit: NonNegativeInt
-    rank_by: str = "skill"
-    proxy: Measure = "auto"
-    short_series: Literal["refuse", "skip"] = "refuse"
 
 
 def _check_percent(level: Any) -> Any:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from outsample.config.blocks import Axes, Block, blocks_of
+from outsample.config.evaluation import PERIOD_KEYS
 from outsample.config.flat import flat_settings
 from outsample.config.groups import Groups, load_groups
 from outsample.config.limits import MAX_TRIALS
@@ -17,10 +18,10 @@ from outsample.config.space import Space
 from outsample.errors import ConfigError, listing, suggestion, without_secrets
 
 _IMPLIED_SOURCES = {"data.path": "file", "data.url": "url", "data.snapshot": "file"}
+_NOT_GIVEN = Axis("", (None,))
 _SAME_ORIGINS = "all trials of a sweep are scored on the same origins"
 _ONE_PER_SWEEP = {
-    "evaluation.origins": _SAME_ORIGINS,
-    "data.end": _SAME_ORIGINS,
+    **dict.fromkeys([*PERIOD_KEYS, "evaluation.every", "data.end"], _SAME_ORIGINS),
     "experiment": "a sweep is one run in one experiment",
     "evaluation.rank_by": "a sweep has one ranking; `outsample report --rank-by` gives others",
     "evaluation.short_series": "all trials of a sweep run on the same series",
@@ -55,6 +56,11 @@ def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sw
     study, *other_studies = given["study"].values if "study" in given else (None,)
     if other_studies:
         raise ConfigError("study cannot be swept: run one study at a time.")
+    if "evaluation.origins" in given and any(given.get("evaluation.start", _NOT_GIVEN).values):
+        raise ConfigError(
+            "evaluation.start and evaluation.origins both say where the test begins. Give one, and "
+            "evaluation.end for where it ends."
+        )
     given |= _implied_source(groups, given, study)
     lines = [parse_overrides(line, groups) for line in _study_lines(groups, study)]
     lines = list(_with_models(lines, given.get("model")))
@@ -180,5 +186,7 @@ def _refuse_varying(trials: Sequence[Settings]) -> None:
     for key, reason in _ONE_PER_SWEEP.items():
         if len({flat[key] for flat in flats}) > 1:
             raise ConfigError(f"{key} cannot be swept: {reason}.")
+    if len({bool(trial.evaluation.steps) for trial in trials}) > 1:
+        raise ConfigError("A sweep tests all steps or chosen ones. Run the two apart.")
     if len({trial.panel.mode is None for trial in trials}) > 1:
         raise ConfigError("A sweep is of a panel or of single series. Run the two apart.")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from outsample.data.calendars import as_days
 from outsample.data.fillers import find_fillers
 from outsample.data.meaning import PRICE, RATE, UNCLEAR
+from outsample.data.payouts import payout_period
 from outsample.data.periods import SPANS
 from outsample.data.series import PriceSeries, default_series, whole_series
 from outsample.data.table import VALUE_COLUMNS, Floats, day, series_rows, split_series
@@ -40,6 +41,7 @@ def check_series(series: PriceSeries, every_column: bool = False) -> list[str]:
         *_fillers(series),
         *_impossible_values(series),
         *_spikes(series),
+        *_payouts(series),
         *(finding for column in columns for finding in _jumps(series, column)),
     ]
     if series.kind == UNCLEAR:
@@ -162,6 +164,14 @@ def _spikes(series: PriceSeries) -> Iterator[str]:
     is_spike = (np.abs(there) > least) & (np.abs(there + back) < np.abs(there) / 4)
     if is_spike.any():
         yield f"{series.column} leaps away for one bar on {_dates(series.dates[1:-1][is_spike])}"
+
+
+def _payouts(series: PriceSeries) -> Iterator[str]:
+    if series.kind == PRICE and (period := payout_period(series.price, series.dates)):
+        yield (
+            f"{series.column} falls at the same time every {period}, as a price does that is not "
+            "adjusted for its dividends"
+        )
 
 
 def _deviation(moves: Floats) -> float:

@@ -1,5 +1,6 @@
 """Reading the sources that settings name, each once."""
 
+import datetime
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -21,6 +22,7 @@ from outsample.data.reading.files import read_path
 from outsample.data.reading.finishing import doubts_on_returns, lasting_warnings
 from outsample.data.reading.formats import combine, read_frame
 from outsample.data.reading.log import Reading, ReadLog
+from outsample.data.reserve import ReservedRows, rows_before
 from outsample.data.revisions import Revision
 from outsample.data.series import PriceSeries, select_series
 from outsample.data.snapshots import Snapshots, snapshot_id
@@ -41,6 +43,7 @@ class Ingestion:
     reading: Reading
     is_replay: bool = False  # read from a snapshot
     frame: object = None  # what was passed in from Python, for its other columns
+    whole: pd.DataFrame | None = None  # with the rows that are reserved, if there are any
 
     @cached_property
     def snapshot(self) -> str:
@@ -54,9 +57,19 @@ class Ingestion:
     def other_columns(self) -> frozenset[str]:
         return frozenset(name for log in self.reading.logs for name in log.other_columns)
 
+    def before(self, reserve: datetime.date | None) -> "Ingestion":
+        """Hide the rows from that date on, as if the source had ended before it."""
+        whole = self.reading.table
+        if reserve is None or (table := rows_before(whole, reserve, self.source)) is whole:
+            return self
+        reading = replace(self.reading, table=table)
+        return replace(self, reading=reading, is_replay=False, whole=whole)
+
     def store(self, workspace: Workspace) -> list[Revision]:
         if self.is_replay:
             return []
+        if self.whole is not None:
+            ReservedRows(workspace).save(self.snapshot, self.whole)
         table, notes = self.reading.table, lasting_warnings(self.reading)
         return Snapshots(workspace).save(table, self.snapshot, self.source, notes)
 
@@ -118,10 +131,15 @@ def _read_symbol(symbol: str, data: DataSettings) -> Reading:
 
 
 class Sources:
-    """The series that settings ask for. `given` stands in for whatever source they name."""
+    """The series that settings ask for. `given` stands in for whatever source they name.
 
-    def __init__(self, given: Ingestion | None = None) -> None:
-        self._given = given
+    No table that it hands out has a row from the date `reserve` on.
+    """
+
+    def __init__(
+        self, given: Ingestion | None = None, reserve: datetime.date | None = None
+    ) -> None:
+        self._given, self._reserve = given and given.before(reserve), reserve
         self._ingestions: dict[DataSettings, Ingestion] = {}
         self._failures: dict[DataSettings, DataError] = {}
         self._series: dict[DataSettings, list[PriceSeries]] = {}
@@ -241,7 +259,7 @@ class Sources:
             raise self._failures[key]
         if key not in self._ingestions:
             try:
-                self._ingestions[key] = ingest(key)
+                self._ingestions[key] = ingest(key).before(self._reserve)
             except DataError as error:
                 self._failures[key] = error
                 raise
@@ -271,7 +289,8 @@ class Sources:
         can_reread = is_file or own.frame is not None
         if not spec.snapshot and can_reread and spec.series in own.other_columns:
             if (own, spec.series) not in self._columns:
-                self._columns[own, spec.series] = _column_of(own, spec.series, data)
+                column = _column_of(own, spec.series, data)
+                self._columns[own, spec.series] = column.before(self._reserve)
             return self._columns[own, spec.series]
         return self._read(source_of(spec, data))
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from outsample.data.caching import Caching
 from outsample.data.checks import split_like
+from outsample.data.fillers import MOST_FLAT_ROWS, flat_rows
 from outsample.data.meaning import RATE, VARIANCE
 from outsample.data.series import PriceSeries
 from outsample.data.table import CLOSES, Floats, day
@@ -18,7 +19,6 @@ from outsample.errors import DataError, count, listing
 Mask = NDArray[np.bool_]
 
 RANGES = ("parkinson", "garman_klass", "rogers_satchell", "yang_zhang")
-MOST_FLAT_ROWS = 5  # a price that stays unchanged for longer is taken for a halt, and not for calm
 
 # What a file's realized variance is multiplied by, to be that of a day's return as a fraction.
 _UNITS = {
@@ -259,12 +259,6 @@ def measure_notes(series: Sequence[PriceSeries]) -> list[str]:
 def yang_zhang_weight(days: float) -> float:
     """Return the weight of the open-to-close variance beside Rogers and Satchell's."""
     return 0.34 / (2.34 + 2 / (days - 1))
-
-
-def flat_rows(price: Floats) -> NDArray[np.intp]:
-    """Per row, how many rows ago the price last changed."""
-    rows = np.arange(len(price))
-    return np.asarray(rows - np.maximum.accumulate(rows * (np.diff(price, prepend=0) != 0)))
 
 
 def trailing_means(values: Floats, *spans: int) -> Floats:

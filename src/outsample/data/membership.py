@@ -24,8 +24,11 @@ _FORM = "It needs the columns ticker, start_date and end_date, with dates such a
 
 def membership(
     path: str, names: Sequence[str], dates: NDArray[Any]
-) -> tuple[NDArray[np.bool_], list[str]]:
-    """Dates by series, from a spell's start up to the day before its end; and notes."""
+) -> tuple[NDArray[np.bool_], int, list[str]]:
+    """Return who belongs by date and series, how many members have no prices, and notes.
+
+    A spell runs from its start up to the day before its end.
+    """
     if dates.dtype.kind != "M":
         raise DataError("panel.members needs dated series, and these are numbered.")
     spells, places = _spells(path), pd.Series(np.arange(len(names)), list(map(_plain, names)))
@@ -44,7 +47,7 @@ def membership(
     overlaps = ~((spells["end"] <= dates[0]) | (spells["start"] > dates[-1]))
     if absent := sorted(set(spells["series"][overlaps]) - set(places.index)):
         notes.append(f"{len(absent):,} members by {path} have no prices: {listing(absent)}.")
-    return is_member, notes
+    return is_member, len(absent), notes
 
 
 def _plain(name: str) -> str:

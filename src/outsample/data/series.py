@@ -60,6 +60,15 @@ class PriceSeries(Caching):
     def price(self) -> NDArray[np.float64]:
         return self.bars[self.column].to_numpy(dtype=np.float64)
 
+    def quoted_over_adjusted(self) -> NDArray[np.float64]:
+        """Return each row's close over its price, which undoes any later split or dividend."""
+        if self.column != "adj_close" or self.kind != PRICE:
+            return np.ones(len(self))
+        ratios = self.bars["close"].to_numpy(np.float64) / self.price
+        if (is_known := ratios > 0).all():
+            return np.asarray(ratios, np.float64)
+        return pd.Series(np.where(is_known, ratios, np.nan)).ffill().bfill().fillna(1).to_numpy()
+
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the dates, the values and their meaning, whatever file they came from."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from outsample.config.data import DataSettings
 from outsample.config.settings import PanelSettings
+from outsample.data.attrition import without_padding
 from outsample.data.caching import Caching
 from outsample.data.meaning import PRICE, RETURN
 from outsample.data.membership import membership
@@ -23,7 +24,6 @@ from outsample.errors import DataError, count, listing, suggestion
 LEAST_SERIES = 3  # on a date, to have a ranking
 
 _RECENT_DATES = 10
-_LAST_DATES = 5  # a series that stops within these has not ended; its download may only be late
 _SHORTEST_TO_DATE = 30  # rows that tell a series' frequency
 
 
@@ -37,6 +37,7 @@ class Universe(Caching):
     price: Floats  # NaN before a listing, in a hole, and after a delisting
     is_member: NDArray[np.bool_]
     notes: tuple[str, ...] = ()
+    absent_members: int = 0  # that the membership file names, and that have no prices
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -50,10 +51,12 @@ class Universe(Caching):
         """A series is forecast from each date on which it has a price and is a member."""
         return self.is_member & ~np.isnan(self.price)
 
-    @property
-    def has_only_survivors(self) -> bool:
-        has_price = np.asarray(~np.isnan(self.price[-_LAST_DATES:]).all(axis=0))
-        return bool(has_price[self.is_eligible.any(axis=0)].all())
+    @cached_property
+    def quote_factors(self) -> Floats | float:
+        """What turns an adjusted price into the close that was quoted on its date."""
+        if not any(one.column == "adj_close" and one.kind == PRICE for one in self.series):
+            return 1.0
+        return self.laid_out([one.quoted_over_adjusted() for one in self.series])
 
     @cached_property
     def fingerprint(self) -> str:
@@ -114,7 +117,14 @@ class Universe(Caching):
         kept = np.flatnonzero(lengths)
         series = tuple(replace(s := self.series[n], bars=s.bars[: lengths[n]]) for n in kept)
         price, is_member = self.price[:dates, kept], self.is_member[:dates, kept]
-        return Universe(self.name, self.dates[:dates], series, price, is_member)
+        return replace(
+            self,
+            dates=self.dates[:dates],
+            series=series,
+            price=price,
+            is_member=is_member,
+            notes=(),
+        )
 
 
 def universe_series(
@@ -140,13 +150,14 @@ def build_universe(
     series: Sequence[PriceSeries], settings: PanelSettings, notes: Sequence[str] = ()
 ) -> Universe:
     _require_alike(series)
+    series, of_padding = without_padding(series)
     usable = [one.price > 0 for one in series]
     every, counts = np.unique(
         np.concatenate([one.dates[rows] for one, rows in zip(series, usable, strict=True)]),
         return_counts=True,
     )
     recent = pd.Series(counts).rolling(_RECENT_DATES, min_periods=1).median().shift().to_numpy()
-    is_stray, notes = counts < recent / 2, list(notes)
+    is_stray, notes = counts < recent / 2, [*notes, *of_padding]
     dates, price, kept = every[~is_stray], [], []
     for one, is_usable in zip(series, usable, strict=True):
         places = np.minimum(dates.searchsorted(one.dates), len(dates) - 1)
@@ -168,13 +179,12 @@ def build_universe(
         )
     if holed := [one.name for one, rows in zip(series, usable, strict=True) if not rows.all()]:
         notes.append(f"A price that is missing, zero or less is a hole, in: {listing(holed)}.")
-    is_member = np.ones((len(dates), len(kept)), dtype=bool)
+    is_member, absent = np.ones((len(dates), len(kept)), dtype=bool), 0
     if settings.members is not None:
-        is_member, about = membership(settings.members, [one.name for one in kept], dates)
+        is_member, absent, about = membership(settings.members, [one.name for one in kept], dates)
         notes += about
-    return Universe(
-        settings.name, dates, tuple(kept), np.array(price).T.copy(), is_member, tuple(notes)
-    )
+    prices = np.array(price).T.copy()
+    return Universe(settings.name, dates, tuple(kept), prices, is_member, tuple(notes), absent)
 
 
 def _require_alike(series: Sequence[PriceSeries]) -> None:

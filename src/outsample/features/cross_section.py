@@ -34,7 +34,7 @@ def _traded_value(universe: Universe, span: int) -> Floats:
     volume = universe.laid_out([one.bars["volume"].to_numpy(float) for one in universe.series])
     if np.isnan(volume).all():
         raise DataError("The input traded_value needs volumes, which the data lacks.")
-    return _window(universe.price * volume, span, "mean")
+    return _window(universe.price * universe.quote_factors * volume, span, "mean")
 
 
 def _market(universe: Universe, span: int) -> Floats:

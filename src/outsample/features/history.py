@@ -41,6 +41,8 @@ class History:
     seed: int
     is_rate: bool = False  # a rate's moves are measured in its own units, not relative to its level
     is_variance: bool = False  # whether the series is itself a variance
+    is_last_step_only: bool = False  # whether the steps before the horizon go unscored
+    is_log_variance: bool = False  # whether the target is, for a learner of the variance
     _measures: Measures | None = None  # of the whole series, so never to be read directly
     _first_row: int = 0  # among the series' rows
 
@@ -86,6 +88,18 @@ class History:
             _first_row=self._first_row + slice(start, stop).indices(len(self.target))[0],
         )
         return view
+
+    def steady_targets(self, origins: NDArray[np.intp]) -> Floats:
+        """Return the target that, held at every step, gives each origin's last outcome."""
+        paths = np.lib.stride_tricks.sliding_window_view(self.target[1:], self.horizon)[origins]
+        if self.is_log_variance:
+            return np.asarray(np.log(np.exp(paths).mean(axis=1)))
+        if self.transform.settings.transform == "simple_return":
+            last = self.level[origins]
+            growth = self.transform.after(np.ones(1), paths).prod(axis=1) ** (1 / self.horizon)
+            return self.transform.between(last, last * growth)
+        is_sum = self.transform.is_differenced or self.is_variance
+        return np.asarray(paths.mean(axis=1) if is_sum else paths[:, -1])
 
     def levels_after(self, path: Floats) -> Floats:
         """The levels after the origin that have the targets `path`, at the origin's deflator."""
@@ -163,6 +177,7 @@ def build_history(
         seed=settings.seed,
         is_rate=series.kind == RATE,
         is_variance=series.kind == VARIANCE,
+        is_last_step_only=bool(settings.evaluation.steps) and settings.evaluation.horizon > 1,
         _measures=Measures(series),
         _first_row=first,
     )

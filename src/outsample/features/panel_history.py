@@ -17,6 +17,7 @@ from outsample.features.cross_section import cross_sectional, ranks, within_date
 from outsample.features.history import History, build_history, joined
 from outsample.features.indicators import indicator_lines
 from outsample.features.inputs import Column
+from outsample.features.levels import level_factors
 from outsample.features.quotes import Quotes
 from outsample.features.transforms import Floats, Transform
 
@@ -29,6 +30,7 @@ class _Input(NamedTuple):
     name: str
     values: Floats  # dates by series
     is_common: bool = False
+    factors: Floats | float = 1.0  # from its adjusted level to the one quoted at each origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,7 @@ def stack(universe: Universe, settings: Settings, others: Others, target: str) -
     """Stack all series' rows. The labels are as `panel.target` has them, or `above_median`."""
     names: list[str] = []
     columns, is_complete = [], universe.is_eligible.copy()
-    for name, values, is_common in _inputs(universe, settings, others):
+    for name, values, is_common, _ in _inputs(universe, settings, others):
         columns.append(_compared(universe, values, "none" if is_common else settings.panel.inputs))
         names.append(name + "'" * names.count(name))
         is_complete &= np.isfinite(columns[-1])
@@ -162,10 +164,10 @@ def _inputs(universe: Universe, settings: Settings, others: Others) -> Iterator[
         ]
         is_common = len({other and other.name for other in of_all}) == 1
         covariates.append((_Input(spec.series, universe.laid_out(columns), is_common), spec.lags))
-    for (name, values, is_common), lags in covariates:
+    for (name, values, is_common, factors), lags in covariates:
         values = np.diff(values, axis=0, prepend=np.nan) if features.difference else values
         for lag in lag_list(lags):
-            yield _Input(f"{name}.lag{lag}", _lagged(values, lag - 1), is_common)
+            yield _Input(f"{name}.lag{lag}", _lagged(values, lag - 1) * factors, is_common)
 
 
 def _lagged(values: Floats, by: int) -> Floats:
@@ -178,5 +180,7 @@ def _indicators(universe: Universe, settings: Settings) -> Iterator[_Input]:
     transform = Transform(settings.target)
     for spelling in settings.features.indicators:
         lines = [indicator_lines(spelling, Quotes(one, transform)) for one in universe.series]
+        factors = level_factors(spelling, universe, transform)
         for name in lines[0]:
-            yield _Input(name, universe.laid_out([own[name] for own in lines]))
+            values = universe.laid_out([own[name] for own in lines])
+            yield _Input(name, values, factors=factors.get(name, 1.0))

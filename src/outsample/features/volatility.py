@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outsample.data.measures import MOST_FLAT_ROWS, flat_rows
+from outsample.data.fillers import MOST_FLAT_ROWS, flat_rows
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 
 DECAY = 0.94
+
+_MONTH, _LATEST_MONTHS, _LEAST_MONTHS = 21, 24, 6
+_UNLIKE = 3  # times the variance, which a month of normal returns has once in 200,000
 
 
 @dataclass(frozen=True)
@@ -73,3 +76,23 @@ def _variances(values: Floats, is_halted: NDArray[np.bool_]) -> Floats:
 def mean_so_far(changes: Floats) -> Floats:
     """Return each row's mean of the changes up to it. The first row has none."""
     return np.append(np.nan, changes.cumsum() / np.arange(1, len(changes) + 1))
+
+
+def usual_variance(squares: Floats, origins: NDArray[np.intp]) -> Floats:
+    """Return the mean square up to each origin, without the months that are unlike the latest.
+
+    The columns are series. It is NaN until there are months enough to tell.
+    """
+    whole = squares[: (origins[-1] + 1) // _MONTH * _MONTH].reshape(-1, _MONTH, squares.shape[1])
+    counts = (~np.isnan(whole)).sum(axis=1)
+    months = np.nansum(whole, axis=1) / np.where(counts > _MONTH // 2, counts, np.nan)
+    medians = pd.DataFrame(months).rolling(_LATEST_MONTHS, _LEAST_MONTHS).median().to_numpy()
+    ended, places = np.unique((origins + 1) // _MONTH, return_inverse=True)
+    means = np.full((len(ended), squares.shape[1]), np.nan)
+    for row, number in enumerate(ended):
+        if number >= _LEAST_MONTHS:
+            past, median = months[:number], medians[number - 1]
+            is_usual = (past < _UNLIKE * median) & (past > median / _UNLIKE)
+            sizes = is_usual.sum(axis=0)
+            means[row] = past.sum(axis=0, where=is_usual) / np.where(sizes, sizes, np.nan)
+    return means[places]

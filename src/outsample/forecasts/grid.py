@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
@@ -19,7 +20,7 @@ T = TypeVar("T")
 _OF_THE_BASELINE = {"baseline": "point", "baseline_p_up": "p_up", "baseline_sigma": "sigma"}
 _NO_FLOATS = (
     *("origin", "date", "step", "status", "sigma_from"),
-    *("is_rate", "is_variance", "is_conditional"),
+    *("is_rate", "is_variance", "is_conditional", "has_payouts"),
 )
 
 
@@ -64,6 +65,23 @@ class Grid(ABC):
     @abstractmethod
     def levels(self) -> list[str]:
         """The percentages of the intervals that the table has columns for."""
+
+    @property
+    @abstractmethod
+    def outcome_dates(self) -> NDArray[Any]:
+        """The day on which each origin's last outcome arrives."""
+
+    @property
+    def overlap(self) -> int:
+        """How many origins are made before an outcome arrives: the horizon, unless spaced out."""
+        origins, dates = self.origins, self.outcome_dates
+        if self.horizon == 1 or len(origins) < 2:
+            return self.horizon
+        if (is_inside := dates <= origins[-1]).any():
+            counts = (origins.searchsorted(dates) - np.arange(len(origins)))[is_inside]
+        else:
+            counts = (dates - origins) / np.diff(origins).mean()
+        return int(np.clip(round(counts.mean()), 1, self.horizon))
 
     @property
     def unit(self) -> Floats:
@@ -112,11 +130,14 @@ class SeriesGrid(Grid):
 
     @classmethod
     def of_issued(cls, rows: pd.DataFrame, gives: Gives, with_overlap: bool = False) -> Self:
-        is_kept = (rows["actual"].notna() & (with_overlap or rows["step"] == 1)).to_numpy()
-        return cls({str(name): rows[name].to_numpy()[is_kept, None] for name in rows}, gives)
+        is_wanted = with_overlap or rows["step"] == rows["step"].min()
+        is_kept = (rows["actual"].notna() & is_wanted).to_numpy()
+        grid = cls({str(name): rows[name].to_numpy()[is_kept, None] for name in rows}, gives)
+        return grid if with_overlap or not is_kept.any() else grid.without_overlap()
 
     def without_overlap(self) -> Self:
-        return self.at(steps=slice(1))
+        first = self.at(steps=slice(1))
+        return first if first.horizon == 1 else first.at(slice(None, None, first.overlap))
 
     @staticmethod
     def trial_table(own: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
@@ -137,6 +158,10 @@ class SeriesGrid(Grid):
     @property
     def horizon(self) -> int:
         return int(self["step"][0, -1])
+
+    @property
+    def outcome_dates(self) -> NDArray[Any]:
+        return self["date"][:, -1]
 
     @property
     def levels(self) -> list[str]:
@@ -197,7 +222,7 @@ class PanelGrid(Grid):
         return grid if with_overlap or not is_scored.any() else grid.without_overlap()
 
     def without_overlap(self) -> Self:
-        return type(self)(pd.DataFrame(self.table[self._rows % self.horizon == 0]), self.gives)
+        return type(self)(pd.DataFrame(self.table[self._rows % self.overlap == 0]), self.gives)
 
     def __getitem__(self, name: str) -> Floats:
         shape = len(self._origins), len(self.names)
@@ -207,6 +232,13 @@ class PanelGrid(Grid):
         if name in self.table:
             values.ravel()[self._cells] = self.table[name].to_numpy()
         return values
+
+    def where_traded(self, values: Floats) -> Floats:
+        """Blank out the series that are in a halt at the origin."""
+        is_halted = self.table.get("is_halted")
+        if is_halted is None or not is_halted.any():
+            return values
+        return np.where(self["is_halted"] == 1, np.nan, values)
 
     def derived(self, compute: Callable[["PanelGrid"], T]) -> T:
         """Return what a function makes of this grid, computing it only once."""
@@ -222,13 +254,25 @@ class PanelGrid(Grid):
     def horizon(self) -> int:
         return int(self.table["step"].iloc[0])
 
+    @cached_property
+    def outcome_dates(self) -> NDArray[Any]:
+        rows = np.empty(len(self._origins), dtype=np.intp)
+        rows[self._rows] = np.arange(len(self._rows))
+        return self.table["date"].to_numpy()[rows]
+
+    @property
+    def has_every_row(self) -> bool:
+        """Whether each bar is an origin, so that the next origin's values are the next bar's."""
+        dates = self.outcome_dates[: -self.horizon]
+        return not len(dates) or bool(np.mean(dates == self.origins[self.horizon :]) > 0.9)
+
     @property
     def levels(self) -> list[str]:
         return [name[3:] for name in map(str, self.table) if name.startswith("lo_")]
 
     @property
     def outcomes(self) -> Floats:
-        """The returns over the horizon."""
+        """The returns over the horizon. Nobody can earn those from a price that stands still."""
         return self.derived(_outcomes)
 
     def moves(self) -> tuple[Floats, Floats]:
@@ -248,11 +292,12 @@ class PanelGrid(Grid):
 
 
 def _statuses(grid: PanelGrid) -> "tuple[NDArray[np.intp], pd.Index[Any]]":
-    return grid.table["status"].factorize()
+    codes, distinct = grid.table["status"].factorize()
+    return codes, pd.Index(distinct)
 
 
 def _outcomes(grid: PanelGrid) -> Floats:
-    return np.asarray(grid["actual"] / grid["last"] - 1)
+    return grid.where_traded(grid["actual"] / grid["last"] - 1)
 
 
 def row_means(values: Floats) -> Floats:

@@ -32,7 +32,8 @@ OWN, CONFORMAL = "model", "conformal"  # where an interval comes from
 MADE_ELSEWHERE = "model.made_elsewhere"  # the parameter that names the source of a given table
 
 KEYS = ("series", "model", "origin", "step", "date")
-OUTCOMES = ("actual", "proxy", "delayed_return")  # the only columns that know of later rows
+# The only columns that know of later rows.
+OUTCOMES = ("actual", "proxy", "delayed_return", "delayed_price", "adjusted_level")
 
 
 def bounds(settings: IntervalSettings) -> dict[str, float]:

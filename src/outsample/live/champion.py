@@ -94,7 +94,15 @@ def chosen_champions(
         if name not in by_name:
             raise ConfigError(f"{name} has no champion. {suggestion(name, by_name)}")
     chosen = [by_name[name] for name in dict.fromkeys(names or by_name)]
-    return [replace(one, settings=amended(one.settings, overrides)) for one in chosen]
+    chosen = [replace(one, settings=amended(one.settings, overrides)) for one in chosen]
+    if any(
+        len(one.settings.evaluation.steps) > 1 or one.settings.evaluation.reserve for one in chosen
+    ):
+        raise ConfigError(
+            "A champion forecasts from the latest row, with one fit. For several evaluation.steps "
+            "or an evaluation.reserve, name a model: outsample forecast model=NAME."
+        )
+    return chosen
 
 
 def following_the_source(settings: Settings, folder: Path, data_folder: Path) -> Settings:
@@ -121,7 +129,7 @@ def following_the_source(settings: Settings, folder: Path, data_folder: Path) ->
         panel={"members": anchored(settings.panel.members, folder)},
         features={"exogenous": tuple(map(freed, settings.features.exogenous))},
         target={"deflator": freed(settings.target.deflator)},
-        evaluation={"rank_by": rank_by},
+        evaluation=settings.evaluation.without_period().updated(rank_by=rank_by, reserve=None),
         runner=RunnerSettings(kind="local", workers=None),
     )
 

@@ -45,15 +45,16 @@ class SeriesLayout:
     ) -> pd.DataFrame:
         """Join the tables of the origins at these rows, and add what only the ledger has."""
         series, settings = trial.series, trial.settings
-        horizon, level = settings.evaluation.horizon, smoothed(series.price, settings.target.smooth)
-        baseline = pd.concat(table[-horizon:] for table in tables)
-        own = pd.concat((table[:horizon] for table in tables), ignore_index=True)
+        steps = len(settings.evaluation.steps) or settings.evaluation.horizon
+        level = smoothed(series.price, settings.target.smooth)
+        baseline = pd.concat(table[-steps:] for table in tables)
+        own = pd.concat((table[:steps] for table in tables), ignore_index=True)
         return own.assign(
             volatility=own["sigma"] * np.sqrt(trading_bars_per_year(series.dates) / own["step"]),
             risk_level=settings.intervals.risk_level,
             baseline=baseline["point"].to_numpy(),
             baseline_p_up=baseline["p_up"].to_numpy(),
-            before=np.append(np.nan, level)[rows].repeat(horizon),
+            before=np.append(np.nan, level)[rows].repeat(steps),
         )
 
     def saved(self, issued: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from outsample.boards.leaderboard import EARLIER_TRIALS
+from outsample.boards.leaderboard import EARLIER_TRIALS, FEW_DAYS
 
 ALL_RIVALS = "and every other naive rival."  # ends the finding of a trial that has skill
 
@@ -10,7 +10,11 @@ _CAVEATS = {
     "drift": "the win over the baseline may be only drift, which a naive rival earns too",
     "averaged": "the prices look averaged or stale, and nobody can trade at those",
     "bounce": "the win looks like bid-ask bounce, which the spread would take",
-    "survivors": "no series ends early, so these may be survivors only",
+    "survivors": "hardly any series ends early, so these may be survivors only",
+    "levels": "the ranking follows the adjusted price's level, which knows of later splits",
+    "delistings": "the win would not stand if the delisted series' last returns were bad",
+    "payouts": "the price falls at regular times, as by dividends that a holder is paid",
+    FEW_DAYS: "the gain rests on a handful of days",
     EARLIER_TRIALS: "the win does not stand once the earlier trials on these origins count too",
 }
 

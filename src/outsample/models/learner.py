@@ -1,6 +1,7 @@
 """Forecasting with a regressor or classifier on the inputs at the origin.
 
-There is one per step ahead, or else one for the first step that is fed its own forecasts.
+There is one per step ahead, or one for the first step that is fed its own forecasts. Where only the
+last step is scored, there is one for that.
 """
 
 from abc import abstractmethod
@@ -94,14 +95,19 @@ class Learner(Model):
         scaler, inputs = Scaler.fit(history.target), encoder.all_rows(history)
         rows = _complete(inputs)
         steps = range(1, 2 if self.is_closed_loop else history.horizon + 1)
+        is_one_fit = history.is_last_step_only and not self.is_closed_loop
         if (rows + steps[-1] < len(history)).sum() < _MIN_EXAMPLES:
             raise FitError(f"fewer than {_MIN_EXAMPLES} training rows have all their inputs")
         regressors = []
-        for step in reversed(steps):  # backwards, so that it ends with the first step's examples
+        # Backwards, so that it ends with the first step's examples.
+        for step in steps[-1:] if is_one_fit else reversed(steps):
             origins = rows[rows + step < len(history)]
             if self.is_classifier:
                 labels = rose(history.level[origins], history.level[origins + step])
                 origins, labels = origins[~np.isnan(labels)], labels[~np.isnan(labels)]
+            elif is_one_fit:
+                scaler = Scaler.fit(targets := history.steady_targets(origins))
+                labels = scaler.apply(targets)
             else:
                 labels = scaler.apply(history.target[origins + step])
             examples = Examples(inputs[origins], labels, encoder.preprocessor.names, history.seed)
@@ -144,6 +150,7 @@ class FittedLearner(BatchFitted):
             return [Forecast(path) for path in self._closed_loop(histories, latest)]
         inputs = self.encoder.last_rows(latest)
         paths = np.column_stack([self._predict(one, inputs) for one in self.regressors])
+        paths = paths.repeat(histories[-1].horizon // len(self.regressors), axis=1)
         return list(map(DirectionForecast if self.learner.is_classifier else Forecast, paths))
 
     def one_step(self, history: History, first: int = 0) -> Floats:

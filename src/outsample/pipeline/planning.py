@@ -52,4 +52,5 @@ def plan_of(
     if len(readings) > 1:
         raise ConfigError("The prices are read once, so their source and format cannot be swept.")
     given = Ingestion("the prices", read_frame(prices, readings.pop()), frame=prices)
+    given = given.before(sweep.trials[0].evaluation.reserve)
     return checked_plan(expand([*overrides, f"data.snapshot={given.snapshot}"], config_dir), given)

@@ -61,7 +61,7 @@ class SweepRun:
         searched = space and [space.settings, [space.axes[key] for key in space.open_keys]]
         keys = sorted(job.key for job in plan.jobs)
         score = [self._settings.evaluation.rank_by, *score_sources(self._settings).items()]
-        key = digest([keys, searched, *score, self._salt])
+        key = digest([keys, searched, *score, self._salt + plan.occasion])
         self._parent = sweep_record(plan, key)
         self._jobs: Sequence[Job] = plan.jobs  # those that the verdict is on
         self._scored: dict[Job, ScoredTrial] = {}
@@ -80,8 +80,8 @@ class SweepRun:
         journal = Journal(Store.of(workspace), verbose)
         sources = {k: v for trial in plan.sweep.trials for k, v in own_sources(trial).items()}
         sources |= score_sources(settings)
-        evaluation = settings.evaluation
-        fits = plan.size * math.ceil(evaluation.origins / (evaluation.refit or evaluation.origins))
+        origins = plan.jobs[0].trial.n_origins
+        fits = plan.size * math.ceil(origins / (settings.evaluation.refit or origins))
         declared = (one.model.declared("libraries", tuple[str, ...]()) for one in plan.distinct)
         libraries = list(dict.fromkeys(chain(*declared)))
         with (

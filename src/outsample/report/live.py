@@ -207,9 +207,10 @@ def nightly_page(every: Mapping[Champion, pd.DataFrame], night: Night) -> Page:
 
 
 def _pictures(champion: Champion, rows: pd.DataFrame, number: int) -> Iterator[Picture]:
-    latest = rows[rows["step"] == 1].tail(_SHOWN_ORIGINS)
+    step = min(latest_rows(rows)["step"], default=1)
+    latest = rows[rows["step"] == step].tail(_SHOWN_ORIGINS)
     if (latest["actual"] + latest["point"]).notna().sum() > 1:
-        reading = "As issued, one step ahead. One dot in five should miss the dark band."
+        reading = f"As issued, at step {step}. One dot in five should miss the dark band."
         chart = Chart(latest["date"].to_numpy(), forecast_layers(latest), "", reading)
         yield charted(f"{number}_forecasts", "Forecasts", chart)
     yield from risk_picture(champion, rows, number)

@@ -65,7 +65,7 @@ def risk_record(ledgers: Mapping[Champion, pd.DataFrame]) -> Iterator[Table]:
         if (scores := live_risk_scores(one, own_rows(one, ledger))) or _GAIN in one.task.headline
     ]
     reading = (
-        "One step ahead, since this champion began. A breach is a loss beyond the VaR. A gain "
+        "At its first step, since this champion began. A breach is a loss beyond the VaR. A gain "
         "above zero is a better variance forecast than the EWMA's."
     )
     if rows:
@@ -85,6 +85,6 @@ def risk_picture(champion: Champion, rows: pd.DataFrame, number: int) -> Iterato
         Layer("discs", "breach", ORANGE, np.where(losses > limit, losses, np.nan)),
     ]
     share = 100 - grid["risk_level"][-1, 0]
-    reading = f"As issued, one step ahead. {share:.3g}% of the losses should breach the VaR."
+    reading = f"As issued, at the first step. {share:.3g}% of the losses should breach the VaR."
     chart = Chart(grid["date"], layers, label, reading)
     yield charted(f"{number}_risk", "Losses and the value at risk", chart)

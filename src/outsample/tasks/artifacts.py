@@ -11,10 +11,17 @@ from outsample.data.calendars import as_days
 from outsample.data.meaning import RATE
 from outsample.data.periods import detect_frequency
 from outsample.data.series import PriceSeries
+from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import SeriesGrid
+from outsample.tasks.parts import Caveat
 
 AVERAGED, BOUNCE = "averaged", "bounce"
+PAYOUTS = Caveat(
+    "payouts",
+    "the price falls at regular times, as one does that is not adjusted for its dividends, and a "
+    "holder loses nothing by such a fall. Try the adjusted close, or total returns",
+)
 
 _LEAST_CHANGES = 25
 _LOCAL_ROWS = 61
@@ -57,13 +64,28 @@ def artifact_of_win(grid: SeriesGrid, leads: Floats) -> PriceArtifact | None:
 
     `leads` are the forecasts from each origin, less the baseline's.
     """
-    price = grid["price"][:, 0]
-    artifact = _artifact(price, grid["origin"][:, 0], grid.has("is_rate"), _ERRORS_OF_A_WIN)
+    price, origins = grid["price"][:, 0], grid.origins
+    changes = np.diff(price)
+    artifact = _artifact(price, origins, grid.has("is_rate"), _ERRORS_OF_A_WIN)
+    if "last_change" in grid.columns:  # the origins are spaced out, and lack the rows between
+        changes, correlation = grid["last_change"][1:, 0], grid["successive_correlation"][-1, 0]
+        name = AVERAGED if correlation > 0 else BOUNCE
+        artifact = None if np.isnan(correlation) else PriceArtifact(name, correlation)
     if artifact is None or not np.ptp(leads[1:]):
         return None
-    following = pd.DataFrame({"change": np.diff(price), "lead": leads[1:]}).corr("spearman")
+    following = pd.DataFrame({"change": changes, "lead": leads[1:]}).corr("spearman")
     follows = following["lead"]["change"] * np.sign(artifact.correlation) > _FOLLOWS
     return artifact if follows else None
+
+
+def spaced_columns(whole: History, origins: NDArray[np.intp]) -> dict[str, Floats]:
+    """Return what `artifact_of_win` needs to know of the rows between origins that are apart."""
+    rows = slice(origins[0], origins[-1] + 1)
+    artifact = _artifact(whole.price[rows], whole.dates[rows], whole.is_rate, _ERRORS_OF_A_WIN)
+    correlation = np.full((len(origins), 1), np.nan)
+    correlation[-1] = artifact.correlation if artifact else np.nan  # known only by then
+    changes = np.diff(whole.price, prepend=np.nan)[origins, None]
+    return {"last_change": changes, "successive_correlation": correlation}
 
 
 def _artifact(

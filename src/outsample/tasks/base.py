@@ -65,13 +65,23 @@ class Terms(NamedTuple):
     smooth: int | None = None
     proxy: str = "auto"
     is_rate: bool = False
+    is_last_step_only: bool = False
+    every: int | str = 1
+    window: int = 0
+    is_period_stated: bool = False  # by its dates, so that no longer one is suggested
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         evaluation = settings.evaluation
         scoring = settings.intervals, settings.trading, evaluation.rank_by
         outcome = settings.target.smooth, evaluation.proxy, settings.data.kind == RATE
-        return cls(evaluation.horizon, *scoring, *outcome)
+        period = evaluation.every, evaluation.window or 0, bool(evaluation.start)
+        return cls(evaluation.horizon, *scoring, *outcome, bool(evaluation.steps), *period)
+
+    @property
+    def own_step(self) -> dict[str, int]:
+        """The column that tells a row of one step's leaderboard from another's."""
+        return {"step": self.horizon} if self.is_last_step_only else {}
 
 
 class Task(ABC, Generic[G]):
@@ -100,6 +110,7 @@ class Task(ABC, Generic[G]):
     shares_caveats: ClassVar[bool] = False  # of the main task that it is beside
     benchmark: ClassVar[str] = ""  # the standard model that the other trials are held to
     too_good: ClassVar[float] = 0.3  # a rank correlation with the outcomes that suggests a leak
+    is_scale_free: ClassVar[bool] = False  # whether no forecast's size matters to its test
     naive_caveat: ClassVar[str] = ""  # for a win over the baseline that another rival has too
 
     title_suffix: ClassVar[str] = ""  # tells its leaderboard from another on the same series
@@ -180,7 +191,7 @@ class Task(ABC, Generic[G]):
         """Return a champion's losses by origin, and the baseline's, for the nightly warning."""
         return self.losses(grid).plain[:2]
 
-    def rival_columns(self, *known: Any) -> dict[str, Floats]:
+    def rival_columns(self, *known: Any) -> dict[str, Any]:
         """Return the columns that it adds to every table of its layout, from what anyone knows.
 
         That is a series' whole history and its origins, or a `UniversePast`.
@@ -202,18 +213,25 @@ class Task(ABC, Generic[G]):
         """Return the trials that have the task's forecasts, for a sentence to count."""
         return trials
 
-    def power(self, contest: Contest, trials: Sequence["ScoredTrial"], boards: int) -> Power:
+    def power(
+        self, contest: Contest, trials: Sequence["ScoredTrial"], boards: int, longer: int
+    ) -> Power:
+        """Say what the test could find, and one on `longer` origins if that is not zero."""
         return Power()
 
-    def artifact(
+    def artifacts(
         self, contests: Mapping["Task[Any]", Contest], trials: Sequence["ScoredTrial"]
-    ) -> Caveat | None:
-        """Return the artifact of the prices that a win seems to rest on, if there is one."""
-        return None
+    ) -> Iterator[Caveat]:
+        """Yield the artifacts of the data that a win seems to rest on."""
+        yield from ()
 
     def data_caveats(self, baseline: G) -> list[Caveat]:
         """Return the caveats that hold whoever wins."""
         return []
+
+    def assurance(self, baseline: "ScoredTrial", caveats: Sequence[Caveat]) -> str:
+        """Return a sentence on a doubt that a win has withstood."""
+        return ""
 
     def findings(
         self, baseline: "ScoredTrial", rows: Sequence["ScoredTrial"], all_trials: int

@@ -1,7 +1,7 @@
 """The values that a task hands to the verdict, the leaderboard and the report."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -44,6 +44,7 @@ class Caveat(NamedTuple):
 class Power(NamedTuple):
     detectable: float = math.nan  # the least score that would be found four times in five
     sentence: str = ""
+    by_trial: Sequence[float] = ()
 
 
 class Leads(NamedTuple):
@@ -73,6 +74,7 @@ class Losses:
     unweighted: Floats | None = None  # as behind the task's skill, if the tested are weighted
     first_step: Floats | None = None  # if that step is tested by itself too
     distance_to_baseline: Floats | None = None  # the loss, were its forecast the outcome
+    information: Floats | None = None  # as the gains: the forecast's signal times a rival's error
     noise: float = 0  # the share of the baseline's first-step loss that estimation adds
     is_own_forecast: bool = True  # and otherwise it is mostly a rival's, rescaled for the model
     is_worth_showing: bool = True  # as a side task

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.data.measures import MOST_FLAT_ROWS, flat_rows
+from outsample.data.fillers import MOST_FLAT_ROWS, flat_rows
 from outsample.data.universe import Universe
 from outsample.features.cross_section import VALUES_AT_ONCE
 from outsample.features.transforms import Floats

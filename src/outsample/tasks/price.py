@@ -8,6 +8,7 @@ import numpy as np
 
 from outsample.config.settings import BASELINE, IntervalSettings
 from outsample.data.meaning import VARIANCE
+from outsample.data.payouts import payout_period
 from outsample.features.cross_section import VALUES_AT_ONCE
 from outsample.features.history import History
 from outsample.features.transforms import Floats
@@ -104,8 +105,11 @@ class Price(SquaredLossTask):
             level = path[:, step] = weight * path[:, step] + (1 - weight) * level
         # Over all rows so far, so that MASE does not depend on a trial's window.
         scale = mean_so_far(np.abs(np.diff(whole.level)))[origins, None]
-        is_rate = np.array(whole.is_rate)
-        return {"scale": scale, "price": price, "is_rate": is_rate, "historical_mean": path}
+        is_price, seen = not (whole.is_rate or whole.is_variance), slice(origins[-1] + 1)
+        has_payouts = is_price and bool(payout_period(whole.price[seen], whole.dates[seen]))
+        flags = {"is_rate": np.array(whole.is_rate), "has_payouts": np.array(has_payouts)}
+        own = {"historical_mean": path, "returns_so_far": origins[:, None] * 1.0}
+        return {"scale": scale, "price": price, **flags, **own}
 
     def scored_rivals(self, baseline: SeriesGrid, terms: Terms) -> Iterator[ScoredRival]:
         if "historical_mean" in baseline.columns:

@@ -6,6 +6,7 @@ the forecast is cleared of the order that past means and volatilities give.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,10 @@ from outsample.forecasts.grid import PanelGrid
 from outsample.forecasts.schema import NO_INPUTS
 from outsample.models.base import Gives
 from outsample.models.pooled import DECIMALS
-from outsample.tasks.artifacts import AVERAGED, BOUNCE
+from outsample.tasks import ranking_caveats
 from outsample.tasks.base import Subject, Task, Terms, origins_in_words
 from outsample.tasks.charts import BLUE, Chart, Layer
+from outsample.tasks.longer_test import could_show
 from outsample.tasks.parts import (
     LOW,
     Caveat,
@@ -42,14 +44,6 @@ from outsample.tasks.scoring import ranks
 from outsample.verdict.contest import Contest
 from outsample.verdict.power import detectable_mean
 
-# Correlations of a ranking with the last return: from which it leans on that, and follows it.
-_LEANS, _FOLLOWS = 0.05, 0.2
-_SURVIVORS = Caveat(
-    "survivors",
-    "No series ends early, so these may be survivors only, among which the small and the beaten "
-    "down are sure to have done well.",
-)
-
 
 class Ranking(Task[PanelGrid]):
     name = topic = figures = "ranking"
@@ -59,6 +53,7 @@ class Ranking(Task[PanelGrid]):
     subject, activity = "the order of the returns", " at ranking the series"
     skill_words, key_terms = "rank IC", ("rank IC", "skill")
     naive_explanation, naive_caveat = "drift or volatility", "drift"
+    is_scale_free = True
     no_difference = "puts the series in no order"
     headline = ("rank_ic", "rank_ic_t", "delayed_rank_ic", "skill", "spread_break_even")
     table = (
@@ -108,19 +103,21 @@ class Ranking(Task[PanelGrid]):
         return ranks.ranking_scores(grid, "score", terms.trading) | {
             "residual_rank_ic": ranks.mean(grid.derived(ranks.residual_rank_ic)),
             "mean_series": float(is_row.sum(axis=1).mean()),
-            "lost_outcomes": int((is_row & np.isnan(grid.outcomes)).sum()),
+            "lost_outcomes": int((is_row & np.isnan(grid["actual"])).sum()),
             "without_inputs": int((grid.table["status"] == NO_INPUTS).sum()),
         }
 
     def step_scores(self, grid: PanelGrid, terms: Terms, overall: Scores) -> dict[int, Scores]:
         if grid.horizon == 1:
             return {1: {"rank_ic": overall["rank_ic"]}}
-        if grid.table["date"].iloc[0] not in grid.origins[grid.horizon :][:1]:
-            return {}  # the origins are spaced out, and so lack the bars between
+        if terms.is_last_step_only:
+            return {grid.horizon: {"rank_ic": overall["rank_ic"]}}
+        if not grid.has_every_row:
+            return {}
         by_step = ranks.rank_ic_by_step(grid, grid.horizon)
         return {step: {"rank_ic": ranks.mean(by_date)} for step, by_date in by_step.items()}
 
-    def rival_columns(self, *known: Any) -> dict[str, Floats]:
+    def rival_columns(self, *known: Any) -> dict[str, Any]:
         past: UniversePast = known[0]
         universe, span = past.universe, past.span
         places = cross_section.ranks(np.where(past.is_eligible, past.log_returns, np.nan))
@@ -129,6 +126,8 @@ class Ranking(Task[PanelGrid]):
             "reversal": -universe.returns(past.horizon)[span],
             "momentum": cross_section.momentum(universe)[span],
             "mean_rank": past.means_so_far(np.asarray, places),
+            "adjusted_level": ranking_caveats.adjusted_levels(universe)[span],
+            "is_halted": past.is_halted[span],
         }
 
     def scored_rivals(self, baseline: PanelGrid, terms: Terms) -> Iterator[ScoredRival]:
@@ -142,37 +141,53 @@ class Ranking(Task[PanelGrid]):
         scores = {"rank_ic": 0.0, "skill": panel_skill(baseline, baseline["universe_return"])}
         yield ScoredRival("universe_mean", self, scores)
 
-    def power(self, contest: Contest, trials: Sequence[ScoredTrial], boards: int) -> Power:
-        """Assume a ranking whose IC varies from date to date as that of the median trial does."""
-        horizon, test = trials[0].terms.horizon, contest.test
-        errors = [ranks.standard_error(t.losses[self].gains[0, 0], horizon) for t in trials]
-        error = float(np.median([error for error in errors if error > 0]))
-        least = detectable_mean(test, error, horizon, boards)
-        size = f"On {count(test.origins, 'origin')} it takes a rank IC of {least:.3f}"
-        return Power(least, f"{size} to be found four times in five.")
+    def power(
+        self, contest: Contest, trials: Sequence[ScoredTrial], boards: int, longer: int
+    ) -> Power:
+        """Assume a fresh signal whose IC varies from date to date as the median trial's does."""
+        overlap, test = trials[0].overlap, contest.test
+        by_trial = (trial.losses[self].gains[0, 0] for trial in trials)
+        # A long-run deviation below the plain one is mostly the noise of its estimate.
+        errors = np.array(
+            [max(ranks.standard_error(ic, overlap), _plain_error(ic)) for ic in by_trial]
+        )
+        share = ranks.residual_share(trials[0].scores["mean_series"])
+        deviations = errors * math.sqrt(test.origins / share)
+        usual = float(np.median(deviations[errors > 0]))
 
-    def artifact(
+        def least(deviation: float, origins: int = test.origins) -> float:
+            return detectable_mean(replace(test, origins=origins), deviation, overlap, boards)
+
+        sentence = (
+            f"On {count(test.origins, 'origin')} it takes a rank IC of {least(usual):g} to be "
+            "found four times in five."
+        )
+        sentence += f" {could_show(longer, f'{least(usual, longer):g}')}" if longer else ""
+        return Power(least(usual), sentence, [least(own or math.nan) for own in deviations])
+
+    def artifacts(
         self, contests: Mapping[Task[Any], Contest], trials: Sequence[ScoredTrial]
-    ) -> Caveat | None:
-        """Bounce is gone a bar later. A smoother's lag can last for many, so following will do."""
+    ) -> Iterator[Caveat]:
         shared = (contests[task] for task in contests if task is self or task.shares_caveats)
-        for trial in (trials[n] for contest in shared for n in contest.clearest_winners):
-            grid = trial.grid()
-            reliance = ranks.mean(ranks.correlations(grid["score"], grid["last_return"]))
-            prompt, delayed = map(ranks.mean, ranks.rank_ic_by_delay(grid, 1).values())
-            if reliance > _FOLLOWS or (abs(reliance) > _LEANS and delayed < prompt / 2):
-                name, verb, cause = AVERAGED, "follows", "averaged or stale prices"
-                if reliance < 0:
-                    name, verb, cause = BOUNCE, "reverses", "bid-ask bounce"
-                return Caveat(
-                    name,
-                    f"{trial.label} {verb} the last return, and its rank IC goes from {prompt:.4f} "
-                    f"to {delayed:.4f} if it is traded a bar later, as it would with {cause}",
-                )
-        return None
+        pending = list(ranking_caveats.CHECKS)
+        for number in dict.fromkeys(n for contest in shared for n in contest.clearest_winners):
+            grid = trials[number].grid()
+            for check in pending.copy():
+                if caveat := check(grid, trials[number].label):
+                    pending.remove(check)
+                    yield caveat
+
+    def assurance(self, baseline: ScoredTrial, caveats: Sequence[Caveat]) -> str:
+        if any(caveat.name == ranking_caveats.DELISTINGS for caveat in caveats):
+            return ""
+        if not (lost := int(ranking_caveats.lost_to_delisting(baseline.grid()).sum())):
+            return ""
+        return (
+            f"The win stands if the {count(lost, 'outcome')} lost to delistings were total losses."
+        )
 
     def data_caveats(self, baseline: PanelGrid) -> list[Caveat]:
-        return [_SURVIVORS] if baseline.table["only_survivors"].iloc[0] else []
+        return [ranking_caveats.SURVIVORS] if baseline.table["only_survivors"].iloc[0] else []
 
     def remarks(
         self, contest: Contest, baseline: ScoredTrial, trials: Sequence[ScoredTrial]
@@ -190,8 +205,7 @@ class Ranking(Task[PanelGrid]):
         if lost := int(baseline.scores["lost_outcomes"]):
             yield (
                 f"{count(lost, 'forecast')} had no price at the horizon, through a hole or a "
-                "delisting. They are not scored, so the last fall of a delisted series may be "
-                "missing."
+                "delisting, and so no score."
             )
 
     def all_rivals(self, negated: bool) -> str:
@@ -205,6 +219,10 @@ class Ranking(Task[PanelGrid]):
         score = np.zeros(len(score)) if np.isnan(score).all() else score  # as the baseline's
         across = "score: the higher, the better the series should do"
         return scatter(score, 100 * grid.outcomes[-1], across, "return that followed (%)")
+
+
+def _plain_error(by_date: Floats) -> float:
+    return float(np.nanstd(by_date) / np.isfinite(by_date).sum() ** 0.5)
 
 
 def implied_scores(gives: Gives, values: Floats, last: Floats) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from outsample.config.evaluation import PERIOD_KEYS
 from outsample.config.settings import BASELINE
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
@@ -17,6 +18,10 @@ from outsample.tasks.scoring.trading import Account
 
 LEADER, GAPS = "follow the leader", "gaps"
 FIT_STATS = ("seconds", "train_")  # how the scores start that no forecast table can tell
+_OF_THE_RUN = (
+    *("experiment", "runner.", "search.", "target.deflator.snapshot", *PERIOD_KEYS),
+    *("evaluation.rank_by", "evaluation.short_series"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,7 @@ class ScoredTrial:
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     losses: Mapping[Task[Any], Losses] = field(default_factory=dict)
     accounts: Mapping[str, Account] = field(default_factory=dict)  # by trading rule
+    overlap: int = 1  # how many successive origins' outcomes share a row
     caveat: Caveat | None = None  # that its table carries
     load: Callable[[], pd.DataFrame] = pd.DataFrame
 
@@ -50,9 +56,22 @@ class ScoredTrial:
     def is_leader(self) -> bool:
         return self.model == LEADER
 
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """The settings that say how it forecasts, and not where and when it ran."""
+        inputs = [spec | {"snapshot": None} for spec in self.params.get("features.exogenous", ())]
+        kept = {key: value for key, value in self.params.items() if not key.startswith(_OF_THE_RUN)}
+        return kept | {"features.exogenous": inputs}
+
     def gains(self, task: Task[Any]) -> Floats:
-        """Return what is tested. A trial that may have picked its origins gains nothing."""
-        gains = self.losses[task].gains
+        return self._counted(self.losses[task].gains)
+
+    def information(self, task: Task[Any]) -> Floats | None:
+        products = self.losses[task].information
+        return None if products is None else self._counted(products)
+
+    def _counted(self, gains: Floats) -> Floats:
+        """A trial that may have picked its origins gains nothing."""
         return np.minimum(gains, 0) if self.caveat and self.caveat.name == GAPS else gains
 
     def grid(self) -> Any:
@@ -77,5 +96,6 @@ class ScoredTrial:
             step_scores=main.step_scores(grid, terms, scores),
             losses=losses,
             accounts=accounts,
+            overlap=grid.overlap,
             caveat=Caveat(*caveat.split(": ", 1)) if caveat else None,
         )

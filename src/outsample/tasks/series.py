@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,16 +12,18 @@ import numpy as np
 from outsample.errors import count
 from outsample.features.transforms import Floats, direction
 from outsample.forecasts.grid import SeriesGrid
-from outsample.tasks.artifacts import artifact_of_win
+from outsample.tasks.artifacts import PAYOUTS, artifact_of_win
 from outsample.tasks.base import Findings, Task, Terms, scores_of
+from outsample.tasks.longer_test import could_show
 from outsample.tasks.parts import WORST_LOSS, Caveat, Losses, Power, Scores
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring import trading
 from outsample.tasks.scoring.accuracy import calls
 from outsample.verdict.confidence import skill_intervals
 from outsample.verdict.contest import Contest
+from outsample.verdict.information import signal_of
 from outsample.verdict.pairwise import diebold_mariano, pesaran_timmermann
-from outsample.verdict.power import REALISTIC_SKILL, detectable_skill
+from outsample.verdict.power import detectable_skill
 from outsample.verdict.sharpe import deflated_sharpe, sharpe
 
 TEST_STATISTICS = [f"{test}_{part}" for test in ("dm", "cw", "pt") for part in ("stat", "p")]
@@ -34,7 +37,8 @@ TESTS_TABLE = (
 )
 
 _SAME = 1e-9
-_OUT_OF_REACH = 0.8  # a skill that even the fewest origins need only if the trials are hopeless
+_HOPELESS_NOISE = 0.25  # of the baseline's loss
+_FAR_APART = 1.5  # two trials' detectable skills, for a sentence to give both
 
 
 class SeriesTask(Task[SeriesGrid]):
@@ -54,8 +58,8 @@ class SeriesTask(Task[SeriesGrid]):
         gain = (losses.tested[1] - losses.tested[0])[has_outcome]
         moved = direction(grid["last"], grid["actual"])
         statistics = (
-            *diebold_mariano(gain, grid.horizon),
-            *diebold_mariano(gain + distance[has_outcome], grid.horizon),  # Clark and West (2007)
+            *diebold_mariano(gain, grid.overlap),
+            *diebold_mariano(gain + distance[has_outcome], grid.overlap),  # Clark and West (2007)
             *pesaran_timmermann(calls(grid)[:, 0], moved[:, 0]),
         )
         tests = dict(zip(TEST_STATISTICS, statistics, strict=True))
@@ -106,6 +110,10 @@ class SquaredLossTask(SeriesTask):
             means = np.where(is_scored, values, 0)[..., steps].mean(axis=-1)
             return np.where(is_scored.any(axis=1), means, np.nan)
 
+        unit = self.scales(grid)[0]
+        signal = signal_of((forecasts[0] - forecasts[1]) / unit, scale / unit)
+        products = signal * (outcomes - forecasts[1:]) / scale
+        parts = [slice(None), slice(1)][: min(2, grid.shape[1])]
         own, usual = tested[:2, is_scored[:, 0], 0]
         noise = (distance[is_scored[:, 0], 0].sum() - max(0, (usual - own).sum())) / usual.sum()
         return Losses(
@@ -113,39 +121,58 @@ class SquaredLossTask(SeriesTask):
             unweighted=by_origin(self.plain_losses(grid)),
             first_step=by_origin(tested, slice(1)) if grid.shape[1] > 1 else None,
             distance_to_baseline=by_origin(distance),
+            information=np.array([by_origin(products, steps) for steps in parts]),
             noise=float(np.clip(np.nan_to_num(noise), 0, WORST_LOSS)),
         )
 
-    def power(self, contest: Contest, trials: Sequence[ScoredTrial], boards: int) -> Power:
-        horizon, noises = trials[0].terms.horizon, [trial.losses[self].noise for trial in trials]
-        skill, needed = detectable_skill(contest.test, noises, horizon, boards)
-        first = " at the first step" if horizon > 1 else ""
-        noise = ", with forecasts this far off," if skill > _OUT_OF_REACH else ""
-        return Power(
-            skill,
-            f"On {count(contest.test.origins, 'origin')}{noise} it takes a skill of {skill:.1%}"
-            f"{first} to be found four times in five, and a realistic {REALISTIC_SKILL:.2%} would "
-            f"need about {float(f'{needed:.2g}'):,.0f} origins.",
-        )
+    def power(
+        self, contest: Contest, trials: Sequence[ScoredTrial], boards: int, longer: int
+    ) -> Power:
+        """The figure holds whichever trial can model the effect, unless that one is hopeless."""
+        noises, first = np.array([trial.losses[self].noise for trial in trials]), trials[0]
+        overlap = first.overlap if len(first.step_scores) == 1 else 1
+        ends = noises.min(), noises.max(where=noises <= _HOPELESS_NOISE, initial=noises.min())
 
-    def artifact(
+        def skill(noise: float, origins: int = contest.test.origins) -> float:
+            return detectable_skill(replace(contest.test, origins=origins), noise, overlap, boards)
+
+        def in_words(origins: int) -> str:
+            low, high = (skill(noise, origins) for noise in ends)
+            return " to ".join(f"{100 * s:g}%" for s in (low, high)[high < _FAR_APART * low :])
+
+        size = in_words(contest.test.origins)
+        size += ", the more the noisier a trial," if " to " in size else ""
+        step = " at the first step" if len(first.step_scores) > 1 else ""
+        noise = ", with forecasts this far off," if ends[0] > _HOPELESS_NOISE else ""
+        sentence = (
+            f"On {count(contest.test.origins, 'origin')}{noise} it takes a skill of {size}{step} "
+            "to be found four times in five."
+        )
+        if longer and not noise:
+            sentence += f" {could_show(longer, in_words(longer))}"
+        return Power(skill(ends[1]), sentence, list(map(skill, noises)))
+
+    def artifacts(
         self, contests: Mapping[Task[Any], Contest], trials: Sequence[ScoredTrial]
-    ) -> Caveat | None:
+    ) -> Iterator[Caveat]:
         contest = contests[self]
         if contest.has_naive_win and contest.naive_share > 1 / 2:
-            return None
+            return
         for grid in (trials[number].grid() for number in contest.clearest_winners):
+            if grid.has("has_payouts"):
+                yield PAYOUTS
+                return
             own, usual = self.forecasts(grid)[:2, :, 0]
             if artifact := artifact_of_win(grid, own - usual):
-                return Caveat(artifact.name, artifact.explanation)
-        return None
+                yield Caveat(artifact.name, artifact.explanation)
+                return
 
     def findings(
         self, baseline: ScoredTrial, rows: Sequence[ScoredTrial], all_trials: int
     ) -> Findings:
         plain = np.column_stack([trial.losses[self].plain[0] for trial in (baseline, *rows)])
         plain = plain[~np.isnan(baseline.losses[self].tested[0])]
-        lows, highs = skill_intervals(plain[:, 1:], plain[:, 0], baseline.terms.horizon)
+        lows, highs = skill_intervals(plain[:, 1:], plain[:, 0], baseline.overlap)
         deflated = _deflated_sharpes(rows, all_trials)
         return {
             trial: {"skill_lo": low, "skill_hi": high, **deflated[trial]}

@@ -3,26 +3,29 @@
 It is tested beside a price, beside a panel's ranking, or alone if the series is itself a variance.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from outsample.config.settings import BASELINE
 from outsample.data.meaning import VARIANCE
 from outsample.data.measures import trailing_means
 from outsample.features.history import History
 from outsample.features.transforms import Floats
-from outsample.features.volatility import Ewma, ewma_variance
+from outsample.features.volatility import Ewma, ewma_variance, has_log, usual_variance
 from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid, row_means
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
 from outsample.tasks.base import G, Subject, Task, Terms
 from outsample.tasks.charts import BLUE, GREY, LATEST, ORANGE, Chart, Layer
+from outsample.tasks.longer_test import could_show
 from outsample.tasks.parts import (
     LOW,
     Leads,
     Losses,
+    Power,
     Results,
     Rival,
     Score,
@@ -32,15 +35,19 @@ from outsample.tasks.parts import (
 )
 from outsample.tasks.past import UniversePast
 from outsample.tasks.ranking import panel_footing, scatter
+from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring import risk
 from outsample.tasks.scoring.accuracy import errors_in
 from outsample.tasks.scoring.ranks import mean
 from outsample.tasks.series import SeriesTask
+from outsample.verdict.contest import Contest
+from outsample.verdict.information import signal_of
 
 _RIVALS = (
     Rival("ewma", "the EWMA", "ewma_sigma"),
     Rival("variance_so_far", "the variance so far", "sigma_so_far"),
 )
+_USUAL = "usual_sigma"  # the deviation so far, without a crash or a spell that is long past
 _RESULTS = Results("beats_ewma", "volatility_skilled", "in_volatility_set", "volatility_")
 _HEADLINE = ("qlike_gain", "qlike", "variance_mse")
 _TESTS = (
@@ -84,6 +91,11 @@ class VarianceTask(Task[G]):
         forecasts = risk.variance_forecasts(last, "ewma_sigma")
         return np.array([risk.variance_outcomes(last), *forecasts])[..., 0]
 
+    def power(
+        self, contest: Contest, trials: Sequence[ScoredTrial], boards: int, longer: int
+    ) -> Power:
+        return Power(sentence=could_show(longer, "a smaller gain") if longer else "")
+
     def footing(self, grid: G, terms: Terms) -> list[str]:
         return [*super().footing(grid, terms), _proxy_note(grid, terms)]
 
@@ -111,7 +123,7 @@ class Volatility(VarianceTask[SeriesGrid]):
     table = (*headline, *_TESTS)
 
     def losses(self, grid: SeriesGrid) -> Losses:
-        means = risk.qlike_losses(grid, *(rival.column for rival in self.rivals)).mean(axis=2)
+        means = _series_losses(self, grid)
         is_own = bool(np.mean(grid["sigma_from"] == "ewma") < 0.5)
         return Losses(means, is_own_forecast=is_own, is_worth_showing=is_own and _changes(grid))
 
@@ -136,6 +148,7 @@ class Volatility(VarianceTask[SeriesGrid]):
             unit = np.ones(1) if whole.is_rate else np.abs(whole.level[origins, None])
             deviations = Ewma.at(whole, origins).deviations() / np.where(unit, unit, np.nan)
         columns = dict(zip((rival.column for rival in _RIVALS), deviations, strict=True))
+        columns[_USUAL] = deviations[1] * np.sqrt(_usual_share(whole, origins))
         return {"is_variance": np.array(whole.is_variance), **columns}
 
     def scored_rivals(self, baseline: SeriesGrid, terms: Terms) -> Iterator[ScoredRival]:
@@ -158,7 +171,10 @@ class VarianceAlone(VarianceTask[SeriesGrid], SeriesTask):
         return not score.startswith(("skill", "brier", "fz_"))
 
     def losses(self, grid: SeriesGrid) -> Losses:
-        return Losses(risk.qlike_losses(grid, *(r.column for r in self.rivals)).mean(axis=2))
+        own, *rivals = risk.variance_forecasts(grid, *_rival_columns(self, grid))
+        outcomes, size = risk.variance_outcomes(grid), np.maximum(rivals[1], rivals[2] / 10)
+        products = [signal_of(np.log(own / rival)) * (outcomes - rival) / size for rival in rivals]
+        return Losses(_series_losses(self, grid), information=np.mean([products], axis=-1))
 
     def watched_losses(self, grid: SeriesGrid) -> Floats:
         return risk.qlike_losses(grid.with_columns(proxy=grid["actual"]), "ewma_sigma")[:, :, 0]
@@ -192,22 +208,27 @@ class PanelVolatility(VarianceTask[PanelGrid]):
     def losses(self, grid: PanelGrid) -> Losses:
         losses = grid.derived(_panel_losses)
         is_own = not np.array_equal(losses[0], losses[1], equal_nan=True)
+        if is_own:
+            losses = np.vstack([losses[:2], _panel_so_far(grid)[1]])
         return Losses(losses, is_own_forecast=is_own, is_worth_showing=is_own)
 
     def scores(self, grid: PanelGrid, terms: Terms) -> Scores:
-        return _panel_scores(grid, 0)
+        return _panel_scores(grid, _panel_forecasts(grid, 0), grid.derived(_panel_losses)[0])
 
     def rival_columns(self, *known: Any) -> dict[str, Floats]:
         past: UniversePast = known[0]
+        origins = np.arange(past.span.start, past.span.stop)
         return {
             "ewma_sigma": past.ewma_sigma[past.span],
             "sigma_so_far": np.sqrt(past.horizon * past.means_so_far(np.square, past.log_returns)),
+            _USUAL: np.sqrt(past.horizon * usual_variance(past.log_returns**2, origins)),
             "returns_so_far": past.returns_so_far[past.span].astype(float),
         }
 
     def scored_rivals(self, baseline: PanelGrid, terms: Terms) -> Iterator[ScoredRival]:
-        for number, rival in enumerate(self.rivals, start=1):
-            yield ScoredRival(rival.name, self, defined(_panel_scores(baseline, number)))
+        ewma = _panel_forecasts(baseline, 1), baseline.derived(_panel_losses)[1]
+        for rival, own in zip(self.rivals, (ewma, _panel_so_far(baseline)), strict=True):
+            yield ScoredRival(rival.name, self, defined(_panel_scores(baseline, *own)))
 
     def variances(self, grid: PanelGrid) -> Floats:
         outcomes = _panel_outcomes(grid)
@@ -222,10 +243,34 @@ class PanelVolatility(VarianceTask[PanelGrid]):
         return scatter(x, y, "volatility forecast (%)", "volatility that followed (%)")
 
 
+def _usual_share(whole: History, origins: NDArray[np.intp]) -> Floats:
+    """Return the usual variance over the plain mean of all rows, as a column; 1 if unknown."""
+    if whole.is_variance:
+        squares = whole.price[:, None]
+    else:
+        values = np.column_stack([np.log(whole.price), whole.price])
+        squares = np.diff(values, axis=0, prepend=np.nan) ** 2
+    plain = np.nancumsum(squares, axis=0) / (~np.isnan(squares)).cumsum(axis=0)
+    shares = usual_variance(squares, origins) / plain[origins]
+    shares = np.where(has_log(whole)[origins], shares[:, 0], shares[:, -1])
+    return np.asarray(np.nan_to_num(shares, nan=1)[:, None])
+
+
+def _rival_columns(task: Task[SeriesGrid], grid: SeriesGrid) -> list[str]:
+    """Name the rivals' columns. The variance so far is the better of its plain and usual forms."""
+    *others, plain = (rival.column for rival in task.rivals)
+    losses = np.nansum(risk.qlike_losses(grid, plain, _USUAL), axis=(1, 2))
+    return [*others, _USUAL if _USUAL in grid.columns and losses[2] < losses[1] else plain]
+
+
+def _series_losses(task: Task[SeriesGrid], grid: SeriesGrid) -> Floats:
+    return np.asarray(risk.qlike_losses(grid, *_rival_columns(task, grid)).mean(axis=2))
+
+
 def _series_rivals(task: Task[SeriesGrid], baseline: SeriesGrid) -> Iterator[ScoredRival]:
-    for rival in (rival for rival in task.rivals if rival.name != BASELINE):
-        if rival.column in baseline.columns:
-            scores = risk.volatility_scores(baseline.with_columns(sigma=baseline[rival.column]))
+    for rival, column in zip(task.rivals, _rival_columns(task, baseline), strict=True):
+        if rival.name != BASELINE and column in baseline.columns:
+            scores = risk.volatility_scores(baseline.with_columns(sigma=baseline[column]))
             yield ScoredRival(rival.name, task, defined(scores))
 
 
@@ -275,13 +320,19 @@ def _panel_losses(grid: PanelGrid) -> Floats:
     return np.array([row_means(risk.qlike(outcomes, _panel_forecasts(grid, n))) for n in range(3)])
 
 
-def _panel_scores(grid: PanelGrid, number: int) -> Scores:
-    losses = grid.derived(_panel_losses)
-    errors = grid.derived(_panel_outcomes) - _panel_forecasts(grid, number)
+def _panel_so_far(grid: PanelGrid) -> tuple[Floats, Floats]:
+    """Return the better form of the variance so far, with its losses."""
+    plain, losses = _panel_forecasts(grid, 2), grid.derived(_panel_losses)[2]
+    usual = np.where(grid[_USUAL] > 0, grid[_USUAL] ** 2, plain)
+    of_usual = row_means(risk.qlike(grid.derived(_panel_outcomes), usual))
+    return (usual, of_usual) if mean(of_usual) < mean(losses) else (plain, losses)
+
+
+def _panel_scores(grid: PanelGrid, forecasts: Floats, losses: Floats) -> Scores:
     return {
-        "qlike": mean(losses[number]),
-        "qlike_gain": mean(losses[1] - losses[number]),
-        "variance_mse": mean(row_means(errors**2)),
+        "qlike": mean(losses),
+        "qlike_gain": mean(grid.derived(_panel_losses)[1] - losses),
+        "variance_mse": mean(row_means((grid.derived(_panel_outcomes) - forecasts) ** 2)),
     }
 
 

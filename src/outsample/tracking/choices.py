@@ -103,8 +103,10 @@ class _Boards:
         task = main.lead_task(row.get("ranked_by", main.skill))
         names, prefix = task.results, task.results.prefix
         beats, skilled = row.get(names.beats_baseline, ""), row.get(names.skilled, "")
-        caveats = board.get("caveats", "").split(",") if task is main else []
-        if skilled == "True" and float(board.get(f"{prefix}earlier_p") or 0) > LEVEL:
+        caveats = board.get(f"{prefix}caveats", "").split(",")
+        earlier_p = float(board.get(f"{prefix}earlier_p") or 0)
+        stands = row.get(f"{prefix}stands_with_earlier", str(earlier_p <= LEVEL))
+        if skilled == "True" and stands == "False":
             caveats.append(EARLIER_TRIALS)
         sentence = self._sentence(row["board"], board.get(f"{prefix}verdict", ""))
         for side in main.side_tasks:

@@ -67,6 +67,8 @@ def sweep_record(plan: Plan, key: str) -> RunRecord:
         for name, value in first.items()
         if name not in searched and all(other.get(name, ...) == value for other in others)
     }
+    if plan.settings.evaluation.start:  # which takes the place of the count
+        del shared["evaluation.origins"]
     shared["series"] = listing(dict.fromkeys(job.trial.series.name for job in plan.jobs), 3)
     overrides = shlex.join(map(without_secrets, plan.sweep.overrides))
     tags = {ROLE: "sweep", "overrides": overrides, COMMAND: plan.sweep.command}
@@ -114,6 +116,7 @@ def concluded(
         "verdict_p": _best(min, (wins.pvalue for wins in walks)),
         "skilled": sum(len(test.over_all.winners) for test in tests),
         "skilled_p": min((test.over_all.pvalue for test in tests), default=math.nan),
+        "informative_p": _best(min, (board.main.informative.pvalue for board in boards)),
     }
     # A leading task that is not the main one gives these again, under names of its own.
     for task in dict.fromkeys(board.lead_task for board in boards):

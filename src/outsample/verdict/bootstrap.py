@@ -17,27 +17,14 @@ DRAWS = 999
 _BATCH = 111
 _SEED = 0
 _VALUES_AT_ONCE = 500_000  # few enough to stay in the processor's cache
-_NORMAL_QUANTILE, _WILD_QUANTILE = 1.645, 3.0  # at 95%
+_NORMAL_QUANTILE = 1.645  # at 95%
+_WILD_LOSSES, _WILD_SHARE = 3, 0.9  # so many losses that make up so much of a column's variance
 _NO_VARIANCE = 1e-10  # of the column's own: what single precision leaves of a constant
 
 
-def least_origins(horizon: int) -> int:
+def least_origins(overlap: int) -> int:
     """Return the fewest origins that have enough separate outcomes for a test."""
-    return max(30, 10 * horizon)
-
-
-def block_length(origins: int, horizon: int) -> int:
-    """Return a mean block that spans overlapping outcomes, and grows with the sample."""
-    return max(2 * horizon, round(origins ** (1 / 3)))
-
-
-def small_sample_discount(origins: int, horizon: int) -> float:
-    """Return the factor that shrinks a t statistic in short samples.
-
-    With few blocks the draws vary too little, and a trial as good as its rival would win up to 11%
-    of the time. The power is set by simulation, and a test holds the level at the fewest origins.
-    """
-    return float((1 - block_length(origins, horizon) / origins) ** 1.5)
+    return max(30, 10 * overlap)
 
 
 def resamples(origins: int, block: int, draws: int = DRAWS) -> Iterator[Rows]:
@@ -45,7 +32,7 @@ def resamples(origins: int, block: int, draws: int = DRAWS) -> Iterator[Rows]:
     return (_batch(origins, block, number) for number in range(math.ceil(draws / _BATCH)))
 
 
-@lru_cache(maxsize=DRAWS // _BATCH)
+@lru_cache(maxsize=3 * DRAWS // _BATCH)
 def _batch(origins: int, block: int, number: int) -> Rows:
     rng, places = np.random.default_rng([_SEED, number]), np.arange(origins)
     jumps = rng.integers(origins, size=(_BATCH, origins))
@@ -70,7 +57,7 @@ class Studentised:
     A resample is divided by its own standard error, which corrects for the skew of losses.
     """
 
-    def __init__(self, values: Floats, block: int, discount: float = 1) -> None:
+    def __init__(self, values: Floats, block: int, discount: Floats | float = 1) -> None:
         origins, means = len(values), values.mean(axis=0)
         self._weights = _spectral_weights(origins, block)
         errors = np.sqrt(np.abs(fft.rfft((values - means).T)) ** 2 @ self._weights)
@@ -79,6 +66,8 @@ class Studentised:
         # As Hansen (2005) has it, a column that is clearly below zero keeps its mean in the draws.
         is_clearly_below = self.statistics < -math.sqrt(2 * math.log(math.log(origins)))
         self._null_means = np.where(is_clearly_below, self.statistics, 0)
+        worst = np.minimum(np.partition(self._centred, _WILD_LOSSES)[:, :_WILD_LOSSES], 0)
+        self.is_wild = (worst**2).sum(axis=1) > _WILD_SHARE * (self._centred**2).sum(axis=1)
 
     def draws(self, rows: Rows) -> Floats:
         """Return a row per resample, with the t statistic of each column."""
@@ -113,10 +102,10 @@ def step_down(columns: Studentised, batches: Iterator[Rows]) -> tuple[Floats, Fl
     Hansen's (2005) test for superior predictive ability.
     """
     draws = np.vstack([columns.draws(rows) for rows in batches])
-    # A resample that misses a column's one wild loss has a huge statistic, which would bury every
+    # A resample that misses a column's wild losses has a huge statistic, which would bury every
     # other column's. Such a column is shrunk, with its draws, to the size of a normal law.
-    reach = np.quantile(draws, 0.95, axis=0)
-    sizes = np.where(reach > _WILD_QUANTILE, reach / _NORMAL_QUANTILE, 1)
+    sizes, is_wild = np.ones(draws.shape[1]), columns.is_wild
+    sizes[is_wild] = np.maximum(np.quantile(draws[:, is_wild], 0.95, axis=0) / _NORMAL_QUANTILE, 1)
     order = np.argsort(statistics := columns.statistics / sizes, kind="stable")
     best_so_far = np.maximum.accumulate((draws / sizes)[:, order], axis=1)
     # The floor of zero matters: among hopeless columns, the least bad would win without it.

@@ -13,12 +13,11 @@ from outsample.features.transforms import Floats
 from outsample.verdict.bootstrap import (
     DRAWS,
     Studentised,
-    block_length,
     least_origins,
     resamples,
-    small_sample_discount,
     step_down,
 )
+from outsample.verdict.dependence import block_and_discounts
 
 LEVEL = 0.05
 
@@ -61,9 +60,11 @@ class _Tested(NamedTuple):
 
 
 def compare(
-    gains: Floats, horizon: int, boards: int = 1, others: Sequence[Floats] = ()
+    gains: Floats, overlap: int, boards: int = 1, others: Sequence[Floats] = ()
 ) -> Comparison:
     """Test gains by trial, part, rival and origin, allowing for the trials in `others` too.
+
+    `overlap` is the number of successive origins whose outcomes share a row.
 
     Later steps can drown real skill at the first, so where that step has gains of its own, they
     count as so many more trials. Each of a sweep's `boards` gets an equal share of the level.
@@ -72,13 +73,14 @@ def compare(
     skill fails to beat the best rival, and the test against that one has the right level.
     """
     trials, is_scored = len(gains), np.isfinite(gains[:, 0, 0]).any(axis=0)
-    if (origins := int(is_scored.sum())) < least_origins(horizon):
+    if (origins := int(is_scored.sum())) < least_origins(overlap):
         return Comparison(trials, Obstacle.TOO_FEW_ORIGINS, origins)
     # A trial that lacks a forecast where another has one gains nothing there.
     every = np.nan_to_num(np.array([*gains, *others])[..., is_scored])
     known = [rival for rival in range(gains.shape[2]) if np.isfinite(gains[:, :, rival]).any()]
-    tests = [_test(every[:, :, rival], horizon, boards) for rival in known]
-    first = tests[0]
+    first = _test(every[:, :, known[0]], overlap, boards)
+    is_open = first.pvalues.min() < 1  # and otherwise no further rival can change a p-value
+    tests = [first, *(_test(every[:, :, rival], overlap, boards) for rival in known[1:] if is_open)]
     if not first.distinct:
         return Comparison(trials, Obstacle.ALL_AS_BASELINE, origins)
     over_baseline = _wins([first], trials)
@@ -92,7 +94,7 @@ def compare(
     )
 
 
-def _test(gains: Floats, horizon: int, boards: int) -> _Tested:
+def _test(gains: Floats, overlap: int, boards: int) -> _Tested:
     trials, parts, origins = gains.shape
     columns, groups = distinct_columns(gains.reshape(-1, origins).T)
     groups = groups.reshape(trials, parts)
@@ -100,8 +102,8 @@ def _test(gains: Floats, horizon: int, boards: int) -> _Tested:
     pvalues, statistics = np.ones(columns.shape[1]), np.zeros(columns.shape[1])
     if not len(moves):
         return _Tested(pvalues[groups], statistics[groups], 0, math.nan)
-    block = block_length(origins, horizon)
-    studentised = Studentised(columns[:, moves], block, small_sample_discount(origins, horizon))
+    block, discounts = block_and_discounts(columns[:, moves], overlap)
+    studentised = Studentised(columns[:, moves], block, discounts)
     # A share of the level needs finer p-values, but only where the first draws come near it.
     for draws in dict.fromkeys([DRAWS, max(DRAWS, 100 * boards - 1)]):
         found, maxima = step_down(studentised, resamples(origins, block, draws))

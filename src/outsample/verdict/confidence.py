@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outsample.features.transforms import Floats
-from outsample.verdict.bootstrap import block_length, least_origins, resampled_means, resamples
+from outsample.verdict.bootstrap import least_origins, resampled_means, resamples
 from outsample.verdict.comparison import distinct_columns
+from outsample.verdict.dependence import least_block
 
 CONFIDENCE_SET_LEVEL = 0.10
 MOST_FOR_CONFIDENCE_SET = 600  # its cost grows with the square of the number of trials
@@ -13,17 +14,17 @@ MOST_FOR_CONFIDENCE_SET = 600  # its cost grows with the square of the number of
 _MOST_FOR_RANGE_STATISTIC = 40  # which is the sharper, but holds every pair of every draw
 
 
-def confidence_set(losses: Floats, horizon: int) -> NDArray[np.bool_] | None:
+def confidence_set(losses: Floats, overlap: int) -> NDArray[np.bool_] | None:
     """Tell for each column whether it is among those that cannot be told from the best.
 
     Hansen, Lunde and Nason (2011). None if there are too few origins, or too many trials.
     """
     columns, groups = distinct_columns(losses)
     origins, count = columns.shape
-    if origins < least_origins(horizon) or count > MOST_FOR_CONFIDENCE_SET:
+    if origins < least_origins(overlap) or count > MOST_FOR_CONFIDENCE_SET:
         return None
     means = columns.mean(axis=0)
-    errors = resampled_means(columns - means, resamples(origins, block_length(origins, horizon)))
+    errors = resampled_means(columns - means, resamples(origins, least_block(origins, overlap)))
     return np.isin(groups, survivors(means, errors))
 
 
@@ -46,12 +47,12 @@ def survivors(means: Floats, errors: Floats) -> NDArray[np.intp]:
     return kept
 
 
-def skill_intervals(losses: Floats, baseline: Floats, horizon: int) -> Floats:
+def skill_intervals(losses: Floats, baseline: Floats, overlap: int) -> Floats:
     """Return the 95% percentile interval of each column's skill, as two rows."""
     origins = len(baseline)
-    if origins < least_origins(horizon):
+    if origins < least_origins(overlap):
         return np.full((2, losses.shape[1]), np.nan)
-    batches = resamples(origins, block_length(origins, horizon))
+    batches = resamples(origins, least_block(origins, overlap))
     with np.errstate(all="ignore"):
         means = resampled_means(np.column_stack([baseline, losses]), batches)
         return np.asarray(np.quantile(1 - means[:, 1:] / means[:, :1], [0.025, 0.975], axis=0))

@@ -1,12 +1,13 @@
 """All that the tests say about one task of a leaderboard."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from outsample.features.transforms import Floats
 from outsample.verdict.comparison import Comparison, Obstacle, Wins, compare
-from outsample.verdict.memory import TrialHistory, earlier_trials
+from outsample.verdict.dependence import deciding_days
 
 
 @dataclass(frozen=True)
@@ -18,24 +19,38 @@ class Contest:
     earlier_trials: int = 0
     with_earlier: Wins = field(default_factory=Wins)  # over all rivals, allowing for those too
 
+    # Of the trials whose forecasts, at whatever scale, know something that no rival does.
+    informative: Wins = field(default_factory=Wins)
+    deciding_days: int = 0  # the handful that the clearest winner's gain rests on, if it does
+
     @classmethod
-    def of(
-        cls, gains: Floats, horizon: int, boards: int, history: TrialHistory | None, key: str
-    ) -> "Contest":
-        """Test the gains, and again with those that `history` has under the outcomes' `key`."""
-        contest = cls(test := compare(gains, horizon, boards))
+    def of(cls, gains: Floats, overlap: int, boards: int) -> "Contest":
+        contest = cls(test := compare(gains, overlap, boards))
         if (wins := test.over_baseline).winners:
-            of_winner = gains[wins.winners[0], int(wins.is_first_step_only)]
-            own, *over_others = np.nansum(of_winner, axis=1)
+            own, *over_others = np.nansum(_of_winner(gains, wins), axis=1)
             contest = replace(contest, naive_share=1 - float(min(over_others, default=own) / own))
-        if history is None or np.isnan(test.over_all.pvalue):
-            return contest
-        earlier, wins = earlier_trials(history, key, gains), test.over_all
+        if (wins := test.over_all).winners:
+            days = min(deciding_days(over_rival, overlap) for over_rival in _of_winner(gains, wins))
+            contest = replace(contest, deciding_days=days)
+        return contest
+
+    def with_information(self, products: Floats, overlap: int, boards: int) -> "Contest":
+        """Add the encompassing test, of products that are laid out as the gains are."""
+        if self.test.obstacle is not None:
+            return self
+        test = compare(products, overlap, boards)
+        return replace(self, informative=Wins(1.0) if test.obstacle else test.over_all)
+
+    def allowing_for(
+        self, earlier: Sequence[Floats], gains: Floats, overlap: int, boards: int
+    ) -> "Contest":
+        """Test the gains again, beside those of earlier trials."""
+        wins = self.test.over_all
         if not earlier:
-            return contest
+            return self
         if wins.pvalue < 1:  # more trials cannot raise a p-value of 1
-            wins = compare(gains, horizon, boards, earlier).over_all
-        return replace(contest, earlier_trials=len(earlier), with_earlier=wins)
+            wins = compare(gains, overlap, boards, earlier).over_all
+        return replace(self, earlier_trials=len(earlier), with_earlier=wins)
 
     @property
     def has_naive_win(self) -> bool:
@@ -45,5 +60,10 @@ class Contest:
 
     @property
     def clearest_winners(self) -> list[int]:
-        """The first few that beat every rival, or failing that the baseline."""
-        return (self.test.over_all.winners or self.test.over_baseline.winners)[:3]
+        """The first few that beat every rival, or else the baseline, or else are informative."""
+        test = self.test
+        return (test.over_all.winners or test.over_baseline.winners or self.informative.winners)[:3]
+
+
+def _of_winner(gains: Floats, wins: Wins) -> Floats:
+    return np.asarray(gains[wins.winners[0], int(wins.is_first_step_only)])

@@ -10,28 +10,22 @@ from scipy import special
 
 from outsample.features.transforms import Floats
 from outsample.verdict.bootstrap import least_origins
+from outsample.verdict.dependence import long_run_variance
 
 _UNDEFINED = (math.nan, math.nan)
 
 
-def diebold_mariano(gain: Floats, horizon: int) -> tuple[float, float]:
+def diebold_mariano(gain: Floats, overlap: int) -> tuple[float, float]:
     """Test whether the mean gain is above zero, with the correction of Harvey and others (1997).
 
     Bartlett's weights discount the lags, so they reach twice as far as the outcomes overlap.
     """
-    if len(gain) < least_origins(horizon) or not np.isfinite(gain).all() or not np.ptp(gain):
+    if len(gain) < least_origins(overlap) or not np.isfinite(gain).all() or not np.ptp(gain):
         return _UNDEFINED
-    size, long_run = len(gain), long_run_variance(gain, 2 * (horizon - 1))
-    correction = (size + 1 - 2 * horizon + horizon * (horizon - 1) / size) / size
+    size, long_run = len(gain), long_run_variance(gain, 2 * (overlap - 1))
+    correction = (size + 1 - 2 * overlap + overlap * (overlap - 1) / size) / size
     statistic = gain.mean() * np.sqrt(correction * size / long_run)
     return float(statistic), float(special.stdtr(size - 1, -statistic))
-
-
-def long_run_variance(values: Floats, lags: int) -> float:
-    """Return the variance of the mean, times the number of values (Newey and West, 1987)."""
-    size, centred = len(values), values - values.mean()
-    products = np.array([centred[lag:] @ centred[: size - lag] for lag in range(lags + 1)])
-    return max(0, 2 * products @ (1 - np.arange(lags + 1) / (lags + 1)) - products[0]) / size
 
 
 def pesaran_timmermann(called: Floats, moved: Floats) -> tuple[float, float]:

@@ -1,15 +1,12 @@
-"""How large an effect a sweep could have found."""
-
-from collections.abc import Sequence
+"""How large an effect a test could have found, and how long a test the data allows."""
 
 import numpy as np
 from scipy import special
 
-from outsample.verdict.bootstrap import small_sample_discount
 from outsample.verdict.comparison import LEVEL, Comparison
+from outsample.verdict.dependence import least_block, small_sample_discount
 
 POWER = 0.8
-REALISTIC_SKILL = 0.0025  # that of a correlation of 0.05 between forecast and outcome
 
 # Both are set by simulation, and benchmarks/calibration.py checks them. Heavy tails, the noise of
 # the weights and the second rival cost a quarter more origins than the normal law says. Trials
@@ -17,34 +14,46 @@ REALISTIC_SKILL = 0.0025  # that of a correlation of 0.05 between forecast and o
 # it would for independent ones.
 _EXTRA_VARIANCE, MULTIPLICITY_WEIGHT = 1.25, 0.25
 _SKILLS = np.geomspace(1e-5, 1, 2000)
+_AMPLE_TRAINING = 1000
 
 
-def detectable_skill(
-    test: Comparison, noises: Sequence[float], horizon: int, boards: int
-) -> tuple[float, float]:
-    """Return the least skill that would be found, and the origins that a realistic one needs.
+def detectable_skill(test: Comparison, noise: float, overlap: int, boards: int) -> float:
+    """Return the least skill that a trial with this much noise would be found to have.
 
     In units of the baseline's loss, a forecast that explains s and adds an estimation error
     of e = noise · (1 − s) gains s − e an origin, with a variance of 4 (1 − s)(s + e).
     """
     alone = -special.ndtri(LEVEL)
     critical = alone + MULTIPLICITY_WEIGHT * max(0, test.critical_value - alone)
-    needed, needed_here = (
-        4 * _EXTRA_VARIANCE * _standard_errors(critical, discount, boards) ** 2
-        for discount in (1, small_sample_discount(test.origins, horizon))
-    )
-    errors = np.quantile(noises, 0.25) * (1 - _SKILLS)
+    needed = 4 * _EXTRA_VARIANCE * _standard_errors(critical, test.origins, overlap, boards) ** 2
+    errors = noise * (1 - _SKILLS)
     gains, variances = _SKILLS - errors, (1 - _SKILLS) * (_SKILLS + errors)
-    is_found = (gains > 0) & (test.origins * gains**2 >= needed_here * variances)
-    return float(_SKILLS[is_found.argmax()]), needed / REALISTIC_SKILL
+    is_found = (gains > 0) & (test.origins / overlap * gains**2 >= needed * variances)
+    return two_digits(_SKILLS[is_found.argmax()])
 
 
-def detectable_mean(test: Comparison, error: float, horizon: int, boards: int) -> float:
-    """Return the least mean gain that would be found, given the standard error of that mean."""
-    discount = small_sample_discount(test.origins, horizon)
-    return error * _standard_errors(test.critical_value, discount, boards)
+def detectable_mean(test: Comparison, deviation: float, overlap: int, boards: int) -> float:
+    """Return the least mean gain that would be found, given the gains' long-run deviation."""
+    errors = _standard_errors(test.critical_value, test.origins, overlap, boards)
+    return two_digits(errors * deviation / test.origins**0.5)
 
 
-def _standard_errors(critical: float, discount: float, boards: int) -> float:
+def longest_test(rows: int, window: int = 0) -> int:
+    """Return how many of so many rows can be origins, with enough before them to train on."""
+    return rows - max(window, min(rows // 2, _AMPLE_TRAINING), rows // 5)
+
+
+def rounded_down(number: float) -> int:
+    """Keep the first two digits of a count."""
+    unit = 10 ** max(0, len(str(int(number))) - 2)
+    return int(number // unit * unit)
+
+
+def two_digits(number: float) -> float:
+    return float(f"{number:.2g}")
+
+
+def _standard_errors(critical: float, origins: int, overlap: int, boards: int) -> float:
     shared = -special.ndtri(special.ndtr(-critical) / boards)
+    discount = small_sample_discount(origins, least_block(origins, overlap))
     return float(shared / discount + special.ndtri(POWER))

@@ -51,6 +51,7 @@ def in_logs(history: History, measure: str, unit: float | Floats) -> History:
         deflator=np.ones(len(target)),
         transform=AS_IT_IS,
         is_variance=False,
+        is_log_variance=True,
     )
 
 

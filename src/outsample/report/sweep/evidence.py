@@ -73,6 +73,7 @@ def _board_sections(board: Leaderboard, is_in_full: bool) -> Sections:
         return
     with np.errstate(all="ignore"):
         sections = dict(_FIGURES[task.figures](board, grid))
+        sections["parts of the period"] = list(tables.periods_table(board, grid))
     profits = sections.pop("profit", [])
     yield from sections.items()
     if any(math.isfinite(best.scores[f"coverage_{level}"]) for level in grid.levels):

@@ -61,6 +61,11 @@ _RIVALS = (
         "to undo the last. It leaves nothing to trade.",
         "bounce",
     ),
+    Term(
+        "adjusted price",
+        "A price that is scaled for the splits and dividends after its date.",
+        "adjusted (?:price|close)",
+    ),
     Term("survivors", "Series that are in the data only because they lasted to its end."),
 )
 _OF_ACCURACY = (
@@ -137,7 +142,11 @@ _OF_VOLATILITY = (
         "naive forecast of the variance, which follows the latest moves.",
         "EWMA|ewma",
     ),
-    Term("variance so far", "The forecast that the variance is the mean of all its past values."),
+    Term(
+        "variance so far",
+        "The forecast that the variance is the mean of its past values: of all of them, or of the "
+        "months that were like the latest, whichever does better.",
+    ),
     Term(
         "QLIKE",
         "The loss of a variance forecast h, given the outcome y: log h + y / h. Less is better.",

@@ -59,6 +59,12 @@ def profit_blocks(board: Leaderboard, most: int) -> Iterator[Block]:
 def _day_traded(terms: Terms) -> str:
     delay, horizon = terms.trading.delay, terms.horizon
     costs = f"at the raw price and a cost of {terms.trading.cost:g} basis points"
+    if terms.every != 1 or terms.own_step:
+        step = horizon if terms.own_step else 1
+        return (
+            f"Each forecast for step {step} is traded {count(delay, 'row')} after its origin, "
+            f"{costs}, and held until the next is traded."
+        )
     if not delay:
         return (
             f"Each forecast is traded at its own origin, {costs}, and held over step 1. That takes "

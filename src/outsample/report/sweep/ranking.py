@@ -68,24 +68,25 @@ def best_trial_pictures(best: ScoredTrial, grid: PanelGrid) -> Iterator[Picture]
 
     reading = "In basis points over the average series. With skill, it rises to the right."
     axes = "fifth, from the lowest score", "excess return (bp)"
-    yield picture("quantiles", "Excess return by fifth", reading, by_quantile, grid.horizon, *axes)
-    reading = "The rank IC with the return of each later bar alone."
-    by_step = rank_ic_by_step(grid, lags)
-    yield picture("by_step", "Decay by step of the rank IC", reading, by_step, 1, "step")
-    reading = "The rank IC over the horizon, had the ranking been traded so many bars late."
-    by_delay = rank_ic_by_delay(grid, _LEAST_LAGS), grid.horizon, "delay"
-    yield picture("by_delay", "Decay by delay of the rank IC", reading, *by_delay)
+    yield picture("quantiles", "Excess return by fifth", reading, by_quantile, grid.overlap, *axes)
+    if grid.has_every_row:
+        reading = "The rank IC with the return of each later bar alone."
+        by_step = rank_ic_by_step(grid, lags)
+        yield picture("by_step", "Decay by step of the rank IC", reading, by_step, 1, "step")
+        reading = "The rank IC over the horizon, had the ranking been traded so many bars late."
+        by_delay = rank_ic_by_delay(grid, _LEAST_LAGS), grid.overlap, "delay"
+        yield picture("by_delay", "Decay by delay of the rank IC", reading, *by_delay)
     if grid.origins.dtype.kind == "M":
         years, reading = pd.DatetimeIndex(grid.origins).year, "One good year can carry the whole."
         by_year = {int(year): grid.derived(rank_ic)[years == year] for year in years.unique()}
-        yield picture("by_year", "Rank IC by year", reading, by_year, grid.horizon, "")
+        yield picture("by_year", "Rank IC by year", reading, by_year, grid.overlap, "")
 
 
 def _intervals(
-    by_date: Mapping[int, Floats], horizon: int, across: str, up: str = "rank IC"
+    by_date: Mapping[int, Floats], overlap: int, across: str, up: str = "rank IC"
 ) -> bytes:
     means = [mean(values) for values in by_date.values()]
-    reaches = [1.96 * standard_error(values, horizon) for values in by_date.values()]
+    reaches = [1.96 * standard_error(values, overlap) for values in by_date.values()]
 
     def paint(axes: "Axes") -> None:
         colours = [BLUE if value > 0 else GREY for value in means]
@@ -135,9 +136,9 @@ def spread_picture(best: ScoredTrial, grid: PanelGrid) -> Picture:
     lines = {
         ("at once", GREY): long_short(quantiles, grid.outcomes),
         ("delayed", BLUE): delayed,
-        ("after costs", ORANGE): delayed - turnover(quantiles, grid.horizon) * cost,
+        ("after costs", ORANGE): delayed - turnover(quantiles, grid.overlap) * cost,
     }
-    layers = [Layer("line", *key, 100 * np.nancumsum(v) / grid.horizon) for key, v in lines.items()]
+    layers = [Layer("line", *key, 100 * np.nancumsum(v) / grid.overlap) for key, v in lines.items()]
     reading = "Each origin renews its share of the position, and holds it over the horizon."
     chart = Chart(grid.origins, [*layers, ZERO], "sum of returns (%)", reading)
     return charted("spread", f"Cumulative long-short spread: {best.label}", chart)

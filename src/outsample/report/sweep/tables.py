@@ -1,20 +1,23 @@
 """The tables of one leaderboard."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.periods import gains_by_period
 from outsample.boards.tables import rank_across_series, row_of
 from outsample.errors import count
+from outsample.forecasts.grid import Grid
 from outsample.forecasts.schema import bounds
 from outsample.report.page import Columns, Table
 from outsample.report.sweep.comparisons import leading, shown_label
 from outsample.tasks.base import Task
 from outsample.tasks.catalogue import sort_key
 from outsample.tasks.scoring.risk import TAIL_SCORES
+from outsample.text import figure
 from outsample.verdict.confidence import MOST_FOR_CONFIDENCE_SET
 
 MOST_ROWS = 25
@@ -117,6 +120,30 @@ def task_table(board: Leaderboard, task: Task[Any], most: int) -> Table:
     title = f"Scores on {task.topic}, in the order of {board.ranked_by}"
     names = task.table_name, f"Ranked by {board.ranked_by}" if is_lead else title
     return board_table(board, most, names, columns, reading, [task])
+
+
+def periods_table(board: Leaderboard, grid: Grid) -> Iterator[Table]:
+    if (gains := gains_by_period(board, grid)).empty:
+        return
+    words, style = _skill(board)
+
+    def cell(row: Mapping[Any, float]) -> str:
+        gain, low, high = (figure(row[name], style) for name in ("gain", "gain_lo", "gain_hi"))
+        return gain if math.isnan(row["gain_lo"]) else f"{gain} ({low} to {high})"
+
+    columns = {"period": ("period", ""), "origins": ("origins", ",.0f")}
+    rows = gains.groupby("period", sort=False)[["origins"]].first()
+    for number, (label, own) in enumerate(gains.groupby("trial", sort=False)):
+        rows[f"trial_{number}"] = pd.Series(map(cell, own.to_dict("records")), own["period"])
+        heading = str(label)
+        columns[f"{heading} (trial)" if heading in columns else heading] = f"trial_{number}", "s"
+    reading = (
+        "In brackets is the 95% interval, which allows neither for the other trials nor for the "
+        "other parts. A market is wild if, at the origin, its recent volatility is above that of "
+        "all its rows so far."
+    )
+    title = f"The leaders' {words} by year, by half, and in calm and wild markets"
+    yield Table("periods", title, rows.reset_index(), columns, reading, gains)
 
 
 def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:

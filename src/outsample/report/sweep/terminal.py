@@ -14,6 +14,7 @@ from outsample.report.sweep import tables
 from outsample.report.sweep.glossary import GLOSSARY
 from outsample.report.sweep.verdicts import also_tested, clearest_first, tally
 from outsample.report.terminal import print_rows, say
+from outsample.verdict.power import two_digits
 
 _ROWS_IN_ALL = 60
 _MOST_ROWS = 30
@@ -106,9 +107,13 @@ def print_verdicts(console: Console, boards: Sequence[Leaderboard]) -> None:
     for line in sentences.unaudited(boards):
         say(console, line, "yellow")
     task = boards[0].lead_task
-    least = [b.power.detectable for b in boards if b.lead_task is b.task and b.power.sentence]
+    least = [b.power.detectable for b in boards if b.lead_task is b.task and b.power.by_trial]
     if least and len(boards) > _MOST_WITH_REMARKS:
-        size = f"{median(least):{boards[0].score(task.skill).style}}".lstrip("+")
+        is_share, typical = (
+            boards[0].score(task.skill).style.endswith("%"),
+            two_digits(median(least)),
+        )
+        size = f"{100 * typical:g}%" if is_share else f"{typical:g}"
         what = f"{task.skill_words} of about {size}"
         say(console, f"It takes a {what} to be found four times in five.")
     if len(boards) > shown:

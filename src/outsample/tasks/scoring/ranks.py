@@ -13,11 +13,12 @@ from outsample.data.universe import LEAST_SERIES
 from outsample.features.cross_section import places, standardised
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid
-from outsample.verdict.pairwise import long_run_variance
+from outsample.verdict.dependence import long_run_variance
 
 QUANTILES = 5
 
 _LEAST_LAGS = 10
+_ROWS_TO_CLEAR = 100  # for the weights of the traits
 # What a series' rank can owe to steady traits. Of two series with the same mean return, the more
 # volatile or the more skewed has the lower median, and so usually ranks lower.
 _FREE_TO_KNOW = ("mean_return", "mean_rank", "ewma_sigma", "sigma_so_far")
@@ -54,26 +55,43 @@ def _outcomes(grid: PanelGrid) -> Ranked:
 
 
 def _delayed_outcomes(grid: PanelGrid) -> Ranked:
-    return Ranked(grid["delayed_return"])
+    return Ranked(grid.where_traded(grid["delayed_return"]))
 
 
 def rank_ic(grid: PanelGrid) -> Floats:
     return correlations(grid.derived(_scores), grid.derived(_outcomes))
 
 
-def residual_rank_ic(grid: PanelGrid) -> Floats:
-    """Return the part of the rank IC that each series' past means and volatility do not explain."""
+def residual_rank_ic(grid: PanelGrid, *others: str) -> Floats:
+    """Return the part of the rank IC that each series' past means and volatility do not explain.
+
+    The columns named in `others` may explain it too. With few series the traits would explain any
+    order, so their weights are then fitted on the latest origins together.
+    """
     if not np.nan_to_num(whole := grid.derived(rank_ic)).any():
         return whole
     pair = grid.derived(_scores), grid.derived(_outcomes)
     is_known = pair[0].is_known & pair[1].is_known
-    traits = (Ranked(np.where(is_known, grid[name], np.nan)) for name in _FREE_TO_KNOW)
+    traits = (Ranked(np.where(is_known, grid[name], np.nan)) for name in (*_FREE_TO_KNOW, *others))
     score, outcomes, *free = (_unit_ranks(side, is_known) for side in chain(pair, traits))
     products = np.array([[np.vecdot(a, b) for b in (*free, score, outcomes)] for a in free]).T
-    inverses = np.linalg.pinv(products[:, :-2], rcond=1e-10, hermitian=True)
-    explained = np.einsum("oi,oij,oj->o", products[:, -2], inverses, products[:, -1])
+    pooled = products[:, :-1].copy()
+    for back in range(1, _pooled_origins(float(is_known.sum(axis=1).mean()))):
+        pooled[back:] += products[:-back, :-1]
+    inverses = np.linalg.pinv(pooled[:, :-1], rcond=1e-10, hermitian=True)
+    explained = np.einsum("oi,oij,oj->o", pooled[:, -1], inverses, products[:, -1])
     residual = (np.vecdot(score, outcomes) - explained) / np.maximum(is_known.sum(axis=1), 1)
     return np.where(np.isnan(whole), np.nan, residual.round(12) * (whole != 0))
+
+
+def _pooled_origins(series: float) -> int:
+    return 1 if series >= _ROWS_TO_CLEAR / 2 else math.ceil(_ROWS_TO_CLEAR / max(series, 1))
+
+
+def residual_share(series: float) -> float:
+    """Return the share of a fresh signal's rank IC that is left in its residual."""
+    free = max(series - 1, 2)
+    return 1 - min(len(_FREE_TO_KNOW), free) / (free * _pooled_origins(series))
 
 
 def _unit_ranks(values: Ranked, is_kept: NDArray[np.bool_]) -> Floats:
@@ -116,7 +134,7 @@ def ranking_scores(grid: PanelGrid, column: str, trading: TradingSettings) -> di
     scores: dict[str, float] = {}
     for name, of_ranks in (("rank_ic", True), ("ic", False)):
         by_date = correlations(score, grid.derived(_outcomes), of_ranks)
-        centre, error = mean(by_date), standard_error(by_date, grid.horizon)
+        centre, error = mean(by_date), standard_error(by_date, grid.overlap)
         reach, deviation = special.ndtri(0.975) * error, math.sqrt(mean((by_date - centre) ** 2))
         scores |= {
             name: centre,
@@ -145,13 +163,13 @@ def long_short(quantiles: Floats, returns: Floats) -> Floats:
     return np.where(np.isnan(returns).all(axis=1), np.nan, np.nan_to_num(gain))
 
 
-def turnover(quantiles: Floats, horizon: int) -> Floats:
+def turnover(quantiles: Floats, overlap: int) -> Floats:
     """Return the units that the long-short position trades, from that of a horizon before."""
     top, bottom = quantiles == QUANTILES, quantiles == 1
     sizes = [side.sum(axis=1, keepdims=True) for side in (top, bottom)]
     long, short = ((sizes[0] * sizes[1] > 0) / np.maximum(size, 1) for size in sizes)
     weights = top * long - bottom * short
-    weights[horizon:] -= weights[:-horizon].copy()
+    weights[overlap:] -= weights[:-overlap].copy()
     return np.asarray(np.abs(weights, out=weights).sum(axis=1))
 
 
@@ -170,8 +188,8 @@ def _trading_scores(grid: PanelGrid, score: Ranked, trading: TradingSettings) ->
         for number in range(1, QUANTILES + 1)
     }
     spread = mean(long_short(quantiles, grid.outcomes))
-    delayed = mean(long_short(quantiles, grid["delayed_return"]))
-    traded = mean(turnover(quantiles, grid.horizon))
+    delayed = mean(long_short(quantiles, grid.derived(_delayed_outcomes).values))
+    traded = mean(turnover(quantiles, grid.overlap))
     return scores | {
         "spread": spread,
         "spread_delayed": delayed,
@@ -206,8 +224,8 @@ def mean(values: Floats) -> float:
     return float(known.mean()) if len(known) else math.nan
 
 
-def standard_error(by_date: Floats, horizon: int) -> float:
+def standard_error(by_date: Floats, overlap: int) -> float:
     """Return the mean's standard error by Newey and West (1987), since outcomes overlap."""
     if (size := len(known := by_date[~np.isnan(by_date)])) < 2:
         return math.nan
-    return math.sqrt(long_run_variance(known, min(max(_LEAST_LAGS, 2 * horizon), size - 1)) / size)
+    return math.sqrt(long_run_variance(known, min(max(_LEAST_LAGS, 2 * overlap), size - 1)) / size)

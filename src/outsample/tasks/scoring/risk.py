@@ -76,7 +76,7 @@ def volatility_scores(grid: SeriesGrid) -> dict[str, float]:
 
 def tail_scores(grid: SeriesGrid, level: float) -> dict[str, float]:
     """Backtest the first step's risk, at origins so far apart that outcomes do not overlap."""
-    apart = grid.at(slice(None, None, int(grid["step"][0, 0])), slice(1))
+    apart = grid.without_overlap()
     loss = ((apart["last"] - apart["actual"]) / apart.unit).ravel()
     limit, shortfall = apart["var"].ravel(), apart["es"].ravel()
     if np.isnan(loss + limit).any():

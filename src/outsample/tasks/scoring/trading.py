@@ -84,6 +84,9 @@ def accounts(grid: SeriesGrid, settings: TradingSettings) -> dict[str, Account]:
     price, delay = grid["price"][:, 0], settings.delay
     if grid.has("is_rate") or grid.has("is_variance") or len(price) < 2 or not (price > 0).all():
         return {}
+    # Spaced origins are traded some rows later, and not some origins later.
+    if delay and "delayed_price" in grid.columns:
+        price, delay = grid["delayed_price"][:, 0], 0
     returns, cost = np.diff(price) / price[:-1], settings.cost * _BASIS_POINT
     signals = _signals(grid)[:, signal_step(delay, grid.shape[1]) - 1]
     delayed = np.append(np.zeros(min(delay, len(price))), signals)[: len(returns)]

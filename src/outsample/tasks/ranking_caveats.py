@@ -1,0 +1,109 @@
+"""The artifacts of a universe's data that can make a ranking win."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from outsample.data.checks import split_like
+from outsample.data.meaning import PRICE
+from outsample.data.universe import Universe
+from outsample.errors import count
+from outsample.features.cross_section import ranks as centred_ranks
+from outsample.features.transforms import Floats
+from outsample.forecasts.grid import PanelGrid, row_means
+from outsample.tasks.artifacts import AVERAGED, BOUNCE, PAYOUTS
+from outsample.tasks.parts import Caveat
+from outsample.tasks.scoring import ranks
+
+DELISTINGS = "delistings"
+SURVIVORS = Caveat(
+    "survivors",
+    "Hardly any series ends early, or most members that left are missing, so these may be "
+    "survivors only, among which the small and the beaten down are sure to have done well.",
+)
+
+# Correlations of a ranking with the last return: from which it leans on that, and follows it.
+_LEANS, _FOLLOWS = 0.05, 0.2
+_LEAST_SPLIT = 0.3  # in logs
+_LEAST_SPLITTING = 0.05  # of the series. A spin-off can look like a split in a few
+_NORMAL_QUANTILE = 1.645  # at 95%
+
+
+def adjusted_levels(universe: Universe) -> Floats:
+    """Return the part of each price's level that may know of later splits.
+
+    Where the closes show their splits, that is the adjustment. Otherwise it may be all of it.
+    """
+    is_price = np.array([series.kind == PRICE for series in universe.series])
+    if isinstance(factors := universe.quote_factors, np.ndarray):
+        dates, series = np.nonzero(np.abs(jumps := np.diff(np.log(factors), axis=0)) > _LEAST_SPLIT)
+        splitting = {n for d, n in zip(dates, series, strict=True) if split_like(jumps[d, n])}
+        if len(splitting) >= _LEAST_SPLITTING * len(is_price):
+            return np.asarray((1 / factors).round(3))  # closes are rounded to cents
+    return np.where(is_price, universe.price, np.nan)
+
+
+def last_return(grid: PanelGrid, label: str) -> Caveat | None:
+    """Bounce is gone a bar later. A smoother's lag can last for many, so following will do."""
+    reliance = ranks.mean(ranks.correlations(grid["score"], grid["last_return"]))
+    prompt, delayed = map(ranks.mean, ranks.rank_ic_by_delay(grid, 1).values())
+    if not grid.has_every_row:
+        delayed = ranks.mean(ranks.correlations(grid["score"], grid["delayed_return"]))
+    if not (reliance > _FOLLOWS or (abs(reliance) > _LEANS and delayed < prompt / 2)):
+        return None
+    name, verb, cause = AVERAGED, "follows", "averaged or stale prices"
+    if reliance < 0:
+        name, verb, cause = BOUNCE, "reverses", "bid-ask bounce"
+    return Caveat(
+        name,
+        f"{label} {verb} the last return, and its rank IC goes from {prompt:.4f} to {delayed:.4f} "
+        f"if it is traded a bar later, as it would with {cause}",
+    )
+
+
+def levels(grid: PanelGrid, label: str) -> Caveat | None:
+    whole = ranks.mean(grid.derived(ranks.residual_rank_ic))
+    rest = ranks.mean(ranks.residual_rank_ic(grid, "adjusted_level"))
+    if not (whole > 0 and rest < whole / 2):
+        return None
+    return Caveat(
+        "levels",
+        f"{label} ranks by the level of the adjusted price, without which its residual rank IC "
+        f"goes from {whole:.4f} to {rest:.4f}. That level is low where splits are to come. Give "
+        "each day's close as it was quoted, beside the adjusted one",
+    )
+
+
+def delistings(grid: PanelGrid, label: str) -> Caveat | None:
+    """Hold each series by its rank, and let one that ends before its outcome lose everything.
+
+    The rank IC would hardly notice, since a series that seldom fails can still rise on most days.
+    """
+    if not (is_lost := lost_to_delisting(grid) & ~np.isnan(grid["score"])).any():
+        return None
+    weights = centred_ranks(grid["score"])
+    shown = row_means(weights * grid.outcomes)
+    at_worst = row_means(weights * np.where(is_lost, -1, grid.outcomes))
+    gain = max(ranks.mean(shown), _NORMAL_QUANTILE * ranks.standard_error(shown, grid.overlap))
+    if not (share := ranks.mean(shown - at_worst) / gain if gain else math.nan) > 1 / 2:
+        return None
+    return Caveat(
+        DELISTINGS,
+        f"{label} favours series that are then delisted, whose last return the data lacks. If "
+        f"those {count(int(is_lost.sum()), 'outcome')} were total losses, they would take "
+        f"{'all' if share >= 1 else f'{share:.0%}'} of what it earns. Add the delisting returns",
+    )
+
+
+def payouts(grid: PanelGrid, label: str) -> Caveat | None:
+    return PAYOUTS if (grid["has_payouts"] == 1).any() else None
+
+
+def lost_to_delisting(grid: PanelGrid) -> NDArray[np.bool_]:
+    """Mark the forecasts that have no outcome, of series that never have one again."""
+    has_outcome = ~np.isnan(grid["actual"])
+    return ~np.isnan(grid["last"]) & ~np.maximum.accumulate(has_outcome[::-1])[::-1]
+
+
+CHECKS = (last_return, levels, delistings, payouts)
