@@ -21,8 +21,8 @@ EXPERIMENT_1 = [
 def test_the_public_surface():
     public = """
         BacktestResult ConfigError DataError FitError FitResult NightResult OutsampleError Report
-        ServiceError SweepResult TrialsFailedError __version__ backtest fit forecast judge
-        load_sweep read_prices sweep
+        ServiceError SweepResult TrialsFailedError __version__ backtest confirm fit forecast
+        judge load_sweep read_prices sweep
     """
     assert outsample.__all__ == public.split()
     assert all(getattr(outsample, name) for name in outsample.__all__)

@@ -144,7 +144,7 @@ def test_the_tutorial_and_a_second_sweep_run_in_a_notebook(home, tmp_path, monke
     assert '<progress value="5" max="5"></progress> Done' in shown
     assert "None of 4 trials beats the random walk" in shown
     assert "<iframe sandbox" in shown
-    assert "random_walk is now the champion" in printed
+    assert "ridge lags=1 is now the champion" in printed
     assert "2 new origins (1 late), 2 outcomes" in printed
     assert "Error" not in printed
 

@@ -39,6 +39,23 @@ def test_a_later_split_or_dividend_moves_no_input_of_a_universe(name):
     assert scores(np.array([1, 0.5, 0.1, 0.97, 4])) == pytest.approx(scores(1), rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.parametrize("name", ["traded_value_5", "volume"])
+def test_volumes_count_alike_whether_or_not_the_file_adjusts_them_for_splits(name):
+    rng, splits = np.random.default_rng(0), np.ones((160, 5))
+    splits[100:, :2] = [2, 7]
+    value, shares = (
+        50 * np.exp(rng.normal(0, 0.02, (160, 5)).cumsum(0)),
+        rng.uniform(1, 2, (160, 5)),
+    )
+    closes = {"close": value / splits, "adj_close": value / splits[-1]}
+    words = [*POOLED, "model=signal", f"model.input={name}"]
+    as_traded, adjusted = (
+        outsample.backtest(long_table(**closes, volume=shares * factors), words).forecasts["score"]
+        for factors in (splits, splits[-1])
+    )
+    assert adjusted.to_numpy() == pytest.approx(as_traded)
+
+
 def test_a_win_by_the_adjusted_level_goes_with_the_quoted_close_and_has_a_caveat_without():
     assert not rows.by_adjusted_level(True, 0)["win"]
     board = rows.ranked_by("sma_2", 350, rows.splitting_stocks(False, 0))

@@ -20,7 +20,9 @@ Boards = Sequence[Leaderboard]
 
 def verdict(board: Leaderboard, boards: Boards) -> str:
     """Word the main task's verdict, and those of the side tasks that share its caveats."""
-    shared = (side_verdict(board, t, boards) for t in board.task.side_tasks if t.shares_caveats)
+    told = board.artifacts if board.main.clearest_winners else ()
+    sides = (task for task in board.task.side_tasks if task.shares_caveats)
+    shared = (side_verdict(board, task, boards, told) for task in sides)
     return _joined(headline(board, boards), _reading(board, boards), *shared, _data_caveats(board))
 
 
@@ -128,8 +130,10 @@ def _with_caveats(sentence: str, caveats: Sequence[Caveat]) -> str:
     )
 
 
-def side_verdict(board: Leaderboard, task: Task[Any], boards: Boards) -> str:
-    """Word a side task's verdict, or nothing where there is nothing to test."""
+def side_verdict(
+    board: Leaderboard, task: Task[Any], boards: Boards, told: Sequence[Caveat] = ()
+) -> str:
+    """Word a side task's verdict, less the caveats `told`, or nothing if there is no test."""
     if (test := board.contests[task].test).obstacle is not None:
         return ""
     winners, rival = [board.trials[n] for n in test.over_baseline.winners], task.rivals[0].words
@@ -140,7 +144,7 @@ def side_verdict(board: Leaderboard, task: Task[Any], boards: Boards) -> str:
             f"the errors of a model that has no {task.topic} of its own."
         )
     longer = "" if test.over_all.winners else board.powers.get(task, Power()).sentence
-    return _joined(_result(board, task, boards), longer)
+    return _joined(_result(board, task, boards, told=told), longer)
 
 
 def earlier_verdict(contest: Contest) -> str:
@@ -197,7 +201,13 @@ def _obstacle(board: Leaderboard, task: Task[Any]) -> str:
     return f"{who} {task.no_difference}, so there is nothing to test."
 
 
-def _result(board: Leaderboard, task: Task[Any], boards: Boards, activity: str = "") -> str:
+def _result(
+    board: Leaderboard,
+    task: Task[Any],
+    boards: Boards,
+    activity: str = "",
+    told: Sequence[Caveat] = (),
+) -> str:
     contest, trials = board.contests[task], board.trials
     only, total = (entrants := task.entrants(trials))[0].label, len(entrants)
     baseline, activity = task.rivals[0].words, task.activity or activity
@@ -222,9 +232,7 @@ def _result(board: Leaderboard, task: Task[Any], boards: Boards, activity: str =
     plain, skilled = contest.test.over_baseline, contest.test.over_all
     if not plain.winners:
         return f"{loss(baseline, plain)}."
-    # A caveat that the main task's sentence has given is not given again.
-    is_told = task is not board.task and bool(board.main.test.over_baseline.winners)
-    doubts = [c for c in board.doubts(task) if not (is_told and c in board.artifacts)]
+    doubts = [caveat for caveat in board.doubts(task) if caveat not in told]
     if skilled.winners:
         return _with_caveats(f"{win(task.all_rivals(negated=False), skilled)}.", doubts)
     if math.isnan(skilled.pvalue):

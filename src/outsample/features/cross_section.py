@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from outsample.data.splits import has_adjusted_volumes
 from outsample.data.universe import Universe
 from outsample.errors import ConfigError, DataError, suggestion
 from outsample.features.transforms import Floats
@@ -34,7 +35,8 @@ def _traded_value(universe: Universe, span: int) -> Floats:
     volume = universe.laid_out([one.bars["volume"].to_numpy(float) for one in universe.series])
     if np.isnan(volume).all():
         raise DataError("The input traded_value needs volumes, which the data lacks.")
-    return _window(universe.price * universe.quote_factors * volume, span, "mean")
+    factors = 1 if has_adjusted_volumes(universe) else universe.quote_factors
+    return _window(universe.price * factors * volume, span, "mean")
 
 
 def _market(universe: Universe, span: int) -> Floats:

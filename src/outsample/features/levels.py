@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from outsample.data.splits import has_adjusted_volumes
 from outsample.data.table import VALUE_COLUMNS
 from outsample.data.universe import Universe
 from outsample.features.indicators import indicator_lines
@@ -21,11 +22,14 @@ def level_factors(spelling: str, universe: Universe, transform: Transform) -> di
     """Return, by date and series, the factor of each of an indicator's lines that is a level.
 
     A line is one if it doubles with the prices, as a moving mean does, or goes with another power.
+    A volume that is adjusted for splits halves as they double.
     """
     if isinstance(universe.quote_factors, float):
         return {}
     series = max(universe.series, key=len)
     doubled = series.bars.assign(**{name: 2 * series.bars[name] for name in _ADJUSTED_COLUMNS})
+    if has_adjusted_volumes(universe):
+        doubled["volume"] /= 2
     lines, others = (
         indicator_lines(spelling, Quotes(one, transform))
         for one in (series, replace(series, bars=doubled))

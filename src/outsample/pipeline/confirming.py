@@ -67,7 +67,7 @@ def confirm(
 
     Examples
     --------
-    >>> outsample.sweep(prices, ["model=ridge", "features.lags=2,5", "evaluation.reserve=2018"])
+    >>> outsample.sweep(prices, ["model=ridge", "features.lags=2,5", "evaluation.reserve=2017"])
     >>> outsample.confirm().verdict[["skilled", "skilled_p"]]
     """
     with restored_environment():

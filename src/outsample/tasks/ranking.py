@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from outsample.config.settings import BASELINE
+from outsample.data.splits import adjusted_levels
 from outsample.errors import count
 from outsample.features import cross_section
 from outsample.features.transforms import Floats
@@ -126,7 +127,7 @@ class Ranking(Task[PanelGrid]):
             "reversal": -universe.returns(past.horizon)[span],
             "momentum": cross_section.momentum(universe)[span],
             "mean_rank": past.means_so_far(np.asarray, places),
-            "adjusted_level": ranking_caveats.adjusted_levels(universe)[span],
+            "adjusted_level": adjusted_levels(universe)[span],
             "is_halted": past.is_halted[span],
         }
 

@@ -5,12 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.data.checks import split_like
-from outsample.data.meaning import PRICE
-from outsample.data.universe import Universe
 from outsample.errors import count
 from outsample.features.cross_section import ranks as centred_ranks
-from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid, row_means
 from outsample.tasks.artifacts import AVERAGED, BOUNCE, PAYOUTS
 from outsample.tasks.parts import Caveat
@@ -25,23 +21,7 @@ SURVIVORS = Caveat(
 
 # Correlations of a ranking with the last return: from which it leans on that, and follows it.
 _LEANS, _FOLLOWS = 0.05, 0.2
-_LEAST_SPLIT = 0.3  # in logs
-_LEAST_SPLITTING = 0.05  # of the series. A spin-off can look like a split in a few
 _NORMAL_QUANTILE = 1.645  # at 95%
-
-
-def adjusted_levels(universe: Universe) -> Floats:
-    """Return the part of each price's level that may know of later splits.
-
-    Where the closes show their splits, that is the adjustment. Otherwise it may be all of it.
-    """
-    is_price = np.array([series.kind == PRICE for series in universe.series])
-    if isinstance(factors := universe.quote_factors, np.ndarray):
-        dates, series = np.nonzero(np.abs(jumps := np.diff(np.log(factors), axis=0)) > _LEAST_SPLIT)
-        splitting = {n for d, n in zip(dates, series, strict=True) if split_like(jumps[d, n])}
-        if len(splitting) >= _LEAST_SPLITTING * len(is_price):
-            return np.asarray((1 / factors).round(3))  # closes are rounded to cents
-    return np.where(is_price, universe.price, np.nan)
 
 
 def last_return(grid: PanelGrid, label: str) -> Caveat | None:

@@ -8,11 +8,12 @@ from outsample.verdict.dependence import least_block, small_sample_discount
 
 POWER = 0.8
 
-# Both are set by simulation, and benchmarks/calibration.py checks them. Heavy tails, the noise of
+# These are set by simulation, and benchmarks/calibration.py checks them. Heavy tails, the noise of
 # the weights and the second rival cost a quarter more origins than the normal law says. Trials
 # that find the same effect move together, so allowing for their number costs only a share of what
 # it would for independent ones.
 _EXTRA_VARIANCE, MULTIPLICITY_WEIGHT = 1.25, 0.25
+_EXTRA_ERRORS = 1.08  # of a mean, for the second rival and the noise of its standard error
 _SKILLS = np.geomspace(1e-5, 1, 2000)
 _AMPLE_TRAINING = 1000
 
@@ -35,7 +36,7 @@ def detectable_skill(test: Comparison, noise: float, overlap: int, boards: int) 
 def detectable_mean(test: Comparison, deviation: float, overlap: int, boards: int) -> float:
     """Return the least mean gain that would be found, given the gains' long-run deviation."""
     errors = _standard_errors(test.critical_value, test.origins, overlap, boards)
-    return two_digits(errors * deviation / test.origins**0.5)
+    return two_digits(_EXTRA_ERRORS * errors * deviation / test.origins**0.5)
 
 
 def longest_test(rows: int, window: int = 0) -> int:

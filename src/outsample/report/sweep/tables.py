@@ -139,8 +139,8 @@ def periods_table(board: Leaderboard, grid: Grid) -> Iterator[Table]:
         columns[f"{heading} (trial)" if heading in columns else heading] = f"trial_{number}", "s"
     reading = (
         "In brackets is the 95% interval, which allows neither for the other trials nor for the "
-        "other parts. A market is wild if, at the origin, its recent volatility is above that of "
-        "all its rows so far."
+        "other parts. A market is wild if, at the origin, its latest moves are larger than those "
+        "of all its rows so far."
     )
     title = f"The leaders' {words} by year, by half, and in calm and wild markets"
     yield Table("periods", title, rows.reset_index(), columns, reading, gains)

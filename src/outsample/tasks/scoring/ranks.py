@@ -76,7 +76,9 @@ def residual_rank_ic(grid: PanelGrid, *others: str) -> Floats:
     score, outcomes, *free = (_unit_ranks(side, is_known) for side in chain(pair, traits))
     products = np.array([[np.vecdot(a, b) for b in (*free, score, outcomes)] for a in free]).T
     pooled = products[:, :-1].copy()
-    for back in range(1, _pooled_origins(float(is_known.sum(axis=1).mean()))):
+    # A table that lacks this column was stored with a score from single dates, and keeps that.
+    size = float(is_known.sum(axis=1).mean()) if "adjusted_level" in grid.table else math.inf
+    for back in range(1, _pooled_origins(size)):
         pooled[back:] += products[:-back, :-1]
     inverses = np.linalg.pinv(pooled[:, :-1], rcond=1e-10, hermitian=True)
     explained = np.einsum("oi,oij,oj->o", pooled[:, -1], inverses, products[:, -1])
