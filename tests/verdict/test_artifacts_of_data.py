@@ -116,7 +116,7 @@ def test_a_win_is_told_whether_it_stands_if_the_lost_outcomes_were_bad():
     failing = rows.ranked_by("high_100", 290, rows.failing_stocks(1.0, 0))
     assert "delistings" in failing.caveats(failing.task)
     real = rows.ranked_by("return_1", 250, ragged_panel(0, 40, 300, reversal=0.1))
-    assert "lost to delistings were total losses" in verdict(real, [real])
+    assert "The win stands if each outcome lost to a delisting" in verdict(real, [real])
     assert not rows.NEW_CAVEATS & set(real.caveats(real.task))
 
 
@@ -201,7 +201,7 @@ def test_quieter_trials_do_not_lower_what_a_noisy_one_is_said_to_need():
     alone, beside = board(), board("model=ridge,drift,no_change", "model.alpha=1,1e4")
     assert alone.power.detectable <= beside.power.detectable < 1.2 * alone.power.detectable
     assert min(beside.power.by_trial) < 0.8 * alone.power.detectable
-    assert "the more the noisier a trial" in beside.power.sentence
+    assert "depending on the trial" in beside.power.sentence
 
 
 def test_a_weak_signal_is_informative_at_any_scale_and_is_no_skill():

@@ -51,10 +51,16 @@ def _periods(grid: Grid) -> Iterator[tuple[str, NDArray[Any]]]:
 
 def _gain(own: Floats, rival: Floats, is_ratio: bool, overlap: int) -> dict[str, float]:
     unit = (rival.mean() if is_ratio else 1) or math.nan
-    gain, reach = float((rival - own).mean() / unit), math.nan
-    if (separate := len(own) // overlap) >= _LEAST_SEPARATE_OUTCOMES:
-        errors = (rival - own - (gain * rival if is_ratio else 0)) / unit
-        lags = max(2 * (overlap - 1), int(len(own) ** (1 / 3)) - 1)
-        error = math.sqrt(long_run_variance(errors, lags) / len(own))
-        reach = float(special.stdtrit(separate - 1, 0.975)) * error
+    gain = float((rival - own).mean() / unit)
+    reach = margin_of_mean((rival - own - (gain * rival if is_ratio else 0)) / unit, overlap)
     return {"gain": gain, "gain_lo": gain - reach, "gain_hi": gain + reach}
+
+
+def margin_of_mean(by_origin: Floats, overlap: int) -> float:
+    """Return half the width of a mean's 95% interval, or NaN with too few separate outcomes."""
+    known = by_origin[~np.isnan(by_origin)]
+    if (separate := len(known) // overlap) < _LEAST_SEPARATE_OUTCOMES:
+        return math.nan
+    lags = max(2 * (overlap - 1), int(len(known) ** (1 / 3)) - 1)
+    error = math.sqrt(long_run_variance(known, lags) / len(known))
+    return float(special.stdtrit(separate - 1, 0.975)) * error

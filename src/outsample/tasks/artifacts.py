@@ -70,7 +70,8 @@ def artifact_of_win(grid: SeriesGrid, leads: Floats) -> PriceArtifact | None:
     if "last_change" in grid.columns:  # the origins are spaced out, and lack the rows between
         changes, correlation = grid["last_change"][1:, 0], grid["successive_correlation"][-1, 0]
         name = AVERAGED if correlation > 0 else BOUNCE
-        artifact = None if np.isnan(correlation) else PriceArtifact(name, correlation)
+        is_felt = abs(correlation) * len(origins) ** 0.5 > 1  # on so few origins
+        artifact = PriceArtifact(name, correlation) if is_felt else None
     if artifact is None or not np.ptp(leads[1:]):
         return None
     following = pd.DataFrame({"change": changes, "lead": leads[1:]}).corr("spearman")

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from outsample.errors import count
 from outsample.features.cross_section import ranks as centred_ranks
 from outsample.forecasts.grid import PanelGrid, row_means
 from outsample.tasks.artifacts import AVERAGED, BOUNCE, PAYOUTS
@@ -71,7 +70,7 @@ def delistings(grid: PanelGrid, label: str) -> Caveat | None:
     return Caveat(
         DELISTINGS,
         f"{label} favours series that are then delisted, whose last return the data lacks. If "
-        f"those {count(int(is_lost.sum()), 'outcome')} were total losses, they would take "
+        f"each such outcome ({is_lost.sum():,} in all) was a total loss, that would take "
         f"{'all' if share >= 1 else f'{share:.0%}'} of what it earns. Add the delisting returns",
     )
 

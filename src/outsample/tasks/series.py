@@ -141,7 +141,7 @@ class SquaredLossTask(SeriesTask):
             return " to ".join(f"{100 * s:g}%" for s in (low, high)[high < _FAR_APART * low :])
 
         size = in_words(contest.test.origins)
-        size += ", the more the noisier a trial," if " to " in size else ""
+        size += ", depending on the trial," if " to " in size else ""
         step = " at the first step" if len(first.step_scores) > 1 else ""
         noise = ", with forecasts this far off," if ends[0] > _HOPELESS_NOISE else ""
         sentence = (

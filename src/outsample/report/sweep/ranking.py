@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from outsample.boards.leaderboard import Leaderboard
+from outsample.boards.periods import margin_of_mean
 from outsample.errors import count
 from outsample.features.cross_section import centred, ranks, standardised
 from outsample.features.transforms import Floats
@@ -26,7 +27,6 @@ from outsample.tasks.scoring.ranks import (
     rank_ic,
     rank_ic_by_delay,
     rank_ic_by_step,
-    standard_error,
     turnover,
     where_both,
 )
@@ -86,7 +86,7 @@ def _intervals(
     by_date: Mapping[int, Floats], overlap: int, across: str, up: str = "rank IC"
 ) -> bytes:
     means = [mean(values) for values in by_date.values()]
-    reaches = [1.96 * standard_error(values, overlap) for values in by_date.values()]
+    reaches = [margin_of_mean(values, overlap) for values in by_date.values()]
 
     def paint(axes: "Axes") -> None:
         colours = [BLUE if value > 0 else GREY for value in means]
