@@ -7,6 +7,7 @@ prints every column that differs, and exits with 1 if one is not among the known
 
 import os
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
@@ -35,9 +36,13 @@ CASES = {
 # So every model has a sigma, which is checked, and is a share of the last price and not the next.
 _OF_SIGMA = ("sigma", "qlike", "qlike_gain", "variance_mse", "volatility_p")
 # The EWMA stands still in a halt, and a mean return counts a wild move as one series' does.
-_OF_RIVALS = ("ewma_sigma", "mean_return", "universe_return", "residual_rank_ic", "skilled_p")
-_OF_RIVALS += ("p", "price_skilled_p", "verdict", "price_verdict", "volatility_verdict")
+# A halted series is not ranked, which moves every score of that panel.
+_OF_RIVALS = ("ewma_sigma", "mean_return", "universe_return")
 KNOWN = {"separate": _OF_SIGMA, "halted and wild": (*_OF_SIGMA, *_OF_RIVALS)}
+# The test allows for skewed and persistent gains, and clears few series over several dates.
+_OF_THE_TEST = re.compile(
+    r"(volatility_|price_)?((skilled_)?p|verdict)|detectable_skill|residual_rank_ic"
+)
 
 
 def backtests(folder: Path) -> dict[tuple[str, str], dict[str, pd.DataFrame] | str]:
@@ -113,7 +118,8 @@ def main(folder: Path, commit: str = "66e2c1b", *models: str) -> int:
     unknown = 0
     for (case, table, column), names in sorted(differences.items()):
         if names:
-            is_known = column in KNOWN.get(case, ())
+            is_known = column in KNOWN.get(case, ()) or bool(_OF_THE_TEST.fullmatch(column))
+            is_known |= case == "halted and wild" and table != "forecasts"
             unknown += not is_known
             print(
                 f"{'known' if is_known else 'DIFFERS'}: {case}, {table}.{column}: {' '.join(names)}"

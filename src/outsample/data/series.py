@@ -65,9 +65,9 @@ class PriceSeries(Caching):
         if self.column != "adj_close" or self.kind != PRICE:
             return np.ones(len(self))
         ratios = self.bars["close"].to_numpy(np.float64) / self.price
-        if (is_known := ratios > 0).all():
-            return np.asarray(ratios, np.float64)
-        return pd.Series(np.where(is_known, ratios, np.nan)).ffill().bfill().fillna(1).to_numpy()
+        if not (is_known := ratios > 0).all():
+            ratios = pd.Series(ratios).where(is_known).ffill().bfill().fillna(1).to_numpy()
+        return np.asarray(ratios, np.float64)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -19,7 +19,8 @@ def adjusted_levels(universe: Universe) -> Floats:
     """
     splitting = {series for _, series, _ in _splits(universe)}
     if len(splitting) >= _LEAST_SPLITTING * len(universe.series):
-        return np.round(1 / np.asarray(universe.quote_factors), 3)  # closes are rounded to cents
+        # Closes are rounded to cents, which would put equal factors in an order.
+        return np.asarray(np.round(1 / universe.quote_factors, 3))
     return np.where([series.kind == PRICE for series in universe.series], universe.price, np.nan)
 
 

@@ -183,7 +183,8 @@ class Ranking(Task[PanelGrid]):
             return ""
         if not (lost := int(ranking_caveats.lost_to_delisting(baseline.grid()).sum())):
             return ""
-        return f"The win stands if each outcome lost to a delisting ({lost:,} in all) was a total loss."
+        each = f"each outcome lost to a delisting ({lost:,} in all)"
+        return f"The win stands if {each} was a total loss."
 
     def data_caveats(self, baseline: PanelGrid) -> list[Caveat]:
         return [ranking_caveats.SURVIVORS] if baseline.table["only_survivors"].iloc[0] else []
