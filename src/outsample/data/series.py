@@ -64,7 +64,7 @@ class PriceSeries(Caching):
         """Return each row's close over its price, which undoes any later split or dividend."""
         if self.column != "adj_close" or self.kind != PRICE:
             return np.ones(len(self))
-        ratios = self.bars["close"].to_numpy(np.float64) / self.price
+        ratios: NDArray[Any] = self.bars["close"].to_numpy(np.float64) / self.price
         if not (is_known := ratios > 0).all():
             ratios = pd.Series(ratios).where(is_known).ffill().bfill().fillna(1).to_numpy()
         return np.asarray(ratios, np.float64)
