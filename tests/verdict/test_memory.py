@@ -13,6 +13,7 @@ from outsample.boards.sentences import earlier_verdict
 from outsample.tracking.tried import Tried
 from outsample.workspace import Workspace
 from processes import succeed
+from simulated_panels import ragged_panel
 
 PRICES, ONE_FIT = walk(400), "evaluation.refit=0"
 
@@ -80,6 +81,20 @@ def test_a_sweep_that_is_run_again_each_day_is_no_earlier_trial_of_itself():
         )
         assert board.main.earlier_trials == 0
     assert judged("model=drift").main.earlier_trials == 2
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_universe_with_more_days_and_one_more_series_is_known_and_another_is_not():
+    def earlier(prices, lags):
+        runs = scored_trials(
+            prices, ONE_FIT, "panel=pooled", "model=ridge", f"features.lags={lags}"
+        )
+        return judge_runs(runs, "rank_ic", Tried(Workspace(Path.cwd())))[0].main.earlier_trials
+
+    first, second = (
+        ragged_panel(n, 40, 320).pivot(index="date", columns="series")["close"] for n in (0, 1)
+    )
+    assert [earlier(first.iloc[:-3, 1:], "1,2"), earlier(first, 3), earlier(second, 4)] == [0, 2, 0]
 
 
 def test_a_damaged_index_is_named_and_leaves_the_trials_on_the_same_origins():

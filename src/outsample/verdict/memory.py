@@ -14,7 +14,8 @@ from outsample.verdict.comparison import fingerprint
 _LEAST_MOVE = 1e-5  # of the price. A vendor's last digit varies between downloads
 _RUN, _ONE_RUN_IN = 10, 3  # the successive moves whose order is a landmark, and how many are kept
 _MIXER = np.random.default_rng(0).integers(2**62, size=_RUN + 1, dtype=np.uint64)
-_TOLERANCE = 0.05  # of the mean move, for the typical difference between two downloads
+# Of the mean move: how far two downloads, or a universe with one more series, typically differ.
+_TOLERANCE = 0.15
 _SAME_TRIAL = 0.5  # the correlation of a trial's gains with its own under other refits
 
 
