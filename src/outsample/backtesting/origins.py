@@ -26,7 +26,7 @@ def chosen_period(
 ) -> tuple[int, int]:
     """Return the number of origins, and of rows after the last. Each needs `reach` after it."""
     start, end, every = evaluation.start, evaluation.end, evaluation.every
-    if evaluation == evaluation.without_period():
+    if not evaluation.has_period:
         return evaluation.origins, reach
     if not series.is_dated and (start or end or isinstance(every, str)):
         raise DataError(

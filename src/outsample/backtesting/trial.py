@@ -262,11 +262,11 @@ class Trial(Caching):
         training = max(from_start + len(self.series) - len(history), window or 0)
         if not (remedy := self.remedy_if_short(training - 1)):
             return
-        needed, evaluation = training + self.n_origins - 1 + self.max_horizon, settings.evaluation
+        needed = training + self.n_origins - 1 + self.max_horizon
         uses = f"evaluation.window={window}" if training == window else f"{training:,} to train on"
         if warm_up and training != window:
             uses += f", of which {warm_up:,} come before all its inputs have begun"
-        if evaluation != evaluation.without_period():
+        if settings.evaluation.has_period:
             raise ShortSeriesError(
                 f"{name} has too few rows for this test period: model={settings.model.name} needs "
                 f"{training:,} up to its first origin ({uses}). {remedy}"

@@ -61,6 +61,11 @@ class EvaluationSettings(Section):
         vars(self).update(steps=tuple(sorted(set(self.steps))), horizon=max(self.steps))
         return self
 
+    @property
+    def has_period(self) -> bool:
+        """Whether dates or a spacing choose the origins, and not their count alone."""
+        return bool(self.start or self.end or self.every != 1)
+
     def by_step(self) -> list[Self]:
         """Split these into the settings of each step that is tested by itself."""
         return [self.updated(horizon=step, steps=(step,)) for step in self.steps] or [self]

@@ -48,9 +48,14 @@ class Sweep:
         return shlex.join(["outsample", *self.verb, *folder, *map(without_secrets, self.overrides)])
 
 
-def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sweep:
+def require_list(overrides: Sequence[str]) -> None:
+    """Refuse one string, which would pass for a sequence of its letters."""
     if isinstance(overrides, str):
         raise ConfigError(f"Give the overrides as a list: {overrides.split()!r}.")
+
+
+def expand(overrides: Sequence[str], config_dir: str | Path | None = None) -> Sweep:
+    require_list(overrides)
     groups = load_groups(config_dir)
     given = parse_overrides(overrides, groups)
     study, *other_studies = given["study"].values if "study" in given else (None,)

@@ -15,7 +15,7 @@ from outsample.backtesting.plan import Plan, jobs_of
 from outsample.backtesting.trial import Trial
 from outsample.config.section import spell, validated
 from outsample.config.settings import BASELINE, Settings
-from outsample.config.sweep import Sweep, single_trial
+from outsample.config.sweep import Sweep, require_list, single_trial
 from outsample.data.ingest import Ingestion, Sources
 from outsample.data.reading.formats import read_frame, series_name
 from outsample.errors import ConfigError, DataError, count, listing, suggestion
@@ -97,8 +97,7 @@ def plan_judging(
 
 def _split(overrides: Sequence[str]) -> tuple[list[str], TableOptions]:
     """Part the table's own settings from the others, and refuse any that judging does not read."""
-    if isinstance(overrides, str):
-        raise ConfigError(f"Give the overrides as a list: {overrides.split()!r}.")
+    require_list(overrides)
     words, own = [], {}
     for word in overrides:
         key, _, value = word.lstrip("~+").partition("=")

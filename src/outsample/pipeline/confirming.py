@@ -12,7 +12,7 @@ from outsample.config.features import ExogenousInput
 from outsample.config.groups import load_groups
 from outsample.config.resolve import amended
 from outsample.config.settings import BASELINE, Settings, from_yaml
-from outsample.config.sweep import Sweep, single_trial
+from outsample.config.sweep import Sweep, require_list, single_trial
 from outsample.data.reserve import ReservedRows
 from outsample.data.snapshots import Snapshots, snapshot_id
 from outsample.errors import ConfigError, DataError, ShortSeriesError, count, listing
@@ -82,8 +82,7 @@ def plan_look(
     run_id: str | None, overrides: Sequence[str], config_dir: str | Path | None, verbose: bool
 ) -> Plan:
     """Plan the test and record the look. The plan's first note says how many came before."""
-    if isinstance(overrides, str):
-        raise ConfigError(f"Give the overrides as a list: {overrides.split()!r}.")
+    require_list(overrides)
     for override in overrides:
         if not override.lstrip("~+").startswith(("data.", "runner")):
             raise ConfigError(

@@ -10,6 +10,7 @@ from outsample.forecasts.grid import PanelGrid, row_means
 from outsample.tasks.artifacts import AVERAGED, BOUNCE, PAYOUTS
 from outsample.tasks.parts import Caveat
 from outsample.tasks.scoring import ranks
+from outsample.verdict.dependence import NORMAL_QUANTILE
 
 DELISTINGS = "delistings"
 SURVIVORS = Caveat(
@@ -20,7 +21,6 @@ SURVIVORS = Caveat(
 
 # Correlations of a ranking with the last return: from which it leans on that, and follows it.
 _LEANS, _FOLLOWS = 0.05, 0.2
-_NORMAL_QUANTILE = 1.645  # at 95%
 
 
 def last_return(grid: PanelGrid, label: str) -> Caveat | None:
@@ -64,7 +64,7 @@ def delistings(grid: PanelGrid, label: str) -> Caveat | None:
     weights = centred_ranks(grid["score"])
     shown = row_means(weights * grid.outcomes)
     at_worst = row_means(weights * np.where(is_lost, -1, grid.outcomes))
-    gain = max(ranks.mean(shown), _NORMAL_QUANTILE * ranks.standard_error(shown, grid.overlap))
+    gain = max(ranks.mean(shown), NORMAL_QUANTILE * ranks.standard_error(shown, grid.overlap))
     if not (share := ranks.mean(shown - at_worst) / gain if gain else math.nan) > 1 / 2:
         return None
     return Caveat(

@@ -123,7 +123,7 @@ class Volatility(VarianceTask[SeriesGrid]):
     table = (*headline, *_TESTS)
 
     def losses(self, grid: SeriesGrid) -> Losses:
-        means = _series_losses(self, grid)
+        means = _series_losses(grid, _rival_columns(self, grid))
         is_own = bool(np.mean(grid["sigma_from"] == "ewma") < 0.5)
         return Losses(means, is_own_forecast=is_own, is_worth_showing=is_own and _changes(grid))
 
@@ -171,10 +171,11 @@ class VarianceAlone(VarianceTask[SeriesGrid], SeriesTask):
         return not score.startswith(("skill", "brier", "fz_"))
 
     def losses(self, grid: SeriesGrid) -> Losses:
-        own, *rivals = risk.variance_forecasts(grid, *_rival_columns(self, grid))
+        columns = _rival_columns(self, grid)
+        own, *rivals = risk.variance_forecasts(grid, *columns)
         outcomes, size = risk.variance_outcomes(grid), np.maximum(rivals[1], rivals[2] / 10)
         products = [signal_of(np.log(own / rival)) * (outcomes - rival) / size for rival in rivals]
-        return Losses(_series_losses(self, grid), information=np.mean([products], axis=-1))
+        return Losses(_series_losses(grid, columns), information=np.mean([products], axis=-1))
 
     def watched_losses(self, grid: SeriesGrid) -> Floats:
         return risk.qlike_losses(grid.with_columns(proxy=grid["actual"]), "ewma_sigma")[:, :, 0]
@@ -263,8 +264,8 @@ def _rival_columns(task: Task[SeriesGrid], grid: SeriesGrid) -> list[str]:
     return [*others, _USUAL if _USUAL in grid.columns and losses[2] < losses[1] else plain]
 
 
-def _series_losses(task: Task[SeriesGrid], grid: SeriesGrid) -> Floats:
-    return np.asarray(risk.qlike_losses(grid, *_rival_columns(task, grid)).mean(axis=2))
+def _series_losses(grid: SeriesGrid, rivals: Sequence[str]) -> Floats:
+    return np.asarray(risk.qlike_losses(grid, *rivals).mean(axis=2))
 
 
 def _series_rivals(task: Task[SeriesGrid], baseline: SeriesGrid) -> Iterator[ScoredRival]:

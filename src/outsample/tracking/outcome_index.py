@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from outsample.verdict.memory import Signature
+from outsample.verdict.memory import SharedPlaces, Signature
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS outcomes (key TEXT UNIQUE, topic TEXT, days BLOB, moves BLOB);
@@ -41,10 +41,10 @@ class OutcomeIndex:
                 rows = ((mark, added.lastrowid) for mark in outcomes.landmarks())
                 connection.executemany("INSERT OR IGNORE INTO landmarks VALUES (?, ?)", rows)
 
-    def overlapping(self, outcomes: Signature) -> list[Signature]:
-        """Return the other sets that have some of these outcomes, the latest first."""
+    def overlapping(self, outcomes: Signature) -> dict[str, SharedPlaces]:
+        """Return the shared places of each other set, by its key and the latest first."""
         if not self.path.exists():
-            return []
+            return {}
         with self._connected() as connection:
             asked = outcomes.key, json.dumps(outcomes.landmarks())
             rows = connection.execute(_SHARING, asked).fetchall()
@@ -52,7 +52,7 @@ class OutcomeIndex:
             Signature(key, topic, np.frombuffer(days, "<i8"), np.frombuffer(moves, "<f4"))
             for key, topic, days, moves in rows
         )
-        return [other for other in others if outcomes.shared_with(other)]
+        return {other.key: places for other in others if (places := outcomes.shared_with(other))}
 
     @contextmanager
     def _connected(self) -> Iterator[sqlite3.Connection]:

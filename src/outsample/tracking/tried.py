@@ -13,7 +13,7 @@ import numpy as np
 
 from outsample.errors import ServiceError
 from outsample.tracking.outcome_index import OutcomeIndex
-from outsample.verdict.memory import Remembered, Signature
+from outsample.verdict.memory import Remembered, SharedPlaces, Signature
 from outsample.workspace import Workspace, write_atomically
 
 
@@ -27,9 +27,8 @@ class Tried:
 
     def recall(self, outcomes: Signature) -> list[Remembered]:
         trials = list(self._stored(outcomes.key))
-        for other in self._overlapping(outcomes):
-            own, theirs = outcomes.shared_with(other) or ([], [])
-            for gains, recipe, _ in self._stored(other.key):
+        for key, (own, theirs) in self._overlapping(outcomes).items():
+            for gains, recipe, _ in self._stored(key):
                 placed = np.full((*gains.shape[:-1], len(outcomes.days)), np.nan, gains.dtype)
                 placed[..., own] = gains[..., theirs]
                 trials.append(Remembered(placed, recipe, is_exact=False))
@@ -53,8 +52,8 @@ class Tried:
     def look(self, outcomes: Signature, description: str) -> list[str]:
         """Record a look at reserved outcomes, and return the descriptions of the earlier ones."""
         try:
-            sets = [outcomes, *self._index.overlapping(outcomes)]
-            paths = [path for one in sets for path in self._folder(one.key).glob("*.look")]
+            keys = [outcomes.key, *self._index.overlapping(outcomes)]
+            paths = [path for key in keys for path in self._folder(key).glob("*.look")]
             paths.sort(key=lambda path: path.name)
             earlier = [path.read_text("utf-8", "replace") for path in paths]
             self._index.add(outcomes)
@@ -75,7 +74,7 @@ class Tried:
             except Exception:  # damage surfaces as almost any error
                 self._note(f"{path} is damaged, so the verdict cannot allow for its trials.")
 
-    def _overlapping(self, outcomes: Signature) -> list[Signature]:
+    def _overlapping(self, outcomes: Signature) -> dict[str, SharedPlaces]:
         try:
             return self._index.overlapping(outcomes)
         except (OSError, sqlite3.Error, ValueError) as error:
@@ -83,7 +82,7 @@ class Tried:
                 f"Cannot read {self._index.path} ({_why(error)}), so the verdict allows only for "
                 "earlier trials on exactly these origins. Delete it to start it anew."
             )
-            return []
+            return {}
 
     @property
     def _index(self) -> OutcomeIndex:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from outsample.features.transforms import Floats
+from outsample.verdict.dependence import NORMAL_QUANTILE
 
 Rows = NDArray[np.int32]  # draws by origins: the row that each place of a resample takes
 
@@ -17,7 +18,6 @@ DRAWS = 999
 _BATCH = 111
 _SEED = 0
 _VALUES_AT_ONCE = 500_000  # few enough to stay in the processor's cache
-_NORMAL_QUANTILE = 1.645  # at 95%
 _WILD_LOSSES, _WILD_SHARE = 3, 0.9  # so many losses that make up so much of a column's variance
 _NO_VARIANCE = 1e-10  # of the column's own: what single precision leaves of a constant
 
@@ -105,7 +105,7 @@ def step_down(columns: Studentised, batches: Iterator[Rows]) -> tuple[Floats, Fl
     # A resample that misses a column's wild losses has a huge statistic, which would bury every
     # other column's. Such a column is shrunk, with its draws, to the size of a normal law.
     sizes, is_wild = np.ones(draws.shape[1]), columns.is_wild
-    sizes[is_wild] = np.maximum(np.quantile(draws[:, is_wild], 0.95, axis=0) / _NORMAL_QUANTILE, 1)
+    sizes[is_wild] = np.maximum(np.quantile(draws[:, is_wild], 0.95, axis=0) / NORMAL_QUANTILE, 1)
     order = np.argsort(statistics := columns.statistics / sizes, kind="stable")
     best_so_far = np.maximum.accumulate((draws / sizes)[:, order], axis=1)
     # The floor of zero matters: among hopeless columns, the least bad would win without it.

@@ -7,10 +7,11 @@ from scipy import fft
 
 from outsample.features.transforms import Floats
 
+NORMAL_QUANTILE = 1.645  # at 95%
+
 _PERSISTENT = 0.5  # the correlation of gains whose outcomes do not overlap
 _SKEW_WEIGHT = 1.5
 _HANDFUL, _OF_THE_SQUARES = 10, 0.6
-_NORMAL_QUANTILE = 1.645  # at 95%
 
 
 def least_block(origins: int, overlap: int) -> int:
@@ -96,6 +97,6 @@ def deciding_days(gains: Floats, overlap: int) -> int:
     gains = gains[np.isfinite(gains)]
     count = min(overlap * _HANDFUL, len(gains) // 10)
     rest = np.delete(gains, np.argsort(-np.abs(gains))[:count])
-    luck = _NORMAL_QUANTILE * math.sqrt(len(rest) * long_run_variance(rest, 2 * (overlap - 1)))
+    luck = NORMAL_QUANTILE * math.sqrt(len(rest) * long_run_variance(rest, 2 * (overlap - 1)))
     stand_out = rest @ rest < (1 - _OF_THE_SQUARES) * (gains @ gains)
     return count if stand_out and rest.sum() < min(gains.sum() / 3, luck) else 0

@@ -18,6 +18,8 @@ _MIXER = np.random.default_rng(0).integers(2**62, size=_RUN + 1, dtype=np.uint64
 _TOLERANCE = 0.15
 _SAME_TRIAL = 0.5  # the correlation of a trial's gains with its own under other refits
 
+SharedPlaces = tuple[NDArray[np.intp], NDArray[np.intp]]
+
 
 @dataclass(frozen=True, eq=False)
 class Signature:
@@ -49,7 +51,7 @@ class Signature:
         ) >> 8
         return list(hashes[hashes % _ONE_RUN_IN == 0].tolist())
 
-    def shared_with(self, other: "Signature") -> tuple[NDArray[np.intp], NDArray[np.intp]] | None:
+    def shared_with(self, other: "Signature") -> SharedPlaces | None:
         """Return the places in both of the origins that they share, if the outcomes agree."""
         _, own, theirs = np.intersect1d(self.days, other.days, return_indices=True)
         if self.topic != other.topic or not len(own):
