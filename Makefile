@@ -59,6 +59,8 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/volatility.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/alarms.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/nights.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/universe_nights.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/universe_year.py
 	$(BIN)/python benchmarks/read_csv.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/scaling.py

@@ -10,7 +10,7 @@ from prefect.states import Completed
 
 from outsample.errors import count
 from outsample.live.night import warnings_line
-from outsample.live.record import STALE_DAYS
+from outsample.live.record import STALE_DAYS, WAIT_HOURS
 from outsample.pipeline.handover import open_night
 from outsample.pipeline.nightly import (
     WEBHOOK_VARIABLE,
@@ -28,7 +28,9 @@ from outsample.tracking.registry import model_name
 
 
 @flow(name="outsample-nightly", persist_result=False)
-def nightly_flow(overrides: list[str] | None = None, stale_days: int = STALE_DAYS) -> NightResult:
+def nightly_flow(
+    overrides: list[str] | None = None, stale_days: int = STALE_DAYS, wait_hours: int = WAIT_HOURS
+) -> NightResult:
     """Forecast each series with its champion, and score the earlier forecasts.
 
     Warnings are Prefect events, and are also posted to OUTSAMPLE_WEBHOOK_URL if that is set.
@@ -39,6 +41,8 @@ def nightly_flow(overrides: list[str] | None = None, stale_days: int = STALE_DAY
         `runner` settings, and `data.*` settings for a source that has moved.
     stale_days : int, default 4
         How many days a bar may be overdue before a warning.
+    wait_hours : int, default 12
+        How long a universe's ranking is held back for series that lack its bar.
 
     Returns
     -------
@@ -54,7 +58,8 @@ def nightly_flow(overrides: list[str] | None = None, stale_days: int = STALE_DAY
     >>> outsample.flows.nightly_flow.serve(name="nightly", cron="0 22 * * 1-5")
     """
     check_if_deployed(overrides or [])
-    options = Options(overrides or [], os.environ.get(WEBHOOK_VARIABLE) or None, stale_days)
+    webhook = os.environ.get(WEBHOOK_VARIABLE) or None
+    options = Options(overrides or [], webhook, stale_days, wait_hours=wait_hours)
     with open_night(options) as night, night.executor.running_tasks():
         night.run(
             lambda name, owner: _STEPS[name](owner),

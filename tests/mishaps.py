@@ -12,3 +12,10 @@ def die_before_logging():
 
 def set_the_clock(now):
     nightly.utc_now = lambda: now
+
+
+def die_halfway():
+    """During a migration of MLflow's database."""
+    from alembic.runtime.migration import HeadMaintainer
+
+    HeadMaintainer.update_to_step = lambda *_: os.kill(os.getpid(), signal.SIGKILL)

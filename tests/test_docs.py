@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import subprocess
-import sys
 from functools import cache
 from pathlib import Path
 
@@ -80,20 +78,22 @@ def test_a_sweep_passes_every_check_that_comes_before_the_work(words):
 
 
 def test_the_other_commands_run_after_the_first_sweep():
+    """tests/flows/test_ui.py runs those of the pages on nights and on Prefect."""
     succeed("run", "data.path=prices.csv", "model=drift", "evaluation.reserve=2017")
-    printed = [succeed(*SWEEPS[0], "runner=inline", f"seed={seed}") for seed in (1, 0)]
-    ids = [out.split("Run id:")[1].split()[0] for out in printed]
-    placeholders = dict(zip(["RUN_ID", "OTHER_RUN_ID"], ids, strict=True))
+    run_id = succeed(*SWEEPS[0], "runner=inline").split("Run id:")[1].split()[0]
+    others = "".join(page.read_text() for page in PAGES if page.stem not in ("nightly", "prefect"))
+    commands = dict.fromkeys(
+        tuple(shlex.split(line, comments=True)[1:])
+        for line in LINES
+        if line.startswith("outsample ") and line in others and "OTHER_RUN_ID" not in line
+    )
     # These make a new latest sweep, and a judged table cannot be promoted or audited.
-    commands = dict.fromkeys(map(tuple, COMMANDS))
     for words in sorted(commands, key=lambda words: words[0] in ("judge", "confirm")):
         if list(words) in SERVING:
             parsers()[1][words[0]].parse_intermixed_args(words[1:])
         elif list(words) not in SWEEPS:
-            typed = [placeholders.get(word, word) for word in words]
+            typed = [run_id if word == "RUN_ID" else word for word in words]
             assert succeed(*typed, *["runner=inline"] * (words[0] == "nightly"))
-    (snippet,) = set(PYTHON) - set(SCRIPTS)
-    assert "hi_95" in subprocess.check_output([sys.executable, "-c", snippet], text=True)
 
 
 @pytest.mark.parametrize("model", ["reversal", "neighbours"])

@@ -11,7 +11,11 @@ from filelock import FileLock
 
 from outsample.errors import ServiceError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Format 2 only adds kinds of files and tables, so an earlier workspace needs just the new marker.
+READABLE_FORMATS = ("1", "2")
+
+_HOMES = ("homes.json", "homes.spare.json")
 
 
 @dataclass(frozen=True)
@@ -35,37 +39,44 @@ class Workspace:
         """Make the state folder, and refuse one that a later release wrote."""
         marker = self.state / "format"
         try:
-            if not marker.exists():
+            found = marker.read_text("utf-8", "replace").strip() if marker.exists() else None
+            if found in (None, *READABLE_FORMATS[:-1]):
                 write_atomically(marker, f"{FORMAT_VERSION}\n".encode())
-            found = marker.read_text("utf-8", "replace").strip()
         except OSError as error:
             raise ServiceError(
                 f"Cannot write to {self.state}: {error.strerror}. "
                 "Set OUTSAMPLE_HOME to a folder that you can write to."
             ) from error
-        if found != str(FORMAT_VERSION):
+        if found is not None and found not in READABLE_FORMATS:
             raise ServiceError(
                 f"{self.state} has format {found[:20]!r}, and this release reads format "
                 f"{FORMAT_VERSION}. Upgrade outsample, or set OUTSAMPLE_HOME to another folder."
             )
-        with suppress(OSError):
+        with suppress(OSError, ServiceError):  # whatever needs the homes reports their damage
             self.remember(self.home)
 
     def homes(self) -> list[Path]:
-        """The folders that it has been in."""
-        try:
-            return list(map(Path, json.loads((self.state / "homes.json").read_bytes())))
-        except (OSError, ValueError, TypeError):
-            return []
+        """Return the folders that it has been in, from either copy of their list."""
+        paths = [path for name in _HOMES if (path := self.state / name).exists()]
+        lists = [names for names in map(_names_in, paths) if names]
+        if paths and not lists:
+            raise ServiceError(
+                f"{paths[0]} is damaged. It lists the folders that this workspace has been in, by "
+                'which champions find their files. Write them into it, as ["/old/folder"], or '
+                f"delete {' and '.join(path.name for path in paths)} if it has never moved."
+            )
+        return list(map(Path, dict.fromkeys(name for names in lists for name in names)))
 
     def remember(self, home: Path) -> None:
-        if home not in (homes := self.homes()):
-            names = [*map(str, homes), str(home)]
-            write_atomically(self.state / "homes.json", json.dumps(names).encode())
+        names = list(dict.fromkeys(map(str, [*self.homes(), home])))
+        for path in (self.state / name for name in _HOMES):
+            if _names_in(path) != names:
+                write_atomically(path, json.dumps(names).encode())
 
     def relocated(self, path: str) -> str:
         """A file that lay in an earlier home, as it lies in this one if it came along."""
-        old = Path(path)
+        if not (old := Path(path)).is_absolute():
+            return path
         homes = [home for home in self.homes() if old.is_relative_to(home)]
         if not homes:
             return path
@@ -76,6 +87,15 @@ class Workspace:
     def lock(self, name: str) -> FileLock:
         """A lock among all the processes that use this workspace."""
         return FileLock(self.state / "locks" / name)
+
+
+def _names_in(path: Path) -> list[str]:
+    """Return the texts that a JSON file lists, or none if it holds anything else."""
+    with suppress(OSError, ValueError):
+        names = json.loads(path.read_bytes())
+        if isinstance(names, list) and all(isinstance(name, str) for name in names):
+            return names
+    return []
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -1,7 +1,6 @@
 """Downloads from a server on loopback that answers as Yahoo, FRED or any site would."""
 
 import gzip
-import json
 import socket
 import threading
 import time
@@ -12,6 +11,7 @@ import pandas as pd
 import pytest
 import yfinance
 from curl_cffi.requests import Session
+from yahoo_site import BAD_GATEWAY, NOT_FOUND, TOO_MANY, chart, error, sent_to
 
 import outsample
 from outsample.config.sweep import single_trial
@@ -77,12 +77,7 @@ def waits(monkeypatch):
 @pytest.fixture
 def yahoo(site, monkeypatch, tmp_path_factory):
     """The real yfinance, with every request of its HTTP client sent to the local server."""
-    request = Session.request
-
-    def to_site(session, method, url, *args, **kwargs):
-        return request(session, method, site.url + (urlsplit(url).path or "/"), *args, **kwargs)
-
-    monkeypatch.setattr(Session, "request", to_site)
+    monkeypatch.setattr(Session, "request", sent_to(lambda: site.url))
     assert isinstance(yfinance.Ticker("X").session, Session)
     yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
     yfinance.data.YfData.cache_get.cache_clear()
@@ -190,27 +185,9 @@ def test_an_unknown_fred_symbol_is_named(site, status):
         read("data=fred", f"data.url={site.url}/files/f", "data.symbols=NOPE")
 
 
-def chart(opens, session_end, zone="Australia/Sydney", quotes=True):
-    """A reply of Yahoo's chart service, with the fields that yfinance reads."""
-    closes = [10.0 + n for n in range(len(opens))]
-    period = {"timezone": "X", "gmtoffset": 0, "start": int(opens[-1]), "end": int(session_end)}
-    meta = {
-        "currency": "AUD",
-        "instrumentType": "EQUITY",
-        "exchangeTimezoneName": zone,
-        "validRanges": ["1d", "max"],
-        "currentTradingPeriod": {"pre": period, "regular": period, "post": period},
-    }
-    quote = dict.fromkeys(["open", "high", "low", "close", "volume"], closes) if quotes else {}
-    indicators = {"quote": [quote], "adjclose": [{"adjclose": [close / 2 for close in closes]}]}
-    result = {"meta": meta, "timestamp": list(map(int, opens)), "indicators": indicators}
-    return 200, json.dumps({"chart": {"result": [result], "error": None}}).encode()
-
-
 # 10:00 in Sydney on 13, 14 and 15 January 2020, which is the day before in UTC.
 OPENS = [1578870000, 1578956400, 1579042800]
 PAST = chart(OPENS, OPENS[-1] + 6 * 3600)
-NOT_FOUND = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
 
 
 def test_yahoo_gives_local_dates_and_both_closes(yahoo):
@@ -234,10 +211,12 @@ def test_yahoos_running_session_is_dropped(yahoo, seconds_left, rows):
 @pytest.mark.parametrize(
     ("reply", "message"),
     [
-        (
-            (404, json.dumps({"chart": {"result": None, "error": NOT_FOUND}}).encode()),
-            "symbol is unknown",
-        ),
+        (NOT_FOUND, "symbol is unknown"),
+        (error(400, "Bad Request", "Data doesn't exist for startDate = 1"), "symbol is unknown"),
+        (error(500, "Internal Server Error", "Backend"), r"answered 500 \(Backend\), after 2"),
+        (error(200, "Internal Server Error", "Backend"), r"answered 200 \(Backend\), after 2"),
+        (error(401, "Unauthorized", "Invalid Crumb"), r"answered 401 \(Invalid Crumb\), after 2"),
+        (error(422, "Unprocessable Entity", "No such range"), r"answered 422 \(No such range\)\.$"),
         (chart(OPENS, OPENS[-1], quotes=False), "reply is empty"),
         ((200, b""), "reply is empty"),
         ((429, b"Too Many Requests"), "rate limit is reached, after 2 tries"),
@@ -255,11 +234,20 @@ def test_yahoos_failures_are_named(yahoo, reply, message):
         )
 
 
-@pytest.mark.parametrize("fault", [(429, b""), (502, b"<html>Bad gateway</html>")])
-def test_yahoo_is_tried_again_after_a_passing_fault(yahoo, waits, fault):
-    yahoo.replies = [fault, fault, PAST]
-    assert len(read("data=yahoo", "data.symbols=X").table) == 3
-    assert waits == [1]
+@pytest.mark.parametrize(
+    ("faults", "wait"),
+    [
+        ([TOO_MANY] * 2, 15),  # yfinance itself asks twice
+        ([BAD_GATEWAY] * 2, 1),
+        ([error(401, "Unauthorized", "Invalid Crumb")] * 2, 1),
+        ([error(500, "Internal Server Error", "Backend")] * 2, 1),
+        ([(200, b"<html>Will be right back</html>")], 1),
+    ],
+)
+def test_yahoo_is_tried_again_after_a_fault_on_a_tickers_first_download(yahoo, waits, faults, wait):
+    yahoo.replies = [*faults, PAST]
+    assert len(read("data=yahoo", f"data.symbols=X{faults[0][0]}").table) == 3
+    assert waits == [wait]
 
 
 def test_yahoo_without_a_network_is_not_an_unknown_symbol(yahoo, closed_url):

@@ -3,9 +3,11 @@
 import json
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -14,8 +16,10 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from helpers import OWN_CONFIGS, artifact, logged_runs, walk
+from helpers import OWN_CONFIGS, ROOT, artifact, bars, logged_runs, walk
+from outsample.runtime.servers import any_port
 from processes import (
+    BIN,
     PATIENCE,
     assert_all_end,
     browser_page,
@@ -210,6 +214,74 @@ def test_the_flows_nest_in_a_users_own_and_deploy_to_the_server_of_their_profile
     succeed("run", "data.path=p.csv", "model=no_change", **own)
     assert ui.ask("flow_runs", flow_runs={"name": {"like_": "no_change on p"}})
     assert not (tmp_path / ".outsample" / "prefect").exists()
+
+
+def written_in(page):
+    """The page's commands, in blocks and in the text, and its Python."""
+    text = (ROOT / "docs" / page).read_text()
+    blocks = re.findall(r"(?s)```(\w*)[ \w]*\n(.*?)```", text)
+    lines = [line for kind, code in blocks if kind == "sh" for line in code.splitlines()]
+    spans = re.findall(r"`((?:outsample|mlflow) [^`]+)`", re.sub(r"(?s)```.*?```", "", text))
+    return list(dict.fromkeys([*lines, *spans])), [
+        code for kind, code in blocks if kind == "python"
+    ]
+
+
+@contextmanager
+def running(line):
+    guarded = [sys.executable, "-m", "outsample.runtime.guard", "/bin/sh", "-c", line]
+    with subprocess.Popen(guarded, stdin=subprocess.PIPE) as process:
+        yield process
+
+
+def test_the_manuals_commands_run_as_they_are_written(ui, webhook, monkeypatch):
+    own = {"PREFECT_API_URL": f"{ui.prefect}/api", "OUTSAMPLE_WEBHOOK_URL": webhook.url}
+    path = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "no_proxy": "127.0.0.1"}
+    for name, value in (own | path).items():
+        monkeypatch.setenv(name, value)
+    bars(600).round(2).to_csv("prices.csv")
+    succeed("run", "data.path=prices.csv", "model=drift", "runner=inline")
+    succeed("promote", "--no-baseline")
+    (of_sweeps, flows), (of_nights, (loading,)) = map(written_in, ["prefect.md", "nightly.md"])
+    ids = []
+
+    def serves(line, name):
+        with running(line) as process:
+            query = {"name": {"like_": name}}
+            wait_for(lambda: process.poll() is not None or ui.ask("deployments", deployments=query))
+            (deployment,) = ui.ask("deployments", deployments=query)
+        httpx.delete(f"{ui.prefect}/api/deployments/{deployment['id']}", timeout=PATIENCE)
+        return deployment["schedules"][0]["schedule"]["cron"] in line
+
+    # The fixture has run `outsample ui`, and a bare `outsample data` only names the command.
+    lines = [
+        line for line in (*of_sweeps, *of_nights) if line not in ("outsample ui", "outsample data")
+    ]
+    for line in sorted(lines, key=lambda line: "RUN_ID" in line and "promote" in line):
+        if "--cron" in line:
+            assert serves(line, "nightly-")
+        elif "mlflow models serve" in line:
+            with running(f"{line} --port {(port := any_port())}") as server:
+                wait_for(lambda: server.poll() is not None or is_up(port), pause=0.3)
+                assert is_up(port)
+        else:
+            known = dict(zip(["RUN_ID", "OTHER_RUN_ID"], ids, strict=False)) | {"SERIES": "sp500"}
+            out = succeed(*(known.get(word, word) for word in shlex.split(line, comments=True)[1:]))
+            ids += re.findall(r"Run id:\s+(\w+)", out)
+    assert {warning["kind"] for body in webhook.bodies for warning in body["warnings"]} >= {"test"}
+    assert "hi_95" in subprocess.check_output([sys.executable, "-c", loading], text=True)
+
+    pool = {"name": "my-pool", "type": "process"}
+    httpx.post(f"{ui.prefect}/api/work_pools/", json=pool, timeout=PATIENCE).raise_for_status()
+    for code, name in zip(flows[1:], ["review", "nightly"], strict=True):
+        Path("snippet.py").write_text(code)
+        assert serves(f"python snippet.py # {' '.join(code.split())}", name)
+
+
+def is_up(port):
+    with suppress(httpx.TransportError):
+        return httpx.get(f"http://127.0.0.1:{port}/ping", timeout=PATIENCE).is_success
+    return False
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import universe_nights
 
 import nights
 from helpers import bars, logged_runs, walk
@@ -59,6 +60,12 @@ def test_a_short_year_with_every_mishap(tmp_path):
     nights.replay(tmp_path, nights.SHORT)  # which checks the ledger and each warning
     page = (tmp_path / "second" / ".outsample" / "nightly.html").read_text()
     assert all(name in page for name in nights.NAMES if name != nights.DELISTED)
+
+
+def test_a_short_year_of_a_universe_from_yahoo(tmp_path):
+    universe_nights.replay(tmp_path, universe_nights.SHORT)  # which checks rankings and warnings
+    suffixes = [path.suffix for path in (tmp_path / ".outsample" / "snapshots").iterdir()]
+    assert suffixes.count(".delta") > suffixes.count(".parquet")
 
 
 @on_a_copy

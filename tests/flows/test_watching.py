@@ -243,7 +243,7 @@ def test_each_kind_of_champion_has_its_own_verdict_and_scores(monkeypatch):
 
     # A change of warnings is always written, and the live records take turns.
     monkeypatch.setattr("outsample.tracking.registry._MOST_REFRESHED", 1)
-    champions, _ = (registry := Registry(archive())).champions()
+    champions, *_ = (registry := Registry(archive())).champions()
     registry.update([Card(champion, "first") for champion in champions])
     for written in (1, 2, 3, 4):
         registry.update([Card(champion, "second") for champion in champions])

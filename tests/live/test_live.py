@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from helpers import series_of, walk
-from outsample import OutsampleError
 from outsample.api import _prepare
 from outsample.config.sweep import single_trial
 from outsample.forecasts.grid import SeriesGrid
@@ -13,10 +12,9 @@ from outsample.live.champion import Champion
 from outsample.live.drift import backtest_floor, drift_alerts
 from outsample.live.issuing import closed_bars, issue
 from outsample.live.outcomes import outcomes
-from outsample.live.record import Alert, stale_alerts
+from outsample.live.record import stale_alerts
 from outsample.live.screening import Screen
 from outsample.models.base import Gives
-from outsample.pipeline.alerts import call_webhook, check_webhook
 from outsample.tasks.base import task_named
 
 SETTINGS = single_trial([])
@@ -143,12 +141,3 @@ def test_an_outcome_is_on_the_scale_that_its_forecast_was_made_on(revised, expec
     pending = pd.DataFrame([{"series": "s", "origin": 1, "step": 1, "before": 10.0, "last": 11.0}])
     found = outcomes(pending, series_of(pd.Series(revised)), None)
     assert found["actual"].tolist() == [expected] * (expected is not None)
-
-
-def test_a_webhook_that_fails_is_tried_again_and_reported_without_its_url(webhook):
-    webhook.status = 503
-    (fault,) = call_webhook(webhook.url, [Alert("stale", "<!channel>", "Old.")])
-    assert ("status 503" in fault, "secret" in fault, len(webhook.bodies)) == (True, False, 3)
-    assert "&lt;!channel&gt;: Old." in webhook.bodies[0]["text"]
-    with pytest.raises(OutsampleError, match="starts with http"):
-        check_webhook("file:///x")

@@ -8,9 +8,10 @@ import pytest
 
 import outsample
 from helpers import artifact, logged_runs, only_trial
+from outsample.data.snapshots import Snapshots
 from outsample.tracking.ledger import Ledger
 from outsample.tracking.results import Results
-from outsample.workspace import Workspace
+from outsample.workspace import FORMAT_VERSION, Workspace
 from processes import succeed
 from stored.pack import unpack
 
@@ -111,3 +112,29 @@ def test_champions_of_panels_and_of_a_variance_open_whole_and_go_on(tmp_path):
     for old, new in zip(before, issued(), strict=True):
         assert len(new) == len(old) * 5 // 3
         assert new[["point", "sigma"]][: len(old)].equals(old[["point", "sigma"]])
+
+
+def test_a_workspace_of_commit_7f40fca_moves_to_this_format_with_nothing_changed(tmp_path):
+    unpack(HERE / "before_panels.tar.xz", tmp_path)
+    workspace, runs = Workspace(tmp_path), logged_runs(tmp_path)[1]
+    files = [*workspace.state.glob("snapshots/*.parquet"), *workspace.state.glob("results/*")]
+    contents = [path.read_bytes() for path in files]
+    assert (workspace.state / "format").read_text() == "1\n"
+    scores = outsample.load_sweep().leaderboard.set_index("model")["rmse"]
+    for name in ("drift", "ridge"):
+        assert scores[name] == pytest.approx(runs[name].data.metrics["rmse"], rel=1e-12)
+    with Ledger.opened(workspace) as ledger:
+        before = ledger.rows("prices")
+
+    Path("later_prices.csv").replace("prices.csv")
+    out = succeed("nightly", "--once", "runner=inline", "--stale-days", "99999")
+    assert "2 new origins (1 late), 4 outcomes" in out
+    assert (workspace.state / "format").read_text() == f"{FORMAT_VERSION}\n"
+    assert [path.read_bytes() for path in files] == contents
+    assert len(list(workspace.state.glob("snapshots/*.delta"))) == 1
+    with Ledger.opened(workspace) as ledger:
+        after = ledger.rows("prices")
+        lengths = [len(Snapshots(workspace).load(one)) for one in ledger.snapshots()]
+    assert sorted(lengths) == [130, 131, 132, 134]
+    assert (len(before), len(after)) == (6, 10)
+    assert after["point"][:6].equals(before["point"])

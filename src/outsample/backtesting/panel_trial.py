@@ -115,7 +115,9 @@ class PanelTrial(Trial):
         changed = list(map(change, self.universe.series))
         if all(map(operator.is_, changed, self.universe.series)):
             return self
-        return self._on(build_universe(changed, self.settings.panel))
+        old = self.universe
+        new = build_universe(changed, old.name, old.members)
+        return self._on(replace(new, thin_dates={**old.thin_dates, **new.thin_dates}))
 
     def _on(self, universe: Universe) -> Self:
         places = {name: number for number, name in enumerate(self.universe.names)}

@@ -126,6 +126,15 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     nightly.add_argument("--timezone", default="UTC", metavar="ZONE", help="default: %(default)s")
     nightly.add_argument("--webhook", metavar="URL", help="for warnings; or OUTSAMPLE_WEBHOOK_URL")
     nightly.add_argument(
+        "--test-alert", action="store_true", help="send a test to the webhook, and exit"
+    )
+    nightly.add_argument(
+        "--wait-hours",
+        type=_whole(0, 10**6),
+        metavar="N",
+        help="hold a ranking so long for series that lack its bar; default: 12",
+    )
+    nightly.add_argument(
         "--stale-days",
         type=_whole(0, 10**9),
         metavar="N",

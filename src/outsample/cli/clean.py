@@ -30,6 +30,8 @@ def execute(arguments: argparse.Namespace) -> int:
             for one in found
             if one.paths
         )
+        for doubt in filter(None, (one.doubt for one in found)):
+            say(console, doubt, "yellow")
         if rows.empty:
             say(console, f"Nothing to remove is older than {count(arguments.older_than, 'day')}.")
             return 0

@@ -77,14 +77,14 @@ def _champions(arguments: argparse.Namespace) -> tuple[list[Champion], dict[str,
     """Return the registry's champions, or with model=NAME a stand-in for each series."""
     words, found, faults = arguments.overrides, None, dict[str, str]()
     if not any(word.startswith("model=") for word in words):
-        found, faults, _ = current_champions(Store.of(Workspace.current()), arguments.verbose)
+        found, faults, *_ = current_champions(Store.of(Workspace.current()), arguments.verbose)
     known = {*faults, *(champion.series for champion in found or ())}
     names = [word for word in words if word in known or not is_setting(word)]
     overrides = [word for word in words if word not in names]
     if found is not None:
         failures = {name: fault for name, fault in faults.items() if name in names or not names}
         chosen = chosen_champions(found, [n for n in names if n not in faults], overrides)
-        return chosen, failures, Sources()
+        return chosen, failures, Sources(is_live=True)
     if names:
         raise ConfigError(f"With model=, choose the series by data.symbols={names[0]}.")
     settings = single_trial(overrides, arguments.config_dir)

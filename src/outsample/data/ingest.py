@@ -4,8 +4,9 @@ import datetime
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 import pandas as pd
 
@@ -18,6 +19,7 @@ from outsample.data.exogenous import input_series, join_notes, redated, refuse_e
 from outsample.data.input_sources import column_name, column_source, column_table, source_of
 from outsample.data.meaning import PRICE, RATE
 from outsample.data.measures import measure_notes
+from outsample.data.membership import Membership
 from outsample.data.reading.files import read_path
 from outsample.data.reading.finishing import doubts_on_returns, lasting_warnings
 from outsample.data.reading.formats import combine, read_frame
@@ -25,12 +27,13 @@ from outsample.data.reading.log import Reading, ReadLog
 from outsample.data.reserve import ReservedRows, rows_before
 from outsample.data.revisions import Revision
 from outsample.data.series import PriceSeries, select_series
-from outsample.data.snapshots import Snapshots, snapshot_id
-from outsample.data.sources.bundled import BUNDLED, read_bundled
-from outsample.data.sources.named import read_from_folder
+from outsample.data.snapshots import Snapshots, id_with_members, snapshot_id
+from outsample.data.sources.bundled import BUNDLED
+from outsample.data.sources.retry import UnknownSymbolError
+from outsample.data.sources.symbols import Failures, SymbolsError, read_symbols
 from outsample.data.table import split_series
 from outsample.data.universe import Universe, build_universe, universe_series
-from outsample.errors import DataError, listing, without_secrets
+from outsample.errors import DataError, ServiceError, listing, without_secrets
 from outsample.workspace import Workspace
 
 # These choose among the rows that were read, and so do not call for another reading.
@@ -44,6 +47,8 @@ class Ingestion:
     is_replay: bool = False  # read from a snapshot
     frame: object = None  # what was passed in from Python, for its other columns
     whole: pd.DataFrame | None = None  # with the rows that are reserved, if there are any
+    failures: Failures = field(default_factory=dict)  # of symbols, whose rows are old or absent
+    members: Membership | None = None  # that a snapshot was stored with
 
     @cached_property
     def snapshot(self) -> str:
@@ -65,25 +70,27 @@ class Ingestion:
         reading = replace(self.reading, table=table)
         return replace(self, reading=reading, is_replay=False, whole=whole)
 
-    def store(self, workspace: Workspace) -> list[Revision]:
-        if self.is_replay:
+    def store(self, workspace: Workspace, may_be_delta: bool = False) -> list[Revision]:
+        snapshots = Snapshots(workspace)
+        if self.is_replay and snapshots.has(self.snapshot):  # or a clean has come between
             return []
         if self.whole is not None:
             ReservedRows(workspace).save(self.snapshot, self.whole)
         table, notes = self.reading.table, lasting_warnings(self.reading)
-        return Snapshots(workspace).save(table, self.snapshot, self.source, notes)
+        return snapshots.save(table, self.snapshot, self.source, notes, self.failures, may_be_delta)
 
 
-def ingest(data: DataSettings) -> Ingestion:
+def ingest(data: DataSettings, may_lack: bool = False) -> Ingestion:
+    """Read a source. If `may_lack`, some of its symbols may fail, and `failures` says why."""
     snapshots = Snapshots(Workspace.current())
     if data.snapshot:
         return _replayed(snapshots, data.snapshot, data)
-    fresh = _from_source(data)
-    if data.source == "bundled" or snapshots.path(fresh.snapshot).exists():
+    fresh = _from_source(data, snapshots, may_lack)
+    if data.source == "bundled" or snapshots.has(fresh.snapshot):
         return fresh
     if (table := snapshots.steadied(fresh.reading.table)) is fresh.reading.table:
         return fresh
-    return Ingestion(fresh.source, replace(fresh.reading, table=table))
+    return replace(fresh, reading=replace(fresh.reading, table=table))
 
 
 def _replayed(snapshots: Snapshots, snapshot: str, data: DataSettings) -> Ingestion:
@@ -94,10 +101,15 @@ def _replayed(snapshots: Snapshots, snapshot: str, data: DataSettings) -> Ingest
     origin = record.source if record else source
     doubts += [f"{origin}: {doubt}" for doubt in doubts_on_returns(table, data, data.symbols)]
     log = ReadLog(source, len(table), doubts=doubts, is_replay=True)
-    return Ingestion(source, Reading(table, [log]), is_replay=True)
+    failures = {
+        name: UnknownSymbolError(f"{origin} gave no prices of {name} for {source}.")
+        for name in (record.lacking if record else ())
+    }
+    members = snapshots.members(snapshot)
+    return Ingestion(source, Reading(table, [log]), True, failures=failures, members=members)
 
 
-def _from_source(data: DataSettings) -> Ingestion:
+def _from_source(data: DataSettings, snapshots: Snapshots, may_lack: bool) -> Ingestion:
     if data.source == "file":
         return Ingestion(str(data.path), read_path(str(data.path), data))
     if data.source == "url":
@@ -107,38 +119,31 @@ def _from_source(data: DataSettings) -> Ingestion:
     symbols = list(dict.fromkeys(data.symbols or BUNDLED))
     place = (data.path or "yahoo") if data.source == "named" else data.source
     source = listing(symbols, 3) + ("" if data.source == "bundled" else f" from {place}")
-    return Ingestion(source, combine([_read_symbol(symbol, data) for symbol in symbols], source))
-
-
-def _read_symbol(symbol: str, data: DataSettings) -> Reading:
-    if data.source == "bundled" or (data.source == "named" and symbol in BUNDLED):
-        return read_bundled(symbol)
-    if data.path is not None:
-        return read_from_folder(symbol, data)
-    from outsample.data.sources.web import read_fred
-    from outsample.data.sources.yahoo import read_yahoo
-
-    if data.source == "fred":
-        return read_fred(symbol, data)
-    try:
-        return read_yahoo(data.ticker(symbol), data).renamed(symbol)
-    except DataError as error:
-        if data.source != "named":
-            raise
-        raise DataError(
-            f"{error}\nOr name a folder that has {symbol}.csv: data.path=FOLDER"
-        ) from error
+    readings, failures = read_symbols(symbols, data)
+    if failures and not (may_lack and readings):
+        raise SymbolsError(failures, len(readings))
+    for table in snapshots.last_rows(failures, f" from {place}") if failures else ():
+        names = listing(table["series"].unique())
+        note = f"the rows that were last read stand in for {names}, which it did not give now."
+        readings.append(Reading(table, [ReadLog(str(place), len(table), doubts=[note])]))
+    return Ingestion(source, combine(readings, source), failures=failures)
 
 
 class Sources:
     """The series that settings ask for. `given` stands in for whatever source they name.
 
-    No table that it hands out has a row from the date `reserve` on.
+    No table that it hands out has a row from the date `reserve` on. A universe goes on without the
+    symbols that its service no longer knows; and if `is_live`, without any that are not there.
     """
 
     def __init__(
-        self, given: Ingestion | None = None, reserve: datetime.date | None = None
+        self,
+        given: Ingestion | None = None,
+        reserve: datetime.date | None = None,
+        is_live: bool = False,
     ) -> None:
+        self._is_live = is_live
+        self._members: dict[tuple[Ingestion, str], Membership] = {}
         self._given, self._reserve = given and given.before(reserve), reserve
         self._ingestions: dict[DataSettings, Ingestion] = {}
         self._failures: dict[DataSettings, DataError] = {}
@@ -155,16 +160,63 @@ class Sources:
     def ingestion(self, data: DataSettings) -> Ingestion:
         return self._given or self._read(data)
 
+    def store(
+        self, workspace: Workspace, ingestions: Iterable[Ingestion]
+    ) -> tuple[list[Revision], list[str]]:
+        """Keep the tables and their memberships. Return the revisions, and the disk's faults."""
+        revisions, faults = list[Revision](), []
+        for ingestion in ingestions:
+            try:
+                revisions += ingestion.store(workspace, may_be_delta=self._is_live)
+                for members in (m for (own, _), m in self._members.items() if own is ingestion):
+                    Snapshots(workspace).save_members(ingestion.snapshot, members)
+            except ServiceError as error:
+                faults.append(str(error))
+        return revisions, faults
+
+    def snapshot(self, settings: Settings) -> str:
+        """Return the id of the prices that these settings read, with any membership."""
+        prices, members = self.ingestion(settings.data).snapshot, self._membership(settings)
+        return prices if members is None else id_with_members(prices, members)
+
+    def failures(self, data: DataSettings) -> Failures:
+        failures = self.ingestion(data).failures
+        return {symbol: failures[symbol] for symbol in data.symbols if symbol in failures}
+
+    def _membership(self, settings: Settings) -> Membership | None:
+        """Read the membership file, unless the snapshot has one of that name."""
+        if settings.panel.mode is None or (path := settings.panel.members) is None:
+            return None
+        if (key := (ingestion := self.ingestion(settings.data), path)) not in self._members:
+            kept = ingestion.members
+            is_kept = kept is not None and kept.name == Path(path).name
+            self._members[key] = kept if kept and is_kept else Membership.read(path)
+        return self._members[key]
+
     def series(self, data: DataSettings) -> list[PriceSeries]:
         if data not in self._series:
+            if failures := self.failures(data):
+                raise SymbolsError(failures, len(data.symbols) - len(failures))
             self._series[data] = select_series(self.ingestion(data).by_name, data)
         return self._series[data]
 
     def universe(self, settings: Settings) -> Universe:
         data, panel = settings.data, settings.panel
         if (key := (data, panel.name, panel.members)) not in self._universes:
-            self._series[data], notes = universe_series(self.ingestion(data).by_name, data)
-            self._universes[key] = build_universe(self._series[data], panel, notes)
+            ingestion, failures = self.ingestion(data), self.failures(data)
+            are_dead = all(isinstance(one, UnknownSymbolError) for one in failures.values())
+            if not (are_dead or self._is_live):
+                raise SymbolsError(failures, len(data.symbols) - len(failures))
+            absent = [name for name in data.symbols if name not in ingestion.by_name]
+            is_lenient = bool(failures or self._is_live)
+            present = [name for name in data.symbols if not is_lenient or name not in absent]
+            chosen = data.updated(symbols=present or data.symbols)
+            self._series[data], notes = universe_series(ingestion.by_name, chosen)
+            if absent:
+                notes.append(f"The source has no prices of: {listing(absent, len(absent))}.")
+            self._universes[key] = build_universe(
+                self._series[data], panel.name, self._membership(settings), notes, len(absent)
+            )
         return self._universes[key]
 
     def others_of(self, settings: Settings, universe: Universe) -> list[list[PriceSeries | None]]:
@@ -247,7 +299,7 @@ class Sources:
         count, target = len(settings.features.exogenous), settings.target
         if len(others) > count:
             target = target.updated(deflator=others[-1])
-        found: dict[str, str | None] = {"snapshot": self.ingestion(settings.data).snapshot}
+        found: dict[str, str | None] = {"snapshot": self.snapshot(settings)}
         if series is not None and series.kind != PRICE:
             found |= {"kind": series.kind, "returns": series.meaning.returns}
         if series is not None and series.meaning.labels and series.frequency == "weekly":
@@ -259,22 +311,28 @@ class Sources:
             raise self._failures[key]
         if key not in self._ingestions:
             try:
-                self._ingestions[key] = ingest(key).before(self._reserve)
+                self._ingestions[key] = ingest(key, may_lack=True).before(self._reserve)
             except DataError as error:
                 self._failures[key] = error
                 raise
         return self._ingestions[key]
 
     def read_together(self, wanted: Iterable[DataSettings]) -> None:
-        """Read a service's symbols as one table. If that fails, each is read when asked for."""
+        """Read a service's symbols as one table, or if they do not fit in one, when asked for."""
         by_service = defaultdict(list)
         for key in map(reading_key, wanted):
             by_service[key.updated(symbols=())].append(key)
         for service, keys in by_service.items():
             if len(symbols := tuple(symbol for key in keys for symbol in key.symbols)) > 1:
-                with suppress(DataError):
+                try:
                     ingestion = self._read(service.updated(symbols=symbols))
                     self._ingestions |= dict.fromkeys(keys, ingestion)
+                except SymbolsError as error:  # none arrived, and asking again would take as long
+                    for key in keys:
+                        own = {name: error.failures[name] for name in key.symbols}
+                        self._failures |= {key: SymbolsError(own, 0)} if own else {}
+                except DataError:
+                    pass
 
     def _holder(self, spec: ExogenousInput, data: DataSettings) -> Ingestion:
         """An input is a series or a column of the same data, or else names a source of its own."""

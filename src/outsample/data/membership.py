@@ -3,6 +3,8 @@
 import io
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from outsample.data.caching import Caching
 from outsample.data.reading.encoding import to_utf8
 from outsample.data.reading.log import ReadLog
 from outsample.errors import DataError, listing, one_line
@@ -22,8 +25,38 @@ _HEADERS = {
 _FORM = "It needs the columns ticker, start_date and end_date, with dates such as 2015-03-23."
 
 
+@dataclass(frozen=True)
+class Membership(Caching):
+    """A membership file as it was read."""
+
+    path: str
+    text: str
+
+    @classmethod
+    def read(cls, path: str) -> "Membership":
+        try:
+            content = to_utf8(Path(path).expanduser().read_bytes(), None, ReadLog(path))
+            return cls(path, content.decode("utf-8-sig"))
+        except (OSError, ValueError) as error:
+            raise _unreadable(path, error) from None
+
+    @property
+    def name(self) -> str:
+        """The file's name without its folder, which changes when a workspace moves."""
+        return Path(self.path).name
+
+    @cached_property
+    def spells(self) -> pd.DataFrame:
+        return _spells(self.path, self.text)
+
+    def has_ended(self, name: str, date: Any) -> bool:
+        """Tell whether the file knows a series, and has it in no spell on that date."""
+        own = self.spells[self.spells["series"] == _plain(name)]
+        return bool(len(own) and ((own["end"] <= date) | (own["start"] > date)).all())
+
+
 def membership(
-    path: str, names: Sequence[str], dates: NDArray[Any]
+    members: Membership, names: Sequence[str], dates: NDArray[Any]
 ) -> tuple[NDArray[np.bool_], int, list[str]]:
     """Return who belongs by date and series, how many members have no prices, and notes.
 
@@ -31,7 +64,8 @@ def membership(
     """
     if dates.dtype.kind != "M":
         raise DataError("panel.members needs dated series, and these are numbered.")
-    spells, places = _spells(path), pd.Series(np.arange(len(names)), list(map(_plain, names)))
+    path, spells = members.path, members.spells
+    places = pd.Series(np.arange(len(names)), list(map(_plain, names)))
     is_member = np.zeros((len(dates), len(names)), dtype=bool)
     for name, start, end in spells[spells["series"].isin(places.index)].to_numpy():
         first = 0 if pd.isna(start) else dates.searchsorted(start.to_datetime64())
@@ -55,16 +89,17 @@ def _plain(name: str) -> str:
     return re.sub(r"[-/]", ".", name.strip().upper())
 
 
-def _spells(path: str) -> pd.DataFrame:
+def _unreadable(path: str, error: Exception) -> DataError:
+    reason = getattr(error, "strerror", None) or one_line(error)
+    return DataError(f"Cannot read panel.members={path}: {reason}. {_FORM}")
+
+
+def _spells(path: str, text: str) -> pd.DataFrame:
     try:
-        text = to_utf8(Path(path).expanduser().read_bytes(), None, ReadLog(path)).decode(
-            "utf-8-sig"
-        )
         separator = max(",;\t", key=text.partition("\n")[0].count)
         table = pd.read_csv(io.StringIO(text), sep=separator, dtype=str, keep_default_na=False)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or one_line(error)
-        raise DataError(f"Cannot read panel.members={path}: {reason}. {_FORM}") from None
+    except ValueError as error:
+        raise _unreadable(path, error) from None
     labels = {re.sub(r"\W+", "_", str(label).strip().lower()): label for label in table}
     spells = pd.DataFrame()
     for role, known in _HEADERS.items():

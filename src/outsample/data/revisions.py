@@ -1,12 +1,16 @@
 """How a later download differs from an earlier one about the past."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS, day, series_rows, split_series
+from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS, day, series_rows
+
+Columns = Mapping[str, NDArray[Any]]  # of one series
 
 # Vendors round differently from one download to the next.
 _TOLERANCE = 1e-6
@@ -22,6 +26,7 @@ class Revision:
     earlier_series: str
     earlier_snapshot: str
     changes: tuple[str, ...]
+    is_dividend: bool = False  # only the adjusted closes have changed, and all by one factor
 
     def __str__(self) -> str:
         earlier = "" if self.earlier_series == self.series else f"{self.earlier_series} in "
@@ -41,15 +46,44 @@ def find_revisions(
     """The new series that have an earlier version in `old`, and the revisions among them."""
     if old["date"].dtype != new["date"].dtype:
         return set(), []
-    before, after = split_series(old), split_series(new)
+    before, after = _by_series(old), _by_series(new)
     pairs = {name: name for name in sorted(by_name)}
-    for name, earlier in _lookalikes(old, new[new["series"].isin(by_content)]):
+    long_enough = [name for name in by_content if len(after[name]["date"]) >= _MIN_EQUAL_CLOSES]
+    for name, earlier in (
+        _lookalikes(old, new[new["series"].isin(long_enough)]) if long_enough else ()
+    ):
         if _mostly_equal(before[earlier], after[name]):
             pairs.setdefault(name, earlier)
-    changes = {name: _changes(before[earlier], after[name]) for name, earlier in pairs.items()}
-    return set(pairs), [
-        Revision(name, pairs[name], snapshot, found) for name, found in changes.items() if found
-    ]
+    revisions = []
+    for name, earlier in pairs.items():
+        if changes := _changes(before[earlier], after[name]):
+            is_dividend = len(changes) == 1 and _is_rescaled(before[earlier], after[name])
+            revisions.append(Revision(name, earlier, snapshot, changes, is_dividend))
+    return set(pairs), revisions
+
+
+def _by_series(table: pd.DataFrame) -> dict[str, Columns]:
+    columns = {name: table[name].to_numpy() for name in table.columns.drop("series")}
+    return {
+        series: {name: values[rows] for name, values in columns.items()}
+        for series, rows in series_rows(table).items()
+    }
+
+
+def _shared_rows(old: Columns, new: Columns) -> tuple[Any, Any]:
+    """Return the places, in each of the two, of the dates that both have."""
+    if np.array_equal(old["date"], new["date"][rows := slice(len(old["date"]))]):
+        return rows, rows
+    return np.intersect1d(old["date"], new["date"], True, return_indices=True)[1:]
+
+
+def _is_rescaled(old: Columns, new: Columns) -> bool:
+    in_old, in_new = _shared_rows(old, new)
+    was, now = old["adj_close"][in_old], new["adj_close"][in_new]
+    if not (len(was) > 1 and 0 < now[-1] < was[-1]):
+        return False
+    scaled = was * now[-1] / was[-1]
+    return np.allclose(scaled, now, 5 * _NOISE, 2 * _LAST_DECIMAL, equal_nan=True)
 
 
 def without_noise(old: pd.DataFrame, new: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
@@ -59,15 +93,13 @@ def without_noise(old: pd.DataFrame, new: pd.DataFrame, names: Collection[str]) 
     """
     if old["date"].dtype != new["date"].dtype:
         return new
-    before, after, values = series_rows(old), series_rows(new), new["adj_close"].to_numpy(copy=True)
-    old_dates, new_dates, earlier = old["date"].to_numpy(), new["date"].to_numpy(), old["adj_close"]
+    values, rows = new["adj_close"].to_numpy(copy=True), series_rows(new)
+    before, after = _by_series(old), _by_series(new)
     for name in before.keys() & after.keys() & set(names):
-        _, in_old, in_new = np.intersect1d(
-            old_dates[before[name]], new_dates[after[name]], True, return_indices=True
-        )
-        was, rows = earlier.to_numpy()[before[name]][in_old], after[name].start + in_new
+        in_old, in_new = _shared_rows(before[name], after[name])
+        was, now = before[name]["adj_close"][in_old], after[name]["adj_close"][in_new]
         slack = _NOISE * np.abs(was) + _LAST_DECIMAL * (np.abs(was) > _LEAST_WITH_DECIMALS)
-        values[rows] = np.where(np.abs(values[rows] - was) <= slack, was, values[rows])
+        values[rows[name]][in_new] = np.where(np.abs(now - was) <= slack, was, now)
     return new.assign(adj_close=values)
 
 
@@ -83,34 +115,37 @@ def _lookalikes(old: pd.DataFrame, new: pd.DataFrame) -> list[tuple[str, str]]:
     return list(counts[counts >= _MIN_EQUAL_CLOSES].index)
 
 
-def _mostly_equal(old: pd.DataFrame, new: pd.DataFrame) -> bool:
-    both = old.merge(new, on="date")
-    return bool(np.isclose(both["close_x"], both["close_y"], rtol=_TOLERANCE, atol=0).mean() >= 0.5)
+def _mostly_equal(old: Columns, new: Columns) -> bool:
+    in_old, in_new = _shared_rows(old, new)
+    is_equal = np.isclose(old["close"][in_old], new["close"][in_new], rtol=_TOLERANCE, atol=0)
+    return bool(is_equal.mean() >= 0.5)
 
 
-def _changes(old: pd.DataFrame, new: pd.DataFrame) -> tuple[str, ...]:
+def _changes(old: Columns, new: Columns) -> tuple[str, ...]:
     """Within the dates that both span. Rows that merely extend the series are no change."""
-    old_dates, new_dates = old["date"].to_numpy(), new["date"].to_numpy()
-    dates, in_old, in_new = np.intersect1d(old_dates, new_dates, return_indices=True)
+    (in_old, in_new), old_dates, new_dates = _shared_rows(old, new), old["date"], new["date"]
+    dates = old_dates[in_old]
     changes: list[str] = []
     shared = (name for name in REALIZED_COLUMNS if name in old and name in new)
     for name in dict.fromkeys(["close", *VALUE_COLUMNS, *shared]):
-        was, now = old[name].to_numpy()[in_old], new[name].to_numpy()[in_new]
+        was, now = old[name][in_old], new[name][in_new]
+        if was.tobytes() == now.tobytes():
+            continue
         differs = ~np.isclose(was, now, rtol=_TOLERANCE, atol=0, equal_nan=True)
         if differs.any() and not (np.isnan(was).all() or np.isnan(now).all()):
             first = differs.argmax()
-            example = (
-                f" (first on {day(dates[first])}, from {was[first]:.10g} to {now[first]:.10g})"
-            )
-            changes.append(
-                f"{name} differs on {differs.sum():,} of {len(dates):,} days"
-                + example * (not changes)
-            )
+            text = f"{name} differs on {differs.sum():,} of {len(dates):,} days"
+            if not changes:
+                text += (
+                    f" (first on {day(dates[first])}, from {was[first]:.10g} to {now[first]:.10g})"
+                )
+            changes.append(text)
     for verb, these, those in (
         ("are gone", old_dates, new_dates),
         ("are new", new_dates, old_dates),
     ):
-        unmatched = np.setdiff1d(these[(these >= those[0]) & (these <= those[-1])], those)
-        if len(unmatched):
+        spanned = these[(these >= those[0]) & (these <= those[-1])]
+        if len(spanned) > len(dates):
+            unmatched = np.setdiff1d(spanned, those)
             changes.append(f"past rows {verb}: {len(unmatched):,}, first {day(unmatched[0])}")
     return tuple(changes)

@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.config.data import DataSettings
-from outsample.config.settings import PanelSettings
 from outsample.data.attrition import without_padding
 from outsample.data.caching import Caching
+from outsample.data.calendars import Calendar, as_days, infer_calendar
 from outsample.data.meaning import PRICE, RETURN
-from outsample.data.membership import membership
+from outsample.data.membership import Membership, membership
 from outsample.data.series import PriceSeries, require_kind, select_series
 from outsample.data.table import VALUE_COLUMNS, Floats, day
 from outsample.errors import DataError, count, listing, suggestion
@@ -37,7 +37,10 @@ class Universe(Caching):
     price: Floats  # NaN before a listing, in a hole, and after a delisting
     is_member: NDArray[np.bool_]
     notes: tuple[str, ...] = ()
-    absent_members: int = 0  # that the membership file names, and that have no prices
+    absent_members: int = 0  # that the membership file or the symbols name, and that have no prices
+    members: Membership | None = None
+    # The dates that are left out since too few series have a price, with the ones that do.
+    thin_dates: Mapping[Any, Sequence[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -107,6 +110,14 @@ class Universe(Caching):
         values[~np.isnan(self.price.T)] = np.concatenate(columns)
         return values.T
 
+    def calendar_of(self, number: int) -> Calendar:
+        """Find a series' calendar from all of its dates, with those that the others lack."""
+        series = self.series[number]
+        own = [date for date, names in self.thin_dates.items() if series.name in names]
+        if series.known_calendar is not None or not own:
+            return series.calendar
+        return infer_calendar(np.union1d(as_days(series.dates), as_days(own)))
+
     def with_series(self, series: Sequence[PriceSeries]) -> "Universe":
         """Return the universe with other values on the same rows."""
         return replace(self, series=tuple(series), price=self.laid_out([s.price for s in series]))
@@ -124,6 +135,7 @@ class Universe(Caching):
             price=price,
             is_member=is_member,
             notes=(),
+            thin_dates={d: s for d, s in self.thin_dates.items() if d < self.dates[dates - 1]},
         )
 
 
@@ -147,7 +159,11 @@ def universe_series(
 
 
 def build_universe(
-    series: Sequence[PriceSeries], settings: PanelSettings, notes: Sequence[str] = ()
+    series: Sequence[PriceSeries],
+    name: str,
+    members: Membership | None = None,
+    notes: Sequence[str] = (),
+    absent: int = 0,
 ) -> Universe:
     _require_alike(series)
     series, of_padding = without_padding(series)
@@ -179,12 +195,18 @@ def build_universe(
         )
     if holed := [one.name for one, rows in zip(series, usable, strict=True) if not rows.all()]:
         notes.append(f"A price that is missing, zero or less is a hole, in: {listing(holed)}.")
-    is_member, absent = np.ones((len(dates), len(kept)), dtype=bool), 0
-    if settings.members is not None:
-        is_member, absent, about = membership(settings.members, [one.name for one in kept], dates)
+    is_member = np.ones((len(dates), len(kept)), dtype=bool)
+    if members is not None:
+        is_member, absent, about = membership(members, [one.name for one in kept], dates)
         notes += about
     prices = np.array(price).T.copy()
-    return Universe(settings.name, dates, tuple(kept), prices, is_member, tuple(notes), absent)
+    thin = {date: list[str]() for date in every[is_stray]}
+    for one in series if thin else ():
+        for date in one.dates[np.isin(one.dates, every[is_stray])]:
+            thin[date].append(one.name)
+    return Universe(
+        name, dates, tuple(kept), prices, is_member, tuple(notes), absent, members, thin
+    )
 
 
 def _require_alike(series: Sequence[PriceSeries]) -> None:

@@ -24,4 +24,7 @@ def with_backtest(champion: Champion, forecasts: pd.DataFrame) -> Champion:
         "first_step_qlike_gain": first["qlike_gain"],
         f"least_{name}": backtest_floor(task, first_steps),
     }
-    return replace(champion, backtest={k: v for k, v in kept.items() if math.isfinite(v)})
+    latest = forecasts["series"][forecasts["origin"] == forecasts["origin"].max()]
+    members = sorted(set(map(str, latest)) - {champion.series})
+    scores = {name: value for name, value in kept.items() if math.isfinite(value)}
+    return replace(champion, backtest=scores, members=members)

@@ -35,6 +35,7 @@ class Champion:
     version: int = 0  # in the registry
     verdict: Verdict = field(default_factory=Verdict)  # kept in the version's tags
     gives: Gives = Gives.POINT
+    members: Sequence[str] = ()  # of a universe, at its backtest's last origin
 
     @cached_property
     def _subject(self) -> Subject:
@@ -64,7 +65,7 @@ class Champion:
         sources = {
             name: code.decode(errors="surrogateescape") for name, code in self.sources.items()
         }
-        names = ("series", "label", "settings", "sources", "backtest", "run_id", "gives")
+        names = ("series", "label", "settings", "sources", "backtest", "run_id", "gives", "members")
         fields = {name: getattr(self, name) for name in names}
         fields |= {"settings": self.settings.tree(), "sources": sources}
         return json.dumps({"format": FORMAT_VERSION, **fields}, indent=1).encode()

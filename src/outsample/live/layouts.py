@@ -32,6 +32,7 @@ class SeriesLayout:
     grid: ClassVar[type[Grid]] = SeriesGrid
     owner = "series"  # the ledger's column with the champion's name
     tables = ("forecasts", "risks", "outcomes", "corrections")  # of the ledger
+    has_roster = False  # whether the series that it forecasts come and go
     model_numbers: tuple[str, ...] = ("last", "point", "sigma", *BOUNDS, "p_up")
     model_names: tuple[str, ...] = ()  # the columns of a stored model's output before its origin
 
@@ -84,7 +85,7 @@ class SeriesLayout:
 class UniverseLayout(SeriesLayout):
     """A row per series, for the whole horizon."""
 
-    grid, owner = PanelGrid, "universe"
+    grid, owner, has_roster = PanelGrid, "universe", True
     tables = ("rankings", "ranking_risks", "ranking_outcomes", "ranking_corrections")
     model_numbers, model_names = ("last", "point", "score", "sigma"), ("series",)
 

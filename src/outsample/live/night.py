@@ -59,7 +59,12 @@ class Watch:
 
 def gravest_first(alerts: Iterable[Alert]) -> list[Alert]:
     """Put missing forecasts first, so that a list that is cut short still has them."""
-    return sorted(dict.fromkeys(alerts), key=lambda alert: alert.kind not in _GRAVEST)
+    return sorted(dict.fromkeys(alerts), key=_lightness)
+
+
+def _lightness(alert: Alert) -> tuple[bool, bool]:
+    # A large universe has a revision for each dividend, every night.
+    return alert.kind not in _GRAVEST, alert.kind == "revision"
 
 
 def warning_kinds(alerts: Iterable[Alert]) -> str:

@@ -66,7 +66,7 @@ def ranking_outcomes(pending: pd.DataFrame, universe: Universe) -> pd.DataFrame:
     Both prices are of today's reading, so a split changes no return.
     """
     dates = pd.Index(universe.dates).get_indexer(pd.Index(pending["origin"]))
-    series = pd.Index(universe.names).get_indexer(pd.Index(pending["series"]))
+    series = pd.Index(universe.names).get_indexer(pd.Index(pending["present_name"]))
     later = dates + pending["step"].to_numpy()
     has_arrived = (dates >= 0) & (series >= 0) & (later < len(universe))
     dates, later, series = (values[has_arrived] for values in (dates, later, series))

@@ -18,6 +18,7 @@ from outsample.tasks.base import Task
 from outsample.tasks.scoring.ranks import mean
 
 STALE_DAYS = 4  # that a bar may be overdue
+WAIT_HOURS = 12  # that a ranking waits for series that lack its bar
 
 
 @dataclass(frozen=True)

@@ -34,8 +34,9 @@ def audit(
 
     settings = jobs[0].trial.settings.runner
     count = min(settings.workers or core_count(), total)
-    with LocalExecutor(Workers(count, verbose, settings.timeout)).running_inline() as submit:
-        for done, ((job, kind), result) in enumerate(as_they_finish(starts(submit), count), 1):
+    executor = LocalExecutor(Workers(count, verbose, settings.timeout))
+    with executor.running_inline() as submit:
+        for done, ((job, kind), result) in enumerate(as_they_finish(starts(submit), executor), 1):
             if isinstance(result, FitError):
                 findings[job].errors.append(str(result))
             elif kind == "leaks":

@@ -142,13 +142,14 @@ def _on_reserved_rows(
     def whole(visible: str | None) -> str | None:
         if overrides or visible is None:
             return None
-        if (table := ReservedRows(workspace).whole(visible)) is None:
-            return visible
         snapshots = Snapshots(workspace)
+        if (table := ReservedRows(workspace).whole(snapshots.prices_of(visible))) is None:
+            return visible
         record = snapshots.record(visible)
         source, notes = (record.source, record.notes or ()) if record else ("", ())
         snapshots.save(table, snapshot := snapshot_id(table), source, notes)
-        return snapshot
+        members = snapshots.members(visible)
+        return snapshot if members is None else snapshots.save_members(snapshot, members)
 
     def moved(spec: object) -> object:
         return (

@@ -13,7 +13,7 @@ from outsample.backtesting.trial_result import Block
 from outsample.errors import FitError, ServiceError, listing
 from outsample.pipeline.parts import Finished, Part, finished, joined
 from outsample.pipeline.steps import Start
-from outsample.runtime.executor import Pending, as_they_finish
+from outsample.runtime.executor import Executor, Pending, as_they_finish
 from outsample.tasks.base import Task
 from outsample.tracking.records import FORECASTS, RIVALS, Files
 from outsample.tracking.results import Results
@@ -47,10 +47,11 @@ class Fitting:
         self,
         results: Results,
         reuse: bool,
-        slots: int,
+        executor: Executor,
         on_result: Callable[[Job, Finished | str], None],
     ) -> None:
-        self._results, self._reuse, self._slots, self._on_result = results, reuse, slots, on_result
+        self._results, self._reuse, self._on_result = results, reuse, on_result
+        self._executor = executor
         self._missing: dict[tuple[str, Task[Any]], list[Job]] = defaultdict(list)
         self._stored_rivals: set[str] = set()
         self.reused: list[Job] = []
@@ -70,8 +71,9 @@ class Fitting:
             missing += [] if self._missing[job.key, job.task] else [job]
             self._missing[job.key, job.task].append(job)
         # With too few trials to keep the workers busy, each is shared out among them all.
-        is_few = sum(not job.trial.is_baseline for job in missing) < 2 * self._slots
-        groups, shared_among = batches(missing), self._slots if is_few else 1
+        slots = self._executor.count_slots()
+        is_few = sum(not job.trial.is_baseline for job in missing) < 2 * slots
+        groups, shared_among = batches(missing), slots if is_few else 1
         size = max(1, _MOST_SERIES // max((len(job.trial.members) for job in missing), default=1))
         return [Batch(groups[n : n + size], shared_among) for n in range(0, len(groups), size)]
 
@@ -83,7 +85,7 @@ class Fitting:
             return part, start(part)
 
         blocks: dict[object, dict[int, Finished | Block | FitError]] = defaultdict(dict)
-        for part, result in as_they_finish(map(started, parts), self._slots):
+        for part, result in as_they_finish(map(started, parts), self._executor):
             del part.history  # Prefect holds on to a task's parameters until the flow ends
             blocks[job_key := (part.key, part.unscored.task)][part.number] = result
             if len(blocks[job_key]) < part.blocks:

@@ -1,22 +1,25 @@
 """A night's data: each champion's bars that can be trusted, and what they add to the ledger."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
+from outsample.backtesting.panel_trial import PanelTrial
 from outsample.backtesting.trial import Trial
 from outsample.config.data import DataSettings
 from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
+from outsample.data.sources.retry import UnknownSymbolError
+from outsample.data.sources.symbols import explained
 from outsample.data.table import day
 from outsample.errors import DataError
 from outsample.live.champion import Champion
-from outsample.live.issuing import closed_bars, issue, latest_trial
+from outsample.live.issuing import closed_bars, latest_trial
 from outsample.live.record import Alert, stale_alerts
-from outsample.live.screening import Screen
+from outsample.live.roster import Owed, RollCall
+from outsample.live.screening import HeldBar, Screen
 from outsample.tracking.ledger import Ledger
 
 RETIREMENT = "If the series has ended, retire it with promote --retire."
@@ -32,12 +35,14 @@ class Intake:
         now: pd.Timestamp,
         stale_days: int,
         to_accept: Sequence[str],
+        wait_hours: int,
     ) -> None:
+        self._wait_hours = wait_hours
         self._sources, self._ledger, self._now = sources, ledger, now
         self._stale_days, self._to_accept = stale_days, to_accept
         self.trials: dict[Champion, Trial] = {}
         self.accepted_now: set[str] = set()
-        self._held: dict[Champion, list[Any]] = {}  # dates
+        self._held: dict[Champion, list[HeldBar]] = {}
 
     def read(self, champion: Champion) -> list[Alert]:
         trial, screen = self._screened(champion)
@@ -51,18 +56,27 @@ class Intake:
             raise DataError("the ledger and the data differ in having dates.")
         if screen.held:
             self._ledger.add_holds([bar.key for bar in screen.held], "held")
-        self.trials[champion], self._held[champion] = trial, [bar.date for bar in screen.held]
+        self.trials[champion], self._held[champion] = trial, screen.held
         stale = stale_alerts(series, self._now, self._stale_days)
         recent = series.dates[-_WARNED_BARS:][0]
         return [
             *(Alert("held", b.series, b.explanation) for b in screen.held if b.date >= recent),
             *(replace(alert, message=f"{alert.message} {RETIREMENT}") for alert in stale),
             *self._findings(champion, last),
+            *self._failed_downloads(champion),
         ]
 
     def _screened(self, champion: Champion) -> tuple[Trial, Screen]:
         screen = self._ledger.screen_for(champion)
         return latest_trial(champion, self._sources, self._now, screen), screen
+
+    def _failed_downloads(self, champion: Champion) -> Iterator[Alert]:
+        """Warn of symbols that a universe has gone on without, unless they are merely dead."""
+        every = self._sources.failures(champion.settings.data).items()
+        if failures := {
+            n: error for n, error in every if not isinstance(error, UnknownSymbolError)
+        }:
+            yield Alert("download", champion.series, explained(failures))
 
     def _findings(self, champion: Champion, last: Any) -> Iterator[Alert]:
         """Yield what the data checks find with the new bars, and did not find without them."""
@@ -76,8 +90,13 @@ class Intake:
             text = finding.removeprefix(f"{champion.series}: ")
             yield Alert("data", champion.series, f"Worth a look: {text.rstrip('.')}.")
 
-    def work_owed(self, champion: Champion) -> Callable[[], pd.DataFrame] | None:
-        """Return the forecasting from each bar after the ledger's last, and each that is freed."""
+    def owed(self, champion: Champion) -> Owed:
+        """Return the rows to forecast from: those after the ledger's last, and freed ones."""
+        if champion.layout.has_roster:
+            universe = cast(PanelTrial, self.trials[champion]).universe
+            held = {(bar.series, bar.date) for bar in self._held[champion]}
+            issued = self._ledger.issued(champion)
+            return RollCall(champion, universe, issued, held, self._now, self._wait_hours).owed()
         trial, name, layout = self.trials[champion], champion.series, champion.layout
         dates, last = trial.series.dates, self._ledger.last_origin(name, layout)
         new = 1 if last is None else int((dates > last).sum())
@@ -87,12 +106,12 @@ class Intake:
             first = dates.searchsorted(self._ledger.first_origin(name, layout))
             earlier = range(first, len(dates) - len(rows)) if days else ()
             rows[:0] = [row for row in earlier if day(dates[row]) in days]
-        return partial(issue, champion, trial, rows) if rows else None
+        return Owed(rows)
 
     def outcomes(self, champion: Champion, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
         """Yield the outcomes that are new for a champion's rows of the ledger."""
         if champion in self.trials and not rows.empty:
-            trial, held = self.trials[champion], self._held[champion]
+            trial, held = self.trials[champion], [bar.date for bar in self._held[champion]]
             yield from champion.layout.outcomes(rows, trial, self._closed_series, held)
 
     def _closed_series(self, data: DataSettings) -> PriceSeries:

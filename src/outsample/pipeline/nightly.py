@@ -1,23 +1,28 @@
 """The steps of a night: ingest, forecast, score and log."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
+from outsample.backtesting.trial import Trial
 from outsample.config.settings import RunnerSettings
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
+from outsample.data.revisions import Revision
 from outsample.data.table import day
-from outsample.errors import ConfigError, FitError, OutsampleError, ServiceError, count
+from outsample.errors import ConfigError, FitError, OutsampleError, ServiceError, count, listing
 from outsample.forecasts.schema import FALLBACKS
 from outsample.live.champion import Champion, chosen_champions
 from outsample.live.drift import drift_alerts
+from outsample.live.issuing import issue
 from outsample.live.night import ENDED, WORKSPACE, Night, warnings_line
-from outsample.live.record import STALE_DAYS, Alert, own_rows
+from outsample.live.record import STALE_DAYS, WAIT_HOURS, Alert, own_rows
+from outsample.live.roster import Owed
 from outsample.live.wording import record_line
 from outsample.pipeline.alerts import call_webhook, check_webhook
 from outsample.pipeline.intake import RETIREMENT, Intake
@@ -39,6 +44,9 @@ from outsample.workspace import Workspace, write_atomically
 EXPERIMENT = NIGHTLY_EXPERIMENT
 WEBHOOK_VARIABLE = "OUTSAMPLE_WEBHOOK_URL"
 
+_MOST_NAMED = 30
+_LARGEST_LOGGED_CSV = 20_000  # bytes, inside the page. MLflow has each beside it as well
+
 
 @dataclass(frozen=True)
 class Options:
@@ -47,6 +55,7 @@ class Options:
     stale_days: int = STALE_DAYS
     verbose: bool = False
     accept: Sequence[str] = ()  # series whose bars are to be used, though they look wrong
+    wait_hours: int = WAIT_HOURS
 
     def check(self) -> None:
         check_webhook(self.webhook)
@@ -103,8 +112,9 @@ class NightFailedError(FitError):
 class Order:
     """The forecasts that one champion owes. No dataclass, which Prefect would search."""
 
-    def __init__(self, champion: Champion, issue: Callable[[], pd.DataFrame]) -> None:
-        self.name, self.champion, self.issue = champion.series, champion, issue
+    def __init__(self, champion: Champion, trial: Trial, owed: Owed) -> None:
+        self.name, self.champion, self.owed = champion.series, champion, owed
+        self.issue = partial(issue, champion, trial, owed.rows)
 
 
 def utc_now() -> pd.Timestamp:
@@ -120,17 +130,22 @@ def described(night: NightResult, faults: Sequence[str]) -> str:
     return night_markdown(night.page.subtitle, night.alerts, faults, night.notes)
 
 
-def _champions(log: NightLog, options: Options) -> tuple[list[Champion], dict[str, str]]:
-    """Return the champions that can be read, and why the others cannot."""
+def _champions(log: NightLog, options: Options) -> tuple[list[Champion], list[Alert]]:
+    """Return the champions that can be read, with warnings of the others and of lost ones."""
     journal = log.journal
     try:
-        champions, unread, journal.fault = current_champions(journal.store, options.verbose)
+        champions, unread, journal.fault, lost = current_champions(journal.store, options.verbose)
     except ServiceError as error:
         journal.fault = str(error)  # so that logging the refusal does not wait for MLflow again
         raise
     if champions or not unread:
         champions = chosen_champions(champions, [], options.moves)
-    return champions, unread
+    of_lost = (
+        f"The registry in {journal.store.address} has lost this champion, so the workspace's copy "
+        "stands in. Restore the store, promote a trial, or stop it with promote --retire."
+    )
+    alerts = [Alert("failure", name, why) for name, why in unread.items()]
+    return champions, [*alerts, *(Alert("tracking", name, of_lost) for name in lost)]
 
 
 class NightRun:
@@ -143,10 +158,12 @@ class NightRun:
         options: Options,
     ) -> None:
         self._champions, self._ledger, self._log = champions, ledger, log
-        self.executor, self._options, self._sources = executor, options, Sources()
+        self.executor, self._options, self._sources = executor, options, Sources(is_live=True)
         self.now, self.name, self.result = utc_now(), log.name, NightResult()
         self._journal, self._begun = log.journal, log.begin()
-        self._intake = Intake(self._sources, ledger, self.now, options.stale_days, options.accept)
+        self._intake = Intake(
+            self._sources, ledger, self.now, options.stale_days, options.accept, options.wait_hours
+        )
         self._ledgers: dict[Champion, pd.DataFrame] = {}
 
     @property
@@ -160,7 +177,7 @@ class NightRun:
         log = NightLog(store := Store.of(workspace), utc_now(), options.verbose)
         with log.recording_errors():
             options.check()
-            champions, unread = _champions(log, options)
+            champions, alerts = _champions(log, options)
             workspace.create()
             with (
                 log.alone() as was_cut_short,
@@ -169,8 +186,7 @@ class NightRun:
                 log.journal.opened(EXPERIMENT),
             ):
                 night = cls(champions, ledger, log, executor, options)
-                alerts = night.result.alerts
-                alerts += [Alert("failure", name, why) for name, why in unread.items()]
+                night.result.alerts = alerts
                 if was_cut_short:
                     message = "The last night was cut short. This one catches up."
                     alerts.append(Alert("interrupted", WORKSPACE, message))
@@ -195,11 +211,11 @@ class NightRun:
 
     def _collect(self, forecasts: Iterator[tuple[Order, Pending[pd.DataFrame]]]) -> None:
         """Add each champion's forecasts to the ledger as they come."""
-        for order, table in as_they_finish(forecasts, self.executor.slots):
+        for order, table in as_they_finish(forecasts, self.executor):
             if isinstance(table, FitError):
                 self._fail(order.champion, table)
             else:
-                self._append(order.champion, table)
+                self._append(order.champion, order.owed, table)
 
     def faults(self) -> list[str]:
         return [*self.result.faults, *self._journal.faults()]
@@ -219,33 +235,46 @@ class NightRun:
                 self._fail(champion, f"{error} {RETIREMENT}")
         for name in set(self._options.accept) - self._intake.accepted_now:
             self.result.notes.append(f"No bar of {name} is held back, so there is none to accept.")
-        for ingestion in self._sources.ingestions:
-            try:
-                for revision in ingestion.store(self._journal.store.workspace):
-                    message = str(revision).removeprefix(f"{revision.series}: ")
-                    self._warn("revision", revision.series, f"This is {message}")
-            except ServiceError as error:
-                self.result.faults.append(str(error))
-            self.result.notes += ingestion.reading.warnings()
+        ingestions = self._sources.ingestions
+        revisions, faults = self._sources.store(self._journal.store.workspace, ingestions)
+        self._tell_of(revisions)
+        self.result.faults += faults
+        self.result.notes += [note for one in ingestions for note in one.reading.warnings()]
+
+    def _tell_of(self, revisions: Sequence[Revision]) -> None:
+        """Warn of each, but for the dividends of a universe, which has some on most nights."""
+        own, adjusted = {champion.series for champion in self._champions}, []
+        for revision in revisions:
+            if revision.is_dividend and revision.series not in own:
+                adjusted.append(revision.series)
+            else:
+                message = str(revision).removeprefix(f"{revision.series}: ")
+                self._warn("revision", revision.series, f"This is {message}")
+        if adjusted:
+            note = f"Adjusted by one factor, as for a dividend: {listing(adjusted, _MOST_NAMED)}."
+            self.result.notes.append(note)
 
     def _orders(self) -> Iterator[Order]:
-        for champion in self._intake.trials:
-            if (work := self._intake.work_owed(champion)) is not None:
-                yield Order(champion, work)
+        for champion, trial in self._intake.trials.items():
+            self.result.alerts += (owed := self._intake.owed(champion)).alerts
+            if owed.rows:
+                yield Order(champion, trial, owed)
+            elif owed.gaps:
+                self._ledger.add_roster(champion.series, owed)
 
-    def _append(self, champion: Champion, table: pd.DataFrame) -> None:
+    def _append(self, champion: Champion, owed: Owed, table: pd.DataFrame) -> None:
         settings, trial, layout = champion.settings, self._intake.trials[champion], champion.layout
         rows = table.assign(
             **{layout.owner: champion.series},
             version=champion.version,
             run_id=champion.run_id,
-            snapshot=self._sources.ingestion(settings.data).snapshot,
+            snapshot=self._sources.snapshot(settings),
             price=layout.price_column(trial),
             frequency=settings.data.frequency or "",
             smooth=settings.target.smooth or 0,
             late=table["origin"] < trial.series.dates[-1],
         )
-        new = self._ledger.add_forecasts(rows, layout) if len(rows) else rows
+        new = self._ledger.add_forecasts(rows, layout, owed) if len(rows) else rows
         first = new.drop_duplicates("origin")
         self.result.counts["issued"] += len(first)
         self.result.counts["late"] += len(late := first["origin"][first["late"]])
@@ -260,8 +289,10 @@ class NightRun:
         for champion in self._champions:
             rows = self._ledger.rows_for(champion)
             if news := [one for one in self._intake.outcomes(champion, rows) if len(one)]:
-                self._add_outcomes(champion, pd.concat(news))
-                rows = self._ledger.rows_for(champion)
+                self._add_outcomes(champion, added := pd.concat(news))
+                since = added["origin"].to_numpy().min()
+                later = self._ledger.rows_for(champion, since)
+                rows = pd.concat([rows[rows["origin"] < since], later], ignore_index=True)
             self.result.alerts += drift_alerts(champion, own_rows(champion, rows))
             self._ledgers[champion] = rows
         # Champions that share a series find the same fault in it.
@@ -295,7 +326,8 @@ class NightRun:
         night.page = nightly_page(ledgers, ended)
         html = night.page.html().encode()
         if self._options.webhook and night.alerts:
-            night.faults += call_webhook(self._options.webhook, night.alerts)
+            faults = call_webhook(self._options.webhook, night.alerts)
+            night.faults += [f"{fault} They are on the nightly page." for fault in faults]
         try:
             write_atomically(page_path(self._journal.store.workspace), html)
         except OSError as error:
@@ -307,7 +339,7 @@ class NightRun:
             warnings_line(night.alerts),
             described(night, night.faults),
             {**counts, "warnings": len(night.alerts), "failed": night.failures},
-            {"nightly.html": html, **tables},
+            {"nightly.html": night.page.html(_LARGEST_LOGGED_CSV).encode(), **tables},
         )
 
     def _by_champion(self) -> dict[str, list[Alert]]:

@@ -45,7 +45,7 @@ def serve_nights(options: Options, cron: str, timezone: str) -> None:
     options.check()
     _schedule(cron, timezone)
     try:
-        chosen_champions(current_champions(Store.of(workspace), options.verbose)[0], [], [])
+        chosen_champions(current_champions(Store.of(workspace), options.verbose).champions, [], [])
     except (ConfigError, ServiceError) as error:
         print(f"Note: {str(error).splitlines()[0]}", flush=True)
     os.environ["OUTSAMPLE_HOME"] = str(workspace.home)

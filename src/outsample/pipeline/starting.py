@@ -50,7 +50,11 @@ def run_night(options: Options) -> NightResult:
         if options.runner().kind == "inline":
             night.run_inline()
         else:
-            shown = list(map(without_secrets, options.overrides)), options.stale_days
+            shown = (
+                list(map(without_secrets, options.overrides)),
+                options.stale_days,
+                options.wait_hours,
+            )
             with prefect_server(Workspace.current(), options.verbose, "night") as server:
                 notes = run_flow(server, "nightly_flow", night, *shown)
             night.result.notes += notes

@@ -20,7 +20,7 @@ from outsample.backtesting.search import Search
 from outsample.backtesting.trial_result import Block
 from outsample.boards.judging import judge_runs
 from outsample.boards.leaderboard import Leaderboard
-from outsample.errors import ServiceError, count
+from outsample.errors import count
 from outsample.pipeline.fitting import Batch, Fitting
 from outsample.pipeline.parts import Finished, Part, fit_part
 from outsample.pipeline.steps import Start, Step, plain_step
@@ -55,7 +55,7 @@ class SweepRun:
         self._settings, space = plan.settings, plan.sweep.space
         reuse = self._settings.runner.reuse
         self._results = Results(self._workspace)
-        self.fitting = Fitting(self._results, reuse, executor.slots, self._take_result)
+        self.fitting = Fitting(self._results, reuse, executor, self._take_result)
         # Without reuse, the runs are new ones too.
         self._salt = "" if reuse else uuid.uuid4().hex
         searched = space and [space.settings, [space.axes[key] for key in space.open_keys]]
@@ -108,11 +108,9 @@ class SweepRun:
 
     def ingest(self) -> None:
         self._journal.write(self._parent)
-        for source in self.plan.ingestions:
-            try:
-                self.summary.notes += map(str, source.store(self._workspace))
-            except ServiceError as error:
-                self.summary.faults.append(str(error))
+        revisions, faults = self.plan.sources.store(self._workspace, self.plan.ingestions)
+        self.summary.notes += map(str, revisions)
+        self.summary.faults += faults
 
     def _rounds(self) -> Iterator[list[Batch]]:
         """Yield what is left to fit. A search has many rounds, each chosen by those before."""

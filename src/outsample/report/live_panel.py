@@ -46,8 +46,10 @@ def ranking_blocks(rows: pd.DataFrame, name: str = "ranking") -> list[Block]:
     shown = pd.concat([ranked.head(_AT_EACH_END), ranked[_AT_EACH_END:].tail(_AT_EACH_END)])
     span = " to ".join(day(rows[name].iloc[0]) for name in ("origin", "date"))
     title = f"Top and bottom of {count(len(ranked), 'series')}, from {span}"
+    title += " (partial)" if np.any(rows.get("partial", False)) else ""
     reading = f"{len(rows) - len(ranked):,} more have no score." if len(rows) > len(ranked) else ""
-    return [Table(name, title, shown, _COLUMNS, reading, ranked)]
+    full = ranked.drop(columns=["revision", "present_name"], errors="ignore")
+    return [Table(name, title, shown, _COLUMNS, reading, full)]
 
 
 def issuer(model: str, version: int) -> str:

@@ -6,7 +6,7 @@ import math
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
@@ -64,7 +64,7 @@ class Table:
     marked: Sequence[int] = ()
     terms: Sequence[Term] = ()
 
-    @property
+    @cached_property
     def csv(self) -> bytes:
         return spreadsheet_csv(self.rows if self.full is None else self.full).encode()
 
@@ -146,8 +146,10 @@ class Page:
             sections.append(replace(section, blocks=blocks))
         return replace(self, sections=sections)
 
-    def html(self) -> str:
-        return templates().get_template("page.html").render(page=self.explained())
+    def html(self, largest_csv: float = math.inf) -> str:
+        """Each table links to a copy of its CSV file, if that has at most so many bytes."""
+        page = templates().get_template("page.html")
+        return page.render(page=self.explained(), largest_csv=largest_csv)
 
     def fragment(self) -> str:
         """The text and the tables as HTML with no style sheet, for a notebook."""
@@ -197,5 +199,6 @@ def templates(*packages: str) -> "Environment":
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.globals["largest_csv"] = math.inf
     environment.filters.update(printable=printable, lines=printable_lines)
     return environment

@@ -7,10 +7,12 @@ user's code travel with each task, and the result comes back: no disk is shared.
 
 import logging
 import shutil
+import ssl
 import tempfile
 import threading
+import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -22,7 +24,7 @@ from outsample.config.settings import RunnerSettings
 from outsample.errors import ConfigError, FitError, ServiceError, one_line, without_secrets
 from outsample.live.champion import write_sources
 from outsample.runtime.environment import silenced
-from outsample.runtime.executor import Executor, Pending, T
+from outsample.runtime.executor import RECOUNT_SECONDS, Executor, Pending, T
 from outsample.runtime.servers import HOST
 from outsample.runtime.workers import Workers
 
@@ -37,6 +39,7 @@ class _Order:
     sources: Mapping[str, bytes]
     seconds: float | None
     verbose: bool
+    release: str
 
 
 @contextmanager
@@ -56,7 +59,7 @@ def open_dask(
         if cluster is None:
             cluster = stack.enter_context(_local_cluster(count))
         client = stack.enter_context(_connect(cluster))
-        order = _Order(uuid.uuid4().hex, sources, settings.timeout, verbose)
+        order = _Order(uuid.uuid4().hex, sources, settings.timeout, verbose, code_digest())
         yield _DaskExecutor(client, order, is_remote=settings.address is not None)
 
 
@@ -91,12 +94,13 @@ def _connect(cluster: Any) -> Any:
     return client
 
 
-def _check_workers(client: Any) -> None:
-    from prefect.settings import get_current_settings
-
+def _check_workers(client: Any, addresses: Collection[str], api: Any) -> None:
+    tls = api.tls_insecure_skip_verify, api.ssl_cert_file
     try:
-        found = client.run(_describe_worker, get_current_settings().api.url)
+        found = client.run(_describe_worker, api.url, *tls, workers=list(addresses))
     except Exception as error:
+        if not client.nthreads().keys() >= set(addresses):
+            return  # one has left meanwhile; the others still check their release at each task
         raise ServiceError(f"A Dask worker cannot run outsample: {one_line(error)}") from error
     for address, (code, fault) in found.items():
         if code != code_digest():
@@ -104,16 +108,22 @@ def _check_workers(client: Any) -> None:
         if fault:
             raise ServiceError(
                 f"The Dask worker {address} cannot reach Prefect ({without_secrets(fault)}).\n"
-                "Set PREFECT_API_URL to a server that every worker can reach."
+                "Set PREFECT_API_URL to a server that every worker can reach, and any "
+                "PREFECT_API_SSL_CERT_FILE to a file that each has."
             )
 
 
-def _describe_worker(prefect_url: str) -> tuple[str, str]:
+def _describe_worker(url: str, skips_tls_check: bool, certificates: str | None) -> tuple[str, str]:
+    """Return a worker's release, and any fault in reaching Prefect as its tasks would."""
+    import certifi
     import httpx
 
     try:
-        httpx.get(f"{prefect_url}/health", timeout=_CONNECT_SECONDS)
-    except httpx.TransportError as error:
+        trusted = not skips_tls_check and ssl.create_default_context(
+            cafile=certificates or certifi.where()
+        )
+        httpx.get(f"{url}/health", timeout=_CONNECT_SECONDS, verify=trusted)
+    except (httpx.TransportError, OSError) as error:
         return code_digest(), one_line(error)
     return code_digest(), ""
 
@@ -121,40 +131,63 @@ def _describe_worker(prefect_url: str) -> tuple[str, str]:
 class _DaskExecutor(Executor):
     def __init__(self, client: Any, order: _Order, is_remote: bool) -> None:
         self._client, self._order, self._is_remote = client, order, is_remote
-        self.slots = sum(client.nthreads().values())
+        self.slots, self._counted_at = sum(client.nthreads().values()), time.monotonic()
+        self._checked: set[str] = set()
+        self._api: Any = None  # Prefect's settings, once a flow is running
+
+    def count_slots(self) -> int:
+        if time.monotonic() - self._counted_at >= RECOUNT_SECONDS:
+            self._survey()
+        return self.slots
+
+    def _survey(self) -> None:
+        """Count the cluster's threads, and check the workers that have joined it."""
+        try:
+            threads = self._client.nthreads()
+        except Exception:  # the tasks that are pending report a scheduler that is gone
+            return
+        self.slots, self._counted_at = max(1, sum(threads.values())), time.monotonic()
+        if self._is_remote and self._api and (joined := threads.keys() - self._checked):
+            _check_workers(self._client, joined, self._api)
+            self._checked |= joined
 
     def __getstate__(self) -> dict[str, _Order]:
         """It travels with each task, and `run` needs only this."""
         return {"_order": self._order}
 
     def run(self, function: Callable[..., T], *arguments: Any) -> T:
+        if self._order.release != code_digest():
+            raise ServiceError("A Dask worker has another release of outsample.")
         return _workers_for(self._order).run(function, *arguments)
 
     def submit(self, task: Any, **parameters: Any) -> Pending[Any]:
-        return _DaskPending(super().submit(task, **parameters))
+        return _DaskPending(super().submit(task, **parameters), self._survey)
 
     def stop(self) -> None:
         with suppress(Exception):  # a scheduler that is gone has nothing left to stop
             self._client.run(_dismiss, self._order.token, callback_timeout=_CONNECT_SECONDS)
 
     def _new_task_runner(self) -> Any:
+        from prefect.settings import get_current_settings
         from prefect_dask.task_runners import DaskTaskRunner
 
-        if self._is_remote:
-            _check_workers(self._client)
+        self._api = get_current_settings().api
+        self._survey()
         return DaskTaskRunner(address=self._client.scheduler.address)
 
 
 @dataclass(frozen=True)
 class _DaskPending:
     future: Any
+    check_workers: Callable[[], None]
 
     def result(self) -> Any:
         from distributed import KilledWorker
 
+        self.check_workers()  # it may come from one that has only just joined
         try:
             return self.future.result()
-        except FitError:
+        except (FitError, ServiceError):
             raise
         except KilledWorker:
             raise FitError("several Dask workers died while they ran it") from None

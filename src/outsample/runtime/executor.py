@@ -16,6 +16,8 @@ K = TypeVar("K")
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
+RECOUNT_SECONDS = 1
+
 
 class Pending(Protocol[T_co]):
     def result(self) -> T_co:
@@ -41,6 +43,10 @@ class Executor(ABC):
 
     @abstractmethod
     def _new_task_runner(self) -> Any: ...
+
+    def count_slots(self) -> int:
+        """Return `slots`, after bringing it up to date where workers come and go."""
+        return self.slots
 
     def map(self, function: Callable[[K], T], items: Sequence[K]) -> list[T]:
         """Share out work that reads the workspace, and so only among local workers."""
@@ -106,21 +112,27 @@ def in_flight(slots: int) -> int:
 
 
 def as_they_finish(
-    starts: Iterator[tuple[K, Pending[T]]], slots: int
+    starts: Iterator[tuple[K, Pending[T]]], executor: Executor
 ) -> Iterator[tuple[K, T | FitError]]:
     """Each turn of `starts` starts a fit. Few are started ahead, so few results are in memory."""
     finished: queue.SimpleQueue[tuple[K, Pending[T]]] = queue.SimpleQueue()
     running = 0
 
     def top_up() -> int:
-        started = list(itertools.islice(starts, in_flight(slots) - running))
+        started = list(
+            itertools.islice(starts, max(0, in_flight(executor.count_slots()) - running))
+        )
         for pair in started:
             pair[1].add_done_callback(partial(_report, finished, pair))
         return len(started)
 
     running += top_up()
     while running:
-        key, pending = finished.get()
+        try:
+            key, pending = finished.get(timeout=RECOUNT_SECONDS)
+        except queue.Empty:  # a cluster may have grown
+            running += top_up()
+            continue
         running -= 1
         running += top_up()
         try:

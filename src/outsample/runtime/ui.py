@@ -73,6 +73,7 @@ class Servers:
 
     def mlflow(self, store: Store, port: int) -> AbstractContextManager[Server]:
         self.workspace.mlruns.mkdir(exist_ok=True)
+        store.prepare()
         return self._serving("mlflow", lambda: _start_mlflow(store, port, self.verbose))
 
     def prefect(self, reserved: socket.socket) -> AbstractContextManager[Server]:

@@ -4,7 +4,6 @@ import json
 import re
 import shutil
 import time
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,9 +16,11 @@ from filelock import Timeout
 from outsample.data.snapshots import UPLOAD, Snapshots
 from outsample.errors import ServiceError
 from outsample.text import local_path
+from outsample.tracking.journal import CLEANING
 from outsample.tracking.ledger import Ledger, ledger_path
 from outsample.tracking.records import FORECASTS_RUN, KEY, ROLE
 from outsample.tracking.registry import Registry
+from outsample.tracking.relocation import receipts_folder
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive
 from outsample.workspace import Workspace
@@ -34,6 +35,7 @@ class Leftovers:
     title: str
     consequence: str
     paths: list[Path]
+    doubt: str = ""  # why none of them is listed
 
     @property
     def size(self) -> int:
@@ -55,8 +57,9 @@ class Leftovers:
 @contextmanager
 def while_idle(workspace: Workspace) -> Iterator[None]:
     """A sweep or a night may be about to read what looks unused."""
-    running = [marker.name for marker in (workspace.state / "running").glob("[0-9a-f]*")]
     with ExitStack() as stack:
+        stack.enter_context(workspace.lock(CLEANING))  # a sweep that starts from now on waits
+        running = [marker.name for marker in (workspace.state / "running").glob("[0-9a-f]*")]
         try:
             for name in ("nightly", "registry", *running):
                 stack.enter_context(workspace.lock(name).acquire(timeout=0))
@@ -81,17 +84,22 @@ def find_leftovers(store: Store, days: int, verbose: bool) -> list[Leftovers]:
     nights = [r for r in runs if r.data.tags.get(ROLE) == "nightly" and r.info.run_id in active]
     pages = (folder / "nightly.html" for folder in _own_folders(store, nights))
     is_waiting = any((state / "outbox").glob("*.zip")) or any((state / "refused").glob("*.zip"))
-    unused = _unused_snapshots(store.workspace, runs)
-    records = old(path for path in (state / "snapshots").glob("*.json") if path.stem in unused)
-    tables = (path.with_suffix(".parquet") for path in records)
+    doubt = _other_stores(store, runs)
+    snapshots, unused = (
+        Snapshots(store.workspace),
+        set() if doubt else _unused_snapshots(store, runs),
+    )
     return [
         Leftovers(
-            "cached results", "a rerun fits them again", old(state.glob("results/*.parquet"))
+            "cached results",
+            "a rerun fits or downloads them again",
+            old([*state.glob("results/*.parquet"), *state.glob("downloads/*")]),
         ),
         Leftovers(
             "unused snapshots",
             "no run, champion or forecast names them",
-            [*filter(Path.exists, tables), *records],
+            snapshots.removable({one for one in unused if snapshots.last_read(one) <= cutoff}),
+            doubt,
         ),
         Leftovers(
             "pages of past nights",
@@ -150,18 +158,40 @@ def _own_folders(store: Store, runs: Iterable[Any]) -> Iterator[Path]:
             yield folder
 
 
-def _unused_snapshots(workspace: Workspace, runs: Iterable[Any]) -> set[str]:
-    """Each series' latest counts as used, since the next reading is compared with it. So does
-    an upload, which has no source to read again."""
+def _other_stores(store: Store, runs: Sequence[Any]) -> str:
+    """Say if the workspace has logged to another store, whose runs may name any snapshot."""
+    known, workspace = {run.info.run_id for run in runs}, store.workspace
+    with store.reporting_errors("read from"):
+        names = Archive.of(store).experiment_names() if store.exists else []
+    own = {receipts_folder(workspace, store.address, name) for name in names}
+    for folder in set((workspace.state / "receipts").glob("*/")) - own:
+        # An experiment may have been renamed, or its store been named in another way.
+        receipts = [file.read_text("ascii", "replace") for file in folder.iterdir()]
+        if receipts and known.isdisjoint(receipts):
+            return (
+                f"Snapshots are kept, since runs that {store.address} lacks may name them. If "
+                f"their store or experiment is gone for good, delete {folder}."
+            )
+    return ""
+
+
+def _unused_snapshots(store: Store, runs: Sequence[Any]) -> set[str]:
+    """Return those that nothing names, but for each series' latest reading and for uploads."""
+    workspace, known = store.workspace, {run.info.run_id for run in runs}
     used = {name for run in runs for name in _SNAPSHOT.findall(json.dumps(run.data.params))}
+    # The database may have lost runs that a backup of it still has.
+    for config in workspace.mlruns.glob("artifacts/*/artifacts/config.yaml"):
+        if config.parents[1].name not in known:
+            used.update(_SNAPSHOT.findall(config.read_text("utf-8", "replace")))
     if ledger_path(workspace).exists():
         with Ledger.opened(workspace) as ledger:
             used |= ledger.snapshots()
-    for path in (*workspace.state.glob("outbox/*.zip"), *workspace.state.glob("refused/*.zip")):
-        with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(path) as waiting:
-            used.update(_SNAPSHOT.findall(waiting.read("record.json").decode()))
-    unused, seen = set(), set[str]()
-    for record in Snapshots(workspace).records():
+    for path in (*workspace.state.glob("outbox/*"), *workspace.state.glob("refused/*")):
+        # Nothing in them is compressed, so even a damaged one shows what it names.
+        used.update(_SNAPSHOT.findall(path.read_bytes().decode("ascii", "replace")))
+    snapshots, seen = Snapshots(workspace), set[str]()
+    unused = snapshots.with_members() - used
+    for record in snapshots.records():
         is_used = record.snapshot in used or record.source.startswith(UPLOAD)
         if not is_used and seen.issuperset(record.series):
             unused.add(record.snapshot)

@@ -25,6 +25,8 @@ from outsample.workspace import write_atomically
 
 T = TypeVar("T")
 
+CLEANING = "clean"  # the lock that outsample clean holds
+
 _RECORD = "record.json"
 _MOST_REFUSALS = 3
 _MOST_QUEUED = 32  # records, which are held in memory and which Ctrl-C waits for
@@ -76,6 +78,8 @@ class Journal:
         with self.store.workspace.lock(self._owner), self._thread:
             with suppress(OSError):
                 write_atomically(marker, experiment.encode())
+            with self.store.workspace.lock(CLEANING):
+                pass  # a clean that began before the marker was there has now ended
             self._in_turn(self._open, experiment)
             try:
                 yield self

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import math
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -15,86 +16,17 @@ from numpy.typing import NDArray
 
 from outsample.errors import ServiceError
 from outsample.live.champion import Champion
-from outsample.live.layouts import BOUNDS, LAYOUTS, SERIES, SeriesLayout
+from outsample.live.layouts import SERIES, SeriesLayout
 from outsample.live.night import ENDED, Night, Watch
 from outsample.live.record import Alert
+from outsample.live.roster import OPEN_ORIGINS, RENAMED, Change, Gap, Issued, Owed
 from outsample.live.screening import Screen
 from outsample.text import printable
+from outsample.tracking.ledger_schema import NUMBERS, RANKING_RISKS, RISKS, TABLES, statements
 from outsample.workspace import Workspace
 
-_NUMBERS = (
-    "before",
-    "last",
-    "point",
-    "sigma",
-    *BOUNDS,
-    "p_up",
-    "baseline",
-    "baseline_p_up",
-    "scale",
-)
-_RISKS = ("volatility", "var", "es", "risk_level", "ewma_sigma", "sigma_so_far")
-_RANKING_RISKS = (*BOUNDS, "ewma_sigma", "sigma_so_far", "returns_so_far")
-# An origin or a date is text, as 2024-01-31, or the row number of a numbered series.
-_TABLES = {
-    "forecasts": {"series": "TEXT", "origin": "", "step": "INTEGER", "date": ""}
-    | dict.fromkeys(_NUMBERS, "REAL")
-    | dict.fromkeys(["status", "note", "model", "run_id", "snapshot", "price", "frequency"], "TEXT")
-    | dict.fromkeys(["version", "smooth", "late"], "INTEGER")
-    | {"written_at": "TEXT"},
-    "outcomes": {"series": "TEXT", "origin": "", "step": "INTEGER", "date": ""}
-    | {"actual": "REAL", "written_at": "TEXT"},
-    "risks": {"series": "TEXT", "origin": "", "step": "INTEGER"}
-    | dict.fromkeys(_RISKS, "REAL")
-    | {"written_at": "TEXT"},
-    "rankings": {"universe": "TEXT", "origin": "", "series": "TEXT", "step": "INTEGER", "date": ""}
-    | dict.fromkeys(["last", "point", "score", "sigma"], "REAL")
-    | dict.fromkeys(["status", "note", "model", "run_id", "snapshot", "price", "frequency"], "TEXT")
-    | dict.fromkeys(["version", "late"], "INTEGER")
-    | {"written_at": "TEXT"},
-    "ranking_risks": {"universe": "TEXT", "origin": "", "series": "TEXT"}
-    | dict.fromkeys(_RANKING_RISKS, "REAL")
-    | {"written_at": "TEXT"},
-    "ranking_outcomes": {"universe": "TEXT", "origin": "", "series": "TEXT"}
-    | {"actual_return": "REAL", "written_at": "TEXT"},
-    "holds": {"series": "TEXT", "date": "TEXT", "value": "REAL", "decision": "TEXT"}
-    | {"written_at": "TEXT"},
-    "nights": dict.fromkeys(
-        ["night", "started_at", "state", "summary", "champions", "written_at"], "TEXT"
-    ),
-    "warnings": {"night": "TEXT", "champion": "TEXT", "number": "INTEGER"}
-    | dict.fromkeys(["kind", "series", "message", "written_at"], "TEXT"),
-}
-_OUTCOMES = [layout.tables[2:] for layout in LAYOUTS]  # the first ones, and their corrections
-_TABLES |= {corrections: _TABLES[first] for first, corrections in _OUTCOMES}
 _LOCK_SECONDS = 120
 _LATEST_NIGHTS = 30
-
-
-def _schema() -> Iterator[str]:
-    for table, columns in _TABLES.items():
-        listed = ", ".join(f'"{name}" {kind}' for name, kind in columns.items())
-        key = ", ".join(list(columns)[: 4 if table == "holds" else 3])
-        if table.endswith("corrections"):  # an outcome can have several, and the last counts
-            yield f"CREATE TABLE IF NOT EXISTS {table} ({listed}, number INTEGER PRIMARY KEY)"
-            yield f"CREATE INDEX IF NOT EXISTS {table}_key ON {table} ({key})"
-        else:
-            yield f"CREATE TABLE IF NOT EXISTS {table} ({listed}, PRIMARY KEY ({key}))"
-        for change in ("UPDATE", "DELETE"):
-            yield (
-                f"CREATE TRIGGER IF NOT EXISTS {table}_no_{change.lower()} BEFORE {change} ON "
-                f"{table} BEGIN SELECT RAISE(ABORT, 'the ledger only grows'); END"
-            )
-    for first, corrections in _OUTCOMES:
-        names = list(_TABLES[first])
-        same = " AND ".join(f"{name} = {first}.{name}" for name in names[:3])
-        latest = [f"iif(number ISNULL, {first}.{n}, later.{n}) AS {n}" for n in names[3:]]
-        yield (
-            f"CREATE VIEW IF NOT EXISTS latest_{first} AS SELECT "
-            f"{', '.join([*(f'{first}.{name} AS {name}' for name in names[:3]), *latest])} "
-            f"FROM {first} LEFT JOIN {corrections} AS later "
-            f"ON number = (SELECT max(number) FROM {corrections} WHERE {same})"
-        )
 
 
 @dataclass(frozen=True)
@@ -107,7 +39,7 @@ class Ledger:
         path = ledger_path(workspace)
         try:
             with closing(sqlite3.connect(path, _LOCK_SECONDS, isolation_level=None)) as connection:
-                connection.executescript(f"BEGIN; {'; '.join(_schema())}; COMMIT")
+                connection.executescript(f"BEGIN; {'; '.join(statements())}; COMMIT")
                 yield cls(connection)
         except sqlite3.Error as error:
             raise ServiceError(f"Cannot use the ledger {path}: {error}.") from error
@@ -121,10 +53,15 @@ class Ledger:
     def _origin(self, extreme: str, name: str, layout: SeriesLayout) -> Any:
         query = f"SELECT {extreme}(origin) FROM {layout.tables[0]} WHERE {layout.owner} = ?"
         (found,) = self.connection.execute(query, [name]).fetchone()
-        return pd.Timestamp(found).to_datetime64() if isinstance(found, str) else found
+        return _date(found)
 
-    def add_forecasts(self, rows: pd.DataFrame, layout: SeriesLayout = SERIES) -> pd.DataFrame:
-        """Add a champion's rows, but for origins that the ledger has, and return the new ones."""
+    def add_forecasts(
+        self, rows: pd.DataFrame, layout: SeriesLayout = SERIES, owed: Owed | None = None
+    ) -> pd.DataFrame:
+        """Add a champion's rows, and return those of new origins.
+
+        An origin that the ledger has is left as it is, unless `owed` says that it is superseded.
+        """
         table, key = layout.tables[0], layout.owner
         query = f"SELECT DISTINCT origin FROM {table} WHERE {key} = ? AND origin >= ?"
         origins = _plain(rows["origin"].to_numpy())
@@ -134,7 +71,68 @@ class Ledger:
             new = rows[[origin not in issued for origin in origins]]
             for name in layout.tables[:2]:
                 self._insert(name, new)
+            if owed is not None:
+                self._add_roster(rows[key].iloc[0], owed)
+                self._supersede(rows[rows["origin"].isin(owed.superseded)])
         return pd.DataFrame(new)
+
+    def add_roster(self, universe: str, owed: Owed) -> None:
+        """Record what a universe lacks, and who came and went, on a night that issues nothing."""
+        with self._transaction():
+            self._add_roster(universe, owed)
+
+    def _add_roster(self, universe: str, owed: Owed) -> None:
+        gaps = [(g.origin, g.state, json.dumps(g.missing), g.since.isoformat()) for g in owed.gaps]
+        for table, records, names in (
+            ("ranking_gaps", gaps, Gap._fields),
+            ("member_changes", owed.changes, Change._fields),
+        ):
+            if records:
+                self._insert(table, pd.DataFrame(records, columns=names).assign(universe=universe))
+
+    def _supersede(self, rows: pd.DataFrame) -> None:
+        query = "SELECT max(revision) FROM ranking_revisions WHERE universe = ? AND origin = ?"
+        for _, own in rows.groupby("origin"):
+            key = own["universe"].iloc[0], _plain(own["origin"].to_numpy())[0]
+            (latest,) = self.connection.execute(query, key).fetchone()
+            self._insert("ranking_revisions", own.assign(revision=(latest or 0) + 1))
+
+    def issued(self, champion: Champion) -> Issued:
+        """Return what a champion has ranked at its latest origins, and what they lacked."""
+        name, execute = champion.series, self.connection.execute
+        query = (
+            "SELECT DISTINCT origin FROM rankings WHERE universe = ? ORDER BY origin DESC LIMIT ?"
+        )
+        origins = [origin for (origin,) in execute(query, [name, OPEN_ORIGINS])]
+        first, ranked = min(origins, default=0), dict[Any, dict[str, float]]()
+        query = (
+            "SELECT origin, series, last FROM latest_rankings "
+            "WHERE universe = ? AND origin >= ? AND version = ? ORDER BY origin"
+        )
+        for origin, series, last in execute(query, [name, first, champion.version]):
+            ranked.setdefault(origin, {})[series] = last
+        query = (
+            "SELECT origin, state, missing, since FROM ranking_gaps "
+            "WHERE universe = ? AND origin >= ? ORDER BY number"
+        )
+        gaps = [
+            Gap(_date(origin), state, tuple(json.loads(missing)), pd.Timestamp(since))
+            for origin, state, missing, since in execute(query, [name, first])
+        ]
+        return Issued(
+            _date(origins[0]) if origins else None,
+            {_date(origin): prices for origin, prices in ranked.items()},
+            {gap.origin: gap for gap in gaps},
+            {change.series for change in self._renames(name) if change.origin >= _date(first)},
+        )
+
+    def _renames(self, universe: str) -> list[Change]:
+        query = (
+            "SELECT origin, series, change, successor FROM member_changes "
+            "WHERE universe = ? AND change = ? ORDER BY origin"
+        )
+        found = self.connection.execute(query, [universe, RENAMED])
+        return [Change(_date(origin), *others) for origin, *others in found]
 
     def add_outcomes(self, rows: pd.DataFrame, layout: SeriesLayout = SERIES) -> None:
         """Add outcomes. One with `is_correction` supersedes that which the ledger has."""
@@ -158,7 +156,7 @@ class Ledger:
         nights = [(*fields, json.dumps(night.versions))]
         with self._transaction():
             for table, rows in (("nights", nights), ("warnings", warnings)):
-                self._insert(table, pd.DataFrame(rows, columns=list(_TABLES[table])[:-1]))
+                self._insert(table, pd.DataFrame(rows, columns=list(TABLES[table])[:-1]))
 
     def has_night(self, key: str) -> bool:
         query = "SELECT 1 FROM nights WHERE night = ?"
@@ -202,35 +200,37 @@ class Ledger:
         return {date for (date,) in self.connection.execute(query, [series])}
 
     def snapshots(self) -> set[str]:
-        query = "SELECT snapshot FROM forecasts UNION SELECT snapshot FROM rankings"
+        tables = ("forecasts", "rankings", "ranking_revisions")
+        query = " UNION ".join(f"SELECT snapshot FROM {table}" for table in tables)
         return {snapshot for (snapshot,) in self.connection.execute(query)}
 
-    def rows_for(self, champion: Champion) -> pd.DataFrame:
+    def rows_for(self, champion: Champion, since: Any = None) -> pd.DataFrame:
         """Return the rows of a champion's series or universe, whoever issued them."""
         select = {"series": self.rows, "universe": self.rankings}[champion.layout.owner]
-        return select(champion.series)
+        return select(champion.series, since)
 
-    def rankings(self, universe: str) -> pd.DataFrame:
-        """Return a universe's forecasts in order, with the latest outcome where one has arrived."""
-        return self._select(
-            f"SELECT rankings.*, {', '.join(_RANKING_RISKS)}, actual_return, "
-            "last * (1 + actual_return) AS actual FROM rankings LEFT JOIN ranking_risks "
-            "USING (universe, origin, series) LEFT JOIN latest_ranking_outcomes "
-            "USING (universe, origin, series) WHERE universe = ? ORDER BY origin, series",
-            universe,
-        )
+    def rankings(self, universe: str, since: Any = None) -> pd.DataFrame:
+        """Return a universe's latest rankings in order, with the outcomes that have arrived."""
+        query = "SELECT * FROM latest_rankings WHERE universe = ? AND origin >= ?"
+        rows = self._select(f"{query} ORDER BY origin, series", universe, since)
+        names = rows["series"]
+        for origin, old, _, new in self._renames(universe):
+            names = names.mask((names == old) & (rows["origin"] < origin), new)
+        return rows.assign(actual=rows["last"] * (1 + rows["actual_return"]), present_name=names)
 
-    def rows(self, series: str) -> pd.DataFrame:
+    def rows(self, series: str, since: Any = None) -> pd.DataFrame:
         """Return a series' forecasts in order, with the latest `actual` where one has arrived."""
         query = (
-            f"SELECT forecasts.*, {', '.join(_RISKS)}, actual, latest_outcomes.step NOT NULL AS "
+            f"SELECT forecasts.*, {', '.join(RISKS)}, actual, latest_outcomes.step NOT NULL AS "
             "is_scored FROM forecasts LEFT JOIN risks USING (series, origin, step) LEFT JOIN "
-            "latest_outcomes USING (series, origin, step) WHERE series = ? ORDER BY origin, step"
+            "latest_outcomes USING (series, origin, step) WHERE series = ? AND origin >= ? "
+            "ORDER BY origin, step"
         )
-        return self._select(query, series)
+        return self._select(query, series, since)
 
-    def _select(self, query: str, name: str) -> pd.DataFrame:
-        cursor = self.connection.execute(query, [name])
+    def _select(self, query: str, name: str, since: Any) -> pd.DataFrame:
+        first = -math.inf if since is None else _plain(np.array([since]))[0]  # text follows numbers
+        cursor = self.connection.execute(query, [name, first])
         names, records = [column[0] for column in cursor.description], cursor.fetchall()
         columns = zip(*records, strict=True) if records else [()] * len(names)
         return pd.DataFrame(dict(map(_typed, names, columns)))
@@ -243,8 +243,8 @@ class Ledger:
 
     def _insert(self, table: str, rows: pd.DataFrame) -> None:
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-        columns = [_plain(rows[name].to_numpy()) for name in list(_TABLES[table])[:-1]]
-        names, marks = (", ".join(words) for words in (_TABLES[table], "?" * len(_TABLES[table])))
+        columns = [_plain(rows[name].to_numpy()) for name in list(TABLES[table])[:-1]]
+        names, marks = (", ".join(words) for words in (TABLES[table], "?" * len(TABLES[table])))
         query = f"INSERT OR IGNORE INTO {table} ({names}) VALUES ({marks})"
         records = ((*values, now) for values in zip(*columns, strict=True))
         self.connection.executemany(query, records)
@@ -254,6 +254,10 @@ def ledger_path(workspace: Workspace) -> Path:
     return workspace.state / "ledger.db"
 
 
+def _date(stored: Any) -> Any:
+    return np.datetime64(stored, "s") if isinstance(stored, str) else stored
+
+
 def _plain(values: NDArray[Any]) -> list[Any]:
     is_dated = values.dtype.kind == "M"
     return list((values.astype("datetime64[D]").astype(str) if is_dated else values).tolist())
@@ -261,10 +265,12 @@ def _plain(values: NDArray[Any]) -> list[Any]:
 
 def _typed(name: str, values: Sequence[Any]) -> tuple[str, NDArray[Any]]:
     kind: Any = object
-    if name in (*_NUMBERS, *_RISKS, *_RANKING_RISKS, "actual", "score", "actual_return"):
+    if name in (*NUMBERS, *RISKS, *RANKING_RISKS, "actual", "score", "actual_return"):
         kind = np.float64
     elif name in ("origin", "date"):
         kind = "datetime64[s]" if values and isinstance(values[0], str) else np.int64
-    elif name in ("step", "version", "late", "is_scored"):
-        kind = bool if name in ("late", "is_scored") else np.int64
+    elif name in ("step", "version", "revision"):
+        kind = np.int64
+    elif name in ("late", "is_scored", "partial"):
+        kind = bool
     return name, np.array(values, dtype=kind)

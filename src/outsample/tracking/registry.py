@@ -1,6 +1,5 @@
 """Champions in MLflow's model registry: a registered model per series, with two aliases."""
 
-import json
 import re
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -8,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -24,20 +23,18 @@ from outsample.live.wording import NO_RECORD, record_line
 from outsample.models.effective import effective
 from outsample.text import digest
 from outsample.tracking.choices import Choice, TrialVerdicts
+from outsample.tracking.copies import Copies
 from outsample.tracking.ledger import Ledger, ledger_path
-from outsample.tracking.model_cards import RECORD, VERSION, Card, tagged_verdict, verdict_tags
+from outsample.tracking.model_cards import RECORD, VERSION, Card, tagged_verdict
 from outsample.tracking.pyfunc import CHAMPION_FILE, save_model
 from outsample.tracking.records import CONFIG_DIR, FOLDER, OWN_CODE, ROLE
-from outsample.tracking.relocation import champions_folder
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive, pages
-from outsample.workspace import write_atomically
 
 CHAMPION, PREVIOUS = "champion", "previous"
 
 _SERIES = "outsample.series"
 _EXPERIMENT = "outsample-champions"
-_INDEX, _VERDICTS = "index.json", "verdicts.json"
 _MOST_REFRESHED = 25  # live records a night, each of which takes five calls
 
 
@@ -47,9 +44,20 @@ def model_name(series: str) -> str:
     return f"outsample-{plain}" + ("" if plain == series else f"-{digest(series)[:8]}")
 
 
+class Champions(NamedTuple):
+    champions: list[Champion]
+    unread: dict[str, str]  # by series, why its champion cannot be read
+    fault: str = ""  # of MLflow, if they are the copies that were last read
+    lost: Sequence[str] = ()  # series whose champion only the workspace still has
+
+
 @dataclass(frozen=True)
 class Registry:
     archive: Archive
+
+    @cached_property
+    def _copies(self) -> Copies:
+        return Copies.of(self.archive.store)
 
     def promote(
         self, choice: Choice, overrides: Sequence[str], config_dir: str | None
@@ -84,7 +92,8 @@ class Registry:
             if CHAMPION in model.aliases:
                 current = self._load(model)
                 # Each sweep that reuses a trial has a run of its own for it.
-                if replace(champion, run_id=current.run_id).to_json() == current.to_json():
+                same = replace(champion, run_id=current.run_id, members=current.members)
+                if same.to_json() == current.to_json():
                     is_known = bool(champion.verdict.sweep_id)
                     return replace(current, verdict=champion.verdict) if is_known else current
         return None
@@ -146,6 +155,11 @@ class Registry:
     def retire(self, series: str) -> None:
         """Its champion becomes the previous one, and it has none until `restore` or `promote`."""
         with self.archive.store.reporting_errors(), self.archive.store.workspace.lock("registry"):
+            copied, _ = self._copies.champions()
+            others = {name: one for name, one in copied.items() if one.series != series}
+            if len(others) < len(copied) and self._model(model_name(series)) is None:
+                self._copies.keep(others)
+                return
             if CHAMPION not in (model := self._model_of(series)).aliases:
                 raise ConfigError(f"The champion of {series} is retired already.")
             client, version = self.archive.client, str(model.aliases[CHAMPION])
@@ -171,24 +185,37 @@ class Registry:
             self._describe(model, champion)
         return champion
 
-    def champions(self) -> tuple[list[Champion], dict[str, str]]:
-        """Return the champions, and why any cannot be read. Copy them for when MLflow is down."""
+    def champions(self) -> Champions:
+        """Read the champions, and copy them for when MLflow is down."""
         with self.archive.store.reporting_errors("read from"):
-            models = [model for model in self._models() if CHAMPION in model.aliases]
-        champions, faults = {}, {}
-        for model in models:
+            models = self._models()
+        found, unread, lost, spare = {}, {}, {}, {}
+        for model in (model for model in models if CHAMPION in model.aliases):
             try:
-                champions[_copy_name(model)] = self._load(model)
+                found[_copy_name(model)] = self._load(model)
             except ServiceError as error:
-                faults[model.tags[_SERIES]] = str(error)
-        copies = {
-            _VERDICTS: {name: verdict_tags(one.verdict) for name, one in champions.items()},
-            _INDEX: {name: one.version for name, one in champions.items()},
-        }
-        with suppress(OSError):
-            for name, content in copies.items():
-                write_atomically(_copies(self.archive.store) / name, json.dumps(content).encode())
-        return sorted(champions.values(), key=lambda champion: champion.series), faults
+                unread[model.tags[_SERIES]] = str(error)
+        if self._copies.names() - found.keys():
+            known, (copied, _) = {model.tags[_SERIES] for model in models}, self._copies.champions()
+            spare = {name: one for name, one in copied.items() if one.series in unread}
+            lost = self._lost(
+                {name: one for name, one in copied.items() if one.series not in known}
+            )
+        self._copies.keep(found | lost | spare)
+        return Champions(_in_order(found | lost), unread, lost=[c.series for c in lost.values()])
+
+    def _lost(self, absent: Mapping[str, Champion]) -> dict[str, Champion]:
+        """Tell champions that the store has lost from deleted ones, whose runs it still has."""
+        if not absent:
+            return {}
+        from mlflow.entities import ViewType
+
+        with self.archive.store.reporting_errors("read from"):
+            batches = self.archive.search(
+                f"tags.`{ROLE}` = '{CHAMPION}'", run_view_type=ViewType.ALL
+            )
+            deleted = {run.data.tags.get("trial_run_id") for runs in batches for run in runs}
+        return {name: one for name, one in absent.items() if one.run_id not in deleted}
 
     def run_ids(self) -> set[str]:
         """Return the ids of the runs that hold the models of all versions."""
@@ -242,16 +269,12 @@ class Registry:
 
     def _verdict(self, model: Any, champion: Champion) -> Verdict:
         """Find a verdict that the model lacks, as when an earlier release promoted the champion."""
-        if copied := self._copied_verdicts.get(_copy_name(model)):
+        if copied := self._copies.verdicts.get(_copy_name(model)):
             return copied
         with suppress(ServiceError), self.archive.store.reporting_errors("read from"):
             version = self.archive.client.get_model_version(model.name, str(champion.version))
             return tagged_verdict(version.tags) or self._trial_verdicts.verdict(champion.run_id)
         return Verdict()  # which must not cost its forecast
-
-    @cached_property
-    def _copied_verdicts(self) -> Mapping[str, Verdict]:
-        return _copied_verdicts(_copies(self.archive.store))
 
     @cached_property
     def _trial_verdicts(self) -> TrialVerdicts:
@@ -260,59 +283,46 @@ class Registry:
     def _stored(self, model: Any) -> Champion:
         """A version's file never changes, so each is fetched once."""
         version = int(model.aliases[CHAMPION])
-        copy = _copies(self.archive.store) / _copy_name(model)
-        with suppress(OSError, ValueError, KeyError, TypeError, ConfigError):
-            return Champion.from_json(copy.read_bytes(), version)
+        if copy := self._copies.read(_copy_name(model), version):
+            return copy
         with self.archive.store.reporting_errors("read from"):
             stored = self.archive.client.get_model_version(model.name, str(version))
             folder = stored.source.rpartition("/")[2]
             text = self.archive.file(stored.run_id, f"{folder}/data/{CHAMPION_FILE}")
             champion = Champion.from_json(text, version)
-        with suppress(OSError):
-            write_atomically(copy, text)
+        self._copies.add(_copy_name(model), text)
         return champion
 
 
-def current_champions(store: Store, verbose: bool) -> tuple[list[Champion], dict[str, str], str]:
-    """Return the registry's champions; or if MLflow is down, those last read, with its fault.
-
-    Their files are followed to where the workspace is now.
-    """
-    champions, unread, fault = _stored_champions(store, verbose)
-    moved = store.workspace.relocated
-    return [replace(c, settings=with_paths(c.settings, moved)) for c in champions], unread, fault
+def current_champions(store: Store, verbose: bool) -> Champions:
+    """Read the registry's champions or else their copies, with their files' present paths."""
+    found, moved = _stored_champions(store, verbose), store.workspace.relocated
+    followed = [replace(one, settings=with_paths(one.settings, moved)) for one in found.champions]
+    return found._replace(champions=followed)
 
 
-def _stored_champions(store: Store, verbose: bool) -> tuple[list[Champion], dict[str, str], str]:
+def _stored_champions(store: Store, verbose: bool) -> Champions:
+    copies = Copies.of(store)
     try:
-        return *Registry(Archive.of(store, verbose)).champions(), ""
+        if not store.exists and copies.names():
+            store.prepare()  # a new store, which has lost them all
+        return Registry(Archive.of(store, verbose)).champions()
     except ServiceError as error:
-        folder = _copies(store)
-        with suppress(OSError, ValueError):
-            index, verdicts = json.loads((folder / _INDEX).read_bytes()), _copied_verdicts(folder)
-            champions = []
-            for name, version in index.items():
-                champion = Champion.from_json((folder / name).read_bytes(), version)
-                champions.append(replace(champion, verdict=verdicts.get(name, Verdict())))
-            return sorted(champions, key=lambda champion: champion.series), {}, str(error)
-        raise
+        copied, damaged = copies.champions()
+        if not copied:
+            raise
+        unread = dict.fromkeys(damaged, f"This copy of a champion in {copies.folder} is damaged.")
+        return Champions(_in_order(copied), unread, str(error))
+
+
+def _in_order(champions: Mapping[str, Champion]) -> list[Champion]:
+    return sorted(champions.values(), key=lambda champion: champion.series)
 
 
 def _mirrored_verdict(model: Any) -> Verdict | None:
     """Read the model's copy of its champion's tags, unless the alias has moved without them."""
     is_current = model.tags.get(VERSION) == str(model.aliases[CHAMPION])
     return tagged_verdict(model.tags) if is_current else None
-
-
-def _copied_verdicts(folder: Path) -> dict[str, Verdict]:
-    with suppress(OSError, ValueError):
-        copies = json.loads((folder / _VERDICTS).read_bytes())
-        return {name: found for name, tags in copies.items() if (found := tagged_verdict(tags))}
-    return {}
-
-
-def _copies(store: Store) -> Path:
-    return champions_folder(store.workspace, store.address)
 
 
 def _copy_name(model: Any) -> str:

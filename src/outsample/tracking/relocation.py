@@ -6,9 +6,9 @@ from contextlib import closing, suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from outsample.errors import without_secrets
+from outsample.errors import ServiceError, without_secrets
 from outsample.text import digest, local_path
-from outsample.workspace import FORMAT_VERSION, Workspace, write_atomically
+from outsample.workspace import READABLE_FORMATS, Workspace, write_atomically
 
 _ROOT = "/mlruns/artifacts"
 _BUSY_SECONDS = 20
@@ -20,8 +20,12 @@ _PLACES = {
 }
 
 
+def sqlite_uri(file: Path) -> str:
+    return "sqlite:///" + quote(str(file), safe="/:\\ ")
+
+
 def database_uri(home: Path) -> str:
-    return "sqlite:///" + quote(str(home / "mlruns" / "mlflow.db"), safe="/:\\ ")
+    return sqlite_uri(home / "mlruns" / "mlflow.db")
 
 
 def receipts_folder(workspace: Workspace, address: str, experiment: str) -> Path:
@@ -39,7 +43,7 @@ def relocate(workspace: Workspace) -> list[Path]:
     """
     path, here, homes = workspace.mlruns / "mlflow.db", (workspace.home / _ROOT[1:]).as_uri(), []
     # A store that cannot be read or written is reported by whatever uses it next.
-    with suppress(sqlite3.Error, OSError):
+    with suppress(sqlite3.Error, OSError, ServiceError):
         if not path.is_file() or not _is_of_this_format(workspace):
             return []
         with closing(sqlite3.connect(path, _BUSY_SECONDS)) as database:
@@ -56,7 +60,7 @@ def relocate(workspace: Workspace) -> list[Path]:
 
 def _is_of_this_format(workspace: Workspace) -> bool:
     marker = workspace.state / "format"
-    return not marker.exists() or marker.read_bytes().strip() == str(FORMAT_VERSION).encode()
+    return not marker.exists() or marker.read_text("utf-8", "replace").strip() in READABLE_FORMATS
 
 
 def _rename_folders(workspace: Workspace, old_home: Path, experiments: list[str]) -> None:

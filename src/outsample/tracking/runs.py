@@ -68,6 +68,9 @@ class ClientRuns:
         elif run.status != RUNNING:
             client.update_run(run_id, RUNNING)
 
+    def is_experiment_deleted(self) -> bool:
+        return bool(self._client.get_experiment(self.experiment_id).lifecycle_stage != "active")
+
     def tag_experiment(self, name: str, value: str) -> None:
         self._client.set_experiment_tag(self.experiment_id, name, value)
 

@@ -66,6 +66,10 @@ class SqliteRuns:
         finally:
             self._depth -= 1
 
+    def is_experiment_deleted(self) -> bool:
+        query = "SELECT 1 FROM experiments WHERE experiment_id = ? AND lifecycle_stage = 'active'"
+        return self._database.execute(query, [self.experiment_id]).fetchone() is None
+
     def get(self, run_id: str) -> StoredRun | None:
         query = "SELECT status, artifact_uri FROM runs WHERE run_uuid = ? AND lifecycle_stage = ?"
         if not (found := self._database.execute(query, [run_id, "active"]).fetchone()):

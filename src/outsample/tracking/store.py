@@ -3,15 +3,19 @@
 import itertools
 import logging
 import os
+import re
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import unquote
 
 from outsample.errors import ConfigError, OutsampleError, ServiceError, one_line, without_secrets
-from outsample.tracking.relocation import database_uri, relocate
+from outsample.tracking.advice import advice_on
+from outsample.tracking.database import prepare_database
+from outsample.tracking.relocation import database_uri, relocate, sqlite_uri
 from outsample.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -36,13 +40,21 @@ class Store:
     uri: str
     artifact_root: str | None  # None where the store decides
     moved_from: tuple[Path, ...] = ()  # if opening it found that the workspace had moved
+    written_as: str = (
+        ""  # a relative URI, by which the receipts and the champions' copies are named
+    )
 
     @classmethod
     def of(cls, workspace: Workspace) -> "Store":
         for name, value in _ENVIRONMENT_DEFAULTS.items():
             os.environ.setdefault(name, value)
         if shared := os.environ.get("MLFLOW_TRACKING_URI"):
-            return cls(workspace, shared, None)
+            if (file := _sqlite_file(shared)) is None:
+                return cls(workspace, shared, None)
+            if file.resolve() != (workspace.mlruns / "mlflow.db").resolve():
+                # A server that is started for it has another working folder.
+                whole = sqlite_uri(file.absolute()) + "".join(shared.partition("?")[1:])
+                return cls(workspace, shared if file.is_absolute() else whole, None, (), shared)
         artifacts, earlier_homes = (workspace.mlruns / "artifacts").as_uri(), relocate(workspace)
         return cls(workspace, database_uri(workspace.home), artifacts, tuple(earlier_homes))
 
@@ -62,7 +74,7 @@ class Store:
     @property
     def address(self) -> str:
         """The URI without a password, for people to read."""
-        return without_secrets(self.uri)
+        return without_secrets(self.written_as or self.uri)
 
     @contextmanager
     def reporting_errors(self, verb: str = "log to") -> Iterator[None]:
@@ -72,19 +84,22 @@ class Store:
             raise
         except Exception as error:  # MLflow lets through those of SQLAlchemy, requests and the OS
             reason = one_line(error).replace(self.uri, self.address)
-            raise ServiceError(
-                f"Cannot {verb} MLflow at {self.address}: {reason}\n"
-                "Check that it is up and has space, or set MLFLOW_TRACKING_URI to another store."
-            ) from error
+            advice = advice_on(error, self.uri, without_secrets(self.uri))
+            message = f"Cannot {verb} MLflow at {self.address}: {reason}\n{advice}"
+            raise ServiceError(message.rstrip()) from error
+
+    def prepare(self) -> None:
+        """Make or migrate the workspace's own database. A shared one is its owner's to migrate."""
+        if self.own_database is not None:
+            with self.reporting_errors("open"), self.workspace.lock("mlflow"):
+                prepare_database(self.own_database)
 
     def client(self, verbose: bool) -> "MlflowClient":
-        """The database is made if it is new."""
         from mlflow import MlflowClient
 
         logging.getLogger("mlflow").setLevel(logging.INFO if verbose else logging.CRITICAL)
-        with self.reporting_errors(), self.workspace.lock("mlflow"):
-            if self.artifact_root:
-                self.workspace.mlruns.mkdir(exist_ok=True)
+        self.prepare()
+        with self.reporting_errors("open"), self.workspace.lock("mlflow"):
             return MlflowClient(self.uri, self.uri)
 
     def open(
@@ -107,11 +122,19 @@ class Store:
                 tags = {"mlflow.experimentKind": "custom_model_development"}
                 return client, client.create_experiment(name, self.artifact_root, tags)
         if found.lifecycle_stage != "active":
-            # The variable is set already for a store other than the workspace's.
-            store = f"MLFLOW_TRACKING_URI={shlex.quote(self.uri)} " * bool(self.artifact_root)
             raise ConfigError(
                 f"The MLflow experiment {experiment} was deleted. Choose another with "
-                f"experiment=NAME, or run:\n{store}mlflow experiments restore -x "
-                f"{found.experiment_id}"
+                f"experiment=NAME, or run:\n{self.restoring(found.experiment_id)}"
             )
         return client, found.experiment_id
+
+    def restoring(self, experiment_id: str) -> str:
+        """Return the command that restores a deleted experiment."""
+        # The variable is set already for a store other than the workspace's.
+        store = f"MLFLOW_TRACKING_URI={shlex.quote(self.uri)} " if self.artifact_root else ""
+        return f"{store}mlflow experiments restore -x {experiment_id}"
+
+
+def _sqlite_file(uri: str) -> Path | None:
+    found = re.fullmatch(r"sqlite(?:\+\w+)?:///([^?]+)(\?.*)?", uri)
+    return Path(unquote(found[1])) if found and not found[1].startswith((":", "file:")) else None

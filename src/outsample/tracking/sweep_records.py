@@ -262,6 +262,6 @@ def _dataset(job: Job) -> dict[str, str]:
         "name": series.name[:250],
         "digest": job.trial.fingerprint,
         "source_type": "local",
-        "source": json.dumps({"uri": f".outsample/snapshots/{job.pinned.data.snapshot}.parquet"}),
+        "source": json.dumps({"uri": f".outsample/snapshots/{job.ingestion.snapshot}.parquet"}),
         "profile": json.dumps(profile),
     }

@@ -67,6 +67,13 @@ class Archive:
             ]
         return sorted(found, key=lambda run: -(run.info.end_time or 0))[:most]
 
+    def experiment_names(self) -> list[str]:
+        """Name every experiment, the deleted ones too."""
+        from mlflow.entities import ViewType
+
+        search = partial(self.client.search_experiments, view_type=ViewType.ALL)
+        return [experiment.name for experiment in pages(search)]
+
     def search(self, query: str, **options: Any) -> Iterator[Iterator[Any]]:
         """The runs of every experiment, a batch of experiments at a time."""
         view = {"view_type": options["run_view_type"]} if "run_view_type" in options else {}

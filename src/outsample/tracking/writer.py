@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from outsample.errors import ServiceError
 from outsample.text import digest
 from outsample.tracking.records import (
     BOARD,
@@ -46,7 +47,7 @@ class Writer:
     """Into one experiment. `owner` marks the runs that this process has open."""
 
     def __init__(self, store: Store, experiment: str, owner: str, verbose: bool) -> None:
-        self._store, self._owner = store, owner
+        self._store, self._owner, self._experiment = store, owner, experiment
         self._runs = _open_runs(store, experiment, verbose)
         self.experiment_id = self._runs.experiment_id
         self._receipts = receipts_folder(store.workspace, store.address, experiment)
@@ -60,8 +61,13 @@ class Writer:
 
     def write(self, record: RunRecord) -> StoredRun:
         """A finished child stays as it is. Any other run of the key is brought up to date."""
-        with self._store.workspace.lock("mlflow"):
-            return self._write(record)
+        try:
+            with self._store.workspace.lock("mlflow"):
+                return self._write(record)
+        except Exception as error:
+            if is_refusal(error):  # which is how MLflow's client tells of a deleted experiment
+                self._require_experiment()
+            raise
 
     def write_together(self, records: Sequence[RunRecord]) -> list[StoredRun]:
         """Write records in one transaction, or none if the store has none such or refuses any."""
@@ -87,7 +93,16 @@ class Writer:
     def close(self) -> None:
         self._runs.close()
 
+    def _require_experiment(self) -> None:
+        if self._runs.is_experiment_deleted():
+            raise ServiceError(
+                f"The MLflow experiment {self._experiment} was deleted while it was being written "
+                f"to. Restore it with:\n{self._store.restoring(self.experiment_id)}"
+            )
+
     def _write(self, record: RunRecord) -> StoredRun:
+        if isinstance(self._runs, SqliteRuns):
+            self._require_experiment()
         parent_id = self._parent_id(record.parent_key)
         place = record.key, parent_id, record.tags.get(BOARD, "")
         run, tags = self._find(*place), {**common_tags(), **record.tags}

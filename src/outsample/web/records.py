@@ -11,9 +11,10 @@ from outsample.report.live import watch_list_sections
 from outsample.report.live_warnings import unbroken
 from outsample.report.page import Page, Text
 from outsample.report.sweep.glossary import GLOSSARY
+from outsample.tracking.copies import Copies
 from outsample.tracking.ledger import Ledger
 from outsample.tracking.nights import read_watch
-from outsample.tracking.registry import current_champions
+from outsample.tracking.registry import Champions, current_champions
 from outsample.tracking.store import Store
 from outsample.tracking.sweeps import Archive
 
@@ -36,7 +37,10 @@ def champions_page(store: Store) -> Page:
 def _champions(store: Store) -> tuple[list[Champion], list[Text]]:
     """Return those that can be read, and what stands in the way of the others."""
     try:
-        champions, unread, fault = current_champions(store, False) if store.exists else ([], {}, "")
+        is_used = store.exists or Copies.of(store).names()
+        champions, unread, fault, _ = (
+            current_champions(store, False) if is_used else Champions([], {})
+        )
     except ServiceError as error:
         return [], [Text(unbroken(str(error)), "warning")]
     faults = [Text(unbroken(reason), "warning", series) for series, reason in unread.items()]

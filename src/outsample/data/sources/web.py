@@ -19,8 +19,10 @@ from outsample.data.reading.limits import check_size, check_unpacked_size
 from outsample.data.reading.log import Reading
 from outsample.data.series import whole_series
 from outsample.data.sources.retry import (
+    Pace,
     PassingError,
-    rate_limited,
+    RateLimitError,
+    UnknownSymbolError,
     timed_out,
     unreachable,
     with_retries,
@@ -41,12 +43,15 @@ def read_url(url: str, data: DataSettings) -> Reading:
     return _finished_bars(read_content(content, source, name, data), data)
 
 
-def read_fred(symbol: str, data: DataSettings) -> Reading:
+def read_fred(symbol: str, data: DataSettings, pace: Pace) -> Reading:
     source, url = f"{symbol} from FRED", f"{data.url or _FRED}?id={quote(symbol, safe='')}"
     unknown = "the symbol is unknown. Use the series ID that FRED shows, such as DGS10."
-    content = with_retries(partial(_download, url, data.timeout, unknown), data.retries, source)
+    download = partial(_download, url, data.timeout, unknown)
+    content = with_retries(download, data.retries, source, pace)
     if content.lstrip().startswith(b"<"):
-        raise DataError(f"Cannot download {source}: the reply is a web page, as when {unknown}")
+        raise UnknownSymbolError(
+            f"Cannot download {source}: the reply is a web page, as when {unknown}"
+        )
     options = ReadOptions(layout="wide", decimal="point")
     reading = read_content(content, source, symbol, options).renamed(symbol)
     if whole_series(symbol, reading.table).frequency == "weekly":  # FRED dates a week at its end
@@ -83,11 +88,11 @@ def _check_status(reply: httpx.Response, not_found: str) -> None:
     answer = f"the server answered {reply.status_code} {reply.reason_phrase}"
     if reply.status_code == httpx.codes.TOO_MANY_REQUESTS:
         wait = reply.headers.get("retry-after", "")
-        raise rate_limited(int(wait) if wait.isdecimal() else 0)
+        raise RateLimitError(int(wait) if wait.isdecimal() else 0)
     if reply.is_server_error or reply.status_code == httpx.codes.REQUEST_TIMEOUT:
         raise PassingError(answer, "Try later.")
     if reply.status_code == httpx.codes.NOT_FOUND:
-        raise DataError(not_found)
+        raise UnknownSymbolError(not_found)
     if not reply.is_success:
         raise DataError(f"{answer}.")
 
