@@ -61,6 +61,9 @@ bench: .venv/installed-dev .venv-peers/installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/nights.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/universe_nights.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/universe_year.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/known_ahead.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/fundamentals.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/as_of_join.py
 	$(BIN)/python benchmarks/read_csv.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/scaling.py

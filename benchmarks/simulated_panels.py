@@ -14,7 +14,8 @@ from outsample.boards.judging import judge_runs
 from outsample.boards.leaderboard import Leaderboard
 from outsample.config.settings import Settings
 from outsample.config.sweep import expand
-from outsample.data.ingest import Ingestion, Sources
+from outsample.data.ingest import Sources
+from outsample.data.ingestion import Ingestion
 from outsample.data.reading.formats import read_frame
 from outsample.models.effective import effective
 

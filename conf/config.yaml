@@ -61,6 +61,7 @@ data:
   date_format: null  # as for strptime, such as '%d.%m.%Y'
   first_year: null  # two-digit years fall in the hundred years from this one
   timezone: null  # the exchange's, for times that are given in another zone
+  day_ends: null  # the time at which a session of intraday bars ends, such as '17:00'
 
 target:
   transform: log_return  # none, log, diff, simple_return, log_return, deflated_diff; for a rate, diff
@@ -73,7 +74,9 @@ features:
   lags: 5  # a count, or a list such as [1, 2, 5]
   indicators: []  # such as mom, rsi, macd; other periods as rsi_7 or macd_5_35
   indicator_lags: 1
-  exogenous: []  # other series: a name, or {series, delay, max_age, transform, lags, kind, dated}
+  exogenous: []  # other series: a name, or {series, column, known, delay, transform, lags, ...}
+  calendar: []  # of the day that is forecast: day_of_week, turn_of_month, month, holiday, expiry
+  events: []  # files of dates that are known ahead, such as fomc.csv
   cross_section: []  # for panel=, such as return_5, return_252_21, volatility_21 or market_1
   difference: false  # the changes of the indicators and other series, in place of their values
   scale: auto  # zscore, rolling_zscore, range, logistic, none; auto: zscore for the learners
@@ -115,9 +118,11 @@ trading:
 panel:
   mode: null  # set by panel=pooled or panel=separate, which make all series one trial
   name: universe  # of its leaderboard and its champion
-  members: null  # a CSV file of who belonged when: ticker, start_date, end_date
+  members: null  # a file of who belonged when
   inputs: rank  # how an input is compared within each date: rank, zscore or none
   target: rank  # the same for the returns that a pooled learner is fitted to
+  within: []  # rank within these groups: a column such as sector, or a file of them by ticker
+  neutral: []  # take these out of the inputs and the scores: such groups, beta, size, or a column
 
 search:
   sampler: null  # set by search=tpe or search=random

@@ -1,4 +1,4 @@
-"""What can befall a night, to prepare in its process with `processes.cli`."""
+"""What can befall a command, to prepare in its process with `processes.cli`."""
 
 import os
 import signal
@@ -19,3 +19,15 @@ def die_halfway():
     from alembic.runtime.migration import HeadMaintainer
 
     HeadMaintainer.update_to_step = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+
+
+def shorten_the_bundled_series():
+    from dataclasses import replace
+
+    from outsample.data.sources import symbols
+
+    def shortened(name, whole=symbols.read_bundled):
+        reading = whole(name)
+        return replace(reading, table=reading.table[-400:].reset_index(drop=True))
+
+    symbols.read_bundled = shortened

@@ -21,14 +21,17 @@ from outsample.boards.tables import OF_SWEEPS, leaderboard, rivals, verdicts
 from outsample.config.reading import ReadOptions
 from outsample.config.section import validated
 from outsample.config.sweep import single_trial
-from outsample.data.ingest import Ingestion, Sources
+from outsample.data.ingest import Sources
+from outsample.data.ingestion import Ingestion
 from outsample.data.reading.files import read_path
 from outsample.data.reading.finishing import usable_table
 from outsample.data.reading.formats import read_frame
+from outsample.data.reading.other_columns import with_other_columns
 from outsample.errors import DataError, FitError
 from outsample.features.suiting import as_written
 from outsample.forecasts.schema import FALLBACKS
 from outsample.models.effective import effective
+from outsample.models.unread import unread_settings
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.series import TEST_STATISTICS
 
@@ -181,7 +184,7 @@ def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row per series and date. In a file of returns they stay in `close`, and `adj_close` is
-        the index that they compound to.
+        the index that they compound to. The file's other columns follow, for use as inputs.
 
     Examples
     --------
@@ -190,9 +193,9 @@ def read_prices(path: str | Path, **options: Any) -> pd.DataFrame:
     if not isinstance(path, str | Path):
         raise DataError(f"read_prices takes a path, not {type(path).__name__}.")
     settings = validated(ReadOptions, options)
-    table, notes = usable_table(read_path(path, settings), settings)
+    table, notes = usable_table(reading := read_path(path, settings), settings)
     _warn(notes, stacklevel=3)
-    return table
+    return with_other_columns(table, reading)
 
 
 def backtest(
@@ -331,6 +334,8 @@ def _prepare(
     has_verdict: bool = True,
 ) -> tuple[list[Trial], Sources]:
     settings = single_trial(overrides, config_dir)
+    # Programs call these in a loop over models with the same settings, so this is no error.
+    _warn(list(unread_settings(overrides, [settings])), 4)
     if not any(override.lstrip("+").startswith("data.symbols=") for override in overrides):
         # The symbols of the default source say nothing about the prices that were passed in.
         settings = settings.updated(data={"symbols": ()})
@@ -345,9 +350,12 @@ def _prepare(
     assumed = sources.assumptions(settings)
     notes = [text for read in (given, *sources.ingestions) for text in read.reading.warnings()]
     trials = trials_of(settings, sources)
+    if not has_verdict:
+        assumed += [text for one in trials for text in one.from_any_row(1, 0).events_run_out()]
     # The checks are of prices, and of each series once.
     checked = [] if is_as_written else {trial.series: trial for trial in trials}.values()
-    findings = [*assumed, *(text for trial in checked for text in trial.findings())]
+    found = (text for trial in checked for text in trial.findings())
+    findings = list(dict.fromkeys([*assumed, *found]))
     if len(findings) > _MOST_FINDINGS:
         rest = f"The checks found {len(findings) - _MOST_FINDINGS:,} more: see `outsample data`."
         findings[_MOST_FINDINGS:] = [rest]

@@ -274,6 +274,8 @@ def test_only_these_are_imported_from_hydras_internals():
             elif isinstance(node, ast.Constant) and isinstance(node.value, str):
                 found.add(node.value)  # as given to import_module
     assert {name for name in found if name.startswith("hydra._")} == {
+        "hydra._internal.core_plugins.file_config_source.FileConfigSource",
+        "hydra._internal.sources_registry.SourcesRegistry",
         "hydra._internal.config_loader_impl.ConfigLoaderImpl",
         "hydra._internal.utils.create_config_search_path",
     }

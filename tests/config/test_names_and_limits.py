@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from helpers import bars, model_names, walk
 from outsample.backtesting.plan import plan_sweep
@@ -45,11 +47,37 @@ def test_a_ticker_can_be_typed_stored_and_repeated(name):
     assert single_trial([f"data.tickers.x={name}"]).data.ticker("x") == name
 
 
-def test_a_name_that_yaml_misreads_is_refused_with_how_to_quote_it():
-    Path("data").mkdir()
-    Path("data/mine.yaml").write_text("source: yahoo\nsymbols: [ON]")
-    with pytest.raises(ConfigError, match=r"needs quotes, as in \['ON'\]"):
-        expand(["data=mine"], ".")
+@settings(max_examples=12)
+@given(
+    st.lists(
+        st.from_regex(
+            r"0[0-9]{1,5}|[1-9][0-9_]{0,3}(\.[0-9]0?|E[0-9]|:[0-5][0-9])?", fullmatch=True
+        )
+        | st.sampled_from(["ON", "no", "TRUE", "Y", "0x1F", ".INF", "NAN", "2020-01-01"]),
+        min_size=1,
+        max_size=6,
+        unique=True,
+    )
+)
+def test_a_name_that_yaml_would_take_for_a_value_stays_as_it_is_written(names):
+    for folder in ("data", "study"):
+        Path(folder).mkdir(exist_ok=True)
+    listed = "".join(f"\n  - {name}" for name in names)
+    Path("data/mine.yaml").write_text(
+        f"source: yahoo\nsymbols:{listed}\ntickers:\n  {names[0]}: {names[-1]}"
+    )
+    Path("study/mine.yaml").write_text(
+        f"# @package _global_\ndata: {{day_ends: 17:00}}\nmodel: {{input: {names[0]}}}\n"
+        f"features:\n  exogenous: [{names[0]}, {{series: {names[-1]}, delay: 010}}]"
+    )
+    (trial,) = expand(["data=mine", "study=mine", "model=signal"], ".").trials
+    assert (list(trial.data.symbols), trial.data.ticker(names[0])) == (names, names[-1])
+    assert [spec.series for spec in trial.features.exogenous] == [names[0], names[-1]]
+    assert (trial.model.arguments["input"], trial.data.day_ends) == (names[0], "17:00")
+    for typed in (f"[{names[0]}]", f"[{{series:{names[0]},lags:2}}]"):
+        assert (
+            single_trial([f"features.exogenous={typed}"]).features.exogenous[0].series == names[0]
+        )
 
 
 @pytest.mark.parametrize(

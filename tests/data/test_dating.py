@@ -14,7 +14,8 @@ from outsample.config.sweep import single_trial
 from outsample.data.calendars import Calendar, as_days
 from outsample.data.checks import check_series
 from outsample.data.exogenous import join_as_of
-from outsample.data.ingest import Ingestion, Sources
+from outsample.data.ingest import Sources
+from outsample.data.ingestion import Ingestion
 from outsample.data.reading.formats import read_frame
 
 WEEKS = [f"W-{day}" for day in ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")]

@@ -8,7 +8,7 @@ import outsample
 from helpers import artifact, bars, logged_runs, walk
 from outsample.config.reading import ReadOptions
 from outsample.config.sweep import single_trial
-from outsample.data.ingest import Ingestion, ingest
+from outsample.data.ingestion import Ingestion, ingest
 from outsample.data.reading.formats import read_frame
 from outsample.data.snapshots import Snapshots
 from outsample.workspace import Workspace

@@ -15,7 +15,7 @@ from yahoo_site import BAD_GATEWAY, NOT_FOUND, TOO_MANY, chart, error, sent_to
 
 import outsample
 from outsample.config.sweep import single_trial
-from outsample.data.ingest import ingest
+from outsample.data.ingestion import ingest
 from outsample.data.series import whole_series
 from outsample.data.sources import retry
 

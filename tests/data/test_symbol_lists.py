@@ -13,7 +13,8 @@ from yahoo_site import BAD_GATEWAY, TOO_MANY, bars_reply, sent_to, yahoo_site
 import outsample
 from helpers import logged_runs, only_trial, walk
 from outsample.config.sweep import single_trial
-from outsample.data.ingest import Sources, ingest
+from outsample.data.ingest import Sources
+from outsample.data.ingestion import ingest
 from outsample.data.sources import retry
 from outsample.workspace import Workspace
 from processes import succeed

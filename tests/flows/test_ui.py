@@ -14,6 +14,7 @@ import httpx
 import pandas as pd
 import psutil
 import pytest
+from mishaps import shorten_the_bundled_series
 from playwright.sync_api import expect
 
 from helpers import OWN_CONFIGS, ROOT, artifact, bars, logged_runs, walk
@@ -266,7 +267,8 @@ def test_the_manuals_commands_run_as_they_are_written(ui, webhook, monkeypatch):
                 assert is_up(port)
         else:
             known = dict(zip(["RUN_ID", "OTHER_RUN_ID"], ids, strict=False)) | {"SERIES": "sp500"}
-            out = succeed(*(known.get(word, word) for word in shlex.split(line, comments=True)[1:]))
+            words = [known.get(word, word) for word in shlex.split(line, comments=True)[1:]]
+            out = succeed(*words, prepare=shorten_the_bundled_series)
             ids += re.findall(r"Run id:\s+(\w+)", out)
     assert {warning["kind"] for body in webhook.bodies for warning in body["warnings"]} >= {"test"}
     assert "hi_95" in subprocess.check_output([sys.executable, "-c", loading], text=True)

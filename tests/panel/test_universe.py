@@ -75,12 +75,12 @@ def test_members_are_forecast_from_their_start_up_to_their_end():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("ticker,start_date\nS0000,2001-01-01", "no column end_date"),
-        ("ticker,start,end\nS0000,01/02/2001,", "Line 2 of m.csv has the date '01/02/2001'"),
+        ("ticker,sector\nS0000,Energy", "no column of dates"),
+        ("ticker,start,end\nS0000,01/02/2001,", "is 2001-02-01 or 2001-01-02.*Write dates as"),
         ("ticker,start,end\nS0000,2001-02-30,", "has the date '2001-02-30'"),
         ("ticker,start,end\nS0000,2012-01-01,2011-01-01", "ends before it starts"),
         ("ticker,start,end\nX,2001-01-01,", "none of S0000"),
-        ("ticker,start,end\n", "none of S0000"),
+        ("ticker,start,end\n", "it has no rows"),
         ("ticker,start,end\nS0000,,2010-01-20", "no series with a price is a member"),
         ("", "Cannot read panel.members"),
     ],

@@ -89,7 +89,8 @@ def test_an_earlier_schema_is_backed_up_and_migrated_even_after_a_kill(copy):
     assert "now the champion" in succeed("promote", "--no-baseline")
     assert ask("SELECT * FROM alembic_version") != [(old,)]
     backup = DATABASE.with_name(f"mlflow.{old}.backup.db")
-    assert ask("SELECT run_uuid FROM runs", backup) == runs == ask("SELECT run_uuid FROM runs")
+    assert ask("SELECT run_uuid FROM runs", backup) == runs
+    assert set(runs) <= set(ask("SELECT run_uuid FROM runs"))
 
 
 def test_a_later_schema_is_left_alone_and_a_shared_store_gets_the_command_that_migrates_it(copy):

@@ -13,7 +13,7 @@ import pytest
 
 from helpers import bars, walk
 from outsample.config.sweep import single_trial
-from outsample.data.ingest import ingest
+from outsample.data.ingestion import ingest
 from outsample.data.sources.retry import timed_out
 from outsample.errors import ServiceError
 from outsample.runtime.ui import listen

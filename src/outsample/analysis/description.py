@@ -13,6 +13,7 @@ from outsample.analysis.distribution import Law, fitted_laws, summary
 from outsample.analysis.hypotheses import Test
 from outsample.analysis.quantity import Quantity, quantity_of
 from outsample.config.settings import Settings
+from outsample.data.exogenous import Input
 from outsample.data.series import PriceSeries
 from outsample.errors import DataError, count
 from outsample.features.history import History, build_history
@@ -100,7 +101,7 @@ def require_rows(series: PriceSeries) -> None:
 def describe(
     series: PriceSeries,
     settings: Settings,
-    others: tuple[PriceSeries, ...],
+    others: tuple[Input, ...],
     differences: int = 0,
     quantity: Quantity | None = None,
 ) -> Description:

@@ -19,6 +19,8 @@ from outsample.backtesting.fitting import WholeFit, fit_whole
 from outsample.backtesting.training import training_grid
 from outsample.backtesting.trial import Trial
 from outsample.config.settings import BASELINE, Settings
+from outsample.data.events import Events
+from outsample.data.exogenous import Input
 from outsample.data.series import PriceSeries
 from outsample.errors import FitError, OutsampleError, one_line
 from outsample.features.suiting import suited
@@ -64,9 +66,10 @@ class Diagnosis:
 def diagnose(
     series: PriceSeries,
     settings: Settings,
-    others: tuple[PriceSeries, ...],
+    others: tuple[Input, ...],
     longer: PriceSeries,
     quantity: Quantity | None = None,
+    events: tuple[Events, ...] = (),
 ) -> Diagnosis:
     """`longer` is the series without its end date, which may hold the outcomes."""
     require_rows(series)
@@ -76,7 +79,7 @@ def diagnose(
     settings = settings.updated(
         evaluation={"window": None, "steps": ()}, intervals={"method": method}
     )
-    trial = Trial(series, settings, 1, 0, others)
+    trial = Trial(series, settings, 1, 0, others, events)
     fit, horizon = fit_whole(trial), settings.evaluation.horizon
     table = trial.forecast_ahead(fit.history)
     if table["status"][0] in FALLBACKS:

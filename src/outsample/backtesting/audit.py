@@ -9,9 +9,13 @@ import numpy as np
 import pandas as pd
 
 from outsample.backtesting.trial import Inputs, Trial
+from outsample.data.calendars import as_days
+from outsample.data.events import Events
 from outsample.data.meaning import RATE
+from outsample.data.published import Published
 from outsample.data.series import PriceSeries
 from outsample.data.table import VALUE_COLUMNS, day, realized_columns
+from outsample.features.ahead import PREFIXES
 from outsample.features.transforms import Floats
 from outsample.forecasts.schema import FALLBACKS, OUTCOMES
 from outsample.tasks.base import Terms, scores_of
@@ -46,7 +50,10 @@ def find_leaks(trial: Trial, origin: int, is_refit: bool) -> Leaks:
     near = replace(trial, n_origins=len(around), max_horizon=len(trial.series) - 1 - around[-1])
     rng = np.random.default_rng([trial.settings.seed, origin])
     spoil = partial(spoiled_after, date=date, rng=rng)
-    spoiled, cut = near.with_series(spoil, spoil), near.until(origin + 1)
+    spoiled, cut = (
+        near.with_series(spoil, partial(_spoiled_input, date=date, rng=rng)),
+        near.until(origin + 1),
+    )
     history, other = near.history(), spoiled.history()
     inputs = near.inputs_until(history, origin)
     # Cutting the rows off shows what spoiling cannot: a feature that counts them, or ranks by them.
@@ -74,6 +81,20 @@ def spoiled_after(series: PriceSeries, date: np.generic, rng: np.random.Generato
     return replace(series, bars=bars)
 
 
+def _spoiled_input(other: Any, date: np.generic, rng: np.random.Generator) -> Any:
+    """Spoil what came out after a date. The calendar, and events that were announced, are known."""
+    if isinstance(other, PriceSeries):
+        return spoiled_after(other, date, rng)
+    today = as_days(date).astype(np.int64)
+    if isinstance(other, Events):
+        later = rng.integers(1, 4, len(other.days)) * (other.announced > today)
+        return replace(other, days=other.days + later)
+    if isinstance(other, Published):
+        noise = rng.integers(1, 4, len(other.days)) * (other.days > today)
+        return other.with_values(other.values * (1 + noise))
+    return other
+
+
 def _moved_inputs(expected: Inputs, spoiled: Inputs) -> Iterator[str]:
     for series in filter(expected.__contains__, spoiled):
         (names, values), (other_names, others) = expected[series], spoiled[series]
@@ -82,7 +103,8 @@ def _moved_inputs(expected: Inputs, spoiled: Inputs) -> Iterator[str]:
         elif values.shape != others.shape:
             yield "that decides which series have all their inputs"
         else:
-            columns = zip(names, values.T, others.T, strict=True)
+            every = zip(names, values.T, others.T, strict=True)
+            columns = (column for column in every if not column[0].startswith(PREFIXES))
             yield from (n.rpartition(".lag")[0] or n for n, a, b in columns if _differ(a, b))
 
 

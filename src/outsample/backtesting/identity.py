@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from outsample.config.settings import Settings
+from outsample.config.settings import INPUT_KEYS, Settings
 from outsample.features.own import is_own
 from outsample.text import digest
 
@@ -46,11 +46,12 @@ _IRRELEVANT = (
 
 def trial_key(trial: "Trial") -> str:
     settings = trial.settings
-    specs = [spec.model_dump(exclude={"snapshot"}) for spec in settings.other_series]
+    tables = (*settings.features.events, *settings.panel.within, *settings.panel.neutral)
+    specs = [spec.model_dump(exclude={"snapshot"}) for spec in (*settings.other_series, *tables)]
     flat = {
         key: value
         for key, value in settings.flat().items()
-        if not key.startswith((*_IRRELEVANT, "features.exogenous", "target.deflator."))
+        if not key.startswith((*_IRRELEVANT, *INPUT_KEYS, "target.deflator."))
     }
     code = [code_digest(), library_versions(), _own_digest(own_module_names(settings))]
     return digest([flat, specs, trial.digests(), trial.n_origins, trial.max_horizon, code])
@@ -88,7 +89,12 @@ def score_sources(settings: Settings) -> dict[str, bytes]:
 
 def own_module_names(settings: Settings) -> frozenset[str]:
     paths = [value for key, value in settings.flat().items() if key.endswith("._target_")]
-    indicators = [*settings.features.indicators, settings.model.arguments.get("input", "")]
+    features = settings.features
+    indicators = [
+        *features.indicators,
+        *features.cross_section,
+        settings.model.arguments.get("input", ""),
+    ]
     paths += [name for name in map(str, indicators) if "." in name]
     modules = frozenset(str(path).replace(":", ".").partition(".")[0] for path in paths)
     return modules - {"outsample"}

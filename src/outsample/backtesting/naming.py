@@ -5,7 +5,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from outsample.config.features import ExogenousInput
 from outsample.config.section import spell
+from outsample.config.settings import INPUT_KEYS
 from outsample.errors import without_secrets
 
 _FOOTING = (
@@ -72,11 +74,21 @@ def trial_labels(trials: Sequence[Mapping[str, Any]]) -> list[str]:
 
 def _with_short_inputs(flats: Sequence[dict[str, Any]]) -> Sequence[dict[str, Any]]:
     """Give other series by their names alone, where those tell the trials apart."""
-    key = "features.exogenous"
-    names = [[spec["series"] for spec in flat[key]] for flat in flats]
-    if len(set(map(spell, names))) < len({spell(flat[key]) for flat in flats}):
-        return flats
-    return [flat | {key: short} for flat, short in zip(flats, names, strict=True)]
+    for key in INPUT_KEYS:
+        names = [[spec.get("column") or spec["series"] for spec in f.get(key, ())] for f in flats]
+        if len(set(map(spell, names))) == len({spell(flat.get(key)) for flat in flats}):
+            flats = [flat | {key: short} for flat, short in zip(flats, names, strict=True)]
+        else:
+            flats = [flat | {key: list(map(_stated, flat.get(key, ())))} for flat in flats]
+    return flats
+
+
+def _stated(spec: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the defaults of an input from a table, which has many keys."""
+    if not spec.keys() & {"column", "known", "over_price"}:
+        return spec
+    usual = ExogenousInput(series="-").model_dump(mode="json")
+    return {key: value for key, value in spec.items() if value != usual.get(key)}
 
 
 def differences(flats: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -100,6 +100,9 @@ class PanelBaseline:
             for name, values in columns.items():
                 is_shared = np.ndim(values) == 0
                 (own | words)[name][rows[rows >= 0]] = values if is_shared else values[rows >= 0]
+        if trial.exposures:
+            scores = np.where(is_row := self.row_of >= 0, own["score"][self.row_of], np.nan)
+            own["score"] = trial.exposures.compared(scores, "rank", self.span)[is_row]
         if trial.gives.has_point:
             own["point"] = np.where(np.isnan(own["point"]), self.outcomes["last"], own["point"])
             own |= {} if has_bounds else self._intervals(trial, own)

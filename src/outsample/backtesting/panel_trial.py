@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import chain
 from typing import Any, Self
 
@@ -15,14 +15,17 @@ from outsample.backtesting.origins import chosen_period
 from outsample.backtesting.panel_table import PanelBaseline
 from outsample.backtesting.panel_walk import PooledFitter, walk_separately
 from outsample.backtesting.splits import rows_for_tuning
-from outsample.backtesting.trial import Change, Describe, Inputs, Trial, check_data
+from outsample.backtesting.trial import Change, ChangeInput, Describe, Inputs, Trial, check_data
 from outsample.config.settings import PanelSettings, Settings
 from outsample.data.checks import check_universe
+from outsample.data.exogenous import delay_of
 from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
 from outsample.data.table import realized_columns, values_digest
 from outsample.data.universe import Universe, build_universe
 from outsample.errors import DataError, ShortSeriesError, count
+from outsample.features.exposures import Exposures, Named
+from outsample.features.joins import joined_to_all
 from outsample.features.panel_history import (
     Others,
     SeparateHistories,
@@ -33,7 +36,6 @@ from outsample.features.panel_history import (
 from outsample.features.reading import columns_read
 from outsample.features.suiting import suited
 from outsample.models.base import Diagnostics, Gives
-from outsample.models.effective import baseline_settings
 from outsample.models.learner import Learner
 from outsample.models.pooled import LEAST_EXAMPLES, Pool
 from outsample.models.variance.pooled import PooledVariance
@@ -52,6 +54,8 @@ class PanelTrial(Trial):
 
     universe: Universe = field(kw_only=True)
     others: Others = field(kw_only=True, default=())
+    within: Named = field(kw_only=True, default=())
+    neutral: Named = field(kw_only=True, default=())
 
     @property
     def is_pooled(self) -> bool:
@@ -61,9 +65,24 @@ class PanelTrial(Trial):
     def fingerprint(self) -> str:
         return self.universe.fingerprint
 
-    def _of_others(self) -> list[tuple[str, str]]:
-        others = dict.fromkeys(one for of_all in self.others for one in of_all if one is not None)
-        return [(one.name, one.fingerprint_of(frozenset([one.column]))) for one in others]
+    @cached_property
+    def exposures(self) -> Exposures:
+        return Exposures.of(self.universe, self.within, self.neutral)
+
+    def _of_others(self) -> list[object]:
+        """Hash its inputs. A table counts by what the universe's dates see of it."""
+        found: list[object] = []
+        for spec, of_all in zip(self.settings.features.exogenous, self.others, strict=False):
+            for one in dict.fromkeys(one for one in of_all if one is not None):
+                if isinstance(one, PriceSeries):
+                    own = one.fingerprint_of(frozenset([one.column]))
+                    found.append((one.name, own, delay_of(one, spec)))
+                else:
+                    found.append(values_digest(joined_to_all(self.universe, of_all, spec)))
+        exposures = self.exposures
+        groups = [] if exposures.within is None else [exposures.within]
+        arrays = (*groups, *exposures.groups, *exposures.numbers)
+        return [*found, len(groups), *(values_digest(own.astype(np.float64)) for own in arrays)]
 
     def digests(self) -> list[object]:
         universe = self.universe
@@ -73,7 +92,7 @@ class PanelTrial(Trial):
         read |= {"close"}  # which gives the levels that were quoted
         own = [(one.name, one.fingerprint_of(read)) for one in universe.series]
         members = values_digest(np.packbits(universe.is_member).astype(np.float64))
-        return [universe.name, members, own, *self._of_others()]
+        return [universe.name, members, own, *self._of_others(), *self._of_schedule()]
 
     @property
     def history_key(self) -> tuple[object, ...]:
@@ -93,23 +112,26 @@ class PanelTrial(Trial):
 
     def findings(self, rows: int | None = None) -> list[str]:
         """Check the first so many rows. The whole universe was checked as it was read."""
-        return [] if rows is None else check_universe(self.universe.until(rows))
+        return self.events_run_out() if rows is None else check_universe(self.universe.until(rows))
 
     def _what(self) -> str:
         is_forecast = self.universe.is_eligible[self.origins(len(self.universe))].any(axis=0)
         return f"returns of {count(int(np.sum(is_forecast)), 'series')}"
 
     def baseline(self) -> Self:
-        return replace(self, settings=baseline_settings(self.settings), others=())
+        return replace(super().baseline(), others=(), within=(), neutral=())
 
     def until(self, rows: int) -> Self:
         return self._on(self.universe.until(rows))
 
-    def with_series(self, change: Change, change_input: Change = lambda series: series) -> Self:
+    def with_series(self, change: Change, change_input: ChangeInput = lambda one: one) -> Self:
         trial = self._on(self.universe.with_series(list(map(change, self.universe.series))))
         changed = cache(change_input)  # since the series may share an input
         others = [[other and changed(other) for other in of_all] for of_all in self.others]
-        return replace(trial, others=others)
+        events, within, neutral = (
+            tuple(map(changed, own)) for own in (self.events, self.within, self.neutral)
+        )
+        return replace(trial, others=others, events=events, within=within, neutral=neutral)
 
     def with_bars(self, change: Change) -> Self:
         changed = list(map(change, self.universe.series))
@@ -127,9 +149,9 @@ class PanelTrial(Trial):
     def history(self) -> PanelHistory:
         """A pooled model of the variance stacks its own terms, from each series' history."""
         if not self.is_pooled or self.gives is Gives.VARIANCE:
-            return separate(self.universe, self.settings, self.others)
+            return separate(self.universe, self.settings, self.others, self.events, self.exposures)
         target = "above_median" if self.gives is Gives.PROBABILITY else self.settings.panel.target
-        return stack(self.universe, self.settings, self.others, target)
+        return stack(self.universe, self.settings, self.others, self.events, self.exposures, target)
 
     def inputs_until(self, history: PanelHistory, origin: int) -> Inputs:
         if isinstance(history, StackedHistory):
@@ -160,7 +182,7 @@ class PanelTrial(Trial):
         return PanelBaseline.of(self.baseline())
 
     def tabulate(self, pieces: Sequence[Any], shared: PanelBaseline) -> pd.DataFrame:
-        return shared.table_of(self, pieces, has_bounds=not self.is_pooled)
+        return self._with_caveat(shared.table_of(self, pieces, has_bounds=not self.is_pooled))
 
     @property
     def rivals_key(self) -> str:
@@ -247,6 +269,8 @@ def trials_of(settings: Settings, sources: Sources, max_horizon: int = 0) -> lis
                 suited(own, series),
                 *_period(series, own, reach),
                 sources.exogenous(settings, series),
+                sources.events(settings),
+                sources.doubt(settings, [series]),
             )
             for series in sources.series(settings.data)
             for own in of_steps
@@ -256,9 +280,19 @@ def trials_of(settings: Settings, sources: Sources, max_horizon: int = 0) -> lis
         sources.others_of(settings, universe),
         chosen_period(universe.index, evaluation, reach),
     )
-    return [
-        PanelTrial(universe.index, s, *sizes, universe=universe, others=others) for s in of_steps
-    ]
+    within, neutral = sources.exposures(settings)
+    trial = PanelTrial(
+        universe.index,
+        settings,
+        *sizes,
+        events=sources.events(settings),
+        doubt=sources.doubt(settings, universe.series),
+        universe=universe,
+        others=others,
+        within=within,
+        neutral=neutral,
+    )
+    return [replace(trial, settings=own) for own in of_steps]
 
 
 def _period(series: PriceSeries, settings: Settings, reach: int) -> tuple[int, int]:

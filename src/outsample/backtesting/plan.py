@@ -14,10 +14,12 @@ from outsample.backtesting.panel_trial import trials_of
 from outsample.backtesting.trial import Trial
 from outsample.config.section import spell
 from outsample.config.settings import BASELINE, SearchSettings, Settings
-from outsample.data.ingest import Ingestion, Sources
+from outsample.data.ingest import Sources
+from outsample.data.ingestion import Ingestion
 from outsample.errors import ShortSeriesError, listing
 from outsample.models.build import benchmark_of
 from outsample.models.effective import effective
+from outsample.models.unread import refuse_unread
 from outsample.tasks.base import Task, Terms
 from outsample.tasks.scored_trial import ScoredTrial
 
@@ -95,10 +97,13 @@ class Plan:
     @cached_property
     def data_notes(self) -> list[str]:
         """What the reader doubted, the joins assumed and the checks found."""
-        trials, notes = {job.trial.series: job.trial for job in self.jobs}, list(self.notes)
+        trials = {(job.trial.series, job.trial.events): job.trial for job in self.jobs}
+        notes = list(self.notes)
         notes += [note for ingestion in self.ingestions for note in ingestion.reading.warnings()]
         every = (job.trial.settings for job in self.jobs)
-        inputs = {(s.data, s.other_series, s.panel.members, s.reads_measures): s for s in every}
+        inputs = {
+            (s.data, s.other_series, s.features.events, s.panel, s.reads_measures): s for s in every
+        }
         notes += [note for own in inputs.values() for note in self.sources.assumptions(own)]
         notes += [note for trial in trials.values() for note in trial.findings()]
         return list(dict.fromkeys(notes))
@@ -115,7 +120,8 @@ def batches(jobs: Iterable[Job]) -> list[list[Job]]:
 def plan_sweep(sweep: "Sweep", given: Ingestion | None = None) -> Plan:
     """Read the data and check every trial on it. This starts nothing and writes nothing."""
     sources = Sources(given, sweep.trials[0].evaluation.reserve)
-    flats, distinct = _distinct(map(effective, sweep.trials))
+    refuse_unread(sweep.overrides, sweep.trials, read := list(map(effective, sweep.trials)))
+    flats, distinct = _distinct(read)
     max_horizon = max(settings.evaluation.horizon for settings in distinct)
     by_series = defaultdict(list)
     for label, flat, settings in zip(trial_labels(flats), flats, distinct, strict=True):

@@ -19,11 +19,15 @@ from outsample.config.features import longest_lag
 from outsample.config.section import spell
 from outsample.config.settings import Settings
 from outsample.data.caching import Caching
+from outsample.data.calendars import as_days
 from outsample.data.checks import check_series
+from outsample.data.events import Events
+from outsample.data.exogenous import Input
 from outsample.data.series import PriceSeries
 from outsample.data.table import day, values_digest
 from outsample.errors import ConfigError, DataError, ShortSeriesError, count, listing
-from outsample.features.history import History, build_history, joined
+from outsample.features.history import History, build_history
+from outsample.features.joins import joined
 from outsample.features.reading import columns_read
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics, Gives
@@ -31,10 +35,12 @@ from outsample.models.build import Candidate, candidates, gives_with
 from outsample.models.effective import baseline_settings, is_baseline
 from outsample.models.variance.base import require
 from outsample.tasks.base import Subject, Task, main_task, own_task
+from outsample.tasks.scored_trial import TIMING
 
 Describe = Callable[[], tuple[Mapping[str, float], Diagnostics]]  # the last fit of a walk
 Inputs = dict[str, tuple[tuple[str, ...], Floats]]  # by series: their names, and their rows
 Change = Callable[[PriceSeries], PriceSeries]
+ChangeInput = Callable[[Any], Any]  # of a series, a published table or a list of events
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,9 @@ class Trial(Caching):
     settings: Settings
     n_origins: int
     max_horizon: int
-    exogenous: tuple[PriceSeries, ...] = ()
+    exogenous: tuple[Input, ...] = ()
+    events: tuple[Events, ...] = ()
+    doubt: str = ""  # on whether its inputs were known when it sees them
 
     @property
     def is_baseline(self) -> bool:
@@ -80,7 +88,18 @@ class Trial(Caching):
         pairs = zip(self.exogenous, self.settings.other_series, strict=True)
         inputs = [(other.name, values_digest(joined(self.series, other, s))) for other, s in pairs]
         own = self.series.fingerprint_of(columns_read(self.series, self.settings))
-        return [(self.series.name, own), *inputs]
+        return [(self.series.name, own), *inputs, *self._of_schedule()]
+
+    def _of_schedule(self) -> list[object]:
+        """Hash the calendar and the events, as far as its forecasts reach, and any doubt."""
+        found: list[object] = [self.doubt] if self.doubt else []
+        if self.settings.features.has_ahead and self.series.is_dated:
+            last = as_days(self.series.future_dates(self.settings.evaluation.horizon))[-1]
+            found.append(self.series.calendar.name)
+            for days, announced in (e.of_series(s.name) for e in self.events for s in self.members):
+                kept = np.column_stack([days.astype(np.int64), announced])[days <= last]
+                found.append(values_digest(np.unique(kept, axis=0).astype(np.float64)))
+        return found
 
     @property
     def history_key(self) -> tuple[object, ...]:
@@ -101,9 +120,16 @@ class Trial(Caching):
     def findings(self, rows: int | None = None) -> list[str]:
         """Return what looks wrong in its data, or in the first so many rows of that."""
         if rows is None:
-            return check_series(self.series)
+            return [*check_series(self.series), *self.events_run_out()]
         bars, calendar = self.series.bars[:rows], self.series.calendar
         return check_series(replace(self.series, bars=bars, known_calendar=calendar))
+
+    def events_run_out(self) -> list[str]:
+        """Name the lists of events that end before the last day that it forecasts."""
+        if not self.series.is_dated:
+            return []
+        steps = max(0, self.settings.evaluation.horizon - self.max_horizon)
+        return list(filter(None, (events.run_out(self.series, steps) for events in self.events)))
 
     def footing(self) -> str:
         dates, origins = self.series.dates, self.origins(len(self.series))
@@ -121,17 +147,19 @@ class Trial(Caching):
         """Cut the trial to the first so many rows. The later ones are not even there."""
         return replace(self, series=replace(self.series, bars=self.series.bars[:rows]))
 
-    def with_series(self, change: Change, change_input: Change = lambda series: series) -> Self:
+    def with_series(self, change: Change, change_input: ChangeInput = lambda one: one) -> Self:
         """Return the same trial on other values of the same rows."""
-        series = change(self.series)
-        return replace(self, series=series, exogenous=tuple(map(change_input, self.exogenous)))
+        others, events = (tuple(map(change_input, own)) for own in (self.exogenous, self.events))
+        return replace(self, series=change(self.series), exogenous=others, events=events)
 
     def with_bars(self, change: Change) -> Self:
         """Return the same trial on series that may have lost some rows."""
         return replace(self, series=change(self.series))
 
     def baseline(self) -> Self:
-        return replace(self, settings=baseline_settings(self.settings), exogenous=())
+        return replace(
+            self, settings=baseline_settings(self.settings), exogenous=(), events=(), doubt=""
+        )
 
     @cached_property
     def _possible_origins(self) -> Origins:
@@ -155,7 +183,7 @@ class Trial(Caching):
         return walk_forward_splits(self.origins(len(history)), evaluation.window, evaluation.refit)
 
     def history(self) -> Any:
-        return build_history(self.series, self.settings, self.exogenous)
+        return build_history(self.series, self.settings, self.exogenous, self.events)
 
     def inputs_until(self, history: Any, origin: int) -> Inputs:
         rows = history.dates <= self.series.dates[origin]
@@ -194,7 +222,13 @@ class Trial(Caching):
 
     def tabulate(self, pieces: Sequence[Any], shared: Any) -> pd.DataFrame:
         records = [record for _, record in sorted(pieces, key=lambda piece: piece[0])]
-        return pd.DataFrame(shared.table_of(self, records))
+        return self._with_caveat(pd.DataFrame(shared.table_of(self, records)))
+
+    def _with_caveat(self, table: pd.DataFrame) -> pd.DataFrame:
+        if not self.doubt:
+            return table
+        is_own = table["model"] == self.settings.model.name
+        return table.assign(caveat=np.where(is_own, f"{TIMING}: {self.doubt}", ""))
 
     @property
     def rivals_key(self) -> str:
@@ -246,7 +280,7 @@ class Trial(Caching):
         check_data(settings, options, history)
         is_complete = np.asarray(np.isfinite(history.inputs).all(axis=1))
         if self.exogenous and not is_complete[max(0, self.origins(len(history))[0]) :].any():
-            spans = (f"{s.name} ({day(s.dates[0])} to {day(s.dates[-1])})" for s in self.exogenous)
+            spans = map(_span, self.exogenous)
             raise DataError(
                 f"No test origin of {name} has a recent value of {listing(spans)}. Set data.end, "
                 "or a larger max_age in features.exogenous."
@@ -289,6 +323,11 @@ class Trial(Caching):
         if possible and self.settings.evaluation.start:
             change = f"Set evaluation.start={day(self.series.dates[possible[0]])} or later"
         return f"{change if possible else 'Ask for less'}, or give more data."
+
+
+def _span(other: Input) -> str:
+    days = other.dates if isinstance(other, PriceSeries) else other.days.astype("datetime64[D]")
+    return f"{other.name} ({day(days.min())} to {day(days.max())})" if len(days) else other.name
 
 
 def check_data(settings: Settings, options: list[Candidate], history: History) -> None:

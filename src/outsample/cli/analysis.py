@@ -14,6 +14,7 @@ from outsample.cli.files import as_override, save
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
 from outsample.models.effective import effective
+from outsample.models.unread import refuse_unread
 from outsample.report.analysis.fit import fit_page
 from outsample.report.analysis.series import series_page
 from outsample.report.terminal import open_console, print_page
@@ -36,9 +37,17 @@ def execute(arguments: argparse.Namespace) -> int:
             advice = advise(found, [*folder, *selection])
             numbers, page = description_json(found, advice), partial(series_page, found, advice)
         else:
+            refuse_unread(overrides, [settings])
             settings = effective(settings)
             longer = sources.without_end(settings.data, series.name)
-            fit = diagnose(series, settings, sources.exogenous(settings), longer, quantity)
+            fit = diagnose(
+                series,
+                settings,
+                sources.exogenous(settings),
+                longer,
+                quantity,
+                sources.events(settings),
+            )
             numbers, page = diagnosis_json(fit), partial(fit_page, fit)
     if arguments.json:
         print(numbers)

@@ -6,18 +6,19 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from outsample.backtesting.panel_trial import from_last_row
+from outsample.backtesting.trial import Trial
 from outsample.cli.files import is_setting, save
 from outsample.config.sweep import single_trial
 from outsample.data.ingest import Sources
-from outsample.data.series import PriceSeries
 from outsample.errors import EXIT_FAILED, ConfigError, OutsampleError
 from outsample.features.suiting import as_written
 from outsample.forecasts.schema import FALLBACKS
 from outsample.live.champion import Champion, chosen_champions
-from outsample.live.issuing import issue, latest_trial
+from outsample.live.issuing import issue, latest_trial, open_bar_notes
 from outsample.live.record import STALE_DAYS, stale_alerts
 from outsample.live.screening import HeldBar, Screen
 from outsample.models.effective import effective
+from outsample.models.unread import refuse_unread
 from outsample.report.live import forecast_blocks
 from outsample.report.terminal import open_console, print_blocks, print_error, print_notes, say
 from outsample.text import spreadsheet_csv
@@ -34,7 +35,7 @@ def execute(arguments: argparse.Namespace) -> int:
     for champion in champions:
         try:
             with threadpool_limits(1):
-                series, tables[champion], held = _latest(champion, sources, now)
+                trial, tables[champion], held = _latest(champion, sources, now)
         except OutsampleError as error:
             if len(champions) == 1:
                 raise
@@ -42,8 +43,9 @@ def execute(arguments: argparse.Namespace) -> int:
             continue
         notes += sources.ingestion(champion.settings.data).reading.warnings()
         notes += sources.assumptions(champion.settings)
+        notes += [*open_bar_notes(champion, sources, now), *trial.events_run_out()]
         notes += [f"{bar.series}: {bar.explanation}" for bar in held]
-        notes += [f"{a.series}: {a.message}" for a in stale_alerts(series, now, STALE_DAYS)]
+        notes += [f"{a.series}: {a.message}" for a in stale_alerts(trial.series, now, STALE_DAYS)]
         for note in tables[champion]["note"][tables[champion]["status"].isin(FALLBACKS)][:1]:
             failures[champion.series] = f"the baseline stood in, since {note}"
     for title, blocks in forecast_blocks(tables):
@@ -60,10 +62,10 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _latest(
     champion: Champion, sources: Sources, now: pd.Timestamp
-) -> tuple[PriceSeries, pd.DataFrame, list[HeldBar]]:
-    """Return a champion's series, its forecasts, and the bars that a night would hold back."""
+) -> tuple[Trial, pd.DataFrame, list[HeldBar]]:
+    """Return a champion's trial, its forecasts, and the bars that a night would hold back."""
     trial = latest_trial(champion, sources, now, screen := _screen(champion))
-    return trial.series, champion.layout.saved(issue(champion, trial)), screen.held
+    return trial, champion.layout.saved(issue(champion, trial)), screen.held
 
 
 def _screen(champion: Champion) -> Screen:
@@ -87,7 +89,7 @@ def _champions(arguments: argparse.Namespace) -> tuple[list[Champion], dict[str,
         return chosen, failures, Sources(is_live=True)
     if names:
         raise ConfigError(f"With model=, choose the series by data.symbols={names[0]}.")
-    settings = single_trial(overrides, arguments.config_dir)
+    refuse_unread(overrides, [settings := single_trial(overrides, arguments.config_dir)])
     sources = Sources(reserve=settings.evaluation.reserve)
     settings = effective(as_written(settings, sources.ingestion(settings.data).reading.table))
     champions = []

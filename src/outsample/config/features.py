@@ -1,8 +1,9 @@
 """The settings of the target and of the inputs."""
 
+import operator
 import re
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BeforeValidator,
@@ -26,6 +27,7 @@ Measure = Literal[
     "yang_zhang",
     "realized",
 ]
+CALENDAR_EFFECTS = ("day_of_week", "turn_of_month", "month", "holiday", "expiry")
 # An indicator that is a measure: whether in logs, which one, and over how many rows.
 MEASURE_INPUT = re.compile(
     r"(log_)?(variance|squared_return|overnight|parkinson|garman_klass|rogers_satchell|yang_zhang|"
@@ -64,10 +66,35 @@ def _as_series(item: Any) -> Any:
     return {"series": item} if isinstance(item, str | int) else item
 
 
-class ExogenousInput(Section):
-    """Another series as an input. docs/data.md explains the join."""
+def _as_inputs(value: Any) -> Any:
+    items = () if value is None else value if isinstance(value, tuple) else (value,)
+    return tuple(map(_as_series, items))
 
-    series: Annotated[str, Field(min_length=1), BeforeValidator(as_name)]
+
+Name = Annotated[str, Field(min_length=1), BeforeValidator(as_name)]
+# These are left out where they are not set, so that they lengthen no label.
+Label = Annotated[Name | None, Field(exclude_if=operator.not_)]
+
+
+class TableInput(Section):
+    """A table of events or of groups: a file, or a column of the prices."""
+
+    series: Name
+    column: Label = None
+    known: Label = None
+    snapshot: SnapshotId | None = None
+
+
+TableInputs = Annotated[tuple[TableInput, ...], BeforeValidator(_as_inputs)]
+
+
+class ExogenousInput(Section):
+    """Another series as an input. docs/inputs.md explains the join."""
+
+    series: Name
+    column: Label = None
+    known: Label = None
+    over_price: Annotated[bool, Field(exclude_if=operator.not_)] = False
     delay: Annotated[int, Field(ge=0, le=10_000)] | None = None  # None: by its frequency
     max_age: Annotated[int, Field(ge=0, le=100_000)] | None = None
     transform: TransformName = "none"
@@ -76,12 +103,32 @@ class ExogenousInput(Section):
     dated: Dated | None = None
     snapshot: SnapshotId | None = None
 
+    @property
+    def label(self) -> str:
+        return self.column or self.series
+
+    @property
+    def is_of_records(self) -> bool:
+        """Whether it is read from a table of records, and not as a series of prices."""
+        return bool(self.column or self.known)
+
+    @model_validator(mode="after")
+    def _records_have_no_kind(self) -> Self:
+        if self.is_of_records and (self.kind or self.dated):
+            raise ValueError("an input with a column or known takes no kind and no dated")
+        if self.over_price and self.transform != "none":
+            raise ValueError("an input that is over_price takes no transform")
+        return self
+
     @field_validator("lags")
     @classmethod
     def _some_but_not_too_many(cls, lags: Lags) -> Lags:
         if not 1 <= longest_lag(lags) <= 1000:
             raise ValueError("the lags of another series lie between 1 and 1000")
         return lags
+
+
+AnyInput = TypeVar("AnyInput", ExogenousInput, TableInput)
 
 
 class TargetSettings(Section):
@@ -122,8 +169,10 @@ class FeatureSettings(Section):
     lags: Lags
     indicators: Names
     indicator_lags: Lags
-    exogenous: tuple[ExogenousInput, ...] = ()
+    exogenous: Annotated[tuple[ExogenousInput, ...], BeforeValidator(_as_inputs)] = ()
     cross_section: Names = ()
+    calendar: Names = ()
+    events: TableInputs = ()
     difference: bool = False
     scale: Literal["auto", "zscore", "rolling_zscore", "range", "logistic", "none"] = "auto"
     scale_window: Annotated[int, Field(ge=3, le=10_000)] = 30
@@ -137,6 +186,18 @@ class FeatureSettings(Section):
         )
 
     @property
+    def has_ahead(self) -> bool:
+        """Whether any input is of the day that is forecast."""
+        return bool(self.calendar or self.events)
+
+    @field_validator("calendar")
+    @classmethod
+    def _known_effects(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not set(names) <= set(CALENDAR_EFFECTS):
+            raise ValueError(f"choose from {', '.join(CALENDAR_EFFECTS)}")
+        return tuple(dict.fromkeys(names))
+
+    @property
     def rows_to_scale(self) -> int:
         """The rows of inputs that one scaled row is made from."""
         return self.scale_window if self.scale == "rolling_zscore" else 1
@@ -147,9 +208,3 @@ class FeatureSettings(Section):
         if ends[0] >= ends[1]:
             raise ValueError("the first end must be the lower")
         return ends
-
-    @field_validator("exogenous", mode="before")
-    @classmethod
-    def _a_name_takes_the_defaults(cls, value: Any) -> Any:
-        items = () if value is None else value if isinstance(value, tuple) else (value,)
-        return tuple(map(_as_series, items))

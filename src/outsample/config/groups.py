@@ -12,6 +12,7 @@ from hydra._internal.utils import create_config_search_path
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
+from outsample.config.yaml_names import NamesSource
 from outsample.errors import ConfigError, one_line, suggestion
 
 Tree = dict[str, Any]
@@ -48,7 +49,7 @@ class Groups:
         self._folders = [folder for folder in (config_dir, built_in) if folder is not None]
         search_path = create_config_search_path(f"file://{built_in}")
         if config_dir is not None:
-            search_path.prepend("user", f"file://{config_dir}")
+            search_path.prepend("user", f"{NamesSource.scheme()}://{config_dir}")
         self._loader = ConfigLoaderImpl(config_search_path=search_path)
         self._trees: dict[tuple[str, ...], Tree] = {}
         self._options: dict[str, list[str]] = {}

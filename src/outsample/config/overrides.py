@@ -25,6 +25,7 @@ from outsample.config.groups import GROUPS, OPTIONAL_GROUPS, Groups
 from outsample.config.interpolation import Placeholders, verbatim
 from outsample.config.limits import MAX_TRIALS
 from outsample.config.section import spell
+from outsample.config.settings import INPUT_KEYS
 from outsample.errors import ConfigError, without_secrets
 
 _SIZE_TAG = "size:"
@@ -34,9 +35,12 @@ _SIZE_TAG = "size:"
 _TEXT_KEYS = re.compile(
     r"experiment|panel\.(name|members)|target\.deflator|runner\.address|data\.(tickers\.\w+|path|sheet|columns\.\w+|timezone|calendar)"
 )
-_NAME_KEYS = ("data.symbols", "features.exogenous")
+_NAME_KEYS = ("data.symbols", *INPUT_KEYS)
 # Tickers that the grammar would take for a truth value or a number that is not whole.
 _MISREAD_NAME = re.compile(r"(?i)(^|[\[,])\s*(true|false|null|nan|inf|[\d._]+(e\d+)?)\s*($|[\],])")
+_MISREAD_IN_MAPPING = re.compile(
+    r"(?i)(\b(?:series|column|known)\s*:\s*)(true|false|nan|inf|[\d._]+(?:e\d+)?)(?=\s*[,}])"
+)
 # And in these a comma is part of the value.
 _VERBATIM_KEYS = ("data.url", "data.separator", "data.decimal", "data.date_format")
 # In these, an environment variable such as `007` or `true` is text too.
@@ -179,7 +183,9 @@ def _parse(text: str, groups: Groups) -> Axis:
         return Axis(key, (hidden.restore(shown, interpolate=False),))
     if is_set and key.startswith("data.tickers.") and not re.search("['\"]", shown):
         return Axis(key, (hidden.restore(shown, interpolate=False),))
-    if is_set and key == "data.symbols" and _MISREAD_NAME.search(shown) and shown != "null":
+    if is_set and key in _NAME_KEYS and "{" in shown:
+        shown = _MISREAD_IN_MAPPING.sub(r"\1'\2'", shown)
+    elif is_set and key in _NAME_KEYS and _MISREAD_NAME.search(shown) and shown != "null":
         is_plain = not re.search("['\"(]", shown)
         if is_plain and (texts := _as_text(key, shown)):
             return Axis(key, tuple(hidden.restore(texts, interpolate=False)))

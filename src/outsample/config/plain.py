@@ -12,7 +12,7 @@ from outsample.config.sweep import expand
 from outsample.errors import ConfigError, without_secrets
 
 _BUILT_IN_MODELS = "outsample.models."
-_MAY_NAME_A_MODULE = ("features.indicators", "model.input")
+_MAY_NAME_A_MODULE = ("features.indicators", "features.cross_section", "model.input")
 _INTERPOLATION = "it holds an interpolation or ???"
 
 

@@ -1,8 +1,9 @@
 """Overrides for what the file reader would otherwise infer. None means: infer it."""
 
 import codecs
+import re
 import zoneinfo
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, field_validator
 
@@ -34,6 +35,8 @@ class Columns(Section):
 
 
 class ReadOptions(Section):
+    holds_prices: ClassVar[bool] = True
+
     encoding: str | None = None
     separator: str | None = None
     sheet: Annotated[str | None, BeforeValidator(as_name)] = None
@@ -46,6 +49,7 @@ class ReadOptions(Section):
     date_format: str | None = None
     first_year: Annotated[int, Field(ge=1700, le=2100)] | None = None
     timezone: str | None = None
+    day_ends: str | None = None  # as 17:00
     kind: Kind | None = None
     returns: ReturnUnit | None = None
     dated: Dated | None = None
@@ -55,6 +59,16 @@ class ReadOptions(Section):
     @classmethod
     def _the_mark_itself(cls, value: Any) -> Any:
         return {".": "point", ",": "comma"}.get(value, value) if isinstance(value, str) else value
+
+    @field_validator("day_ends", mode="before")
+    @classmethod
+    def _a_time_of_day(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        time = re.fullmatch(r"(\d\d?)(?::([0-5]\d)(?::00)?)?", str(value))
+        if time is None or 60 * int(time[1]) + int(time[2] or 0) > 24 * 60:
+            raise ValueError("write a time of day, as 17:00")
+        return f"{int(time[1]):02}:{time[2] or '00'}"
 
     @field_validator("separator")
     @classmethod

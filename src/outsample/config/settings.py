@@ -1,6 +1,6 @@
 """The settings of one trial. Their defaults are in conf/config.yaml."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pkgutil import resolve_name
 from typing import Annotated, Any, Literal, Self, TypeVar, cast
@@ -23,6 +23,7 @@ from outsample.config.features import (
     MEASURE_INPUT,
     ExogenousInput,
     FeatureSettings,
+    TableInputs,
     TargetSettings,
 )
 from outsample.config.flat import flat_settings
@@ -32,6 +33,8 @@ from outsample.errors import ConfigError, without_secrets
 T = TypeVar("T")
 
 BASELINE = "random_walk"
+# The lists whose entries name a source, and hold its snapshot once they have run.
+INPUT_KEYS = ("features.exogenous", "features.events", "panel.within", "panel.neutral")
 
 # The compiled ones, where PyYAML has them, are ten times as fast.
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
@@ -84,6 +87,8 @@ class PanelSettings(Section):
     members: Annotated[str, Field(min_length=1)] | None = None
     inputs: Literal["rank", "zscore", "none"] = "rank"
     target: Literal["rank", "zscore", "none"] = "rank"
+    within: TableInputs = ()
+    neutral: TableInputs = ()
 
     @model_validator(mode="after")
     def _members_need_a_panel(self) -> Self:
@@ -147,6 +152,17 @@ class Settings(Section):
         """The exogenous inputs, and then any price index that deflates the target."""
         index = self.target.deflator
         return (*self.features.exogenous, *([index] if isinstance(index, ExogenousInput) else []))
+
+    def with_inputs(self, change: Callable[[Any], Any]) -> Self:
+        """Change each setting that names a source beside the prices."""
+        features, panel, index = self.features, self.panel, self.target.deflator
+        return self.updated(
+            features={n: tuple(map(change, getattr(features, n))) for n in ("exogenous", "events")},
+            panel={
+                name: tuple(map(change, getattr(panel, name))) for name in ("within", "neutral")
+            },
+            target={"deflator": change(index) if isinstance(index, ExogenousInput) else index},
+        )
 
     @property
     def forecasts_variance(self) -> bool:

@@ -45,6 +45,11 @@ _CLASSES: dict[str, Any] = {}
 class Calendar:
     name: str
 
+    @property
+    def has_hours(self) -> bool:
+        """Whether it is an exchange's, and so knows when its sessions close."""
+        return self.name not in _WEEKS
+
     def sessions(self, first: np.datetime64, last: np.datetime64) -> Days:
         """From `first` to `last`. Beyond the years that an exchange's calendar knows, the days of
         its week in the nearest year that it does."""

@@ -19,14 +19,15 @@ from outsample.errors import count, listing
 
 _STALE_BARS = 5
 _RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100)
-_SPLITS = {"3-for-2": 1.5, "5-for-2": 2.5}
-_SPLITS |= {f"{n}-for-1": n for n in _RATIOS} | {f"1-for-{n}": 1 / n for n in _RATIOS}
+_RARE_SPLITS = {"3-for-2": 1.5, "5-for-2": 2.5}
+_SPLITS = _RARE_SPLITS | {f"{n}-for-1": n for n in _RATIOS} | {f"1-for-{n}": 1 / n for n in _RATIOS}
 _LEAST_JUMP = 0.3  # in logs, a little under the smallest split
 _TWOFOLD, _SEVERALFOLD = np.log(2), np.log(3)
 _SPLIT_TOLERANCE = 0.06  # leaves room for the price's own move on the day of the split
 _JUMP_DEVIATIONS = 10
 _RATE_SPIKE_DEVIATIONS = 40  # a rate's calm years are far calmer than its wild ones
 _FADING_BARS = 21  # a shock that wears off within so many is the market's own, as the VIX's are
+_LARGEST_CRASH, _AROUND, _WILD_DEVIATIONS, _RUSH = np.log(9), 5, 4, 4
 _SHOWN_DATES = 4
 _LEAST_ROWS = 30  # the fewest rows from which a series' usual move is estimated
 _MOST_SERIES = 10
@@ -192,6 +193,7 @@ def _jumps(series: PriceSeries, column: str) -> Iterator[str]:
     # Against an adjusted close, a split shows exactly, whatever the price did that day.
     unadjusted = moves - _log_moves(series.bars["adj_close"].to_numpy())
     is_certain = np.abs(unadjusted) > _LEAST_JUMP
+    is_adjusted = column == "adj_close" and bool((price != series.bars["close"].to_numpy()).any())
     least = min(usual := _least_jump(moves), max(_SEVERALFOLD, usual / 2))
     lasting, undone, undone_at = [], [], set[int]()
     for row in np.flatnonzero(is_certain | (np.abs(moves) > least)):
@@ -199,7 +201,12 @@ def _jumps(series: PriceSeries, column: str) -> Iterator[str]:
         if (np.abs(moves[max(0, row - 1) : row + 2] + jump) < abs(jump) / 4).any():
             continue
         step = f"from {price[row]:g} to {price[row + 1]:g} on {day(series.dates[row + 1])}"
-        if kind := split_like(jump):
+        is_crash = not is_certain[row] and _is_a_crash(series.bars, moves, int(row))
+        if is_crash and column == "adj_close":
+            continue
+        # A vendor who adjusts seldom misses a split, and crashes by a third or so are common.
+        is_likely = not (is_adjusted and split_like(jump) in _RARE_SPLITS)
+        if is_likely and not is_crash and (kind := split_like(jump)):
             yield f"{column} goes {step}, like an unadjusted {kind} split"
         elif abs(moves[row]) > _TWOFOLD and row + 1 not in undone_at:
             if (back := _row_of_recovery(price, int(row))) is None:
@@ -213,6 +220,22 @@ def _jumps(series: PriceSeries, column: str) -> Iterator[str]:
         yield f"{column} jumps {listing(lasting, _SHOWN_DATES)}, and does not come back"
     if undone:
         yield f"{column} jumps for a time {listing(undone, _SHOWN_DATES)}"
+
+
+def _is_a_crash(bars: pd.DataFrame, moves: Floats, row: int) -> bool:
+    """Tell a market's own jump from a split, around which trading goes on as usual."""
+    if (size := abs(moves[row])) > _LARGEST_CRASH:
+        return False
+    around = np.abs(np.append(moves[max(0, row - _AROUND) : row], moves[row + 1 :][:_AROUND]))
+    usual = _deviation(moves[max(0, row - 250) : row])
+    is_wild = np.sum(around > max(_WILD_DEVIATIONS * usual, size / 10)) >= 2
+    high, low, volume = (bars[name].to_numpy() for name in ("high", "low", "volume"))
+    is_traded_through = (
+        np.log(high[row + 1] / low[row + 1]) > size / 2 if low[row + 1] > 0 else False
+    )
+    sides = volume[max(0, row - _FADING_BARS) : row + 1], volume[row + 2 :][:_FADING_BARS]
+    is_rush = all(len(side) and 0 < _RUSH * np.median(side) < volume[row + 1] for side in sides)
+    return bool(is_wild or is_traded_through or is_rush)
 
 
 def _row_of_recovery(price: Floats, row: int) -> int | None:

@@ -11,13 +11,15 @@ from outsample.config.features import ExogenousInput
 from outsample.data.dating import CUSTOMARY, DOUBTFUL
 from outsample.data.meaning import DECLARED, RETURN, Meaning, meaning_of
 from outsample.data.periods import usual_gap
+from outsample.data.published import Published
 from outsample.data.returns import compounded, unit_of, without_missing
 from outsample.data.series import PriceSeries, whole_series
+from outsample.data.steps import SAFE_DELAYS
 from outsample.data.table import Floats
 from outsample.errors import DataError, count
 
-# Days from a period's end that leave time for most official figures to come out.
-_SAFE_DELAYS = {"weekly": 10, "monthly": 45, "quarterly": 90, "half-yearly": 120, "yearly": 180}
+Input = PriceSeries | Published
+
 _OF_RATIOS = ("log", "simple_return", "log_return")
 _LEAST_PERIODS, _STRONG_LEAD = 20, 3.3  # in standard errors of a rank correlation
 
@@ -46,7 +48,7 @@ def input_series(
 def _safe_delay(series: PriceSeries) -> int:
     if series.frequency in ("daily", "numbered"):
         return 1
-    return _SAFE_DELAYS.get(series.frequency) or min(usual_gap(series.period_ends), 180)
+    return SAFE_DELAYS.get(series.frequency) or min(usual_gap(series.period_ends), 180)
 
 
 def redated(series: PriceSeries, dated: str) -> PriceSeries:
@@ -54,7 +56,7 @@ def redated(series: PriceSeries, dated: str) -> PriceSeries:
 
 
 def delay_of(other: PriceSeries, spec: ExogenousInput) -> int:
-    return other.usual_delay if spec.delay is None else spec.delay
+    return max(other.least_delay, other.usual_delay if spec.delay is None else spec.delay)
 
 
 def join_as_of(
@@ -92,7 +94,19 @@ def _latest_rows(
 
 def join_notes(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> Iterator[str]:
     """What the join had to assume."""
-    if spec.delay is None and (delay := delay_of(other, spec)) > 1:
+    if other.least_delay:
+        yield (
+            f"{spec.series} closes after {series.name}, by the calendars {other.calendar.name} and "
+            f"{series.calendar.name}, so each origin gets its value of the day before."
+        )
+    elif spec.delay is None and other.steps:
+        edges = "starts" if other.steps.is_at_start else "ends"
+        yield (
+            f"{spec.series}: it changes at the {edges} of {other.steps.frequency} periods, so each "
+            f"value is taken to be published {other.usual_delay} days after it first appears. Give "
+            "it a delay to say otherwise."
+        )
+    elif spec.delay is None and (delay := delay_of(other, spec)) > 1:
         yield (
             f"{spec.series}: each {other.frequency} value is taken to be published "
             f"{count(delay, 'day')} after its period ends. Give it a delay to say otherwise."
@@ -108,7 +122,7 @@ def join_notes(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) ->
             "on those days. Set data.dated=start or data.dated=end."
         )
     is_taken_as_end = other.dating.certainty == CUSTOMARY and not other.dating.is_at_start
-    if is_taken_as_end and delay_of(other, spec) < 7 and _foretells(series, other, spec):
+    if is_taken_as_end and delay_of(other, spec) < 7 and foretells(series, other, spec):
         yield (
             f"{spec.series} foretells {series.name}, as it would if its Fridays started their "
             "weeks. Any skill is real only if they end them: give it dated:start or dated:end."
@@ -123,14 +137,14 @@ def refuse_early_sight(series: PriceSeries, other: PriceSeries, spec: ExogenousI
     """
     is_taken_as_start = series.dating.certainty == CUSTOMARY and series.dating.is_at_start
     is_in_step = other.dating == series.dating
-    if is_taken_as_start and not is_in_step and _foretells(series, other, spec):
+    if is_taken_as_start and not is_in_step and foretells(series, other, spec):
         raise DataError(
             f"{spec.series} foretells {series.name}, as it would if the Mondays of {series.name} "
             "ended their weeks and did not start them. Set data.dated=end or data.dated=start."
         )
 
 
-def _foretells(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> bool:
+def foretells(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> bool:
     """Whether the input's latest change goes with the series' next one far beyond chance."""
     latest, _ = _latest_rows(series, other, spec)
     rows = np.flatnonzero((np.diff(latest, prepend=-1) > 0) & np.isfinite(series.price))

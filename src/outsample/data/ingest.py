@@ -2,131 +2,32 @@
 
 import datetime
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from outsample.config.data import DataSettings
-from outsample.config.features import ExogenousInput
+from outsample.config.features import AnyInput, ExogenousInput
 from outsample.config.settings import Settings
 from outsample.data.checks import check_universe
-from outsample.data.dating import CERTAIN, DOUBTFUL
-from outsample.data.exogenous import input_series, join_notes, redated, refuse_early_sight
-from outsample.data.input_sources import column_name, column_source, column_table, source_of
+from outsample.data.events import Events
+from outsample.data.exogenous import Input, join_notes
+from outsample.data.ingestion import Ingestion, ingest, reading_key
 from outsample.data.meaning import PRICE, RATE
 from outsample.data.measures import measure_notes
+from outsample.data.member_lists import read_membership
 from outsample.data.membership import Membership
-from outsample.data.reading.files import read_path
-from outsample.data.reading.finishing import doubts_on_returns, lasting_warnings
-from outsample.data.reading.formats import combine, read_frame
-from outsample.data.reading.log import Reading, ReadLog
-from outsample.data.reserve import ReservedRows, rows_before
+from outsample.data.other_series import OtherSeries
+from outsample.data.published import Published
 from outsample.data.revisions import Revision
 from outsample.data.series import PriceSeries, select_series
-from outsample.data.snapshots import Snapshots, id_with_members, snapshot_id
-from outsample.data.sources.bundled import BUNDLED
+from outsample.data.side_tables import SideTables, Spec
+from outsample.data.snapshots import Snapshots, id_with_members
 from outsample.data.sources.retry import UnknownSymbolError
-from outsample.data.sources.symbols import Failures, SymbolsError, read_symbols
-from outsample.data.table import split_series
+from outsample.data.sources.symbols import Failures, SymbolsError
+from outsample.data.timing import early_figure, timing_doubt
 from outsample.data.universe import Universe, build_universe, universe_series
-from outsample.errors import DataError, ServiceError, listing, without_secrets
+from outsample.errors import DataError, ServiceError, listing
 from outsample.workspace import Workspace
-
-# These choose among the rows that were read, and so do not call for another reading.
-_SELECTION = {"start": None, "end": None, "frequency": None, "price": "auto", "fillers": "keep"}
-
-
-@dataclass(frozen=True, eq=False)
-class Ingestion:
-    source: str
-    reading: Reading
-    is_replay: bool = False  # read from a snapshot
-    frame: object = None  # what was passed in from Python, for its other columns
-    whole: pd.DataFrame | None = None  # with the rows that are reserved, if there are any
-    failures: Failures = field(default_factory=dict)  # of symbols, whose rows are old or absent
-    members: Membership | None = None  # that a snapshot was stored with
-
-    @cached_property
-    def snapshot(self) -> str:
-        return snapshot_id(self.reading.table)
-
-    @cached_property
-    def by_name(self) -> Mapping[str, pd.DataFrame]:
-        return split_series(self.reading.table)
-
-    @cached_property
-    def other_columns(self) -> frozenset[str]:
-        return frozenset(name for log in self.reading.logs for name in log.other_columns)
-
-    def before(self, reserve: datetime.date | None) -> "Ingestion":
-        """Hide the rows from that date on, as if the source had ended before it."""
-        whole = self.reading.table
-        if reserve is None or (table := rows_before(whole, reserve, self.source)) is whole:
-            return self
-        reading = replace(self.reading, table=table)
-        return replace(self, reading=reading, is_replay=False, whole=whole)
-
-    def store(self, workspace: Workspace, may_be_delta: bool = False) -> list[Revision]:
-        snapshots = Snapshots(workspace)
-        if self.is_replay and snapshots.has(self.snapshot):  # or a clean has come between
-            return []
-        if self.whole is not None:
-            ReservedRows(workspace).save(self.snapshot, self.whole)
-        table, notes = self.reading.table, lasting_warnings(self.reading)
-        return snapshots.save(table, self.snapshot, self.source, notes, self.failures, may_be_delta)
-
-
-def ingest(data: DataSettings, may_lack: bool = False) -> Ingestion:
-    """Read a source. If `may_lack`, some of its symbols may fail, and `failures` says why."""
-    snapshots = Snapshots(Workspace.current())
-    if data.snapshot:
-        return _replayed(snapshots, data.snapshot, data)
-    fresh = _from_source(data, snapshots, may_lack)
-    if data.source == "bundled" or snapshots.has(fresh.snapshot):
-        return fresh
-    if (table := snapshots.steadied(fresh.reading.table)) is fresh.reading.table:
-        return fresh
-    return replace(fresh, reading=replace(fresh.reading, table=table))
-
-
-def _replayed(snapshots: Snapshots, snapshot: str, data: DataSettings) -> Ingestion:
-    """Read a snapshot, with the warnings that its source gave."""
-    source, table = f"snapshot {snapshot}", snapshots.load(snapshot)
-    record = snapshots.record(snapshot)
-    doubts = list(record.notes or ()) if record else []
-    origin = record.source if record else source
-    doubts += [f"{origin}: {doubt}" for doubt in doubts_on_returns(table, data, data.symbols)]
-    log = ReadLog(source, len(table), doubts=doubts, is_replay=True)
-    failures = {
-        name: UnknownSymbolError(f"{origin} gave no prices of {name} for {source}.")
-        for name in (record.lacking if record else ())
-    }
-    members = snapshots.members(snapshot)
-    return Ingestion(source, Reading(table, [log]), True, failures=failures, members=members)
-
-
-def _from_source(data: DataSettings, snapshots: Snapshots, may_lack: bool) -> Ingestion:
-    if data.source == "file":
-        return Ingestion(str(data.path), read_path(str(data.path), data))
-    if data.source == "url":
-        from outsample.data.sources.web import read_url
-
-        return Ingestion(without_secrets(str(data.url)), read_url(str(data.url), data))
-    symbols = list(dict.fromkeys(data.symbols or BUNDLED))
-    place = (data.path or "yahoo") if data.source == "named" else data.source
-    source = listing(symbols, 3) + ("" if data.source == "bundled" else f" from {place}")
-    readings, failures = read_symbols(symbols, data)
-    if failures and not (may_lack and readings):
-        raise SymbolsError(failures, len(readings))
-    for table in snapshots.last_rows(failures, f" from {place}") if failures else ():
-        names = listing(table["series"].unique())
-        note = f"the rows that were last read stand in for {names}, which it did not give now."
-        readings.append(Reading(table, [ReadLog(str(place), len(table), doubts=[note])]))
-    return Ingestion(source, combine(readings, source), failures=failures)
 
 
 class Sources:
@@ -148,14 +49,12 @@ class Sources:
         self._ingestions: dict[DataSettings, Ingestion] = {}
         self._failures: dict[DataSettings, DataError] = {}
         self._series: dict[DataSettings, list[PriceSeries]] = {}
-        self._columns: dict[tuple[Ingestion, str], Ingestion] = {}
-        self._inputs: dict[tuple[Ingestion, str, ExogenousInput, bool], PriceSeries] = {}
         self._universes: dict[tuple[DataSettings, str, str | None], Universe] = {}
-        self._joined: dict[tuple[PriceSeries, ExogenousInput, bool], PriceSeries] = {}
+        self._others, self._tables = OtherSeries(self.ingestion, self._read, reserve), SideTables()
 
     @property
     def ingestions(self) -> list[Ingestion]:
-        return list(dict.fromkeys([*self._ingestions.values(), *self._columns.values()]))
+        return list(dict.fromkeys([*self._ingestions.values(), *self._others.columns]))
 
     def ingestion(self, data: DataSettings) -> Ingestion:
         return self._given or self._read(data)
@@ -172,6 +71,10 @@ class Sources:
                     Snapshots(workspace).save_members(ingestion.snapshot, members)
             except ServiceError as error:
                 faults.append(str(error))
+        try:
+            self._tables.store(workspace)
+        except ServiceError as error:
+            faults.append(str(error))
         return revisions, faults
 
     def snapshot(self, settings: Settings) -> str:
@@ -190,7 +93,9 @@ class Sources:
         if (key := (ingestion := self.ingestion(settings.data), path)) not in self._members:
             kept = ingestion.members
             is_kept = kept is not None and kept.name == Path(path).name
-            self._members[key] = kept if kept and is_kept else Membership.read(path)
+            self._members[key] = (
+                kept if kept and is_kept else read_membership(path, ingestion.by_name)
+            )
         return self._members[key]
 
     def series(self, data: DataSettings) -> list[PriceSeries]:
@@ -219,17 +124,34 @@ class Sources:
             )
         return self._universes[key]
 
-    def others_of(self, settings: Settings, universe: Universe) -> list[list[PriceSeries | None]]:
-        """Per exogenous input, that of each series. One that has no value in a column has None."""
+    def others_of(self, settings: Settings, universe: Universe) -> list[list[Input | None]]:
+        """Per exogenous input, that of each series. One that it has no value of has None."""
+        found: list[list[Input | None]] = []
+        for spec in settings.features.exogenous:
+            if spec.is_of_records:
+                other = self._tables.published(spec, self._with_columns(settings.data))
+                found.append([other if other.has(name) else None for name in universe.names])
+            else:
+                found.append(
+                    [self._others.find(one, spec, settings.data) for one in universe.series]
+                )
+        return found
 
-        def own(series: PriceSeries, spec: ExogenousInput) -> PriceSeries | None:
-            holder = self._holder(spec, settings.data)
-            is_column = next(iter(holder.by_name)).startswith(column_name(spec.series, ""))
-            if is_column and column_name(spec.series, series.name) not in holder.by_name:
-                return None
-            return self._input_for(series, spec, settings.data, is_deflator=False)
+    def events(self, settings: Settings) -> tuple[Events, ...]:
+        own = self.ingestion(settings.data)
+        return tuple(self._tables.events(spec, own) for spec in settings.features.events)
 
-        return [[own(one, spec) for one in universe.series] for spec in settings.features.exogenous]
+    def exposures(self, settings: Settings) -> tuple[tuple[Published | str, ...], ...]:
+        """Return what `panel.within` and `panel.neutral` name."""
+        panel = settings.panel
+        own = self._with_columns(settings.data) if panel.within or panel.neutral else None
+        return tuple(
+            tuple(self._tables.exposure(spec, own, is_group) for spec in specs) if own else ()
+            for specs, is_group in ((panel.within, True), (panel.neutral, False))
+        )
+
+    def _with_columns(self, data: DataSettings) -> Ingestion:
+        return self._others.with_columns(data)
 
     def one_series(self, data: DataSettings, user: str) -> PriceSeries:
         if len(series := self.series(data)) > 1:
@@ -241,16 +163,38 @@ class Sources:
         found = self.series(data.updated(end=None))
         return next(series for series in found if series.name == name)
 
-    def exogenous(
-        self, settings: Settings, series: PriceSeries | None = None
-    ) -> tuple[PriceSeries, ...]:
+    def exogenous(self, settings: Settings, series: PriceSeries | None = None) -> tuple[Input, ...]:
         """Read `settings.other_series`, for `series` or else for the settings' first."""
-        series = series or self.series(settings.data)[0]
-        inputs = len(settings.features.exogenous)
-        return tuple(
-            self._input_for(series, spec, settings.data, is_deflator=number == inputs)
-            for number, spec in enumerate(settings.other_series)
-        )
+        series, inputs = series or self.series(settings.data)[0], list[Input]()
+        for number, spec in enumerate(settings.other_series):
+            other: Input | None
+            if spec.is_of_records:
+                other = self._tables.published(spec, self._with_columns(settings.data))
+                other = other if other.has(series.name) else None
+            else:
+                is_deflator = number == len(settings.features.exogenous)
+                other = self._others.find(series, spec, settings.data, is_deflator)
+            if other is None:
+                raise DataError(
+                    f"{series.name} has no value of {spec.label}. Leave it out with data.symbols."
+                )
+            inputs.append(other)
+        return tuple(inputs)
+
+    def doubt(self, settings: Settings, series: Sequence[PriceSeries]) -> str:
+        """Say why an input may be seen before it was known, if one may."""
+        for spec in settings.features.exogenous:
+            if spec.is_of_records:
+                steps = self._tables.steps(spec, self._with_columns(settings.data))
+                found = [early_figure(spec, steps, is_told=spec.known is not None)]
+            else:
+                pairs = ((one, self._others.find(one, spec, settings.data)) for one in series[:5])
+                found = [
+                    timing_doubt(one, other, spec) for one, other in pairs if other is not None
+                ]
+            if any(found):
+                return next(filter(None, found))
+        return ""
 
     def assumptions(self, settings: Settings) -> list[str]:
         """Which series were taken for rates, and what the joins of the inputs had to assume.
@@ -259,7 +203,8 @@ class Sources:
         """
         if settings.panel.mode is not None:
             return self._panel_assumptions(settings)
-        notes, selected = [], self.series(settings.data)
+        selected = self.series(settings.data)
+        notes = self._of_tables(settings, selected)
         if not settings.data.kind and (rates := [one.name for one in selected if one.kind == RATE]):
             notes.append(
                 f"{listing(rates, 4)}: taken for a rate, whose changes are forecast and scored in "
@@ -267,44 +212,62 @@ class Sources:
             )
         if settings.reads_measures:
             notes += measure_notes(selected)
+        notes += _undated(selected)
         for series in selected:
             for spec, other in zip(
                 settings.other_series, self.exogenous(settings, series), strict=True
             ):
-                notes += join_notes(series, other, spec)
+                notes += join_notes(series, other, spec) if isinstance(other, PriceSeries) else []
         return list(dict.fromkeys(notes))
+
+    def _of_tables(self, settings: Settings, series: Sequence[PriceSeries]) -> list[str]:
+        panel, notes = settings.panel, list[str]()
+        of_records = (spec for spec in settings.other_series if spec.is_of_records)
+        specs: list[Spec] = [*of_records, *panel.within, *panel.neutral]
+        for spec in specs:
+            notes += self._tables.notes(spec, self._with_columns(settings.data))
+        notes += [note for events in self.events(settings) for note in events.notes]
+        if doubt := self.doubt(settings, series):
+            notes.append(f"{doubt}.")
+        return notes
 
     def _panel_assumptions(self, settings: Settings) -> list[str]:
         universe = self.universe(settings)
         notes = [*universe.notes, *check_universe(universe)]
         notes += measure_notes(universe.series) if settings.reads_measures else []
+        notes += [*self._of_tables(settings, universe.series), *_undated(universe.series)]
+        for exposure in (one for own in self.exposures(settings) for one in own):
+            if isinstance(exposure, Published) and (
+                lacking := [name for name in universe.names if not exposure.has(name)]
+            ):
+                fate = "are one group" if exposure.is_group else "have no score"
+                notes.append(f"These have no {exposure.name}, and so {fate}: {listing(lacking)}.")
         pairs = zip(settings.features.exogenous, self.others_of(settings, universe), strict=True)
         for spec, of_all in pairs:
             own = dict(zip(universe.series, of_all, strict=True))
             if lacking := [series.name for series, other in own.items() if other is None]:
-                notes.append(
-                    f"These have no {spec.series}, and so no forecast: {listing(lacking)}."
-                )
+                notes.append(f"These have no {spec.label}, and so no forecast: {listing(lacking)}.")
             for series, other in own.items():
-                notes += join_notes(series, other, spec) if other else []
+                notes += join_notes(series, other, spec) if isinstance(other, PriceSeries) else []
         return list(dict.fromkeys(notes))
 
     def pinned(self, settings: Settings, series: PriceSeries | None = None) -> Settings:
         """The settings with the snapshots that were read and what `series` was taken for, so that
         they repeat on the same data, and mean the same on later data."""
-        others = tuple(
-            spec.updated(snapshot=self._holder(spec, settings.data).snapshot)
-            for spec in settings.other_series
-        )
-        count, target = len(settings.features.exogenous), settings.target
-        if len(others) > count:
-            target = target.updated(deflator=others[-1])
+
+        def pin(spec: AnyInput) -> AnyInput:
+            if isinstance(spec, ExogenousInput) and not spec.is_of_records:
+                return spec.updated(snapshot=self._others.holder(spec, settings.data).snapshot)
+            return spec.updated(
+                snapshot=self._tables.snapshot(spec, self._with_columns(settings.data))
+            )
+
         found: dict[str, str | None] = {"snapshot": self.snapshot(settings)}
         if series is not None and series.kind != PRICE:
             found |= {"kind": series.kind, "returns": series.meaning.returns}
         if series is not None and series.meaning.labels and series.frequency == "weekly":
             found["dated"] = "end"
-        return settings.updated(data=found, features={"exogenous": others[:count]}, target=target)
+        return settings.with_inputs(pin).updated(data=found)
 
     def _read(self, data: DataSettings) -> Ingestion:
         if (key := reading_key(data)) in self._failures:
@@ -334,69 +297,7 @@ class Sources:
                 except DataError:
                     pass
 
-    def _holder(self, spec: ExogenousInput, data: DataSettings) -> Ingestion:
-        """An input is a series or a column of the same data, or else names a source of its own."""
-        own = self.ingestion(data)
-        if not spec.snapshot and spec.series in own.by_name:
-            return own
-        is_file = data.source in ("file", "url")
-        if not spec.snapshot and is_file and own is self._given and own.frame is None:
-            # A price table was passed in, and the other columns are still in the file.
-            with suppress(DataError):
-                own = self._read(data) if data.path else own
-        can_reread = is_file or own.frame is not None
-        if not spec.snapshot and can_reread and spec.series in own.other_columns:
-            if (own, spec.series) not in self._columns:
-                column = _column_of(own, spec.series, data)
-                self._columns[own, spec.series] = column.before(self._reserve)
-            return self._columns[own, spec.series]
-        return self._read(source_of(spec, data))
 
-    def _input_for(
-        self, series: PriceSeries, spec: ExogenousInput, data: DataSettings, is_deflator: bool
-    ) -> PriceSeries:
-        if (series, spec, is_deflator) in self._joined:
-            return self._joined[series, spec, is_deflator]
-        holder = self._holder(spec, data)
-        name = self._name_in(holder, spec, series)
-        if (key := (holder, name, spec, is_deflator)) not in self._inputs:
-            self._inputs[key] = input_series(name, holder.by_name[name], spec, is_deflator)
-        other = self._inputs[key]
-        if other.dating.certainty != CERTAIN:
-            is_own = holder.snapshot == self.ingestion(data).snapshot
-            # data.dated means nothing for a daily series, so it then applies to the inputs.
-            if data.dated and (is_own or series.frequency == "daily" or data.frequency):
-                other = redated(other, data.dated)
-            elif is_own and other.dating == series.dating and other.dating.certainty == DOUBTFUL:
-                # Series of one table close on the same day, whichever it is.
-                other = redated(other, "end")
-        refuse_early_sight(series, other, spec)
-        self._joined[series, spec, is_deflator] = other
-        return other
-
-    def _name_in(self, holder: Ingestion, spec: ExogenousInput, series: PriceSeries) -> str:
-        names = holder.by_name
-        for name in (spec.series, column_name(spec.series, series.name)):
-            if name in names:
-                return name
-        if holder in self._columns.values():
-            raise DataError(
-                f"{series.name} has no value of {spec.series}. Leave it out with data.symbols."
-            )
-        if len(names) > 1:
-            raise DataError(
-                f"An input or a deflator needs one series, and {spec.series} has: {listing(names)}."
-            )
-        return next(iter(names))
-
-
-def _column_of(own: Ingestion, label: str, data: DataSettings) -> Ingestion:
-    options, source = column_source(label, data), f"{label} of {own.source}"
-    reading = ingest(options).reading if own.frame is None else read_frame(own.frame, options)
-    table = column_table(label, reading.table)
-    return Ingestion(source, Reading(table, [ReadLog(source, len(table))]))
-
-
-def reading_key(data: DataSettings) -> DataSettings:
-    is_whole_file = data.source in ("file", "url")
-    return data.updated(**_SELECTION | ({"symbols": ()} if is_whole_file else {}))
+def _undated(series: Sequence[PriceSeries]) -> list[str]:
+    note = "The rows have no dates, so any yearly figure takes 252 of them for a year."
+    return [] if series[0].is_dated else [note]

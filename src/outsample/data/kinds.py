@@ -1,6 +1,7 @@
 """Telling returns, rates and variances from prices, by their values and their labels."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -49,6 +50,7 @@ _LARGEST_RETURN, _LARGEST_RATE, _LARGEST_SPREAD = 40, 50, 5000  # typical sizes;
 _STEADY_RETURN = 2  # the largest typical size of returns that are never negative
 _ORDINARY_STEP = 10  # median steps
 _NEAR_ZERO = 0.25
+_CLEAR_MAJORITY, _NEARLY_ALL, _MANY_TICKERS = 0.6, 0.95, 20
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Clues:
     title: str = ""
     has_percent_signs: bool = False
     labels: str | None = None  # as in `Meaning`
+    is_shared: bool = False  # whether its column holds any other series that the file has
 
 
 @lru_cache(maxsize=4096)
@@ -113,7 +116,16 @@ def infer_meanings(table: pd.DataFrame, clues: Mapping[str, Clues]) -> dict[str,
             has_range, has_volume = above > 10 * below, (volume[place] > 0).any()
             kinds[name] = _kind(values[name], own, title, bool(has_range), bool(has_volume))
     _follow_the_others(kinds, values, topics)
+    columns = _shared_columns({name: clues[name] for name in rows})
+    for names in columns:
+        _follow_the_column(names, kinds, values)
+    if len(kinds) >= _MANY_TICKERS and Counter(kinds.values())[PRICE] >= _NEARLY_ALL * len(kinds):
+        # A universe of prices, of which a few are rounded to zero or have collapsed.
+        _follow_the_column([name for name in rows if not topics[name]], kinds, values)
     units = _units(table, {n: values[n] for n in rows if kinds[n] == RETURN}, rows, topics, clues)
+    for names in columns:
+        if known_units := Counter(units[name] for name in names if units.get(name)):
+            units |= dict.fromkeys(units.keys() & names, known_units.most_common(1)[0][0])
     return {
         name: Meaning(None if kind == PRICE else kind, units.get(name), labels=clues[name].labels)
         for name, kind in kinds.items()
@@ -215,6 +227,38 @@ def _follow_the_others(
             is_like_a_price = not is_named and own.min() > 0.5
             if np.abs(own).max() <= largest and not is_like_a_price:
                 kinds[name] = RETURN
+
+
+def _shared_columns(clues: Mapping[str, Clues]) -> list[list[str]]:
+    """Group the series that a long table has in one column."""
+    by_column = defaultdict(list)
+    for name, own in clues.items():
+        if own.is_shared:
+            by_column[own].append(name)
+    return [names for names in by_column.values() if len(names) > 1]
+
+
+def _follow_the_column(
+    names: list[str], kinds: dict[str, str], values: Mapping[str, Floats]
+) -> None:
+    """Give the kind of most of a column's series to the others, unless they plainly differ.
+
+    A table of a few different things, such as an index and a yield, keeps their kinds.
+    """
+    usual, size = next(iter(Counter(kinds[name] for name in names).most_common(1)), (UNCLEAR, 0))
+    if usual == UNCLEAR or size < _CLEAR_MAJORITY * len(names):
+        return
+    for name in (name for name in names if kinds[name] != usual and len(values.get(name, ()))):
+        own = values[name]
+        if usual == RETURN:
+            is_plain = (
+                len(own) >= _LEAST_ROWS and own.min() > 0.5 and restlessness(own) < _PERSISTENT
+            )
+        else:
+            # Returns that were taken for a level would make any model look skilled.
+            is_plain = kinds[name] in (RETURN, UNCLEAR) and np.mean(own < 0) > 0.1
+        if not is_plain and not (len(names) < _MANY_TICKERS and names_a_kind(name)):
+            kinds[name] = usual
 
 
 def _units(

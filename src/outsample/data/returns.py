@@ -99,6 +99,17 @@ def without_missing(bars: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     return bars.assign(close=values)[np.isfinite(values) & ~is_missing_code(values, unit)]
 
 
+def as_log_returns(written: Floats, unit: str | None) -> Floats:
+    values = written / 100 if str(unit).endswith("percent") else written
+    with np.errstate(all="ignore"):
+        return values if str(unit).startswith("log") else np.log1p(values - (unit == "gross"))
+
+
+def from_log_returns(logs: Floats, unit: str | None) -> Floats:
+    values = logs if str(unit).startswith("log") else np.expm1(logs) + (unit == "gross")
+    return 100 * values if str(unit).endswith("percent") else values
+
+
 def compounded(name: str, bars: pd.DataFrame, unit: str) -> pd.DataFrame:
     """The returns stay in `close`. `adj_close` is the worth of 100 invested before the first."""
     bars = without_missing(bars, unit)

@@ -25,6 +25,7 @@ from outsample.data.fillers import find_fillers
 from outsample.data.meaning import DECLARED, PRICE, RETURN, UNCLEAR, Meaning, meaning_of
 from outsample.data.periods import resample
 from outsample.data.returns import compounded, unit_of
+from outsample.data.steps import Steps
 from outsample.data.table import VALUE_COLUMNS, content_digest, day, realized_columns, values_digest
 from outsample.errors import DataError, suggestion
 
@@ -40,6 +41,8 @@ class PriceSeries(Caching):
     meaning: Meaning = field(default_factory=Meaning)
     known_dating: Dating | None = None  # so that a part of the rows is dated as the whole is
     usual_delay: int = 1  # days from a period's end to its value's publication
+    least_delay: int = 0  # whatever is asked, as for a market that closes later in the day
+    steps: Steps | None = None  # if it changes less often than it has rows
 
     def __len__(self) -> int:
         return len(self.bars)

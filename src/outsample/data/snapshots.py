@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from outsample.data.arrow import parquet_frame
@@ -27,6 +28,7 @@ UPLOAD = "upload "  # starts the source of a file that was uploaded to the web p
 _RECENT = 10
 _LONGEST_CHAIN = 260  # of deltas, each of which adds to the time of a reading
 _WHOLE, _DELTA, _MEMBERS, _RECORD = ".parquet", ".delta", ".members", ".json"
+_TABLE = ".table"  # of events or reported figures
 
 
 def snapshot_id(table: pd.DataFrame) -> str:
@@ -39,6 +41,19 @@ def snapshot_id(table: pd.DataFrame) -> str:
 
 def id_with_members(prices: str, members: Membership) -> str:
     return f"s{digest([prices, members.name, members.text])[:20]}"
+
+
+def table_id(table: pd.DataFrame) -> str:
+    """Digest the labels and cells of a table that holds no prices. Stored ones are named by it."""
+    content = hashlib.sha256()
+    for label, column in table.items():
+        if (kind := column.dtype.kind) in "Mf":
+            values = column.to_numpy("datetime64[s]" if kind == "M" else np.float64)
+            cells = np.where(np.isnan(values), -1, values.view("<i8")).tobytes()
+        else:
+            cells = "\0".join(column).encode(errors="replace")
+        content.update(f"{label}\0{len(cells)}\0".encode(errors="replace") + cells)
+    return f"s{content.hexdigest()[:20]}"
 
 
 class Record(NamedTuple):
@@ -104,7 +119,7 @@ class Snapshots:
             return None
         with suppress(Exception):  # damage surfaces as almost any error
             stored = json.loads(gzip.decompress(path.read_bytes()))
-            members = Membership(stored["name"], stored["text"])
+            members = Membership(stored["name"], stored["text"], tuple(stored["notes"]))
             if id_with_members(stored["prices"], members) == snapshot:
                 return stored["prices"], members
         raise DataError(f"The snapshot {path} is damaged. Read its source again.")
@@ -112,9 +127,26 @@ class Snapshots:
     def save_members(self, prices: str, members: Membership) -> str:
         """Keep a membership with a table that is stored, and return the id of the two."""
         snapshot = id_with_members(prices, members)
-        stored = {"prices": prices, "name": members.name, "text": members.text}
+        stored = {
+            "prices": prices,
+            "name": members.name,
+            "text": members.text,
+            "notes": members.notes,
+        }
         self._write(self.path(snapshot, _MEMBERS), gzip.compress(json.dumps(stored).encode()))
         return snapshot
+
+    def save_table(self, table: pd.DataFrame) -> None:
+        """Keep a table that holds no prices. Writing it again mends any damage."""
+        self._write(self.path(table_id(table), _TABLE), table.to_parquet(index=False))
+
+    def load_table(self, snapshot: str) -> pd.DataFrame:
+        if not (path := self.path(snapshot, _TABLE)).exists():
+            raise DataError(f"There is no snapshot {snapshot} of a table in {path.parent}.")
+        with suppress(Exception):  # damage surfaces as almost any error
+            if table_id(table := parquet_frame(path.read_bytes())) == snapshot:
+                return table
+        raise DataError(f"The snapshot {path} is damaged. Read its source again.")
 
     def save(
         self,
@@ -172,8 +204,10 @@ class Snapshots:
         except OSError as error:
             raise ServiceError(f"Cannot write the snapshot {path}: {error.strerror}.") from error
 
-    def with_members(self) -> set[str]:
-        return {path.stem for path in self.path("").parent.glob(f"*{_MEMBERS}")}
+    def without_records(self) -> set[str]:
+        """Return the ids of the memberships, and of the tables that hold no prices."""
+        folder = self.path("").parent
+        return {path.stem for kind in (_MEMBERS, _TABLE) for path in folder.glob(f"*{kind}")}
 
     def last_read(self, snapshot: str) -> float:
         """Return when a snapshot's files were last written, in Unix seconds."""
@@ -193,7 +227,7 @@ class Snapshots:
         return [path for one in sorted(set(unused) - needed) for path in self._files(one)]
 
     def _files(self, snapshot: str) -> list[Path]:
-        paths = (self.path(snapshot, kind) for kind in (_WHOLE, _DELTA, _MEMBERS, _RECORD))
+        paths = (self.path(snapshot, kind) for kind in (_WHOLE, _DELTA, _MEMBERS, _TABLE, _RECORD))
         return list(filter(Path.exists, paths))
 
     def last_rows(self, names: Collection[str], place: str) -> list[pd.DataFrame]:

@@ -148,7 +148,10 @@ def universe_series(
         if name not in by_name:
             raise DataError(f"The data has no series {name}. {suggestion(name, by_name)}")
         try:
-            series += select_series(by_name, data.updated(symbols=(name,)))
+            (one,) = select_series(by_name, data.updated(symbols=(name,)))
+            if one.kind == PRICE and (one.price == 0).all():  # as a vendor rounds a penny stock
+                raise DataError(f"{name} has no {one.column} above zero.")
+            series.append(one)
         except DataError as error:
             errors[name] = error
     if errors and not series:

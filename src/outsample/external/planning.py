@@ -16,7 +16,8 @@ from outsample.backtesting.trial import Trial
 from outsample.config.section import spell, validated
 from outsample.config.settings import BASELINE, Settings
 from outsample.config.sweep import Sweep, require_list, single_trial
-from outsample.data.ingest import Ingestion, Sources
+from outsample.data.ingest import Sources
+from outsample.data.ingestion import Ingestion
 from outsample.data.reading.formats import read_frame, series_name
 from outsample.errors import ConfigError, DataError, count, listing, suggestion
 from outsample.external.entries import trials_on

@@ -14,6 +14,7 @@ import pandas as pd
 from outsample.data.splits import has_adjusted_volumes
 from outsample.data.universe import Universe
 from outsample.errors import ConfigError, DataError, suggestion
+from outsample.features.own import is_own, own_across
 from outsample.features.transforms import Floats
 
 VALUES_AT_ONCE = 50_000
@@ -94,6 +95,8 @@ def _split(spelling: str) -> tuple[str, list[str]]:
 
 def cross_sectional(spelling: str, universe: Universe) -> tuple[Floats, bool]:
     """The values, and whether they are common to all series."""
+    if is_own(spelling):
+        return own_across(spelling, universe), False
     found, spans = find_input(spelling)
     return found.compute(universe, *spans), found.is_common
 

@@ -9,18 +9,19 @@ from numpy.typing import NDArray
 
 from outsample.config.features import ExogenousInput, FeatureSettings, TargetSettings, TransformName
 from outsample.config.settings import Settings
-from outsample.data.exogenous import join_as_of
-from outsample.data.meaning import RATE, RETURN, VARIANCE
+from outsample.data.events import Events
+from outsample.data.exogenous import Input
+from outsample.data.meaning import RATE, VARIANCE
 from outsample.data.measures import Measures
-from outsample.data.series import PriceSeries, require_kind, require_prices
+from outsample.data.series import PriceSeries, require_kind
 from outsample.data.table import day, years_since_first
 from outsample.errors import DataError, FitError
+from outsample.features.ahead import Ahead, Schedule
 from outsample.features.inputs import Column, covariates_and_columns, input_matrix
+from outsample.features.joins import joined, require_usable
 from outsample.features.quotes import Quotes
 from outsample.features.suiting import suited
 from outsample.features.transforms import Floats, Transform
-
-_FEW_SHARE = 0.1  # if more of its values are zero or less, a series is probably not a price
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,8 @@ class History:
     is_log_variance: bool = False  # whether the target is, for a learner of the variance
     _measures: Measures | None = None  # of the whole series, so never to be read directly
     _first_row: int = 0  # among the series' rows
+    _ahead: Ahead | None = None  # likewise, and so with events that are yet to be announced
+    _variance_factors: Floats | None = None  # by the series' rows, to be taken out of its measures
 
     def __len__(self) -> int:
         return len(self.target)
@@ -58,15 +61,43 @@ class History:
         """Another name for `covariates`, which users' own models may read."""
         return self.covariates
 
+    @property
+    def ahead_names(self) -> tuple[str, ...]:
+        return () if self._ahead is None else self._ahead.names
+
+    @property
+    def ahead(self) -> Floats:
+        """The calendar and the events of the days that are forecast: steps by `ahead_names`."""
+        return self.known_ahead(len(self) - 1, np.arange(1, self.horizon + 1))
+
+    def known_ahead(self, rows: Any, steps: Any) -> Floats:
+        """Return what each of these rows knew of the day so many steps later, by `ahead_names`."""
+        if self._ahead is None:
+            return np.zeros((*np.broadcast_shapes(np.shape(rows), np.shape(steps)), 0))
+        return self._ahead.at(self._first_row + np.arange(len(self))[rows], steps)
+
+    def mean_ahead(self, rows: NDArray[np.intp], step: int) -> Floats:
+        """Return the same as a mean over the steps up to this one."""
+        if self._ahead is None:
+            return np.zeros((len(rows), 0))
+        return self._ahead.mean_until(self._first_row + rows, step)
+
+    def over_factors(self, factors: Floats) -> "History":
+        """Return it with nothing known ahead, and each row's variances divided by its factor."""
+        whole = np.append(np.ones(self._first_row), factors)
+        return replace(self, _ahead=None, _variance_factors=whole)
+
     def variances(self, measure: str = "auto") -> Floats:
         """Per row, a measure of the variance of its log return, or of a rate's change."""
         return self.measured(lambda measures: measures.of_day(measure))
 
-    def measured(self, column: Callable[[Measures], Floats]) -> Floats:
-        """The history's own rows of a column of its series' measures."""
+    def measured(self, column: Callable[[Measures], Floats], power: int = 1) -> Floats:
+        """Return its own rows of a measure, which is in the unit of a variance to that power."""
         if self._measures is None:
             raise FitError("this series has no measures of its variance")
-        return column(self._measures)[self._first_row : self._first_row + len(self)]
+        rows = slice(self._first_row, self._first_row + len(self))
+        values, factors = column(self._measures)[rows], self._variance_factors
+        return values if factors is None else values / factors[rows] ** power
 
     def rows(self, start: int, stop: int) -> "History":
         """A view of rows `start` to `stop - 1`."""
@@ -142,7 +173,10 @@ class History:
 
 
 def build_history(
-    series: PriceSeries, settings: Settings, others: Sequence[PriceSeries] = ()
+    series: PriceSeries,
+    settings: Settings,
+    others: Sequence[Input] = (),
+    events: Sequence[Events] = (),
 ) -> History:
     """The whole series as a history. Every row is computed from that row and earlier ones.
 
@@ -150,7 +184,7 @@ def build_history(
     """
     require_kind(series)
     transform, features = Transform(suited(settings, series).target), settings.features
-    _require_usable(series, transform, "target.transform")
+    require_usable(series, transform, "target.transform")
     if series.kind == VARIANCE:
         _require_variances(series, settings.target)
     pairs = zip(others, settings.other_series, strict=True)
@@ -162,6 +196,9 @@ def build_history(
     covariates, columns = covariates_and_columns(
         Quotes(series, transform), features, aligned[: len(features.exogenous)]
     )
+    ahead, horizon = None, settings.evaluation.horizon
+    if features.has_ahead:
+        ahead = Schedule.of(series, features.calendar, horizon).ahead(events, series.name, horizon)
     return History(
         dates=series.dates[first:],
         price=series.price[first:],
@@ -173,13 +210,14 @@ def build_history(
         columns=columns,
         features=features,
         transform=transform,
-        horizon=settings.evaluation.horizon,
+        horizon=horizon,
         seed=settings.seed,
         is_rate=series.kind == RATE,
         is_variance=series.kind == VARIANCE,
         is_last_step_only=bool(settings.evaluation.steps) and settings.evaluation.horizon > 1,
         _measures=Measures(series),
         _first_row=first,
+        _ahead=ahead,
     )
 
 
@@ -215,31 +253,3 @@ def _remedy_for_gaps(series: PriceSeries, gaps: NDArray[np.intp]) -> str:
         start = day(series.dates[len(gaps)])
         return f"Set data.start={start}, or a shorter target.deflator.delay."
     return "Set data.start or data.end, or a larger target.deflator.max_age."
-
-
-def joined(series: PriceSeries, other: PriceSeries, spec: ExogenousInput) -> Floats:
-    """The input is transformed on its own dates, and only then carried to those of `series`."""
-    transform = Transform(TargetSettings(transform=spec.transform, percent=False, smooth=None))
-    _require_usable(other, transform, "features.exogenous transform")
-    values = np.append([np.nan] * transform.is_differenced, transform.forward(other.price))
-    return join_as_of(series, other, values, spec)
-
-
-def _require_usable(series: PriceSeries, transform: Transform, key: str) -> None:
-    require_prices(series)
-    rows = np.flatnonzero(series.price <= 0)
-    if not transform.is_relative or not len(rows):
-        return
-    date = day(series.dates[rows[0]])
-    if series.kind == RETURN:
-        raise DataError(f"{series.name} loses everything on {date}. Set data.end before that.")
-    remedy = f"Use {key}=diff, or leave that day out with data.start or data.end."
-    if key == "target.transform" and series.kind != RATE and len(rows) > _FEW_SHARE * len(series):
-        # Differences of returns are easy to forecast, so diff alone would make a false winner.
-        remedy = (
-            "Set data.kind=return if it holds returns, or data.kind=rate for a yield or spread."
-        )
-    raise DataError(
-        f"{series.name} is {series.price[rows[0]]:g} on {date}, and "
-        f"{key}={transform.settings.transform} needs prices above zero. {remedy}"
-    )

@@ -30,7 +30,7 @@ def covariates_and_columns(
         for name, values in indicator_lines(spelling, quotes).items()
     ]
     pairs = zip(features.exogenous, exogenous, strict=True)
-    found += [(spec.series, values, spec.lags) for spec, values in pairs]
+    found += [(spec.label, values, spec.lags) for spec, values in pairs]
     covariates = np.array([values for _, values, _ in found]).reshape(-1, len(quotes.series)).T
     if features.difference:
         covariates = np.diff(covariates, axis=0, prepend=np.nan)

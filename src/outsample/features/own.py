@@ -1,4 +1,4 @@
-"""A user's own indicator: a function from a series' bars to a value per row."""
+"""A user's own inputs: functions from the bars of a series, or of a universe, to their values."""
 
 from collections.abc import Callable
 from pkgutil import resolve_name
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from outsample.data.table import VALUE_COLUMNS
+from outsample.data.universe import Universe
 from outsample.errors import ConfigError, DataError, one_line
 from outsample.features.quotes import Quotes
 from outsample.features.transforms import Floats
@@ -46,3 +47,27 @@ def own_lines(spelling: str, quotes: Quotes) -> dict[str, Floats]:
         return {spelling: values}
     names = getattr(result, "columns", range(1, values.shape[1] + 1))
     return {f"{spelling}.{name}": line for name, line in zip(names, values.T, strict=True)}
+
+
+def own_across(spelling: str, universe: Universe) -> Floats:
+    """Call a function on all the series' bars, and return its value by date and series."""
+    fields = {
+        name: universe.laid_out([one.bars[name].to_numpy(np.float64) for one in universe.series])
+        for name in VALUE_COLUMNS
+    }
+    dates, fields = pd.Index(universe.dates, name="date"), fields | {"price": universe.price}
+    frames = {name: pd.DataFrame(own, dates, universe.names) for name, own in fields.items()}
+    frames["member"] = pd.DataFrame(universe.is_eligible, dates, universe.names)
+    try:
+        result = find_function(spelling)(pd.concat(frames, axis=1))
+        if isinstance(result, pd.DataFrame) and set(result.columns) == set(universe.names):
+            result = result[universe.names]
+        values = np.array(result, dtype=np.float64)
+    except Exception as error:
+        raise DataError(f"The input {spelling} failed: {one_line(error)}") from error
+    if values.shape != universe.price.shape or np.isinf(values).any():
+        raise DataError(
+            f"The input {spelling} must give a finite number, or NaN, for each of the "
+            f"{len(universe):,} dates and {len(universe.series):,} series."
+        )
+    return values

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,25 +12,30 @@ from numpy.typing import NDArray
 from outsample.config.features import FeatureSettings, lag_list
 from outsample.config.settings import Settings
 from outsample.data.caching import Caching
-from outsample.data.series import PriceSeries
+from outsample.data.events import Events
+from outsample.data.exogenous import Input
+from outsample.data.published import Published
 from outsample.data.universe import Universe
-from outsample.features.cross_section import cross_sectional, ranks, within_dates
-from outsample.features.history import History, build_history, joined
+from outsample.features.ahead import Schedule
+from outsample.features.cross_section import cross_sectional
+from outsample.features.exposures import Exposures
+from outsample.features.history import History, build_history
 from outsample.features.indicators import indicator_lines
 from outsample.features.inputs import Column
+from outsample.features.joins import joined_to_all
 from outsample.features.levels import level_factors
 from outsample.features.quotes import Quotes
 from outsample.features.transforms import Floats, Transform
 
 # Per entry of `features.exogenous`, each series' own: the same for all, or None if it has none.
-Others = Sequence[Sequence[PriceSeries | None]]
+Others = Sequence[Sequence[Input | None]]
 Rows = NDArray[np.intp]
 
 
 class _Input(NamedTuple):
     name: str
     values: Floats  # dates by series
-    is_common: bool = False
+    is_common: bool = False  # and so not compared within its date
     factors: Floats | float = 1.0  # from its adjusted level to the one quoted at each origin
 
 
@@ -88,12 +94,21 @@ class SeparateHistories:
         return self.length
 
 
-def stack(universe: Universe, settings: Settings, others: Others, target: str) -> StackedHistory:
+def stack(
+    universe: Universe,
+    settings: Settings,
+    others: Others,
+    events: Sequence[Events],
+    exposures: Exposures,
+    target: str,
+) -> StackedHistory:
     """Stack all series' rows. The labels are as `panel.target` has them, or `above_median`."""
     names: list[str] = []
     columns, is_complete = [], universe.is_eligible.copy()
-    for name, values, is_common, _ in _inputs(universe, settings, others):
-        columns.append(_compared(universe, values, "none" if is_common else settings.panel.inputs))
+    for name, values, is_common, _ in chain(
+        _inputs(universe, settings, others), _ahead(universe, settings, events)
+    ):
+        columns.append(values if is_common else _compared(universe, values, settings, exposures))
         names.append(name + "'" * names.count(name))
         is_complete &= np.isfinite(columns[-1])
     places = np.flatnonzero(is_complete)
@@ -103,9 +118,9 @@ def stack(universe: Universe, settings: Settings, others: Others, target: str) -
     horizon = settings.evaluation.horizon
     returns = np.where(universe.is_eligible, universe.outcomes(horizon), np.nan)
     if target == "above_median":
-        labels = np.where(np.isnan(returns), np.nan, ranks(returns) > 0)
+        labels = np.where(np.isnan(returns), np.nan, exposures.compared(returns, "rank") > 0)
     else:
-        labels = within_dates(returns, target)
+        labels = exposures.compared(returns, target)
     return StackedHistory(
         inputs=inputs,
         input_names=tuple(names),
@@ -119,11 +134,22 @@ def stack(universe: Universe, settings: Settings, others: Others, target: str) -
     )
 
 
-def separate(universe: Universe, settings: Settings, others: Others) -> SeparateHistories:
+def separate(
+    universe: Universe,
+    settings: Settings,
+    others: Others,
+    events: Sequence[Events],
+    exposures: Exposures,
+) -> SeparateHistories:
     """Each has its own rows, so its lags and steps pass over a hole."""
-    names, how = settings.features.cross_section, settings.panel.inputs
+    names = settings.features.cross_section
     found = [cross_sectional(name, universe) for name in names]
-    across = [_compared(universe, values, "none" if common else how) for values, common in found]
+    across = [
+        np.where(universe.is_eligible, own, np.nan)
+        if is_common
+        else _compared(universe, own, settings, exposures)
+        for own, is_common in found
+    ]
     histories: list[History | None] = []
     dates = [universe.rows_of(number) for number in range(len(universe.series))]
     for number, series in enumerate(universe.series):
@@ -131,7 +157,7 @@ def separate(universe: Universe, settings: Settings, others: Others) -> Separate
         if len(series) < 2 or len(own) < len(others):
             histories.append(None)
             continue
-        history = build_history(series, settings, own)
+        history = build_history(series, settings, own, events)
         dates[number] = dates[number][len(series) - len(history) :]
         extra = [values[dates[number], number] for values in across]
         first = history.covariates.shape[1]
@@ -145,8 +171,26 @@ def separate(universe: Universe, settings: Settings, others: Others) -> Separate
     return SeparateHistories(histories, dates, len(universe))
 
 
-def _compared(universe: Universe, values: Floats, how: str) -> Floats:
-    return within_dates(np.where(universe.is_eligible, values, np.nan), how)
+def _compared(
+    universe: Universe, values: Floats, settings: Settings, exposures: Exposures
+) -> Floats:
+    return exposures.compared(np.where(universe.is_eligible, values, np.nan), settings.panel.inputs)
+
+
+def _ahead(universe: Universe, settings: Settings, events: Sequence[Events]) -> Iterator[_Input]:
+    """Yield the share of the horizon's bars that have each. A rank would not say if any has."""
+    if not settings.features.has_ahead:
+        return
+    horizon, dates = settings.evaluation.horizon, np.arange(len(universe))
+    schedule = Schedule.of(universe.index, settings.features.calendar, horizon)
+    if schedule.effects:
+        common = schedule.ahead((), "", horizon)
+        for name, shares in zip(common.names, common.mean_until(dates, horizon).T, strict=True):
+            yield _Input(name, np.broadcast_to(shares[:, None], universe.price.shape), True)
+    for own in events:
+        each = [replace(schedule, effects={}).ahead([own], n, horizon) for n in universe.names]
+        shares = np.column_stack([one.mean_until(dates, horizon) for one in each])
+        yield _Input(each[0].names[0], shares, True)
 
 
 def _inputs(universe: Universe, settings: Settings, others: Others) -> Iterator[_Input]:
@@ -158,12 +202,11 @@ def _inputs(universe: Universe, settings: Settings, others: Others) -> Iterator[
         yield _Input(name, *cross_sectional(name, universe))
     covariates = [(one, features.indicator_lags) for one in _indicators(universe, settings)]
     for spec, of_all in zip(features.exogenous, others, strict=True):
-        columns = [
-            np.full(len(series), np.nan) if other is None else joined(series, other, spec)
-            for series, other in zip(universe.series, of_all, strict=True)
-        ]
-        is_common = len({other and other.name for other in of_all}) == 1
-        covariates.append((_Input(spec.series, universe.laid_out(columns), is_common), spec.lags))
+        first = next(filter(None, of_all), None)
+        is_common = len({other and other.name for other in of_all}) == 1 and not spec.over_price
+        is_common &= not isinstance(first, Published) or first.is_common
+        values = joined_to_all(universe, of_all, spec)
+        covariates.append((_Input(spec.label, values, is_common), spec.lags))
     for (name, values, is_common, factors), lags in covariates:
         values = np.diff(values, axis=0, prepend=np.nan) if features.difference else values
         for lag in lag_list(lags):

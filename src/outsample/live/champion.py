@@ -11,7 +11,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from outsample.config.features import ExogenousInput
 from outsample.config.resolve import amended
 from outsample.config.settings import RunnerSettings, Settings, from_tree
 from outsample.errors import ConfigError, ServiceError, suggestion
@@ -116,8 +115,6 @@ def following_the_source(settings: Settings, folder: Path, data_folder: Path) ->
         return path and str(start.resolve() / Path(path).expanduser())
 
     def freed(spec: Any) -> Any:
-        if not isinstance(spec, ExogenousInput):
-            return spec
         name = anchored(spec.series) if Path(anchored(spec.series)).is_file() else spec.series
         return spec.updated(snapshot=None, series=name)
 
@@ -125,11 +122,9 @@ def following_the_source(settings: Settings, folder: Path, data_folder: Path) ->
         raise ConfigError("That trial read a snapshot, which never grows. Add data.path=FILE.")
     # A champion is ranked against nothing, and so must not need the code of a user's score.
     rank_by = "skill" if is_own(settings.evaluation.rank_by) else settings.evaluation.rank_by
-    return settings.updated(
+    return settings.with_inputs(freed).updated(
         data={"snapshot": None, "end": None, "path": anchored(settings.data.path)},
         panel={"members": anchored(settings.panel.members, folder)},
-        features={"exogenous": tuple(map(freed, settings.features.exogenous))},
-        target={"deflator": freed(settings.target.deflator)},
         evaluation=settings.evaluation.without_period().updated(rank_by=rank_by, reserve=None),
         runner=RunnerSettings(kind="local", workers=None),
     )
@@ -142,11 +137,9 @@ def with_paths(settings: Settings, change: Callable[[str], str]) -> Settings:
         text = getattr(section, name, None)
         return section.updated(**{name: change(text)}) if text else section
 
+    settings = settings.with_inputs(lambda spec: changed(spec, "series"))
     return settings.updated(
-        data=changed(settings.data, "path"),
-        panel=changed(settings.panel, "members"),
-        features={"exogenous": tuple(changed(s, "series") for s in settings.features.exogenous)},
-        target={"deflator": changed(settings.target.deflator, "series")},
+        data=changed(settings.data, "path"), panel=changed(settings.panel, "members")
     )
 
 

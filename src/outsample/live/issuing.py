@@ -7,8 +7,10 @@ import pandas as pd
 
 from outsample.backtesting.panel_trial import from_last_row
 from outsample.backtesting.trial import Trial
+from outsample.data.dating import CERTAIN
 from outsample.data.ingest import Sources
 from outsample.data.series import PriceSeries
+from outsample.data.table import day
 from outsample.errors import DataError
 from outsample.live.champion import Champion, own_modules
 from outsample.live.screening import Screen
@@ -26,6 +28,17 @@ def latest_trial(
     if now is not None and (closed := len(closed_bars(trial.series, now))) < len(trial.series):
         trial = trial.until(closed)
     return trial if screen is None else trial.with_bars(screen.without_held)
+
+
+def open_bar_notes(champion: Champion, sources: Sources, now: pd.Timestamp) -> list[str]:
+    """Say which last bar is left out as unfinished, and what to set if it is not."""
+    series = from_last_row(champion.settings, sources)[0].series
+    if not len(unfinished := series.dates[series.unfinished(now)]):
+        return []
+    note = f"{series.name}: the bar of {day(unfinished[0])} is left out, since it has yet to close."
+    if series.dating.is_at_start and series.dating.certainty != CERTAIN:
+        note += " Set data.dated=end if its date ends its period, and does not start it."
+    return [note]
 
 
 def issue(champion: Champion, trial: Trial, rows: Sequence[int] = ()) -> pd.DataFrame:

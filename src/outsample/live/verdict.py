@@ -14,6 +14,7 @@ _CAVEATS = {
     "levels": "the ranking follows the adjusted price's level, which knows of later splits",
     "delistings": "the win would not stand if the delisted series' last returns were bad",
     "payouts": "the price falls at regular times, as by dividends that a holder is paid",
+    "timing": "an input may be seen before it was known",
     FEW_DAYS: "the gain rests on a handful of days",
     EARLIER_TRIALS: "the win does not stand once the earlier trials on these origins count too",
 }

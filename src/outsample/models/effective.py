@@ -7,6 +7,7 @@ from outsample.config.settings import BASELINE, ModelSettings, PanelSettings, Se
 from outsample.errors import ConfigError
 from outsample.features.cross_section import find_input
 from outsample.features.indicators import check_indicator
+from outsample.features.own import find_function, is_own
 from outsample.models.base import Model, Reads
 from outsample.models.build import candidates
 from outsample.models.ensemble import Ensemble
@@ -18,6 +19,7 @@ from outsample.models.signal import Signal
 from outsample.models.variance import Har
 
 NO_FEATURES = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
+_OF_SCALING = ("scale", "scale_window", "scale_range", "pca")
 _RANDOM_WALK = ModelSettings(
     name=BASELINE, class_path=f"{RandomWalk.__module__}.{RandomWalk.__name__}", arguments={}
 )
@@ -55,11 +57,16 @@ def effective(settings: Settings) -> Settings:
         raise ConfigError(f"model={BASELINE} is the baseline: give your model another name.")
     if isinstance(model, Signal):
         features = model.features_like(settings.features)
-        return settings.updated(features=features, panel=_without_a_fit(settings.panel))
+        kept = {name: getattr(settings.panel, name) for name in ("within", "neutral")}
+        return settings.updated(
+            features=features, panel=_without_a_fit(settings.panel).updated(**kept)
+        )
     # Out-of-bag errors leak between rows of the same date.
     is_plain = settings.panel.mode != "pooled" and not settings.target.variance
     method = settings.tuning.method if isinstance(model, RandomForest) and is_plain else "cv"
     features = _features_read(settings, model.reads)
+    if isinstance(model, Har):  # whose terms have scales of their own
+        features = features.updated(**{key: getattr(NO_FEATURES, key) for key in _OF_SCALING})
     panel = _panel_read(settings, features, model.is_classifier)
     return settings.updated(features=features, tuning={"method": method}, panel=panel)
 
@@ -83,7 +90,7 @@ def _with_its_target(settings: Settings, model: Model) -> Settings:
 def _without_a_fit(panel: PanelSettings) -> PanelSettings:
     if panel.mode is None:
         return PanelSettings()
-    return panel.updated(mode="pooled", inputs="none", target="none")
+    return panel.updated(mode="pooled", inputs="none", target="none", within=(), neutral=())
 
 
 def _panel_read(
@@ -95,6 +102,7 @@ def _panel_read(
     is_unused = {
         "target": is_separate or is_classifier,
         "inputs": is_separate and not features.cross_section,
+        **dict.fromkeys(["within", "neutral"], settings.forecasts_variance),
     }
     return panel.updated(**{k: getattr(usual, k) for k in is_unused if is_unused[k]})
 
@@ -102,12 +110,13 @@ def _panel_read(
 def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:
     """Reset the features that the model does not read, so that they tell no trials apart."""
     features = settings.features
-    if reads is Reads.SOME and not (features.lags or features.has_covariates):
+    has_others = features.has_covariates or features.has_ahead
+    if reads is Reads.SOME and not (features.lags or has_others):
         raise ConfigError(
             f"model={settings.model.name} has no inputs. Raise features.lags, or name some "
             "features.indicators."
         )
-    if reads is Reads.NOTHING or (reads is Reads.COVARIATES and not features.has_covariates):
+    if reads is Reads.NOTHING or (reads is Reads.COVARIATES and not has_others):
         return NO_FEATURES
     is_unused = {
         "lags": reads is Reads.COVARIATES,
@@ -123,8 +132,9 @@ def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:
 def _check_panel(settings: Settings, model: Model) -> None:
     mode, name, features = settings.panel.mode, settings.model.name, settings.features
     is_signal = isinstance(model, Signal)
-    for spelling in (model.features if isinstance(model, Signal) else features).cross_section:
-        find_input(spelling)
+    own = model.features_like(features) if isinstance(model, Signal) else features
+    for spelling in own.cross_section:
+        (find_function if is_own(spelling) else find_input)(spelling)
     if mode is None:
         if is_signal or features.cross_section:
             what = f"model={name}" if is_signal else "features.cross_section"

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from outsample.errors import FitError
 from outsample.features.history import History
-from outsample.features.preprocessing import Preprocessor
 from outsample.features.scaling import Scaler
 from outsample.features.transforms import Floats, rose
 from outsample.models.base import (
@@ -91,7 +90,7 @@ class Learner(Model):
         return steps + _MIN_EXAMPLES + (self.sequence_rows or 1) - 1
 
     def fit(self, history: History) -> Fitted:
-        encoder = Encoder(Preprocessor.fit(history), self.sequence_rows)
+        encoder = Encoder.fit(history, self.sequence_rows)
         scaler, inputs = Scaler.fit(history.target), encoder.all_rows(history)
         rows = _complete(inputs)
         steps = range(1, 2 if self.is_closed_loop else history.horizon + 1)
@@ -110,11 +109,21 @@ class Learner(Model):
                 labels = scaler.apply(targets)
             else:
                 labels = scaler.apply(history.target[origins + step])
-            examples = Examples(inputs[origins], labels, encoder.preprocessor.names, history.seed)
+            own = encoder.with_ahead(
+                inputs[origins], history, origins, step, self.sums_steps(history)
+            )
+            names = (*encoder.preprocessor.names, *history.ahead_names)
+            examples = Examples(own, labels, names, history.seed)
             regressors.append(self.trained(examples))
         params = {} if isinstance(regressors[-1], BaseRate) else self.report(regressors[-1])
         estimate = Estimate(params, observations=len(origins))
         return FittedLearner(estimate, self, encoder, scaler, tuple(regressors[::-1]), examples)
+
+    def sums_steps(self, history: History) -> bool:
+        """Tell whether a step's label also holds the moves of the steps before it."""
+        return (
+            self.is_classifier or history.is_last_step_only or not history.transform.is_differenced
+        )
 
     def diagnostics_of(self, regressor: Regressor, examples: Examples) -> Diagnostics:
         return (
@@ -133,7 +142,7 @@ class Learner(Model):
 
 
 def _complete(inputs: Floats) -> NDArray[np.intp]:
-    return np.flatnonzero(np.isfinite(inputs).reshape(len(inputs), -1).all(axis=1))
+    return np.flatnonzero(np.isfinite(inputs).all(axis=tuple(range(1, inputs.ndim))))
 
 
 @dataclass(frozen=True)
@@ -148,16 +157,24 @@ class FittedLearner(BatchFitted):
         latest = np.array([history.inputs[-self.encoder.reach :] for history in histories])
         if self.learner.is_closed_loop:
             return [Forecast(path) for path in self._closed_loop(histories, latest)]
-        inputs = self.encoder.last_rows(latest)
-        paths = np.column_stack([self._predict(one, inputs) for one in self.regressors])
-        paths = paths.repeat(histories[-1].horizon // len(self.regressors), axis=1)
+        whole, origins = histories[-1], np.array([len(history) - 1 for history in histories])
+        inputs, is_mean = self.encoder.last_rows(latest), self.learner.sums_steps(whole)
+        steps = enumerate(self.regressors, start=whole.horizon - len(self.regressors) + 1)
+        paths = np.column_stack(
+            [
+                self._predict(one, self.encoder.with_ahead(inputs, whole, origins, step, is_mean))
+                for step, one in steps
+            ]
+        )
+        paths = paths.repeat(whole.horizon // len(self.regressors), axis=1)
         return list(map(DirectionForecast if self.learner.is_classifier else Forecast, paths))
 
     def one_step(self, history: History, first: int = 0) -> Floats:
         inputs, values = self.encoder.all_rows(history)[:-1], np.full(len(history), np.nan)
         rows = _complete(inputs)
         if len(rows := rows[rows + 1 >= first]):
-            values[rows + 1] = self._predict(self.regressors[0], inputs[rows])
+            own = self.encoder.with_ahead(inputs[rows], history, rows, 1)
+            values[rows + 1] = self._predict(self.regressors[0], own)
         return values
 
     def diagnostics(self) -> Diagnostics:
@@ -186,7 +203,10 @@ class FittedLearner(BatchFitted):
                         )
                         row[:, 0, number] = known[origins - max(back, 0)]
                 latest = np.concatenate([latest[:, 1:], row], axis=1)
-            paths[:, step] = self._predict(self.regressors[0], self.encoder.last_rows(latest))
+            inputs = self.encoder.with_ahead(
+                self.encoder.last_rows(latest), whole, origins, step + 1
+            )
+            paths[:, step] = self._predict(self.regressors[0], inputs)
         return paths
 
 

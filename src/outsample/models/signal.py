@@ -33,11 +33,14 @@ class Signal(Model):
         return none.updated(exogenous=(ExogenousInput(series=self.input, delay=self.delay),))
 
     def features_like(self, given: FeatureSettings) -> FeatureSettings:
-        """Its own, with the snapshot that `given` has pinned its column to, if it has."""
-        own = self.features
-        unpinned = tuple(spec.updated(snapshot=None) for spec in given.exogenous)
-        is_same = unpinned == own.exogenous
-        return own.updated(exogenous=given.exogenous) if is_same else own
+        """Return its own features, or the entry of `given` that defines its input."""
+        none = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
+        if self.input in given.cross_section:
+            return none.updated(cross_section=(self.input,))
+        for spec in (spec for spec in given.exogenous if spec.label == self.input):
+            delay = spec.delay if self.delay is None else self.delay
+            return none.updated(exogenous=(spec.updated(delay=delay),))
+        return self.features
 
     def fit(self, history: History) -> Fitted:
         raise FitError("a signal only ranks the series of a panel, and is no part of another model")

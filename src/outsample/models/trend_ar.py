@@ -33,7 +33,7 @@ class TrendAr(Model):
         return self.degree + 6
 
     def fit(self, history: History) -> Fitted:
-        known = np.column_stack([history.target, history.inputs])[:-1]
+        known = _known(history)
         rows = np.flatnonzero(np.isfinite(known).all(axis=1))
         require_rows(len(rows), self.degree + 1 + known.shape[1])
         design = _Design(self.degree, len(history), Scaler.fit(known[rows]))
@@ -44,7 +44,7 @@ class TrendAr(Model):
         variance = squares / (len(rows) - len(coefficients))
 
         names = ["constant", *(f"t{i + 1}" for i in range(self.degree)), "phi"]
-        names += history.input_names
+        names += [*history.input_names, *history.ahead_names]
         units = design.to_own_units()
         values = units @ coefficients + centre * np.eye(len(names))[0]
         errors = np.sqrt(variance * np.sum((units @ solver) ** 2, axis=1))
@@ -55,6 +55,12 @@ class TrendAr(Model):
         plain["sigma2"] = params["sigma2"] * math.sqrt(2 / len(rows))
         estimate = Estimate(params, loglik, len(rows))
         return _FittedTrendAr(estimate, design, coefficients, variance, StandardErrors(plain))
+
+
+def _known(history: History) -> Floats:
+    """Return what each row but the last knows of the next one."""
+    ahead = history.known_ahead(np.arange(len(history)), 1)
+    return np.column_stack([history.target, history.inputs, ahead])[:-1]
 
 
 @dataclass(frozen=True)
@@ -92,13 +98,14 @@ class _FittedTrendAr(Fitted):
             raise FitError("an input is missing at the origin, or older than its max_age")
         steps, means = np.arange(history.horizon), self.design.scaler.center
         known, phi = np.tile(means, (len(steps), 1)), self.estimate.params["phi"]
-        known[0, 1:] = history.inputs[-1]
+        known[0, 1 : (stop := 1 + len(history.columns))] = history.inputs[-1]
+        known[:, stop:] = history.ahead
         forcing = self.design.rows(len(history) + 1.0 + steps, known) @ self.coefficients
         path = means[0] + extend(history.target[-1:] - means[0], np.array([phi]), forcing)
         return Forecast(path, path_covariance(np.asarray(phi**steps, np.float64), self.variance))
 
     def one_step(self, history: History, first: int = 0) -> Floats:
-        known = np.column_stack([history.target, history.inputs])[:-1]
+        known = _known(history)
         matrix = self.design.rows(np.arange(2.0, len(history) + 1), known)
         return padded(self.design.scaler.center[0] + matrix @ self.coefficients, len(history))
 

@@ -21,6 +21,7 @@ from outsample.models.base import (
 )
 from outsample.models.estimate import StandardErrors
 from outsample.models.variance.learner import fit_to_variance, measure_to_learn
+from outsample.models.variance.scheduled import fit_around_schedule
 
 View = Callable[[History], History]
 
@@ -29,7 +30,9 @@ def fit_model(model: Model, history: History) -> Fitted:
     """`model.fit`, on the inputs that the model reads, preprocessed as the settings ask."""
     features, view = history.features, None
     if measure := measure_to_learn(model, history):
-        return fit_to_variance(model, history, measure)
+        return fit_around_schedule(
+            partial(fit_to_variance, model, measure=measure), history, measure
+        )
     if model.reads is Reads.COVARIATES and any(
         column.covariate is None for column in history.columns
     ):

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from outsample.backtesting.plan import Plan
-from outsample.config.features import ExogenousInput
 from outsample.config.groups import load_groups
 from outsample.config.resolve import amended
 from outsample.config.settings import BASELINE, Settings, from_yaml
@@ -151,18 +150,10 @@ def _on_reserved_rows(
         members = snapshots.members(visible)
         return snapshot if members is None else snapshots.save_members(snapshot, members)
 
-    def moved(spec: object) -> object:
-        return (
-            spec.updated(snapshot=whole(spec.snapshot))
-            if isinstance(spec, ExogenousInput)
-            else spec
-        )
-
+    tested = tested.with_inputs(lambda spec: spec.updated(snapshot=whole(spec.snapshot)))
     end = tested.data.end if tested.data.end and tested.data.end >= reserve else None
     settings = tested.updated(
         data={"snapshot": whole(tested.data.snapshot), "end": end},
-        features={"exogenous": tuple(map(moved, tested.features.exogenous))},
-        target={"deflator": moved(tested.target.deflator)},
         evaluation={"start": reserve, "end": None, "reserve": None},
     )
     return amended(settings, overrides)

@@ -62,6 +62,7 @@ class Intake:
         return [
             *(Alert("held", b.series, b.explanation) for b in screen.held if b.date >= recent),
             *(replace(alert, message=f"{alert.message} {RETIREMENT}") for alert in stale),
+            *(Alert("events", champion.series, text) for text in trial.events_run_out()),
             *self._findings(champion, last),
             *self._failed_downloads(champion),
         ]

@@ -19,7 +19,7 @@ from outsample.errors import ConfigError, FitError, OutsampleError, ServiceError
 from outsample.forecasts.schema import FALLBACKS
 from outsample.live.champion import Champion, chosen_champions
 from outsample.live.drift import drift_alerts
-from outsample.live.issuing import issue
+from outsample.live.issuing import issue, open_bar_notes
 from outsample.live.night import ENDED, WORKSPACE, Night, warnings_line
 from outsample.live.record import STALE_DAYS, WAIT_HOURS, Alert, own_rows
 from outsample.live.roster import Owed
@@ -231,6 +231,7 @@ class NightRun:
         for champion in self._champions:
             try:
                 self.result.alerts += self._intake.read(champion)
+                self.result.notes += open_bar_notes(champion, self._sources, self.now)
             except OutsampleError as error:
                 self._fail(champion, f"{error} {RETIREMENT}")
         for name in set(self._options.accept) - self._intake.accepted_now:

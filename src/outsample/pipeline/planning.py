@@ -10,7 +10,7 @@ from outsample.backtesting.plan import Plan, plan_sweep
 from outsample.backtesting.search import check_search
 from outsample.config.repeat import forget_groups
 from outsample.config.sweep import Sweep, expand
-from outsample.data.ingest import Ingestion, reading_key
+from outsample.data.ingestion import Ingestion, reading_key
 from outsample.data.reading.formats import read_frame
 from outsample.errors import ConfigError
 

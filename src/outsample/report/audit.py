@@ -57,6 +57,13 @@ def _lines(found: Findings) -> Iterator[Text]:
         origins = count(sum(not leak.failure for leak in found.leaks), "origin")
         yield Text(f"No look-ahead: spoiling the rows after {origins} moved nothing.", "good")
     trial = found.job.trial
+    if ahead := [*trial.settings.features.calendar, *(events.source for events in trial.events)]:
+        yield Text(
+            f"Known ahead, and so free to look ahead: {listing(ahead)}. The audit moves only "
+            "events that were announced after an origin, and trusts the others.",
+            "note",
+        )
+    yield from [Text(f"{trial.doubt}.", "note")] if trial.doubt else ()
     task = watched_task(trial.subject)
     for name in (name for name in task.headline if name in (task.skill, "hit_rate")):
         real = found.real.get(name, np.nan)

@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from outsample.config.reading import ReadOptions
 from outsample.data.dating import CERTAIN, DOUBTFUL, Dating
 from outsample.data.meaning import RETURN
 from outsample.data.reading.log import ReadLog
@@ -23,7 +24,8 @@ def print_log(console: Console, log: ReadLog) -> None:
     grid.add_column(no_wrap=True)
     grid.add_column(overflow="fold")
     for setting, choice in log.choices.items():
-        grid.add_row(f"data.{setting}", Text(printable(choice)))
+        is_setting = setting.partition(".")[0] in ReadOptions.model_fields
+        grid.add_row(f"data.{setting}" if is_setting else setting, Text(printable(choice)))
     for skip in log.skips:
         text = Text(printable(f"{skip.reason} ({skip.where})"))
         grid.add_row(f"{skip.count:,} skipped", text, style="yellow" if skip.loses_data else None)

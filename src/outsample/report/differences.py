@@ -14,7 +14,7 @@ from outsample.report.page import Block, Columns, Section, Table, Text
 from outsample.tasks.scored_trial import ScoredTrial
 
 _CHANGE_NO_SCORE = ("runner.", "experiment", "search.")
-_INPUTS = ("lags", "indicators", "exogenous", "cross_section")
+_INPUTS = ("lags", "indicators", "exogenous", "cross_section", "calendar", "events")
 _MOST_VALUES = 8
 _SWEEPS: Columns = {
     "sweep": ("number", ".0f"),

@@ -18,7 +18,7 @@ INHERITED = (
     "outsample forecast prints its forecast now."
 )
 
-_AT_EACH_END = 10
+_AT_EACH_END, _DIGITS = 10, 10
 _COLUMNS: Columns = {
     "#": ("rank", ".0f"),
     "series": ("series", ""),
@@ -49,6 +49,9 @@ def ranking_blocks(rows: pd.DataFrame, name: str = "ranking") -> list[Block]:
     title += " (partial)" if np.any(rows.get("partial", False)) else ""
     reading = f"{len(rows) - len(ranked):,} more have no score." if len(rows) > len(ranked) else ""
     full = ranked.drop(columns=["revision", "present_name"], errors="ignore")
+    # MLflow keeps this table each night, and the ledger has every digit.
+    for column in full.select_dtypes("float").columns.drop("score"):
+        full[column] = [float(f"{value:.{_DIGITS}g}") for value in full[column]]
     return [Table(name, title, shown, _COLUMNS, reading, full)]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from outsample.config.evaluation import PERIOD_KEYS
-from outsample.config.settings import BASELINE
+from outsample.config.settings import BASELINE, INPUT_KEYS
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
 from outsample.tasks.base import Task, Terms, scores_of
@@ -16,7 +16,7 @@ from outsample.tasks.catalogue import own_score
 from outsample.tasks.parts import Caveat, Losses, defined
 from outsample.tasks.scoring.trading import Account
 
-LEADER, GAPS = "follow the leader", "gaps"
+LEADER, GAPS, TIMING = "follow the leader", "gaps", "timing"
 FIT_STATS = ("seconds", "train_")  # how the scores start that no forecast table can tell
 _OF_THE_RUN = (
     *("experiment", "runner.", "search.", "target.deflator.snapshot", *PERIOD_KEYS),
@@ -59,9 +59,15 @@ class ScoredTrial:
     @property
     def recipe(self) -> dict[str, Any]:
         """The settings that say how it forecasts, and not where and when it ran."""
-        inputs = [spec | {"snapshot": None} for spec in self.params.get("features.exogenous", ())]
         kept = {key: value for key, value in self.params.items() if not key.startswith(_OF_THE_RUN)}
-        return kept | {"features.exogenous": inputs}
+        lists = {
+            key: [spec | {"snapshot": None} for spec in kept.get(key, ())] for key in INPUT_KEYS
+        }
+        # Without the lists that are empty and that earlier releases lack, so that theirs are equal.
+        lists |= {"features.calendar": kept.get("features.calendar", [])}
+        return {
+            k: v for k, v in (kept | lists).items() if v or k not in lists or k == INPUT_KEYS[0]
+        }
 
     def gains(self, task: Task[Any]) -> Floats:
         return self._counted(self.losses[task].gains)

@@ -190,7 +190,7 @@ def _unused_snapshots(store: Store, runs: Sequence[Any]) -> set[str]:
         # Nothing in them is compressed, so even a damaged one shows what it names.
         used.update(_SNAPSHOT.findall(path.read_bytes().decode("ascii", "replace")))
     snapshots, seen = Snapshots(workspace), set[str]()
-    unused = snapshots.with_members() - used
+    unused = snapshots.without_records() - used
     for record in snapshots.records():
         is_used = record.snapshot in used or record.source.startswith(UPLOAD)
         if not is_used and seen.issuperset(record.series):

@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from outsample.backtesting.identity import library_versions
 from outsample.config.reading import ReadOptions
 from outsample.config.resolve import amended
-from outsample.data.ingest import Ingestion, Sources
+from outsample.data.ingest import Sources
+from outsample.data.ingestion import Ingestion
 from outsample.data.reading.formats import read_frame
 from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS
 from outsample.live.champion import Champion

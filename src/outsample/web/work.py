@@ -15,7 +15,8 @@ from outsample.analysis.examination import Examined, examine
 from outsample.config.reading import ReadOptions
 from outsample.config.settings import Settings
 from outsample.config.sweep import single_trial
-from outsample.data.ingest import Ingestion, Sources, ingest
+from outsample.data.ingest import Sources
+from outsample.data.ingestion import Ingestion, ingest
 from outsample.data.meaning import RETURN
 from outsample.data.reading.formats import read_content, series_name
 from outsample.data.returns import UNITS

@@ -12,7 +12,8 @@ import pytest
 import outsample
 from helpers import bars, history_of, walk
 from outsample.config.sweep import single_trial
-from outsample.data.ingest import Ingestion, Sources
+from outsample.data.ingest import Sources
+from outsample.data.ingestion import Ingestion
 from outsample.data.reading.log import Reading
 from outsample.workspace import Workspace
 from price_files import DAYS, closes, dated, days, days_of, read, refused, write

@@ -5,19 +5,27 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from outsample.data.reading.bars import ADJUSTING_COLUMNS, DIVIDEND_FACTOR, TOTAL_RETURN
+from outsample.data.reading.bars import (
+    ADJUSTING_COLUMNS,
+    DELISTING_RETURN,
+    DIVIDEND_FACTOR,
+    TOTAL_RETURN,
+)
 from outsample.data.reading.header import Header
 from outsample.data.reading.log import ReadLog
 from outsample.data.reading.numbers import Numbers, distinct_cells, read_numbers
 from outsample.data.reading.sheet import Sheet
 from outsample.data.table import Floats, series_rows
-from outsample.errors import listing
+from outsample.errors import count, listing
 
 _CRSP_PRICES = ("prc", "altprc", "dlyprc", "mthprc")
 _COMPUSTAT_PRICES = ("prccd", "prccm", "prccq")
 _RETURNS = ("ret", "dlyret", "mthret", "trt1m", "retx", "dlyretx", "mthretx")
 _SPLIT_FACTORS = ("cfacpr", "dlycumfacpr", "mthcumfacpr", "ajexdi", "ajexm", "ajexq")
 _DIVIDEND_FACTORS = ("trfd", "trfm")
+_DELISTING_RETURNS = ("dlret", "delret", "dlretx")
+_FIRST_DELISTING_CODE, _WORST = 200, -0.9999
+_NO_LAST_PRICE = -1.0  # keeps the row until it is sorted, and its return can give it a price
 _NEAR, _MOST = 0.02, 0.6  # a return is near the change in price, but for splits and dividends
 
 
@@ -45,6 +53,45 @@ def with_crsp_codes(
     for role in roles.keys() & {"open", "high", "low", "close"}:
         values = numbers[roles[role]].values
         values[:] = np.where(values == 0, np.nan, np.abs(values))
+
+
+def with_delistings(
+    sheet: Sheet,
+    header: Header,
+    roles: Mapping[str, int],
+    numbers: Mapping[int, Numbers],
+    decimal: str,
+    log: ReadLog,
+) -> dict[str, Floats]:
+    """Make each delisting return a stock's last: in place among returns, and else as a column."""
+    labels = [label.lower() for label in header.labels]
+    found = [labels.index(name) for name in _DELISTING_RETURNS if name in labels]
+    if not found or "close" not in roles:
+        return {}
+    returns, close = read_numbers(sheet.columns[found[0]], decimal).values, numbers[roles["close"]]
+    is_known = returns >= -1  # less than that is a code for a missing one
+    if "dlstcd" in labels:
+        codes = read_numbers(sheet.columns[labels.index("dlstcd")], decimal).values
+        if (is_lacking := (codes >= _FIRST_DELISTING_CODE) & ~is_known).any():
+            log.doubts.append(
+                f"{count(int(is_lacking.sum()), 'delisting')} had no return, so that last move is "
+                f"missing ({log.where(sheet.lines[is_lacking])})."
+            )
+    if not is_known.any():
+        return {}
+    log.choices["delistings"] = f"{header.labels[found[0]]}, on {log.where(sheet.lines[is_known])}"
+    if (is_total := is_known & (returns < _WORST)).any():
+        log.doubts.append(
+            f"a delisting's total loss was read as {_WORST:.2%}, since a price of zero is a hole "
+            f"({log.where(sheet.lines[is_total])})."
+        )
+    returns = np.where(is_known, np.maximum(returns, _WORST), np.nan)
+    if labels[roles["close"]] in _RETURNS:
+        own = np.where(close.values > -1, close.values, 0)
+        close.values[is_known] = ((1 + own) * (1 + returns) - 1)[is_known]
+        return {}
+    close.values[is_known & np.isnan(close.values)] = _NO_LAST_PRICE
+    return {DELISTING_RETURN: returns}
 
 
 def adjusting_values(
@@ -88,8 +135,10 @@ def with_adjusted_closes(table: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     extras = [name for name in ADJUSTING_COLUMNS if name in table]
     if not extras:
         return table
-    close, adjusted = table["close"].to_numpy(), table["adj_close"].to_numpy(copy=True)
-    returns, dividends = (
+    close, adjusted = (table[name].to_numpy(copy=True) for name in ("close", "adj_close"))
+    is_unpriced = (close == _NO_LAST_PRICE) & (DELISTING_RETURN in table)
+    close[is_unpriced] = adjusted[is_unpriced] = np.nan
+    returns, dividends, delistings = (
         table[name].to_numpy() if name in table else np.full(len(table), np.nan)
         for name in ADJUSTING_COLUMNS
     )
@@ -106,6 +155,10 @@ def with_adjusted_closes(table: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
                 growth = np.where(is_known, total, growth)
             else:
                 mismatched.append(name)
+        growth[is_unpriced[rows][1:] & np.isnan(growth)] = 1
+        growth *= 1 + np.nan_to_num(delistings[rows][1:])
+        for row in np.flatnonzero(is_unpriced[rows][1:]):
+            price[row + 1] = price[row] * growth[row]
         path = np.append(1, np.cumprod(growth))
         adjusted[rows] = path * (price[-1] / path[-1])
     if mismatched:
@@ -113,4 +166,6 @@ def with_adjusted_closes(table: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
             f"the returns of {listing(mismatched, 4)} do not match the changes in price, as when "
             "rows are left out, and so were not used to adjust it."
         )
-    return table.drop(columns=extras).assign(adj_close=adjusted)
+    table = table.drop(columns=extras).assign(close=close, adj_close=adjusted)
+    is_kept = ~(is_unpriced & np.isnan(close))  # a stock with no earlier price has no last one
+    return table if is_kept.all() else table[is_kept].reset_index(drop=True)

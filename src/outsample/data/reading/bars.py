@@ -11,13 +11,15 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from outsample.data.kinds import Clues
-from outsample.data.reading.intraday import realized_measures, short_sessions
 from outsample.data.reading.log import ReadLog
-from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS, aggregate, day
+from outsample.data.table import REALIZED_COLUMNS, VALUE_COLUMNS, day
 from outsample.errors import DataError
 
 # These stay in the table only until its files are joined, and its closes can be adjusted.
-TOTAL_RETURN, DIVIDEND_FACTOR = ADJUSTING_COLUMNS = ("total_return", "dividend_factor")
+ADJUSTING_COLUMNS = ("total_return", "dividend_factor", "delisting_return")
+TOTAL_RETURN, DIVIDEND_FACTOR, DELISTING_RETURN = ADJUSTING_COLUMNS
+# And these until its intraday bars become sessions: the local time, and what orders the bars.
+CLOCK, INSTANT = "clock", "instant"
 
 _NANOSECONDS_PER_DAY = 86_400 * 10**9
 
@@ -82,6 +84,7 @@ def concatenated(parts: Sequence[Rows]) -> Rows:
 
 
 def price_table(rows: Rows, log: ReadLog) -> pd.DataFrame:
+    """Intraday bars stay as they are, with their times, since a session may span two files."""
     rows = _sorted(rows)
     same_day = _repeats(rows.series) & _repeats(rows.days)
     is_intraday = False
@@ -91,11 +94,17 @@ def price_table(rows: Rows, log: ReadLog) -> pd.DataFrame:
         busy_days = np.count_nonzero(np.diff(np.cumsum(~same_day)[second_bars], prepend=0))
         # A daily file in which a few days come twice has duplicates, whatever their times.
         is_intraday = bool(2 * busy_days >= (~same_day).sum() or second_bars.sum() > 2 * busy_days)
+    if not is_intraday:
+        rows.values.pop(CLOCK, None)
+    if same_day.any():
         rows = _without_duplicates(rows, same_instant if is_intraday else same_day, log)
     is_read = np.zeros(rows.lines.max() + 1, dtype=bool)
     is_read[rows.lines] = True  # a line of a wide table gives several rows
     log.rows_read = int(is_read.sum())
-    return _daily_bars(rows, log) if is_intraday else _frame(rows)
+    if not is_intraday:
+        return _frame(rows)
+    clock = np.nan_to_num(rows.values.get(CLOCK, np.zeros(len(rows.days))))
+    return _frame(rows).assign(**{CLOCK: clock, INSTANT: rows.instants})
 
 
 def _sorted(rows: Rows) -> Rows:
@@ -166,20 +175,6 @@ def _frame(rows: Rows) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _daily_bars(bars: Rows, log: ReadLog) -> pd.DataFrame:
-    is_first, table = ~_repeats(bars.series) | ~_repeats(bars.days), _frame(bars)
-    days, firsts = aggregate(table, np.cumsum(is_first)), np.flatnonzero(is_first)
-    log.doubts.append(
-        f"{len(bars.days):,} intraday bars were aggregated to {len(days):,} daily ones. "
-        "The first and last day may be incomplete."
-    )
-    if "realized_variance" in days:  # the file's own, summed
-        return days
-    close = bars.values["close" if "close" in bars.values else "adj_close"]
-    log.doubts += short_sessions(days, np.diff(firsts, append=len(close)))
-    return days.assign(**realized_measures(close, table["open"].to_numpy(), firsts))
-
-
 def merge_tables(
     tables: Sequence[pd.DataFrame], sources: Sequence[str], log: ReadLog
 ) -> pd.DataFrame:
@@ -192,8 +187,9 @@ def merge_tables(
     series, names = pd.factorize(joined["series"])
     files = np.repeat(np.arange(1, len(tables) + 1), [len(table) for table in tables])
     values = {role: joined[role].to_numpy(copy=True) for role in joined.columns[2:]}
+    instants = values.pop(INSTANT, np.zeros_like(files))
     dates = joined["date"].to_numpy()
     days = dates.astype("datetime64[D]" if dates.dtype.kind == "M" else np.int64)
-    rows = Rows(names.tolist(), series, days, np.zeros_like(files), files, values)
+    rows = Rows(names.tolist(), series, days, instants, files, values)
     log.unit, log.files = "file", sources
     return price_table(rows, log)

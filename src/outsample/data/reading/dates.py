@@ -54,6 +54,7 @@ class Dates:
     days: NDArray[Any]
     instants: NDArray[np.int64]
     labels: str | None = None  # what the cells name, if not days
+    clock: NDArray[np.float64] | None = None  # the local time in seconds, if any is given
 
     @property
     def is_valid(self) -> NDArray[np.bool_]:
@@ -116,8 +117,9 @@ def read_dates(
     if time_column is None and not options.date_format and (stamps := _iso_stamps(column)):
         written, offsets = stamps
         log.choices["date_format"] = f"as in {column[0].as_py()}"
-        days = _local(written, offsets, options.timezone, log).astype("datetime64[D]")
-        return Dates(days, (written - _seconds(np.nan_to_num(offsets))).view(np.int64))
+        local = _local(written, offsets, options.timezone, log)
+        instants, clock = (written - _seconds(np.nan_to_num(offsets))).view(np.int64), _times(local)
+        return Dates(local.astype("datetime64[D]"), instants, None, clock if clock.any() else None)
     cells, positions = distinct_cells(column)
     probe = cells[:: max(1, len(cells) // 500)]
     style = None
@@ -141,6 +143,7 @@ def read_dates(
     log.choices["date_format"] = options.date_format or style or f"as in {_example(cells, written)}"
     local = _local(written, offsets, options.timezone, log)
     instants = (written - _seconds(np.nan_to_num(offsets))).view(np.int64)[positions]
+    of_day = clock[positions] if (clock := _times(local)).any() else None
     if (
         time_column is not None
         and (written == written.astype("datetime64[D]"))[~np.isnat(written)].all()
@@ -148,11 +151,18 @@ def read_dates(
         times, time_positions = distinct_cells(time_column)
         seconds = np.array([_clock(_with_colons(time))[1] for time in times])
         instants = instants + _seconds(seconds).view(np.int64)[time_positions]
+        of_day = seconds.astype(np.float64)[time_positions]
     example = _example(cells, written)
     spelling = _packed(example.removesuffix(".0"), style) if style else spelling_of(example)
     if spelling and spelling.era:
         log.choices["date_format"] += f", in the years of {spelling.era}"
-    return Dates(local.astype("datetime64[D]")[positions], instants, spelling and spelling.labels)
+    days = local.astype("datetime64[D]")[positions]
+    return Dates(days, instants, spelling and spelling.labels, of_day)
+
+
+def _times(moments: Moments) -> NDArray[np.float64]:
+    seconds = (moments - moments.astype("datetime64[D]")) / np.timedelta64(1, "s")
+    return np.asarray(np.nan_to_num(seconds))
 
 
 def _example(cells: Sequence[str], written: Moments) -> str:

@@ -13,7 +13,8 @@ import pyarrow.csv
 
 from outsample.config.reading import ReadOptions
 from outsample.data.arrow import csv_table
-from outsample.data.reading.grid import matrix_sheet
+from outsample.data.reading.across import dates_across, turned
+from outsample.data.reading.grid import matrix_sheet, sheet_of_rows
 from outsample.data.reading.limits import check_shape
 from outsample.data.reading.log import ReadLog
 from outsample.data.reading.matrix import is_matrix
@@ -41,7 +42,9 @@ _SEPARATORS = {
     "space": " ",
 }
 _BLANKS = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"(?<!(?i:\badj))\s+")}
-_LINE_LIMIT = 2**22
+_LINE_LIMIT, _PROBED_CELLS = 2**22, 30
+_ONE_DATE = re.compile(r"(\w+day, )?[A-Za-z]{3,9}\.? \d\d?\w{0,2}, \d{4}")  # with a comma in it
+_AFTER_A_TICKER = re.compile(r"[A-Z.]+[,;|\t ]+(\d{4}|\d\d?\D+\d)")
 _DIGIT_LINE = re.compile(r"\n\W?\d")
 
 
@@ -60,12 +63,18 @@ def read_delimited(text: bytes, options: ReadOptions, log: ReadLog) -> Sheet:
     taken, filled = split_head(rows)
     if is_matrix(row for _, row in filled):
         return matrix_sheet(itertools.chain(taken, rows), log)
+    if (across := dates_across(filled, options)) is not None:
+        return sheet_of_rows(turned(itertools.chain(taken, rows), across, log), options, log)
     found = outline([row for _, row in filled], options)
     first_line = filled[found.start][0]
     head = head_of(filled, found, options, log)
     columns, widths = _regular_columns(text, separator, first_line, found.width), None
     if columns is None:
-        body = itertools.chain((row for row in taken if row[0] >= first_line), rows)
+        body: Iterator[NumberedRow] = itertools.chain(
+            (row for row in taken if row[0] >= first_line), rows
+        )
+        if separator == "\t" and not options.separator:
+            body = _with_spaces_for_tabs(body, found.width)
         columns, lines, widths = collect_columns(body, found.width)
     else:
         lines = np.arange(first_line, first_line + len(columns[0]))
@@ -79,6 +88,13 @@ def read_delimited(text: bytes, options: ReadOptions, log: ReadLog) -> Sheet:
         bare_commas=is_bare if separator == "," else None,
         ends_abruptly=text[-1:] not in b'\r\n"',
     )
+
+
+def _with_spaces_for_tabs(rows: Iterator[NumberedRow], width: int) -> Iterator[NumberedRow]:
+    """Part a short row at its spaces too, where that gives it the width of the others."""
+    for line, row in rows:
+        words = " ".join(row).split() if len(row) < width else row
+        yield line, words if len(words) == width else row
 
 
 def _start(text: bytes) -> str:
@@ -121,11 +137,19 @@ def _separator(lines: list[str], options: ReadOptions) -> str:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.I)):
         return declared[1]
 
+    if (
+        not options.holds_prices
+        and 2 * sum(map(bool, map(_ONE_DATE.fullmatch, lines))) > len(lines) - 2
+    ):
+        return ";"
+
     def score(separator: str) -> tuple[int, float]:
         dated, typed, total = 0, 0, 1
         for row in (_split(line, separator) for line in lines[:5] + lines[5:][-40:]):
             kinds = [kind_of(clean(row[n]), options) for n in edge_columns(len(row))]
-            dated += "date" in kinds and "number" in kinds
+            if not options.holds_prices and len(row) == 1 and _AFTER_A_TICKER.match(row[0]):
+                kinds = ["text"]  # though a word before a date may be its weekday
+            dated += "date" in kinds and ("number" in kinds or not options.holds_prices)
             typed += len(kinds) - kinds.count("text") - kinds.count("missing")
             total += len(kinds) - kinds.count("missing")
         return dated, round(typed / total, 1)
@@ -133,6 +157,8 @@ def _separator(lines: list[str], options: ReadOptions) -> str:
     present = [s for s in _SEPARATORS.values() if any(s in line.strip(" ") for line in lines)]
     # These never stand inside a date or a number, as blanks and commas can.
     firm = [s for s in "\t;|" if sum(s in line.strip() for line in lines) > 0.8 * len(lines)]
+    if firm == ["\t"] and _is_aligned_by_both(lines, options):
+        return " "
     present = [s for s in present if not (firm and s in _BLANKS)]
     if "  " in present and _is_regular(lines, " ") and not _is_regular(lines, "  "):
         present.remove("  ")  # aligned columns, whose gaps narrow to one blank as numbers widen
@@ -143,6 +169,25 @@ def _separator(lines: list[str], options: ReadOptions) -> str:
     has_labels = "," in present and all(word[:1].isalpha() for word in lines[0].split(","))
     is_table = has_labels and "," in lines[0] and _is_regular(lines, ",") and "," in lines[-1]
     return max(present if is_table else [*present, ";"], key=score)
+
+
+def _is_aligned_by_both(lines: list[str], options: ReadOptions) -> bool:
+    """Tell whether spaces part some of the columns that tabs do not."""
+
+    def is_plain(cell: str) -> bool:
+        return kind_of(clean(cell), options) != "text" or " " not in cell.strip()
+
+    def is_several(cell: str) -> bool:
+        kinds = [kind_of(word, options) for word in cell.split()]
+        return (
+            not is_plain(cell)
+            and kinds.count("text") <= 1
+            and ("date" in kinds or "text" not in kinds)
+        )
+
+    cells = [cell for line in lines[-40:] for cell in line.split("\t")[:_PROBED_CELLS]]
+    is_mixed = any(map(is_several, cells)) or not _is_regular(lines, "\t")
+    return is_mixed and _is_regular(lines, " ")
 
 
 def _is_regular(lines: list[str], separator: str) -> bool:

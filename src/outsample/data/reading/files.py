@@ -29,7 +29,7 @@ def read_path(path: str | Path, options: ReadOptions) -> Reading:
         parse_content(file_content(file), str(file), series_name(file.name), options)
         for file in files
     ]
-    return finished(combine(readings, str(path)), options)
+    return finished(combine(readings, str(path), options), options)
 
 
 def _files(path: Path) -> list[Path]:

@@ -22,11 +22,12 @@ from outsample.data.meaning import (
     with_meanings,
 )
 from outsample.data.reading.adjustment import with_adjusted_closes
+from outsample.data.reading.intraday import as_sessions
 from outsample.data.reading.log import Reading, ReadLog
 from outsample.data.returns import UNITS, is_missing_code
 from outsample.data.series import usable_bars
 from outsample.data.table import split_series
-from outsample.errors import listing
+from outsample.errors import DataError, listing
 
 _NOUNS = {RETURN: "returns", RATE: "rates", VARIANCE: "variances", UNCLEAR: "unclear"}
 _COMPOUNDED = "and compounded to an index. Set data.kind to say otherwise."
@@ -35,8 +36,11 @@ _MISSING_RETURN = re.compile(r"was taken for a missing return \([\d,]+ in all\)\
 
 def finished(reading: Reading, options: ReadOptions) -> Reading:
     """A price table that was read before keeps the meanings that it was given then."""
-    earlier, log = meanings_of(reading.table), reading.logs[-1]
-    table = with_adjusted_closes(reading.table, log)
+    known, log = meanings_of(reading.table).keys(), reading.logs[-1]
+    reading = as_sessions(reading, options)
+    if options.day_ends and not any("day_ends" in own.choices for own in reading.logs):
+        raise DataError(f"{log.source} has no intraday bars, so data.day_ends does not apply.")
+    earlier, table = meanings_of(reading.table), with_adjusted_closes(reading.table, log)
     meanings = infer_meanings(table, reading.clues)
     meanings |= {name: earlier[name] for name in meanings.keys() & earlier.keys()}
     declared = earlier.get(DECLARED, Meaning()).overridden(Meaning.declared(options))
@@ -44,7 +48,7 @@ def finished(reading: Reading, options: ReadOptions) -> Reading:
         table = _without_empty_series(table, log)
         meanings = {name: meanings[name] for name in table["series"].unique()}
     if declared.kind is None:
-        _log_kinds(meanings, earlier.keys(), log)
+        _log_kinds(meanings, known, log)
     else:
         log.choices["kind"] = declared.kind
     if declared.kind == PRICE and not any(meaning.kind for meaning in meanings.values()):

@@ -6,26 +6,34 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePath
+from typing import Any
 
 import pandas as pd
 import pyarrow
 
-from outsample.config.reading import ReadOptions
+from outsample.config.reading import Columns, ReadOptions
 from outsample.data.meaning import meanings_of, with_meanings
-from outsample.data.reading.bars import Rows, merge_tables, price_table
+from outsample.data.reading.across import dates_across, is_date_label
+from outsample.data.reading.bars import CLOCK, Rows, merge_tables, price_table
 from outsample.data.reading.delimited import read_delimited
 from outsample.data.reading.encoding import to_utf8
 from outsample.data.reading.finishing import finished
 from outsample.data.reading.frames import frame_sheet
 from outsample.data.reading.grid import sheet_of_rows, text_rows
 from outsample.data.reading.interpret import interpret
+from outsample.data.reading.intraday import as_sessions
 from outsample.data.reading.json_tables import is_json, read_json
 from outsample.data.reading.limits import check_unpacked_size
 from outsample.data.reading.log import Reading, ReadLog
+from outsample.data.reading.other_columns import keyed_like
+from outsample.data.reading.periods import with_periods_joined
+from outsample.data.reading.realized import may_be_realized
 from outsample.data.reading.sheet import Sheet
 from outsample.data.reading.typed_files import typed_format, typed_frame
 from outsample.data.reading.workbook import read_workbook
+from outsample.data.table import VALUE_COLUMNS
 from outsample.errors import DataError, one_line
 
 SUFFIXES = (
@@ -85,14 +93,23 @@ def series_name(file_name: str) -> str:
     return path.name.encode(errors="replace").decode()
 
 
-def combine(readings: list[Reading], source: str) -> Reading:
+def combine(readings: list[Reading], source: str, options: ReadOptions | None = None) -> Reading:
+    """Join the readings of several files. With `options`, they are yet to be finished."""
     log, logs = ReadLog(source), [log for reading in readings for log in reading.logs]
+    if options is not None:
+        readings = with_periods_joined(readings, source, log)
+        intraday = [one for one in readings if CLOCK in one.table]
+        if 0 < len(intraday) < len(readings):
+            readings = [one for one in readings if CLOCK not in one.table]
+            readings.append(as_sessions(combine(intraday, source), options))
     with naming(source):
         table = merge_tables([r.table for r in readings], [r.logs[0].source for r in readings], log)
     log.rows_read = 0  # the files' own logs count them
     meanings = {name: m for one in readings for name, m in meanings_of(one.table).items()}
     clues = {name: found for reading in readings for name, found in reading.clues.items()}
-    return Reading(with_meanings(table, meanings), [*logs, log] if log.skips else logs, clues)
+    return Reading(
+        with_meanings(table, meanings), [*logs, log] if log.skips or log.doubts else logs, clues
+    )
 
 
 def read_frame(
@@ -163,11 +180,52 @@ def _reading(rows: Rows, log: ReadLog) -> Reading:
 
 def _parse_frame(frame: pd.DataFrame, source: str, name: str, options: ReadOptions) -> Reading:
     log = ReadLog(source, unit="row")
-    reading = _reading(interpret(frame_sheet(frame, options), name, options, log), log)
+    sheet, others = _turned_frame(frame, options, log), _beside_a_price_table(frame)
+    if others and options.columns.close in others:
+        sheet = frame_sheet(frame[["series", "date", options.columns.close]], options)
+    elif others and options.columns == Columns():
+        return _with_other_columns(frame, others, source, options)
+    reading = _reading(interpret(sheet or frame_sheet(frame, options), name, options, log), log)
     # pandas hands `attrs` on to whatever is worked out from a table, such as its changes.
     is_price_table = {"series", "date", "close"} <= set(frame.columns)
     if is_price_table and options.columns.close is None:
         return replace(reading, table=with_meanings(reading.table, meanings_of(frame)))
+    return reading
+
+
+def _turned_frame(frame: pd.DataFrame, options: ReadOptions, log: ReadLog) -> Sheet | None:
+    """Return the sheet of a frame that has a column per date."""
+    if frame.columns.nlevels > 1 or frame.index.dtype.kind == "M" or frame.empty:
+        return None
+    if not is_date_label(next(text_rows([frame.columns[-1:]]))[1], options):
+        return None
+    if frame.index.name or not isinstance(frame.index, pd.RangeIndex):
+        frame = frame.reset_index(allow_duplicates=True)
+    rows = list(
+        text_rows([frame.columns, *frame.astype(object).where(frame.notna(), None).to_numpy()])
+    )
+    is_across = dates_across([row for row in rows[:20] if row[1]], options)
+    return sheet_of_rows(rows, options, log) if is_across else None
+
+
+def _beside_a_price_table(frame: pd.DataFrame) -> list[Any]:
+    """List the columns that follow those of the price table, if the frame starts with those."""
+    own = ["series", "date", *VALUE_COLUMNS]
+    if list(frame.columns[: len(own)]) != own or not frame.columns.is_unique:
+        return []
+    return [label for label in frame.columns[len(own) :] if not may_be_realized(str(label))]
+
+
+def _with_other_columns(
+    frame: pd.DataFrame, others: list[Any], source: str, options: ReadOptions
+) -> Reading:
+    """Read a price table without its other columns, whose labels may be those of a price."""
+    reading = _parse_frame(frame.drop(columns=others), source, "series", options)
+    (log,), keys = reading.logs, reading.table[["series", "date"]]
+    log.other_columns = [*log.other_columns, *map(str, others)]
+    if "day_ends" not in log.choices and CLOCK not in reading.table:
+        cells = frame[["series", "date", *others]].rename(columns=str)
+        log.other_cells.append(partial(keyed_like, cells, keys.dtypes))
     return reading
 
 
@@ -225,4 +283,5 @@ def _parse_zip(
             for member, data in members.items()
         ],
         source,
+        options,
     )

@@ -24,7 +24,9 @@ def frame_sheet(frame: pd.DataFrame, options: ReadOptions) -> Sheet:
     columns = [_column(values) for _, values in frame.items()]
     index = frame.index
     is_row_number = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
-    if not is_row_number or _date_column(labels, columns, options) is None:
+    if not is_row_number or (
+        options.holds_prices and _date_column(labels, columns, options) is None
+    ):
         names = [_label(name) for name in index.names] if not is_row_number else ["date"]
         corners = [[_label(name)] * index.nlevels for name in frame.columns.names[:-1]]
         if depth > 1:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from outsample.config.reading import ReadOptions
+from outsample.data.reading.across import dates_across, turned
 from outsample.data.reading.limits import check_shape
 from outsample.data.reading.log import ReadLog
 from outsample.data.reading.matrix import is_matrix, unpivoted
@@ -26,6 +27,8 @@ def sheet_of_rows(rows: Iterable[NumberedRow], options: ReadOptions, log: ReadLo
     taken, filled = split_head(rows := iter(rows))
     if is_matrix(row for _, row in filled):
         return matrix_sheet(itertools.chain(taken, rows), log)
+    if (across := dates_across(filled, options)) is not None:
+        taken, filled = split_head(rows := turned(itertools.chain(taken, rows), across, log))
     width = max((len(row) for _, row in filled), default=0)
     filled = [(number, row + [""] * (width - len(row))) for number, row in filled]
     found = outline([row for _, row in filled], options)

@@ -8,8 +8,9 @@ import numpy as np
 from outsample.config.reading import ReadOptions
 from outsample.data.kinds import Clues
 from outsample.data.meaning import PERIODS_NAMED
-from outsample.data.reading.adjustment import adjusting_values, with_crsp_codes
-from outsample.data.reading.bars import Rows, concatenated
+from outsample.data.reading.across import error_doubt
+from outsample.data.reading.adjustment import adjusting_values, with_crsp_codes, with_delistings
+from outsample.data.reading.bars import CLOCK, Rows, concatenated
 from outsample.data.reading.date_parts import with_one_date_column
 from outsample.data.reading.dates import Dates, read_dates
 from outsample.data.reading.encoding import GUESSED
@@ -17,11 +18,14 @@ from outsample.data.reading.header import Header, find_header
 from outsample.data.reading.keys import Names, completed_names, joined_names
 from outsample.data.reading.layout import Layout, Roles, find_layout, find_time_column
 from outsample.data.reading.log import ReadLog
-from outsample.data.reading.numbers import Numbers, decide_decimal, read_numbers
+from outsample.data.reading.numbers import Column, Numbers, decide_decimal, read_numbers
+from outsample.data.reading.other_columns import OtherCells
+from outsample.data.reading.price_column import unread_levels
 from outsample.data.reading.screening import Mask, screen_rows
 from outsample.data.reading.sheet import Sheet, edge_columns
 from outsample.data.reading.side_by_side import Block, blocks_of
 from outsample.data.reading.stacked import first_table
+from outsample.data.reading.vocabulary import ERROR_CELL
 from outsample.data.table import CLOSES, REALIZED_COLUMNS, Floats
 from outsample.errors import DataError, listing
 
@@ -63,26 +67,39 @@ def _one_table(sheet: Sheet, name: str, options: ReadOptions, log: ReadLog) -> R
     else:
         ((group, roles),) = layout.groups.items()
         with_crsp_codes(sheet, header, roles, numbers, log)
+        delistings = with_delistings(sheet, header, roles, numbers, decimal, log)
         values = {role: numbers[number].values for role, number in roles.items()}
         # A variance that stands alone is its series' close too, and `Rows` share no memory.
         values |= {role: values[role].copy() for role in REALIZED_COLUMNS if role in values}
         if "close" in values:
             values |= adjusting_values(sheet, header, roles, values["close"], decimal, log)
+            values |= delistings
         close = values["close" if "close" in values else "adj_close"]
+        values |= {} if dates.clock is None else {CLOCK: dates.clock}
         layout, found = _names(sheet, header, layout, taken, dates, close, options)
         kept = screen_rows(sheet, header, layout, dates, numbers, log)
         names, series = found or ([group or name], np.zeros(len(kept), dtype=np.int32))
         if not all(names) and (is_nameless := (np.array(names) == "")[series] & kept).any():
             where = log.where(sheet.lines[is_nameless])
             raise DataError(f"no series is named on {where}. Fill it in.")
+        if others := _unread(sheet, header, layout, taken):
+            given = options.updated(decimal="point" if decimal == "." else "comma")
+            keys = series.copy(), dates.days.copy()  # since the rows are sorted in place
+            log.other_cells.append(OtherCells(others, names, *keys, kept, given))
         rows = Rows(names, series, dates.days, dates.instants, sheet.lines, values)
         rows = rows if kept.all() else rows.take(kept)
-        clues = dict.fromkeys(names, _clues(sheet, roles, dates, name))
+        clues = dict.fromkeys(names, replace(_clues(sheet, roles, dates, name), is_shared=True))
     _log_layout(sheet, header, layout, taken, log)
     odd_names = [series for series in rows.names if not series.isascii() and series != name]
     if odd_names and log.choices.get("encoding", "").endswith(GUESSED):
         log.doubts.append(f"if the name {odd_names[0]} is garbled, set data.encoding.")
     return replace(rows, clues=clues)
+
+
+def _unread(sheet: Sheet, header: Header, layout: Layout, taken: set[int]) -> dict[str, Column]:
+    used = {*taken, *layout.columns(), *layout.series_columns()}
+    labelled = ((label, n) for n, label in enumerate(header.labels) if label and n not in used)
+    return {label: sheet.columns[number] for label, number in labelled}
 
 
 def _dated(
@@ -208,8 +225,25 @@ def _log_layout(
     used = layout.columns()
     if unused := [header.labels[n] for n in labelled if n not in used]:
         log.choices["columns"] += f"; not read: {listing(dict.fromkeys(unused))}"
+    if not layout.series_columns():
+        _doubt_unread(sheet, header, layout, [n for n in labelled if n not in used], log)
     if len(layout.groups) == 1:
         log.other_columns = [header.labels[n] for n in labelled if n != roles.get("close")]
+
+
+def _doubt_unread(
+    sheet: Sheet, header: Header, layout: Layout, unused: list[int], log: ReadLog
+) -> None:
+    """Say which columns of a table of several series could have been one, and were not read."""
+    above = [row for _, row in sheet.head]
+    cells = ((n, [sheet.cell(n, 0), *(row[n] for row in above)]) for n in range(len(sheet.columns)))
+    if errors := [n + 1 for n, own in cells if any(cell.startswith(ERROR_CELL) for cell in own)]:
+        log.doubts.append(error_doubt(len(errors), f"column {listing(errors, 5)}"))
+    if "" not in layout.groups and (levels := unread_levels(sheet, header.labels, unused)):
+        log.doubts.append(
+            f"{listing(levels)} could be a series, and was not read. data.layout=wide reads every "
+            "column."
+        )
 
 
 def _stacked(
@@ -231,6 +265,7 @@ def _stacked(
         for role in {role for roles in groups for role in roles}
     }
     rows = np.concatenate(picks)
+    values |= {} if dates.clock is None else {CLOCK: dates.clock[rows]}
     series = np.repeat(np.arange(len(picks)), list(map(len, picks)))
     return Rows(
         sorted(layout.groups),

@@ -15,6 +15,8 @@ from outsample.data.reading.numbers import distinct_cells
 from outsample.data.reading.price_column import decided_close, doubt_about, own_returns, probe
 from outsample.data.reading.realized import may_be_realized, with_realized
 from outsample.data.reading.sheet import Sheet, column_number, edge_columns, kind_of
+from outsample.data.reading.side_by_side import repeats_its_dates
+from outsample.data.reading.tickers import are_tickers
 from outsample.data.reading.unlabelled import find_bars, label_by_values
 from outsample.data.reading.vocabulary import roles_of
 from outsample.data.table import CLOSES, REALIZED_COLUMNS, VALUE_COLUMNS
@@ -103,6 +105,9 @@ def _price_layout(
     series_column = keys[0] if keys else _series_column(sheet, header, dates, free)
     free = [number for number in free if number != series_column]
     is_long = series_column is not None or options.layout == "long"
+    if not (is_long or given or header.names) and are_tickers(sheet, header.labels, free):
+        columns = [number for number in free if not _is_companion(header.labels[number])]
+        return _checked(Layout(_a_series_per_column(sheet, header, columns)), sheet, options)
     if (
         not given.keys() & CLOSES
         and (close := decided_close(sheet, header, free, is_long)) is not None
@@ -140,7 +145,8 @@ def _checked(layout: Layout, sheet: Sheet, options: ReadOptions) -> Layout:
         for number in sorted(set(range(min(reach, len(sheet.columns)))) - used):
             cells = sheet.sample(number)
             is_dates = cells and all(kind_of(cell, options) == "date" for cell in cells[1:-1])
-            if is_dates and number > min(used) and cells != sheet.sample(sheet.date_column):
+            is_other = is_dates and number > min(used) and cells != sheet.sample(sheet.date_column)
+            if is_other and not repeats_its_dates(sheet, number):
                 raise DataError(
                     f"column {number + 1} holds other dates than column {sheet.date_column + 1}. "
                     "Read one table at a time, with data.columns.date and data.columns.close."

@@ -1,6 +1,6 @@
 """What the reader chose, skipped and doubted, for the user to see."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,6 +36,9 @@ class ReadLog:
     unit: str = "line"
     files: Sequence[str] = ()  # where the lines are files, numbered from 1
     other_columns: Sequence[str] = ()  # of numbers beside the price, which can be inputs
+    # Each makes a frame of those columns, by series and date, if it is asked for.
+    other_cells: list[Callable[[], pd.DataFrame]] = field(default_factory=list)
+    name: str | None = None  # that its one series has been given since
     is_replay: bool = False  # a snapshot's doubts already name the sources that it was read from
 
     def where(self, lines: Sequence[int] | NDArray[np.int64]) -> str:
@@ -73,6 +76,8 @@ class Reading:
         meanings = {
             old if old == DECLARED else name: m for old, m in meanings_of(self.table).items()
         }
+        for log in self.logs:
+            log.name = name
         return Reading(with_meanings(self.table.assign(series=name), meanings), self.logs)
 
     def without_unfinished(self, is_unfinished: NDArray[np.bool_]) -> "Reading":

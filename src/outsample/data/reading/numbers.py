@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from outsample.data.reading.vocabulary import MISSING_MARKS
+from outsample.data.reading.vocabulary import MISSING_MARKS, is_missing
 from outsample.errors import DataError
 
 Column = Any  # a pyarrow ChunkedArray of text, or of floats where the source had types
@@ -93,7 +93,7 @@ def read_numbers(column: Column, decimal: str) -> Numbers:
             is_unreadable[rows] = np.isinf(values[rows])
         else:
             cells, positions = distinct_cells(pa.chunked_array([chunk]))
-            found = [np.nan if c in MISSING_MARKS else read_number(c, decimal) for c in cells]
+            found = [np.nan if is_missing(c) else read_number(c, decimal) for c in cells]
             values[rows] = np.array(found, dtype=np.float64)[positions]
             is_unreadable[rows] = np.array([value is None for value in found])[positions]
     values[is_unreadable] = np.nan
@@ -108,9 +108,9 @@ def _plain_numbers(cells: Any, decimal: str) -> Any:
         cells = pc.replace_substring(cells, ",", ".")
     with suppress(pa.ArrowInvalid):
         return pc.cast(cells, pa.float64())
-    is_missing = pc.is_in(cells, value_set=_MISSING)
+    is_mark = pc.is_in(cells, value_set=_MISSING)
     with suppress(pa.ArrowInvalid):
-        return pc.cast(pc.if_else(is_missing, pa.scalar(None, pa.string()), cells), pa.float64())
+        return pc.cast(pc.if_else(is_mark, pa.scalar(None, pa.string()), cells), pa.float64())
     return None
 
 
@@ -133,7 +133,7 @@ def spread_cells(column: Column, count: int) -> list[str]:
         values = [column[row].as_py() for row in np.linspace(0, len(column) - 1, count).astype(int)]
     else:
         values = column.to_pylist()
-    return [cell for cell in map(cell_text, values) if cell not in MISSING_MARKS]
+    return [cell for cell in map(cell_text, values) if not is_missing(cell)]
 
 
 def decide_decimal(

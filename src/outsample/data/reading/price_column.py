@@ -110,8 +110,9 @@ def own_returns(
 ) -> list[int]:
     """Keep the columns that are named as returns, and are not the changes of one of `prices`."""
     named = [n for n in columns if names_returns(labels[n])]
-    if not named or len(prices) > 1:
+    if not named:
         return []
+    prices = prices[:_MOST_RIVALS]
     values = probe(sheet, [*named, *prices])
 
     def is_derived(number: int, price: int) -> bool:
@@ -122,3 +123,15 @@ def own_returns(
         return bool(agreement > 0.8 or len(returns) < _LEAST_ROWS)
 
     return [n for n in named if not any(is_derived(n, price) for price in prices)]
+
+
+def unread_levels(sheet: Sheet, labels: Sequence[str], columns: Sequence[int]) -> list[str]:
+    """Name the columns that were passed over for a label such as Index, and move like a price."""
+    named = [n for n in columns if "other" in roles_of(labels[n]) and sheet.is_numeric(n)]
+    found = []
+    for number, values in probe(sheet, named[:_MOST_RIVALS]).items() if named else ():
+        values = values[np.isfinite(values)]
+        is_level = len(values) >= _LEAST_ROWS and values.min() > 0 and (values % 1).any()
+        if is_level and np.ptp(values) and restlessness(values) < 0.5:
+            found.append(labels[number])
+    return found

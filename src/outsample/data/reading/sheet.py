@@ -15,7 +15,7 @@ from outsample.data.reading.dates import is_date, numeric_style
 from outsample.data.reading.limits import check_shape
 from outsample.data.reading.log import ReadLog
 from outsample.data.reading.numbers import Column, cell_text, clean, is_number, spread_cells
-from outsample.data.reading.vocabulary import MISSING_MARKS, date_parts_of, roles_of
+from outsample.data.reading.vocabulary import date_parts_of, is_missing, roles_of
 from outsample.errors import DataError, listing
 
 Row = list[str]
@@ -83,7 +83,7 @@ def edge_columns(width: int) -> list[int]:
 
 @lru_cache(maxsize=2**14)
 def kind_of(cell: str, options: ReadOptions) -> str:
-    if cell in MISSING_MARKS:
+    if is_missing(cell):
         return "missing"
     return "date" if is_date(cell, options) else "number" if is_number(cell) else "text"
 
@@ -138,6 +138,8 @@ def outline(rows: Sequence[Row], options: ReadOptions) -> Outline:
     if not rows:
         raise DataError("it is empty.")
     check_shape(max(map(len, rows)))
+    if not options.holds_prices:
+        return _outline_of_records(rows, options)
     rows = _before_a_second_header(rows, options)
     date_column = find_date_column(rows, options)
     if options.header_rows is not None:
@@ -150,6 +152,36 @@ def outline(rows: Sequence[Row], options: ReadOptions) -> Outline:
         raise DataError(f"it has no rows of prices. It starts: {_excerpt(rows[0])}")
     usual = Counter(map(len, rows[start:])).most_common(1)[0][0]
     return Outline(start, date_column, max(usual, len(rows[start]), 1 + (date_column or 0)))
+
+
+def _outline_of_records(rows: Sequence[Row], options: ReadOptions) -> Outline:
+    """Find where a table starts that needs no numbers, and may have no labels or no dates."""
+    sizes = [sum(map(bool, row)) for row in rows]
+    usual = Counter(sizes[len(sizes) // 2 :]).most_common(1)[0][0]
+    is_typed = [
+        not {"date", "number"}.isdisjoint(kind_of(cell, options) for cell in row[:_EDGE_COLUMNS])
+        and "date" not in roles_of(row[0])
+        for row in rows
+    ]
+    is_typed[0] &= rows[0][:2] != ["", "0"]  # pandas' header of a series with no name
+    if 2 * sum(is_typed[-20:]) >= len(is_typed[-20:]) - 2 and any(is_typed):
+        # A title may hold a date too, but not several in a row that are as long as the data.
+        is_data = [
+            typed and 2 * size > min(usual, 3) for typed, size in zip(is_typed, sizes, strict=True)
+        ]
+        runs = (n for n in range(len(rows)) if all(is_data[n : n + _LEAST_TABLE_ROWS]))
+        end = next(runs, len(rows) - 1)
+        worded = [n for n in range(end) if not is_typed[n] and sizes[n] >= min(usual, 2)]
+        labels = max(worded, key=lambda n: (any(map(roles_of, rows[n])), sizes[n], n), default=None)
+        start = is_typed.index(True) if labels is None else labels + 1
+    else:
+        start = next(n for n, size in enumerate(sizes) if size >= usual)
+        start += any(map(roles_of, rows[start]))
+    if start >= len(rows):
+        raise DataError(f"it has no rows. It starts: {_excerpt(rows[0])}")
+    first = [kind_of(cell, options) for cell in rows[start][:_EDGE_COLUMNS]]
+    width = max(map(len, rows[max(0, start - 1) :]))
+    return Outline(start, first.index("date") if "date" in first else None, width)
 
 
 def _before_a_second_header(rows: Sequence[Row], options: ReadOptions) -> Sequence[Row]:
@@ -220,8 +252,9 @@ def head_of(
     head = list(filled[: found.start])
     above = range((options.skip_rows or 0) + 1, filled[found.start][0])
     log.skip("left out by data.skip_rows", range(1, above.start))
-    log.skip("empty, above the data", sorted(set(above) - {line for line, _ in head}))
-    if head and found.date_column is not None:
+    if log.unit != "column":  # of a table that was turned, whose first ones hold its names
+        log.skip("empty, above the data", sorted(set(above) - {line for line, _ in head}))
+    if head and found.date_column is not None and options.holds_prices:
         line, labels = head[-1]
         if len(labels) == found.width - 1 and _labels_start_late(labels, found.date_column):
             head[-1] = (line, ["", *labels])

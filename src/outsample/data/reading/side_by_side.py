@@ -52,7 +52,14 @@ def _starts_a_table(sheet: Sheet, column: int, options: ReadOptions) -> bool:
     is_dates = 2 * dated > len(cells) or (is_labelled and numeric_style(cells))
     if not is_dates or not sheet.is_numeric(column + 1):
         return False
-    return len(set(cells)) > 0.9 * len(cells)
+    return len(set(cells)) > 0.9 * len(cells) and not repeats_its_dates(sheet, column)
+
+
+def repeats_its_dates(sheet: Sheet, column: int) -> bool:
+    """Tell whether a column has each row's week, month or expiry, and no dates of a table."""
+    cells, positions = distinct_cells(sheet.columns[column])
+    is_filled = np.array([cell not in MISSING_MARKS for cell in cells])
+    return bool(1 < is_filled.sum() <= 0.9 * is_filled[positions].sum())
 
 
 def _are_alike(sheet: Sheet, spans: list[range]) -> bool:

@@ -107,6 +107,13 @@ MISSING_MARKS = frozenset(
 )
 
 
+ERROR_CELL = "$$ER"  # starts what Datastream writes in place of a series that it lacks
+
+
+def is_missing(cell: str) -> bool:
+    return cell in MISSING_MARKS or cell.startswith(ERROR_CELL)
+
+
 def fold(text: str) -> str:
     """The text in lower case, without accents."""
     if text.isascii():

@@ -71,7 +71,9 @@ def _dated_rows(book: "CalamineWorkbook", title: str, options: ReadOptions) -> i
         n for n in range(len(sheet.columns)) if n != sheet.date_column and sheet.is_numeric(n)
     ]
     dates = (sheet.cell(sheet.date_column, row) for row in range(len(sheet.lines)))
-    return bool(numeric) * sum(kind_of(cell, options) in ("date", "number") for cell in dates)
+    if options.holds_prices and not numeric:
+        return 0
+    return sum(kind_of(cell, options) in ("date", "number") for cell in dates)
 
 
 def _read_sheet(

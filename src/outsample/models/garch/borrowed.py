@@ -15,7 +15,7 @@ import numpy as np
 from outsample.errors import FitError
 from outsample.features.history import History
 from outsample.features.transforms import Floats
-from outsample.models.base import Fitted, Forecast, padded
+from outsample.models.base import Fitted, Forecast
 from outsample.models.estimate import Estimate, StandardErrors, rescaled_loglik
 from outsample.models.garch.paths import mean_forecast
 from outsample.models.garch.specification import Specification
@@ -131,7 +131,7 @@ class _FittedWithArch(Fitted):
 
     def deviations(self, history: History) -> Floats:
         deviations = np.asarray(self._filtered(history).conditional_volatility)
-        return self.regression.scale * padded(deviations, len(history))
+        return self.regression.in_units(history, deviations)
 
     def _filtered(self, history: History) -> Any:
         with warnings.catch_warnings(action="ignore"):

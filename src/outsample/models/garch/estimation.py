@@ -10,7 +10,7 @@ import numpy as np
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.arima.estimation import cancelling_starts
-from outsample.models.base import Fitted, Forecast, padded
+from outsample.models.base import Fitted, Forecast
 from outsample.models.estimate import Estimate, StandardErrors, rescaled_loglik
 from outsample.models.garch.inputs import VarianceInputs
 from outsample.models.garch.paths import (
@@ -207,7 +207,7 @@ class FittedGarch(Fitted):
         return self.regression.one_step(history, self._filtered(history)[0])
 
     def deviations(self, history: History) -> Floats:
-        return self.regression.scale * padded(np.sqrt(self._filtered(history)[1]), len(history))
+        return self.regression.in_units(history, np.sqrt(self._filtered(history)[1]))
 
     def _filtered(self, history: History) -> tuple[Floats, Floats]:
         from outsample.models.kernels import garch

@@ -64,7 +64,8 @@ class ArmaGarch(ArimaMean):
     def benchmark(self, settings: Settings) -> str:
         """Count as plain with any mean and law of the errors, but no input to the variance."""
         is_plain = (self.variance, self.variance_order, self.search) == ("garch", (1, 1), False)
-        has_inputs = settings.features.has_covariates and self.inputs != "mean"
+        features = settings.features
+        has_inputs = features.has_ahead or (features.has_covariates and self.inputs != "mean")
         is_tuned = settings.tuning.grid.keys() & {"variance", "variance_order", "search", "inputs"}
         return "GARCH(1,1)" if is_plain and not (has_inputs or is_tuned) else ""
 
@@ -99,10 +100,13 @@ class ArmaGarch(ArimaMean):
     def fit(self, history: History) -> Fitted:
         inputs = VarianceInputs.fit(history, self.inputs, self.variance == "egarch")
         of_mean = inputs.for_the_mean(history)
-        regression = Regression.fit(of_mean, self.difference_lags, self.has_constant)
+        regression = Regression.fit(
+            of_mean, self.difference_lags, self.has_constant, self.inputs != "variance"
+        )
         if not regression.scale:  # no variance to model
             whole = Regression.fit(history, self.difference_lags, self.has_constant)
             return fit_arma(whole, whole.rows(history), 0, 0, "ml", restarts=False)
+        regression = regression.with_factors(of_mean)
         rows = inputs.rows(regression, history)
         fit = partial(fit_jointly, inputs=inputs) if self._largest.is_compiled else fit_with_arch
         specifications = self._specifications()
@@ -111,7 +115,11 @@ class ArmaGarch(ArimaMean):
             # The arch package leaves out the first p rows, and criteria need the same rows for all.
             first = 0 if one.is_compiled else self.order[0] - one.ar
             shared = rows if not first else (rows[0][first:], rows[1][:, first:])
-            fits.append(self._with_tails_checked(fit(regression, shared, one, self.simulations)))
+            fitted = self._with_tails_checked(fit(regression, shared, one, self.simulations))
+            if regression.factors is not None:
+                params = {**fitted.estimate.params, **regression.factors.report()}
+                fitted = replace(fitted, estimate=replace(fitted.estimate, params=params))
+            fits.append(fitted)
         if not self.search:
             return fits[0]
         entries = [

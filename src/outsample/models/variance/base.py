@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outsample.data.measures import Measures
+from outsample.errors import FitError
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.base import BatchFitted, PriceForecast, Quantiles, padded
@@ -27,6 +28,12 @@ def require(history: History, name: str, user: str) -> None:
         return measures.returns
 
     history.measured(checked)
+
+
+def require_inputs(histories: Sequence[History]) -> None:
+    whole = histories[-1]
+    if whole.columns and np.isnan(whole.inputs[[len(history) - 1 for history in histories]]).any():
+        raise FitError("an input is missing at the origin, or older than its max_age")
 
 
 def squared_returns(history: History) -> Floats:

@@ -12,6 +12,7 @@ from outsample.features.transforms import Floats
 from outsample.models.likelihood import Likelihood
 
 _RIDGE, _TINY = 1e-13, 1e-100
+_LEAST_OF_A_LOG = 0.01  # of an input's usual size. Nearer to zero its log gives way to a line
 
 
 class Weights(NamedTuple):
@@ -45,10 +46,14 @@ class Equation:
     has_constant: bool
     by_qlike: bool
     extras: tuple[str, ...]  # of quarticity, jump and downside; these may have either sign
+    inputs: tuple[str, ...] = ()  # and so may the two terms of each of these
 
     @property
     def names(self) -> list[str]:
-        return ["constant"] * self.has_constant + [f"mean{n}" for n in self.spans] + [*self.extras]
+        second = "log" if self.is_log else "squared"
+        of_inputs = [term for name in self.inputs for term in (name, f"{name}.{second}")]
+        means = [f"mean{span}" for span in self.spans]
+        return ["constant"] * self.has_constant + [*means, *self.extras, *of_inputs]
 
     def terms(self, history: History, unit: float | Floats) -> Floats:
         """Terms by rows, from the measure in multiples of `unit`, which may vary by row."""
@@ -63,12 +68,27 @@ class Equation:
             if name == "quarticity":
                 part = part * (floored_log(latest, so_far) if self.is_log else latest)
             terms.append(part)
+        for values in history.inputs.T if self.inputs else ():
+            terms += self._of_input(values, so_far)
         return np.array(terms)
+
+    def _of_input(self, values: Floats, so_far: Floats) -> list[Floats]:
+        """Return an input and its square, or its log, each over its mean size so far.
+
+        The one suits a variance and the other a volatility, in whichever unit.
+        """
+        first, second = (
+            own / np.where((size := trailing_means(np.abs(own))) > 0, size, np.inf)
+            for own in (values, values * np.abs(values))
+        )
+        if self.is_log:
+            return [first, np.arcsinh(first / _LEAST_OF_A_LOG)]
+        return [first * so_far, second * so_far]
 
     def _extra(self, name: str, history: History) -> Floats:
         """Return an extra term in the unit of a variance. A row without it has the mean so far."""
         if name == "quarticity":
-            values = np.sqrt(history.measured(lambda measures: measures.column(name)))
+            values = np.sqrt(history.measured(lambda measures: measures.column(name), power=2))
         elif name == "jump":
             values = history.measured(lambda measures: measures.jump())
         else:
@@ -101,10 +121,11 @@ class Equation:
         """No mean may count against the variance: long ones are too alike to be told apart."""
         from outsample.models.kernels import qlike
 
+        plain = self.has_constant + len(self.spans)
         if not self.is_log:  # a variance that starts at zero has no scale to be judged on
-            is_usable = terms[: len(terms) - len(self.extras)].any(axis=0)
+            is_usable = terms[:plain].any(axis=0)
             terms, outcomes = terms[:, is_usable], outcomes[is_usable]
-        plain, sizes = len(terms) - len(self.extras), _sizes(terms)
+        sizes = _sizes(terms)
         start, lower = np.zeros(len(terms)), np.full(len(terms), -np.inf)
         start[:plain] = sizes[:plain] / plain
         lower[int(self.is_log and self.has_constant) : plain] = 0

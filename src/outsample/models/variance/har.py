@@ -1,5 +1,6 @@
 """The heterogeneous autoregression (Corsi, 2009): a variance as a mix of its trailing means."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal
@@ -10,7 +11,7 @@ from pydantic import Field, field_validator
 from outsample.config.features import Measure
 from outsample.features.history import History
 from outsample.features.transforms import Floats
-from outsample.models.base import Fitted, Model
+from outsample.models.base import Fitted, Model, PriceForecast, Reads
 from outsample.models.estimate import Estimate, StandardErrors
 from outsample.models.likelihood import reported_errors
 from outsample.models.variance.base import (
@@ -21,9 +22,11 @@ from outsample.models.variance.base import (
     Origins,
     mean_of,
     require,
+    require_inputs,
     whole_day_ratio,
 )
 from outsample.models.variance.equation import Equation, Weights
+from outsample.models.variance.scheduled import fit_around_schedule
 
 _TEXTBOOK_SPANS = (1, 5, 22)
 _LEAST_EXAMPLES = 20
@@ -36,7 +39,7 @@ class Har(Model):
     """By default a series of variances gets the textbook's least squares. A price's measures are
     noisier, and get QLIKE, under which long means take the place of the constant."""
 
-    forecasts_variance = True
+    forecasts_variance, scales_inputs = True, True
 
     measure: Measure = "auto"
     form: Literal["levels", "log"] = "levels"
@@ -55,7 +58,11 @@ class Har(Model):
             raise ValueError("give each span once")
         return spans
 
-    def equation(self, is_variance: bool) -> Equation:
+    @property
+    def reads(self) -> Reads:
+        return Reads.COVARIATES
+
+    def equation(self, is_variance: bool, inputs: tuple[str, ...] = ()) -> Equation:
         is_log = self.form == "log"
         by_qlike = not is_variance if self.method is None else self.method == "qlike"
         extras = {"quarticity": self.quarticity, "jump": self.jumps, "downside": self.semivariances}
@@ -66,6 +73,7 @@ class Har(Model):
             (is_log or not by_qlike) if self.constant is None else self.constant,
             by_qlike,
             tuple(name for name, is_wanted in extras.items() if is_wanted),
+            inputs,
         )
 
     def min_rows(self, horizon: int) -> int:
@@ -81,15 +89,21 @@ class Har(Model):
             require(history, "downside_variance", "model.semivariances=true")
 
     def fit(self, history: History) -> Fitted:
-        equation, measure = self.equation(history.is_variance), history.variances(self.measure)
+        return fit_around_schedule(self._fit, history, self.measure)
+
+    def _fit(self, history: History) -> Fitted:
+        equation = self.equation(history.is_variance, history.input_names)
+        measure = history.variances(self.measure)
         if not (unit := mean_of(measure)):
             return NoVariance()
         terms, outcomes = equation.terms(history, unit), measure / unit
         first, steps = min(WARM_UP, max(equation.spans)) - 1, []
         for step in range(history.horizon, 0, -1):  # backwards, to end with the first step's rows
             examples = terms[:, first:-step], outcomes[first + step :]
-            if (is_halt := np.isnan(examples[1])).any():
-                examples = examples[0][:, ~is_halt], examples[1][~is_halt]
+            is_lacking = np.isnan(examples[1])  # in a halt, or without an input
+            is_lacking |= np.isnan(examples[0]).any(axis=0) if equation.inputs else False
+            if is_lacking.any():
+                examples = examples[0][:, ~is_lacking], examples[1][~is_lacking]
             steps.append(equation.solve(*examples))
         params = _report(equation, unit, steps[-1].values)
         if not equation.by_qlike:
@@ -121,6 +135,10 @@ class _FittedHar(FittedVariance):
     fitted_rows: int
     steps: tuple[Weights, ...]  # a regression for each
     examples: tuple[Floats, Floats]  # of the first step
+
+    def forecast_each(self, histories: Sequence[History]) -> Iterator[PriceForecast]:
+        require_inputs(histories)
+        return super().forecast_each(histories)
 
     def variances(self, history: History, origins: Origins, steps: int) -> Floats:
         terms = self.equation.terms(history, self.unit)[:, origins]

@@ -107,9 +107,12 @@ def _own_rows(
     measure, horizon = history.variances(str(name)), history.horizon
     unit = trailing_means(measure)
     unit[(unit == 0) | (np.isfinite(measure).cumsum() < WARM_UP)] = np.nan
+    ahead = history.mean_ahead(np.arange(len(history)), horizon)
     if isinstance(model, Har):
-        equation = model.equation(False)
+        equation = model.equation(False, history.input_names)
         names, inputs = tuple(equation.names), equation.terms(history, unit).T
+        if not equation.is_log:  # so that an event adds a share of the recent variance
+            ahead = ahead * (trailing_means(measure, WARM_UP) / unit)[:, None]
     else:
         viewed = in_logs(history, str(name), 1.0)
         # The unit is taken out after the lags, so that all of a row's are in that of its origin.
@@ -124,4 +127,5 @@ def _own_rows(
     rows = np.isfinite(measure).cumsum()
     squares = rows * trailing_means(squared_returns(history)) + _PRIOR_ROWS * unit
     squares /= rows + _PRIOR_ROWS
-    return names, np.column_stack([outcomes / unit, horizon * squares, inputs])
+    columns = [outcomes / unit, horizon * squares, inputs, ahead]
+    return (*names, *history.ahead_names), np.column_stack(columns)

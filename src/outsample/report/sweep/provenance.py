@@ -9,7 +9,8 @@ import pandas as pd
 
 from outsample.boards.leaderboard import Leaderboard
 from outsample.config.data import DataSettings
-from outsample.data.ingest import ingest
+from outsample.config.settings import INPUT_KEYS
+from outsample.data.ingestion import ingest
 from outsample.data.sources.bundled import BUNDLED
 from outsample.data.table import day
 from outsample.errors import count, listing, without_secrets
@@ -105,7 +106,7 @@ def _is_bundled(runs: Sequence[Mapping[str, Any]], snapshot: str | None) -> bool
 
 def _other_inputs(params: Mapping[str, Any]) -> Iterator[str]:
     deflator = {key: params.get(f"target.deflator.{key}") for key in ("series", "snapshot")}
-    for other in (*params.get("features.exogenous", ()), deflator):
+    for other in (*(spec for key in INPUT_KEYS for spec in params.get(key, ())), deflator):
         if other["series"]:
             yield without_secrets(other["series"]) + _snapshot(other["snapshot"])
     if members := params.get("panel.members"):
