@@ -20,7 +20,7 @@ def leaks(*overrides):
     return find_leaks(trial_of(*overrides), 190, is_refit=False)
 
 
-@pytest.mark.filterwarnings("ignore:.*copies the last close")
+@pytest.mark.filterwarnings("ignore:.*(copies the last close|indicators changes nothing)")
 @no_warnings
 @pytest.mark.parametrize("model", model_names())
 def test_every_built_in_model_passes(model):

@@ -177,5 +177,6 @@ def test_objects_that_are_not_prices_are_refused(prices):
 
 
 def test_a_gap_in_a_series_passed_in_is_said():
-    with pytest.warns(UserWarning, match=r"1 skipped \(row 2\): no price"):
+    undated = pytest.warns(UserWarning, match="The rows have no dates")
+    with undated, pytest.warns(UserWarning, match=r"1 skipped \(row 2\): no price"):
         outsample.forecast(pd.Series([1, np.nan, 3]), ["model=random_walk"])

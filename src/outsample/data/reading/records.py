@@ -52,7 +52,9 @@ def _records(sheet: Sheet) -> pd.DataFrame:
         if not _is_a_note([sheet.cell(number, row) for number in range(width)]):
             break
         is_kept[row] = False
-    if not is_kept.any():
+    first = (kind_of(sheet.cell(number, 0), _Options()) for number in range(width))
+    is_lone_header = not above and len(sheet.lines) == 1 and set(first) == {"text"}
+    if is_lone_header or not is_kept.any():
         raise DataError("it has no rows.")
     columns = {
         label: column.filter(is_kept)
