@@ -11,9 +11,9 @@ install: .venv/installed
 	$(PIP) --editable .
 	touch $@
 
-# The tools, and PyTorch.
+# The tools, PyTorch and the pretrained models' libraries.
 .venv/installed-dev: .venv/installed
-	$(PIP) --editable ".[dask,deep,dev,postgres]"
+	$(PIP) --editable ".[dask,deep,dev,postgres,pretrained]"
 	touch $@
 
 demo: install
@@ -48,7 +48,9 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/fit_speed.py .venv-peers/bin/python
 	$(ONE_THREAD) $(BIN)/python benchmarks/learners.py .venv-peers/bin/python
 	$(ONE_THREAD) PYTHONPATH=tests $(BIN)/python benchmarks/likelihoods.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/pretrained.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/distribution_calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/intervals.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/judging.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/simulated_tables.py

@@ -1,7 +1,8 @@
 """How long the commands take, beside importing pandas and scikit-learn and beside a commit.
 
 They run in turn, each in a warm workspace of its own, with the default runner and no reuse of
-results. The arguments are how many turns to take the median of (3), and the commit (66e2c1b).
+results. The arguments are how many turns to take the median of (3), the commit (66e2c1b), and
+any words that choose among the commands.
 """
 
 import io
@@ -32,12 +33,14 @@ def command_of(workspace: Path, package_folder: Path | None) -> Command:
     workspace.mkdir()
     path = {"PYTHONPATH": str(package_folder)} if package_folder else {}
 
-    def run(*words: str) -> float:
+    def run(*words: str, **environment: str) -> float:
         line = [sys.executable, "-P", "-m", "outsample", *words, "runner.reuse=false"]
         started = time.perf_counter()
-        done = subprocess.run(line, cwd=workspace, env=os.environ | path, capture_output=True)
+        done = subprocess.run(
+            line, cwd=workspace, env=os.environ | path | environment, capture_output=True
+        )
         if package_folder and b"changed size during iteration" in done.stderr:
-            return run(*words)  # 66e2c1b has a race
+            return run(*words, **environment)  # 66e2c1b has a race
         if done.returncode:
             raise SystemExit((done.stdout + done.stderr).decode())
         return time.perf_counter() - started
@@ -77,6 +80,11 @@ def per_trial(run: Command) -> float:
     return (many - few) / (MANY - FEW)
 
 
+def first_use(run: Command) -> float:
+    with tempfile.TemporaryDirectory() as empty:
+        return run("sweep", "study=quickstart", NUMBA_CACHE_DIR=empty)
+
+
 def imports() -> float:
     """Time the least that any script which fits a regression has to wait for."""
     started = time.perf_counter()
@@ -84,7 +92,7 @@ def imports() -> float:
     return time.perf_counter() - started
 
 
-def main(folder: Path, turns: str = "3", commit: str = "66e2c1b") -> None:
+def main(folder: Path, turns: str = "3", commit: str = "66e2c1b", *wanted: str) -> None:
     table, kind = stocks()
     table.to_parquet(file := folder / "stocks.parquet", index=False)
     releases = [
@@ -94,6 +102,7 @@ def main(folder: Path, turns: str = "3", commit: str = "66e2c1b") -> None:
     cases: dict[str, Callable[[Command], float]] = {
         "`run model=ridge`": lambda run: run("run", "model=ridge"),
         "`sweep study=quickstart`": lambda run: run("sweep", "study=quickstart"),
+        "the same, with an empty kernel cache": first_use,
         f"`sweep model=ridge,drift` on {STOCKS} {kind} stocks": lambda run: run(
             "sweep", "model=ridge,drift", f"data.path={file}"
         ),
@@ -105,6 +114,8 @@ def main(folder: Path, turns: str = "3", commit: str = "66e2c1b") -> None:
     print(f"Importing pandas and scikit-learn takes {peer:.3g} s.\n")
     print(f"| Command | Time | ÷ the imports | {commit} | ÷ {commit} |\n|---|--:|--:|--:|--:|")
     for title, measure in cases.items():
+        if wanted and not any(word in title for word in wanted):
+            continue
         times = [[measure(run) for run in releases] for _ in range(int(turns))]
         before, now = map(statistics.median, zip(*times, strict=True))
         cells = f"{now:.3g} s | {now / peer:.3g} | {before:.3g} s | {now / before:.2f}"

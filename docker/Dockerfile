@@ -6,7 +6,7 @@ RUN apt-get update \
     && apt-get install -y --no-install-recommends libgomp1 \
     && rm -rf /var/lib/apt/lists/*
 
-# Add deep for the PyTorch models.
+# Add deep for the PyTorch models, and pretrained for Chronos and TimesFM.
 ARG EXTRAS=dask,postgres
 COPY pyproject.toml constraints.txt README.md LICENSE /source/
 COPY src /source/src

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import outsample
+from hub import SMALLEST, pretrained
 
 ROOT = Path(__file__).parent.parent
 OWN_CONFIGS = ROOT / "tests" / "own_configs"
@@ -95,11 +96,19 @@ def model_names():
     return sorted({path.stem for path in (ROOT / "conf" / "model").glob("*.yaml")} - {"signal"})
 
 
+def each_model():
+    """Grouped, so that one process has a model's reference forecasts, or its weights."""
+    groups = {name: "pretrained" if name in SMALLEST else name for name in model_names()}
+    return [pytest.param(name, marks=pytest.mark.xdist_group(groups[name])) for name in groups]
+
+
 @cache
 def brief_training(model):
-    """Fewer trees and epochs, for tests of what does not depend on how well a model learns."""
+    """Fewer trees, epochs and weights, for tests that do not depend on how well a model learns."""
     from outsample.config.sweep import single_trial
 
+    if model in SMALLEST:
+        return [*pretrained(SMALLEST[model])[1:], "model.context=32"]
     small = {"n_estimators": 5, "max_epochs": 2, "restarts": 2}
     return [
         f"{key}={small[leaf]}"

@@ -11,6 +11,7 @@ import pytest
 import generate
 import outsample
 from helpers import ROOT, bars
+from hub import BOLT, weights_of
 from outsample.backtesting.plan import plan_sweep
 from outsample.cli.arguments import parsers
 from outsample.config.sweep import expand
@@ -50,6 +51,8 @@ def _files_that_the_docs_speak_of(_in_scratch_folder):
 @pytest.mark.parametrize("guide", EXAMPLES)
 def test_a_guide_opens_with_an_example_that_prints_what_it_shows(guide, capsys):
     kind, code, shown = EXAMPLES[guide].groups()
+    if BOLT in code:
+        weights_of(BOLT)
     if kind == "python":
         exec(code, {})
         printed = capsys.readouterr().out
@@ -96,7 +99,7 @@ def test_the_other_commands_run_after_the_first_sweep():
             assert succeed(*typed, *["runner=inline"] * (words[0] == "nightly"))
 
 
-@pytest.mark.parametrize("model", ["reversal", "neighbours"])
+@pytest.mark.parametrize("model", ["reversal", "recent", "neighbours"])
 def test_the_example_models_forecast(model):
     overrides = [f"model={model}", "evaluation.horizon=2"]
     table = outsample.backtest(bars(600), overrides, config_dir="my_configs").forecasts

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from helpers import ROOT, bars, own_rows, run_jobs
+from hub import TIMESFM, weights_of
 from outsample.backtesting.plan import plan_sweep
 from outsample.boards.judging import judge_runs
 from outsample.config.groups import load_groups
@@ -36,6 +37,7 @@ SIZES = {
     "okkels_svc": 2 * (6 + 5) + 2,
     "okkels_svr": 2 * (3 * 5 + 3 * 8),
     "paulig": 5,
+    "pretrained": 2 * 2 + 2 + 4,
     "quickstart": 23,
     "sadat": 5,
     "shetty_ismail": 6,
@@ -43,7 +45,7 @@ SIZES = {
     "volatility": 5 * 2 + 2 + 1,
     "welch_goyal": 1 + 9,
 }
-BRIEF = {"n_estimators": 3, "max_epochs": 2}
+BRIEF = {"n_estimators": 3, "max_epochs": 2, "context": 16}
 
 
 def cut_down(settings):
@@ -72,6 +74,8 @@ def test_a_study_runs(study, request):
     if study == "harq":
         folder = request.getfixturevalue("vendor_data") / "volatility"
         overrides.append(f"data.path={folder / 'rv_sp500_bpq.csv'}")
+    if study == "pretrained":
+        weights_of(TIMESFM)
     if study == "cross_section":
         ragged_panel(0, 20, 400).to_parquet("stocks.parquet")
     sweep = expand(overrides)

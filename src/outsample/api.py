@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from outsample.activity import shown_on_one_line
 from outsample.backtesting.fitting import fit_whole
 from outsample.backtesting.panel_trial import from_last_row, trials_of
 from outsample.backtesting.plan import left_out, short_series, unscored
@@ -227,7 +228,7 @@ def backtest(
             _warn([left_out(skipped)], stacklevel=3)
         trials = [trial for trial in trials if trial.series.name not in skipped]
     histories, tables, runs = [trial.checked_history() for trial in trials], [], []
-    with threadpool_limits(1):
+    with threadpool_limits(1), shown_on_one_line():
         for trial, history in zip(trials, histories, strict=True):
             shared, name = trial.shared(), trial.series.name
             board = " step=".join([name, *map(str, trial.settings.evaluation.steps)])
@@ -275,7 +276,7 @@ def forecast(
     trials = _prepare(prices, overrides, config_dir, has_verdict=False)[0]
     trials = [trial.from_any_row(1, 0) for trial in trials]
     histories = [trial.checked_history() for trial in trials]
-    with threadpool_limits(1):
+    with threadpool_limits(1), shown_on_one_line():
         table = _joined([t.forecast_ahead(own) for t, own in zip(trials, histories, strict=True)])
     return table[table["model"] == trials[0].settings.model.name].reset_index(drop=True)
 
@@ -306,7 +307,7 @@ def fit(
     settings = trials[0].settings
     sources.one_series(settings.data, "fit")
     settings = settings.updated(evaluation={"window": None, "steps": ()})
-    with threadpool_limits(1):
+    with threadpool_limits(1), shown_on_one_line():
         found = fit_whole(from_last_row(settings, sources)[0])
     estimate, errors = found.fitted.estimate, found.errors
     importances = dict(found.diagnostics.importances)

@@ -33,6 +33,10 @@ class DivergedError(FitError):
     """A forecast ran away from anything that the series has shown."""
 
 
+class LookAheadError(FitError):
+    """A forecast depends on rows after its origin."""
+
+
 class TimeLimitError(FitError):
     """A worker was stopped for taking too long."""
 

@@ -6,7 +6,7 @@ from arch import arch_model
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.arima.model import ARIMA
 
-from helpers import bars, brief_training, model_names, walk
+from helpers import bars, brief_training, each_model, walk
 from outsample.analysis.diagnosis import diagnose
 from outsample.analysis.numbers import diagnosis_json
 from outsample.api import _prepare
@@ -63,7 +63,7 @@ def test_the_forecast_meets_the_rows_after_the_end_and_is_scored_on_those_that_e
     assert diagnosed(prices, "model=drift").is_held_back
 
 
-@pytest.mark.parametrize("model", model_names())
+@pytest.mark.parametrize("model", each_model())
 def test_any_model_can_be_diagnosed(model):
     found = diagnosed(bars(90), f"model={model}", *brief_training(model))
     numbers = json.loads(diagnosis_json(found))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import outsample
-from helpers import OWN_CONFIGS, bars, brief_training, model_names, no_warnings
+from helpers import OWN_CONFIGS, bars, brief_training, each_model, no_warnings
 from outsample.api import _prepare
 from outsample.backtesting.audit import find_leaks, placebo_scores, shuffled
 from outsample.features.indicators import _INDICATORS
@@ -22,7 +22,7 @@ def leaks(*overrides):
 
 @pytest.mark.filterwarnings("ignore:.*(copies the last close|indicators changes nothing)")
 @no_warnings
-@pytest.mark.parametrize("model", model_names())
+@pytest.mark.parametrize("model", each_model())
 def test_every_built_in_model_passes(model):
     found = leaks(f"model={model}", *brief_training(model), "features.indicators=rsi")
     assert (found.features, found.forecasts, found.failure) == ([], [], "")

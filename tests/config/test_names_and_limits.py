@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers import bars, model_names, walk
+from helpers import bars, brief_training, model_names, walk
 from outsample.backtesting.plan import plan_sweep
 from outsample.cli.files import is_setting
 from outsample.config.repeat import overrides_for
@@ -101,7 +101,7 @@ def test_a_setting_past_its_limit_is_refused_and_a_stored_one_still_opens(line):
 
 @pytest.mark.parametrize("model", model_names())
 def test_every_count_of_a_model_has_a_limit_or_costs_nothing(model):
-    settings = single_trial([f"model={model}"])
+    settings = single_trial([f"model={model}", *brief_training(model)])
     for name, value in settings.model.arguments.items():
         if type(value) is int and name not in FREE:
             huge = settings.model.model_copy(

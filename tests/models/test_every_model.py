@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import outsample
-from helpers import bars, brief_training, from_returns, history_of, model_names
+from helpers import bars, brief_training, each_model, from_returns, history_of
 from outsample.config.sweep import single_trial
 from outsample.models.base import Fitted
 from outsample.models.build import build_model
@@ -21,10 +21,7 @@ SETTINGS = {
 }
 PRICES = ["open", "high", "low", "close"]
 
-# By model, so that each process works out a model's reference forecasts once.
-pytestmark = pytest.mark.parametrize(
-    "model", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in model_names()]
-)
+pytestmark = pytest.mark.parametrize("model", each_model())
 each_setting = pytest.mark.parametrize("setting", SETTINGS)
 
 

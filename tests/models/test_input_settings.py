@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import outsample
-from helpers import bars, brief_training, model_names
+from helpers import bars, brief_training, each_model
 from outsample.backtesting.plan import plan_sweep
 from outsample.config.features import FeatureSettings
 from outsample.config.reading import ReadOptions
@@ -38,7 +38,7 @@ def test_every_input_setting_is_tried():
     assert set(CHANGES) == set(FeatureSettings.model_fields)
 
 
-@pytest.mark.parametrize("model", model_names())
+@pytest.mark.parametrize("model", each_model())
 def test_an_input_setting_moves_the_forecasts_or_is_refused(model):
     pd.DataFrame({"date": PRICES.index[::3]}).to_csv("e.csv", index=False)
     test, made = [f"model={model}", *brief_training(model), "evaluation.origins=8"], {}

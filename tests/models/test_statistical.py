@@ -2,6 +2,7 @@
 
 import warnings
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,7 +105,7 @@ def likelihoods():
         "gjr": (
             garch,
             [*mean, 0.2, 0.02, 0.03, 0.05, 0.04, 0.3, 0.4, 0.5, 0.15],
-            (*rows, garch.Shape(2, 1, 5, 2, 2, 3, False, True)),
+            (*rows, garch.Shape(2, 1, 5, 2, 2, 3, None, True)),
         ),
         "egarch": (
             garch,
@@ -130,15 +131,18 @@ def test_analytic_gradients_match_differences(name):
 
 @pytest.mark.parametrize(("has_minimum", "expected"), [(True, [1.0, 0.5]), (False, None)])
 def test_the_search_stops_at_a_bound_and_knows_when_it_has_not_converged(has_minimum, expected):
-    state = search.new_search(
+    state = search.new_search.py_func(
         np.zeros(2), np.full(2, -np.inf), np.array([1.0 if has_minimum else np.inf, 9]), 1e-12
     )
+
+    # An inner kernel has no entry from Python.
+    advance = numba.njit(lambda state, value: search.advance(state, value))
 
     def objective(x, y):
         state.gradient[:], state.information[:] = [-1, 2 * (y - 0.5)], np.diag([1, 2])
         return (y - 0.5) ** 2 - x
 
-    while search.advance(state, objective(*state.trial)):
+    while advance(state, objective(*state.trial)):
         pass
     point, _, converged = search.result(state)
     assert converged == has_minimum

@@ -129,7 +129,7 @@ def test_beside_a_verdict_on_volatility_that_on_price_is_apart_and_says_so(capsy
     assert (others.title, others.blocks[0].label) == ("Also tested", "prices, price")
     brief = brief_page("sweep", boards)
     for text in (visible(page), printed(boards, capsys), brief.fragment(), brief.markdown()):
-        assert re.findall(r"beats? the random walk( on price)?", text) == [" on price"]
+        assert re.findall(r"beats? the random walk(?!'s|&#)( on price)?", text) == [" on price"]
     assert "The volatility, 1 step ahead" in visible(page)
 
 
@@ -162,7 +162,7 @@ def test_a_sweep_whose_variances_are_constant_or_borrowed_never_mentions_volatil
 
 def test_a_price_sweep_with_a_changing_variance_has_a_verdict_on_it_apart(capsys):
     boards = judge_runs(boards_of("volatility")[0].ranked, "skill")
-    assert list(other_verdicts(boards[0], boards)) == ["volatility"]
+    assert list(other_verdicts(boards[0], boards)) == ["volatility", "distribution"]
     assert "Also tested, volatility: " in printed(boards, capsys)
 
 

@@ -22,7 +22,8 @@ DAILY = ["evaluation.refit=1", "model=drift"]
 # Training scores are those of a trial's last fit.
 NOT_CALIBRATED = (
     "^(?!seconds|train_|"
-    ".*(coverage|width|interval|pinball|qlike|var|kupiec|christ|es_|fz_|ewma|volatility))"
+    ".*(coverage|width|interval|pinball|qlike|var|kupiec|christ|es_|fz_|ewma|volatility|"
+    "distribution|quantiles))"
 )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from outsample.backtesting.splits import Split
 from outsample.data.table import day
-from outsample.errors import DivergedError, one_line
+from outsample.errors import DivergedError, LookAheadError, one_line
 from outsample.features.history import History
 from outsample.forecasts.schema import DIVERGED, FAILED, NOT_CONVERGED, OK, OUTLIER
 from outsample.models.base import DirectionForecast, Fitted, Model, PriceForecast, in_price_units
@@ -71,6 +71,8 @@ def _attempts(fitted: Fitted, histories: Sequence[History]) -> list[Attempt]:
         with np.errstate(over="ignore", invalid="ignore"):
             pairs = zip(forecasts, histories, strict=True)
             return [_checked(in_price_units(f, h), h.horizon, status) for f, h in pairs]
+    except LookAheadError as error:
+        return [Attempt.failure(one_line(error))] * len(histories)
     except Exception as error:
         if len(histories) == 1:
             status = DIVERGED if isinstance(error, DivergedError) else FAILED

@@ -53,7 +53,8 @@ def trial_key(trial: "Trial") -> str:
         for key, value in settings.flat().items()
         if not key.startswith((*_IRRELEVANT, *INPUT_KEYS, "target.deflator."))
     }
-    code = [code_digest(), library_versions(), _own_digest(own_module_names(settings))]
+    versions = library_versions() | extra_versions(settings)
+    code = [code_digest(), versions, _own_digest(own_module_names(settings))]
     return digest([flat, specs, trial.digests(), trial.n_origins, trial.max_horizon, code])
 
 
@@ -69,6 +70,18 @@ def library_versions() -> dict[str, str]:
     return {name: found for name in LIBRARIES if (found := _version(name))}
 
 
+def extra_versions(settings: Settings) -> dict[str, str]:
+    """Return the versions of the optional libraries that a trial's models and their parts use."""
+    flat = settings.flat()
+    paths = (str(flat[key]) for key in flat if key.endswith("._target_"))
+    models = (settings.model.updated(class_path=path) for path in paths)
+    names = (
+        name for model in models for name in model.declared("distributions", tuple[str, ...]())
+    )
+    return {name: _version(name) for name in names} | _own_code(own_module_names(settings))[1]
+
+
+@cache
 def _version(distribution: str) -> str:
     try:
         return metadata.version(distribution)

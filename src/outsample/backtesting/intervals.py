@@ -1,5 +1,6 @@
 """The range around a forecast: from the model's own law, or from the errors known at the origin."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from outsample.features.transforms import Floats
 from outsample.features.volatility import Ewma, deviation
 from outsample.forecasts.schema import bounds
 from outsample.models.base import PriceForecast, Quantiles
+from outsample.models.quantiles import piecewise, quantiles_at
 
 WARM_UP = 20  # rows before the volatility, or the ratio of two models' errors, means much
 _TOPPED_UP = 500
@@ -38,6 +40,37 @@ class Ranges:
     def levels(self) -> Floats:
         point, shift = self.point[..., None], self.spread[..., None] * self.scores
         return np.where(self.is_relative[..., None], point * np.exp(shift), point + shift)
+
+
+class StatedQuantiles(NamedTuple):
+    """The origins at which a model states its quantiles at the same probabilities."""
+
+    rows: list[int]
+    probabilities: Floats
+    levels: Floats  # those origins by steps by probabilities
+
+    @classmethod
+    def among(cls, forecasts: Sequence[PriceForecast | None]) -> list["StatedQuantiles"]:
+        stated = {n: f.own_quantiles for n, f in enumerate(forecasts) if f and f.own_quantiles}
+        groups = defaultdict(list)
+        for row, own in stated.items():
+            groups[own.probabilities.tobytes()].append(row)
+        return [
+            cls(rows, stated[rows[0]].probabilities, np.array([stated[n].levels for n in rows]))
+            for rows in groups.values()
+        ]
+
+    def as_they_are(self, settings: IntervalSettings) -> Floats:
+        """Return them as `Ranges.levels` would, with NaN for all that lies beyond them."""
+        return quantiles_at(np.append(_probabilities(settings), 0), self.probabilities, self.levels)
+
+    def knots(self, ranges: Ranges) -> tuple[Floats, Floats]:
+        """Return them as standard errors, and the normal scores of their probabilities."""
+        normal, rows = special.ndtri(self.probabilities), self.rows
+        point, spread = (values[rows, :, None] for values in (ranges.point, ranges.spread))
+        around = Ranges(point, spread, ranges.is_relative[rows, :, None], np.zeros(0))
+        own = _errors(around, self.levels)
+        return np.where(np.isfinite(own).all(axis=-1, keepdims=True), own, normal), normal
 
 
 def _probabilities(settings: IntervalSettings) -> Floats:
@@ -74,11 +107,13 @@ def conformal_ranges(
     whole: History,
     origins: Sequence[int],
     settings: IntervalSettings,
+    stated: Sequence[StatedQuantiles] = (),
 ) -> tuple[Ranges, Floats]:
     """Return ranges from order statistics of the errors over their volatility, and their size.
 
     The volatility is `own_deviation`, or the EWMA's where that is NaN. Until the model has errors
     enough, the random walk's earlier ones top them up, scaled by the ratio of the two's errors.
+    Where quantiles are `stated`, an error counts by its place among them, which keeps their shape.
     """
     first = first_calibrating_row(origins[0], whole.horizon)
     rows, places = np.arange(first, origins[-1] + 1), np.array(origins) - first
@@ -95,12 +130,26 @@ def conformal_ranges(
     own, baseline = _errors(ranges, actual[places]), _errors(usual, actual)
     baseline[ewma.is_halted] = np.nan  # the errors of a halt say nothing of the days that trade
     distance, sizes = _errors(ranges, ewma.point[places]), np.ones(point.shape)
+    shapes = [(group.rows, *group.knots(ranges)) for group in stated]
+    for some, knots, normal in shapes:
+        own[some] = piecewise(own[some], knots, normal)
     # The last step's own variance is a difference, and so needs the step before it.
     for n in range(whole.horizon)[-2 if whole.is_last_step_only else 0 :]:
         errors = own[:, n], baseline[:, n], distance[:, n]
         pools = _Pools.of(*errors, places, n + 1, settings.window)
         sizes[:, n], ranges.scores[:, n] = pools.root_mean_squares(), pools.scores(probabilities)
+    for some, knots, normal in shapes:
+        ranges.scores[some] = piecewise(ranges.scores[some], normal, knots[:, :, None])
     return ranges, sizes * deviation(point, spread, is_relative)
+
+
+def naive_quantiles(
+    whole: History, origins: Sequence[int], settings: IntervalSettings
+) -> dict[float, Floats]:
+    """Return the calibrated quantiles of the random walk's error, by the bounds' probabilities."""
+    point = Ewma.at(whole, np.array(origins)).point
+    levels = conformal_ranges(point, point * np.nan, whole, origins, settings)[0].levels()
+    return {p: levels[..., n] - point for n, p in enumerate(bounds(settings).values())}
 
 
 def pooled_scores(

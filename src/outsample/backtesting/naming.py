@@ -106,7 +106,16 @@ def differences(flats: Sequence[Mapping[str, Any]]) -> list[str]:
 
 def varying_keys(flats: Sequence[Mapping[str, Any]]) -> list[str]:
     keys = dict.fromkeys(key for flat in flats for key in flat)
-    return [key for key in keys if _varies(key, flats)]
+    return [key for key in keys if _varies(key, flats) and not follows_checkpoint(key, flats)]
+
+
+def follows_checkpoint(key: str, flats: Sequence[Mapping[str, Any]]) -> bool:
+    """Tell whether a setting, such as the revision, varies only with the weights' name."""
+    part, _, leaf = key.rpartition(".")
+    if leaf not in ("revision", "trained_until"):
+        return False
+    pairs = {(spell(flat.get(f"{part}.checkpoint")), spell(flat.get(key))) for flat in flats}
+    return len(pairs) == len(dict(pairs))
 
 
 def _is_shown(key: str, flat: Mapping[str, Any]) -> bool:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from outsample.backtesting.trial import Trial
 
 _OF_A_SERIES = ("point", "sigma", "is_conditional", "status", "note", "tuned")
+_ORIGINS_AT_ONCE = 4096  # over all series, that a model may batch
 
 
 class Patch(NamedTuple):
@@ -101,10 +102,23 @@ class PooledFitter(Fitter[list[Patch]]):
 def walk_separately(
     trial: "PanelTrial", histories: SeparateHistories, numbers: Sequence[int], is_ahead: bool
 ) -> Iterator[Patch]:
-    """Walk each series as it would go alone, but with the universe's dates for its refits.
+    """Walk each series as it would go alone, but with the universe's dates for its refits."""
+    size = max(1, _ORIGINS_AT_ONCE // trial.n_origins)
+    for first in range(0, len(numbers), size):
+        walks = dict(_own_splits(trial, histories, numbers[first : first + size]))
+        with trial.expecting(list(walks.values())):
+            tables = [_alone(trial.member(n), *walk, is_ahead) for n, walk in walks.items()]
+        for (number, (history, _)), (rows, columns) in zip(walks.items(), tables, strict=True):
+            is_complete = np.isfinite(history.inputs[rows]).all(axis=1)
+            is_kept = is_complete | ~np.isin(columns["status"], FALLBACKS)
+            kept = {name: values[is_kept] for name, values in columns.items()}
+            yield Patch(histories.dates[number][rows][is_kept], number, kept)
 
-    A series that is too short at a refit waits for the next.
-    """
+
+def _own_splits(
+    trial: "PanelTrial", histories: SeparateHistories, numbers: Sequence[int]
+) -> Iterator[tuple[int, tuple[History, list[Split]]]]:
+    """Yield each series' splits. One that is too short at a refit waits for the next."""
     splits, needed = trial.splits(histories), trial.rows_to_fit()
     for number in numbers:
         history, dates = histories.histories[number], histories.dates[number]
@@ -120,10 +134,7 @@ def walk_separately(
             if is_wanted and is_complete[start : origins[0] + 1].sum() >= needed:
                 own.append(Split(start, origins))
         if own:
-            rows, columns = _alone(trial.member(number), history, own, is_ahead)
-            is_kept = is_complete[rows] | ~np.isin(columns["status"], FALLBACKS)
-            kept = {name: values[is_kept] for name, values in columns.items()}
-            yield Patch(dates[rows][is_kept], number, kept)
+            yield number, (history, own)
 
 
 def _alone(

@@ -9,14 +9,19 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from outsample.backtesting.intervals import conformal_ranges, own_ranges
+from outsample.backtesting.intervals import (
+    StatedQuantiles,
+    conformal_ranges,
+    naive_quantiles,
+    own_ranges,
+)
 from outsample.backtesting.series_walk import Record, with_fallbacks
 from outsample.config.settings import BASELINE, IntervalSettings
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.features.volatility import deviation
 from outsample.forecasts.grid import SeriesGrid, unit_of
-from outsample.forecasts.schema import CONFORMAL, OWN, bounds
+from outsample.forecasts.schema import CONFORMAL, OWN, bounds, naive_column
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
 from outsample.tasks.artifacts import spaced_columns
 from outsample.tasks.base import tasks_of
@@ -49,6 +54,9 @@ class Baseline:
         with np.errstate(all="ignore"):
             for task in tasks_of(SeriesGrid):
                 rivals |= task.rival_columns(whole, origins)
+            unit = unit_of(whole.level[origins, None], whole.is_rate)
+            naive = naive_quantiles(whole, origins.tolist(), baseline.settings.intervals)
+            rivals |= {naive_column(p): errors / unit for p, errors in naive.items()}
             if baseline.settings.evaluation.every != 1:
                 rivals |= spaced_columns(whole, origins)
         parts = whole, records, _outcomes(baseline, whole, origins), rivals
@@ -129,10 +137,15 @@ def _distribution(
         own = own_ranges(prices, whole.horizon, settings)
         levels, sigma = own.levels(), deviation(own.point, own.spread, own.is_relative)
         has_point, has_sigma = ~np.isnan(own.point), ~np.isnan(sigma)
+        for group in (stated := StatedQuantiles.among(prices)):
+            levels[group.rows] = group.as_they_are(settings)
         is_conformal = has_point & (~has_sigma | (settings.method != OWN))
         if is_conformal.any():
             scale = np.where(is_conditional & (settings.method != CONFORMAL), sigma, np.nan)
-            conformal, size = conformal_ranges(own.point, scale, whole, origins, settings)
+            for group in stated:  # quantiles that coincide give no scale
+                scale[group.rows] = np.where(scale[group.rows] > 0, scale[group.rows], np.nan)
+            shaped = stated if settings.method != CONFORMAL else ()
+            conformal, size = conformal_ranges(own.point, scale, whole, origins, settings, shaped)
             levels = np.where(is_conformal[..., None], conformal.levels(), levels)
             sigma = np.where(has_sigma, sigma, size)
         unit = unit_of(last, whole.is_rate)

@@ -15,6 +15,8 @@ _LOGGED = ("skill", "mse", "rmse", "mape", "hit_rate", "brier")
 
 def training_scores(fitted: Fitted, window: History, gives: Gives) -> dict[str, float]:
     """Score the window's latest rows, and give the criteria of the whole, where defined."""
+    if not fitted.has_training_rows:
+        return {}
     grid = training_grid(fitted, window, gives, max(0, len(window) - _MOST_ROWS))
     scores = {name: fitted.estimate.criterion(name) or np.nan for name in ("aic", "aicc", "bic")}
     has_errors = grid.shape[0] and not window.is_last_step_only

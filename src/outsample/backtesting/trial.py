@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -16,6 +17,7 @@ from outsample.backtesting.series_walk import Record, SeriesFitter, calibrating_
 from outsample.backtesting.splits import Split, rows_for_tuning, walk_forward_splits
 from outsample.backtesting.training import training_scores
 from outsample.config.features import longest_lag
+from outsample.config.pretraining import TRAINED_UNTIL, trained_until
 from outsample.config.section import spell
 from outsample.config.settings import Settings
 from outsample.data.caching import Caching
@@ -205,7 +207,21 @@ class Trial(Caching):
                 return {}, Diagnostics()
             return training_scores(*fitter.last_fit, self.gives), fitter.last_fit[0].diagnostics()
 
-        return list(chain.from_iterable(fitter.walk(self.options, splits))), describe
+        with self.expecting([(history, splits)]):
+            return list(chain.from_iterable(fitter.walk(self.options, splits))), describe
+
+    def expecting(
+        self, walks: Sequence[tuple[History, Sequence[Split]]]
+    ) -> AbstractContextManager[None]:
+        """Let a model that is not tuned forecast all the origins of these walks together."""
+        first, *others = self.options
+        histories = (
+            history.rows(split.start, origin + 1)
+            for history, splits in walks
+            for split in splits
+            for origin in split.origins
+        )
+        return nullcontext() if others else first.model.expecting(histories)
 
     def walk(self, history: Any, number: int = 0, blocks: int = 1) -> tuple[list[Any], Describe]:
         """Walk every `blocks`-th fit from the end, which shares growing windows out evenly."""
@@ -225,10 +241,15 @@ class Trial(Caching):
         return self._with_caveat(pd.DataFrame(shared.table_of(self, records)))
 
     def _with_caveat(self, table: pd.DataFrame) -> pd.DataFrame:
-        if not self.doubt:
-            return table
-        is_own = table["model"] == self.settings.model.name
-        return table.assign(caveat=np.where(is_own, f"{TIMING}: {self.doubt}", ""))
+        texts = {
+            "caveat": self.doubt and f"{TIMING}: {self.doubt}",
+            TRAINED_UNTIL: trained_until(self.settings.model.arguments),
+        }
+        for name, text in texts.items():
+            if text:
+                is_own = table["model"] == self.settings.model.name
+                table = table.assign(**{name: np.where(is_own, text, "")})
+        return table
 
     @property
     def rivals_key(self) -> str:

@@ -40,7 +40,12 @@ class VarianceCheck:
         checked, ratio = [], None
         for origin, attempt in zip(origins, attempts, strict=True):
             forecast = attempt.forecast
-            if isinstance(forecast, PriceForecast) and forecast.spread is not None:
+            # Quantiles that a model states are kept as they are, and calibrated later.
+            if (
+                isinstance(forecast, PriceForecast)
+                and forecast.spread is not None
+                and forecast.own_quantiles is None
+            ):
                 fault = fitted.estimate.variance_fault
                 # A model with real skill, or a hopeless one, has errors of another size.
                 if not fault and self._is_far(forecast, origin, 1):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from outsample.boards.benchmark import BenchmarkContest
+from outsample.boards.later import on_later_origins
 from outsample.boards.leader import follow_the_leader
 from outsample.boards.leaderboard import Leaderboard
 from outsample.features.transforms import Floats
@@ -107,6 +108,9 @@ def _judged(
         benchmark=next(filter(None, benchmarks), None),
     )
     assurance = main.assurance(baseline, board.artifacts) if board.winners(main) else ""
+    if later := on_later_origins(baseline, trials):
+        cut = _ranked(board.title, later, board.ranked_by)
+        board = replace(board, later=_judged(cut, boards, all_trials, None))
     return replace(board, findings=_findings(board, baseline, all_trials), assurance=assurance)
 
 

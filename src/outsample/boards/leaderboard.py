@@ -29,6 +29,7 @@ class Leaderboard:
     assurance: str = ""  # of a doubt that the main task's win has withstood
     data_caveats: Sequence[Caveat] = ()
     benchmark: BenchmarkContest | None = None
+    later: "Leaderboard | None" = None  # of its pretrained trials, after their training data
     findings: Findings = field(default_factory=dict)
     run_ids: Mapping[str, str] = field(default_factory=dict)  # by key, if logged after the verdict
 
@@ -79,19 +80,31 @@ class Leaderboard:
         trials = self.trials
         return [trials[number] for number in self.contests[task].test.over_all.winners]
 
+    def has_seen_win(self, task: Task[Any]) -> bool:
+        """Tell whether a winner at a task may have been trained on its outcomes."""
+        return any(trial.seen_origins for trial in self.winners(task))
+
     def doubts(self, task: Task[Any]) -> list[Caveat]:
         """Return the caveats that a win at a task has, by what it rests on."""
-        doubts = list(self.artifacts) if task is self.task or task.shares_caveats else []
-        doubts += [trial.caveat for trial in self.winners(task) if trial.caveat][:1]
+        is_exposed = task is self.task or task.shares_caveats or task.rests_on_points
+        doubts = [*(self.artifacts if is_exposed else ()), *self._own_caveats(task)]
         if days := self.contests[task].deciding_days:
             label = self.winners(task)[0].label
             explanation = f"the gain of {label} rests on {days} origins, and the rest could be luck"
             doubts.append(Caveat(FEW_DAYS, explanation))
         return doubts
 
+    def _own_caveats(self, task: Task[Any]) -> list[Caveat]:
+        """Return the first caveat of each name, among the trials that win anything at a task."""
+        contest, trials = self.contests[task], self.trials
+        test = contest.test
+        numbers = test.over_all.winners or test.over_baseline.winners or contest.informative.winners
+        caveats = [caveat for number in numbers for caveat in trials[number].caveats]
+        return list({caveat.name: caveat for caveat in reversed(caveats)}.values())[::-1]
+
     def caveats(self, task: Task[Any]) -> list[str]:
         """Name the caveats that go with the verdict on a task."""
-        caveats = [*self.doubts(task), *(t.caveat for t in self.winners(task) if t.caveat)]
+        caveats = self.doubts(task)
         names = []
         if task is self.task or task.shares_caveats:
             names = [self.task.naive_caveat] if self.main.has_naive_win else []

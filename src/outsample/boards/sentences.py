@@ -10,7 +10,7 @@ from outsample.errors import count, listing
 from outsample.forecasts.schema import MADE_ELSEWHERE
 from outsample.tasks.base import Task
 from outsample.tasks.parts import Caveat, Power
-from outsample.tasks.scored_trial import GAPS
+from outsample.tasks.scored_trial import GAPS, PRETRAINED
 from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.comparison import Obstacle, Wins
 from outsample.verdict.contest import Contest
@@ -23,14 +23,43 @@ def verdict(board: Leaderboard, boards: Boards) -> str:
     told = board.artifacts if board.main.clearest_winners else ()
     sides = (task for task in board.task.side_tasks if task.shares_caveats)
     shared = (side_verdict(board, task, boards, told) for task in sides)
-    return _joined(headline(board, boards), _reading(board, boards), *shared, _data_caveats(board))
+    reading = _reading(board, boards), *shared, _data_caveats(board)
+    return _joined(headline(board, boards), *reading, on_pretraining(board, board.task, boards))
 
 
 def lead_verdict(board: Leaderboard, boards: Boards, is_in_full: bool = True) -> str:
     if (task := board.lead_task) is not board.task:
-        return side_verdict(board, task, boards) or _obstacle(board, task)
-    rest = (_reading(board, boards), _data_caveats(board)) if is_in_full else ()
-    return _joined(headline(board, boards), *rest)
+        sentences = [side_verdict(board, task, boards) or _obstacle(board, task)]
+    else:
+        sentences = [headline(board, boards)]
+        sentences += [_reading(board, boards), _data_caveats(board)] if is_in_full else []
+    return _joined(*sentences, on_pretraining(board, task, boards) if is_in_full else "")
+
+
+def on_pretraining(board: Leaderboard, task: Task[Any], boards: Boards) -> str:
+    """Say that a pretrained trial's loss stands, and give the verdict after its training data."""
+    test, trials = board.contests[task].test, board.trials
+    seen = {number: trial for number, trial in enumerate(trials) if trial.seen_origins}
+    if not seen or test.obstacle is not None:
+        return ""
+    told = [task, *(side for side in task.side_tasks if side.shares_caveats)]
+    sentences, won = (
+        [],
+        seen.keys() & {n for t in told for n in board.contests[t].test.over_all.winners},
+    )
+    if losers := [trial.label for number, trial in seen.items() if number not in won]:
+        sentences.append(
+            f"{listing(losers, 3)} may have been trained on these outcomes. That could only "
+            "flatter a model, so a loss stands either way."
+        )
+    if (later := board.later) is not None and later.contests[task].test.obstacle is None:
+        origins = count(int(later.trials[0].scores["origins"]), "origin")
+        day = max(trial.trained_until for trial in later.trials)
+        result = _result(later, task, boards)
+        sentences.append(f"On the {origins} from {day} alone, after the training data: {result}")
+    elif won and (left := max(seen[number].unseen_origins for number in won)):
+        sentences.append(f"The {count(left, 'later origin')} alone are too few for a verdict.")
+    return _joined(*sentences)
 
 
 def other_verdicts(board: Leaderboard, boards: Boards) -> dict[str, str]:
@@ -44,7 +73,9 @@ def other_verdicts(board: Leaderboard, boards: Boards) -> dict[str, str]:
         if task.shares_caveats and contest.test.over_baseline.winners:
             sentence = _joined(sentence, _data_caveats(board))
         earlier = earlier_verdict(contest) if contest.test.over_all.winners else ""
-        verdicts[task.topic] = _joined(sentence, earlier, benchmark_verdict(board, task, boards))
+        later = on_pretraining(board, task, boards) if board.has_seen_win(task) else ""
+        garch = benchmark_verdict(board, task, boards)
+        verdicts[task.topic] = _joined(sentence, later, earlier, garch)
     return {topic: text for topic, text in verdicts.items() if text}
 
 
@@ -76,7 +107,7 @@ def _weak_signal(board: Leaderboard) -> str:
         "one too weak to pay for its estimation, which is no skill."
     )
     is_told = bool(board.main.test.over_baseline.winners)  # of the caveats, with that win
-    return sentence if is_told else _with_caveats(sentence, board.artifacts)
+    return sentence if is_told else _with_caveats(sentence, board.doubts(board.task))
 
 
 def _interval_remark(board: Leaderboard, boards: Boards) -> str:
@@ -106,12 +137,15 @@ def benchmark_verdict(board: Leaderboard, task: Task[Any], boards: Boards) -> st
     total, won = len(contest.tested), len(contest.winners)
     evidence = _evidence(contest.pvalue, total, boards)
     whom = f"the sweep's best {contest.task.benchmark}, {contest.rival.label} ({evidence})"
+    doubts = [c for trial in contest.winners for c in trial.caveats if c.name == PRETRAINED][:1]
     if total == 1:
-        return f"{contest.tested[0].label} {'beats' if won else 'does not beat'} {whom}."
+        verb = "beats" if won else "does not beat"
+        return _with_caveats(f"{contest.tested[0].label} {verb} {whom}.", doubts)
     if not won:
         return f"None of the {total:,} other trials beats {whom}."
     names = listing((trial.label for trial in contest.winners), 3)
-    return f"{won:,} of {total:,} other trials {'beats' if won == 1 else 'beat'} {whom}: {names}."
+    verb = "beats" if won == 1 else "beat"
+    return _with_caveats(f"{won:,} of {total:,} other trials {verb} {whom}: {names}.", doubts)
 
 
 def headline(board: Leaderboard, boards: Boards, activity: str = "") -> str:

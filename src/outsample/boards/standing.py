@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from outsample.boards.leaderboard import EARLIER_TRIALS, Leaderboard
-from outsample.tasks.scored_trial import ScoredTrial
+from outsample.tasks.scored_trial import PRETRAINED, ScoredTrial
 
 _NO_SKILL, _UNTESTED = "no skill shown", "not tested"
 
@@ -49,6 +49,8 @@ def trial_findings(board: Leaderboard) -> Iterator[tuple[ScoredTrial, str]]:
 
 def _caveats(board: Leaderboard, winner: int) -> list[str]:
     caveats = board.caveats(board.lead_task)
+    if not board.trials[winner].seen_origins:
+        caveats = [name for name in caveats if name != PRETRAINED]
     if board.lead.earlier_trials and winner not in board.lead.with_earlier.winners:
         return [*caveats, EARLIER_TRIALS]
     return caveats

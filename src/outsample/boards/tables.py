@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from outsample.boards.leaderboard import Leaderboard
-from outsample.boards.sentences import benchmark_verdict, side_verdict, verdict
+from outsample.boards.sentences import benchmark_verdict, on_pretraining, side_verdict, verdict
 from outsample.forecasts.schema import COUNTS
 from outsample.tasks.catalogue import TASK_FLAGS
 from outsample.tasks.scored_trial import ScoredTrial
@@ -81,12 +81,21 @@ def _verdict_row(board: Leaderboard, boards: Sequence[Leaderboard]) -> dict[str,
         for k, v in {"verdict": "", "caveats": "", **_results(Contest())}.items()
     }
     for task in board.task.side_tasks:
-        own = {"verdict": side_verdict(board, task, boards), **_results(board.contests[task])}
+        is_told = task is board.lead_task or board.has_seen_win(task)
+        memory = on_pretraining(board, task, boards) if is_told else ""
+        own: dict[str, Any] = {"verdict": f"{side_verdict(board, task, boards)} {memory}".strip()}
+        own |= _results(board.contests[task])
         own["caveats"] = ",".join(board.caveats(task))
         row |= {task.results.prefix + name: value for name, value in own.items()}
     if (garch := board.benchmark) is not None:
         row["garch_verdict"] = benchmark_verdict(board, garch.task, boards)
         row |= {"garch_winners": len(garch.winners), "garch_p": garch.pvalue}
+    if (later := board.later) is not None:
+        row["later_origins"] = later.trials[0].scores["origins"]
+        for task, contest in later.contests.items():
+            prefix = "" if task is board.task else task.results.prefix
+            results = _results(contest).items()
+            row |= {f"later_{prefix}{name}": v for name, v in results if name != "earlier_p"}
     scores = board.leader.scores if board.leader else {}
     return row | {f"leader_{name}": value for name, value in scores.items()}
 

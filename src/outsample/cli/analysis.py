@@ -5,6 +5,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from outsample.activity import shown_on_one_line
 from outsample.analysis.advice import advise
 from outsample.analysis.description import describe
 from outsample.analysis.diagnosis import HORIZON, diagnose
@@ -28,7 +29,7 @@ def execute(arguments: argparse.Namespace) -> int:
     sources = Sources(reserve=settings.evaluation.reserve)
     settings = settings.updated(evaluation=settings.evaluation.without_period())
     settings, series, quantity, notes = examine(settings, sources, arguments.task)
-    with threadpool_limits(1):
+    with threadpool_limits(1), shown_on_one_line():
         if arguments.task == "analyze":
             others = sources.exogenous(settings)
             found = describe(series, settings, others, arguments.differences, quantity)

@@ -5,6 +5,7 @@ import argparse
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from outsample.activity import shown_on_one_line
 from outsample.backtesting.panel_trial import from_last_row
 from outsample.backtesting.trial import Trial
 from outsample.cli.files import is_setting, save
@@ -34,7 +35,7 @@ def execute(arguments: argparse.Namespace) -> int:
     tables, notes = {}, []
     for champion in champions:
         try:
-            with threadpool_limits(1):
+            with threadpool_limits(1), shown_on_one_line():
                 trial, tables[champion], held = _latest(champion, sources, now)
         except OutsampleError as error:
             if len(champions) == 1:

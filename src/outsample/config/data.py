@@ -25,13 +25,13 @@ _NEEDS = {"file": "path", "url": "url", "yahoo": "symbols", "fred": "symbols", "
 
 
 def as_date(value: Any, info: ValidationInfo) -> Any:
-    """Read a day, a month or a year. A setting called `end` takes the last day of either."""
+    """Read a day, a month or a year. A setting that ends a period takes the last day of either."""
     if value is None or isinstance(value, datetime.date):
         return value
     match = re.fullmatch(r"(\d{4})(?:-?(\d\d)(?:-?(\d\d))?)?", str(value))
     if not match:
         raise ValueError("write a date as 2015-06-30, 2015-06 or 2015")
-    is_end = info.field_name == "end"
+    is_end = info.field_name in ("end", "trained_until")
     year, month = int(match[1]), int(match[2] or (12 if is_end else 1))
     day = int(match[3] or (calendar.monthrange(year, month)[1] if is_end else 1))
     return datetime.date(year, month, day)

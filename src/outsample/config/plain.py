@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from outsample.config.groups import load_groups
 from outsample.config.interpolation import MISSING
 from outsample.config.overrides import parse_override
+from outsample.config.pretraining import known_checkpoints
 from outsample.config.settings import Settings
 from outsample.config.sweep import expand
 from outsample.errors import ConfigError, without_secrets
@@ -20,8 +21,9 @@ def check_plain(overrides: Sequence[str]) -> None:
     """Raise a ConfigError unless the overrides are a built-in study or plain, valid settings.
 
     Refused are flags, interpolations, `_target_` and other keys that start with an underscore,
-    indicators and scores that name a module, and `runner.address`. Nothing that they name is
-    imported, read from the environment or contacted. `data.path` and `data.url` count as plain.
+    indicators and scores that name a module, unknown weights, and `runner.address`. Nothing that
+    they name is imported, read from the environment or contacted. `data.path` and `data.url` count
+    as plain.
     """
     if isinstance(overrides, str) or not all(isinstance(text, str) for text in overrides):
         raise ConfigError("Give the overrides as a list of texts, such as ['model=svr'].")
@@ -51,6 +53,10 @@ def _faults(key: str, value: Any) -> Iterator[str]:
             yield from _faults(f"{key}.{name}", item)
     elif key == "runner.address" and value is not None:
         yield "runner.address would send the work to another Dask scheduler"
+    elif names[-1] == "checkpoint" and value not in known_checkpoints():
+        yield f"{value} is none of the checkpoints that outsample's own configs name"
+    elif names[-1] == "revision" and value is not None:
+        yield "a revision could be that of anybody's pull request"
     elif isinstance(value, str) and "${" in value:
         yield _INTERPOLATION
     elif key in _MAY_NAME_A_MODULE and re.search("[.:]", str(value)):
@@ -64,7 +70,9 @@ def _check_resolved(settings: Settings) -> None:
     for key, value in settings.flat().items():
         if key.endswith("._target_") and not str(value).startswith(_BUILT_IN_MODELS):
             _refuse(f"{key}={value}", "it is not a built-in model")
-        if key == "model.input" or not key.startswith("model."):
+        if key.endswith(("model.input", ".checkpoint", ".revision")) or not key.startswith(
+            "model."
+        ):
             for reason in _faults(key, value):
                 _refuse(key, reason)
 

@@ -167,7 +167,10 @@ class Settings(Section):
     @property
     def forecasts_variance(self) -> bool:
         """Whether the model is of the variance alone, and leaves a price to the random walk."""
-        return bool(self.target.variance) or self.model.declared("forecasts_variance", False)
+        is_own = self.model.arguments.get("gives") == "variance"
+        return (
+            is_own or bool(self.target.variance) or self.model.declared("forecasts_variance", False)
+        )
 
     @property
     def reads_measures(self) -> bool:

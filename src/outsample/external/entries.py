@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from outsample.config.pretraining import TRAINED_UNTIL, last_training_day
 from outsample.config.settings import BASELINE, ModelSettings, Settings
 from outsample.errors import DataError, count, listing
 from outsample.external.placing import Board
@@ -38,6 +39,7 @@ class Entry:
     columns: dict[str, Any]
     fault: str = ""
     caveat: Caveat | None = None
+    trained_until: str = ""
 
     @property
     def values(self) -> Floats:
@@ -58,6 +60,9 @@ def _entries(
     entries, notes, name = [], [], board.baseline.series.name
     for model, given in table.models.items():
         entry = Entry(model, *own_columns(board, given, unit))
+        days = filter(None, set(entry.columns.pop(TRAINED_UNTIL, ())))
+        own = max((last_training_day(day[:10]) for day in days), default="")
+        entry.trained_until = table.trained_until or own
         if entry.gives not in entry.columns or not entry.covers(board.width).any():
             entry.fault = "it has no forecast whose origin and steps all have prices"
         elif model in odd:
@@ -131,15 +136,18 @@ def trials_on(
     for entry in entries:
         own = usual.assign(gives=entry.gives.value)
         own = own if entry.fault else _table_of(board, entry, is_shared, usual)
-        settings = _settings_of(like.settings, entry.name, table.log.source)
+        settings = _settings_of(like.settings, entry, table.log.source)
         trial = replace(baseline, settings=settings, table=own, fault=entry.fault)
         trials.append(replace(trial, left_out=left_out.get(entry.name, 0)))
     return trials or [baseline], notes
 
 
-def _settings_of(baseline: Settings, name: str, source: str) -> Settings:
+def _settings_of(baseline: Settings, entry: Entry, source: str) -> Settings:
     arguments = {MADE_ELSEWHERE.removeprefix("model."): source}
-    return baseline.updated(model=ModelSettings(name=name, class_path="", arguments=arguments))
+    arguments |= {TRAINED_UNTIL: entry.trained_until} if entry.trained_until else {}
+    return baseline.updated(
+        model=ModelSettings(name=entry.name, class_path="", arguments=arguments)
+    )
 
 
 def _check_values(table: GivenTable, board: Board, entry: Entry) -> None:
@@ -172,9 +180,10 @@ def _table_of(
         own["is_conditional"] = np.isin(own["is_conditional"], ["True", "true", "TRUE", "1"])
     if "status" in own:
         own["status"] = np.where(own["status"] == "", OK, own["status"])
-    has_sigma = "sigma" in own
+    has_sigma, has_bounds = "sigma" in own, any(name.startswith("lo_") for name in own)
     blanks = [n for n in map(str, usual) if n in NUMBERS or n.startswith(("lo_", "hi_"))]
-    defaults: dict[str, Any] = dict.fromkeys(blanks, np.nan) | {"is_conditional": has_sigma}
+    defaults: dict[str, Any] = dict.fromkeys(blanks, np.nan)
+    defaults["is_conditional"] = has_sigma or has_bounds
     defaults |= _BLANK_WORDS | {"sigma_from": OWN if has_sigma else ""}
     if entry.gives.has_point:
         defaults["point"] = usual["point"]
@@ -188,7 +197,10 @@ def _table_of(
     rows = rows.assign(**{name: values.ravel() for name, values in final if name not in laid})
     if entry.caveat is not None:
         rows["caveat"] = ": ".join(entry.caveat)
-    return cast(pd.DataFrame, task.layout.trial_table(rows, usual))
+    if entry.trained_until:
+        rows[TRAINED_UNTIL] = entry.trained_until
+    table = task.layout.trial_table(rows, usual)
+    return cast(pd.DataFrame, table.fillna({TRAINED_UNTIL: ""}) if entry.trained_until else table)
 
 
 def _sharing(columns: Mapping[str, Any], usual: pd.DataFrame) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import pandas as pd
 from outsample.backtesting.panel_trial import trials_of
 from outsample.backtesting.plan import Plan, jobs_of
 from outsample.backtesting.trial import Trial
+from outsample.config.pretraining import TRAINED_UNTIL, last_training_day
 from outsample.config.section import spell, validated
 from outsample.config.settings import BASELINE, Settings
 from outsample.config.sweep import Sweep, require_list, single_trial
@@ -52,10 +53,10 @@ def plan_judging(
     prices: object = None,
 ) -> Plan:
     """Read and check a table of forecasts. This starts nothing and writes nothing."""
-    words, options = _split(overrides)
+    words, options, trained_until = _split(overrides)
     keys = {word.lstrip("~+").partition("=")[0] for word in words}
     has_prices = prices is not None or not keys.isdisjoint(_SOURCES)
-    table = read_forecasts(forecasts, options)
+    table = replace(read_forecasts(forecasts, options), trained_until=trained_until)
     stated = [word for word in words if word.startswith("evaluation.horizon=")][-1:]
     if has_steps := len(table.keys) > 1:  # which then say what the horizon is
         words = [word for word in words if not word.startswith("evaluation.horizon=")]
@@ -96,15 +97,17 @@ def plan_judging(
     )
 
 
-def _split(overrides: Sequence[str]) -> tuple[list[str], TableOptions]:
+def _split(overrides: Sequence[str]) -> tuple[list[str], TableOptions, str]:
     """Part the table's own settings from the others, and refuse any that judging does not read."""
     require_list(overrides)
-    words, own = [], {}
+    words, own, trained_until = [], {}, ""
     for word in overrides:
         key, _, value = word.lstrip("~+").partition("=")
         if key.startswith("forecasts."):
             is_number = key.endswith(("_rows", "_year")) and value.isdecimal()
             own[key.removeprefix("forecasts.")] = int(value) if is_number else value
+        elif key == f"model.{TRAINED_UNTIL}":
+            trained_until = "" if value == "null" else last_training_day(value.strip("'\""))
         elif _READ.fullmatch(key):
             words.append(word)
         else:
@@ -117,7 +120,7 @@ def _split(overrides: Sequence[str]) -> tuple[list[str], TableOptions]:
             f"There is no setting forecasts.{min(unread)}. forecasts.holds says what the numbers "
             "are."
         )
-    return words, validated(TableOptions, own, "forecasts.")
+    return words, validated(TableOptions, own, "forecasts."), trained_until
 
 
 def _sources(

@@ -26,7 +26,10 @@ _COUNTER = re.compile(r"|index|id|unnamed_\d+|level_\d+|window|fold")
 
 # The columns of our own table that a model fills in, beside the bounds.
 NUMBERS = ("point", "sigma", "variance", "p_up", "score", "var", "es")
-WORDS = ("gives", "status", "note", "tuned", "intervals", "sigma_from", "is_conditional")
+WORDS = (
+    *("gives", "status", "note", "tuned", "intervals", "sigma_from", "is_conditional"),
+    "trained_until",
+)
 VALUE = "value"  # a model's only column in a wide table, until its kind is known
 
 

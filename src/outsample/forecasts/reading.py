@@ -56,6 +56,7 @@ class GivenTable:
     outcomes: Floats | None
     models: Mapping[str, Columns]  # each is empty where its model has no row
     others: Mapping[str, Floats]  # any further columns of our own table, such as `last`
+    trained_until: str = ""  # as the user states it, of all its models
 
     def refuse(self, rows: NDArray[Any], reason: str, remedy: str = "") -> None:
         """Raise an error that names these rows, given by number or as a mask, if there are any."""

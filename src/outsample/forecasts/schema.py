@@ -45,6 +45,11 @@ def bounds(settings: IntervalSettings) -> dict[str, float]:
     }
 
 
+def naive_column(probability: float) -> str:
+    """Name the column with that quantile of the random walk's error, such as `naive_p2.5`."""
+    return f"naive_p{round(100 * probability, 6):g}"
+
+
 def gives_of(table: pd.DataFrame) -> Gives:
     """Return what the table's first model gives. A table may lack the column that says so."""
     if "gives" in table:

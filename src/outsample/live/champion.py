@@ -137,9 +137,16 @@ def with_paths(settings: Settings, change: Callable[[str], str]) -> Settings:
         text = getattr(section, name, None)
         return section.updated(**{name: change(text)}) if text else section
 
+    def with_checkpoints(node: Any, key: str = "") -> Any:
+        if isinstance(node, dict):
+            return {name: with_checkpoints(value, name) for name, value in node.items()}
+        return change(node) if key == "checkpoint" and isinstance(node, str) else node
+
     settings = settings.with_inputs(lambda spec: changed(spec, "series"))
     return settings.updated(
-        data=changed(settings.data, "path"), panel=changed(settings.panel, "members")
+        data=changed(settings.data, "path"),
+        panel=changed(settings.panel, "members"),
+        model=settings.model.updated(arguments=with_checkpoints(settings.model.arguments)),
     )
 
 

@@ -15,6 +15,7 @@ _CAVEATS = {
     "delistings": "the win would not stand if the delisted series' last returns were bad",
     "payouts": "the price falls at regular times, as by dividends that a holder is paid",
     "timing": "an input may be seen before it was known",
+    "pretrained": "the model may have been trained on the outcomes that it was tested on",
     FEW_DAYS: "the gain rests on a handful of days",
     EARLIER_TRIALS: "the win does not stand once the earlier trials on these origins count too",
 }

@@ -6,10 +6,10 @@ forecasts from that history or from any that extends it.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from enum import Enum, StrEnum, auto
-from typing import ClassVar, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
@@ -35,6 +35,13 @@ class Forecast:
     is_conditional: bool = False  # whether the covariance follows the recent volatility
 
 
+class OwnQuantiles(NamedTuple):
+    """The quantiles that a model states itself."""
+
+    probabilities: Floats  # ascending
+    levels: Floats  # steps by probabilities
+
+
 @dataclass(frozen=True)
 class PriceForecast:
     """The next levels. `spread` is their standard deviation, or their logs' if `is_relative`."""
@@ -44,6 +51,7 @@ class PriceForecast:
     is_relative: bool = False
     quantiles: Quantiles | None = None
     is_conditional: bool = False
+    own_quantiles: OwnQuantiles | None = None  # which then stand for the law of its errors
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,8 @@ class Diagnostics:
 
 @dataclass(frozen=True)
 class Fitted(ABC):
+    has_training_rows: ClassVar[bool] = True  # whose `one_step` is cheap, and worth scoring
+
     estimate: Estimate
 
     @abstractmethod
@@ -145,7 +155,10 @@ class Gives(StrEnum):
 class Model(Section, ABC):
     forecasts_variance: ClassVar[bool] = False  # and leaves a price to the random walk
     follows_volatility: ClassVar[bool] = False  # beside a point of its own
-    libraries: ClassVar[tuple[str, ...]] = ()  # slow imports, for a worker to make while it waits
+    # Slow imports, for the workers to make while they wait. One of them calls a `module:function`.
+    libraries: ClassVar[tuple[str, ...]] = ()
+    distributions: ClassVar[tuple[str, ...]] = ()  # of an extra, whose versions bear on its results
+    learns_variance: ClassVar[bool] = False  # whether `target.variance` can be its target
     scales_inputs: ClassVar[bool] = False  # whether it applies `features.scale` and `.pca` itself
 
     @property
@@ -168,6 +181,14 @@ class Model(Section, ABC):
 
     @abstractmethod
     def fit(self, history: History) -> Fitted: ...
+
+    def pinned(self, given: dict[str, Any], settings: Settings) -> dict[str, Any]:
+        """Return its arguments with whatever could change later, such as its weights, fixed."""
+        return given
+
+    def expecting(self, histories: Iterable[History]) -> AbstractContextManager[None]:
+        """Hear of the origins that many fits will serve, of any series, to batch them if it can."""
+        return nullcontext()
 
     def out_of_bag_loss(self, history: History) -> float | None:
         """Return the error on the training rows that each tree left out, if the model has one."""

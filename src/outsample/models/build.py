@@ -1,17 +1,23 @@
 """From a model's settings to the model."""
 
+import inspect
 import itertools
 import math
 from collections.abc import Collection, Mapping
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from outsample.config.flat import is_model
 from outsample.config.limits import MAX_TRIALS
+from outsample.config.pretraining import TRAINED_UNTIL, trained_until
 from outsample.config.section import validated
 from outsample.config.settings import ModelSettings, Settings
-from outsample.errors import ConfigError, one_line
+from outsample.errors import ConfigError, listing, one_line
 from outsample.models.base import Gives, Model
-from outsample.models.external import Estimator, OwnModel
+from outsample.models.external import Estimator
+from outsample.models.libraries import library_model
+from outsample.models.own import GIVES, OwnModel, PlainFunction
 
 
 class Candidate(NamedTuple):
@@ -62,15 +68,70 @@ def build_model(
         ) from error
     if isinstance(factory, type) and issubclass(factory, Model):
         return validated(factory, arguments, prefix=f"{key}.")
+    trained_until(arguments)
     try:
-        instance = factory(**arguments)
+        instance = _instance(factory, arguments)
     except Exception as error:
         raise ConfigError(f"Cannot build {key}={settings.name}: {one_line(error)}") from error
+    if (wrapped := library_model(instance)) is not None:
+        return wrapped
     if hasattr(instance, "get_params") and hasattr(instance, "predict"):
         return Estimator(instance=instance)
     if not hasattr(instance, "fit"):
         raise ConfigError(f"{key}._target_={settings.class_path} has no fit(history) method.")
-    return OwnModel(instance=instance)
+    gives = str(arguments.get("gives", "point"))
+    if gives not in GIVES and not _takes(factory, "gives"):
+        raise ConfigError(f"{key}.gives={gives} is not allowed. Choose from: {listing(GIVES)}.")
+    return OwnModel(instance=instance, declared=GIVES.get(gives, Gives.POINT))
+
+
+def _instance(factory: Any, arguments: Mapping[str, Any]) -> Any:
+    """Call a class or a factory. A function that still lacks its first argument is a forecast."""
+    declared = ("gives", TRAINED_UNTIL)  # which are for us, unless it takes them too
+    arguments = {k: v for k, v in arguments.items() if k not in declared or _takes(factory, k)}
+    parameters = _parameters(factory) if inspect.isfunction(factory) else []
+    for first in parameters[:1]:
+        is_plain = first.kind in (first.POSITIONAL_ONLY, first.POSITIONAL_OR_KEYWORD)
+        if is_plain and first.default is first.empty and first.name not in arguments:
+            inspect.signature(factory).bind(None, **arguments)
+            return PlainFunction(partial(factory, **arguments))
+    return factory(**arguments)
+
+
+def _parameters(factory: Any) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(factory).parameters.values())
+    except (TypeError, ValueError):  # as of a compiled class
+        return []
+
+
+def _takes(factory: Any, name: str) -> bool:
+    return any(one.name == name or one.kind is one.VAR_KEYWORD for one in _parameters(factory))
+
+
+def pinned(settings: Settings) -> Settings:
+    """Fix the weights of the model and of its parts, so that the settings name them for good."""
+
+    def fixed(node: Any) -> Any:
+        if not isinstance(node, dict):
+            return node
+        node = {name: fixed(value) for name, value in node.items()}
+        if not is_model(node):
+            return node
+        given = {k: v for k, v in node.items() if k not in ("name", "_target_", "_transform_")}
+        model = ModelSettings(
+            name=str(node["name"]), class_path=str(node["_target_"]), arguments=given
+        )
+        if model.declared("pinned", Model.pinned) is Model.pinned:
+            return node
+        return node | build_model(model).pinned(given, settings)
+
+    model = settings.model
+    arguments = fixed({**model.arguments, "name": model.name, "_target_": model.class_path})
+    del arguments["name"], arguments["_target_"]
+    if arguments == model.arguments:
+        return settings
+    return settings.updated(model=model.updated(arguments=arguments))
 
 
 def _changed(arguments: Any, path: list[str], value: Any) -> Any:

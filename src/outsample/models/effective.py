@@ -9,7 +9,7 @@ from outsample.features.cross_section import find_input
 from outsample.features.indicators import check_indicator
 from outsample.features.own import find_function, is_own
 from outsample.models.base import Model, Reads
-from outsample.models.build import candidates
+from outsample.models.build import candidates, pinned
 from outsample.models.ensemble import Ensemble
 from outsample.models.forest import RandomForest
 from outsample.models.hybrid import Hybrid
@@ -44,6 +44,7 @@ def baseline_settings(settings: Settings) -> Settings:
 def effective(settings: Settings) -> Settings:
     """Check the settings against their model, and clear them of what it does not read."""
     check_limits(settings)
+    settings = pinned(settings)
     models = [candidate.model for candidate in candidates(settings)]
     for model in models:
         model.check_target(settings.target)
@@ -72,7 +73,7 @@ def effective(settings: Settings) -> Settings:
 
 
 def _with_its_target(settings: Settings, model: Model) -> Settings:
-    """Keep `target.variance` for a learner alone, since other models have their own variance."""
+    """Keep `target.variance` for a model that can learn it, since others have their own."""
     if settings.evaluation.proxy not in ("auto", "squared_return") and settings.target.smooth:
         raise ConfigError(
             "A smoothed price is scored against its squared move, and no other proxy."
@@ -84,7 +85,7 @@ def _with_its_target(settings: Settings, model: Model) -> Settings:
             f"model={settings.model.name} cannot take the variance as its target. Choose a single "
             "regressor, such as ridge or lightgbm."
         )
-    return settings if isinstance(model, Learner) else settings.updated(target={"variance": None})
+    return settings if model.learns_variance else settings.updated(target={"variance": None})
 
 
 def _without_a_fit(panel: PanelSettings) -> PanelSettings:

@@ -1,38 +1,20 @@
-"""Adapters for classes from outside: a user's own model, or a scikit-learn estimator."""
+"""A scikit-learn estimator as a learner."""
 
-import copy
-from dataclasses import dataclass
 from typing import Any, cast
 
-import numpy as np
-
-from outsample.features.history import History
-from outsample.models.base import Diagnostics, Fitted, Forecast, Model, Reads
-from outsample.models.estimate import Estimate
+from outsample.models.base import Diagnostics
 from outsample.models.learner import Examples, Learner, Regressor, linear_importances
 from outsample.models.probabilities import RiseProbability
 
 
-class OwnModel(Model):
-    """Any object whose `fit(history)` returns one with `forecast(history)`."""
-
-    instance: Any
-
-    @property
-    def reads(self) -> Reads:
-        return Reads.ANY
-
-    def fit(self, history: History) -> Fitted:
-        # A copy, so that a class that keeps state carries nothing from one window to the next.
-        return _FittedOwnModel(Estimate(), copy.deepcopy(self.instance).fit(history))
-
-
-@dataclass(frozen=True)
-class _FittedOwnModel(Fitted):
-    fitted: Any
-
-    def forecast(self, history: History) -> Forecast:
-        return Forecast(np.array(self.fitted.forecast(history), dtype=np.float64, ndmin=1))
+def with_seed(estimator: Any, seed: int) -> Any:
+    """Set each `random_state` that is unset, in anything with scikit-learn's parameters."""
+    unseeded = {
+        name: seed
+        for name, value in estimator.get_params().items()
+        if name.rpartition("__")[2] == "random_state" and value is None
+    }
+    return estimator.set_params(**unseeded)
 
 
 class Estimator(Learner):
@@ -56,11 +38,5 @@ class Estimator(Learner):
     def regressor(self, input_count: int, seed: int) -> Regressor:
         from sklearn.base import clone
 
-        regressor = clone(self.instance)
-        unseeded = {
-            name: seed
-            for name, value in regressor.get_params().items()
-            if name.rpartition("__")[2] == "random_state" and value is None
-        }
-        regressor.set_params(**unseeded)
+        regressor = with_seed(clone(self.instance), seed)
         return RiseProbability(regressor) if self.is_classifier else cast(Regressor, regressor)

@@ -63,6 +63,7 @@ class Examples:
 
 class Learner(Model):
     scales_inputs: ClassVar[bool] = True
+    learns_variance: ClassVar[bool] = True
     is_closed_loop: ClassVar[bool] = False
 
     @property

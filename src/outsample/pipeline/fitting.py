@@ -73,11 +73,17 @@ class Fitting:
         # With too few trials to keep the workers busy, each is shared out among them all.
         slots = self._executor.count_slots()
         is_few = sum(not job.trial.is_baseline for job in missing) < 2 * slots
-        groups, shared_among = batches(missing), slots if is_few else 1
+        groups = [jobs for turn in _in_turns(missing) for jobs in batches(turn)]
+        shared_among = slots if is_few else 1
         size = max(1, _MOST_SERIES // max((len(job.trial.members) for job in missing), default=1))
         return [Batch(groups[n : n + size], shared_among) for n in range(0, len(groups), size)]
 
-    def collect(self, parts: Iterator[Part], start: Start[Part, Finished | Block]) -> None:
+    def collect(
+        self,
+        parts: Iterator[Part],
+        start: Start[Part, Finished | Block],
+        on_wait: Callable[[], None],
+    ) -> None:
         """Start each part as a worker is about to be free, and take the results as they come."""
 
         def started(part: Part) -> tuple[Part, Pending[Finished | Block]]:
@@ -85,7 +91,7 @@ class Fitting:
             return part, start(part)
 
         blocks: dict[object, dict[int, Finished | Block | FitError]] = defaultdict(dict)
-        for part, result in as_they_finish(map(started, parts), self._executor):
+        for part, result in as_they_finish(map(started, parts), self._executor, on_wait):
             del part.history  # Prefect holds on to a task's parameters until the flow ends
             blocks[job_key := (part.key, part.unscored.task)][part.number] = result
             if len(blocks[job_key]) < part.blocks:
@@ -117,6 +123,22 @@ class Fitting:
         kept = replace(whole, contents={})
         whole.contents = whole.previews = {}
         return kept
+
+
+def _in_turns(jobs: Sequence[Job]) -> list[Sequence[Job]]:
+    """Hold compiled models back, but for one job of each that no worker is preparing already."""
+    kernels = {job: _kernels_of(job) for job in jobs}
+    is_unprepared = {job: any(":" not in name for name in kernels[job]) for job in jobs}
+    firsts = {kernels[job]: job for job in reversed(jobs) if is_unprepared[job]}.values()
+    plain = [job for job in jobs if not kernels[job]]
+    if len({kernels[job] for job in jobs if not job.trial.is_baseline}) < 2:
+        return [jobs]
+    return [list(firsts), plain, [job for job in jobs if kernels[job] and job not in firsts]]
+
+
+def _kernels_of(job: Job) -> tuple[str, ...]:
+    libraries = job.trial.settings.model.declared("libraries", tuple[str, ...]())
+    return tuple(name for name in libraries if name.startswith("outsample.models.kernels."))
 
 
 def _whole(part: Part, pieces: Sequence[Finished | Block | FitError]) -> Finished:

@@ -98,7 +98,7 @@ class SweepRun:
         step("ingest", self)
         for batches in self._rounds():
             parts = (part for batch in batches for part in step("features", batch))
-            self.fitting.collect(parts, start)
+            self.fitting.collect(parts, start, partial(self._show, "Fitting"))
         step("evaluate", self)
         step("log", self)
 
@@ -223,4 +223,6 @@ class SweepRun:
         return job_record(job, scored, self.plan, self._parent.key, tuned, files)
 
     def _show(self, activity: str) -> None:
+        if waiting := self.executor.activity():
+            activity = f"{activity} ({waiting})"
         self._observer.progress(activity, self._done, self._total)

@@ -7,6 +7,7 @@ import numpy as np
 
 from outsample.backtesting.audit import Leaks
 from outsample.backtesting.plan import Job
+from outsample.config.pretraining import UNKNOWN, trained_until
 from outsample.errors import count, listing
 from outsample.report.page import Page, Section, Text
 from outsample.tasks.base import watched_task
@@ -64,6 +65,13 @@ def _lines(found: Findings) -> Iterator[Text]:
             "note",
         )
     yield from [Text(f"{trial.doubt}.", "note")] if trial.doubt else ()
+    if until := trained_until(trial.settings.model.arguments):
+        end = "an unknown date" if until == UNKNOWN else until
+        yield Text(
+            f"The audit cannot see inside pretrained weights. These were trained on data up to "
+            f"{end}, and may remember earlier outcomes whatever rows they are shown.",
+            "note",
+        )
     task = watched_task(trial.subject)
     for name in (name for name in task.headline if name in (task.skill, "hit_rate")):
         real = found.real.get(name, np.nan)

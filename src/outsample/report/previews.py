@@ -21,7 +21,8 @@ def preview_files(trial: ScoredTrial, grid: Grid) -> dict[str, bytes]:
     columns = grid.latest_rows(_COLUMNS, _MOST_ROWS)
     filled = {k: v for k, v in columns.items() if v.dtype.kind != "f" or not np.isnan(v).all()}
     files = {"forecasts.csv": csv_of_columns(filled).encode()}
-    own = (task for task in trial.task.side_tasks if task.gives is grid.gives and task.can_lead)
+    sides = (task for task in trial.task.side_tasks if task.can_lead and not task.rests_on_points)
+    own = (task for task in sides if task.gives is grid.gives)
     with np.errstate(all="ignore"):
         chart = next(own, trial.task.lead_task(trial.terms.rank_by)).chart(grid)
     which = (

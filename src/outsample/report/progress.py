@@ -20,7 +20,7 @@ def progress_bar() -> Iterator[ShowProgress]:
     """Show a bar on standard error. If that is no terminal, only the last state is printed."""
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn())
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
     with Progress(*columns, TimeElapsedColumn(), console=open_console(stderr=True)) as progress:
         task = progress.add_task("Starting")
         yield lambda activity, done, total: progress.update(

@@ -44,6 +44,10 @@ class Executor(ABC):
     @abstractmethod
     def _new_task_runner(self) -> Any: ...
 
+    def activity(self) -> str:
+        """Say what a slow fit is waiting for, where the workers can tell."""
+        return ""
+
     def count_slots(self) -> int:
         """Return `slots`, after bringing it up to date where workers come and go."""
         return self.slots
@@ -84,6 +88,9 @@ class LocalExecutor(Executor):
     def run(self, function: Callable[..., T], *arguments: Any) -> T:
         return self._workers.run(function, *arguments)
 
+    def activity(self) -> str:
+        return self._workers.activity()
+
     def map(self, function: Callable[[K], T], items: Sequence[K]) -> list[T]:
         """This process does the first item, so a single one costs a worker no imports."""
         if self.slots == 1 or len(items) < 2:
@@ -112,7 +119,9 @@ def in_flight(slots: int) -> int:
 
 
 def as_they_finish(
-    starts: Iterator[tuple[K, Pending[T]]], executor: Executor
+    starts: Iterator[tuple[K, Pending[T]]],
+    executor: Executor,
+    on_wait: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[K, T | FitError]]:
     """Each turn of `starts` starts a fit. Few are started ahead, so few results are in memory."""
     finished: queue.SimpleQueue[tuple[K, Pending[T]]] = queue.SimpleQueue()
@@ -132,6 +141,7 @@ def as_they_finish(
             key, pending = finished.get(timeout=RECOUNT_SECONDS)
         except queue.Empty:  # a cluster may have grown
             running += top_up()
+            on_wait()
             continue
         running -= 1
         running += top_up()

@@ -11,11 +11,26 @@ import threading
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from importlib import import_module
+from importlib import import_module, resources
+from itertools import chain
+from pkgutil import resolve_name
 from typing import Any
 
+from outsample.activity import listening, waiting_for
 from outsample.errors import one_line
 from outsample.runtime.garbage import collect_rarely
+
+
+def _modules(word: str) -> Sequence[str]:
+    """Return a module's name as it is, and for `model=NAME` what that built-in model declares."""
+    if not word.startswith("model="):
+        return [word]
+    with suppress(Exception):  # the parent will say what is wrong with the name
+        import yaml
+
+        file = resources.files("outsample.conf") / "model" / f"{word.removeprefix('model=')}.yaml"
+        return tuple(resolve_name(yaml.safe_load(file.read_bytes())["model"]["_target_"]).libraries)
+    return ()
 
 
 def serve(idle_seconds: float | None, libraries: Sequence[str] = ()) -> None:
@@ -37,12 +52,21 @@ def serve(idle_seconds: float | None, libraries: Sequence[str] = ()) -> None:
         replies.write(pickle.dumps(reply))
         replies.flush()
 
+    told = ""
+
+    def tell(activity: str) -> None:
+        nonlocal told
+        if activity != told:
+            send({"activity": (told := activity)})
+
     collect_rarely()
     # Before the first job, while the parent is still starting the servers.
     import_module("outsample.backtesting.trial_result")
-    for library in libraries:
-        with suppress(Exception):  # the fit that needs it will say what is wrong
-            import_module(library)
+    for library in chain.from_iterable(map(_modules, libraries)):
+        # The fit that needs it will say what is wrong.
+        with listening(tell), waiting_for("importing the models' libraries"), suppress(Exception):
+            if callable(found := resolve_name(library)):
+                found()
     threading.Thread(target=receive, daemon=True).start()
     while True:
         try:
@@ -51,7 +75,10 @@ def serve(idle_seconds: float | None, libraries: Sequence[str] = ()) -> None:
             os._exit(0)
         send("begun")
         try:
-            send((function(*arguments), None))
+            with listening(tell), waiting_for(""):
+                value = function(*arguments)
+            send((value, None))
+            del value
         except Exception as error:
             traceback.print_exc()
             send((None, one_line(error)))

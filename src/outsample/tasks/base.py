@@ -108,6 +108,7 @@ class Task(ABC, Generic[G]):
     is_skill_a_ratio: ClassVar[bool] = False  # to the baseline's loss, and otherwise a difference
     can_lead: ClassVar[bool] = True  # a leaderboard that it is beside, if ranked by its score
     shares_caveats: ClassVar[bool] = False  # of the main task that it is beside
+    rests_on_points: ClassVar[bool] = False  # and so on any artifact that the main task's win does
     benchmark: ClassVar[str] = ""  # the standard model that the other trials are held to
     too_good: ClassVar[float] = 0.3  # a rank correlation with the outcomes that suggests a leak
     is_scale_free: ClassVar[bool] = False  # whether no forecast's size matters to its test

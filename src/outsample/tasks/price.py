@@ -141,10 +141,7 @@ class PanelPrice(Task[PanelGrid]):
 
     def losses(self, grid: PanelGrid) -> Losses:
         """Weigh each series by its volatility, which keeps the wildest from deciding a test."""
-        scale = np.maximum(grid["ewma_sigma"], _LEAST_SCALE * grid["sigma_so_far"])
-        # A series that is days old has too few returns to tell its own.
-        scale = np.fmax(scale, _LEAST_SCALE * row_means(scale)[:, None])
-        scale = np.where(scale > 0, scale, np.inf)
+        scale = panel_scale(grid)
         means = (grid[rival.column] for rival in self.rivals[1:])
         moves: list[Any] = [grid["point"] / grid["last"] - 1, 0, *means]
         errors = np.array([row_means(((grid.outcomes - move) / scale) ** 2) for move in moves])
@@ -172,6 +169,14 @@ class PanelPrice(Task[PanelGrid]):
 
     def entrants(self, trials: Sequence[ScoredTrial]) -> Sequence[ScoredTrial]:
         return [trial for trial in trials if not math.isnan(trial.scores["skill"])] or trials
+
+
+def panel_scale(grid: PanelGrid) -> Floats:
+    """Return the usual size of each return, as known at its origin; infinite if it has none."""
+    scale = np.maximum(grid["ewma_sigma"], _LEAST_SCALE * grid["sigma_so_far"])
+    # A series that is days old has too few returns to tell its own.
+    scale = np.fmax(scale, _LEAST_SCALE * row_means(scale)[:, None])
+    return np.where(scale > 0, scale, np.inf)
 
 
 def panel_skill(grid: PanelGrid, moves: Floats) -> float:

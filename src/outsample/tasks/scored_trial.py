@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from outsample.config.evaluation import PERIOD_KEYS
+from outsample.config.pretraining import TRAINED_UNTIL, UNKNOWN
 from outsample.config.settings import BASELINE, INPUT_KEYS
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
@@ -16,7 +18,8 @@ from outsample.tasks.catalogue import own_score
 from outsample.tasks.parts import Caveat, Losses, defined
 from outsample.tasks.scoring.trading import Account
 
-LEADER, GAPS, TIMING = "follow the leader", "gaps", "timing"
+LEADER, GAPS, TIMING, PRETRAINED = "follow the leader", "gaps", "timing", "pretrained"
+SEEN_ORIGINS = "seen_origins"  # the score that counts those before `trained_until`
 FIT_STATS = ("seconds", "train_")  # how the scores start that no forecast table can tell
 _OF_THE_RUN = (
     *("experiment", "runner.", "search.", "target.deflator.snapshot", *PERIOD_KEYS),
@@ -46,6 +49,7 @@ class ScoredTrial:
     accounts: Mapping[str, Account] = field(default_factory=dict)  # by trading rule
     overlap: int = 1  # how many successive origins' outcomes share a row
     caveat: Caveat | None = None  # that its table carries
+    trained_until: str = ""  # a day, or UNKNOWN, if its model is pretrained
     load: Callable[[], pd.DataFrame] = pd.DataFrame
 
     @property
@@ -55,6 +59,32 @@ class ScoredTrial:
     @property
     def is_leader(self) -> bool:
         return self.model == LEADER
+
+    @property
+    def seen_origins(self) -> int:
+        """How many of its outcomes may be among the data that its model was trained on."""
+        return int(self.scores.get(SEEN_ORIGINS, 0))
+
+    @property
+    def unseen_origins(self) -> int:
+        return int(self.scores["origins"]) - self.seen_origins
+
+    @property
+    def caveats(self) -> list[Caveat]:
+        """The caveats that any win of its own has."""
+        caveats = [self.caveat] if self.caveat else []
+        if self.seen_origins and self.trained_until == UNKNOWN:
+            reason = "and model.trained_until does not say when its training data ends"
+        elif self.seen_origins:
+            total = self.seen_origins + self.unseen_origins
+            reason = (
+                f"on data up to {self.trained_until}, which may hold the outcomes of "
+                f"{self.seen_origins:,} of the {total:,} origins"
+            )
+        else:
+            return caveats
+        explanation = f"{self.label} is pretrained, {reason}, so memory could pass for skill"
+        return [*caveats, Caveat(PRETRAINED, explanation)]
 
     @property
     def recipe(self) -> dict[str, Any]:
@@ -95,13 +125,25 @@ class ScoredTrial:
             further = defined(main.further_scores(grid, terms, losses[main]))
             accounts = main.accounts(grid, terms)
         own = {} if terms.rank_by in known else own_score(terms.rank_by, forecasts)
-        caveat = str(forecasts["caveat"].iloc[0]) if "caveat" in forecasts else ""
+        caveat, until = (
+            str(forecasts[name].iloc[0]) if name in forecasts else ""
+            for name in ("caveat", TRAINED_UNTIL)
+        )
+        seen = {SEEN_ORIGINS: _count_before(grid.origins, until)} if until else {}
         return replace(
             self,
-            scores=scores | further | own | dict(known),
+            scores=scores | further | own | dict(known) | seen,
             step_scores=main.step_scores(grid, terms, scores),
             losses=losses,
             accounts=accounts,
             overlap=grid.overlap,
             caveat=Caveat(*caveat.split(": ", 1)) if caveat else None,
+            trained_until=until,
         )
+
+
+def _count_before(origins: NDArray[Any], day: str) -> int:
+    """Count the origins before a day. If either has no date, any of them could be."""
+    if day == UNKNOWN or origins.dtype.kind != "M":
+        return len(origins)
+    return int(np.sum(origins < np.datetime64(day)))

@@ -12,6 +12,7 @@ from outsample.errors import ConfigError, OutsampleError
 from outsample.forecasts.schema import MADE_ELSEWHERE
 from outsample.live.verdict import ALL_RIVALS, Verdict
 from outsample.tasks.catalogue import task_of_row
+from outsample.tasks.scored_trial import PRETRAINED, SEEN_ORIGINS
 from outsample.tracking.records import FINISHED, KEY, PARENT, ROLE
 from outsample.tracking.sweeps import Archive, StoredSweep
 from outsample.verdict.comparison import LEVEL
@@ -101,9 +102,14 @@ class _Boards:
         board = self._verdicts.get(row["board"], {})
         main = task_of_row(row)
         task = main.lead_task(row.get("ranked_by", main.skill))
+        if task.results.skilled not in row:  # as when an earlier release had no such task
+            task = task if f"{task.results.prefix}verdict" in board else main
         names, prefix = task.results, task.results.prefix
         beats, skilled = row.get(names.beats_baseline, ""), row.get(names.skilled, "")
         caveats = board.get(f"{prefix}caveats", "").split(",")
+        caveats = [name for name in caveats if name != PRETRAINED]  # which is a trial's own
+        if beats == "True" and float(row.get(SEEN_ORIGINS) or 0):
+            caveats.append(PRETRAINED)
         earlier_p = float(board.get(f"{prefix}earlier_p") or 0)
         stands = row.get(f"{prefix}stands_with_earlier", str(earlier_p <= LEVEL))
         if skilled == "True" and stands == "False":

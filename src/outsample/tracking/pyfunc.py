@@ -2,14 +2,13 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from outsample.backtesting.identity import library_versions
+from outsample.backtesting.identity import extra_versions, library_versions
 from outsample.config.reading import ReadOptions
 from outsample.config.resolve import amended
 from outsample.data.ingest import Sources
@@ -82,7 +81,5 @@ def save_model(champion: Champion, is_dated: bool, folder: Path) -> Path:
 def _libraries(champion: Champion) -> list[str]:
     """The numerical ones as they were tested. The wheel asks for the rest."""
     pins = {name: found for name, found in library_versions().items() if name != "torch"}
-    classes = map(str, champion.settings.flat().values())
-    if any(path.endswith(("networks.Mlp", "networks.Recurrent")) for path in classes):
-        pins |= {name: version(name).partition("+")[0] for name in ("torch", "pytorch-lightning")}
-    return [f"{name}=={found}" for name, found in pins.items()]
+    pins |= extra_versions(champion.settings)
+    return [f"{name}=={found.partition('+')[0]}" for name, found in pins.items() if found]

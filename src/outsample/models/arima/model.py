@@ -16,7 +16,7 @@ SeasonalOrder = Annotated[int, Field(ge=0, le=3)]
 class Arima(ArimaMean):
     """(1 − Σ ar_i B^i) u = (1 + Σ ma_j B^j) ε for the regression's errors u, ε ~ N(0, sigma2)."""
 
-    libraries = ("outsample.models.kernels.arma",)
+    libraries = ("outsample.models.kernels.arma:prepare",)
 
     seasonal_order: (
         tuple[SeasonalOrder, SeasonalOrder, SeasonalOrder, Annotated[int, Field(ge=2, le=366)]]

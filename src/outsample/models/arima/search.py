@@ -30,7 +30,7 @@ class AutoArima(Model):
     """Each candidate is fitted from one start. Restarts find roots that nearly cancel, and with
     them a criterion would see structure in most white noise."""
 
-    libraries = ("outsample.models.kernels.arma",)
+    libraries = ("outsample.models.kernels.arma:prepare",)
 
     search: Literal["stepwise", "full"] = "stepwise"
     criterion: Criterion = "aicc"

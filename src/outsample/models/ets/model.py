@@ -17,7 +17,7 @@ _TRENDS = ("none", "additive", "damped")
 
 
 class Ets(Model):
-    libraries = ("outsample.models.kernels.smoothing",)
+    libraries = ("outsample.models.kernels.smoothing:prepare",)
 
     trend: Literal[
         "auto", "none", "additive", "damped", "multiplicative", "damped_multiplicative"

@@ -64,7 +64,7 @@ def fit_jointly(
         spec.shock_lags,
         spec.sign_lags,
         spec.variance_lags,
-        is_exponential,
+        is_exponential or None,
         is_t,
         len(inputs.names),
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 from outsample.features.transforms import Floats
 from outsample.models.kernels.arrays import add_lagged, chain_rule, copy_into, dot, identity
-from outsample.models.kernels.compiler import in_place_kernel, kernel
+from outsample.models.kernels.compiler import in_place_kernel, inlined_kernel, inner_kernel, kernel
 from outsample.models.kernels.prediction import innovations_step, ring_length, stable_weights
 from outsample.models.kernels.residuals import filter_ar, filter_ma
 from outsample.models.kernels.search import advance, new_search, result
@@ -23,7 +23,7 @@ _SETTLED = 1e-13
 _LEAST_VARIANCE = 1e-16  # of standardised data, so that a perfect fit has a finite likelihood
 
 
-@kernel
+@inner_kernel
 def _moments(params: Floats, p: int, q: int, duals: int) -> Floats:
     """By lag, with derivatives: the covariance of w where both, one and neither value precede p."""
     size = max(p, q) + 1
@@ -61,7 +61,7 @@ def _moments(params: Floats, p: int, q: int, duals: int) -> Floats:
     return moments
 
 
-@kernel
+@inner_kernel
 def _inverse(matrix: Floats) -> Floats:
     """By Gauss-Jordan elimination with pivoting, which destroys `matrix`."""
     size = len(matrix)
@@ -83,7 +83,7 @@ def _inverse(matrix: Floats) -> Floats:
     return inverse
 
 
-@kernel
+@inlined_kernel
 def _innovations_setup(params: Floats, p: int, q: int, duals: int) -> tuple[Floats, Floats, Floats]:
     """The covariances, an empty ring of weights, and room for one row of covariances."""
     size = max(p, q) + 1
@@ -188,7 +188,7 @@ def parameters(point: Floats, p: int, q: int) -> tuple[Floats, Floats]:
     return params, jacobian
 
 
-@kernel
+@inlined_kernel
 def objective(
     point: Floats,
     y: Floats,
@@ -252,3 +252,11 @@ def forecast(
         for i in range(min(p, step)):
             add_lagged(loadings[step], params[i], loadings[step - 1 - i], 0)
     return values[length:], loadings, shocks[:length]
+
+
+def prepare() -> None:
+    """Compile what a backtest calls. The search comes last, since another worker may be at it."""
+    y, regressors, point, edge = np.sin(np.arange(20.0)), np.ones((1, 20)), np.zeros(2), np.ones(2)
+    deviance(parameters(point, 1, 0)[0], y, regressors, 1, 0, True, np.zeros(2), np.zeros((2, 2)))
+    forecast(point[:1], y, 1, 0, 1)
+    minimise(point, -edge / 2, edge / 2, 1.0, y, regressors, 1, 0, True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from outsample.features.transforms import Floats
-from outsample.models.kernels.compiler import in_place_kernel, kernel, summing_kernel
+from outsample.models.kernels.compiler import in_place_kernel, inner_kernel, summing_kernel
 
 _LOG_BLOCK = 8
 
@@ -99,7 +99,7 @@ def cholesky_solve(factor: Floats, vector: Floats) -> None:
         vector[i] /= factor[i, i]
 
 
-@kernel
+@inner_kernel
 def chain_rule(jacobian: Floats, gradient: Floats, information: Floats) -> None:
     """Turn derivatives by parameters into those by coordinates; jacobian[parameter, coordinate]."""
     size = len(gradient)
@@ -118,7 +118,7 @@ def chain_rule(jacobian: Floats, gradient: Floats, information: Floats) -> None:
                 information[a, b] += jacobian[j, a] * half[j, b]
 
 
-@kernel
+@inner_kernel
 def identity(size: int) -> Floats:
     matrix = np.zeros((size, size))
     for i in range(size):

@@ -6,10 +6,10 @@ import numpy as np
 
 from outsample.features.transforms import Floats
 from outsample.models.kernels.arrays import dot, sum_of_logs
-from outsample.models.kernels.compiler import kernel
+from outsample.models.kernels.compiler import inner_kernel
 
 
-@kernel
+@inner_kernel
 def _polygammas(x: float) -> tuple[float, float]:
     """Digamma and trigamma, by their asymptotic series: Numba cannot cache calls into SciPy."""
     digamma, trigamma = 0.0, 0.0
@@ -21,7 +21,7 @@ def _polygammas(x: float) -> tuple[float, float]:
     return digamma, trigamma
 
 
-@kernel
+@inner_kernel
 def deviance(
     residuals: Floats, variances: Floats, nu: float, gradient: Floats, information: Floats
 ) -> float:

@@ -19,7 +19,7 @@ from outsample.models.kernels.arrays import (
     feed_back,
     identity,
 )
-from outsample.models.kernels.compiler import kernel
+from outsample.models.kernels.compiler import inlined_kernel, inner_kernel, kernel
 from outsample.models.kernels.densities import deviance
 from outsample.models.kernels.prediction import stable_weights
 from outsample.models.kernels.residuals import filter_ar, filter_ma
@@ -38,12 +38,12 @@ class Shape(NamedTuple):
     alpha: int
     gamma: int  # 0, or as many as alpha
     beta: int
-    is_exponential: bool
+    is_exponential: bool | None  # True or None, so that only the form in use is compiled
     is_t: bool
     delta: int = 0
 
 
-@kernel
+@inner_kernel
 def _intercepts(params: Floats, shape: Shape, inputs: Floats, rows: Floats) -> None:
     """Row 0 takes ω + Σ δ x, and the rows of those parameters its derivatives."""
     omega = shape.mean
@@ -55,7 +55,7 @@ def _intercepts(params: Floats, shape: Shape, inputs: Floats, rows: Floats) -> N
         copy_into(rows[1 + delta + k], inputs[k])
 
 
-@kernel
+@inner_kernel
 def _quadratic_variances(
     params: Floats, shape: Shape, residuals: Floats, start: Floats, rows: Floats
 ) -> None:
@@ -100,7 +100,7 @@ def _quadratic_variances(
             row[t] *= slopes[t]
 
 
-@kernel
+@inner_kernel
 def _exponential_variances(
     params: Floats, shape: Shape, residuals: Floats, start: Floats, rows: Floats
 ) -> None:
@@ -156,7 +156,23 @@ def _exponential_variances(
                 rows[a, t] += weight * rows[a, earlier]
 
 
-@kernel
+@inner_kernel
+def _variances(
+    is_exponential: bool | None,
+    params: Floats,
+    shape: Shape,
+    residuals: Floats,
+    start: Floats,
+    rows: Floats,
+) -> None:
+    """Numba drops the branch that the type of an argument rules out."""
+    if is_exponential is None:
+        _quadratic_variances(params, shape, residuals, start, rows)
+    else:
+        _exponential_variances(params, shape, residuals, start, rows)
+
+
+@inlined_kernel
 def filtered(
     params: Floats, y: Floats, regressors: Floats, shape: Shape, fitted: int
 ) -> tuple[Floats, Floats]:
@@ -172,10 +188,7 @@ def filtered(
         start[a] = (2 if a else 1) * dot(residuals[0, :fitted], residuals[a]) / fitted
     variances = np.zeros((1 + len(params) - shape.is_t, len(y)))
     _intercepts(params, shape, regressors[of_mean:], variances)
-    if shape.is_exponential:
-        _exponential_variances(params, shape, residuals, start, variances)
-    else:
-        _quadratic_variances(params, shape, residuals, start, variances)
+    _variances(shape.is_exponential, params, shape, residuals, start, variances)
     return residuals, variances
 
 
@@ -194,7 +207,7 @@ def parameters(point: Floats, shape: Shape) -> tuple[Floats, Floats]:
     alpha, end = shape.mean + 1, len(point) - shape.is_t - shape.delta
     if shape.is_t:
         params[-1], jacobian[-1, -1] = 1 / point[-1], -1 / point[-1] ** 2
-    if shape.is_exponential:
+    if shape.is_exponential is not None:
         stable_weights(point, end - shape.beta, shape.beta, 1.0, params, jacobian)
         return params, jacobian
     left, left_by = 1.0, np.zeros(len(point))
@@ -215,7 +228,7 @@ def parameters(point: Floats, shape: Shape) -> tuple[Floats, Floats]:
     return params, jacobian
 
 
-@kernel
+@inlined_kernel
 def objective(
     point: Floats,
     y: Floats,

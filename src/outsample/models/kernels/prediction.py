@@ -4,7 +4,7 @@ import numpy as np
 
 from outsample.features.transforms import Floats
 from outsample.models.kernels.arrays import dot
-from outsample.models.kernels.compiler import in_place_kernel, kernel
+from outsample.models.kernels.compiler import in_place_kernel, inner_kernel, kernel
 
 
 @kernel
@@ -42,7 +42,7 @@ def durbin_levinson(autocovariance: Floats) -> tuple[Floats, Floats, Floats]:
     return weights, partials, errors
 
 
-@kernel
+@inner_kernel
 def stable_weights(
     partials: Floats, first: int, order: int, sign: float, weights: Floats, jacobian: Floats
 ) -> None:
@@ -100,7 +100,7 @@ def innovations_step(t: int, width: int, covariance: Floats, weights: Floats) ->
                 ) * inverse
 
 
-@kernel
+@inner_kernel
 def ring_length(rows: int) -> int:
     length = 1
     while length < rows:

@@ -8,10 +8,10 @@ import numpy as np
 
 from outsample.features.transforms import Floats
 from outsample.models.kernels.arrays import add_lagged, copy_into, feed_back
-from outsample.models.kernels.compiler import kernel
+from outsample.models.kernels.compiler import inner_kernel
 
 
-@kernel
+@inner_kernel
 def filter_ar(
     params: Floats, y: Floats, regressors: Floats, p: int, q: int, start: int, rows: Floats
 ) -> None:
@@ -30,7 +30,7 @@ def filter_ar(
             add_lagged(rows[1 + p + q + r], params[i], regressors[r, first - 1 - i :], first)
 
 
-@kernel
+@inner_kernel
 def filter_ma(params: Floats, p: int, q: int, start: int, rows: Floats) -> None:
     """From `start` on, take the earlier residuals' share out of AR-filtered rows."""
     feedback = np.zeros(q)

@@ -17,7 +17,7 @@ import numpy as np
 
 from outsample.features.transforms import Floats
 from outsample.models.kernels.arrays import cholesky, cholesky_solve, copy_into, dot
-from outsample.models.kernels.compiler import in_place_kernel, kernel
+from outsample.models.kernels.compiler import in_place_kernel, inlined_kernel, inner_kernel
 
 _MAX_EVALUATIONS = 300
 _DISTANT_GAIN = 2.0
@@ -44,7 +44,7 @@ class Search(NamedTuple):
     scratch: Floats  # three rows and two square matrices, one below the other
 
 
-@kernel
+@inner_kernel
 def new_search(start: Floats, lower: Floats, upper: Floats, tolerance: float) -> Search:
     size = len(start)
     vectors, matrices, state = np.zeros((4, size)), np.zeros((3, size, size)), np.zeros(5)
@@ -57,7 +57,7 @@ def new_search(start: Floats, lower: Floats, upper: Floats, tolerance: float) ->
     )  # fmt: skip
 
 
-@kernel
+@inlined_kernel
 def result(search: Search) -> tuple[Floats, float, bool]:
     """The best point, its value, and whether it is a minimum."""
     return search.best, search.state[_VALUE], search.state[_CONVERGED] == 1
@@ -96,13 +96,13 @@ def advance(search: Search, value: float) -> bool:
     return True
 
 
-@in_place_kernel
+@inlined_kernel
 def _finish(search: Search) -> bool:
     search.state[_CONVERGED] = 0 <= _step(search, _FIRST_DAMPING, 0.0) < _NEGLIGIBLE_GAIN
     return False
 
 
-@in_place_kernel
+@inlined_kernel
 def _shorten(search: Search) -> None:
     """After a failed step, damp until the next one promises no more than half as much."""
     state = search.state
@@ -115,7 +115,7 @@ def _shorten(search: Search) -> None:
             return
 
 
-@in_place_kernel
+@inlined_kernel
 def _update_curvature(search: Search, gain: float) -> None:
     """Make information plus curvature explain how the gradient changed over the last step."""
     size = len(search.best)

@@ -10,7 +10,7 @@ import numpy as np
 
 from outsample.features.transforms import Floats
 from outsample.models.kernels.arrays import chain_rule, dot, identity
-from outsample.models.kernels.compiler import kernel
+from outsample.models.kernels.compiler import inner_kernel, kernel
 from outsample.models.kernels.search import advance, new_search, result
 
 _LEAST_VARIANCE = 1e-16  # of standardised data, so that a perfect fit has a finite likelihood
@@ -55,7 +55,7 @@ def objective(point: Floats, y: Floats, gradient: Floats, information: Floats) -
     return 0.5 * len(y) * (math.log(2 * math.pi * variance) + 1)
 
 
-@kernel
+@inner_kernel
 def _carry(
     states: tuple[float, float],
     to_damped: float,
@@ -74,7 +74,7 @@ def _carry(
     return error, ((alpha - 1) * error + to_level, damped + beta * error + to_trend)
 
 
-@kernel
+@inner_kernel
 def _flushed(states: tuple[float, float]) -> tuple[float, float]:
     """The initial states' effect dies away, and arithmetic on subnormal numbers is very slow."""
     return states[0] * (abs(states[0]) > 1e-30), states[1] * (abs(states[1]) > 1e-30)
@@ -88,3 +88,10 @@ def minimise(
     while advance(search, objective(search.trial, y, search.gradient, search.information)):
         pass
     return result(search)
+
+
+def prepare() -> None:
+    """Compile what a backtest calls."""
+    y, point = np.sin(np.arange(20.0)), np.full(5, 0.5)
+    minimise(point, point, point, 1.0, y)
+    final_states(point, y)

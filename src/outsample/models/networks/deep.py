@@ -14,6 +14,7 @@ from outsample.models.learner import Examples, Learner, Regressor
 
 class DeepLearner(Learner):
     is_closed_loop: ClassVar[bool] = True
+    distributions: ClassVar[tuple[str, ...]] = ("torch", "pytorch-lightning")
 
     hidden: Annotated[int, Field(ge=1, le=4096)] = 16
     layers: Annotated[int, Field(ge=1, le=16)] = 1

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from outsample.backtesting.naming import follows_checkpoint
 from outsample.boards.leaderboard import Leaderboard
 from outsample.config.section import spell
 from outsample.models.base import Diagnostics
@@ -89,6 +90,7 @@ def _swept(trials: Sequence[ScoredTrial]) -> dict[str, list[Any]]:
     flats = [trial.params for trial in trials]
     keys = [key for key in flats[0] if all(key in flat for flat in flats)]
     columns = {key: [flat[key] for flat in flats] for key in keys if not key.endswith("_")}
+    columns = {key: values for key, values in columns.items() if not follows_checkpoint(key, flats)}
     columns.pop("data.snapshot", None)
     return {key: values for key, values in columns.items() if len(set(map(spell, values))) > 1}
 

@@ -31,6 +31,7 @@ _OF_SWEEPS = (
         "among best|confidence set",
     ),
     Term("fallback", "An origin at which the model failed and was given the baseline's forecast."),
+    Term("pretrained", "Trained by others, on data that may include the test period."),
     Term("seed", "The number that starts a model's random draws."),
     Term("importance", "How much a fitted model leans on one of its inputs."),
     Term("snapshot", "A stored copy of the data as it was read. data.snapshot=ID reads it again."),
@@ -73,7 +74,7 @@ _OF_ACCURACY = (
         "skill",
         "The share of the baseline's squared error that a trial removes. Zero is as good as the "
         "baseline, and less is worse.",
-        "skill(?! at forecasting)",
+        "(?<!pinball )skill(?! at forecasting)",
     ),
     Term("MSE", "The mean squared error. Less is better.", "MSE|mse"),
     Term("RMSE", "The root of the mean squared error, in the series' units.", "RMSE|rmse"),
@@ -108,6 +109,18 @@ _OF_RISK = (
         "interval score",
         "An interval's width, plus a penalty for outcomes outside it. Less is better.",
         r"interval score|score [\d.]+%",
+    ),
+    Term(
+        "pinball skill",
+        "The share of the pinball loss of the random walk's calibrated quantiles that a trial "
+        "removes. Those are the EWMA's volatility times the quantiles of its past errors.",
+        "pinball skill|calibrated quantiles",
+    ),
+    Term(
+        "best multiples, best constant quantiles",
+        "Two rivals that are fitted in hindsight: quantiles at fixed multiples of the EWMA's "
+        "volatility, and quantiles that never move.",
+        "best multiples|best constant quantiles",
     ),
     Term("pinball", "The loss of a forecast and its intervals' ends as quantiles. Less is better."),
     Term(

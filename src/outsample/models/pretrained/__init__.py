@@ -1,0 +1,6 @@
+"""Forecasters that others have trained. Their libraries are imported only to forecast."""
+
+from outsample.models.pretrained.chronos import Chronos
+from outsample.models.pretrained.timesfm import TimesFm
+
+__all__ = ["Chronos", "TimesFm"]
