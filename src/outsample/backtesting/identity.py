@@ -117,6 +117,7 @@ def forget_own_code() -> None:
     importlib.invalidate_caches()
     _own_digest.cache_clear()
     _own_code.cache_clear()
+    _version.cache_clear()
 
 
 @cache

@@ -43,10 +43,8 @@ def on_pretraining(board: Leaderboard, task: Task[Any], boards: Boards) -> str:
     if not seen or test.obstacle is not None:
         return ""
     told = [task, *(side for side in task.side_tasks if side.shares_caveats)]
-    sentences, won = (
-        [],
-        seen.keys() & {n for t in told for n in board.contests[t].test.over_all.winners},
-    )
+    won = seen.keys() & {n for t in told for n in board.contests[t].test.over_all.winners}
+    sentences = []
     if losers := [trial.label for number, trial in seen.items() if number not in won]:
         sentences.append(
             f"{listing(losers, 3)} may have been trained on these outcomes. That could only "

@@ -128,11 +128,11 @@ class Fitting:
 def _in_turns(jobs: Sequence[Job]) -> list[Sequence[Job]]:
     """Hold compiled models back, but for one job of each that no worker is preparing already."""
     kernels = {job: _kernels_of(job) for job in jobs}
+    if len({kernels[job] for job in jobs if not job.trial.is_baseline}) < 2:
+        return [jobs]
     is_unprepared = {job: any(":" not in name for name in kernels[job]) for job in jobs}
     firsts = {kernels[job]: job for job in reversed(jobs) if is_unprepared[job]}.values()
     plain = [job for job in jobs if not kernels[job]]
-    if len({kernels[job] for job in jobs if not job.trial.is_baseline}) < 2:
-        return [jobs]
     return [list(firsts), plain, [job for job in jobs if kernels[job] and job not in firsts]]
 
 

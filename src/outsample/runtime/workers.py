@@ -116,7 +116,7 @@ class Workers:
             with suppress(queue.Empty):
                 return self._idle.get(timeout=_SLOW_SECONDS / 10)
             with self._lock:
-                if self._started[0].seconds_at_work() > _SLOW_SECONDS and not self._is_stopped:
+                if self._started[0].seconds_at_work() > _SLOW_SECONDS:
                     for _ in range(self._unstarted):
                         self._idle.put(self._start())
                     self._unstarted = 0
