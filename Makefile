@@ -51,6 +51,8 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/pretrained.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/distribution_calibration.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/position_calibration.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/positions.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/intervals.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/judging.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/simulated_tables.py

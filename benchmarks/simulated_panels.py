@@ -68,7 +68,9 @@ def _settings(lines: tuple[tuple[str, ...], ...]) -> list[Settings]:
     return [effective(one) for line in lines for one in expand([*line, "data.symbols=[]"]).trials]
 
 
-def judged(prices: pd.DataFrame, lines: Sequence[Sequence[str]]) -> Leaderboard:
+def judged(
+    prices: pd.DataFrame, lines: Sequence[Sequence[str]], rank_by: str = "rank_ic"
+) -> Leaderboard:
     """Each line is the overrides of some trials of one sweep."""
     every = _settings(tuple(map(tuple, lines)))
     sources = Sources(Ingestion("the prices", read_frame(prices, every[0].data), frame=prices))
@@ -78,4 +80,4 @@ def judged(prices: pd.DataFrame, lines: Sequence[Sequence[str]]) -> Leaderboard:
         label = f"{trial.settings.model.name} {number}"
         blank = unscored(trial.settings, trial.task, "universe", "universe", label)
         scored.append(replace(blank, load=table.copy).with_scores(table, {}))
-    return judge_runs(scored, "rank_ic")[0]
+    return judge_runs(scored, rank_by)[0]

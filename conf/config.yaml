@@ -22,6 +22,7 @@ data:
   url: null
   snapshot: null  # read this stored table in place of the source
   symbols: []  # empty: every series of the source
+  weights: []  # one per symbol, such as [0.6, 0.4]: they are then one portfolio
   tickers: {}  # Yahoo's symbol for a series that has another name, such as DAX: ^GDAXI
   start: null  # a day, a month or a year; both ends are included
   end: null
@@ -101,7 +102,7 @@ evaluation:
   reserve: null  # rows from this date are hidden from all but outsample confirm
   window: null  # training rows; null: expanding
   refit: 21  # refit every k origins; 0: once
-  rank_by: skill  # any score; qlike_gain is the default in a sweep with a model of the variance
+  rank_by: skill  # any score; sharpe_gain with a rule or a portfolio, qlike_gain with a variance
   proxy: auto  # that variances are scored against: realized if the data has it, else squared_return
   short_series: refuse  # or skip: leave out a series that is too short for some trial, and say so
 
@@ -110,10 +111,18 @@ intervals:
   levels: [80, 95]  # in percent; these two are always given
   window: 1000  # the latest errors that conformal intervals go by
   risk_level: 97.5  # of the value at risk and the expected shortfall
+  risk_levels: []  # further ones, such as [95, 99]
 
 trading:
   cost: 5  # basis points of each amount traded
   delay: 1  # rows from a forecast to its trade
+  cash: 0  # what cash earns: a yearly rate such as 0.03, or a series such as RF or fred:DTB3
+  borrow_fee: 0  # a year, on borrowed money, above what cash earns
+  short_fee: 0  # a year, on what is sold short
+  sizing: null  # from a forecast to a position: sign or mean_variance; for a panel also top
+  long_only: true  # of such positions
+  top: null  # how many series of a ranking are held; null: a fifth
+  leverage: null  # the most that positions' sizes add up to; null: no cap, but 2 for mean_variance
 
 panel:
   mode: null  # set by panel=pooled or panel=separate, which make all series one trial

@@ -235,7 +235,8 @@ def backtest(
             tables.append(table := trial.tabulate(trial.walk(history)[0], shared))
             for one in [trial] if trial.is_baseline else [trial, trial.baseline()]:
                 own = table if one is trial else one.tabulate([], shared)
-                run = unscored(one.settings, trial.task, board, name, one.settings.model.name)
+                label = trial.task.baseline_label if one.is_baseline else one.settings.model.name
+                run = unscored(one.settings, trial.task, board, name, label)
                 runs.append(replace(run, load=own.copy).with_scores(own, {}))
     scores = pd.DataFrame(
         {"series": run.series, **run.terms.own_step, "model": run.model, **run.scores}

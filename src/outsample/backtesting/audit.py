@@ -23,6 +23,7 @@ from outsample.tasks.base import Terms, scores_of
 _PRICES = [name for name in VALUE_COLUMNS if name != "volume"]
 _AROUND = 2  # origins on either side of a sampled one, so that a batch has some to mix up
 _ROUNDING = 1e-9
+_TILT, _TILTED_ROWS = 0.2, 10
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,10 @@ def find_leaks(trial: Trial, origin: int, is_refit: bool) -> Leaks:
         return pd.DataFrame(table[is_known]).drop(columns=list(OUTCOMES), errors="ignore")
 
     columns = _moved_columns(expected := known(near, history), known(spoiled, other))
+    # A position has few values, so one spoiling in two would leave a peek at the next row unseen.
+    for slope in (_TILT, -_TILT) if trial.subject.trades else ():
+        tilted = near.with_series(partial(_tilted_after, date=date, slope=slope, rng=rng))
+        columns = columns or _moved_columns(expected, known(tilted, tilted.history()))
     is_repeatable = not columns or not _moved_columns(expected, known(near, history))
     failed = expected["note"][expected["status"].isin(FALLBACKS)]
     failure = str(failed.iloc[0]) if len(failed) == len(expected) else ""
@@ -78,6 +83,15 @@ def spoiled_after(series: PriceSeries, date: np.generic, rng: np.random.Generato
     bars, later = series.bars.copy(), series.dates > date
     for columns in filter(None, (_PRICES, ["volume"], realized_columns(bars))):
         bars.loc[later, columns] *= np.exp(rng.uniform(-1, 1, (later.sum(), 1)))
+    return replace(series, bars=bars)
+
+
+def _tilted_after(
+    series: PriceSeries, date: np.generic, slope: float, rng: np.random.Generator
+) -> PriceSeries:
+    """Make the prices after a date rise, or fall, on each of the next rows."""
+    bars, steps = series.bars.copy(), np.minimum(np.cumsum(series.dates > date), _TILTED_ROWS)
+    bars[_PRICES] = bars[_PRICES].mul(np.exp(slope * rng.uniform(1, 2) * steps), axis=0)
     return replace(series, bars=bars)
 
 

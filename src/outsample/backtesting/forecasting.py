@@ -1,5 +1,6 @@
 """Fitting a model on one split and forecasting from each of its origins."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,14 @@ from outsample.data.table import day
 from outsample.errors import DivergedError, LookAheadError, one_line
 from outsample.features.history import History
 from outsample.forecasts.schema import DIVERGED, FAILED, NOT_CONVERGED, OK, OUTLIER
-from outsample.models.base import DirectionForecast, Fitted, Model, PriceForecast, in_price_units
+from outsample.models.base import (
+    DirectionForecast,
+    Fitted,
+    Model,
+    PositionForecast,
+    PriceForecast,
+    in_price_units,
+)
 from outsample.models.views import fit_model
 
 # A spike is a move and its way back. The fit is flagged if the two make up this share of the
@@ -22,7 +30,7 @@ _RULING_SHARE, _USUAL_MOVES, _LEAST_ROWS = 0.9, 5, 20
 class Attempt:
     """One origin's forecast, or the reason why there is none."""
 
-    forecast: PriceForecast | DirectionForecast | None
+    forecast: PriceForecast | DirectionForecast | PositionForecast | None
     status: str = OK
     note: str = ""
 
@@ -81,7 +89,16 @@ def _attempts(fitted: Fitted, histories: Sequence[History]) -> list[Attempt]:
         return [attempt for history in histories for attempt in _attempts(fitted, [history])]
 
 
-def _checked(forecast: PriceForecast | DirectionForecast, horizon: int, status: str) -> Attempt:
+def _checked(
+    forecast: PriceForecast | DirectionForecast | PositionForecast, horizon: int, status: str
+) -> Attempt:
+    if isinstance(forecast, PositionForecast):
+        is_finite = math.isfinite(forecast.position)
+        return (
+            Attempt(forecast, status)
+            if is_finite
+            else Attempt.failure("the position is not finite")
+        )
     values = forecast.point if isinstance(forecast, PriceForecast) else forecast.rise
     if values.shape != (horizon,):
         return Attempt.failure(f"the forecast has shape {values.shape}, not ({horizon},)")

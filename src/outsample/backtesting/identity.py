@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from outsample.config.settings import INPUT_KEYS, Settings
+from outsample.config.trading import CASH
 from outsample.features.own import is_own
 from outsample.text import digest
 
@@ -53,6 +54,7 @@ def trial_key(trial: "Trial") -> str:
         for key, value in settings.flat().items()
         if not key.startswith((*_IRRELEVANT, *INPUT_KEYS, "target.deflator."))
     }
+    flat |= {CASH: "a series"} if settings.trading.cash_series else {}  # which is in the digests
     versions = library_versions() | extra_versions(settings)
     code = [code_digest(), versions, _own_digest(own_module_names(settings))]
     return digest([flat, specs, trial.digests(), trial.n_origins, trial.max_horizon, code])

@@ -62,7 +62,7 @@ def trial_labels(trials: Sequence[Mapping[str, Any]]) -> list[str]:
     by_model = defaultdict(list)
     for settings in trials:
         flat = {key: value for key, value in settings.items() if not is_footing(key)}
-        if "model.input" in flat and "model.sign" in flat:  # a signal's features follow from that
+        if "model.input" in flat and flat.keys() & {"model.sign", "model.buy"}:  # and no others
             flat |= {key: [] for key in flat if key.startswith("features.")}
         by_model[settings["model"]].append(flat)
     words = {

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from outsample.config.evaluation import PERIODS, EvaluationSettings
 from outsample.data.calendars import as_days
@@ -53,6 +54,20 @@ def chosen_period(
             f"no origin for {asked} with {count(reach, 'row')} after it."
         )
     return len(origins) if start else evaluation.origins, len(series) - 1 - origins[-1]
+
+
+def next_origin(series: PriceSeries, origin: int, every: int | str) -> int:
+    """Return the origin that would follow. A period that the data cuts short ends with it."""
+    if isinstance(every, int):
+        return origin + every
+    later = (row for row in _period_ends(series, every) if row > origin)
+    return next(later, max(origin + 1, len(series) - 1))
+
+
+def ends_a_period(series: PriceSeries, period: str) -> NDArray[np.bool_]:
+    """Mark the rows that close a week, a month or a quarter. The last goes by the calendar."""
+    days = as_days(np.append(series.dates, series.future_dates(1)))
+    return np.asarray(np.diff(period_numbers(days, PERIODS[period], series.calendar)) != 0)
 
 
 def _period_ends(series: PriceSeries, period: str) -> list[int]:

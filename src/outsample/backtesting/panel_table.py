@@ -10,15 +10,18 @@ from numpy.typing import NDArray
 
 from outsample.backtesting.intervals import WARM_UP, first_calibrating_row, pooled_scores
 from outsample.backtesting.panel_walk import Patch
-from outsample.data.attrition import has_too_few_leavers
+from outsample.data.attrition import delisting_rows, has_too_few_leavers
 from outsample.data.payouts import many_pay_out
 from outsample.features.history import build_history
 from outsample.features.transforms import Floats
+from outsample.features.volatility import ewma_variance, mean_so_far
 from outsample.forecasts.grid import PanelGrid
 from outsample.forecasts.schema import CONFORMAL, NO_INPUTS, OK, bounds
+from outsample.models.base import Gives
 from outsample.tasks.base import tasks_of
 from outsample.tasks.past import UniversePast
 from outsample.tasks.proxy import variance_proxy
+from outsample.tasks.scoring.market import least_deviations
 
 if TYPE_CHECKING:
     from outsample.backtesting.panel_trial import PanelTrial
@@ -75,6 +78,8 @@ class PanelBaseline:
         }
         for task in tasks_of(PanelGrid):
             rivals |= {name: values[is_row] for name, values in task.rival_columns(past).items()}
+        if baseline.subject.trades:
+            rivals |= {name: values[is_row[is_origin]] for name, values in _of_trades(baseline)}
         row_of = np.where(is_row, is_row.cumsum().reshape(is_row.shape) - 1, -1)
         frames = (pd.DataFrame(columns, copy=False) for columns in (outcomes, rivals))
         return cls(
@@ -91,6 +96,7 @@ class PanelBaseline:
         """Join the patches. A row with no forecast has the baseline's point, and no score."""
         size, intervals = len(self.outcomes), trial.settings.intervals
         names = ("point", "score", "sigma", *bounds(intervals))
+        names += ("position",) if trial.gives is Gives.POSITION else ()
         own: dict[str, Any] = {name: np.full(size, np.nan) for name in names}
         own["is_conditional"] = np.zeros(size, dtype=bool)
         texts = {"status": OK if trial.is_baseline else NO_INPUTS, "note": "", "tuned": ""}
@@ -100,6 +106,8 @@ class PanelBaseline:
             for name, values in columns.items():
                 is_shared = np.ndim(values) == 0
                 (own | words)[name][rows[rows >= 0]] = values if is_shared else values[rows >= 0]
+        if "position" in own and not trial.is_pooled:  # each series sizes its like share
+            own["position"] /= (sizes := self._sizes(trial)).repeat(sizes)
         if trial.exposures:
             scores = np.where(is_row := self.row_of >= 0, own["score"][self.row_of], np.nan)
             own["score"] = trial.exposures.compared(scores, "rank", self.span)[is_row]
@@ -173,6 +181,22 @@ def _samples(
         returns = np.where(is_known, np.log(later / price[dates, series]), np.nan)
         rows = np.where(counts[places] > 0, row_of[origins - span.start, series[places]], -1)
         yield _Sample(rows, returns, past.ewma_sigma[dates, series], places)
+
+
+def _of_trades(baseline: "PanelTrial") -> Iterator[tuple[str, Any]]:
+    """Yield what an account needs, by origin and series."""
+    universe, origins = baseline.universe, baseline.origins(len(baseline.universe))
+    returns = baseline.held_returns(universe.price)
+    yield "held_return", returns
+    if baseline.settings.trading.cash:
+        cash = baseline.held_returns(baseline.cash_worth[:, None])
+        yield "cash_return", np.broadcast_to(cash, returns.shape)
+    # A price that doubles on the row after a series' last marks the period in which it ends.
+    is_gone = np.arange(len(universe))[:, None] > delisting_rows(universe)
+    yield "is_delisted", baseline.held_returns(np.where(is_gone, 2.0, 1.0)) > 0
+    shocks = np.append(np.nan, np.log1p(universe.market_returns[1:]))
+    deviations = least_deviations(ewma_variance(shocks) ** 0.5, mean_so_far(shocks[1:] ** 2) ** 0.5)
+    yield "market_sigma", np.broadcast_to(deviations[origins, None], returns.shape)
 
 
 def _proxy(baseline: "PanelTrial") -> Floats:

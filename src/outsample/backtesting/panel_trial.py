@@ -14,6 +14,7 @@ from outsample.backtesting.identity import trial_key
 from outsample.backtesting.origins import chosen_period
 from outsample.backtesting.panel_table import PanelBaseline
 from outsample.backtesting.panel_walk import PooledFitter, walk_separately
+from outsample.backtesting.portfolio_walk import LEAST_ROWS, PortfolioFitter
 from outsample.backtesting.splits import rows_for_tuning
 from outsample.backtesting.trial import Change, ChangeInput, Describe, Inputs, Trial, check_data
 from outsample.config.settings import PanelSettings, Settings
@@ -35,9 +36,11 @@ from outsample.features.panel_history import (
 )
 from outsample.features.reading import columns_read
 from outsample.features.suiting import suited
+from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics, Gives
 from outsample.models.learner import Learner
 from outsample.models.pooled import LEAST_EXAMPLES, Pool
+from outsample.models.positions.portfolios import Portfolio
 from outsample.models.variance.pooled import PooledVariance
 from outsample.tasks.base import Subject
 from outsample.tasks.catalogue import check_score
@@ -64,6 +67,10 @@ class PanelTrial(Trial):
     @property
     def fingerprint(self) -> str:
         return self.universe.fingerprint
+
+    @property
+    def prices(self) -> Floats:
+        return self.universe.price
 
     @cached_property
     def exposures(self) -> Exposures:
@@ -105,7 +112,8 @@ class PanelTrial(Trial):
     def member(self, number: int) -> Trial:
         """Return the trial that one of its series would be alone, without its other inputs."""
         settings = self.settings.updated(panel=PanelSettings())
-        return Trial(self.universe.series[number], settings, self.n_origins, self.max_horizon)
+        sizes = self.n_origins, self.max_horizon
+        return Trial(self.universe.series[number], settings, *sizes, cash=self.cash)
 
     def selection(self) -> dict[str, Any]:
         return {}
@@ -167,22 +175,25 @@ class PanelTrial(Trial):
     ) -> tuple[list[Any], Describe]:
         if self.is_baseline:
             return [], lambda: ({}, Diagnostics())
+        splits = self.splits(history)[::-1][number::blocks][::-1]
+        if self.is_pooled and self.gives is Gives.POSITION:
+            patches = PortfolioFitter(self).walk(self.options, splits)
+            return list(chain(*patches)), lambda: ({}, Diagnostics())
         if isinstance(history, StackedHistory):
             fitter = PooledFitter(self, lambda model: Pool(model, history))
         elif self.is_pooled:
             fitter = PooledFitter(self, partial(PooledVariance.of, history, self.universe))
         else:
             numbers = range(len(self.universe.series))[number::blocks]
-            patches = walk_separately(self, history, numbers, is_ahead)
-            return list(patches), lambda: ({}, Diagnostics())
-        splits = self.splits(history)[::-1][number::blocks][::-1]
+            alone = walk_separately(self, history, numbers, is_ahead)
+            return list(alone), lambda: ({}, Diagnostics())
         return list(chain(*fitter.walk(self.options, splits))), lambda: ({}, fitter.diagnostics())
 
     def shared(self) -> PanelBaseline:
         return PanelBaseline.of(self.baseline())
 
     def tabulate(self, pieces: Sequence[Any], shared: PanelBaseline) -> pd.DataFrame:
-        return self._with_caveat(shared.table_of(self, pieces, has_bounds=not self.is_pooled))
+        return self._completed(shared.table_of(self, pieces, has_bounds=not self.is_pooled))
 
     @property
     def rivals_key(self) -> str:
@@ -197,6 +208,7 @@ class PanelTrial(Trial):
         settings, length = self.settings, len(self.universe)
         if isinstance(history, SeparateHistories):
             self._check_data(history)
+        self.check_trading()
         first = self._first_date(history) if not self.is_baseline else 0
         if not (remedy := self.remedy_if_short(first)):
             if self.universe.is_eligible[self.origins(length)].any():
@@ -241,7 +253,9 @@ class PanelTrial(Trial):
                     complete = of_rows[np.isfinite(own.inputs).all(axis=1)]
                     dates += complete[needed - 1 : needed].tolist()
             return min(dates)
-        if not isinstance(model := self.options[0].model, Learner):
+        if isinstance(model := self.options[0].model, Portfolio) and model.needs_returns:
+            return (settings.evaluation.window or LEAST_ROWS) - 1
+        if not isinstance(model, Learner):
             return int(history.places[0] // history.shape[1]) if len(history.places) else length
         labelled = history.places[~np.isnan(history.labels)] // history.shape[1]
         needed = history.horizon + (model.sequence_rows or 1)
@@ -262,6 +276,7 @@ def trials_of(settings: Settings, sources: Sources, max_horizon: int = 0) -> lis
     check_score(evaluation.rank_by, settings.intervals, layout)
     reach = max(max_horizon, evaluation.horizon)
     of_steps = [settings.updated(evaluation=own) for own in evaluation.by_step()]
+    cash = sources.cash(settings)
     if settings.panel.mode is None:
         return [
             Trial(
@@ -271,8 +286,9 @@ def trials_of(settings: Settings, sources: Sources, max_horizon: int = 0) -> lis
                 sources.exogenous(settings, series),
                 sources.events(settings),
                 sources.doubt(settings, [series]),
+                cash,
             )
-            for series in sources.series(settings.data)
+            for series in sources.series(sources.assets(settings))
             for own in of_steps
         ]
     universe = sources.universe(settings)
@@ -287,6 +303,7 @@ def trials_of(settings: Settings, sources: Sources, max_horizon: int = 0) -> lis
         *sizes,
         events=sources.events(settings),
         doubt=sources.doubt(settings, universe.series),
+        cash=cash,
         universe=universe,
         others=others,
         within=within,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from outsample.backtesting.forecasting import Attempt
 from outsample.backtesting.series_table import forecast_columns
 from outsample.backtesting.series_walk import Record, calibrating_splits, with_fallbacks
+from outsample.backtesting.sharpe_tuning import SharpeTuning
 from outsample.backtesting.splits import Split, tuning_splits
 from outsample.backtesting.walk import Fitter
 from outsample.errors import FitError, one_line
@@ -16,7 +17,7 @@ from outsample.features.history import History
 from outsample.features.panel_history import SeparateHistories
 from outsample.features.transforms import Floats
 from outsample.forecasts.schema import FAILED, FALLBACKS, NO_INPUTS, OK, bounds
-from outsample.models.base import Diagnostics, Model
+from outsample.models.base import Diagnostics, Gives, Model
 from outsample.models.pooled import Pool
 from outsample.tasks.base import own_task
 from outsample.tasks.ranking import implied_scores
@@ -43,7 +44,7 @@ class PooledFitter(Fitter[list[Patch]]):
     def __init__(self, trial: "PanelTrial", pool_of: Callable[[Model], Pool]) -> None:
         self._trial = trial
         self.diagnostics: Callable[[], Diagnostics] = Diagnostics
-        self._pool_of = pool_of
+        self._pool_of, self._by_sharpe = pool_of, SharpeTuning(trial)
         self._latest: tuple[Model, Pool] | None = None  # and no more, since a pool can be large
 
     def _pool(self, model: Model) -> Pool:
@@ -52,16 +53,19 @@ class PooledFitter(Fitter[list[Patch]]):
         return self._latest[1]
 
     def validation_loss(self, model: Model, split: Split) -> float:
-        pool, losses = self._pool(model), []
+        pool, parts, forecasts = self._pool(model), [], []
         rows, folds = pool.rows, self._trial.settings.tuning.folds
         task = own_task(self._trial.subject)
         first = max(split.start, int(rows.places[0] // rows.shape[1]))
         for fold in tuning_splits(split.origins[0] + 1 - first, folds, rows.horizon):
             start, stop = first + fold.origins[0], first + fold.origins[-1] + 1
-            part = rows.rows(start, stop)
-            forecasts = self._fit(pool, first, start, [part])["label"]
-            losses.append(task.pooled_loss(pool.outcomes[part], forecasts))
-        return float(np.nanmean(np.concatenate(losses)))
+            parts.append(rows.rows(start, stop))
+            forecasts.append(self._fit(pool, first, start, parts[-1:]))
+        own = {name: np.concatenate([one[name] for one in forecasts]) for name in forecasts[0]}
+        span = slice(parts[0].start, parts[-1].stop)
+        if task.trades:
+            return self._by_sharpe.of_panel(rows.places[span], own, split.origins[0])
+        return float(np.nanmean(task.pooled_loss(pool.outcomes[span], own["label"])))
 
     def forecast(self, model: Model, split: Split, tuned: str) -> list[Patch]:
         pool, price = self._pool(model), self._trial.universe.price
@@ -156,6 +160,8 @@ def _alone(
     every = forecast_columns(records, whole, origins, settings.intervals, member.gives)
     names = (*_OF_A_SERIES, *bounds(settings.intervals))
     columns = {name: every[name][places, -1] for name in names}
+    if member.gives is Gives.POSITION:
+        return wanted, columns | {"position": every["position"][places, 0]}
     scores = implied_scores(member.gives, every[member.gives][:, -1], whole.level[origins])
     has_failed = np.isin(columns["status"], FALLBACKS)
     return wanted, columns | {"score": np.where(has_failed, np.nan, scores[places])}

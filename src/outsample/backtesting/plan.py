@@ -158,6 +158,7 @@ def jobs_of(
         trials.setdefault(BASELINE, next(iter(trials.values())).baseline())
         suffix = f" | {board}" if len(boards) > 1 else ""
         for label, trial in trials.items():
+            label = task.baseline_label if trial.is_baseline else label
             name = label + ("" if trial.is_baseline else own_settings) + suffix
             ingestion, pinned = sources.ingestion(trial.settings.data), _pinned(trial, sources)
             jobs.append(Job(trial, label, board, name, ingestion, pinned, task))

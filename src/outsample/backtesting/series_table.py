@@ -22,7 +22,7 @@ from outsample.features.transforms import Floats
 from outsample.features.volatility import deviation
 from outsample.forecasts.grid import SeriesGrid, unit_of
 from outsample.forecasts.schema import CONFORMAL, OWN, bounds, naive_column
-from outsample.models.base import DirectionForecast, Gives, PriceForecast
+from outsample.models.base import DirectionForecast, Gives, PositionForecast, PriceForecast
 from outsample.tasks.artifacts import spaced_columns
 from outsample.tasks.base import tasks_of
 from outsample.tasks.proxy import variance_proxy
@@ -93,6 +93,10 @@ def _outcomes(trial: "Trial", whole: History, origins: NDArray[np.intp]) -> Colu
     if trial.settings.evaluation.every != 1:  # and so the next origin's price will not do
         traded = np.minimum(rows + trial.settings.trading.delay, len(whole) - 1)
         later["delayed_price"] = whole.price[traded]
+        if trial.subject.trades:
+            later["held_return"] = trial.held_returns(trial.prices)
+    if trial.settings.trading.cash:
+        later["cash_return"] = trial.held_returns(trial.cash_worth[:, None])
     return {"origin": dates[rows], "step": steps, **later}
 
 
@@ -108,7 +112,7 @@ def forecast_columns(
     forecasts, last = [record.attempt.forecast for record in records], whole.level[origins, None]
     rises = np.full((len(records), whole.horizon), np.nan)
     for row, forecast in enumerate(forecasts if is_baseline or not gives.has_point else ()):
-        if forecast is not None:
+        if isinstance(forecast, PriceForecast | DirectionForecast) and gives is not Gives.POSITION:
             rises[row] = _chance_of_a_rise(forecast, last[row, 0])
     prices = [f if isinstance(f, PriceForecast) and gives.has_point else None for f in forecasts]
     texts: Mapping[str, list[str]] = {
@@ -116,8 +120,10 @@ def forecast_columns(
         "note": [record.attempt.note for record in records],
         "tuned": [record.tuned for record in records],
     }
+    held = (f.position if isinstance(f, PositionForecast) else np.nan for f in forecasts)
     return {
         **_distribution(prices, whole, origins, settings),
+        **({"position": np.fromiter(held, float)[:, None]} if gives is Gives.POSITION else {}),
         "p_up": rises,
         **{name: np.array(values, object)[:, None] for name, values in texts.items()},
         "fitted_on": np.array([record.fitted_on for record in records], whole.dates.dtype)[:, None],
@@ -156,10 +162,26 @@ def _distribution(
             **{name: levels[..., number] for number, name in enumerate(bounds(settings))},
             "var": (last - levels[..., -2]) / unit,
             "es": (last - levels[..., -1]) / unit,
+            **_further_risks(prices, whole, origins, settings),
             "intervals": np.select([is_conformal, has_point], [CONFORMAL, OWN], ""),
             "sigma_from": np.select([has_sigma, has_point], [OWN, "ewma"], ""),
             "is_conditional": is_conditional & has_sigma,
         }
+
+
+def _further_risks(
+    prices: Sequence[PriceForecast | None],
+    whole: History,
+    origins: Sequence[int],
+    settings: IntervalSettings,
+) -> Columns:
+    """Return the value at risk and the shortfall at each of `risk_levels`, such as `var_99`."""
+    columns: Columns = {}
+    for ending, level in list(settings.tails.items())[1:]:
+        alone = settings.updated(risk_level=level, risk_levels=(), levels=())
+        own = _distribution(prices, whole, origins, alone)
+        columns |= {name + ending: own[name] for name in ("var", "es")}
+    return columns
 
 
 def _chance_of_a_rise(forecast: PriceForecast | DirectionForecast, last: float) -> Floats | float:

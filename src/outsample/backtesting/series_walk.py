@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from outsample.backtesting.forecasting import Attempt, forecast_split
+from outsample.backtesting.sharpe_tuning import SharpeTuning
 from outsample.backtesting.splits import Split, tuning_splits, walk_forward_splits
 from outsample.backtesting.variance_check import VarianceCheck
 from outsample.backtesting.walk import Fitter
-from outsample.config.settings import Settings, TuningSettings
+from outsample.config.settings import Settings
 from outsample.errors import FitError
 from outsample.features.history import History
 from outsample.forecasts.schema import OWN
 from outsample.models.base import Fitted, Model, PriceForecast
-from outsample.tasks.base import Task
+from outsample.tasks.base import own_task
+
+if TYPE_CHECKING:
+    from outsample.backtesting.trial import Trial
 
 _LEAST_CALIBRATING, _MOST_CALIBRATING = 20, 250
 
@@ -30,12 +34,11 @@ class Record:
 
 
 class SeriesFitter(Fitter[list[Record]]):
-    """It gives a record per origin. `task` is the one that the model is tuned by."""
+    """It gives a record per origin."""
 
-    def __init__(
-        self, history: History, origins: range, tuning: TuningSettings, task: Task[Any]
-    ) -> None:
-        self._history, self._tuning, self._task = history, tuning, task
+    def __init__(self, history: History, origins: range, trial: "Trial") -> None:
+        self._history, self._tuning, self._trial = history, trial.settings.tuning, trial
+        self._task = own_task(trial.subject)  # that the model is tuned by
         self._check = VarianceCheck(history, origins)
         self.last_fit: tuple[Fitted, History] | None = None  # that succeeded, with its window
 
@@ -43,7 +46,7 @@ class SeriesFitter(Fitter[list[Record]]):
         return self._history.rows(split.start, split.origins[0] + 1)
 
     def validation_loss(self, model: Model, split: Split) -> float:
-        window, losses = self._window(split), []
+        window, forecasts = self._window(split), dict[int, Any]()
         if self._tuning.method == "oob" and (oob := model.out_of_bag_loss(window)) is not None:
             return oob
         for fold in tuning_splits(len(window), self._tuning.folds, window.horizon):
@@ -51,8 +54,12 @@ class SeriesFitter(Fitter[list[Record]]):
             for origin, attempt in zip(fold.origins, attempts, strict=True):
                 if attempt.forecast is None:
                     raise FitError(attempt.note)
-                if (loss := self._task.tuning_loss(attempt.forecast, window, origin)) is not None:
-                    losses.append(loss[-1:] if window.is_last_step_only else loss)
+                forecasts[origin] = attempt.forecast
+        if self._task.trades:
+            return SharpeTuning(self._trial).of_series([*forecasts.values()], window, [*forecasts])
+        every = (self._task.tuning_loss(own, window, origin) for origin, own in forecasts.items())
+        first = -1 if window.is_last_step_only else 0
+        losses = [loss[first:] for loss in every if loss is not None]
         return float(np.mean(losses)) if losses else 0
 
     def forecast(self, model: Model, split: Split, tuned: str) -> list[Record]:

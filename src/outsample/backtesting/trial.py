@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from outsample.backtesting.origins import Origins, origins_until
+from outsample.backtesting.origins import Origins, next_origin, origins_until
 from outsample.backtesting.series_table import Baseline
 from outsample.backtesting.series_walk import Record, SeriesFitter, calibrating_splits
 from outsample.backtesting.splits import Split, rows_for_tuning, walk_forward_splits
@@ -22,9 +22,11 @@ from outsample.config.section import spell
 from outsample.config.settings import Settings
 from outsample.data.caching import Caching
 from outsample.data.calendars import as_days
+from outsample.data.cash import cash_worth, require_cash
 from outsample.data.checks import check_series
 from outsample.data.events import Events
 from outsample.data.exogenous import Input
+from outsample.data.meaning import IN_OWN_UNITS
 from outsample.data.series import PriceSeries
 from outsample.data.table import day, values_digest
 from outsample.errors import ConfigError, DataError, ShortSeriesError, count, listing
@@ -36,8 +38,9 @@ from outsample.models.base import Diagnostics, Gives
 from outsample.models.build import Candidate, candidates, gives_with
 from outsample.models.effective import baseline_settings, is_baseline
 from outsample.models.variance.base import require
-from outsample.tasks.base import Subject, Task, main_task, own_task
+from outsample.tasks.base import Subject, Task, Terms, main_task
 from outsample.tasks.scored_trial import TIMING
+from outsample.tasks.scoring.market import held_returns
 
 Describe = Callable[[], tuple[Mapping[str, float], Diagnostics]]  # the last fit of a walk
 Inputs = dict[str, tuple[tuple[str, ...], Floats]]  # by series: their names, and their rows
@@ -60,6 +63,7 @@ class Trial(Caching):
     exogenous: tuple[Input, ...] = ()
     events: tuple[Events, ...] = ()
     doubt: str = ""  # on whether its inputs were known when it sees them
+    cash: PriceSeries | None = None  # that `trading.cash` names
 
     @property
     def is_baseline(self) -> bool:
@@ -85,6 +89,21 @@ class Trial(Caching):
     def fingerprint(self) -> str:
         return self.series.fingerprint
 
+    @property
+    def prices(self) -> Floats:
+        """What can be held, by row and series."""
+        return self.series.price[:, None]
+
+    @property
+    def cash_worth(self) -> Floats:
+        return cash_worth(self.series, self.cash, self.settings.trading)
+
+    def held_returns(self, worth: Floats) -> Floats:
+        """Return the returns of values by row and series, from each origin's trade to the next."""
+        origins, settings = self.origins(len(self.series)), self.settings
+        end = next_origin(self.series, origins[-1], settings.evaluation.every)
+        return held_returns(worth, origins, end, settings.trading.delay)
+
     def digests(self) -> list[object]:
         """Hash the trial's input data, for its cache key."""
         pairs = zip(self.exogenous, self.settings.other_series, strict=True)
@@ -93,8 +112,9 @@ class Trial(Caching):
         return [(self.series.name, own), *inputs, *self._of_schedule()]
 
     def _of_schedule(self) -> list[object]:
-        """Hash the calendar and the events, as far as its forecasts reach, and any doubt."""
+        """Hash any doubt, the cash, and the calendar and events as far as its forecasts reach."""
         found: list[object] = [self.doubt] if self.doubt else []
+        found += [] if self.cash is None else [values_digest(self.cash_worth)]
         if self.settings.features.has_ahead and self.series.is_dated:
             last = as_days(self.series.future_dates(self.settings.evaluation.horizon))[-1]
             found.append(self.series.calendar.name)
@@ -117,7 +137,7 @@ class Trial(Caching):
 
     def selection(self) -> dict[str, Any]:
         """Return the data settings that choose its series from their source."""
-        return {"symbols": (self.series.name,)}
+        return {} if self.settings.data.weights else {"symbols": (self.series.name,)}
 
     def findings(self, rows: int | None = None) -> list[str]:
         """Return what looks wrong in its data, or in the first so many rows of that."""
@@ -137,6 +157,8 @@ class Trial(Caching):
         dates, origins = self.series.dates, self.origins(len(self.series))
         steps = count(self.settings.evaluation.horizon, "step")
         span = f"{day(dates[origins[0]])} to {day(dates[origins[-1]])}"
+        if self.subject.trades:
+            return f"from {count(self.n_origins, 'origin')}, {span}"
         return f"{self._what()}, {steps} ahead from {count(self.n_origins, 'origin')}, {span}"
 
     def _what(self) -> str:
@@ -197,7 +219,7 @@ class Trial(Caching):
 
     def fitter(self, history: History, splits: Sequence[Split]) -> SeriesFitter:
         origins = range(splits[0].origins[0], splits[-1].origins[-1] + 1)
-        return SeriesFitter(history, origins, self.settings.tuning, own_task(self.subject))
+        return SeriesFitter(history, origins, self)
 
     def records(self, history: History, splits: Sequence[Split]) -> tuple[list[Record], Describe]:
         fitter = self.fitter(history, splits)
@@ -238,9 +260,11 @@ class Trial(Caching):
 
     def tabulate(self, pieces: Sequence[Any], shared: Any) -> pd.DataFrame:
         records = [record for _, record in sorted(pieces, key=lambda piece: piece[0])]
-        return self._with_caveat(pd.DataFrame(shared.table_of(self, records)))
+        return self._completed(pd.DataFrame(shared.table_of(self, records)))
 
-    def _with_caveat(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _completed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Add what the task makes of a table, and what the table has to carry of the trial."""
+        table = self.task.completed(table, Terms.of(self.settings))
         texts = {
             "caveat": self.doubt and f"{TIMING}: {self.doubt}",
             TRAINED_UNTIL: trained_until(self.settings.model.arguments),
@@ -299,6 +323,7 @@ class Trial(Caching):
         settings, name = self.settings, self.series.name
         window, options = settings.evaluation.window, self.options
         check_data(settings, options, history)
+        self.check_trading()
         is_complete = np.asarray(np.isfinite(history.inputs).all(axis=1))
         if self.exogenous and not is_complete[max(0, self.origins(len(history))[0]) :].any():
             spans = map(_span, self.exogenous)
@@ -334,6 +359,21 @@ class Trial(Caching):
             f"{name} has {len(self.series):,} rows, too few: model={settings.model.name} needs "
             f"{needed:,} ({uses}). {remedy}"
         )
+
+    def check_trading(self) -> None:
+        """Refuse positions in what nobody can hold, and cash that has no value at an origin."""
+        series, trades = self.series, self.subject.trades
+        if trades and (series.kind in IN_OWN_UNITS or not series.price.min() > 0):
+            fault = (
+                f"is taken for a {series.kind}"
+                if series.kind in IN_OWN_UNITS
+                else "is not always above zero"
+            )
+            raise DataError(
+                f"{series.name} {fault}, so nobody can hold it. Positions need prices or returns."
+            )
+        if self.cash is not None and (origins := self.origins(len(series))):
+            require_cash(series, self.cash, self.cash_worth, max(0, origins[0]))
 
     def remedy_if_short(self, first: int) -> str:
         """Say what to change if it has origins before that row, and otherwise nothing."""

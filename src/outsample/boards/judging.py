@@ -12,7 +12,7 @@ import pandas as pd
 
 from outsample.boards.benchmark import BenchmarkContest
 from outsample.boards.later import on_later_origins
-from outsample.boards.leader import follow_the_leader
+from outsample.boards.leader import follow_the_leader, leaders
 from outsample.boards.leaderboard import Leaderboard
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import Grid
@@ -22,7 +22,7 @@ from outsample.tasks.longer_test import longer_test
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.text import digest
 from outsample.verdict.bootstrap import least_origins
-from outsample.verdict.confidence import confidence_set
+from outsample.verdict.confidence import MOST_FOR_CONFIDENCE_SET, confidence_set
 from outsample.verdict.contest import Contest
 from outsample.verdict.memory import (
     BufferedTrialHistory,
@@ -105,6 +105,7 @@ def _judged(
         leader=_leader([baseline, *trials], usual, main.ranked_task(board.ranked_by), grid),
         powers={task: task.power(contests[task], trials, boards, longer) for task in tested},
         artifacts=list(main.artifacts(contests, trials)),
+        diagnoses=list(main.diagnoses(trials)),
         benchmark=next(filter(None, benchmarks), None),
     )
     assurance = main.assurance(baseline, board.artifacts) if board.winners(main) else ""
@@ -122,7 +123,7 @@ def _contest(
     history: TrialHistory | None,
 ) -> Contest:
     gains, overlap = np.array([trial.gains(task) for trial in trials]), trials[0].overlap
-    contest = Contest.of(gains, overlap, boards)
+    contest = Contest.of(gains, overlap, boards, task.most_bins)
     if task.is_scale_free:
         contest = replace(contest, informative=contest.test.over_all)
     elif trials[0].information(task) is not None:
@@ -133,22 +134,25 @@ def _contest(
     outcomes = Signature.of(task.name, grid.origins, *grid.moves(), grid.horizon)
     recipes = ({k: v for k, v in t.recipe.items() if not k.startswith("data.")} for t in trials)
     present = list(map(Remembered, gains, map(digest, recipes)))
-    return contest.allowing_for(earlier_trials(history, outcomes, present), gains, overlap, boards)
+    earlier = earlier_trials(history, outcomes, present)
+    return contest.allowing_for(earlier, gains, overlap, boards, task.most_bins)
 
 
 def _tested_losses(runs: Sequence[ScoredTrial], task: Task[Any]) -> Floats:
     """Return origins by runs, less the baseline's loss, so that no weight is left in it."""
-    return -np.column_stack([run.losses[task].gains[0, 0] for run in runs])
+    return -np.column_stack([run.losses[task].gains[0, 0] for run in runs]).astype(np.float64)
 
 
 def _leader(
     runs: Sequence[ScoredTrial], usual: pd.DataFrame, task: Task[Any], grid: Grid
 ) -> ScoredTrial | None:
-    losses = _tested_losses(runs, task)
-    if len(runs) < 3 or len(losses) < least_origins(runs[0].overlap):
+    if len(runs) < 3 or len(grid.origins) < least_origins(runs[0].overlap):
         return None
-    known = np.where(np.isfinite(losses).all(axis=1, keepdims=True), losses, 0)
-    return follow_the_leader(runs, usual, known, grid)
+    if (chosen := task.leaders(runs)) is None:
+        losses = _tested_losses(runs, task)
+        known = np.where(np.isfinite(losses).all(axis=1, keepdims=True), losses, 0)
+        chosen = leaders(known, grid.outcome_dates.searchsorted(grid.origins, "right"))
+    return follow_the_leader(runs, usual, chosen)
 
 
 def _findings(board: Leaderboard, baseline: ScoredTrial, all_trials: int) -> Findings:
@@ -163,7 +167,8 @@ def _findings(board: Leaderboard, baseline: ScoredTrial, all_trials: int) -> Fin
         for number in contest.test.over_all.winners if contest.earlier_trials else ():
             stands = number in contest.with_earlier.winners
             findings[runs[1 + number]][f"{names.prefix}stands_with_earlier"] = stands
-        if task is board.task or task.skill == board.lead_task.skill:
+        is_few = not task.most_bins or len(runs) <= MOST_FOR_CONFIDENCE_SET  # or may have copies
+        if is_few and (task is board.task or task.skill == board.lead_task.skill):
             losses = _tested_losses(runs, task)[~np.isnan(baseline.losses[task].tested[0])]
             included = confidence_set(np.nan_to_num(losses), baseline.overlap)
             for run, is_included in () if included is None else zip(runs, included, strict=True):

@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 
 from outsample.features.own import is_own
 from outsample.features.transforms import Floats
-from outsample.forecasts.grid import Grid
-from outsample.forecasts.labels import NUMBERS
+from outsample.forecasts.labels import is_forecast_number
 from outsample.tasks.scored_trial import LEADER, ScoredTrial
 
-_OF_A_MODEL = (*NUMBERS, "status", "sigma_from", "is_conditional")
+_OF_A_MODEL = ("status", "sigma_from", "is_conditional")
 
 
 def leaders(losses: Floats, known: NDArray[np.intp]) -> NDArray[np.intp]:
@@ -23,14 +22,15 @@ def leaders(losses: Floats, known: NDArray[np.intp]) -> NDArray[np.intp]:
 
 
 def follow_the_leader(
-    runs: Sequence[ScoredTrial], usual: pd.DataFrame, losses: Floats, grid: Grid
+    runs: Sequence[ScoredTrial], usual: pd.DataFrame, by_origin: NDArray[np.intp]
 ) -> ScoredTrial:
-    """Follow the runs, whose losses are columns. The first is the baseline, with table `usual`."""
+    """Follow the run with each origin's number. The first is the baseline, with table `usual`."""
     baseline, (places, _) = runs[0], pd.factorize(usual["origin"], sort=True)
-    chosen = leaders(losses, grid.outcome_dates.searchsorted(grid.origins, "right"))[places]
+    chosen = by_origin[places]
     own = usual.copy(deep=False)
     # The outcomes and the rivals are the same in every table.
-    names = [n for n in map(str, usual) if n in _OF_A_MODEL or n.startswith(("lo_", "hi_"))]
+    names = [n for n in map(str, usual) if n in _OF_A_MODEL or is_forecast_number(n)]
+    names = ["position", "status"] if baseline.task.trades else names
     for number in np.unique(chosen[chosen > 0]):
         other = runs[number].load()[: len(usual)]
         for name in names:

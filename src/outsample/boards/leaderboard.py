@@ -7,7 +7,7 @@ from typing import Any
 from outsample.boards.benchmark import BenchmarkContest
 from outsample.tasks.base import Findings, Task
 from outsample.tasks.catalogue import score_named
-from outsample.tasks.parts import Caveat, Power, Score, ScoredRival
+from outsample.tasks.parts import Caveat, Diagnosis, Power, Score, ScoredRival
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.verdict.contest import Contest
 
@@ -28,6 +28,7 @@ class Leaderboard:
     artifacts: Sequence[Caveat] = ()  # of the data, if a trial beats the baseline by them
     assurance: str = ""  # of a doubt that the main task's win has withstood
     data_caveats: Sequence[Caveat] = ()
+    diagnoses: Sequence[Diagnosis] = ()
     benchmark: BenchmarkContest | None = None
     later: "Leaderboard | None" = None  # of its pretrained trials, after their training data
     findings: Findings = field(default_factory=dict)
@@ -102,12 +103,15 @@ class Leaderboard:
         caveats = [caveat for number in numbers for caveat in trials[number].caveats]
         return list({caveat.name: caveat for caveat in reversed(caveats)}.values())[::-1]
 
+    def naive_win(self, task: Task[Any]) -> Caveat:
+        return task.naive_win(self.baseline or self.first_trial)
+
     def caveats(self, task: Task[Any]) -> list[str]:
         """Name the caveats that go with the verdict on a task."""
         caveats = self.doubts(task)
         names = []
         if task is self.task or task.shares_caveats:
-            names = [self.task.naive_caveat] if self.main.has_naive_win else []
+            names = [self.naive_win(self.task).name] if self.main.has_naive_win else []
             caveats += self.data_caveats
         return list(filter(None, dict.fromkeys([*names, *(caveat.name for caveat in caveats)])))
 

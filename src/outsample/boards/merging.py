@@ -149,7 +149,7 @@ def _repeats(trial: ScoredTrial, other: ScoredTrial) -> bool:
 
 def _own_forecasts(table: pd.DataFrame) -> pd.DataFrame:
     """Leave out what is calibrated on past errors, which depends on the first origin."""
-    own = table.reindex(columns=["point", "p_up", "score", "sigma"])
+    own = table.reindex(columns=["point", "p_up", "score", "sigma", "position"])
     is_calibrated = table["sigma_from"] == "ewma" if "sigma_from" in table else False
     return own.assign(sigma=np.where(is_calibrated, np.nan, own["sigma"]))
 

@@ -202,6 +202,7 @@ def remarks(board: Leaderboard, boards: Boards) -> list[str]:
     barred = (trial.caveat for trial in board.trials if trial.caveat and trial.caveat.name == GAPS)
     lines += [f"T{caveat.explanation[1:]}." for caveat in islice(barred, 3)]
     lines += task.remarks(board.lead, board.baseline, board.trials)
+    lines += [diagnosis.sentence for diagnosis in board.diagnoses]
     if board.leader is not None and not math.isnan(skill := board.leader.scores[task.skill]):
         earned = f"{task.skill_words} of {skill:{board.score(task.skill).style}}"
         lines.append(f"Following the best trial so far would have earned a {earned}.")
@@ -272,7 +273,8 @@ def _result(
             f"{win(baseline, plain)}. These forecasts were stored without those of "
             f"{task.rivals[1].words}, so run the sweep again before you call that skill."
         )
-    worth = f"may be only {task.naive_explanation}" if contest.has_naive_win else "is not enough"
+    cause = board.naive_win(task).explanation
+    worth = f"may be only {cause}" if contest.has_naive_win else "is not enough"
     whose = "its win" if total == 1 else f"the win of {names(plain)}"
     sentence = (
         f"{loss(task.all_rivals(negated=True), skilled)}: {whose} over {baseline} alone "

@@ -96,6 +96,7 @@ def _verdict_row(board: Leaderboard, boards: Sequence[Leaderboard]) -> dict[str,
             prefix = "" if task is board.task else task.results.prefix
             results = _results(contest).items()
             row |= {f"later_{prefix}{name}": v for name, v in results if name != "earlier_p"}
+    row |= {diagnosis.name: diagnosis.value for diagnosis in board.diagnoses}
     scores = board.leader.scores if board.leader else {}
     return row | {f"leader_{name}": value for name, value in scores.items()}
 

@@ -3,6 +3,7 @@
 import argparse
 
 import pandas as pd
+from rich.console import Console
 from threadpoolctl import threadpool_limits
 
 from outsample.activity import shown_on_one_line
@@ -16,11 +17,13 @@ from outsample.features.suiting import as_written
 from outsample.forecasts.schema import FALLBACKS
 from outsample.live.champion import Champion, chosen_champions
 from outsample.live.issuing import issue, latest_trial, open_bar_notes
-from outsample.live.record import STALE_DAYS, stale_alerts
+from outsample.live.positions import rebalances
+from outsample.live.record import STALE_DAYS, latest_rows, stale_alerts
 from outsample.live.screening import HeldBar, Screen
 from outsample.models.effective import effective
 from outsample.models.unread import refuse_unread
 from outsample.report.live import forecast_blocks
+from outsample.report.live_positions import position_blocks
 from outsample.report.terminal import open_console, print_blocks, print_error, print_notes, say
 from outsample.text import spreadsheet_csv
 from outsample.tracking.ledger import Ledger, ledger_path
@@ -66,7 +69,33 @@ def _latest(
 ) -> tuple[Trial, pd.DataFrame, list[HeldBar]]:
     """Return a champion's trial, its forecasts, and the bars that a night would hold back."""
     trial = latest_trial(champion, sources, now, screen := _screen(champion))
-    return trial, champion.layout.saved(issue(champion, trial)), screen.held
+    table = champion.layout.saved(issue(champion, trial))
+    return trial, _with_trades(champion, trial, table) if champion.trades else table, screen.held
+
+
+def _with_trades(champion: Champion, trial: Trial, issued: pd.DataFrame) -> pd.DataFrame:
+    """Return the positions that a night would set now, or else the latest that one did set."""
+    past = pd.DataFrame()
+    if champion.version and ledger_path(workspace := Workspace.current()).exists():
+        with Ledger.opened(workspace) as ledger:
+            past = ledger.positions(champion.series)
+    if len(past) and past["version"].iloc[-1] != champion.version:
+        past = past[past["origin"] < issued["origin"].max()]
+    new = rebalances(champion, trial, issued, past)
+    rows = (new if len(new) else latest_rows(past))[["origin", "series", "position", "trade"]]
+    states = issued.drop_duplicates("series").set_index("series")[["status", "note"]]
+    return rows.join(states, "series").assign(model=champion.settings.model.name)
+
+
+def print_next_position(console: Console, champion: Champion) -> None:
+    """Print what a new champion that trades would hold, if its data can be read now."""
+    try:
+        with threadpool_limits(1), shown_on_one_line():
+            rows = _latest(champion, Sources(is_live=True), pd.Timestamp.now("UTC"))[1]
+    except OutsampleError as error:
+        say(console, f"  Its next position is not known yet: {error}", "yellow")
+        return
+    print_blocks(console, position_blocks(champion, rows))
 
 
 def _screen(champion: Champion) -> Screen:

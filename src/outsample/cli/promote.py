@@ -5,6 +5,7 @@ import argparse
 from rich.console import Console
 
 from outsample.cli.files import is_setting
+from outsample.cli.forecast import print_next_position
 from outsample.config.settings import BASELINE
 from outsample.errors import ConfigError, suggestion
 from outsample.live.champion import Champion
@@ -52,6 +53,8 @@ def execute(arguments: argparse.Namespace) -> int:
         elif not run_ids:
             advice = "  No trial ranked above it. --no-baseline takes the best trial."
             say(console, advice, "yellow")
+        if champion.trades:
+            print_next_position(console, champion)
     registry.champions()  # which copies them, so that the first night can do without MLflow
     say(console, "Next: outsample forecast, or outsample nightly --once")
     return 0

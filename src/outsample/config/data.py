@@ -46,6 +46,7 @@ class DataSettings(ReadOptions):
     url: Annotated[str, Field(pattern=r"^(?i:https?)://")] | None
     symbols: Names
     tickers: tuple[tuple[str, str], ...] = ()  # a mapping, in a form that can be hashed
+    weights: tuple[float, ...] = ()  # of the symbols, which are then one series
     snapshot: SnapshotId | None
     start: Date
     end: Date
@@ -78,6 +79,11 @@ class DataSettings(ReadOptions):
     def _consistent(self) -> Self:
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"data.start={self.start} is after data.end={self.end}")
+        if self.weights and (len(self.weights) != len(self.symbols) or not any(self.weights)):
+            raise ValueError(
+                "data.weights needs a weight for each of data.symbols, as in "
+                "data.symbols=[sp500,nasdaq] data.weights=[0.6,0.4]"
+            )
         needed = _NEEDS.get(self.source)
         if needed and not getattr(self, needed) and not self.snapshot:
             raise ValueError(f"data={self.source} needs data.{needed}")

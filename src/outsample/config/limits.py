@@ -23,6 +23,7 @@ LIMITS = {
     "panel.neutral": 100,
     "tuning.folds": 100,
     "intervals.levels": 50,
+    "intervals.risk_levels": 10,
     "runner.workers": 1_024,
 }
 # Of the built-in models, also where they are parts of another or are tuned.

@@ -18,7 +18,7 @@ from outsample.config.settings import Settings
 _PLAIN = re.compile(r"(?!(?:null|true|false|nan|inf)$)[a-z_][\w./-]*", re.ASCII | re.IGNORECASE)
 # A snapshot stands in for the source and for how it was read.
 _DATA_KEYS = (
-    *("snapshot", "symbols", "start", "end", "frequency", "calendar", "price"),
+    *("snapshot", "symbols", "weights", "start", "end", "frequency", "calendar", "price"),
     *("kind", "returns", "dated", "fillers"),
 )
 

@@ -9,8 +9,6 @@ import yaml
 from pydantic import (
     BeforeValidator,
     Field,
-    NonNegativeFloat,
-    NonNegativeInt,
     PositiveFloat,
     PositiveInt,
     field_validator,
@@ -27,7 +25,9 @@ from outsample.config.features import (
     TargetSettings,
 )
 from outsample.config.flat import flat_settings
-from outsample.config.section import Section, as_name, validated
+from outsample.config.section import Section, as_name, spell, validated
+from outsample.config.trading import POSITION_SCORES
+from outsample.config.trading import TradingSettings as TradingSettings
 from outsample.errors import ConfigError, without_secrets
 
 T = TypeVar("T")
@@ -69,16 +69,17 @@ class IntervalSettings(Section):
     levels: tuple[Percent, ...] = (80.0, 95.0)
     window: Annotated[int, Field(ge=20)] = 1000
     risk_level: Annotated[Percent, Field(gt=50)] = 97.5
+    risk_levels: tuple[Annotated[Percent, Field(gt=50)], ...] = ()
 
-    @field_validator("levels", mode="before")
+    @field_validator("levels", "risk_levels", mode="before")
     @classmethod
     def _one_is_a_list(cls, levels: Any) -> Any:
         return levels if isinstance(levels, tuple) else (levels,)
 
-
-class TradingSettings(Section):
-    cost: NonNegativeFloat = 5.0
-    delay: NonNegativeInt = 1
+    @property
+    def tails(self) -> dict[str, float]:
+        """Each risk level, by the ending of its columns and scores. The main one has none."""
+        return {"": self.risk_level} | {f"_{spell(level)}": level for level in self.risk_levels}
 
 
 class PanelSettings(Section):
@@ -156,7 +157,9 @@ class Settings(Section):
     def with_inputs(self, change: Callable[[Any], Any]) -> Self:
         """Change each setting that names a source beside the prices."""
         features, panel, index = self.features, self.panel, self.target.deflator
+        cash = self.trading.cash_series
         return self.updated(
+            trading={} if cash is None else {"cash": (change(cash),)},
             features={n: tuple(map(change, getattr(features, n))) for n in ("exogenous", "events")},
             panel={
                 name: tuple(map(change, getattr(panel, name))) for name in ("within", "neutral")
@@ -171,6 +174,16 @@ class Settings(Section):
         return (
             is_own or bool(self.target.variance) or self.model.declared("forecasts_variance", False)
         )
+
+    @property
+    def wants_positions(self) -> bool:
+        """Whether its model gives positions, or its forecasts are to be turned into them."""
+        trading, model = self.trading, self.model
+        is_own = model.arguments.get("gives") == "position" or model.class_path.startswith(
+            "skfolio."
+        )
+        is_asked = trading.sizing or trading.top or self.evaluation.rank_by in POSITION_SCORES
+        return bool(is_asked or is_own or model.declared("gives_position", False))
 
     @property
     def reads_measures(self) -> bool:

@@ -25,6 +25,7 @@ _ONE_PER_SWEEP = {
     "experiment": "a sweep is one run in one experiment",
     "evaluation.rank_by": "a sweep has one ranking; `outsample report --rank-by` gives others",
     "evaluation.short_series": "all trials of a sweep run on the same series",
+    "trading.cash": "cash earns the same for all trials of a sweep",
     "search.sampler": "a sweep is one search, or none",
     **{f"runner.{name}": "one runner runs the whole sweep" for name in RunnerSettings.model_fields},
 }
@@ -122,12 +123,16 @@ def _every_trial(blocks: list[Block]) -> tuple[Settings, ...]:
 
 
 def _suitably_ranked(trials: list[Settings], blocks: list[Block]) -> tuple[Settings, ...]:
-    """The default scores say nothing of a model of the variance, so with one they give way."""
+    """The default scores say nothing of positions or of a variance, and so give way to theirs."""
     is_chosen = any("evaluation.rank_by" in block.axes for block in blocks)
     is_default = all(one.evaluation.rank_by in ("skill", "rank_ic") for one in trials)
-    if is_chosen or not (is_default and any(one.forecasts_variance for one in trials)):
+    if is_chosen or not is_default:
         return tuple(trials)
-    return tuple(one.updated(evaluation={"rank_by": "qlike_gain"}) for one in trials)
+    if any(one.wants_positions for one in trials):
+        return tuple(one.updated(evaluation={"rank_by": "sharpe_gain"}) for one in trials)
+    if any(one.forecasts_variance for one in trials):
+        return tuple(one.updated(evaluation={"rank_by": "qlike_gain"}) for one in trials)
+    return tuple(trials)
 
 
 def _space(groups: Groups, axes: Axes, settings: SearchSettings) -> Space:
@@ -189,7 +194,7 @@ def _refuse_unused(axes: Axes, blocks: list[Block]) -> None:
 def _refuse_varying(trials: Sequence[Settings]) -> None:
     flats = [trial.flat() for trial in trials]
     for key, reason in _ONE_PER_SWEEP.items():
-        if len({flat[key] for flat in flats}) > 1:
+        if any(flat[key] != flats[0][key] for flat in flats):
             raise ConfigError(f"{key} cannot be swept: {reason}.")
     if len({bool(trial.evaluation.steps) for trial in trials}) > 1:
         raise ConfigError("A sweep tests all steps or chosen ones. Run the two apart.")

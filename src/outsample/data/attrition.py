@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from outsample.data.fillers import MOST_FLAT_ROWS
 from outsample.data.series import PriceSeries
@@ -32,6 +33,13 @@ def has_too_few_leavers(universe: "Universe", first_origin: int) -> bool:
     years_from = years_a_date * is_eligible.sum(axis=1)[::-1].cumsum()[::-1]
     start = min(first_origin, max(0, int(np.sum(years_from >= _ENOUGH_YEARS)) - 1))
     return bool(np.sum(ends > start) < _LEAST_YEARLY_RATE * years_from[start])
+
+
+def delisting_rows(universe: "Universe") -> NDArray[np.intp]:
+    """Return the row of each series' last price, or the number of rows if it has not ended."""
+    rows = len(universe)
+    lasts = rows - 1 - (~np.isnan(universe.price))[::-1].argmax(axis=0)
+    return np.where(lasts < rows - _LAST_DATES, lasts, rows)
 
 
 def without_padding(series: Sequence[PriceSeries]) -> tuple[list[PriceSeries], list[str]]:

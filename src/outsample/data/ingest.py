@@ -105,8 +105,27 @@ class Sources:
             self._series[data] = select_series(self.ingestion(data).by_name, data)
         return self._series[data]
 
+    def assets(self, settings: Settings) -> DataSettings:
+        """Return the data settings, with the series of cash left out if they ask for all."""
+        data, cash = settings.data, settings.trading.cash_series
+        if (
+            data.symbols
+            or cash is None
+            or cash.label not in (names := self.ingestion(data).by_name)
+        ):
+            return data
+        return data.updated(symbols=tuple(name for name in names if name != cash.label))
+
+    def cash(self, settings: Settings) -> PriceSeries | None:
+        if (spec := settings.trading.cash_series) is None:
+            return None
+        data = self.assets(settings)
+        data = data.updated(symbols=data.symbols[:1], weights=()) if data.weights else data
+        held = self.universe(settings).series if settings.panel.mode else self.series(data)
+        return self._others.cash(held[0], spec, settings.data)
+
     def universe(self, settings: Settings) -> Universe:
-        data, panel = settings.data, settings.panel
+        data, panel = self.assets(settings), settings.panel
         if (key := (data, panel.name, panel.members)) not in self._universes:
             ingestion, failures = self.ingestion(data), self.failures(data)
             are_dead = all(isinstance(one, UnknownSymbolError) for one in failures.values())
@@ -203,7 +222,7 @@ class Sources:
         """
         if settings.panel.mode is not None:
             return self._panel_assumptions(settings)
-        selected = self.series(settings.data)
+        selected = self.series(self.assets(settings))
         notes = self._of_tables(settings, selected)
         if not settings.data.kind and (rates := [one.name for one in selected if one.kind == RATE]):
             notes.append(
@@ -256,7 +275,8 @@ class Sources:
         they repeat on the same data, and mean the same on later data."""
 
         def pin(spec: AnyInput) -> AnyInput:
-            if isinstance(spec, ExogenousInput) and not spec.is_of_records:
+            is_cash = spec is settings.trading.cash_series
+            if isinstance(spec, ExogenousInput) and (is_cash or not spec.is_of_records):
                 return spec.updated(snapshot=self._others.holder(spec, settings.data).snapshot)
             return spec.updated(
                 snapshot=self._tables.snapshot(spec, self._with_columns(settings.data))

@@ -25,7 +25,9 @@ from outsample.errors import listing, without_secrets
 from outsample.workspace import Workspace
 
 # These choose among the rows that were read, and so do not call for another reading.
+_SELECTION: dict[str, object]
 _SELECTION = {"start": None, "end": None, "frequency": None, "price": "auto", "fillers": "keep"}
+_SELECTION |= {"weights": ()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,9 @@ from outsample.errors import DataError
 _SERVICES = ("fred", "yahoo")
 
 
-def source_of(spec: ExogenousInput, data: DataSettings) -> DataSettings:
+def source_of(
+    spec: ExogenousInput, data: DataSettings, key: str = "features.exogenous"
+) -> DataSettings:
     service, _, symbol = spec.series.partition(":")
     source: dict[str, object]
     if spec.snapshot:
@@ -33,7 +35,7 @@ def source_of(spec: ExogenousInput, data: DataSettings) -> DataSettings:
         return data.updated(**source | {"returns": None})
     else:
         raise DataError(
-            f"features.exogenous names {spec.series}, which is not a series or column of the "
+            f"{key} names {spec.series}, which is not a series or column of the "
             "data, a bundled series, a file, fred:ID or yahoo:SYMBOL."
         )
     unset = dict.fromkeys(["path", "url", "snapshot", "calendar"]) | {"symbols": ()}

@@ -9,11 +9,13 @@ import numpy as np
 
 from outsample.config.data import DataSettings
 from outsample.config.features import ExogenousInput
+from outsample.config.trading import CASH
 from outsample.data.calendars import as_days
 from outsample.data.dating import CERTAIN, DOUBTFUL
 from outsample.data.exogenous import input_series, redated, refuse_early_sight
 from outsample.data.ingestion import Ingestion, ingest
 from outsample.data.input_sources import column_name, column_source, column_table, source_of
+from outsample.data.meaning import RETURN, Meaning, meaning_of, with_meanings
 from outsample.data.reading.formats import read_frame
 from outsample.data.reading.log import Reading, ReadLog
 from outsample.data.reports import group_advice, is_text
@@ -49,7 +51,9 @@ class OtherSeries:
                 return self._read(data)
         return own
 
-    def holder(self, spec: ExogenousInput, data: DataSettings) -> Ingestion:
+    def holder(
+        self, spec: ExogenousInput, data: DataSettings, key: str = "features.exogenous"
+    ) -> Ingestion:
         """An input is a series or a column of the same data, or else names a source of its own."""
         if spec.snapshot:
             return self._read(source_of(spec, data))
@@ -58,12 +62,29 @@ class OtherSeries:
         own = self.with_columns(data)
         can_reread = data.source in ("file", "url") or own.frame is not None
         if not (can_reread and spec.series in own.other_columns):
-            return self._read(source_of(spec, data))
+            return self._read(source_of(spec, data, key))
         if (own, spec.series) not in self._columns:
             self._columns[own, spec.series] = _column_of(own, spec.series, data).before(
                 self._reserve
             )
         return self._columns[own, spec.series]
+
+    def cash(self, series: PriceSeries, spec: ExogenousInput, data: DataSettings) -> PriceSeries:
+        """Return what cash earns: yields as they are, and returns as the index that they make."""
+        holder = self.holder(spec, data, CASH)
+        names = (spec.column or spec.series, column_name(spec.series, series.name))
+        known = [name for name in names if name in holder.by_name]
+        if not known and (spec.column or len(holder.by_name) > 1):
+            raise DataError(
+                f"{CASH} needs one series, and {spec.series} has: {listing(holder.by_name)}. "
+                f"Choose one, as {{series:{spec.series},column:{next(iter(holder.by_name))}}}."
+            )
+        bars = holder.by_name[name := next(iter(known or holder.by_name))]
+        if holder.snapshot == self._prices(data).snapshot and series.kind == RETURN:
+            # A table of returns writes them all alike, and those of cash are too small to tell.
+            own = meaning_of(bars, name).overridden(Meaning(RETURN, series.meaning.returns))
+            bars = with_meanings(bars, {name: replace(own, dated=series.meaning.dated)})
+        return input_series(name, bars, spec, is_deflator=True)
 
     def find(
         self,

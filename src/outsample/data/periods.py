@@ -25,7 +25,11 @@ def usual_gap(days: Days) -> int:
 
 
 def detect_frequency(days: Days) -> str:
-    gap = usual_gap(days)
+    return frequency_of(usual_gap(days))
+
+
+def frequency_of(gap: int) -> str:
+    """Name the frequency of bars that are so many days apart."""
     return next((name for name, (low, high) in SPANS.items() if low <= gap <= high), IRREGULAR)
 
 

@@ -24,6 +24,7 @@ from outsample.data.dating import DOUBTFUL, Dating, settle_dating
 from outsample.data.fillers import find_fillers
 from outsample.data.meaning import DECLARED, PRICE, RETURN, UNCLEAR, Meaning, meaning_of
 from outsample.data.periods import resample
+from outsample.data.portfolio import portfolio_bars, portfolio_name
 from outsample.data.returns import compounded, unit_of
 from outsample.data.steps import Steps
 from outsample.data.table import VALUE_COLUMNS, content_digest, day, realized_columns, values_digest
@@ -197,6 +198,8 @@ def select_series(by_name: Mapping[str, pd.DataFrame], data: DataSettings) -> li
     for symbol in data.symbols:
         if symbol not in by_name:
             raise DataError(f"The data has no series {symbol}. {suggestion(symbol, by_name)}")
+    if data.weights:
+        return [_portfolio(by_name, data)]
     selected = []
     for name in dict.fromkeys(data.symbols or default_series(by_name)):
         bars, meaning = usable_bars(name, by_name[name], data)
@@ -204,6 +207,16 @@ def select_series(by_name: Mapping[str, pd.DataFrame], data: DataSettings) -> li
         series = whole_series(name, _within_dates(name, bars, data), price, data.calendar, meaning)
         selected.append(_at_frequency(series, data.frequency))
     return selected
+
+
+def _portfolio(by_name: Mapping[str, pd.DataFrame], data: DataSettings) -> PriceSeries:
+    alone = (data.updated(symbols=(name,), weights=()) for name in data.symbols)
+    held = [select_series(by_name, own)[0] for own in alone]
+    prices = [pd.Series(one.price, one.dates, name=one.name) for one in held]
+    name = portfolio_name(data.symbols, data.weights)
+    bars = portfolio_bars(name, prices, [one.kind for one in held], data.weights)
+    meaning = replace(held[0].meaning, kind=None, returns=None)
+    return whole_series(name, bars, "close", data.calendar, meaning)
 
 
 def default_series(by_name: Mapping[str, pd.DataFrame]) -> list[str]:

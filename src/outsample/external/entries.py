@@ -12,16 +12,17 @@ from outsample.config.pretraining import TRAINED_UNTIL, last_training_day
 from outsample.config.settings import BASELINE, ModelSettings, Settings
 from outsample.errors import DataError, count, listing
 from outsample.external.placing import Board
+from outsample.external.positions import held_through_gaps
 from outsample.external.prices import skipped_sessions
 from outsample.external.screening import at_its_worst, holes_among, screen, survives, usual_spacing
 from outsample.external.trial import GivenTrial
 from outsample.external.units import UNIT_WORDS, own_columns
 from outsample.features.transforms import Floats
-from outsample.forecasts.labels import NUMBERS
+from outsample.forecasts.labels import is_forecast_number
 from outsample.forecasts.reading import GivenTable
 from outsample.forecasts.schema import MADE_ELSEWHERE, OK, OWN
 from outsample.models.base import Gives
-from outsample.tasks.base import main_task, own_task
+from outsample.tasks.base import Terms, main_task, own_task
 from outsample.tasks.parts import Caveat
 from outsample.tasks.ranking import implied_scores
 from outsample.tasks.scored_trial import GAPS, LEADER
@@ -78,12 +79,25 @@ def _entries(
             _check_values(table, board, entry)
             entry.fault, entry.caveat, note = screen(board, entry.gives, entry.values)
             notes += [f"{model} on {name} {note}."] if note else []
+            if board.baseline.subject.trades and not entry.fault:
+                _fill_positions(board, entry)
         entry.name = f"{model} (given)" if model in (BASELINE, LEADER) else model
         if entry.caveat is not None:
             explanation = entry.caveat.explanation.replace("{model}", entry.name)
             entry.caveat = entry.caveat._replace(explanation=explanation)
         entries.append(entry)
     return entries, notes
+
+
+def _fill_positions(board: Board, entry: Entry) -> None:
+    """Give an entry that skips some origins the positions of holding on through those."""
+    is_covered = entry.covers(board.width)
+    if is_covered.all():
+        return
+    table = _table_of(board, entry, is_covered, _rows_of(board, board.usual, is_covered))
+    positions, rows = np.full(len(board.usual), np.nan), is_covered.repeat(board.width)
+    positions[rows] = table["position"].to_numpy()[: rows.sum()]
+    entry.gives, entry.columns = Gives.POSITION, {"position": held_through_gaps(board, positions)}
 
 
 def trials_on(
@@ -181,13 +195,13 @@ def _table_of(
     if "status" in own:
         own["status"] = np.where(own["status"] == "", OK, own["status"])
     has_sigma, has_bounds = "sigma" in own, any(name.startswith("lo_") for name in own)
-    blanks = [n for n in map(str, usual) if n in NUMBERS or n.startswith(("lo_", "hi_"))]
+    blanks = filter(is_forecast_number, map(str, usual))
     defaults: dict[str, Any] = dict.fromkeys(blanks, np.nan)
     defaults["is_conditional"] = has_sigma or has_bounds
     defaults |= _BLANK_WORDS | {"sigma_from": OWN if has_sigma else ""}
     if entry.gives.has_point:
         defaults["point"] = usual["point"]
-    if "score" in usual:
+    if "score" in usual and entry.gives is not Gives.POSITION:
         defaults["score"] = implied_scores(entry.gives, own[entry.gives], usual["last"].to_numpy())
     columns = {name: value for name, value in (defaults | own).items() if name in usual}
     columns |= {"model": entry.name, "gives": entry.gives.value}
@@ -199,8 +213,8 @@ def _table_of(
         rows["caveat"] = ": ".join(entry.caveat)
     if entry.trained_until:
         rows[TRAINED_UNTIL] = entry.trained_until
-    table = task.layout.trial_table(rows, usual)
-    return cast(pd.DataFrame, table.fillna({TRAINED_UNTIL: ""}) if entry.trained_until else table)
+    table = task.completed(task.layout.trial_table(rows, usual), Terms.of(board.baseline.settings))
+    return table.fillna({TRAINED_UNTIL: ""}) if entry.trained_until else table
 
 
 def _sharing(columns: Mapping[str, Any], usual: pd.DataFrame) -> dict[str, Any]:

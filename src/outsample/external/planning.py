@@ -17,6 +17,7 @@ from outsample.config.pretraining import TRAINED_UNTIL, last_training_day
 from outsample.config.section import spell, validated
 from outsample.config.settings import BASELINE, Settings
 from outsample.config.sweep import Sweep, require_list, single_trial
+from outsample.config.trading import OWN_SIZE
 from outsample.data.ingest import Sources
 from outsample.data.ingestion import Ingestion
 from outsample.data.reading.formats import read_frame, series_name
@@ -24,6 +25,7 @@ from outsample.errors import ConfigError, DataError, count, listing, suggestion
 from outsample.external.entries import trials_on
 from outsample.external.outcomes import outcome_unit
 from outsample.external.placing import Board, place
+from outsample.external.positions import are_weights, as_positions, has_positions
 from outsample.external.prices import is_direction, prices_in, with_dates
 from outsample.external.trial import GivenTrial
 from outsample.external.units import (
@@ -35,14 +37,14 @@ from outsample.external.units import (
     with_layout,
 )
 from outsample.forecasts.reading import GivenTable, TableOptions, read_forecasts
-from outsample.models.effective import baseline_settings
+from outsample.models.effective import baseline_settings, sized_as
 from outsample.tasks.base import watched_task
 from outsample.tasks.catalogue import prevailing_score
 
 _SOURCES = ("data", "data.path", "data.url", "data.snapshot")
 _READ = re.compile(
     r"(data|trading|runner)(\..+)?|experiment|panel(\.(name|members))?|target\.smooth"
-    r"|evaluation\.(horizon|rank_by|proxy)|intervals\.risk_level"
+    r"|evaluation\.(horizon|rank_by|proxy)|intervals\.risk_levels?"
 )
 
 
@@ -149,19 +151,33 @@ def _sources(
 def _trials(
     table: GivenTable, holds: str | None, settings: Settings, sources: Sources, has_prices: bool
 ) -> tuple[list[GivenTrial], list[str]]:
+    asked, of_positions = settings, list[str]()
+    if has_positions(table, holds):
+        table, of_positions = as_positions(table, settings, sources)
+        panel = settings.panel.mode or ("pooled" if are_weights(table) else None)
+        sizing = settings.trading.sizing or OWN_SIZE
+        settings = settings.updated(panel={"mode": panel}, trading={"sizing": sizing})
     settings = with_layout(settings, table, holds, sources)
+    if settings.wants_positions:
+        usual = "top" if settings.panel.mode else "sign"
+        settings = baseline_settings(settings).updated(trading=sized_as(settings.trading, usual))
     boards = list(_boards(table, settings, sources))
     if not has_prices:
         boards = [_with_own_rivals(table, board) for board in boards]
     given, (table, notes) = table, in_step_fractions(table, boards, holds)
     unit, odd = column_units(table, boards, outcome_unit(table, boards), holds)
-    if with_layout(settings, table, unit, sources) is not settings:
-        return _trials(given, unit, settings, sources, has_prices)
+    is_new_position = unit == "position" and holds != unit
+    if is_new_position or with_layout(settings, table, unit, sources) is not settings:
+        found, notes = _trials(given, unit, asked, sources, has_prices)
+        return found, [_reading_note(unit), *notes] if is_new_position else notes
+    for board in boards:
+        board.baseline.check_trading()
     lacks_steps = any(b.width < b.baseline.settings.evaluation.horizon for b in boards)
     if lacks_steps and not has_prices and unit not in ("price", None, *GIVES):
         raise DataError("Returns over several steps overlap, so give no prices. Pass the prices.")
     if unit not in (None, "price") and not holds:
-        notes.append(f"The forecasts are read as {UNIT_WORDS[unit]}. forecasts.holds changes that.")
+        notes.append(_reading_note(unit))
+    notes += of_positions
     unplaced = sum((Counter(board.unplaced) for board in boards), Counter[str]())
     notes += [f"Left out {count(number, 'row')} {why}." for why, number in unplaced.items()]
     trials: list[GivenTrial] = []
@@ -171,10 +187,14 @@ def _trials(
     return trials, notes
 
 
+def _reading_note(unit: str | None) -> str:
+    return f"The forecasts are read as {UNIT_WORDS[str(unit)]}. forecasts.holds changes that."
+
+
 def _boards(table: GivenTable, settings: Settings, sources: Sources) -> Iterator[Board]:
     horizon, every = settings.evaluation.horizon, np.arange(len(table.series))
     if table.names == [""]:
-        sources.one_series(settings.data, f"{table.log.source}, which names no series,")
+        sources.one_series(sources.assets(settings), f"{table.log.source}, which names no series,")
     trials = trials_of(settings, sources)
     known = [series.name for trial in trials for series in trial.members]
     if len(table.names) == len(known) == 1:

@@ -47,6 +47,8 @@ def screen(board: Board, gives: Gives, values: Floats) -> tuple[str, Caveat | No
     ahead = max(abs(_correlation(part, after)) for part in (lead, lead - now))
     if ahead > _COPIES and not is_trend and _correlation(lead, now, 0) > _OPPOSES:
         return "it is shifted by a row, and holds the outcome of the next one", None, ""
+    if gives is Gives.POSITION:  # which is mostly traded a row late, and has too few values to copy
+        fit = max(fit, _correlation(lead, after), key=abs)
     if abs(fit) > max(board.baseline.task.too_good, persistence + _BEYOND_PERSISTENCE):
         explanation = (
             f"{{model}} has a rank correlation of {fit:+.2f} with the moves that it forecasts, "

@@ -59,12 +59,14 @@ UNIT_WORDS = {
     "variance": "variances",
     "volatility": "volatilities",
     "score": "scores",
+    "position": "positions",
 }
 GIVES = {
     "probability": Gives.PROBABILITY,
     "variance": Gives.VARIANCE,
     "volatility": Gives.VARIANCE,
     "score": Gives.SCORE,
+    "position": Gives.POSITION,
 }
 
 _BY_LABEL = {
@@ -72,6 +74,7 @@ _BY_LABEL = {
     "variance": r"variance|sigma2",
     "volatility": r"vol|volatility|sigma|std",
     "score": r"scores?|signal|rank",
+    "position": r"positions?|^weights?$",
 }
 POWERS = {"variance": 1, "volatility": 2}  # to which each is raised for a variance
 _RETURNS = {
@@ -83,6 +86,7 @@ _RETURNS = {
 _MOST_BOARDS = 50  # more series than these are judged as a panel
 _FOLLOWS = 0.3  # a rank correlation
 _SAMPLE = 20_000
+_LARGEST_POSITION = 20  # times the capital
 _LARGEST_FORECAST = 3  # in usual moves, past which a column is in other units
 
 
@@ -180,11 +184,20 @@ def column_units(
         of_outcomes == "price" and not any(_by_label(model, ["score"]) for model in looks)
     ):
         del votes["score"]
+    if len(table.names) < LEAST_SERIES and not stated and _are_sides(table):
+        return "position", {}
     is_expected = (
         stated or not votes or votes[expected] == max(votes.values()) or series.kind == VARIANCE
     )
     unit = expected if is_expected else votes.most_common(1)[0][0]
     return unit, {model: units[0] for model, units in looks.items() if unit not in units}
+
+
+def _are_sides(table: GivenTable) -> bool:
+    """Tell whether all the models only say long, short or out, and some go short."""
+    columns = (own.get(VALUE, np.array([np.inf])) for own in table.models.values())
+    values = np.concatenate([column[:_SAMPLE] for column in columns])
+    return bool((values == -1).any() and np.isin(values[~np.isnan(values)], (-1, 0, 1)).all())
 
 
 def _by_label(label: str, units: Sequence[str]) -> str | None:
@@ -234,6 +247,7 @@ def _looks_like(
         "probability": is_share,
         "variance": 0 < middle < usual / 3,
         "volatility": 0 < middle < 10 * usual,
+        "position": size < _LARGEST_POSITION,
     }
     return [*likely, *far, "score", *small, *(unit for unit, may in possible.items() if may)]
 
@@ -265,6 +279,8 @@ def own_columns(
         stated = next(filter(None, columns.pop("gives", ())), None)
         if stated is not None and stated not in list(Gives):
             raise DataError(f"The column gives has {stated}, and takes only: {listing(Gives)}.")
+        if stated is None and not np.isnan(columns.get("position", np.nan)).all():
+            return Gives.POSITION, {"position": columns["position"]}
         filled = (
             gives for gives in Gives if gives in columns and not np.isnan(columns[gives]).all()
         )

@@ -11,12 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.config.settings import BASELINE
+from outsample.data.periods import frequency_of
 from outsample.features.transforms import Floats, rose
 from outsample.forecasts.schema import TROUBLES, gives_of
 from outsample.models.base import Gives
 
 T = TypeVar("T")
 
+_DATING_ORIGINS = 9
 _OF_THE_BASELINE = {"baseline": "point", "baseline_p_up": "p_up", "baseline_sigma": "sigma"}
 _NO_FLOATS = (
     *("origin", "date", "step", "status", "sigma_from"),
@@ -53,6 +55,13 @@ class Grid(ABC):
     @abstractmethod
     def __getitem__(self, name: str) -> NDArray[Any]: ...
 
+    @abstractmethod
+    def has_column(self, name: str) -> bool: ...
+
+    @abstractmethod
+    def as_column(self, values: Floats) -> Floats:
+        """Return values by origin, or by origin and series, in the order of the model's rows."""
+
     @property
     @abstractmethod
     def origins(self) -> NDArray[Any]: ...
@@ -82,6 +91,14 @@ class Grid(ABC):
         else:
             counts = (dates - origins) / np.diff(origins).mean()
         return int(np.clip(round(counts.mean()), 1, self.horizon))
+
+    @property
+    def bar(self) -> str:
+        """How often the series has a row, such as `daily` or `monthly`; or nothing if undated."""
+        if (origins := self.origins[-_DATING_ORIGINS:]).dtype.kind != "M":
+            return ""
+        spans = (self.outcome_dates[-_DATING_ORIGINS:] - origins) / np.timedelta64(1, "D")
+        return frequency_of(round(float(np.median(spans)) / self.horizon))
 
     @property
     def unit(self) -> Floats:
@@ -146,6 +163,12 @@ class SeriesGrid(Grid):
     def __getitem__(self, name: str) -> NDArray[Any]:
         found = self.columns.get(name)
         return np.full(self.shape, np.nan) if found is None else found
+
+    def has_column(self, name: str) -> bool:
+        return name in self.columns
+
+    def as_column(self, values: Floats) -> Floats:
+        return values.repeat(self.shape[1])
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -232,6 +255,12 @@ class PanelGrid(Grid):
         if name in self.table:
             values.ravel()[self._cells] = self.table[name].to_numpy()
         return values
+
+    def has_column(self, name: str) -> bool:
+        return name in self.table
+
+    def as_column(self, values: Floats) -> Floats:
+        return np.asarray(values.ravel()[self._cells])
 
     def where_traded(self, values: Floats) -> Floats:
         """Blank out the series that are in a halt at the origin."""

@@ -25,7 +25,7 @@ _PLAIN_OUTCOME = re.compile(r"(log_)?ret(urn)?s?|up|direction|rose|rv")  # as ar
 _COUNTER = re.compile(r"|index|id|unnamed_\d+|level_\d+|window|fold")
 
 # The columns of our own table that a model fills in, beside the bounds.
-NUMBERS = ("point", "sigma", "variance", "p_up", "score", "var", "es")
+NUMBERS = ("point", "sigma", "variance", "p_up", "score", "var", "es", "position")
 WORDS = (
     *("gives", "status", "note", "tuned", "intervals", "sigma_from", "is_conditional"),
     "trained_until",
@@ -41,6 +41,11 @@ class Roles:
     outcome: int | None = None
     models: dict[str, dict[str, int]] = field(default_factory=dict)  # "" if a column names them
     others: dict[str, int] = field(default_factory=dict)  # by label
+
+
+def is_forecast_number(column: str) -> bool:
+    """Tell whether a model fills in this column of our own table, which may be of some level."""
+    return column in NUMBERS or column.startswith(("lo_", "hi_", "var_", "es_"))
 
 
 def plain(label: str) -> str:
@@ -112,7 +117,8 @@ def _own_columns(sheet: Sheet, others: dict[str, int]) -> dict[str, dict[str, in
         numeric = [name for name in others if sheet.is_numeric(others[name]) and name != "last"]
         if len(numeric) != 1:
             raise DataError(
-                "it has a row per model, so name its forecasts point, p_up, sigma or score."
+                "it has a row per model, so name its forecasts point, p_up, sigma, score or "
+                "position."
             )
         columns[VALUE] = others.pop(numeric[0])
     return {"": columns}

@@ -37,7 +37,7 @@ class TableOptions(ReadOptions):
     holds: (
         Literal[
             "price", "change", "return", "log_return", "percent", "log_percent",
-            "probability", "variance", "volatility", "score",
+            "probability", "variance", "volatility", "score", "position",
         ]
         | None
     ) = None  # fmt: skip

@@ -33,7 +33,8 @@ MADE_ELSEWHERE = "model.made_elsewhere"  # the parameter that names the source o
 
 KEYS = ("series", "model", "origin", "step", "date")
 # The only columns that know of later rows.
-OUTCOMES = ("actual", "proxy", "delayed_return", "delayed_price", "adjusted_level")
+OUTCOMES: tuple[str, ...] = ("actual", "proxy", "delayed_return", "delayed_price", "adjusted_level")
+OUTCOMES += ("held_return", "cash_return", "is_delisted")
 
 
 def bounds(settings: IntervalSettings) -> dict[str, float]:

@@ -35,6 +35,7 @@ class Champion:
     verdict: Verdict = field(default_factory=Verdict)  # kept in the version's tags
     gives: Gives = Gives.POINT
     members: Sequence[str] = ()  # of a universe, at its backtest's last origin
+    rebalancing: int | str = 1  # its backtest's `evaluation.every`, if it trades
 
     @cached_property
     def _subject(self) -> Subject:
@@ -48,6 +49,15 @@ class Champion:
     def task(self) -> Task[Any]:
         """The task that its live record is watched by."""
         return watched_task(self._subject)
+
+    @property
+    def trades(self) -> bool:
+        return self._subject.trades
+
+    @property
+    def model_numbers(self) -> tuple[str, ...]:
+        """The numbers that its stored model gives."""
+        return (*self.layout.model_numbers, *(["position"] if self.trades else []))
 
     @property
     def watched_score(self) -> str:
@@ -66,6 +76,7 @@ class Champion:
         }
         names = ("series", "label", "settings", "sources", "backtest", "run_id", "gives", "members")
         fields = {name: getattr(self, name) for name in names}
+        fields |= {"rebalancing": self.rebalancing} if self.trades else {}
         fields |= {"settings": self.settings.tree(), "sources": sources}
         return json.dumps({"format": FORMAT_VERSION, **fields}, indent=1).encode()
 

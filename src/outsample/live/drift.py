@@ -15,6 +15,7 @@ import pandas as pd
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import Grid, row_means
 from outsample.live.champion import Champion
+from outsample.live.positions import RETURNS, live_returns
 from outsample.live.record import Alert, watched_losses
 from outsample.tasks.base import Task
 from outsample.tasks.scoring.accuracy import misses
@@ -25,7 +26,7 @@ _MOST = 100 * _ALARM  # so that a warning ends soon after its cause
 _MISSES = {80: (0.38, 0.05), 95: (0.2,)}
 _STAKES = np.array([0.08, 0.16, 0.3])  # of a shortfall that is at most `_LARGEST` in size
 _LARGEST, _WARM_UP, _DECAY = 3, 20, 0.97
-_LUCK = 3  # standard errors, by which the best of many trials may have flattered itself
+LUCK = 3  # standard errors, by which the best of many trials may have flattered itself
 _SHOWN_ORIGINS = 120
 
 
@@ -36,11 +37,14 @@ def backtest_floor(task: Task[Any], grid: Grid) -> float:
         return math.nan
     gain = float((rival - own).mean() / unit)
     errors = _shortfalls(task, own, rival, gain) / unit
-    return gain - _LUCK * float(errors.std(ddof=1)) / math.sqrt(len(own))
+    return gain - LUCK * float(errors.std(ddof=1)) / math.sqrt(len(own))
 
 
 def drift_alerts(champion: Champion, rows: pd.DataFrame) -> Iterator[Alert]:
     """Test the skill and the coverage of a champion's rows, on outcomes that do not overlap."""
+    if champion.trades:
+        yield from _sharpe_alerts(champion, live_returns(rows))
+        return
     grid = champion.layout.grid.of_issued(rows, champion.gives)
     if not len(grid.origins):
         return
@@ -64,15 +68,9 @@ def _skill_alerts(champion: Champion, grid: Grid) -> Iterator[Alert]:
     backtest, task, promised = champion.backtest, champion.task, champion.promised
     # A champion that was stored without its floor gets the usual error of such a skill.
     error = 2 * math.sqrt(max(abs(promised), 0.01) / backtest.get("origins", 250))
-    floor = backtest.get(f"least_{champion.watched_score}", promised - _LUCK * error)
+    floor = backtest.get(f"least_{champion.watched_score}", promised - LUCK * error)
     _, own, rival = watched_losses(task, grid)
-    shortfalls = _shortfalls(task, own, rival, floor)
-    sizes = np.sqrt(pd.Series(shortfalls**2).ewm(alpha=1 - _DECAY).mean().to_numpy())
-    known = sizes[_WARM_UP - 1 : -1]  # before each outcome
-    scores = np.clip(
-        shortfalls[_WARM_UP:] / np.where(known > 0, known, np.inf), -_LARGEST, _LARGEST
-    )
-    if np.mean([_winnings(1 + stake * scores) for stake in _STAKES]) < _ALARM:
+    if not _falls_short(_shortfalls(task, own, rival, floor)):
         return
     own, rival = own[-_SHOWN_ORIGINS:], rival[-_SHOWN_ORIGINS:]
     name, style, live = f"The {task.skill_words}", "+.3f", (rival - own).mean()
@@ -84,6 +82,34 @@ def _skill_alerts(champion: Champion, grid: Grid) -> Iterator[Alert]:
         f"{name} has drifted: {live:{style}} over the last {len(own)} origins, against "
         f"{promised:{style}} in the backtest.",
     )
+
+
+def _sharpe_alerts(champion: Champion, ended: pd.DataFrame) -> Iterator[Alert]:
+    """Hold the returns, each over its backtest's volatility, to the least gain that was shown."""
+    backtest, (own, naive, cash) = champion.backtest, ended[list(RETURNS)].to_numpy().T
+    if not (backtest.get("yearly_volatility") and backtest.get("naive_volatility")):
+        return
+    gains = (own - cash) / backtest["yearly_volatility"] - (naive - cash) / backtest[
+        "naive_volatility"
+    ]
+    gains *= backtest["periods_per_year"]
+    if _falls_short(backtest["least_sharpe_gain"] - gains):
+        latest = gains[-_SHOWN_ORIGINS:]
+        yield Alert(
+            "skill",
+            champion.series,
+            f"The Sharpe gain has drifted: {latest.mean():+.2f} over the last {len(latest)} "
+            f"origins, against {champion.promised:+.2f} in the backtest.",
+        )
+
+
+def _falls_short(shortfalls: Floats) -> bool:
+    sizes = np.sqrt(pd.Series(shortfalls**2).ewm(alpha=1 - _DECAY).mean().to_numpy())
+    known = sizes[_WARM_UP - 1 : -1]  # before each outcome
+    scores = np.clip(
+        shortfalls[_WARM_UP:] / np.where(known > 0, known, np.inf), -_LARGEST, _LARGEST
+    )
+    return bool(np.mean([_winnings(1 + stake * scores) for stake in _STAKES]) >= _ALARM)
 
 
 def _shortfalls(task: Task[Any], own: Floats, rival: Floats, gain: float) -> Floats:

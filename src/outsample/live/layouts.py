@@ -98,7 +98,8 @@ class UniverseLayout(SeriesLayout):
         return pd.concat(tables, ignore_index=True)
 
     def saved(self, issued: pd.DataFrame) -> pd.DataFrame:
-        return issued[[*KEYS, *self.model_numbers, "status", "note", *BOUNDS]]
+        names = [*KEYS, *self.model_numbers, "position", "status", "note", *BOUNDS]
+        return issued[[name for name in names if name in issued]]
 
     def price_column(self, trial: Trial) -> str:
         return trial.settings.data.price

@@ -8,6 +8,8 @@ ALL_RIVALS = "and every other naive rival."  # ends the finding of a trial that 
 
 _CAVEATS = {
     "drift": "the win over the baseline may be only drift, which a naive rival earns too",
+    "volatility timing": "the win over holding may be only sizing by the volatility",
+    "falling market": "the win over holding may be only that the market fell",
     "averaged": "the prices look averaged or stale, and nobody can trade at those",
     "bounce": "the win looks like bid-ask bounce, which the spread would take",
     "survivors": "hardly any series ends early, so these may be survivors only",

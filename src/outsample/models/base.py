@@ -16,6 +16,7 @@ import numpy as np
 from outsample.config.features import TargetSettings
 from outsample.config.section import Section
 from outsample.config.settings import Settings
+from outsample.errors import ConfigError
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.models.estimate import Estimate, StandardErrors
@@ -61,7 +62,14 @@ class DirectionForecast:
     rise: Floats
 
 
-AnyForecast = Forecast | PriceForecast | DirectionForecast
+@dataclass(frozen=True)
+class PositionForecast:
+    """The share of the capital to hold, which is below zero for a short."""
+
+    position: float
+
+
+AnyForecast = Forecast | PriceForecast | DirectionForecast | PositionForecast
 
 
 @dataclass(frozen=True)
@@ -145,6 +153,7 @@ class Gives(StrEnum):
     PROBABILITY = "p_up"
     SCORE = "score"  # that only orders the series of a panel
     VARIANCE = "sigma"
+    POSITION = "position"
 
     @property
     def has_point(self) -> bool:
@@ -154,6 +163,7 @@ class Gives(StrEnum):
 
 class Model(Section, ABC):
     forecasts_variance: ClassVar[bool] = False  # and leaves a price to the random walk
+    gives_position: ClassVar[bool] = False
     follows_volatility: ClassVar[bool] = False  # beside a point of its own
     # Slow imports, for the workers to make while they wait. One of them calls a `module:function`.
     libraries: ClassVar[tuple[str, ...]] = ()
@@ -171,9 +181,16 @@ class Model(Section, ABC):
 
     @property
     def gives(self) -> Gives:
+        if self.gives_position:
+            return Gives.POSITION
         if self.forecasts_variance:
             return Gives.VARIANCE
         return Gives.PROBABILITY if self.is_classifier else Gives.POINT
+
+    @property
+    def forecaster(self) -> "Model":
+        """The model that reads the target: itself, or a part whose forecasts it only sizes."""
+        return self
 
     def benchmark(self, settings: Settings) -> str:
         """Name the standard model that this is with these settings, for others to be held to."""
@@ -205,9 +222,17 @@ class Model(Section, ABC):
         """Raise a DataError if the series lacks something that the model needs."""
 
 
+class PositionModel(Model):
+    gives_position: ClassVar[bool] = True
+
+    def check_target(self, target: TargetSettings) -> None:
+        if target.smooth:
+            raise ConfigError("A position is held at the raw price, so leave out target.smooth.")
+
+
 def in_price_units(forecast: AnyForecast, history: History) -> PriceForecast | DirectionForecast:
     if not isinstance(forecast, Forecast):
-        return forecast
+        return cast(PriceForecast | DirectionForecast, forecast)
     transform, spread = history.transform, None
     if forecast.covariance is not None:
         spread = transform.spread(forecast.covariance) / history.deflator[-1]

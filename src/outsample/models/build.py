@@ -18,6 +18,7 @@ from outsample.models.base import Gives, Model
 from outsample.models.external import Estimator
 from outsample.models.libraries import library_model
 from outsample.models.own import GIVES, OwnModel, PlainFunction
+from outsample.models.positions.portfolios import OwnPortfolio
 
 
 class Candidate(NamedTuple):
@@ -31,12 +32,21 @@ def candidates(settings: Settings) -> list[Candidate]:
     if math.prod(map(len, grid.values())) > MAX_TRIALS:
         raise ConfigError(f"tuning.grid has more than {MAX_TRIALS:,} points. Narrow it.")
     points = [dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())]
-    return [Candidate(values, build_model(settings.model, values)) for values in points]
+    models = (build_model(settings.model, values) for values in points)
+    is_pooled = settings.panel.mode == "pooled"
+    return list(map(Candidate, points, map(_as_portfolio, models) if is_pooled else models))
+
+
+def _as_portfolio(model: Model) -> Model:
+    """A user's model of positions that is given all the series at once weighs them."""
+    if isinstance(model, OwnModel) and model.gives is Gives.POSITION:
+        return OwnPortfolio(instance=model.instance)
+    return model
 
 
 def gives_with(model: Model, settings: Settings) -> Gives:
     """Return what a model gives. A learner gives the variance if that is its target."""
-    return Gives.VARIANCE if settings.target.variance else model.gives
+    return Gives.VARIANCE if settings.target.variance and not model.gives_position else model.gives
 
 
 def gives_in_backtest(settings: Settings, scores: Collection[str]) -> Gives:

@@ -4,22 +4,25 @@ from outsample.config.features import FeatureSettings, TargetSettings
 from outsample.config.limits import check_limits
 from outsample.config.section import spell
 from outsample.config.settings import BASELINE, ModelSettings, PanelSettings, Settings
+from outsample.config.trading import OWN_SIZE, TradingSettings
 from outsample.errors import ConfigError
 from outsample.features.cross_section import find_input
 from outsample.features.indicators import check_indicator
 from outsample.features.own import find_function, is_own
-from outsample.models.base import Model, Reads
-from outsample.models.build import candidates, pinned
+from outsample.models.base import Gives, Model, Reads
+from outsample.models.build import candidates, gives_with, pinned
 from outsample.models.ensemble import Ensemble
 from outsample.models.forest import RandomForest
 from outsample.models.hybrid import Hybrid
 from outsample.models.learner import Learner
 from outsample.models.naive import RandomWalk
-from outsample.models.signal import Signal
+from outsample.models.positions.portfolios import Portfolio
+from outsample.models.signal import OneInput, Signal
 from outsample.models.variance import Har
 
 NO_FEATURES = FeatureSettings(lags=0, indicators=(), indicator_lags=0)
 _OF_SCALING = ("scale", "scale_window", "scale_range", "pca")
+_USUAL_TERMS, _USUAL_LEVERAGE = TradingSettings(), 2.0
 _RANDOM_WALK = ModelSettings(
     name=BASELINE, class_path=f"{RandomWalk.__module__}.{RandomWalk.__name__}", arguments={}
 )
@@ -48,22 +51,28 @@ def effective(settings: Settings) -> Settings:
     models = [candidate.model for candidate in candidates(settings)]
     for model in models:
         model.check_target(settings.target)
-    settings = _with_its_target(settings, model)
+    settings = _with_its_target(settings, model.forecaster)
     _check_panel(settings, model)
+    settings = settings.updated(trading=_trading_read(settings, gives_with(model, settings)))
     for name in settings.features.indicators:
         check_indicator(name)
     if is_baseline(settings):
         return baseline_settings(settings)
     if settings.model.name == BASELINE:
         raise ConfigError(f"model={BASELINE} is the baseline: give your model another name.")
-    if isinstance(model, Signal):
+    if isinstance(model, Portfolio):
+        return settings.updated(features=NO_FEATURES, panel=_without_a_fit(settings.panel))
+    if isinstance(model, OneInput):
         features = model.features_like(settings.features)
+        if not isinstance(model, Signal):
+            return settings.updated(features=features, panel=_panel_read(settings, features, False))
         kept = {name: getattr(settings.panel, name) for name in ("within", "neutral")}
         return settings.updated(
             features=features, panel=_without_a_fit(settings.panel).updated(**kept)
         )
     # Out-of-bag errors leak between rows of the same date.
-    is_plain = settings.panel.mode != "pooled" and not settings.target.variance
+    is_plain = not (settings.panel.mode == "pooled" or settings.target.variance)
+    is_plain &= settings.trading.sizing is None  # nor do they make a Sharpe ratio
     method = settings.tuning.method if isinstance(model, RandomForest) and is_plain else "cv"
     features = _features_read(settings, model.reads)
     if isinstance(model, Har):  # whose terms have scales of their own
@@ -86,6 +95,36 @@ def _with_its_target(settings: Settings, model: Model) -> Settings:
             "regressor, such as ridge or lightgbm."
         )
     return settings if model.learns_variance else settings.updated(target={"variance": None})
+
+
+def _trading_read(settings: Settings, gives: Gives) -> TradingSettings:
+    """Settle how positions are sized, if there are any, and reset the terms that go unread."""
+    trading, is_panel, name = settings.trading, settings.panel.mode, settings.model.name
+    sizing = OWN_SIZE if gives is Gives.POSITION else trading.sizing
+    if is_baseline(settings):
+        return trading.updated(sizing=sizing or (OWN_SIZE if settings.wants_positions else None))
+    if sizing is not None or settings.wants_positions:
+        usual = "mean_variance" if gives is Gives.VARIANCE else "top" if is_panel else "sign"
+        sizing = (trading := sized_as(trading.updated(sizing=sizing), usual)).sizing
+    if sizing == OWN_SIZE and gives is not Gives.POSITION:
+        raise ConfigError(f"trading.sizing=own is for a model of positions, which {name} is not.")
+    if sizing == "top" and not (is_panel and gives is not Gives.VARIANCE):
+        raise ConfigError(
+            "trading.sizing=top needs a ranking, under panel=pooled or panel=separate."
+        )
+    if sizing in ("sign", "mean_variance") and is_panel and not gives.has_point:
+        raise ConfigError(f"model={name} only ranks the series, so it needs trading.sizing=top.")
+    unused = ["top"] if sizing != "top" else []
+    unused += ["long_only"] if sizing == OWN_SIZE else []
+    unused += ["cash", "borrow_fee", "long_only", "leverage"] if is_panel and not sizing else []
+    return trading.updated(sizing=sizing, **{key: getattr(_USUAL_TERMS, key) for key in unused})
+
+
+def sized_as(trading: TradingSettings, usual: str) -> TradingSettings:
+    """Fill in the sizing if none is chosen, and the cap that sizing by the variance needs."""
+    sizing = trading.sizing or usual
+    leverage = trading.leverage or (_USUAL_LEVERAGE if sizing == "mean_variance" else None)
+    return trading.updated(sizing=sizing, leverage=leverage)
 
 
 def _without_a_fit(panel: PanelSettings) -> PanelSettings:
@@ -133,11 +172,15 @@ def _features_read(settings: Settings, reads: Reads) -> FeatureSettings:
 def _check_panel(settings: Settings, model: Model) -> None:
     mode, name, features = settings.panel.mode, settings.model.name, settings.features
     is_signal = isinstance(model, Signal)
-    own = model.features_like(features) if isinstance(model, Signal) else features
+    own = model.features_like(features) if isinstance(model, OneInput) else features
     for spelling in own.cross_section:
         (find_function if is_own(spelling) else find_input)(spelling)
+    if isinstance(model, Portfolio) and mode != "pooled":
+        raise ConfigError(f"model={name} weighs all the series together, so it needs panel=pooled.")
+    if mode is not None and settings.data.weights:
+        raise ConfigError("data.weights makes the symbols one series, and so no panel.")
     if mode is None:
-        if is_signal or features.cross_section:
+        if is_signal or own.cross_section:
             what = f"model={name}" if is_signal else "features.cross_section"
             raise ConfigError(
                 f"{what} compares series, so it needs panel=pooled or panel=separate."
@@ -147,7 +190,7 @@ def _check_panel(settings: Settings, model: Model) -> None:
         raise ConfigError("A panel is scored on plain returns, with no smoother and no deflator.")
     if is_signal and settings.tuning.grid:
         raise ConfigError(f"model={name} has no fit to tune. Sweep its settings instead.")
-    if mode == "separate" or is_signal or isinstance(model, RandomWalk):
+    if mode == "separate" or is_signal or isinstance(model, RandomWalk | Portfolio):
         return
     if not isinstance(model, Learner | Har):
         raise ConfigError(

@@ -13,6 +13,7 @@ from outsample.models.base import AnyForecast, Fitted, Gives, Model
 from outsample.models.estimate import Estimate
 from outsample.models.external import with_seed
 from outsample.models.own import forecast_from
+from outsample.models.positions.portfolios import OwnPortfolio
 
 _LEVELS = [20, 40, 60, 80, 90, 95, 99]
 _PROBABILITIES = {
@@ -29,6 +30,8 @@ def library_model(instance: Any) -> Model | None:
         return Statsforecast(instance=instance)
     if any(module.startswith("sktime.forecasting.base") for module in modules):
         return Sktime(instance=instance)
+    if any(module.startswith("skfolio.optimization") for module in modules):
+        return OwnPortfolio(instance=instance)
     return None
 
 

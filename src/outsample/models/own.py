@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from outsample.models.base import (
     Forecast,
     Gives,
     Model,
+    PositionForecast,
     PriceForecast,
     Reads,
     in_price_units,
@@ -28,6 +29,7 @@ from outsample.models.estimate import Estimate
 from outsample.models.quantiles import from_target_quantiles, quantiles_at
 
 GIVES = {"point": Gives.POINT, "variance": Gives.VARIANCE, "p_up": Gives.PROBABILITY}
+GIVES |= {"position": Gives.POSITION}
 
 _KEYS = ("point", "quantiles", "variance", "p_up")
 _SAME = 1e-3  # of the target's usual change, which is far more than single precision loses
@@ -69,7 +71,8 @@ class OwnModel(Model):
                 f"fit(history) returned {type(fitted).__name__}, which has no forecast(history). "
                 "Return the fitted object, such as self"
             )
-        return _FittedOwnModel(Estimate(), fitted, self.declared)
+        kind = _FittedOwnRule if self.declared is Gives.POSITION else _FittedOwnModel
+        return kind(Estimate(), fitted, self.declared)
 
 
 @dataclass(frozen=True)
@@ -104,8 +107,14 @@ class _FittedOwnModel(Fitted):
         return [forecast_from(answer, history, self.gives) for answer, history in pairs]
 
 
+class _FittedOwnRule(_FittedOwnModel):
+    has_training_rows: ClassVar[bool] = False
+
+
 def _agree(one: AnyForecast, other: AnyForecast, history: History) -> bool:
     def numbers(forecast: AnyForecast) -> Floats:
+        if isinstance(forecast, PositionForecast):
+            return np.array([forecast.position])
         if isinstance(priced := in_price_units(forecast, history), DirectionForecast):
             return priced.rise
         unit = np.abs(np.diff(history.level)).mean() or 1
@@ -119,6 +128,8 @@ def _agree(one: AnyForecast, other: AnyForecast, history: History) -> bool:
 
 def forecast_from(answer: Any, history: History, gives: Gives) -> AnyForecast:
     """Read a model's answer: values of the target, or a dict or table with some of `_KEYS`."""
+    if gives is Gives.POSITION:
+        return _position(answer)
     if not isinstance(answer, Mapping | pd.DataFrame):
         answer = {next(key for key in GIVES if GIVES[key] is gives): answer}
     parts = _parts(answer)
@@ -151,13 +162,22 @@ def forecast_from(answer: Any, history: History, gives: Gives) -> AnyForecast:
     return replace(forecast, own_quantiles=ranged.own_quantiles if ranged else None)
 
 
+def _position(answer: Any) -> PositionForecast:
+    values = answer.get("position") if isinstance(answer, Mapping) else answer
+    try:
+        return PositionForecast(float(np.asarray(values, dtype=np.float64).item()))
+    except (TypeError, ValueError):
+        raise FitError("a model with `gives: position` returns one number") from None
+
+
 def _parts(answer: Any) -> dict[str, Any]:
     """Gather any keys that are probabilities under `quantiles`. A `mean` is the point."""
     quantiles = {key: answer[key] for key in answer if isinstance(key, Real)}
     parts = {"point" if k == "mean" else k: answer[k] for k in answer if k not in quantiles}
     if (unknown := [key for key in parts if key not in _KEYS]) or not (parts or quantiles):
         found = f"has {listing(unknown)}" if unknown else "is empty"
-        raise FitError(f"the forecast {found}, and takes only: {listing(_KEYS)}")
+        hint = ". For a position, its file needs `gives: position`" if "position" in unknown else ""
+        raise FitError(f"the forecast {found}, and takes only: {listing(_KEYS)}{hint}")
     return parts | ({"quantiles": quantiles} if quantiles else {})
 
 

@@ -11,7 +11,7 @@ from outsample.config.section import spell
 from outsample.config.settings import ModelSettings
 from outsample.errors import ConfigError
 from outsample.features.history import History
-from outsample.models.base import Fitted, Model, Reads
+from outsample.models.base import Fitted, Gives, Model, Reads
 from outsample.models.build import build_model
 from outsample.models.views import fit_model, fit_on_view
 
@@ -33,7 +33,9 @@ class Part:
         if transform not in (None, *get_args(TransformName)):
             raise ConfigError(f"{key}._transform_={spell(transform)} is not a target transform.")
         settings = ModelSettings(name=name, class_path=class_path, arguments=arguments)
-        return cls(name, build_model(settings, key=key), transform)
+        if (model := build_model(settings, key=key)).gives is Gives.POSITION:
+            raise ConfigError(f"{key}={name} gives a position, and a part has to give a forecast.")
+        return cls(name, model, transform)
 
     def fit(self, history: History) -> Fitted:
         if self.transform in (None, history.transform.settings.transform):

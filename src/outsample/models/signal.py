@@ -13,14 +13,11 @@ from outsample.features.indicators import is_indicator
 from outsample.models.base import Fitted, Gives, Model
 
 
-class Signal(Model):
-    input: Annotated[str, BeforeValidator(as_name)]
-    sign: Literal[1, -1] = 1
-    delay: Annotated[int, Field(ge=0, le=10_000)] | None = None
+class OneInput(Model):
+    """A model that names its only input, from which its features follow."""
 
-    @property
-    def gives(self) -> Gives:
-        return Gives.SCORE
+    input: Annotated[str, BeforeValidator(as_name)]
+    delay: Annotated[int, Field(ge=0, le=10_000)] | None = None
 
     @property
     def features(self) -> FeatureSettings:
@@ -41,6 +38,14 @@ class Signal(Model):
             delay = spec.delay if self.delay is None else self.delay
             return none.updated(exogenous=(spec.updated(delay=delay),))
         return self.features
+
+
+class Signal(OneInput):
+    sign: Literal[1, -1] = 1
+
+    @property
+    def gives(self) -> Gives:
+        return Gives.SCORE
 
     def fit(self, history: History) -> Fitted:
         raise FitError("a signal only ranks the series of a panel, and is no part of another model")

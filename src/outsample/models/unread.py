@@ -7,7 +7,7 @@ from outsample.config.settings import Settings
 from outsample.errors import ConfigError, listing
 from outsample.models.effective import effective
 
-_SECTIONS = ("features", "target", "panel", "tuning", "search")
+_SECTIONS = ("features", "target", "panel", "tuning", "search", "trading")
 _NEEDS = {
     "features.indicators": "features.indicator_lags above zero",
     "features.indicator_lags": "some features.indicators",
@@ -16,6 +16,13 @@ _NEEDS = {
     "features.scale_range": "features.scale=range",
     "tuning.folds": "a tuning.grid, or tuning=auto",
     "tuning.method": "a random forest with a tuning.grid, on one series",
+    "trading.top": "a panel's ranking to hold the top of",
+    "trading.sizing": "a forecast to size, since a rule or a portfolio sizes its own positions",
+    "trading.long_only": "a forecast to size. A rule or a portfolio has model.long_only",
+    **{
+        f"trading.{key}": "positions: on a panel, add evaluation.rank_by=sharpe_gain"
+        for key in ("cash", "borrow_fee", "leverage")
+    },
     "search.trials": "search=tpe or search=random",
     "search.origins": "search=tpe or search=random",
 }

@@ -21,6 +21,7 @@ from outsample.live.champion import Champion, chosen_champions
 from outsample.live.drift import drift_alerts
 from outsample.live.issuing import issue, open_bar_notes
 from outsample.live.night import ENDED, WORKSPACE, Night, warnings_line
+from outsample.live.positions import new_returns, rebalances
 from outsample.live.record import STALE_DAYS, WAIT_HOURS, Alert, own_rows
 from outsample.live.roster import Owed
 from outsample.live.wording import record_line
@@ -275,6 +276,9 @@ class NightRun:
             smooth=settings.target.smooth or 0,
             late=table["origin"] < trial.series.dates[-1],
         )
+        if champion.trades and len(table):  # first, since a night that dies issues them again
+            past = self._ledger.positions(champion.series)
+            self._ledger.add_positions(champion, rebalances(champion, trial, table, past))
         new = self._ledger.add_forecasts(rows, layout, owed) if len(rows) else rows
         first = new.drop_duplicates("origin")
         self.result.counts["issued"] += len(first)
@@ -294,6 +298,8 @@ class NightRun:
                 since = added["origin"].to_numpy().min()
                 later = self._ledger.rows_for(champion, since)
                 rows = pd.concat([rows[rows["origin"] < since], later], ignore_index=True)
+            if champion.trades:
+                rows = self._positions_with_returns(champion)
             self.result.alerts += drift_alerts(champion, own_rows(champion, rows))
             self._ledgers[champion] = rows
         # Champions that share a series find the same fault in it.
@@ -302,6 +308,13 @@ class NightRun:
         if self._journal.fault:
             message = f"{self._journal.fault.splitlines()[0]} The forecasts are in the ledger."
             self._warn("tracking", WORKSPACE, message)
+
+    def _positions_with_returns(self, champion: Champion) -> pd.DataFrame:
+        rows, trial = self._ledger.positions(champion.series), self._intake.trials.get(champion)
+        if trial is None or (news := new_returns(champion, trial, rows)).empty:
+            return rows
+        self._ledger.add_position_returns(champion, news)
+        return self._ledger.positions(champion.series)
 
     def _add_outcomes(self, champion: Champion, news: pd.DataFrame) -> None:
         self._ledger.add_outcomes(news, champion.layout)

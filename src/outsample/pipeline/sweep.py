@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from outsample.backtesting.identity import own_sources, score_sources
 from outsample.backtesting.plan import Job, Plan
+from outsample.backtesting.rule_batches import LEADERS, MOST_WITH_RUNS, BatchedTrial, batched
 from outsample.backtesting.search import Search
 from outsample.backtesting.trial_result import Block
 from outsample.boards.judging import judge_runs
@@ -33,6 +34,7 @@ from outsample.runtime.runners import open_executor
 from outsample.runtime.ui import MlflowSite
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.text import digest, printable, spreadsheet_csv
+from outsample.tracking.batched_trials import BATCHED_TRIALS, packed
 from outsample.tracking.journal import Journal, Logged
 from outsample.tracking.records import RunRecord
 from outsample.tracking.results import Results
@@ -66,6 +68,7 @@ class SweepRun:
         self._jobs: Sequence[Job] = plan.jobs  # those that the verdict is on
         self._scored: dict[Job, ScoredTrial] = {}
         self._logged: dict[str, dict[str, Future[Logged]]] = defaultdict(dict)  # by board and key
+        self._batched: dict[Job, BatchedTrial] = {}  # which get no runs of their own
         self._judged_at = 0
         self._files: dict[str, bytes] = {}
         self._done, self._total = 0, plan.size
@@ -117,7 +120,11 @@ class SweepRun:
         self._show("Fitting")
         if self.plan.sweep.space is not None:
             yield from self._search_rounds()
-        yield self.fitting.begin(self._jobs)
+        self._batched = batched(self._jobs)
+        for job, trial in self._batched.items():
+            self._scored[job] = trial.scored
+        self._done += len(self._batched)
+        yield self.fitting.begin([job for job in self._jobs if job not in self._batched])
 
     def evaluate(self) -> None:
         """Rank the trials, and test them together."""
@@ -129,6 +136,12 @@ class SweepRun:
         summary.boards = judge_runs(scored_trials, rank_by, tried, self.executor.map)
         summary.reused = sum(not job.trial.is_baseline for job in fitting.reused)
         summary.notes += tried.notes
+        if self._batched:
+            summary.notes.append(
+                f"Of over {MOST_WITH_RUNS} rules on a leaderboard, the best {LEADERS} get runs in "
+                f"MLflow. The other {len(self._batched):,} are in the verdict, and in "
+                "leaderboard.csv."
+            )
         if fitting.damaged:
             summary.notes.append(f"Computed {count(fitting.damaged, 'damaged result')} again.")
         if fitting.disk_fault:
@@ -145,6 +158,8 @@ class SweepRun:
         summary.boards = boards = list(map(self._with_run_ids, summary.boards))
         notes, map_over = summary.all_notes, self.executor.map
         files = self._files | sweep_files(summary.name, boards, notes, map_over, summary.commands)
+        if self._batched:
+            files[BATCHED_TRIALS] = packed(self._batched)
         if notes:
             files["data_notes.txt"] = "".join(f"{printable(note)}\n" for note in notes).encode()
         summary.report = files["report.html"].decode()

@@ -86,6 +86,8 @@ def charted(name: str, title: str, chart: Chart) -> Picture:
     """Draw a chart, as a picture with this file name and title. Empty layers are left out."""
 
     def paint(axes: "Axes") -> None:
+        from matplotlib.ticker import LogLocator
+
         x = np.ravel(chart.x)
         for kind, label, colour, y, top, opacity in chart.layers:
             style: dict[str, Any] = {"color": colour, "label": short(label, 26), "alpha": opacity}
@@ -96,6 +98,13 @@ def charted(name: str, title: str, chart: Chart) -> Picture:
             elif np.isfinite(np.ravel(y)).any():
                 axes.plot(x, np.ravel(y), _STROKES[kind], markersize=4.5, **style)
         axes.set(xlabel=chart.across, ylabel=chart.quantity)
+        if chart.is_log:
+            axes.set_yscale("log")
+            axes.yaxis.set_major_locator(
+                LogLocator(subs=(1, 2, 5) if np.ptp(np.log10(axes.get_ylim())) < 3 else (1,))
+            )
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.minorticks_off()
 
     return Picture(name, title, chart.reading, draw(paint))
 

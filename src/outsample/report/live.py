@@ -14,6 +14,7 @@ from outsample.live.wording import backtest_line
 from outsample.report.canvas import charted
 from outsample.report.live_gain import live_gain_picture
 from outsample.report.live_panel import INHERITED, issuer, panel_sections, ranking_blocks
+from outsample.report.live_positions import position_blocks, position_sections
 from outsample.report.live_risk import latest_risks, risk_picture, risk_record
 from outsample.report.live_warnings import night_blocks, warning_blocks
 from outsample.report.page import BANDS, Block, Columns, Page, Picture, Section, Table
@@ -60,7 +61,11 @@ _VERDICTS: Columns = {
 def _of_layout(
     every: Mapping[Champion, pd.DataFrame], layout: SeriesLayout
 ) -> dict[Champion, pd.DataFrame]:
-    return {champion: rows for champion, rows in every.items() if champion.layout is layout}
+    return {one: rows for one, rows in every.items() if one.layout is layout and not one.trades}
+
+
+def _trading(every: Mapping[Champion, pd.DataFrame]) -> dict[Champion, pd.DataFrame]:
+    return {champion: rows for champion, rows in every.items() if champion.trades}
 
 
 def forecast_blocks(every: Mapping[Champion, pd.DataFrame]) -> Iterator[tuple[str, list[Block]]]:
@@ -72,6 +77,8 @@ def forecast_blocks(every: Mapping[Champion, pd.DataFrame]) -> Iterator[tuple[st
         yield labels, [table, latest_risks(risky)] if risky else [table]
     for champion, rows in _of_layout(every, UNIVERSE).items():
         yield f"{champion.series}: {champion.label}", ranking_blocks(rows)
+    for champion, rows in _trading(every).items():
+        yield f"{champion.series}: {champion.label}", position_blocks(champion, rows)
 
 
 def forecasts_table(rows: pd.DataFrame, title: str = "Latest forecasts") -> Table:
@@ -115,6 +122,7 @@ def watch_list_sections(
     return [
         Section("Nights", [*faults, *night_blocks(watch, list(every), now)]),
         Section("Champions", [*standings, *_forecasts_and_records(every, watch)]),
+        *position_sections(_trading(every)),
         *panel_sections(_of_layout(every, UNIVERSE)),
         Section("Verdicts", [_verdicts(list(every))] if every else []),
     ]
@@ -198,6 +206,7 @@ def nightly_page(every: Mapping[Champion, pd.DataFrame], night: Night) -> Page:
     sections = [
         Section("Warnings", warning_blocks(alerts)),
         Section("Champions", [*standings, *_forecasts_and_records(every)]),
+        *position_sections(_trading(every)),
         *panel_sections(_of_layout(every, UNIVERSE)),
     ]
     for number, champion in enumerate(plotted, start=1):

@@ -11,7 +11,7 @@ from outsample.text import csv_of_columns
 
 _MOST_ROWS = 2000  # of several series, in whole origins, and at least one
 _COLUMNS = (
-    *("origin", "series", "date", "score", "point", "actual", "last", "step"),
+    *("origin", "series", "date", "position", "score", "point", "actual", "last", "step"),
     *("lo_80", "hi_80", "lo_95", "hi_95", "p_up", "sigma", "status"),
 )
 
@@ -29,4 +29,6 @@ def preview_files(trial: ScoredTrial, grid: Grid) -> dict[str, bytes]:
         f"forecasts from {day(grid.origins[-1])}" if chart and chart.across else "latest forecasts"
     )
     title = f"{trial.model} on {trial.series}: {which}, {count(grid.horizon, 'step')} ahead"
+    if trial.task.trades:
+        title = f"{trial.label or trial.model} on {trial.series}: latest positions"
     return files | ({"forecasts.svg": sketch(title, chart)} if chart else {})

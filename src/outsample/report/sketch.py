@@ -56,7 +56,7 @@ def sketch(title: str, chart: Chart) -> bytes:
     layers = [layer for layer in chart.layers if np.isfinite(across + np.ravel(layer.y)).any()]
     heights = [np.ravel(v) for layer in layers for v in (layer.y, layer.top) if v is not None]
     x, y = _Axis.around([across], _LEFT, _RIGHT), _Axis.around([[], *heights], _BOTTOM, _TOP)
-    axes = chart.across or "the day that was forecast", chart.quantity
+    axes = chart.across or chart.days, chart.quantity
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{_HEIGHT}" '
         f'viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" font-size="12" fill="{INK}">',
@@ -89,7 +89,7 @@ def _frame(x: _Axis, y: _Axis, x_ticks: Ticks, axes: tuple[str, str]) -> Iterato
 
 
 def _shape(across: Floats, layer: Layer, x: _Axis, y: _Axis) -> str:
-    up = np.ravel(layer.y)
+    up = np.broadcast_to(np.ravel(layer.y), across.shape)
     if layer.top is not None:
         across, up = np.append(across, across[::-1]), np.append(up, np.ravel(layer.top)[::-1])
     is_known = np.isfinite(across + up)
@@ -107,7 +107,7 @@ def _shape(across: Floats, layer: Layer, x: _Axis, y: _Axis) -> str:
 
 def _legend(layers: Sequence[Layer]) -> Iterator[str]:
     left = _LEFT
-    for layer in layers:
+    for layer in (layer for layer in layers if layer.label):
         mark = {"line": 'h16" stroke-width="2', "band": 'h16" stroke-width="10'}.get(
             layer.kind, 'm10 0h0" stroke-width="5" stroke-linecap="round'
         )

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from outsample.config.settings import IntervalSettings, Settings, TradingSettings
+from outsample.config.settings import BASELINE, IntervalSettings, Settings, TradingSettings
 from outsample.data.meaning import PRICE, RATE
 from outsample.data.table import day
 from outsample.errors import count
@@ -23,6 +24,7 @@ from outsample.models.base import DirectionForecast, Gives, PriceForecast
 from outsample.tasks.charts import Chart
 from outsample.tasks.parts import (
     Caveat,
+    Diagnosis,
     Leads,
     Losses,
     Power,
@@ -31,13 +33,14 @@ from outsample.tasks.parts import (
     Score,
     ScoredRival,
     Scores,
+    TrialLosses,
     defined,
 )
 from outsample.verdict.contest import Contest
 
 if TYPE_CHECKING:
     from outsample.tasks.scored_trial import ScoredTrial
-    from outsample.tasks.scoring.trading import Account
+    from outsample.tasks.scoring.trading import SignalAccount
 
 G = TypeVar("G", bound=Grid)
 Findings = dict["ScoredTrial", dict[str, Any]]  # what only a whole leaderboard can tell of each
@@ -49,10 +52,13 @@ class Subject(NamedTuple):
     gives: Gives
     kind: str = PRICE
     layout: type[Grid] = SeriesGrid
+    trades: bool = False  # whether it is judged by its positions
 
     @classmethod
     def of(cls, gives: Gives, kind: str | None, settings: Settings) -> Self:
-        return cls(gives, kind or PRICE, PanelGrid if settings.panel.mode else SeriesGrid)
+        layout = PanelGrid if settings.panel.mode else SeriesGrid
+        trades = settings.trading.sizing is not None or gives is Gives.POSITION
+        return cls(gives, kind or PRICE, layout, trades)
 
 
 class Terms(NamedTuple):
@@ -84,6 +90,15 @@ class Terms(NamedTuple):
         return {"step": self.horizon} if self.is_last_step_only else {}
 
 
+class Assessment(NamedTuple):
+    """All that a main task makes of one table."""
+
+    scores: Scores
+    losses: Mapping["Task[Any]", TrialLosses]  # its own, and those of its side tasks
+    accounts: Mapping[str, "SignalAccount"]
+    overlap: int
+
+
 class Task(ABC, Generic[G]):
     """A question that forecasts answer. docs/architecture.md says how to add one."""
 
@@ -91,6 +106,7 @@ class Task(ABC, Generic[G]):
     topic: ClassVar[str]  # as in "Also tested, price"
     layout: type[G]
     gives: ClassVar[Gives] = Gives.POINT  # what the models give that are made for it
+    trades: ClassVar[bool] = False  # whether it judges positions, and not forecasts
     beside: ClassVar[tuple[str, ...]] = ()  # the main tasks on whose leaderboards it is tested too
     order: ClassVar[int] = 100  # of its scores' columns, and of its verdict among the others
     results: ClassVar[Results] = Results()
@@ -113,7 +129,9 @@ class Task(ABC, Generic[G]):
     too_good: ClassVar[float] = 0.3  # a rank correlation with the outcomes that suggests a leak
     is_scale_free: ClassVar[bool] = False  # whether no forecast's size matters to its test
     naive_caveat: ClassVar[str] = ""  # for a win over the baseline that another rival has too
+    most_bins: ClassVar[int] = 0  # that the test sums a long run of origins into, if any
 
+    baseline_label: ClassVar[str] = BASELINE
     title_suffix: ClassVar[str] = ""  # tells its leaderboard from another on the same series
     subject: ClassVar[str]  # as in "forecast the price of"
     activity: ClassVar[str] = ""  # follows the rivals' names in a sentence
@@ -152,7 +170,21 @@ class Task(ABC, Generic[G]):
         return ranked if (ranked := self.ranked_task(rank_by)).can_lead else self
 
     @abstractmethod
-    def losses(self, grid: G) -> Losses: ...
+    def losses(self, grid: G) -> TrialLosses: ...
+
+    def assessed(self, grid: G, terms: Terms) -> Assessment:
+        """Score a table of which it is the main task."""
+        with np.errstate(all="ignore"):
+            losses = {task: task.losses(grid) for task in (self, *self.side_tasks)}
+            further = self.further_scores(grid, terms, cast(Losses, losses[self]))
+            for task in tasks_of(self.layout):
+                further |= task.scores_elsewhere(grid, terms)
+            accounts = self.accounts(grid, terms)
+        return Assessment(scores_of(grid, terms) | defined(further), losses, accounts, grid.overlap)
+
+    def completed(self, table: pd.DataFrame, terms: Terms) -> pd.DataFrame:
+        """Add the columns that follow from the rest of a table on its leaderboard."""
+        return table
 
     def scores(self, grid: G, terms: Terms) -> Scores:
         """Return the scores that it adds to every table of its layout, whichever the main task."""
@@ -169,7 +201,11 @@ class Task(ABC, Generic[G]):
         """Return the scores that only a main task adds, and that no single step has."""
         return {}
 
-    def accounts(self, grid: G, terms: Terms) -> Mapping[str, "Account"]:
+    def scores_elsewhere(self, grid: G, terms: Terms) -> Scores:
+        """Return the scores that it adds to the whole of another main task's table."""
+        return {}
+
+    def accounts(self, grid: G, terms: Terms) -> Mapping[str, "SignalAccount"]:
         return {}
 
     def tuning_loss(
@@ -224,6 +260,17 @@ class Task(ABC, Generic[G]):
         self, contests: Mapping["Task[Any]", Contest], trials: Sequence["ScoredTrial"]
     ) -> Iterator[Caveat]:
         """Yield the artifacts of the data that a win seems to rest on."""
+        yield from ()
+
+    def naive_win(self, baseline: "ScoredTrial") -> Caveat:
+        """Name and explain a win over the baseline that another rival has too."""
+        return Caveat(self.naive_caveat, self.naive_explanation)
+
+    def leaders(self, runs: Sequence["ScoredTrial"]) -> NDArray[np.intp] | None:
+        """Return the best run so far at each origin, if that is not the one with the least loss."""
+        return None
+
+    def diagnoses(self, trials: Sequence["ScoredTrial"]) -> Iterator[Diagnosis]:
         yield from ()
 
     def data_caveats(self, baseline: G) -> list[Caveat]:
@@ -289,7 +336,8 @@ def tasks_of(layout: type[Grid]) -> list[Task[Any]]:
 
 def main_task(subject: Subject) -> Task[Any]:
     """Return the task of the leaderboard that such a trial stands on."""
-    return next(task for task in tasks_of(subject.layout) if task.is_main_task_of(subject))
+    alike = (task for task in tasks_of(subject.layout) if task.trades == subject.trades)
+    return next(task for task in alike if task.is_main_task_of(subject))
 
 
 def own_task(subject: Subject) -> Task[Any]:
@@ -303,8 +351,9 @@ def watched_task(subject: Subject) -> Task[Any]:
     return task if (task := own_task(subject)).can_lead else main_task(subject)
 
 
-def scores_of(grid: Grid, terms: Terms) -> Scores:
-    """Score a grid by every task of its layout. An undefined score is NaN."""
+def scores_of(grid: Grid, terms: Terms, but: Task[Any] | None = None) -> Scores:
+    """Score a grid by every task of its layout that it has forecasts for. Undefined is NaN."""
+    tasks = (t for t in tasks_of(type(grid)) if t.trades or grid.gives is not Gives.POSITION)
     with np.errstate(all="ignore"):
-        sheets = [task.scores(grid, terms) for task in tasks_of(type(grid))]
+        sheets = [task.scores(grid, terms) for task in tasks if task is not but]
     return defined({name: sheet[name] for sheet in sheets for name in sheet}) | grid.counts()

@@ -8,9 +8,11 @@ from typing import Any
 import pandas as pd
 
 from outsample.config.settings import IntervalSettings
+from outsample.config.trading import POSITION_SCORES
 from outsample.errors import ConfigError, FitError, one_line, suggestion
 from outsample.features.own import find_function, is_own
 from outsample.forecasts.grid import Grid, PanelGrid
+from outsample.models.base import Gives
 from outsample.tasks.base import Task, all_tasks, task_named, tasks_of
 from outsample.tasks.parts import Score
 
@@ -33,9 +35,21 @@ def task_of_row(row: Mapping[Any, str]) -> Task[Any]:
     return task_named(row.get("task") or next(flagged, "ranking" if "rank_ic" in row else "price"))
 
 
+def reranked_task(task: Task[Any], score: str | None) -> Task[Any]:
+    """Return the main task of a stored trial that is ranked by another score."""
+    if task.trades or score not in POSITION_SCORES:
+        return task
+    if task.layout is PanelGrid or task.gives is Gives.VARIANCE:
+        raise ConfigError(
+            f"The sweep has no positions to rank by {score}. Run it again with "
+            f"evaluation.rank_by={score}."
+        )
+    return next(other for other in tasks_of(task.layout) if other.trades)
+
+
 def prevailing_score(scores: Sequence[str]) -> str:
     """Choose among trials' scores: a side task's, since the others say nothing of its models."""
-    of_sides = {task.skill for task in all_tasks() if task.beside and task.can_lead}
+    of_sides = {t.skill for t in all_tasks() if (t.beside or t.trades) and t.can_lead}
     return next((score for score in scores if score in of_sides), scores[0])
 
 

@@ -27,7 +27,9 @@ class Chart(NamedTuple):
     layers: list[Layer]
     quantity: str  # up the side
     reading: str
-    across: str = ""  # along the bottom, unless that has the days that were forecast
+    across: str = ""  # along the bottom, unless that has days
+    days: str = "the day that was forecast"
+    is_log: bool = False  # up the side
 
 
 def forecast_layers(rows: Any) -> list[Layer]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -41,6 +41,14 @@ class Caveat(NamedTuple):
     explanation: str
 
 
+class Diagnosis(NamedTuple):
+    """A figure of a whole leaderboard, with its column in the verdicts and its sentence."""
+
+    name: str
+    value: float
+    sentence: str
+
+
 class Power(NamedTuple):
     detectable: float = math.nan  # the least score that would be found four times in five
     sentence: str = ""
@@ -64,6 +72,27 @@ class Results(NamedTuple):
     skilled: str = "skilled"
     among_best: str = "in_confidence_set"
     prefix: str = ""
+
+
+class TrialLosses(Protocol):
+    """What a leaderboard reads of `Losses`, which a task may keep in a smaller form."""
+
+    @property
+    def tested(self) -> Floats: ...
+    @property
+    def plain(self) -> Floats: ...
+    @property
+    def gains(self) -> Floats: ...
+    @property
+    def unweighted(self) -> Floats | None: ...
+    @property
+    def information(self) -> Floats | None: ...
+    @property
+    def noise(self) -> float: ...
+    @property
+    def is_own_forecast(self) -> bool: ...
+    @property
+    def is_worth_showing(self) -> bool: ...
 
 
 @dataclass(frozen=True)

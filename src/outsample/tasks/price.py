@@ -78,7 +78,7 @@ class Price(SquaredLossTask):
         return unit, np.maximum(scale, _LEAST_SCALE * floor)
 
     def scores(self, grid: SeriesGrid, terms: Terms) -> Scores:
-        tails = risk.tail_scores(grid, terms.intervals.risk_level)
+        tails = risk.tail_scores(grid, terms.intervals)
         return accuracy.point_scores(grid) | accuracy.interval_scores(grid) | tails
 
     def scores_at(self, intervals: IntervalSettings) -> Mapping[str, Score]:

@@ -42,6 +42,7 @@ from outsample.tasks.past import UniversePast
 from outsample.tasks.price import panel_skill
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring import ranks
+from outsample.tasks.scoring.trading import delay_in_words
 from outsample.verdict.contest import Contest
 from outsample.verdict.power import detectable_mean
 
@@ -202,6 +203,11 @@ class Ranking(Task[PanelGrid]):
                     f"{breaks if even > 0 else 'loses before costs'}. "
                     f"trading.cost is {trading.cost:g} bp."
                 )
+        for best in (trial for trial in trials[:1] if "spread" in trial.scores):
+            if wait := delay_in_words(best.bar, best.terms.trading.delay):
+                at_once, later = best.scores["spread"], best.scores["spread_delayed"]
+                spreads = f"{at_once:+.2%} at once, and {later:+.2%} as traded"
+                yield f"The spread of {best.label} is {spreads}. {wait}"
         if lost := int(baseline.scores["lost_outcomes"]):
             yield (
                 f"{count(lost, 'forecast')} had no price at the horizon, through a hole or a "

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from outsample.config.evaluation import PERIOD_KEYS
 from outsample.config.pretraining import TRAINED_UNTIL, UNKNOWN
 from outsample.config.settings import BASELINE, INPUT_KEYS
+from outsample.config.trading import CASH, TradingSettings
 from outsample.features.transforms import Floats
 from outsample.models.base import Diagnostics
-from outsample.tasks.base import Task, Terms, scores_of
+from outsample.tasks.base import Task, Terms
 from outsample.tasks.catalogue import own_score
-from outsample.tasks.parts import Caveat, Losses, defined
-from outsample.tasks.scoring.trading import Account
+from outsample.tasks.parts import Caveat, TrialLosses
+from outsample.tasks.scoring.trading import SignalAccount
 
 LEADER, GAPS, TIMING, PRETRAINED = "follow the leader", "gaps", "timing", "pretrained"
 SEEN_ORIGINS = "seen_origins"  # the score that counts those before `trained_until`
@@ -25,6 +26,9 @@ _OF_THE_RUN = (
     *("experiment", "runner.", "search.", "target.deflator.snapshot", *PERIOD_KEYS),
     *("evaluation.rank_by", "evaluation.short_series"),
 )
+_UNUSED: dict[str, Any] = {"data.weights": [], "intervals.risk_levels": []} | {
+    f"trading.{name}": value for name, value in TradingSettings() if name not in ("cost", "delay")
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +49,10 @@ class ScoredTrial:
     scores: Mapping[str, float] = field(default_factory=dict)
     step_scores: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
-    losses: Mapping[Task[Any], Losses] = field(default_factory=dict)
-    accounts: Mapping[str, Account] = field(default_factory=dict)  # by trading rule
+    losses: Mapping[Task[Any], TrialLosses] = field(default_factory=dict)
+    accounts: Mapping[str, SignalAccount] = field(default_factory=dict)  # by trading rule
     overlap: int = 1  # how many successive origins' outcomes share a row
+    bar: str = ""  # the frequency of its series' rows
     caveat: Caveat | None = None  # that its table carries
     trained_until: str = ""  # a day, or UNKNOWN, if its model is pretrained
     load: Callable[[], pd.DataFrame] = pd.DataFrame
@@ -93,7 +98,10 @@ class ScoredTrial:
         lists = {
             key: [spec | {"snapshot": None} for spec in kept.get(key, ())] for key in INPUT_KEYS
         }
-        # Without the lists that are empty and that earlier releases lack, so that theirs are equal.
+        if isinstance(cash := kept.get(CASH), list):
+            kept[CASH] = [spec | {"snapshot": None} for spec in cash]
+        # Without the settings that are unused and that earlier releases lack, so theirs are equal.
+        kept = {key: value for key, value in kept.items() if _UNUSED.get(key, ...) != value}
         lists |= {"features.calendar": kept.get("features.calendar", [])}
         return {
             k: v for k, v in (kept | lists).items() if v or k not in lists or k == INPUT_KEYS[0]
@@ -119,11 +127,7 @@ class ScoredTrial:
         """Score a table. `known` is what it cannot tell, such as the time taken."""
         main, terms = self.task, self.terms
         grid = main.layout.of(forecasts) if grid is None else grid
-        scores = scores_of(grid, terms)
-        with np.errstate(all="ignore"):
-            losses = {task: task.losses(grid) for task in (main, *main.side_tasks)}
-            further = defined(main.further_scores(grid, terms, losses[main]))
-            accounts = main.accounts(grid, terms)
+        scores, losses, accounts, overlap = main.assessed(grid, terms)
         own = {} if terms.rank_by in known else own_score(terms.rank_by, forecasts)
         caveat, until = (
             str(forecasts[name].iloc[0]) if name in forecasts else ""
@@ -132,11 +136,12 @@ class ScoredTrial:
         seen = {SEEN_ORIGINS: _count_before(grid.origins, until)} if until else {}
         return replace(
             self,
-            scores=scores | further | own | dict(known) | seen,
+            scores=scores | own | dict(known) | seen,
             step_scores=main.step_scores(grid, terms, scores),
             losses=losses,
             accounts=accounts,
-            overlap=grid.overlap,
+            overlap=overlap,
+            bar=grid.bar,
             caveat=Caveat(*caveat.split(": ", 1)) if caveat else None,
             trained_until=until,
         )

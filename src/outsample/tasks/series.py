@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from outsample.config.trading import POSITION_SCORES
 from outsample.errors import count
 from outsample.features.transforms import Floats, direction
 from outsample.forecasts.grid import SeriesGrid
@@ -36,6 +37,7 @@ TESTS_TABLE = (
     ("among best", "in_confidence_set", "s"),
 )
 
+_OF_THE_WHOLE = {*TEST_STATISTICS, *trading.CATALOGUE, *POSITION_SCORES}  # and of no single step
 _SAME = 1e-9
 _HOPELESS_NOISE = 0.25  # of the baseline's loss
 _FAR_APART = 1.5  # two trials' detectable skills, for a sentence to give both
@@ -46,7 +48,7 @@ class SeriesTask(Task[SeriesGrid]):
 
     def step_scores(self, grid: SeriesGrid, terms: Terms, overall: Scores) -> dict[int, Scores]:
         if grid.shape[1] == 1:
-            return {grid.horizon: overall}
+            return {grid.horizon: {k: v for k, v in overall.items() if k not in _OF_THE_WHOLE}}
         steps = enumerate(grid["step"][0].tolist())
         return {step: scores_of(grid.at(steps=slice(n, n + 1)), terms) for n, step in steps}
 
@@ -65,7 +67,7 @@ class SeriesTask(Task[SeriesGrid]):
         tests = dict(zip(TEST_STATISTICS, statistics, strict=True))
         return trading.trading_scores(grid, terms.trading) | tests
 
-    def accounts(self, grid: SeriesGrid, terms: Terms) -> Mapping[str, trading.Account]:
+    def accounts(self, grid: SeriesGrid, terms: Terms) -> Mapping[str, trading.SignalAccount]:
         return trading.accounts(grid, terms.trading)
 
 
@@ -209,7 +211,7 @@ def _deflated_sharpes(rows: Sequence[ScoredTrial], all_trials: int) -> Findings:
     traded = [trial for trial in rows if trial.accounts]
     for rule in trading.SIGNAL_RULES:
         excess = {trial: trial.accounts[rule].excess_returns_if_active for trial in traded}
-        net = {trial: trial.accounts[rule].net for trial in traded}
+        net = {trial: trial.accounts[rule].statement().excess for trial in traded}
         for name, returns in (("excess_deflated_sharpe", excess), ("deflated_sharpe", net)):
             ratios = np.array([sharpe(returns[trial]) for trial in traded if not trial.is_leader])
             ratios = ratios[~np.isnan(ratios)]

@@ -190,10 +190,11 @@ class VarianceAlone(VarianceTask[SeriesGrid], SeriesTask):
     def final_columns(self, columns: dict[str, Any]) -> dict[str, Any]:
         """Make `sigma` the root of the points' sum. A point of zero or less counts as tiny."""
         point, least = columns["point"], _LEAST_VARIANCE * columns["sigma_so_far"][:, :1] ** 2
+        risks = ["var", "es", *(name for name in columns if name.startswith(("var_", "es_")))]
         return columns | {
             "sigma": np.sqrt(np.where(point <= 0, least, point).cumsum(axis=1)),
             "sigma_from": np.where(np.isnan(point), "", "model"),
-            **dict.fromkeys(["var", "es"], np.full(point.shape, np.nan)),
+            **dict.fromkeys(risks, np.full(point.shape, np.nan)),
         }
 
     def scored_rivals(self, baseline: SeriesGrid, terms: Terms) -> Iterator[ScoredRival]:

@@ -18,14 +18,24 @@ from outsample.errors import ServiceError
 from outsample.live.champion import Champion
 from outsample.live.layouts import SERIES, SeriesLayout
 from outsample.live.night import ENDED, Night, Watch
+from outsample.live.positions import RETURNS
 from outsample.live.record import Alert
 from outsample.live.roster import OPEN_ORIGINS, RENAMED, Change, Gap, Issued, Owed
 from outsample.live.screening import Screen
 from outsample.text import printable
-from outsample.tracking.ledger_schema import NUMBERS, RANKING_RISKS, RISKS, TABLES, statements
+from outsample.tracking.ledger_schema import (
+    NUMBERS,
+    POSITIONS,
+    RANKING_RISKS,
+    RISKS,
+    TABLES,
+    statements,
+)
 from outsample.workspace import Workspace
 
 _LOCK_SECONDS = 120
+_FLOATS = {*NUMBERS, *RISKS, *RANKING_RISKS, *POSITIONS, *RETURNS}
+_FLOATS |= {"actual", "score", "actual_return"}
 _LATEST_NIGHTS = 30
 
 
@@ -140,6 +150,18 @@ class Ledger:
             for is_correction, table in enumerate(layout.tables[2:]):
                 self._insert(table, rows[rows["is_correction"] == bool(is_correction)])
 
+    def add_positions(self, champion: Champion, rows: pd.DataFrame) -> None:
+        self._add_for(champion, "positions", rows)
+
+    def add_position_returns(self, champion: Champion, rows: pd.DataFrame) -> None:
+        """Add periods' returns. A later row of one origin supersedes the earlier."""
+        self._add_for(champion, "position_returns", rows)
+
+    def _add_for(self, champion: Champion, table: str, rows: pd.DataFrame) -> None:
+        if len(rows):
+            with self._transaction():
+                self._insert(table, rows.assign(champion=champion.series, version=champion.version))
+
     def add_holds(self, keys: Sequence[tuple[str, str, float]], decision: str) -> None:
         """Each key is a bar's series, day and value. The decision is `held` or `accepted`."""
         rows = pd.DataFrame(keys, columns=["series", "date", "value"]).assign(decision=decision)
@@ -209,13 +231,35 @@ class Ledger:
         select = {"series": self.rows, "universe": self.rankings}[champion.layout.owner]
         return select(champion.series, since)
 
+    def record_of(self, champion: Champion) -> pd.DataFrame:
+        """Return the rows that a champion is watched by: its positions, or else its forecasts."""
+        return self.positions(champion.series) if champion.trades else self.rows_for(champion)
+
+    def positions(self, name: str) -> pd.DataFrame:
+        """Return a champion's positions in order, with the returns of their origins."""
+        latest = (
+            "SELECT max(number) FROM position_returns "
+            "WHERE champion = held.champion AND origin = held.origin"
+        )
+        query = (
+            f"SELECT held.*, {', '.join(RETURNS)} FROM positions AS held "
+            f"LEFT JOIN position_returns ON number = ({latest}) "
+            "WHERE held.champion = ? AND held.origin >= ? ORDER BY held.origin, series"
+        )
+        rows = self._select(query, name, None)
+        return rows.assign(series=self._present_names(name, rows))
+
+    def _present_names(self, universe: str, rows: pd.DataFrame) -> pd.Series:
+        names = rows["series"]
+        for origin, old, _, new in self._renames(universe) if len(rows) else ():
+            names = names.mask((names == old) & (rows["origin"] < origin), new)
+        return names
+
     def rankings(self, universe: str, since: Any = None) -> pd.DataFrame:
         """Return a universe's latest rankings in order, with the outcomes that have arrived."""
         query = "SELECT * FROM latest_rankings WHERE universe = ? AND origin >= ?"
         rows = self._select(f"{query} ORDER BY origin, series", universe, since)
-        names = rows["series"]
-        for origin, old, _, new in self._renames(universe):
-            names = names.mask((names == old) & (rows["origin"] < origin), new)
+        names = self._present_names(universe, rows)
         return rows.assign(actual=rows["last"] * (1 + rows["actual_return"]), present_name=names)
 
     def rows(self, series: str, since: Any = None) -> pd.DataFrame:
@@ -265,7 +309,7 @@ def _plain(values: NDArray[Any]) -> list[Any]:
 
 def _typed(name: str, values: Sequence[Any]) -> tuple[str, NDArray[Any]]:
     kind: Any = object
-    if name in (*NUMBERS, *RISKS, *RANKING_RISKS, "actual", "score", "actual_return"):
+    if name in _FLOATS:
         kind = np.float64
     elif name in ("origin", "date"):
         kind = "datetime64[s]" if values and isinstance(values[0], str) else np.int64

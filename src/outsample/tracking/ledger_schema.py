@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from outsample.live.layouts import BOUNDS, LAYOUTS
+from outsample.live.positions import RETURNS
 from outsample.live.roster import PARTIAL
 
 NUMBERS = (
@@ -18,6 +19,7 @@ NUMBERS = (
 )
 RISKS = ("volatility", "var", "es", "risk_level", "ewma_sigma", "sigma_so_far")
 RANKING_RISKS = (*BOUNDS, "ewma_sigma", "sigma_so_far", "returns_so_far")
+POSITIONS = ("position", "trade", "naive")
 # An origin or a date is text, as 2024-01-31, or the row number of a numbered series.
 TABLES = {
     "forecasts": {"series": "TEXT", "origin": "", "step": "INTEGER", "date": ""}
@@ -44,6 +46,12 @@ TABLES = {
     | dict.fromkeys(["state", "missing", "since", "written_at"], "TEXT"),
     "member_changes": {"universe": "TEXT", "origin": ""}
     | dict.fromkeys(["series", "change", "successor", "written_at"], "TEXT"),
+    "positions": {"champion": "TEXT", "origin": "", "series": "TEXT"}
+    | dict.fromkeys(POSITIONS, "REAL")
+    | {"version": "INTEGER", "written_at": "TEXT"},
+    "position_returns": {"champion": "TEXT", "origin": "", "version": "INTEGER"}
+    | dict.fromkeys(RETURNS, "REAL")
+    | {"written_at": "TEXT"},
     "holds": {"series": "TEXT", "date": "TEXT", "value": "REAL", "decision": "TEXT"}
     | {"written_at": "TEXT"},
     "nights": dict.fromkeys(
@@ -62,7 +70,12 @@ TABLES["ranking_revisions"] = {
     if name != "written_at"
 } | {"revision": "INTEGER", "written_at": "TEXT"}
 # These can have several rows of one key.
-_NUMBERED = (*(corrections for _, corrections in _OUTCOMES), "ranking_gaps", "ranking_revisions")
+_NUMBERED = (
+    *(corrections for _, corrections in _OUTCOMES),
+    "ranking_gaps",
+    "ranking_revisions",
+    "position_returns",
+)
 
 
 def statements() -> Iterator[str]:

@@ -38,7 +38,7 @@ class _Forecaster:
         trial = latest_trial(champion, Sources(Ingestion("the prices", reading)))
         with threadpool_limits(1):
             forecasts = issue(champion, trial)
-        names = [*layout.model_names, "origin", "step", "date", *layout.model_numbers, "status"]
+        names = [*layout.model_names, "origin", "step", "date", *champion.model_numbers, "status"]
         return forecasts[names]
 
 
@@ -60,7 +60,7 @@ def save_model(champion: Champion, is_dated: bool, folder: Path) -> Path:
     any_type = AnyType()  # type: ignore[no-untyped-call]
     inputs += [ColSpec(any_type, name, required=False) for name in numeric]
     outputs = [ColSpec(time, "origin"), ColSpec("long", "step"), ColSpec(time, "date")]
-    numbers = champion.layout.model_numbers
+    numbers = champion.model_numbers
     outputs += [*(ColSpec("double", name) for name in numbers), ColSpec("string", "status")]
     outputs[:0] = [ColSpec("string", name) for name in champion.layout.model_names]
     horizon = ParamSpec("horizon", "long", champion.settings.evaluation.horizon)

@@ -105,7 +105,7 @@ class Registry:
         with suppress(ServiceError):
             if ledger_path(workspace).exists():
                 with Ledger.opened(workspace) as ledger:
-                    record = record_line(champion, ledger.rows_for(champion))
+                    record = record_line(champion, ledger.record_of(champion))
                     alerts = [] if is_retired else ledger.watch().alerts_of(champion)
                 card = replace(card, record=record, alerts=alerts)
         if card.record == NO_RECORD:
@@ -234,13 +234,16 @@ class Registry:
         settings = amended(from_yaml(self.archive.file(run.info.run_id, "config.yaml")), overrides)
         folder = Path(tags.get(FOLDER, "."))
         is_moved = any(override.startswith("data.path=") for override in overrides)
+        every = settings.evaluation.every
         settings = following_the_source(settings, folder, Path() if is_moved else folder)
         settings = with_paths(settings, moved)
         load_groups(config_dir or (moved(tags[CONFIG_DIR]) if CONFIG_DIR in tags else None))
         sources = own_sources(effective(settings))
         if tags.get(OWN_CODE, digest(sources)) != digest(sources):
             raise ConfigError(f"The code of {label} has changed since it was tested. Run it again.")
-        champion = Champion(series, label, settings, sources, run_id=run.info.run_id)
+        champion = Champion(
+            series, label, settings, sources, run_id=run.info.run_id, rebalancing=every
+        )
         return with_backtest(champion, forecasts)
 
     def _crown(self, model: Any, version: Any) -> None:

@@ -126,6 +126,8 @@ def concluded(
                 pvalues = (b.contests.get(side, b.lead).test.over_all.pvalue for b in led)
                 metrics[f"best_{task.skill}"] = _best_score(led)
                 metrics[f"{side.results.prefix}skilled_p"] = _best(min, pvalues)
+    for diagnosis in boards[0].diagnoses if len(boards) == 1 else ():
+        metrics[diagnosis.name] = diagnosis.value
     clearest = min(boards, key=lambda board: np.nan_to_num(lead_pvalue(board), nan=2))
     score = clearest.lead_task.skill
     alike = [board for board in boards if board.lead_task.skill == score]
@@ -158,7 +160,7 @@ def _best_score(boards: Sequence[Leaderboard]) -> float:
 
 def _standings(board: Leaderboard) -> Iterator[Standing]:
     ranks = {scored: number for number, scored in enumerate(board.ranked, start=1)}
-    for scored, finding in trial_findings(board):
+    for scored, finding in (pair for pair in trial_findings(board) if pair[0].key):
         rank, words = ranks.get(scored), _description(scored, board.lead_task.skill)
         if rank and not scored.is_baseline:
             words += f" It ranks {rank:,} of {len(ranks):,}. Allowing for luck: {finding}."
@@ -226,6 +228,8 @@ def _description(scored: ScoredTrial, score: str) -> str:
     if scored.error:
         return f"It failed: {scored.error}"
     if scored.is_baseline:
+        if scored.task.trades:
+            return f"The baseline: {scored.task.baseline_label}, which needs no model."
         return "The baseline: the naive forecast that nothing changes, which needs no model."
     heading, style, _ = score_named(score, scored.terms.intervals)
     return f"Its {heading} on {scored.board} is {figure(scored.scores[score], style)}."

@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from outsample.backtesting.plan import unscored
@@ -17,9 +18,11 @@ from outsample.data.arrow import parquet_frame
 from outsample.errors import ConfigError, ServiceError
 from outsample.features.own import is_own
 from outsample.models.base import Diagnostics
-from outsample.tasks.catalogue import task_of_row
+from outsample.tasks.catalogue import reranked_task, task_of_row
+from outsample.tasks.position_batch import PositionBatch
 from outsample.tasks.scored_trial import FIT_STATS, ScoredTrial
 from outsample.text import from_spreadsheet, local_path
+from outsample.tracking.batched_trials import BATCHED_TRIALS, BatchedTrials
 from outsample.tracking.records import (
     BOARD,
     COMMAND,
@@ -199,7 +202,8 @@ class StoredSweep:
     def leaderboard(self) -> pd.DataFrame:
         """The stored leaderboard, with the ids of any runs that were logged after its end."""
         table = self.archive.table(self.run_id, "leaderboard.csv")
-        for row in table.index[table["run_id"] == ""]:
+        is_batched = table["key"] == "" if "key" in table else False
+        for row in table.index[(table["run_id"] == "") & ~np.asarray(is_batched)]:
             query = f"tags.`{KEY}` = '{table['key'][row]}'"
             with self.archive.store.reporting_errors("read from"):
                 found = self.archive.client.search_runs([self.run.info.experiment_id], query)
@@ -221,14 +225,29 @@ class StoredSweep:
         A user's own score is read as it was stored, unless `rank_by` asks for it again.
         """
         own = [self.rank_by] if is_own(self.rank_by) and not rank_by else []
+        batches: dict[str, PositionBatch] = {}
         for row in self.leaderboard.to_dict("records"):
-            metrics = self.archive.run(run_id := row["run_id"]).data.metrics
-            settings = from_yaml(self.archive.file(run_id, "config.yaml"))
-            scored = unscored(settings, task_of_row(row), row["board"], row["series"], row["trial"])
+            run_id, known = row["run_id"], {name: float(row.get(name) or "nan") for name in own}
+            stored = None if run_id else self._batched[row["board"], row["trial"]]
+            settings = (
+                stored.settings if stored else from_yaml(self.archive.file(run_id, "config.yaml"))
+            )
+            task = reranked_task(task_of_row(row), rank_by)
+            scored = unscored(settings, task, row["board"], row["series"], row["trial"])
             terms, key = scored.terms._replace(rank_by=rank_by or self.rank_by), row.get("key", "")
             scored = replace(scored, terms=terms, key=key, run_id=run_id, error=row["error"])
-            known = {name: float(row.get(name) or "nan") for name in own}
-            yield scored if scored.error else self._scored(scored, metrics, known)
+            if stored is not None:
+                batch = PositionBatch(self._batched.tables[stored.baseline], terms)
+                yield batches.setdefault(stored.baseline, batch).scored(
+                    scored, stored.changes, known
+                )
+            else:
+                metrics = self.archive.run(run_id).data.metrics
+                yield scored if scored.error else self._scored(scored, metrics, known)
+
+    @cached_property
+    def _batched(self) -> BatchedTrials:
+        return BatchedTrials(self.archive.file(self.run_id, BATCHED_TRIALS))
 
     def _scored(
         self, scored: ScoredTrial, metrics: Mapping[str, float], known: Mapping[str, float]
@@ -240,6 +259,12 @@ class StoredSweep:
             diagnostics = Diagnostics(importances, table["method"][0])
         content = self.archive.file(run_id, FORECASTS)
         logged = {name: value for name, value in metrics.items() if name.startswith(FIT_STATS)}
-        load = partial(self.archive.forecasts, run_id)
-        scored = replace(scored, load=load, diagnostics=diagnostics)
+        load = partial(self._table, scored)
+        label = scored.task.baseline_label if scored.is_baseline else scored.label
+        scored = replace(scored, label=label, load=load, diagnostics=diagnostics)
         return scored.with_scores(load(content), {**(fit_stats_in(content) or logged), **known})
+
+    def _table(self, scored: ScoredTrial, content: bytes = b"") -> pd.DataFrame:
+        """Load a trial's table, with positions if it is ranked by those only now."""
+        table = self.archive.forecasts(scored.run_id, content)
+        return table if "position" in table else scored.task.completed(table, scored.terms)

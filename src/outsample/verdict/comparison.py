@@ -1,9 +1,11 @@
 """Many trials against the naive rivals. It takes gains by origin, and knows no task."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from outsample.verdict.bootstrap import (
     resamples,
     step_down,
 )
-from outsample.verdict.dependence import block_and_discounts
+from outsample.verdict.dependence import block_and_discounts, least_block
 
 LEVEL = 0.05
 
@@ -60,11 +62,14 @@ class _Tested(NamedTuple):
 
 
 def compare(
-    gains: Floats, overlap: int, boards: int = 1, others: Sequence[Floats] = ()
+    gains: Floats, overlap: int, boards: int = 1, others: Sequence[Floats] = (), bins: int = 0
 ) -> Comparison:
     """Test gains by trial, part, rival and origin, allowing for the trials in `others` too.
 
     `overlap` is the number of successive origins whose outcomes share a row.
+
+    With over twice as many origins as `bins`, the bootstrap draws from the sums over that many
+    runs of successive origins. Those have the same mean, and make thousands of trials quick.
 
     Later steps can drown real skill at the first, so where that step has gains of its own, they
     count as so many more trials. Each of a sweep's `boards` gets an equal share of the level.
@@ -76,11 +81,18 @@ def compare(
     if (origins := int(is_scored.sum())) < least_origins(overlap):
         return Comparison(trials, Obstacle.TOO_FEW_ORIGINS, origins)
     # A trial that lacks a forecast where another has one gains nothing there.
-    every = np.nan_to_num(np.array([*gains, *others])[..., is_scored])
+    if 0 < 2 * bins < origins:
+        edges = np.linspace(0, origins, bins + 1).astype(np.intp)[:-1]
+        own = (np.nan_to_num(one[..., is_scored], copy=False) for one in (*gains, *others))
+        every = np.array([np.add.reduceat(one, edges, -1, np.float64) for one in own])
+    else:
+        every = np.nan_to_num(np.array([*gains, *others], dtype=np.float64)[..., is_scored])
+    least = max(2, round(least_block(origins, overlap) * every.shape[-1] / origins))
+    test = partial(_test, overlap=overlap, boards=boards, least=least)
     known = [rival for rival in range(gains.shape[2]) if np.isfinite(gains[:, :, rival]).any()]
-    first = _test(every[:, :, known[0]], overlap, boards)
+    first = test(every[:, :, known[0]])
     is_open = first.pvalues.min() < 1  # and otherwise no further rival can change a p-value
-    tests = [first, *(_test(every[:, :, rival], overlap, boards) for rival in known[1:] if is_open)]
+    tests = [first, *(test(every[:, :, rival]) for rival in known[1:] if is_open)]
     if not first.distinct:
         return Comparison(trials, Obstacle.ALL_AS_BASELINE, origins)
     over_baseline = _wins([first], trials)
@@ -94,7 +106,7 @@ def compare(
     )
 
 
-def _test(gains: Floats, overlap: int, boards: int) -> _Tested:
+def _test(gains: Floats, overlap: int, boards: int, least: int) -> _Tested:
     trials, parts, origins = gains.shape
     columns, groups = distinct_columns(gains.reshape(-1, origins).T)
     groups = groups.reshape(trials, parts)
@@ -102,7 +114,7 @@ def _test(gains: Floats, overlap: int, boards: int) -> _Tested:
     pvalues, statistics = np.ones(columns.shape[1]), np.zeros(columns.shape[1])
     if not len(moves):
         return _Tested(pvalues[groups], statistics[groups], 0, math.nan)
-    block, discounts = block_and_discounts(columns[:, moves], overlap)
+    block, discounts = block_and_discounts(columns[:, moves], overlap, least)
     studentised = Studentised(columns[:, moves], block, discounts)
     # A share of the level needs finer p-values, but only where the first draws come near it.
     for draws in dict.fromkeys([DRAWS, max(DRAWS, 100 * boards - 1)]):
@@ -127,7 +139,8 @@ def _wins(tests: Sequence[_Tested], trials: int) -> Wins:
 def fingerprint(values: Floats) -> bytes:
     """Return bytes that are the same for values that differ by rounding alone."""
     with np.errstate(over="ignore"):
-        return (np.nan_to_num(values).astype(np.float32) + 0).tobytes()
+        content = (np.nan_to_num(values).astype(np.float32) + 0).tobytes()
+    return hashlib.blake2b(content, digest_size=16).digest()
 
 
 def distinct_columns(values: Floats) -> tuple[Floats, NDArray[np.intp]]:

@@ -24,8 +24,8 @@ class Contest:
     deciding_days: int = 0  # the handful that the clearest winner's gain rests on, if it does
 
     @classmethod
-    def of(cls, gains: Floats, overlap: int, boards: int) -> "Contest":
-        contest = cls(test := compare(gains, overlap, boards))
+    def of(cls, gains: Floats, overlap: int, boards: int, bins: int = 0) -> "Contest":
+        contest = cls(test := compare(gains, overlap, boards, bins=bins))
         if (wins := test.over_baseline).winners:
             own, *over_others = np.nansum(_of_winner(gains, wins), axis=1)
             contest = replace(contest, naive_share=1 - float(min(over_others, default=own) / own))
@@ -42,14 +42,14 @@ class Contest:
         return replace(self, informative=Wins(1.0) if test.obstacle else test.over_all)
 
     def allowing_for(
-        self, earlier: Sequence[Floats], gains: Floats, overlap: int, boards: int
+        self, earlier: Sequence[Floats], gains: Floats, overlap: int, boards: int, bins: int = 0
     ) -> "Contest":
         """Test the gains again, beside those of earlier trials."""
         wins = self.test.over_all
         if not earlier:
             return self
         if wins.pvalue < 1:  # more trials cannot raise a p-value of 1
-            wins = compare(gains, overlap, boards, earlier).over_all
+            wins = compare(gains, overlap, boards, earlier, bins).over_all
         return replace(self, earlier_trials=len(earlier), with_earlier=wins)
 
     @property

@@ -53,13 +53,13 @@ def autocovariances(columns: Floats) -> Floats:
     return np.asarray(fft.irfft(spectrum, size).T[: len(columns)] / len(columns))
 
 
-def block_and_discounts(columns: Floats, overlap: int) -> tuple[int, Floats]:
+def block_and_discounts(columns: Floats, overlap: int, least: int = 0) -> tuple[int, Floats]:
     """Return the mean block of a test of these gains, and the factor of each t statistic.
 
     Only the columns that gain can lengthen the block, since a hopeless trial's losses persist.
     """
     origins, covariances = len(columns), autocovariances(columns)
-    least, longest = least_block(origins, overlap), origins / 3
+    least, longest = least or least_block(origins, overlap), origins / 3
     # Politis and White look at too few lags for gains that decay slowly, so those count as AR(1).
     correlations = covariances[overlap] / covariances[0]
     decay = np.where(correlations > _PERSISTENT, np.abs(correlations) ** (1 / overlap), 0)

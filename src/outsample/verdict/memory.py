@@ -97,7 +97,9 @@ class BufferedTrialHistory:
         return [*self._history.recall(outcomes), *added]
 
     def keep(self, outcomes: Signature, trials: Sequence[Remembered]) -> None:
-        small = [trial._replace(gains=trial.gains.astype(np.float32)) for trial in trials]
+        small = [
+            trial._replace(gains=trial.gains.astype(np.float32, copy=False)) for trial in trials
+        ]
         self._added.append((outcomes, small))
 
     def add_to(self, history: TrialHistory) -> None:

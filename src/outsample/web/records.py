@@ -27,7 +27,7 @@ def champions_page(store: Store) -> Page:
         return Page("Watch list", "No champion yet. Run a sweep, and then: outsample promote")
     store.workspace.create()
     with Ledger.opened(store.workspace) as ledger:
-        ledgers = {champion: ledger.rows_for(champion) for champion in champions}
+        ledgers = {champion: ledger.record_of(champion) for champion in champions}
         watch = read_watch(store.workspace, ledger)
     sections = watch_list_sections(ledgers, watch, faults, pd.Timestamp.now("UTC"))
     subtitle = "Each series' champion, with its verdict and what the nightly runs have issued."

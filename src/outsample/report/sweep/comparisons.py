@@ -86,13 +86,19 @@ def _axis(score: str) -> tuple[str, float]:
     return (f"{score} (%)", 100) if score.endswith(("skill", "hit_rate")) else (score, 1)
 
 
+def _is_signed(score: str) -> bool:
+    """Tell whether zero is the rival's score."""
+    return "skill" in score or score == "sharpe_gain"
+
+
 def _swept(trials: Sequence[ScoredTrial]) -> dict[str, list[Any]]:
     flats = [trial.params for trial in trials]
     keys = [key for key in flats[0] if all(key in flat for flat in flats)]
     columns = {key: [flat[key] for flat in flats] for key in keys if not key.endswith("_")}
     columns = {key: values for key, values in columns.items() if not follows_checkpoint(key, flats)}
     columns.pop("data.snapshot", None)
-    return {key: values for key, values in columns.items() if len(set(map(spell, values))) > 1}
+    varying = (key for key, values in columns.items() if values.count(values[0]) < len(values))
+    return {key: columns[key] for key in varying if len(set(map(spell, columns[key]))) > 1}
 
 
 def _order(values: Sequence[Any]) -> list[str]:
@@ -106,7 +112,8 @@ def _order(values: Sequence[Any]) -> list[str]:
 
 def _label_ticks(axis: Any, order: Sequence[str], room: int) -> None:
     """`room` is how many characters fit along the axis."""
-    labels = [short(f"{float(t):.3g}" if _is_long_number(t) else t, 14) for t in order]
+    longest = max(14, min(30, room // len(order) - 2)) if axis.axis_name == "x" else 14
+    labels = [short(f"{float(t):.3g}" if _is_long_number(t) else t, longest) for t in order]
     fitting = min(_MOST_TICKS, max(2, room // (2 + max(map(len, labels)))))
     every = -(-len(order) // fitting)
     axis.set_ticks(range(len(order))[::every], labels[::every])
@@ -125,7 +132,7 @@ def _against(key: str, series: Sequence[tuple[str, list[Any], list[float]]], nam
             colour, x = COLOURS[number % len(COLOURS)], [places[spell(v)] for v in values]
             axes.scatter(x, scores, 16, colour, alpha=0.6, linewidths=0)
             axes.plot(pd.Series(scores).groupby(x).median(), color=colour, label=short(model))
-        if "skill" in name:
+        if _is_signed(name):
             axes.axhline(0, color=INK, linewidth=0.8)
             tame(axes, np.concatenate([scores for *_, scores in series]))
         _label_ticks(axes.xaxis, order, 60)
@@ -144,7 +151,7 @@ def _heat_map(pair: Sequence[tuple[str, list[Any]]], scores: list[float], name: 
         reach = np.nanquantile(np.abs(cells), 0.9) or 1
         scale: dict[str, Any] = {"cmap": "RdBu", "vmin": -reach, "vmax": reach}
         rows, columns = (np.arange(size + 1) - 0.5 for size in cells.shape)
-        mesh = axes.pcolormesh(columns, rows, cells, **scale if "skill" in name else {})
+        mesh = axes.pcolormesh(columns, rows, cells, **scale if _is_signed(name) else {})
         for place in np.argwhere(np.isfinite(cells)) if max(cells.shape) <= _MOST_NUMBERED else ():
             backing = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
             text = f"{cells[tuple(place)]:.3g}"

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from outsample.boards.judging import Map
 from outsample.boards.leaderboard import Leaderboard
@@ -16,6 +17,7 @@ from outsample.errors import count
 from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid
 from outsample.report.page import Block, Picture, Section, Table, Text
 from outsample.report.sweep import comparisons, profit, ranking, tables, timelines, volatility
+from outsample.report.sweep.positions import position_sections
 from outsample.report.sweep.verdicts import MOST_IN_FULL
 from outsample.tasks.series import SquaredLossTask
 
@@ -48,7 +50,8 @@ def _numbered(number: int, block: Block) -> Block:
 
 def _setting_pictures(board: Leaderboard) -> Callable[[], list[Picture]]:
     """It holds no trial's losses, since a worker is sent a copy."""
-    trials = [replace(one, step_scores={}, losses={}, accounts={}) for one in board.trials]
+    bare: dict[str, Any] = {"step_scores": {}, "losses": {}, "accounts": {}, "load": pd.DataFrame}
+    trials = [replace(one, **bare) for one in board.trials]
     # The leaderboard says all there is about signals, which differ by name and not by degree.
     trials = [trial for trial in trials if not {"model.input", "model.sign"} <= trial.params.keys()]
     return partial(_listed, comparisons.setting_pictures, trials, board.ranked_by)
@@ -73,10 +76,12 @@ def _board_sections(board: Leaderboard, is_in_full: bool) -> Sections:
         return
     with np.errstate(all="ignore"):
         sections = dict(_FIGURES[task.figures](board, grid))
-        sections["parts of the period"] = list(tables.periods_table(board, grid))
+        if not task.trades:  # whose gains add up only over the whole period
+            sections["parts of the period"] = list(tables.periods_table(board, grid))
     profits = sections.pop("profit", [])
     yield from sections.items()
-    if any(math.isfinite(best.scores[f"coverage_{level}"]) for level in grid.levels):
+    coverages = (best.scores.get(f"coverage_{level}", math.nan) for level in grid.levels)
+    if not task.trades and any(map(math.isfinite, coverages)):
         coverage = timelines.coverage_picture(best, grid)
         yield "intervals and risk", [*tables.range_tables(board, _FEW_ROWS), coverage]
     yield f"{_SETTINGS} and inputs", list(_importances(board))
@@ -117,6 +122,7 @@ _FIGURES: dict[str, Callable[[Leaderboard, Any], Sections]] = {
     "errors": _series_figures,
     "volatility": _variance_figures,
     "ranking": _ranking_figures,
+    "positions": position_sections,
 }
 
 

@@ -39,7 +39,7 @@ _OF_SWEEPS = (
 )
 _RIVALS = (
     Term("rival", "A naive forecast, which needs no model. A trial has to beat every one."),
-    Term("baseline", "The rival that skill is measured against: the random walk."),
+    Term("baseline", "The rival that skill is measured against: the random walk, or holding."),
     Term("random walk", "The forecast that the series stays where it is."),
     Term(
         "historical mean",
@@ -55,7 +55,7 @@ _RIVALS = (
     Term("drift", "A series' average rise or fall, which takes no timing to earn."),
     Term("plain signal", "A well-known ranking, for comparison. No trial has to beat it."),
     Term("reversal", "Ranking the latest losers first."),
-    Term("momentum", "Ranking the past year's winners first."),
+    Term("momentum", "Favouring what has risen: in a ranking, the past year's winners."),
     Term(
         "bid-ask bounce",
         "Trades alternate between the buyers' and the sellers' quote, so that each change seems "
@@ -219,7 +219,22 @@ _OF_TRADING = (
         "Holding the asset when a rise is forecast, and selling it short when a fall is.",
         "long[/ ]short",
     ),
-    Term("Sharpe", "A year's mean return over its standard deviation.", "[Ss]harpe"),
+    Term(
+        "Sharpe",
+        "A year's mean return above what cash earns, over its standard deviation.",
+        "[Ss]harpe",
+    ),
+    Term(
+        "Sharpe gain",
+        "The Sharpe ratio after costs, less that of holding, or for a universe of equal weights.",
+        "[Ss]harpe gain",
+    ),
+    Term(
+        "sized by the EWMA",
+        "Holding less when the latest moves are large. It takes no view of the direction.",
+        "sized.by.(?:the )?(?i:ewma)|volatility timing",
+    ),
+    Term("exposure", "The sizes of the positions, long and short, in multiples of the capital."),
     Term(
         "beats holding",
         "The deflated Sharpe ratio of the return over buy-and-hold: the probability that it is "
@@ -228,7 +243,7 @@ _OF_TRADING = (
     Term("beats cash", "The same for the plain return, which a rising market can earn alone."),
     Term("drawdown", "The deepest fall from a peak."),
     Term("turnover", "The amount traded, in multiples of the capital."),
-    Term("break-even", "The cost of trading that would wipe out the profit.", "breaks?.even"),
+    Term("break-even", "The cost of trading that would wipe out the gain.", "breaks?.even"),
     Term("bp", "A basis point: a hundredth of one percent.", "bp|basis points?"),
 )
 

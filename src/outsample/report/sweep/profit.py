@@ -19,6 +19,7 @@ from outsample.tasks.scoring.trading import (
     RULES,
     SIGNAL_RULES,
     accounts_without_delay,
+    delay_in_words,
     signal_step,
 )
 
@@ -46,7 +47,10 @@ def profit_blocks(board: Leaderboard, most: int) -> Iterator[Block]:
     )
     if rows.empty or rows["return"].isna().all():
         return
-    yield Text(_day_traded(board.trials[0].terms))
+    best = board.trials[0]
+    yield Text(
+        f"{_day_traded(best.terms)} {delay_in_words(best.bar, best.terms.trading.delay)}".strip()
+    )
     if len({trial.terms.trading for trial in board.trials}) > 1:
         note = "That is the best trial's delay and cost. The others' labels give theirs."
         yield Text(note, "note")

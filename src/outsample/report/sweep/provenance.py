@@ -10,6 +10,7 @@ import pandas as pd
 from outsample.boards.leaderboard import Leaderboard
 from outsample.config.data import DataSettings
 from outsample.config.settings import INPUT_KEYS
+from outsample.config.trading import CASH
 from outsample.data.ingestion import ingest
 from outsample.data.sources.bundled import BUNDLED
 from outsample.data.table import day
@@ -41,6 +42,9 @@ def question(boards: Sequence[Leaderboard]) -> str:
     runs = (run for board in boards for run in (*board.trials, *board.failed))
     models = list(dict.fromkeys(run.model for run in runs))
     who = f"any trial of {_either(models)}" if models else "any trial"
+    if all(board.task.trades for board in boards):
+        names = listing(dict.fromkeys(b.first_trial.series for b in boards), _MOST_NAMED)
+        return f"Does {who} trade {names} at a higher Sharpe ratio than every naive rival?"
     *shorter, longest = sorted({b.first_trial.terms.horizon for b in boards})
     steps = _either([*map(str, shorter), count(longest, "step")])
     return f"Does {who} forecast {asked}, {steps} ahead, better than every naive rival?"
@@ -109,6 +113,8 @@ def _other_inputs(params: Mapping[str, Any]) -> Iterator[str]:
     for other in (*(spec for key in INPUT_KEYS for spec in params.get(key, ())), deflator):
         if other["series"]:
             yield without_secrets(other["series"]) + _snapshot(other["snapshot"])
+    for cash in cashes if isinstance(cashes := params.get(CASH), list) else ():
+        yield f"cash from {without_secrets(cash['series'])}{_snapshot(cash['snapshot'])}"
     if members := params.get("panel.members"):
         yield f"the members in {without_secrets(members)}"
 

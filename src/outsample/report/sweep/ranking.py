@@ -27,9 +27,10 @@ from outsample.tasks.scoring.ranks import (
     rank_ic,
     rank_ic_by_delay,
     rank_ic_by_step,
-    turnover,
+    spread_account,
     where_both,
 )
+from outsample.tasks.scoring.trading import delay_in_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,9 +44,10 @@ def spread_table(board: Leaderboard) -> Table:
     reading = (
         "The mean return over the horizon of one unit long the top fifth and one short the bottom "
         f"fifth: at once, {count(trading.delay, 'bar')} later, and then after {trading.cost:g} bp "
-        "on each unit traded. Turnover is that of one renewal, and at most 4. Nothing is "
-        "charged for borrowing."
-    )
+        "on each unit traded. Turnover is that of one renewal, and at most 4. "
+        f"trading.short_fee is {trading.short_fee:g}. "
+        f"{delay_in_words(board.ranked[0].bar, trading.delay)}"
+    ).strip()
     columns = {**TRIAL_COLUMNS, **score_columns(board, names)}
     return board_table(board, MOST_ROWS, ("spreads", "The long-short spread"), columns, reading)
 
@@ -132,11 +134,11 @@ def by_series(best: ScoredTrial, grid: PanelGrid) -> Iterator[Block]:
 
 def spread_picture(best: ScoredTrial, grid: PanelGrid) -> Picture:
     quantiles = quantiles_of(Ranked(grid["score"]))
-    delayed, cost = long_short(quantiles, grid["delayed_return"]), best.terms.trading.cost / 1e4
+    account = spread_account(quantiles, grid, best.terms.trading)
     lines = {
         ("at once", GREY): long_short(quantiles, grid.outcomes),
-        ("delayed", BLUE): delayed,
-        ("after costs", ORANGE): delayed - turnover(quantiles, grid.overlap) * cost,
+        ("delayed", BLUE): account.before_costs,
+        ("after costs", ORANGE): account.excess,
     }
     layers = [Layer("line", *key, 100 * np.nancumsum(v) / grid.overlap) for key, v in lines.items()]
     reading = "Each origin renews its share of the position, and holds it over the horizon."

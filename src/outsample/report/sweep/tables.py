@@ -16,7 +16,7 @@ from outsample.report.page import Columns, Table
 from outsample.report.sweep.comparisons import leading, shown_label
 from outsample.tasks.base import Task
 from outsample.tasks.catalogue import sort_key
-from outsample.tasks.scoring.risk import TAIL_SCORES
+from outsample.tasks.scoring.risk import BASEL_ZONE, TAIL_SCORES, ZONES
 from outsample.text import figure
 from outsample.verdict.confidence import MOST_FOR_CONFIDENCE_SET
 
@@ -168,3 +168,22 @@ def range_tables(board: Leaderboard, most: int) -> Iterator[Table]:
     title = "Volatility and risk" if shown else "Risk"
     columns |= score_columns(board, TAIL_SCORES)
     yield board_table(board, most, ("risk", title), columns, reading, shown)
+    yield _traffic_lights(board, most)
+
+
+def _traffic_lights(board: Leaderboard, most: int) -> Table:
+    rows = pd.DataFrame(
+        {"trial": shown_label(run), "level": level}
+        | {name: run.scores.get(name + ending, math.nan) for name in (*TAIL_SCORES, BASEL_ZONE)}
+        for run in leading(board, most)
+        for ending, level in sorted(run.terms.intervals.tails.items(), key=lambda tail: tail[1])
+    )
+    rows["zone"] = rows[BASEL_ZONE].map(dict(enumerate(ZONES))).fillna("")
+    columns = {"trial": ("trial", ""), "level %": ("level", "g"), "traffic light": ("zone", "")}
+    if rows["level"].nunique() > 1:
+        columns |= score_columns(board, TAIL_SCORES)
+    reading = (
+        "Over the latest 250 origins, a sound value at risk has so many breaches less than 5% of "
+        "the time if the light is yellow, and less than 0.01% if it is red."
+    )
+    return Table("risk_levels", "Basel's traffic light, by risk level", rows, columns, reading)

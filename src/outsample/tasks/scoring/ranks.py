@@ -13,6 +13,8 @@ from outsample.data.universe import LEAST_SERIES
 from outsample.features.cross_section import places, standardised
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid
+from outsample.tasks.scoring.account import Account, Costs, Statement
+from outsample.tasks.scoring.market import origins_per_year
 from outsample.verdict.dependence import long_run_variance
 
 QUANTILES = 5
@@ -165,14 +167,19 @@ def long_short(quantiles: Floats, returns: Floats) -> Floats:
     return np.where(np.isnan(returns).all(axis=1), np.nan, np.nan_to_num(gain))
 
 
-def turnover(quantiles: Floats, overlap: int) -> Floats:
-    """Return the units that the long-short position trades, from that of a horizon before."""
+def spread_account(quantiles: Floats, grid: PanelGrid, trading: TradingSettings) -> Statement:
+    """Hold the long-short position from each origin's trade, in place of that of a horizon before.
+
+    Its sides are reset at no cost as their prices move. It is NaN where no series has a return.
+    """
     top, bottom = quantiles == QUANTILES, quantiles == 1
     sizes = [side.sum(axis=1, keepdims=True) for side in (top, bottom)]
     long, short = ((sizes[0] * sizes[1] > 0) / np.maximum(size, 1) for size in sizes)
     weights = top * long - bottom * short
-    weights[overlap:] -= weights[:-overlap].copy()
-    return np.asarray(np.abs(weights, out=weights).sum(axis=1))
+    costs = Costs.of(trading, origins_per_year(grid) / grid.overlap if trading.short_fee else 1)
+    traded = Account(weights, weights, drifts=False, renewal=grid.overlap).traded()
+    gain = long_short(quantiles, grid.derived(_delayed_outcomes).values)
+    return costs.statement(gain - costs.shorting * (sizes[0] * sizes[1] > 0)[:, 0], traded)
 
 
 def _side_means(is_held: NDArray[np.bool_], returns: Floats) -> Floats:
@@ -190,8 +197,8 @@ def _trading_scores(grid: PanelGrid, score: Ranked, trading: TradingSettings) ->
         for number in range(1, QUANTILES + 1)
     }
     spread = mean(long_short(quantiles, grid.outcomes))
-    delayed = mean(long_short(quantiles, grid.derived(_delayed_outcomes).values))
-    traded = mean(turnover(quantiles, grid.overlap))
+    account = spread_account(quantiles, grid, trading)
+    delayed, traded = mean(account.before_costs), mean(account.traded)
     return scores | {
         "spread": spread,
         "spread_delayed": delayed,

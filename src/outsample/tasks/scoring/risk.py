@@ -10,18 +10,32 @@ from outsample.features.transforms import Floats
 from outsample.forecasts.grid import SeriesGrid
 from outsample.tasks.parts import LOW, Score
 
+BASEL_ZONE, ZONES = "basel_zone", ("green", "yellow", "red")
+
+_BASEL_ORIGINS, _BASEL_LIMITS = 250, (0.95, 0.9999)
+
 
 def tail_catalogue(intervals: IntervalSettings) -> dict[str, Score]:
+    """Return the scores of each risk level. Those of a further one end in it, as `es_ratio_99`."""
     return {
-        "var_breaches": Score("VaR breaches", ".1%", 1 - intervals.risk_level / 100),
+        name + ending: score._replace(heading=score.heading + ending.replace("_", " at "))
+        for ending, level in intervals.tails.items()
+        for name, score in _tail_catalogue(level).items()
+    }
+
+
+def _tail_catalogue(level: float) -> dict[str, Score]:
+    return {
+        "var_breaches": Score("VaR breaches", ".1%", 1 - level / 100),
         "kupiec_p": Score("Kupiec p", ".3f"),
         "christoffersen_p": Score("Christoffersen p", ".3f"),
         "es_ratio": Score("loss ÷ ES", ".2f", 1),
         "fz_loss": Score("VaR-ES loss", ".4f", LOW),
+        BASEL_ZONE: Score("Basel zone", ".0f", LOW),
     }
 
 
-TAIL_SCORES = tuple(tail_catalogue(IntervalSettings()))
+TAIL_SCORES = tuple(name for name in tail_catalogue(IntervalSettings()) if name != BASEL_ZONE)
 
 
 def variance_outcomes(grid: SeriesGrid) -> Floats:
@@ -74,13 +88,21 @@ def volatility_scores(grid: SeriesGrid) -> dict[str, float]:
     }
 
 
-def tail_scores(grid: SeriesGrid, level: float) -> dict[str, float]:
+def tail_scores(grid: SeriesGrid, intervals: IntervalSettings) -> dict[str, float]:
     """Backtest the first step's risk, at origins so far apart that outcomes do not overlap."""
     apart = grid.without_overlap()
+    return {
+        name + ending: value
+        for ending, level in intervals.tails.items()
+        for name, value in _tail_scores(apart, ending, level).items()
+    }
+
+
+def _tail_scores(apart: SeriesGrid, ending: str, level: float) -> dict[str, float]:
     loss = ((apart["last"] - apart["actual"]) / apart.unit).ravel()
-    limit, shortfall = apart["var"].ravel(), apart["es"].ravel()
+    limit, shortfall = apart[f"var{ending}"].ravel(), apart[f"es{ending}"].ravel()
     if np.isnan(loss + limit).any():
-        return dict.fromkeys(TAIL_SCORES, np.nan)
+        return dict.fromkeys([*TAIL_SCORES, BASEL_ZONE], np.nan)
     breaches = loss > limit
     coverage = kupiec(breaches, 1 - level / 100)
     return {
@@ -89,7 +111,15 @@ def tail_scores(grid: SeriesGrid, level: float) -> dict[str, float]:
         "christoffersen_p": float(special.chdtrc(2, coverage + independence(breaches))),
         "es_ratio": loss[breaches].sum() / shortfall[breaches].sum(),
         "fz_loss": float(fissler_ziegel(loss, limit, shortfall, 1 - level / 100).mean()),
+        BASEL_ZONE: basel_zone(breaches[-_BASEL_ORIGINS:], 1 - level / 100),
     }
+
+
+def basel_zone(breaches: NDArray[np.bool_], rate: float) -> float:
+    """Return the place among `ZONES`, by the chance of no more breaches (Basel Committee, 1996)."""
+    if not (count := int(breaches.sum())):  # which in a short test is likely, and no alarm
+        return 0.0
+    return float(np.searchsorted(_BASEL_LIMITS, special.bdtr(count, len(breaches), rate), "right"))
 
 
 def fissler_ziegel(loss: Floats, limit: Floats, shortfall: Floats, tail: float) -> Floats:

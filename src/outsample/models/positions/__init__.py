@@ -1,0 +1,1 @@
+"""Models that give a position: trading rules, a volatility target, and portfolios."""

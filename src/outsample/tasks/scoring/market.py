@@ -1,0 +1,127 @@
+"""What positions are held in: the returns from each origin's trade to the next, and the rivals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outsample.config.trading import TradingSettings
+from outsample.data.returns import trading_bars_per_year
+from outsample.data.table import years_since_first
+from outsample.features.transforms import Floats
+from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid, row_means
+from outsample.tasks.scoring.account import Account, Costs, Statement
+from outsample.verdict.sharpe import sharpe_or_zero
+
+SIZED, SHORT, CASH = "sized_by_ewma", "short", "cash"
+
+_USUAL_PERIODS = (52, 12, 4, 2, 1)  # in a year
+_LEAST_RISK = 0.25  # of the deviation so far, so that a flat spell gets no boundless weight
+
+
+def held_returns(prices: Floats, origins: Sequence[int], end: int, delay: int) -> Floats:
+    """Return each origin's returns from its trade to the next, or NaN if that is yet to come.
+
+    `prices` is rows by assets, and `end` the origin after the last. A trade in a hole waits for
+    the next price, and a series that has ended is left at its last.
+    """
+    rows = np.append(origins, end) + delay
+    later = pd.DataFrame(prices[origins[0] :]).bfill().ffill().to_numpy()
+    at_trades = later[np.minimum(rows - origins[0], len(later) - 1)]
+    returns = at_trades[1:] / at_trades[:-1] - 1
+    returns[rows[1:] >= len(prices)] = np.nan
+    return np.asarray(returns)
+
+
+def periods_per_year(origins: NDArray[Any], rows_apart: float = 1) -> float:
+    """Count 252 daily bars to a year, or 365 with weekends; and other periods as they came."""
+    bars = trading_bars_per_year(origins)
+    if origins.dtype.kind != "M" or (bars >= 252 and rows_apart == 1) or len(origins) < 2:
+        return bars / rows_apart
+    counted = float((len(origins) - 1) / years_since_first(origins)[-1])
+    return next((usual for usual in _USUAL_PERIODS if abs(counted / usual - 1) < 0.03), counted)
+
+
+def least_deviations(ewma: Floats, so_far: Floats) -> Floats:
+    return np.asarray(np.fmax(ewma, _LEAST_RISK * so_far))
+
+
+class NaivePosition(NamedTuple):
+    name: str
+    held: Floats
+    statement: Statement
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Its arrays are by origin, or origins by series. The last few origins may have no outcome."""
+
+    returns: Floats  # NaN at those
+    cash: Floats
+    naive: Floats  # the weights of holding, or equal ones
+    deviations: Floats  # the EWMA's of those weights' returns, as known at the origin
+    per_year: float
+    trading: TradingSettings
+
+    @classmethod
+    def of_series(cls, grid: SeriesGrid, trading: TradingSettings, is_smoothed: bool) -> Self:
+        if "held_return" in grid.columns:
+            returns = grid["held_return"][:, 0]
+        else:
+            is_spaced = "delayed_price" in grid.columns
+            price = grid["delayed_price" if is_spaced else "price"][:, 0]
+            has_end = not (is_spaced or is_smoothed) and grid["step"][0, 0] == 1
+            moves = np.diff(price, append=grid["actual"][-1, 0] if has_end else np.nan) / price
+            delay = 0 if is_spaced else min(trading.delay, len(price))
+            returns = np.append(moves[delay:], np.full(delay, np.nan))
+        deviations = least_deviations(grid["ewma_sigma"], grid["sigma_so_far"])[:, 0]
+        cash = np.nan_to_num(grid["cash_return"][:, 0])
+        return cls(returns, cash, np.ones(len(cash)), deviations, origins_per_year(grid), trading)
+
+    @classmethod
+    def of_panel(cls, grid: PanelGrid, trading: TradingSettings) -> Self:
+        is_held = ~np.isnan(grid["last"])
+        naive, returns = is_held / is_held.sum(axis=1, keepdims=True), grid["held_return"]
+        is_scored = ~np.isnan(returns).all(axis=1, keepdims=True)
+        returns = np.where(is_scored, np.nan_to_num(returns), np.nan)
+        cash, deviations = (row_means(grid[name]) for name in ("cash_return", "market_sigma"))
+        return cls(returns, np.nan_to_num(cash), naive, deviations, origins_per_year(grid), trading)
+
+    @cached_property
+    def periods(self) -> int:
+        """How many origins, from the first, have an outcome."""
+        is_known = np.isfinite(self.returns).reshape(len(self.returns), -1).all(axis=1)
+        return int(np.append(is_known, False).argmin())
+
+    def statement(self, weights: Floats) -> Statement:
+        rows, costs = slice(self.periods), Costs.of(self.trading, self.per_year)
+        return Account(weights[rows], self.returns[rows], costs, self.cash[rows]).statement()
+
+    @cached_property
+    def holding(self) -> Statement:
+        return self.statement(self.naive)
+
+    @cached_property
+    def sized(self) -> NaivePosition:
+        """The best in hindsight of the positions that follow nothing but the volatility.
+
+        They are one over the EWMA's deviation or variance, and in a market that falls, their
+        shorts, a steady short and cash. None is above the capital, so none borrows or is ruined.
+        """
+        deviations = np.where(self.deviations > 0, self.deviations, np.inf)
+        calm = np.nan_to_num(deviations.min() / deviations)
+        calm = calm[:, None] if self.naive.ndim == 2 else calm
+        forms = [(SIZED, calm), (SIZED, calm**2), *((SHORT, -(calm**n)) for n in range(3))]
+        held = ((name, size * self.naive) for name, size in (*forms, (CASH, 0)))
+        every = (NaivePosition(name, own, self.statement(own)) for name, own in held)
+        return max(every, key=lambda one: sharpe_or_zero(one.statement.excess))
+
+
+def origins_per_year(grid: Grid) -> float:
+    rows = np.fmax.reduce(grid["returns_so_far"], axis=1)
+    apart = (rows[-1] - rows[0]) / (len(rows) - 1) if rows[-1] > rows[0] else 1
+    return periods_per_year(grid.origins, 1 if apart < 1.1 else float(apart))
