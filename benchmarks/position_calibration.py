@@ -20,7 +20,7 @@ PORTFOLIOS = (
     "model=min_variance model.long_only=true,false",
     "model=risk_parity",
     "model=mean_variance model.covariance=sample,shrunk",
-    "model=signal model.input=momentum,reversal trading.top=3",
+    "model=signal model.input=momentum,reversal_21 trading.top=3",
 )
 LONG_RUN = 200_000  # origins, on which a planted gain is measured
 

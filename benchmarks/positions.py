@@ -5,12 +5,12 @@ The argument is how many turns to take the median of (3).
 
 import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 from itertools import product
 from pathlib import Path
+from subprocess import DEVNULL
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,7 @@ def timed(function, *arguments):
 def peak_memory(*words):
     """Run a command, and return the most that it and its processes held at once, in GB."""
     line = [sys.executable, "-m", "outsample", *words, "runner.reuse=false"]
-    process, peak = psutil.Popen(line, stdout=subprocess.DEVNULL), 0
+    process, peak = psutil.Popen(line, stdout=DEVNULL, stderr=DEVNULL), 0
     while process.poll() is None:
         try:
             family = [process, *process.children(recursive=True)]

@@ -21,7 +21,8 @@ from outsample.data.table import VALUE_COLUMNS
 
 WARM_UP = 260  # rows
 HUNDRED_RULES = (
-    "model=moving_average model.fast=1,2,5,10,20 model.slow=25,50,100,150,200,250",
+    "model=moving_average model.fast=1,5,20 model.slow=25,50,100,150,200,250",
+    "model=moving_average model.fast=2,10 model.slow=50,100,200 model.band=0.01 model.hold=0,10",
     "model=momentum,breakout model.lookback=5,10,20,50,100,150,200,250",
     "model=filter model.size=0.01,0.02,0.05,0.1",
 )

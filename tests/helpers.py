@@ -1,5 +1,6 @@
 """Made-up prices, and short cuts to what the tests look at."""
 
+import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -92,8 +93,14 @@ def run_jobs(jobs):
 
 
 def model_names():
-    """Of those that forecast one series, which `signal` does not."""
-    return sorted({path.stem for path in (ROOT / "conf" / "model").glob("*.yaml")} - {"signal"})
+    """Of those that forecast one series, which `signal` and the models of positions do not."""
+    every = {path.stem for path in (ROOT / "conf" / "model").glob("*.yaml")}
+    return sorted(every - {"signal", *position_models("rules|volatility|portfolios")})
+
+
+def position_models(modules):
+    paths = sorted((ROOT / "conf" / "model").glob("*.yaml"))
+    return [path.stem for path in paths if re.search(rf"positions\.({modules})", path.read_text())]
 
 
 def each_model():

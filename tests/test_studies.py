@@ -19,7 +19,9 @@ STUDIES = sorted(path.stem for path in (ROOT / "conf" / "study").glob("*.yaml"))
 # The trials that each study's design calls for, on one series.
 SIZES = {
     "cross_section": 5 + 1 + 2,
+    "demiguel": 3,
     "harq": (4 + 3) * 2,
+    "moreira_muir": 1,
     "okkels_1": 6,
     "okkels_2": 3 * 35,
     "okkels_3": 3 * 10,
@@ -42,6 +44,7 @@ SIZES = {
     "sadat": 5,
     "shetty_ismail": 6,
     "shetty_ismail_rolling": 6,
+    "trading_rules": 2128,
     "volatility": 5 * 2 + 2 + 1,
     "welch_goyal": 1 + 9,
 }
@@ -74,6 +77,9 @@ def test_a_study_runs(study, request):
     if study == "harq":
         folder = request.getfixturevalue("vendor_data") / "volatility"
         overrides.append(f"data.path={folder / 'rv_sp500_bpq.csv'}")
+    if study in ("demiguel", "moreira_muir", "trading_rules"):
+        name = load_groups().compose({"study": study})["data"]["path"]
+        overrides.append(f"data.path={request.getfixturevalue('vendor_data') / 'positions' / name}")
     if study == "pretrained":
         weights_of(TIMESFM)
     if study == "cross_section":

@@ -74,7 +74,8 @@ class SharpeTuning:
 def _columns(forecasts: Sequence[Any], window: History, rows: NDArray[np.intp]) -> dict[str, Any]:
     """Return those of the forecast table's columns that a position is made from."""
     ewma, last, shape = Ewma.at(window, rows), window.level[rows, None], (len(rows), window.horizon)
-    own = {name: np.full(shape, np.nan) for name in ("point", "sigma", "p_up", "position")}
+    names = ("point", "sigma", "is_conditional", "p_up", "position")
+    own = {name: np.full(shape, np.nan) for name in names}
     for row, forecast in enumerate(forecasts):
         if isinstance(forecast, PositionForecast):
             own["position"][row] = forecast.position
@@ -83,6 +84,7 @@ def _columns(forecasts: Sequence[Any], window: History, rows: NDArray[np.intp]) 
         elif isinstance(forecast, PriceForecast):
             own["point"][row] = forecast.point
             if forecast.spread is not None:
+                own["is_conditional"][row] = forecast.is_conditional
                 is_relative = np.array(forecast.is_relative)
                 own["sigma"][row] = (
                     deviation(forecast.point, forecast.spread, is_relative) / last[row]

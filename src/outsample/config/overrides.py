@@ -307,7 +307,7 @@ def _unquoted(value: Any) -> Any:
 def _split_mapping(axis: Axis) -> Iterator[Axis]:
     """`tuning.grid={C:[1,2]}` is `tuning.grid.C=[1,2]`."""
     value = axis.values[0]
-    is_whole = axis.key in (*_NAME_KEYS, "target.deflator")
+    is_whole = axis.key in (*_NAME_KEYS, "target.deflator", "trading.cash")
     if len(axis.values) == 1 and isinstance(value, dict) and value and not is_whole:
         for key, item in value.items():
             yield from _split_mapping(Axis(f"{axis.key}.{key}", (item,), axis.action))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import cache
 from pkgutil import resolve_name
 from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
@@ -31,6 +32,7 @@ from outsample.config.trading import TradingSettings as TradingSettings
 from outsample.errors import ConfigError, without_secrets
 
 T = TypeVar("T")
+_built_in = cache(resolve_name)
 
 BASELINE = "random_walk"
 # The lists whose entries name a source, and hold its snapshot once they have run.
@@ -129,7 +131,7 @@ class ModelSettings(Section):
         """Return what a built-in model's class declares. The user's code is not imported for it."""
         if self.class_path.startswith("outsample."):
             with suppress(ImportError, AttributeError, ValueError):  # building it will say so
-                return cast(T, getattr(resolve_name(self.class_path), name))
+                return cast(T, getattr(_built_in(self.class_path), name))
         return default
 
 

@@ -49,6 +49,7 @@ class Sources:
         self._ingestions: dict[DataSettings, Ingestion] = {}
         self._failures: dict[DataSettings, DataError] = {}
         self._series: dict[DataSettings, list[PriceSeries]] = {}
+        self._cash: dict[tuple[ExogenousInput, DataSettings], PriceSeries] = {}
         self._universes: dict[tuple[DataSettings, str, str | None], Universe] = {}
         self._others, self._tables = OtherSeries(self.ingestion, self._read, reserve), SideTables()
 
@@ -119,10 +120,12 @@ class Sources:
     def cash(self, settings: Settings) -> PriceSeries | None:
         if (spec := settings.trading.cash_series) is None:
             return None
-        data = self.assets(settings)
-        data = data.updated(symbols=data.symbols[:1], weights=()) if data.weights else data
-        held = self.universe(settings).series if settings.panel.mode else self.series(data)
-        return self._others.cash(held[0], spec, settings.data)
+        if (key := (spec, settings.data)) not in self._cash:
+            data = self.assets(settings)
+            data = data.updated(symbols=data.symbols[:1], weights=()) if data.weights else data
+            held = self.universe(settings).series if settings.panel.mode else self.series(data)
+            self._cash[key] = self._others.cash(held[0], spec, settings.data)
+        return self._cash[key]
 
     def universe(self, settings: Settings) -> Universe:
         data, panel = self.assets(settings), settings.panel

@@ -52,7 +52,9 @@ def plain(label: str) -> str:
     return re.sub(r"[\W_]+", "_", fold(label)).strip("_")
 
 
-def roles_in(sheet: Sheet, labels: Sequence[str], outcome: str | None) -> Roles:
+def roles_in(
+    sheet: Sheet, labels: Sequence[str], outcome: str | None, are_positions: bool = False
+) -> Roles:
     """Give each column its role. `outcome` is the label that the user gave for that one."""
     if repeated := [label for label, n in Counter(filter(None, labels)).items() if n > 1]:
         raise DataError(f"it has several columns named {listing(repeated)}. Rename them.")
@@ -79,7 +81,10 @@ def roles_in(sheet: Sheet, labels: Sequence[str], outcome: str | None) -> Roles:
     roles.outcome = roles.keys.pop("outcome", None)
     counters = [n for n, label in free.items() if _COUNTER.fullmatch(label) and _is_whole(sheet, n)]
     roles.others = {labels[n] or f"column {n + 1}": n for n in free if n not in counters}
-    roles.models = (_own_columns if "model" in roles.keys else _wide_columns)(sheet, roles.others)
+    if "model" in roles.keys:
+        roles.models = _own_columns(sheet, roles.others)
+    else:
+        roles.models = _wide_columns(sheet, roles.others, are_positions)
     if not any(roles.models.values()):
         raise DataError(f"it has no column of forecasts, among: {listing(filter(None, labels))}.")
     return roles
@@ -124,11 +129,18 @@ def _own_columns(sheet: Sheet, others: dict[str, int]) -> dict[str, dict[str, in
     return {"": columns}
 
 
-def _wide_columns(sheet: Sheet, others: dict[str, int]) -> dict[str, dict[str, int]]:
+def _wide_columns(
+    sheet: Sheet, others: dict[str, int], are_positions: bool
+) -> dict[str, dict[str, int]]:
     """Take the forecasts out of `others`, in a table with a column per model."""
     if "point" in others and others.keys() & {"lo_80", "lo_95", "sigma"}:
         return {"forecast": _own_columns(sheet, others)[""]}
-    labels = [name for name, n in others.items() if name != "last" and sheet.is_numeric(n)]
+    labels = [
+        name
+        for name, n in others.items()
+        if (name != "last" and sheet.is_numeric(n))
+        or ((are_positions or name == "position") and sheet.cell(n, 0).lower() in ("true", "false"))
+    ]
     bounds = bounds_among(labels := [label for label in labels if not _is_quote(label)])
     models = {label: {VALUE: others.pop(label)} for label in labels if label not in bounds}
     only = next(iter(models)) if len(models) == 1 else ""  # whose bounds need not name it

@@ -102,7 +102,7 @@ def _table_of(
     labels = find_header(sheet, options, log).labels
     if not any(labels):
         raise DataError("it needs a row of labels, which name the models.")
-    roles = roles_in(sheet, labels, options.outcome)
+    roles = roles_in(sheet, labels, options.outcome, options.holds == "position")
     numeric = [n for own in roles.models.values() for name, n in own.items() if name not in WORDS]
     numeric += [n for n in (roles.outcome, roles.keys.get("step")) if n is not None]
     decimal = {"point": ".", "comma": ","}.get(options.decimal or "") or decide_decimal(

@@ -182,6 +182,8 @@ def _check_panel(settings: Settings, model: Model) -> None:
     if mode is None:
         if is_signal or own.cross_section:
             what = f"model={name}" if is_signal else "features.cross_section"
+            if isinstance(model, OneInput) and not is_signal:
+                what = f"model.input={model.input}"
             raise ConfigError(
                 f"{what} compares series, so it needs panel=pooled or panel=separate."
             )

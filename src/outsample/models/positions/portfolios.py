@@ -114,9 +114,8 @@ class Skfolio(_FromCovariance):
         library = importlib.import_module("skfolio.optimization")
         known = {
             name: kind
-            for name in library.__all__
-            if isinstance(kind := getattr(library, name), type)
-            and issubclass(kind, library.BaseOptimization)
+            for name, kind in vars(library).items()
+            if hasattr(kind, "predict") and not name.startswith("Base")
         }
         if self.optimiser not in known:
             hint = suggestion(self.optimiser, known).rstrip(".")

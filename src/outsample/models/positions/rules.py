@@ -1,7 +1,7 @@
 """Trading rules. Each works out the positions of all rows at once, from each row's past."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 from weakref import WeakKeyDictionary
@@ -18,7 +18,7 @@ from outsample.models.signal import OneInput
 
 _ROUNDING = 1e-12  # of a price, so that two means of a flat spell are equal
 _MOST_REMEMBERED = 500
-_rolled: WeakKeyDictionary[History, dict[tuple[str, int], Floats]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[History, dict[tuple[str, float], Floats]] = WeakKeyDictionary()
 
 
 class Rule(PositionModel):
@@ -98,7 +98,10 @@ class Filter(Rule):
     size: Annotated[float, Field(gt=0, lt=1)]
 
     def signals(self, history: History) -> Floats:
-        prices, signals, side = history.price.tolist(), [], 0.0
+        return _shared(history, ("filter", self.size), lambda: self._sides(history.price.tolist()))
+
+    def _sides(self, prices: list[float]) -> Floats:
+        signals, side = [], 0.0
         high = low = prices[0]
         up, down = 1 + self.size, 1 - self.size
         for price in prices:
@@ -131,14 +134,20 @@ class Threshold(Rule, OneInput):
 
 
 def _rolling(history: History, statistic: str, rows: int) -> Floats:
-    """Return a statistic of the latest prices. A sweep's rules share these."""
-    known = _rolled.setdefault(history, {})
-    if (statistic, rows) not in known:
+    def compute() -> Floats:
+        return np.asarray(getattr(pd.Series(history.price).rolling(rows), statistic)())
+
+    return _shared(history, (statistic, rows), compute)
+
+
+def _shared(history: History, key: tuple[str, float], compute: Callable[[], Floats]) -> Floats:
+    """Work out once what several of a sweep's rules need of a history."""
+    known = _known.setdefault(history, {})
+    if (values := known.get(key)) is None:
         if len(known) >= _MOST_REMEMBERED:
             known.clear()
-        windows = pd.Series(history.price).rolling(rows)
-        known[statistic, rows] = getattr(windows, statistic)().to_numpy()
-    return known[statistic, rows]
+        values = known[key] = compute()
+    return values
 
 
 def _lagged(values: Floats, rows: int) -> Floats:

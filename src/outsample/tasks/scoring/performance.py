@@ -54,7 +54,8 @@ class Returns:
     def of(cls, market: Market, statement: Statement) -> Self:
         if market not in _of_rivals:
             both = market.holding, market.sized.statement
-            by_period = [sharpe_by_period(rival.excess) for rival in both]
+            # Where no price moves, the cost of buying would be a steady loss for anything to beat.
+            by_period = [sharpe_by_period(one.excess * one.before_costs.any()) for one in both]
             _of_rivals[market] = np.array(by_period) * market.per_year**0.5
         own, is_ruined = statement.excess.astype(np.float32), bool((statement.net <= -1).any())
         sizes = len(market.cash), market.per_year

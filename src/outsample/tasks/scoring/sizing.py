@@ -4,7 +4,7 @@ import numpy as np
 
 from outsample.config.trading import TradingSettings
 from outsample.features.transforms import Floats, direction
-from outsample.forecasts.grid import PanelGrid, SeriesGrid
+from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid
 from outsample.models.base import Gives
 from outsample.tasks.scoring.ranks import QUANTILES
 from outsample.tasks.scoring.trading import expected_moves
@@ -19,8 +19,7 @@ def series_positions(grid: SeriesGrid, trading: TradingSettings) -> Floats:
     if grid.gives is Gives.VARIANCE:
         grid = grid.with_columns(point=grid["historical_mean"])
     first = trading.delay if trading.delay < grid.shape[1] else 0
-    deviations = np.where(grid["sigma"] > 0, grid["sigma"], grid["ewma_sigma"])
-    variances = np.diff(deviations**2, prepend=0)[:, first:].sum(axis=1)
+    variances = np.diff(_variances(grid), prepend=0)[:, first:].sum(axis=1)
     moves = expected_moves(grid)[:, first:].sum(axis=1)
     if grid.gives is Gives.PROBABILITY:  # whose moves are in the first step's deviations
         moves = moves * np.where(grid["ewma_sigma"] > 0, grid["ewma_sigma"], 1)[:, 0]
@@ -34,9 +33,14 @@ def panel_positions(grid: PanelGrid, trading: TradingSettings) -> Floats:
     moves = (
         grid["mean_return"] if grid.gives is Gives.VARIANCE else grid["point"] / grid["last"] - 1
     )
-    deviations = np.where(grid["sigma"] > 0, grid["sigma"], grid["ewma_sigma"])
     count = np.isfinite(grid["last"]).sum(axis=1, keepdims=True)
-    return np.asarray(np.nan_to_num(sized(moves, deviations**2, trading)) / count)
+    return np.asarray(np.nan_to_num(sized(moves, _variances(grid), trading)) / count)
+
+
+def _variances(grid: Grid) -> Floats:
+    """Take a model's own variance if that follows the volatility, and otherwise the EWMA's."""
+    is_own = (grid["is_conditional"] == 1) | (grid.gives is Gives.VARIANCE)
+    return np.where(is_own & (grid["sigma"] > 0), grid["sigma"], grid["ewma_sigma"]) ** 2
 
 
 def sized(moves: Floats, variances: Floats, trading: TradingSettings) -> Floats:

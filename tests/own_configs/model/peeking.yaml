@@ -1,0 +1,2 @@
+_target_: own_rules.peeking
+gives: position
