@@ -87,12 +87,10 @@ def _skill_alerts(champion: Champion, grid: Grid) -> Iterator[Alert]:
 def _sharpe_alerts(champion: Champion, ended: pd.DataFrame) -> Iterator[Alert]:
     """Hold the returns, each over its backtest's volatility, to the least gain that was shown."""
     backtest, (own, naive, cash) = champion.backtest, ended[list(RETURNS)].to_numpy().T
-    if not (backtest.get("yearly_volatility") and backtest.get("naive_volatility")):
+    own_size, naive_size = (backtest.get(f"{whose}_volatility") for whose in ("yearly", "naive"))
+    if not (own_size and naive_size and "least_sharpe_gain" in backtest):
         return
-    gains = (own - cash) / backtest["yearly_volatility"] - (naive - cash) / backtest[
-        "naive_volatility"
-    ]
-    gains *= backtest["periods_per_year"]
+    gains = ((own - cash) / own_size - (naive - cash) / naive_size) * backtest["periods_per_year"]
     if _falls_short(backtest["least_sharpe_gain"] - gains):
         latest = gains[-_SHOWN_ORIGINS:]
         yield Alert(

@@ -8,7 +8,7 @@ import pandas as pd
 from outsample.data.table import day
 from outsample.errors import count
 from outsample.live.champion import Champion
-from outsample.live.positions import live_returns
+from outsample.live.positions import RETURNS, live_returns
 from outsample.live.record import latest_rows, own_rows
 from outsample.live.wording import backtest_line, record_line
 from outsample.report.canvas import charted
@@ -60,20 +60,20 @@ def position_sections(ledgers: Mapping[Champion, pd.DataFrame]) -> Iterator[Sect
             blocks.append(Text(text, "note"))
         record = f"{record_line(champion, rows)}. In the backtest: {backtest_line(champion)}."
         blocks.append(Text(record, label="Live record"))
-        blocks += _wealth_picture(champion, own_rows(champion, rows), f"{name}_wealth")
+        blocks += _wealth_picture(champion, rows, f"{name}_wealth")
         blocks += [Text(one, label="Caveat") for one in champion.verdict.explained_caveats()]
         yield Section(f"{champion.series}: {champion.label}", blocks)
 
 
 def _wealth_picture(champion: Champion, rows: pd.DataFrame, name: str) -> Iterator[Picture]:
-    if len(ended := live_returns(rows)) < 2:
+    if len(ended := live_returns(own_rows(champion, rows))) < 2:
         return
-    own, naive = (np.maximum(1 + ended[n], 0).cumprod() for n in ("account_return", "naive_return"))
+    starts, origins = ended["origin"].to_numpy(), np.unique(rows["origin"].to_numpy())
+    days = np.append(starts[0], origins[origins.searchsorted(starts, "right")])
+    own, naive = (np.append(1, np.maximum(1 + ended[name], 0)).cumprod() for name in RETURNS[:2])
     layers = [
         Layer("line", champion.task.baseline_label, GREY, naive),
         Layer("line", "the champion", BLUE, own),
     ]
-    reading = "After costs, had each trade been made as it was issued. Each point is an origin's."
-    yield charted(
-        name, "Live wealth", Chart(ended["origin"].to_numpy(), layers, "value of 1", reading)
-    )
+    reading = "After costs, had each trade been made as it was issued."
+    yield charted(name, "Live wealth", Chart(days, layers, "value of 1", reading))

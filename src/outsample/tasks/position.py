@@ -58,10 +58,9 @@ class PositionTask(Task[G]):
     key_terms, headline = ("Sharpe", "Sharpe gain"), cast(tuple[str, ...], _HEADLINE)
     table: ClassVar[tuple[str | tuple[str, str, str], ...]] = (
         *("sharpe_gain", ("from", "sharpe_gain_lo", "+.2f"), ("to", "sharpe_gain_hi", "+.2f")),
-        *("sharpe", "yearly_return", "yearly_volatility", "drawdown", "exposure", "turnover"),
-        "break_even",
         ("beats all rivals", "skilled", "s"),
         ("beats baseline", "beats_baseline", "s"),
+        *("sharpe", "yearly_return", "drawdown", "turnover", "break_even"),
     )
     reading = (
         "“From” and “to” bound the Sharpe gain's 95% interval. Only the “beats” columns allow for "
@@ -154,9 +153,12 @@ class PositionTask(Task[G]):
 
         sentence = (
             f"On {count(test.origins, 'origin')} it takes a Sharpe gain of {least(usual):g} over "
-            "each rival to be found four times in five."
+            f"each rival{', for the median trial,' if test.distinct > 2 else ''} to be found four "
+            "times in five."
         )
         sentence += f" {could_show(longer, f'{least(usual, longer):g}')}" if longer else ""
+        if not test.over_baseline.winners:
+            sentence = f"{self._ruin(trials)} {sentence}".strip()
         return Power(least(usual), sentence, [least(own or math.nan) for own in deviations])
 
     def diagnoses(self, trials: Sequence[ScoredTrial]) -> Iterator[Diagnosis]:
@@ -183,12 +185,17 @@ class PositionTask(Task[G]):
                 "Over these origins, staying short or in cash did better than "
                 f"{self.baseline_label} sized by the EWMA, and so stands in for that rival."
             )
-        if ruined := [trial.label for trial in trials if self._returns(trial).is_ruined]:
-            yield (
-                f"The account of {listing(ruined, 3)} was wiped out, which bars a win. Set "
-                "trading.leverage to cap the positions."
-            )
+        if contest.test.over_baseline.winners:  # and otherwise the verdict itself says it
+            yield self._ruin(trials)
         yield delay_in_words(shown.bar, shown.terms.trading.delay)
+
+    def _ruin(self, trials: Sequence[ScoredTrial]) -> str:
+        if not (ruined := [trial.label for trial in trials if self._returns(trial).is_ruined]):
+            return ""
+        return (
+            f"The account of {listing(ruined, 3)} was wiped out, which bars a win. Set "
+            "trading.leverage to cap the positions."
+        )
 
     def artifacts(
         self, contests: Mapping[Task[Any], Contest], trials: Sequence[ScoredTrial]
@@ -210,7 +217,7 @@ class PositionTask(Task[G]):
         earned = f"{trading.cash:.2%} a year" if cash is None else cash.label
         return [
             f"Positions from {origins_in_words(grid)}. Each is traded {when} at a cost of "
-            f"{trading.cost:g} bp, and left to drift until the next. Cash earns "
+            f"{trading.cost:g} bp, and held until the next. Cash earns "
             f"{earned if trading.cash else 'nothing'}."
         ]
 

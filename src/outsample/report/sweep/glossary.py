@@ -239,6 +239,7 @@ _OF_TRADING = (
         "beats holding",
         "The deflated Sharpe ratio of the return over buy-and-hold: the probability that it is "
         "above what the best of this many trials gets by luck.",
+        "beats holding(?! in Sharpe| and| sized)",
     ),
     Term("beats cash", "The same for the plain return, which a rising market can earn alone."),
     Term("drawdown", "The deepest fall from a peak."),

@@ -50,9 +50,12 @@ def position_sections(board: Leaderboard, grid: Grid) -> Iterator[tuple[str, lis
     best, naive = _Book.of(first, grid), board.task.baseline_label
     if best.market.periods < 2:
         return
+    alike = [first, *(trial for trial in others if trial.terms.trading == first.terms.trading)]
+    books = [best, *(_Book.of(trial, trial.grid()) for trial in alike[1:])]
+    # A long label is cut short in a legend, so its rank has to tell it from the others.
     books = [
-        best,
-        *(_Book.of(t, t.grid()) for t in others if t.terms.trading == first.terms.trading),
+        book._replace(label=f"#{board.ranked.index(trial) + 1} {book.label}")
+        for book, trial in zip(books, alike, strict=True)
     ]
     yield "wealth", [_wealth(books, naive), _drawdown(best, naive)]
     yield "exposure and turnover", [_exposure(best), _turnover(best, naive), *_holdings(best, grid)]

@@ -103,13 +103,10 @@ def sharpe_scores(market: Market, statement: Statement) -> Scores:
 def scores(market: Market, weights: Floats, statement: Statement, returns: Returns) -> Scores:
     if (periods := market.periods) < 2:
         return dict.fromkeys([*CATALOGUE, "sharpe_gain_lo", "sharpe_gain_hi"], math.nan)
-    ratios, years, wealth = (
-        sharpe_scores(market, statement),
-        periods / market.per_year,
-        statement.wealth,
-    )
+    ratios, wealth = sharpe_scores(market, statement), statement.wealth
+    years = periods / market.per_year
     variance = long_run_variance(returns.differences[0], int(periods ** (1 / 3)) - 1)
-    reach = special.ndtri(0.975) * math.sqrt(variance / periods)
+    reach = math.nan if returns.is_ruined else special.ndtri(0.975) * math.sqrt(variance / periods)
     return ratios | {
         "sharpe_gain_lo": ratios["sharpe_gain"] - reach,
         "sharpe_gain_hi": ratios["sharpe_gain"] + reach,
