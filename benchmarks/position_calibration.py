@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 import simulated_positions as markets
 from simulated_positions import HUNDRED_RULES, PLANTED_LOOKBACK, judged_rules
 
@@ -22,7 +23,7 @@ PORTFOLIOS = (
     "model=mean_variance model.covariance=sample,shrunk",
     "model=signal model.input=momentum,reversal_21 trading.top=3",
 )
-LONG_RUN = 200_000  # origins, on which a planted gain is measured
+LONG_RUN = 1_000_000  # origins, on which a planted gain is measured
 
 
 def wins(board, task=None):
@@ -43,23 +44,25 @@ def of_portfolios(seed):
 
 
 @cache
-def planted_gains():
-    """Return sizes of the trend, and the long-or-flat rule's gain over the best rival at each."""
-    sizes, gains = np.linspace(0, 0.25, 6), []
+def planted_gains(form):
+    """Return sizes of the effect, and the long-or-flat rule's gain over the best rival at each."""
+    sizes, gains = np.linspace(0, 0.4, 9), []
     for size in sizes:
-        form, shared = partial(markets.trending, size), f"{FREE} model.long_only=true"
-        board = judged_rules(form, LONG_RUN, 0, ONE_RULE, shared)
-        gains.append(np.nanmean(board.trials[0].gains(board.task), axis=-1).min())
-    return sizes, gains
+        logs = np.atleast_2d(form(size, LONG_RUN, np.random.default_rng(0)))
+        moves, is_long = pd.Series(logs[0]).diff(), pd.Series(logs[-1]).diff(PLANTED_LOOKBACK) > 0
+        earned, variance = np.expm1(moves).shift(-2), (moves**2).ewm(alpha=0.06).mean()
+        own, *rivals = ((n * earned)[100:] for n in (is_long, 1, variance**-0.5, 1 / variance))
+        gains.append(own.mean() / own.std() - max(one.mean() / one.std() for one in rivals))
+    return sizes, np.array(gains) * 252**0.5
 
 
-def of_planted(lines, origins, seed):
+def of_planted(form, lines, origins, seed):
     """Read the least gain that a sweep on noise says it would find, and plant it in another."""
     shared = f"{FREE} model.long_only=true"
-    noise = judged_rules(partial(markets.trending, 0), origins, seed + 10_000, lines, shared)
-    sizes, gains = planted_gains()
-    form = partial(markets.trending, np.interp(least := noise.power.detectable, gains, sizes))
-    return *wins(judged_rules(form, origins, seed, lines, shared)), least
+    noise = judged_rules(partial(form, 0), origins, seed + 10_000, lines, shared)
+    sizes, gains = planted_gains(form)
+    planted = partial(form, np.interp(least := noise.power.detectable, gains, sizes))
+    return *wins(judged_rules(planted, origins, seed, lines, shared)), least
 
 
 NULLS = {
@@ -76,7 +79,8 @@ ROWS = {
     },
     "ten like assets | 7 portfolios | 48 months": of_portfolios,
     **{
-        f"**with skill:** a trend | {name} | 2,500": partial(of_planted, lines, 2500)
+        f"**with skill:** {effect} | {name} | 2,500": partial(of_planted, form, lines, 2500)
+        for effect, form in (("led by another series", markets.led), ("a trend", markets.trending))
         for name, lines in (("one rule", ONE_RULE), ("50 rules", HUNDRED_RULES))
     },
 }

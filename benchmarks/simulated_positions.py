@@ -18,6 +18,7 @@ from outsample.data.ingestion import Ingestion
 from outsample.data.reading.formats import read_frame
 from outsample.data.series import whole_series
 from outsample.data.table import VALUE_COLUMNS
+from outsample.tasks.position_batch import PositionBatch
 
 WARM_UP = 260  # rows
 HUNDRED_RULES = (
@@ -64,6 +65,13 @@ def trending(size, rows, rng):
     return np.array(logs[-rows:])
 
 
+def led(size, rows, rng):
+    """The same, but by the momentum of another series, which is returned too."""
+    other = pd.Series(trending(0, rows, rng))
+    sides = np.sign(other.diff(PLANTED_LOOKBACK).shift(2)).fillna(0).to_numpy()
+    return with_drift(simulated.garch_returns(rows, rng) + sides * size / 100, 0.06), other
+
+
 def like_assets(seed, assets=10, dates=1000):
     """Return the prices of assets that have one mean and one variance, and a common factor."""
     rng = np.random.default_rng(seed)
@@ -79,16 +87,25 @@ def like_assets(seed, assets=10, dates=1000):
 def judged_rules(
     form, origins: int, seed: int, lines: Sequence[str] = HUNDRED_RULES, shared: str = ""
 ) -> Leaderboard:
-    """Judge each line's rules, both long or flat and long and short unless `shared` says which."""
-    logs = form(WARM_UP + origins, np.random.default_rng(seed))
+    """Judge each line's rules, both long or flat and long and short unless `shared` says which.
+
+    If the form gives two series, the rules watch the second and trade the first.
+    """
+    logs = np.atleast_2d(form(WARM_UP + origins, np.random.default_rng(seed)))
+    traded, watched = _series(logs[0]), _series(logs[-1])
+    *jobs, naive = _jobs(tuple(lines), shared, origins)
+    holding = Trial(traded, naive.trial.settings, origins, 1)
+    table = holding.backtest(holding.history())
+    runs = [replace(naive.unscored(), load=table.copy).with_scores(table, {})]
+    batch = PositionBatch(table, runs[0].terms)
+    jobs = [replace(job, trial=Trial(watched, job.trial.settings, origins, 1)) for job in jobs]
+    runs += [batch.scored(job.unscored(), own.changes) for job, own in scored_rules(jobs)]
+    return judge_runs(runs, "sharpe_gain")[0]
+
+
+def _series(logs):
     bars = pd.DataFrame({"date": np.arange(len(logs)), "close": 100 * np.exp(logs)})
-    series = whole_series("simulated", bars.reindex(columns=["date", *VALUE_COLUMNS]))
-    planned = _jobs(tuple(lines), shared, origins)
-    *jobs, naive = (replace(j, trial=Trial(series, j.trial.settings, origins, 1)) for j in planned)
-    table = naive.trial.backtest(naive.trial.history())
-    baseline = replace(naive.unscored(), load=table.copy).with_scores(table, {})
-    trials = [batched.scored for _, batched in scored_rules(jobs)]
-    return judge_runs([*trials, baseline], "sharpe_gain")[0]
+    return whole_series("simulated", bars.reindex(columns=["date", *VALUE_COLUMNS]))
 
 
 @cache

@@ -176,6 +176,11 @@ def test_a_setting_that_a_rule_does_not_read_is_refused(setting):
         outsample.sweep(walk(), ["model=momentum", "model.lookback=5", setting, "runner=inline"])
 
 
+def test_a_rule_has_no_fit_to_look_at():
+    with pytest.raises(ConfigError, match="has no fit to look at"):
+        outsample.fit(walk(), ["model=momentum"])
+
+
 def test_nobody_can_hold_a_rate():
     with pytest.raises(DataError, match="nobody can hold it"):
         outsample.backtest(walk(), ["model=momentum", "model.lookback=5", "data.kind=rate"])

@@ -79,6 +79,25 @@ def test_rules_are_seldom_skilled_on_noise(form):
     assert sum(bool(board.main.test.over_all.winners) for board in boards) <= 2
 
 
+@pytest.mark.parametrize("days", [1, 3, 12])
+@pytest.mark.parametrize("usual", [0, 1])
+def test_a_few_lucky_days_in_or_out_of_the_market_never_win(days, usual):
+    prices = walk(400) * np.exp(-0.002 * np.arange(400))
+    earned = prices.pct_change().shift(-2)[100:-1]
+    lucky = (earned.nsmallest if usual else earned.nlargest)(days).index
+    table = pd.DataFrame(
+        {"position": np.where(earned.index.isin(lucky), 1 - usual, usual)}, earned.index
+    )
+    verdict = outsample.judge(prices, table, [FREE]).verdict.iloc[0]
+    assert (verdict["winners"], "too few origins" in verdict["verdict"]) == (0, True)
+
+
+def test_against_cash_the_test_is_that_of_the_mean_return():
+    returns = np.append(np.zeros(247), [0.01, 0.012, 0.009])
+    values = sharpe_by_period(returns, null=0)
+    assert values.mean() / values.std() == pytest.approx(returns.mean() / returns.std(), rel=0.01)
+
+
 def test_a_planted_trend_is_found_with_no_caveat():
     board = judged_rules(partial(markets.trending, 0.25), 2000, 0, FEW)
     assert (bool(board.main.test.over_all.winners), board.caveats(board.task)) == (True, [])

@@ -6,9 +6,9 @@ from typing import Any
 
 from outsample.backtesting.splits import Split
 from outsample.backtesting.trial import Trial
-from outsample.errors import FitError, OutsampleError, one_line
+from outsample.errors import ConfigError, FitError, OutsampleError, one_line
 from outsample.features.history import History
-from outsample.models.base import Diagnostics, Fitted
+from outsample.models.base import Diagnostics, Fitted, Gives
 from outsample.models.estimate import StandardErrors
 from outsample.models.views import fit_model
 
@@ -23,6 +23,11 @@ class WholeFit:
 
 
 def fit_whole(trial: Trial) -> WholeFit:
+    if trial.gives is Gives.POSITION:
+        raise ConfigError(
+            f"model={trial.settings.model.name} gives a position, and has no fit to look at. Test "
+            "it with `outsample run`, or get its next position with `outsample forecast`."
+        )
     settings, history = trial.settings, trial.checked_history()
     history = history.rows(0, len(history))
     try:

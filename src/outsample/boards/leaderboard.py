@@ -104,7 +104,8 @@ class Leaderboard:
         return list({caveat.name: caveat for caveat in reversed(caveats)}.values())[::-1]
 
     def naive_win(self, task: Task[Any]) -> Caveat:
-        return task.naive_win(self.baseline or self.first_trial)
+        winners = [self.trials[number] for number in self.contests[task].clearest_winners]
+        return task.naive_win(next(iter(winners), self.first_trial))
 
     def caveats(self, task: Task[Any]) -> list[str]:
         """Name the caveats that go with the verdict on a task."""

@@ -262,7 +262,7 @@ class Task(ABC, Generic[G]):
         """Yield the artifacts of the data that a win seems to rest on."""
         yield from ()
 
-    def naive_win(self, baseline: "ScoredTrial") -> Caveat:
+    def naive_win(self, winner: "ScoredTrial") -> Caveat:
         """Name and explain a win over the baseline that another rival has too."""
         return Caveat(self.naive_caveat, self.naive_explanation)
 

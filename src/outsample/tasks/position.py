@@ -39,7 +39,7 @@ from outsample.tasks.parts import (
 )
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring import performance, sizing
-from outsample.tasks.scoring.market import SIZED, Market
+from outsample.tasks.scoring.market import SHORT, SIZED, Market
 from outsample.tasks.scoring.performance import Returns
 from outsample.tasks.scoring.trading import can_be_held, delay_in_words, trading_scores
 from outsample.verdict.bootstrap import least_origins
@@ -48,6 +48,7 @@ from outsample.verdict.power import detectable_mean
 from outsample.verdict.sharpe import overfitting_probability
 
 _FULLY_INVESTED = 0.01  # how far the weights' sum may be from one
+_HINDSIGHT = 1.08  # the power that a rival which is chosen afterwards costs, by simulation
 _HEADLINE = ("sharpe_gain", "sharpe", "yearly_return", "drawdown", "turnover")
 
 
@@ -99,7 +100,7 @@ class PositionTask(Task[G]):
         """Score positions in a market that many trials may share."""
         with np.errstate(all="ignore"):
             statement = market.statement(weights)
-            returns = Returns.of(market, statement)
+            returns = Returns.of(market, weights, statement)
             scores = defined(performance.scores(market, weights, statement, returns))
         return Assessment(scores, {self: returns}, {}, overlap=1)
 
@@ -112,13 +113,13 @@ class PositionTask(Task[G]):
 
     def scored_rivals(self, baseline: G, terms: Terms) -> Iterator[ScoredRival]:
         market = self.market(baseline, terms)
-        scores = self.assessed_on(market, market.sized.held).scores
-        # Its size is arbitrary, and so are the scores that depend on that.
-        kept = {name: scores[name] for name in ("sharpe", "sharpe_gain")}
-        yield ScoredRival(market.sized.name, self, kept)
+        with np.errstate(all="ignore"):
+            rivals = {one.name: one for one in (market.sized, market.rival(may_short=False))}
+        for name, rival in rivals.items():  # whose size is arbitrary, and so are most scores
+            yield ScoredRival(name, self, performance.sharpe_scores(market, rival.statement))
 
-    def naive_win(self, baseline: ScoredTrial) -> Caveat:
-        if self._returns(baseline).rival == SIZED:
+    def naive_win(self, winner: ScoredTrial) -> Caveat:
+        if self._returns(winner).rival == SIZED:
             return Caveat("volatility timing", "volatility timing")
         return Caveat("falling market", "the fall of the market")
 
@@ -145,7 +146,7 @@ class PositionTask(Task[G]):
     ) -> Power:
         """Assume a rule that differs from the rivals as much as the median trial does."""
         test = contest.test
-        deviations = np.array([self._returns(trial).deviation for trial in trials])
+        deviations = _HINDSIGHT * np.array([self._returns(trial).deviation for trial in trials])
         usual = float(np.median(deviations[deviations > 0] if deviations.any() else deviations))
 
         def least(deviation: float, origins: int = test.origins) -> float:
@@ -158,7 +159,7 @@ class PositionTask(Task[G]):
         )
         sentence += f" {could_show(longer, f'{least(usual, longer):g}')}" if longer else ""
         if not test.over_baseline.winners:
-            sentence = f"{self._ruin(trials)} {sentence}".strip()
+            sentence = " ".join([*self._barred(trials), sentence])
         return Power(least(usual), sentence, [least(own or math.nan) for own in deviations])
 
     def diagnoses(self, trials: Sequence[ScoredTrial]) -> Iterator[Diagnosis]:
@@ -180,22 +181,28 @@ class PositionTask(Task[G]):
             fate = f"falls to that of {whom} at a cost of {even:.1f} bp"
             fate = fate if even > 0 else f"is below that of {whom} even before costs"
             yield f"The Sharpe ratio of {shown.label} {fate}. trading.cost is {cost:g} bp."
-        if self._returns(baseline).rival != SIZED and contest.test.over_baseline.winners:
+        if (rival := self._returns(shown).rival) != SIZED and contest.test.over_baseline.winners:
             yield (
-                "Over these origins, staying short or in cash did better than "
-                f"{self.baseline_label} sized by the EWMA, and so stands in for that rival."
+                f"Over these origins, staying {'short' if rival == SHORT else 'in cash'} did "
+                f"better than {self.baseline_label} sized by the EWMA, and so is the rival that "
+                f"{shown.label} has to beat."
             )
         if contest.test.over_baseline.winners:  # and otherwise the verdict itself says it
-            yield self._ruin(trials)
+            yield from self._barred(trials)
         yield delay_in_words(shown.bar, shown.terms.trading.delay)
 
-    def _ruin(self, trials: Sequence[ScoredTrial]) -> str:
-        if not (ruined := [trial.label for trial in trials if self._returns(trial).is_ruined]):
-            return ""
-        return (
-            f"The account of {listing(ruined, 3)} was wiped out, which bars a win. Set "
-            "trading.leverage to cap the positions."
-        )
+    def _barred(self, trials: Sequence[ScoredTrial]) -> Iterator[str]:
+        if ruined := [trial.label for trial in trials if self._returns(trial).is_ruined]:
+            yield (
+                f"The account of {listing(ruined, 3)} was wiped out, which bars a win. Set "
+                "trading.leverage to cap the positions."
+            )
+        best = trials[0]
+        if self._returns(best).is_idle and best.scores["sharpe_gain"] > 0:
+            yield (
+                f"{best.label} differs from cash, or from {self.baseline_label}, on too few "
+                "origins to tell skill from luck."
+            )
 
     def artifacts(
         self, contests: Mapping[Task[Any], Contest], trials: Sequence[ScoredTrial]

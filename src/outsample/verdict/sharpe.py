@@ -48,16 +48,19 @@ def sharpe_or_zero(returns: Floats) -> float:
     return 0.0 if math.isnan(ratio := sharpe(returns)) else ratio
 
 
-def sharpe_by_period(returns: Floats) -> Floats:
+def sharpe_by_period(returns: Floats, null: float | None = None) -> Floats:
     """Split a Sharpe ratio into a value per period, whose mean is the ratio.
 
     Each is the ratio plus that period's influence on it. So the long-run variance of the difference
     of two such series is the delta method's of Ledoit and Wolf (2008).
+
+    `null` is the ratio that it is tested against, at which the influence is then taken. At its own
+    ratio, a few lucky periods in an account that mostly holds cash would look certain.
     """
     if len(returns) < 2 or not (deviation := returns.std()):
         return np.zeros(len(returns))
     scores, ratio = (returns - returns.mean()) / deviation, sharpe(returns)
-    return np.asarray(ratio + scores - ratio / 2 * (scores**2 - 1))
+    return np.asarray(ratio + scores - (ratio if null is None else null) / 2 * (scores**2 - 1))
 
 
 def overfitting_probability(returns: Sequence[NDArray[np.floating]]) -> float:

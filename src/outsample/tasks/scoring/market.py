@@ -1,6 +1,6 @@
 """What positions are held in: the returns from each origin's trade to the next, and the rivals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -54,6 +54,7 @@ class NaivePosition(NamedTuple):
     name: str
     held: Floats
     statement: Statement
+    sharpe: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,20 +106,37 @@ class Market:
     def holding(self) -> Statement:
         return self.statement(self.naive)
 
+    def rival(self, may_short: bool) -> NaivePosition:
+        """Return the best in hindsight of cash, and of the positions that follow the volatility."""
+        return _best([self.sized, self._in_cash, *([self._short] if may_short else [])])
+
     @cached_property
     def sized(self) -> NaivePosition:
-        """The best in hindsight of the positions that follow nothing but the volatility.
+        """The naive weights over the EWMA's deviation or its variance, whichever did better."""
+        return _best(self._scaled(SIZED, self._calm**power) for power in (1, 2))
 
-        They are one over the EWMA's deviation or variance, and in a market that falls, their
-        shorts, a steady short and cash. None is above the capital, so none borrows or is ruined.
-        """
+    @cached_property
+    def _short(self) -> NaivePosition:
+        return _best(self._scaled(SHORT, -(self._calm**power)) for power in (0, 1, 2))
+
+    @cached_property
+    def _in_cash(self) -> NaivePosition:
+        return self._scaled(CASH, 0)
+
+    @cached_property
+    def _calm(self) -> Floats:
+        """One over the deviation. It is never above 1, so that no rival borrows."""
         deviations = np.where(self.deviations > 0, self.deviations, np.inf)
         calm = np.nan_to_num(deviations.min() / deviations)
-        calm = calm[:, None] if self.naive.ndim == 2 else calm
-        forms = [(SIZED, calm), (SIZED, calm**2), *((SHORT, -(calm**n)) for n in range(3))]
-        held = ((name, size * self.naive) for name, size in (*forms, (CASH, 0)))
-        every = (NaivePosition(name, own, self.statement(own)) for name, own in held)
-        return max(every, key=lambda one: sharpe_or_zero(one.statement.excess))
+        return np.asarray(calm[:, None] if self.naive.ndim == 2 else calm)
+
+    def _scaled(self, name: str, size: Floats | float) -> NaivePosition:
+        statement = self.statement(held := size * self.naive)
+        return NaivePosition(name, held, statement, sharpe_or_zero(statement.excess))
+
+
+def _best(positions: Iterable[NaivePosition]) -> NaivePosition:
+    return max(positions, key=lambda position: position.sharpe)
 
 
 def origins_per_year(grid: Grid) -> float:

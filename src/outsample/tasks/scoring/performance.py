@@ -13,6 +13,7 @@ from outsample.features.transforms import Floats
 from outsample.tasks.parts import LOW, Losses, Score, Scores
 from outsample.tasks.scoring.account import BASIS_POINT, Statement
 from outsample.tasks.scoring.market import Market
+from outsample.verdict.bootstrap import least_origins
 from outsample.verdict.dependence import long_run_variance
 from outsample.verdict.sharpe import sharpe_by_period, sharpe_or_zero
 
@@ -29,7 +30,7 @@ CATALOGUE = {
 
 _SAME = 1e-4  # in deviations of a period's return, which is more than single precision loses
 _NEWTON_STEPS = 4
-_of_rivals: WeakKeyDictionary[Market, Floats] = WeakKeyDictionary()
+_of_rivals: WeakKeyDictionary[Market, dict[str, Floats]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -40,46 +41,50 @@ class Returns:
     """
 
     excess: NDArray[np.float32]  # of the origins that have an outcome
-    rivals: Floats  # each one's yearly Sharpe ratio, split by period
+    rivals: Floats  # each one's Sharpe ratio, split by period
     rival: str  # the name of the second
     origins: int
     per_year: float
     is_ruined: bool
+    is_idle: bool  # whether it nearly always holds, or nearly always stays in cash
 
     information = unweighted = None
     is_own_forecast = is_worth_showing = True
     noise = 0.0
 
     @classmethod
-    def of(cls, market: Market, statement: Statement) -> Self:
-        if market not in _of_rivals:
-            both = market.holding, market.sized.statement
+    def of(cls, market: Market, weights: Floats, statement: Statement) -> Self:
+        rival, known = market.rival(bool(weights.min() < 0)), _of_rivals.setdefault(market, {})
+        if rival.name not in known:
+            both = market.holding, rival.statement
             # Where no price moves, the cost of buying would be a steady loss for anything to beat.
             by_period = [sharpe_by_period(one.excess * one.before_costs.any()) for one in both]
-            _of_rivals[market] = np.array(by_period) * market.per_year**0.5
+            known[rival.name] = np.array(by_period)
         own, is_ruined = statement.excess.astype(np.float32), bool((statement.net <= -1).any())
-        sizes = len(market.cash), market.per_year
-        return cls(own, _of_rivals[market], market.sized.name, *sizes, is_ruined)
+        sizes, is_idle = (len(weights), market.per_year), _is_idle(market, weights)
+        return cls(own, known[rival.name], rival.name, *sizes, is_ruined, is_idle)
 
     @property
     def differences(self) -> Floats:
         """Its yearly Sharpe ratio less each rival's, split by period."""
-        unit = self.per_year**0.5
-        gains = sharpe_by_period(self.excess.astype(np.float64)) * unit - self.rivals
+        return np.array([self.over(rival) for rival in self.rivals])
+
+    def over(self, rival: Floats) -> Floats:
+        gains = sharpe_by_period(self.excess.astype(np.float64), rival.sum() / max(1, len(rival)))
+        gains -= rival
         # The same positions at another size differ by rounding, which is no steady, tiny gain.
-        gains[np.abs(gains).max(axis=1, initial=0) < _SAME * unit] = 0
-        return np.asarray(gains)
+        return gains * (self.per_year**0.5 if np.abs(gains).max(initial=0) > _SAME else 0)
 
     @property
     def deviation(self) -> float:
-        """The larger standard deviation of the two rows of `differences`."""
-        return float(self.differences.std(axis=1).max())
+        """The larger long-run standard deviation of the two rows of `differences`."""
+        return max(map(_long_run_deviation, self.differences))
 
     @property
     def gains(self) -> Any:
         gains = np.full((1, 2, self.origins), np.nan, dtype=np.float32)
-        own = self.differences
-        gains[0, :, : len(self.excess)] = np.minimum(own, 0) if self.is_ruined else own
+        own, is_barred = self.differences, self.is_ruined or self.is_idle
+        gains[0, :, : len(self.excess)] = np.minimum(own, 0) if is_barred else own
         return gains
 
     @property
@@ -90,6 +95,19 @@ class Returns:
     @property
     def plain(self) -> Floats:
         return self.tested
+
+
+def _is_idle(market: Market, weights: Floats) -> bool:
+    """Tell whether a gain would rest on too few periods for the bootstrap to judge."""
+    own, naive = (one.reshape(len(one), -1)[: market.periods] for one in (weights, market.naive))
+    size = own.sum(axis=1).max(initial=0)
+    is_apart = np.abs(own - size * naive) > _SAME * size * naive
+    active = min(np.count_nonzero(differs.any(axis=1)) for differs in (own != 0, is_apart))
+    return 0 < active < min(least_origins(1), market.periods // 4)
+
+
+def _long_run_deviation(values: Floats) -> float:
+    return math.sqrt(long_run_variance(values, int(len(values) ** (1 / 3)) - 1))
 
 
 def sharpe_scores(market: Market, statement: Statement) -> Scores:
@@ -105,8 +123,8 @@ def scores(market: Market, weights: Floats, statement: Statement, returns: Retur
         return dict.fromkeys([*CATALOGUE, "sharpe_gain_lo", "sharpe_gain_hi"], math.nan)
     ratios, wealth = sharpe_scores(market, statement), statement.wealth
     years = periods / market.per_year
-    variance = long_run_variance(returns.differences[0], int(periods ** (1 / 3)) - 1)
-    reach = math.nan if returns.is_ruined else special.ndtri(0.975) * math.sqrt(variance / periods)
+    error = _long_run_deviation(returns.over(returns.rivals[0])) / math.sqrt(periods)
+    reach = math.nan if returns.is_ruined or returns.is_idle else special.ndtri(0.975) * error
     return ratios | {
         "sharpe_gain_lo": ratios["sharpe_gain"] - reach,
         "sharpe_gain_hi": ratios["sharpe_gain"] + reach,
