@@ -103,10 +103,12 @@ def test_a_planted_trend_is_found_with_no_caveat():
     assert (bool(board.main.test.over_all.winners), board.caveats(board.task)) == (True, [])
 
 
-def test_a_win_by_volatility_timing_is_named_as_that():
+@pytest.mark.parametrize("terms", ["", "model.window=60 trading.cost=50"])
+def test_a_win_by_volatility_timing_is_named_as_that(terms):
     sizes = np.tile(np.repeat([0.003, 0.03], 250), 8)
     prices = from_returns(0.0008 + np.random.default_rng(0).normal(0, sizes) - sizes**2 / 2)
-    result = outsample.backtest(prices, ["model=volatility_target", "evaluation.origins=3900"])
+    words = ["model=volatility_target", "evaluation.origins=3900", *terms.split()]
+    result = outsample.backtest(prices, words)
     verdict = result.verdict.iloc[0]
     assert (verdict["winners"], verdict["skilled"], verdict["caveats"]) == (
         1,

@@ -14,7 +14,7 @@ from outsample.data.returns import trading_bars_per_year
 from outsample.data.table import years_since_first
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid, row_means
-from outsample.tasks.scoring.account import Account, Costs, Statement
+from outsample.tasks.scoring.account import FREE, Account, Costs, Statement
 from outsample.verdict.sharpe import sharpe_or_zero
 
 SIZED, SHORT, CASH = "sized_by_ewma", "short", "cash"
@@ -52,7 +52,6 @@ def least_deviations(ewma: Floats, so_far: Floats) -> Floats:
 
 class NaivePosition(NamedTuple):
     name: str
-    held: Floats
     statement: Statement
     sharpe: float
 
@@ -131,8 +130,10 @@ class Market:
         return np.asarray(calm[:, None] if self.naive.ndim == 2 else calm)
 
     def _scaled(self, name: str, size: Floats | float) -> NaivePosition:
-        statement = self.statement(held := size * self.naive)
-        return NaivePosition(name, held, statement, sharpe_or_zero(statement.excess))
+        """It trades for free, or a trial could beat it by the same timing with fewer trades."""
+        paid = self.statement(size * self.naive)
+        statement = FREE.statement(paid.before_costs, paid.traded, self.cash[: self.periods])
+        return NaivePosition(name, statement, sharpe_or_zero(statement.excess))
 
 
 def _best(positions: Iterable[NaivePosition]) -> NaivePosition:
