@@ -1,5 +1,7 @@
 """Portfolios of a universe, the top of a ranking, and fixed weights as one series."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,6 +89,7 @@ def test_any_optimiser_of_skfolio_takes_its_options():
     np.testing.assert_allclose(weights, expected, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:The model failed")
 def test_a_covariance_with_too_few_rows_falls_back_to_equal_weights_and_says_why():
     rows = backtest(
         ragged_panel(0, 40, 200, is_ragged=False), "model=min_variance", "evaluation.window=30"
@@ -118,6 +121,16 @@ def test_the_top_of_any_ranking_is_held(words):
     rows = outsample.backtest(prices, settings).forecasts
     for _, own in rows.dropna(subset="score").sort_values("score").groupby("origin"):
         assert own["position"].tolist() == [-1 / 3] * 3 + [0] * (len(own) - 6) + [1 / 3] * 3
+
+
+def test_a_spread_on_monthly_bars_says_that_its_delay_is_a_month():
+    prices = ragged_panel(0, 20, 150, reversal=0.5, is_ragged=False)
+    months = pd.date_range("2000", periods=150, freq="ME")
+    words = ["panel=pooled", "model=signal", "model.input=reversal_1", "evaluation.origins=100"]
+    page = outsample.sweep(
+        prices.assign(date=np.tile(months, 20)), [*words, "runner=inline"]
+    ).report.html
+    assert re.search(r"at once, and \S+ as traded. On monthly bars, .* waits 1 whole month", page)
 
 
 def test_a_rule_across_a_universe_gives_each_series_a_like_share():

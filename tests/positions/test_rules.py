@@ -98,7 +98,9 @@ def test_a_forecast_is_sized_by_its_sign_or_by_its_mean_over_its_variance():
     moves = rows["point"] / rows["last"] - 1
     assert rows["position"].tolist() == (moves > 0).tolist()
     words += ["trading.sizing=mean_variance", "trading.long_only=false", "trading.leverage=3"]
-    np.testing.assert_allclose(positions(prices, *words), (moves / rows["ewma_sigma"] ** 2).clip(-3, 3))
+    np.testing.assert_allclose(
+        positions(prices, *words), (moves / rows["ewma_sigma"] ** 2).clip(-3, 3)
+    )
 
 
 def test_any_forecast_has_the_sharpe_ratio_that_it_would_be_ranked_by():

@@ -138,3 +138,26 @@ def test_a_workspace_of_commit_7f40fca_moves_to_this_format_with_nothing_changed
     assert sorted(lengths) == [130, 131, 132, 134]
     assert (len(before), len(after)) == (6, 10)
     assert after["point"][:6].equals(before["point"])
+
+
+def test_a_workspace_of_format_2_is_remembered_and_goes_on_with_a_rule(tmp_path):
+    """Commit f3bbaa2 wrote it, whose ledger has no tables of positions."""
+    unpack(HERE / "before_positions.tar.xz", tmp_path)
+    runs, night = logged_runs(tmp_path)[1], ["nightly", "--once", "runner=inline"]
+    scores = outsample.load_sweep().leaderboard.set_index("model")
+    for name in runs["ridge"].data.metrics.keys() & set(scores):
+        assert scores[name]["ridge"] == pytest.approx(runs["ridge"].data.metrics[name]), name
+    assert "holding" in succeed("report", "--rank-by", "sharpe_gain")
+    with Ledger.opened(Workspace(tmp_path)) as ledger:
+        before = ledger.rows("prices")
+
+    succeed(
+        "run", "data.path=prices.csv", "model=momentum", "model.lookback=5", "evaluation.origins=40"
+    )
+    succeed("promote", "--no-baseline")
+    Path("later_prices.csv").replace("prices.csv")
+    assert "Positions from" in succeed(*night, "--stale-days=99999")
+    with Ledger.opened(Workspace(tmp_path)) as ledger:
+        assert ledger.rows("prices")["point"][:3].equals(before["point"])
+        assert ledger.rows("prices")["actual"][:3].count() == len(before) == 3
+        assert set(ledger.positions("prices")["position"]) in ({0}, {1}, {0, 1})

@@ -1,8 +1,8 @@
 """The decorators that compile a kernel and cache it."""
 
 import hashlib
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,6 +16,8 @@ from outsample.activity import waiting_for
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CONFIG: Any = numba.config
+_USUAL = _CONFIG.LOOP_VECTORIZE, _CONFIG.OPT
+_OF_SHORT_LOOPS = ("arma", "prediction", "search")  # over parameters, or else recursions
 
 
 def _cache_folder() -> str:
@@ -68,7 +70,21 @@ def _compile_once(dispatcher: Any, compile_for: Callable[[Any], Any], types: Any
                 stack.enter_context(waiting_for(f"compiling {_FORMS[module]}, on its first use"))
             with suppress(OSError):  # as where files cannot be locked
                 stack.enter_context(FileLock(folder / f"{name}.lock"))
+        stack.enter_context(_optimising(module, dispatcher.__name__))
         return compile_for(tuple(map(numba.types.unliteral, types)))
+
+
+@contextmanager
+def _optimising(module: str, name: str) -> Iterator[None]:
+    """Spare a kernel the passes that it gains nothing by. Those that it calls keep their own."""
+    callers = _CONFIG.LOOP_VECTORIZE, _CONFIG.OPT
+    is_search_loop = name == "minimise"
+    _CONFIG.LOOP_VECTORIZE = _USUAL[0] and not (is_search_loop or module in _OF_SHORT_LOOPS)
+    _CONFIG.OPT = min(_USUAL[1], type(_USUAL[1])(1)) if is_search_loop else _USUAL[1]
+    try:
+        yield
+    finally:
+        _CONFIG.LOOP_VECTORIZE, _CONFIG.OPT = callers
 
 
 def kernel(function: Function) -> Function:
