@@ -2,7 +2,7 @@ import datetime
 
 import pytest
 
-from helpers import OWN_CONFIGS, ROOT
+from helpers import OWN_CONFIGS, ROOT, position_models
 from outsample.config.groups import GROUPS
 from outsample.config.sweep import expand, single_trial
 from outsample.errors import ConfigError
@@ -179,7 +179,9 @@ def test_every_config_file_composes(path):
         path.stem, ["data.symbols=x"]
     )
     needed += ["seed=1,2"] * (group == "search")
-    if group != "study" and path.stem in ("cross_section", "signal", "pooled", "variance"):
+    needed = [] if path.stem == "trading_rules" else needed  # whose symbols have weights
+    of_panels = ("cross_section", "signal", "pooled", "variance", *position_models("portfolios"))
+    if group != "study" and path.stem in of_panels:
         needed += ["panel=pooled"] * (group != "panel") + ["model=ridge"] * (group != "model")
     trials = expand([f"{group}={path.stem}", *needed]).trials
     assert all(effective(trial).model.name == trial.model.name for trial in trials)

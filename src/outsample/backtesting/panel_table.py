@@ -106,8 +106,6 @@ class PanelBaseline:
             for name, values in columns.items():
                 is_shared = np.ndim(values) == 0
                 (own | words)[name][rows[rows >= 0]] = values if is_shared else values[rows >= 0]
-        if "position" in own and not trial.is_pooled:  # each series sizes its like share
-            own["position"] /= (sizes := self._sizes(trial)).repeat(sizes)
         if trial.exposures:
             scores = np.where(is_row := self.row_of >= 0, own["score"][self.row_of], np.nan)
             own["score"] = trial.exposures.compared(scores, "rank", self.span)[is_row]

@@ -108,6 +108,7 @@ def walk_separately(
 ) -> Iterator[Patch]:
     """Walk each series as it would go alone, but with the universe's dates for its refits."""
     size = max(1, _ORIGINS_AT_ONCE // trial.n_origins)
+    shares = 1 / np.maximum(trial.universe.is_eligible.sum(axis=1), 1)  # of the capital, by date
     for first in range(0, len(numbers), size):
         walks = dict(_own_splits(trial, histories, numbers[first : first + size]))
         with trial.expecting(list(walks.values())):
@@ -116,7 +117,9 @@ def walk_separately(
             is_complete = np.isfinite(history.inputs[rows]).all(axis=1)
             is_kept = is_complete | ~np.isin(columns["status"], FALLBACKS)
             kept = {name: values[is_kept] for name, values in columns.items()}
-            yield Patch(histories.dates[number][rows][is_kept], number, kept)
+            dates = histories.dates[number][rows][is_kept]
+            kept |= {"position": kept["position"] * shares[dates]} if "position" in kept else {}
+            yield Patch(dates, number, kept)
 
 
 def _own_splits(

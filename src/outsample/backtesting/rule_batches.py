@@ -11,6 +11,7 @@ from outsample.backtesting.trial import Trial
 from outsample.models.positions.rules import Rule
 from outsample.tasks.base import Terms
 from outsample.tasks.catalogue import sort_key
+from outsample.tasks.position import Position
 from outsample.tasks.position_batch import Changes, PositionBatch
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring.sizing import capped
@@ -54,8 +55,9 @@ def scored_rules(jobs: Sequence[Job]) -> Iterator[tuple[Job, BatchedTrial]]:
 def _is_plain_rule(trial: Trial) -> bool:
     """Tell whether one pass over the history gives a trial's positions at all its origins."""
     settings = trial.settings
-    is_fitted = settings.tuning.grid or settings.evaluation.window or settings.panel.mode
-    return not is_fitted and settings.model.declared("positions", None) is Rule.positions
+    if settings.tuning.grid or settings.evaluation.window or not isinstance(trial.task, Position):
+        return False
+    return settings.model.declared("positions", None) is Rule.positions
 
 
 def _rank(trial: ScoredTrial) -> float:

@@ -30,7 +30,7 @@ def _worth(series: PriceSeries, cash: PriceSeries | None, spec: Any) -> Floats:
         return np.asarray((1 + spec) ** years)
     age = max(_DAYS_BEFORE_STALE, round(2 * 365 / bars_per_year(cash.dates)))
     spec = spec.updated(max_age=age if spec.max_age is None else spec.max_age)
-    values = pd.Series(cash.price).ffill().to_numpy(np.float64)
+    values = np.asarray(pd.Series(cash.price).ffill(), dtype=np.float64)
     if cash.kind != RATE:  # what it has earned is counted when it is paid, and not when it is known
         _require_steady(cash)
         return join_as_of(series, cash, values, spec.updated(delay=0))

@@ -25,7 +25,7 @@ from outsample.errors import ConfigError, DataError, count, listing, suggestion
 from outsample.external.entries import trials_on
 from outsample.external.outcomes import outcome_unit
 from outsample.external.placing import Board, place
-from outsample.external.positions import are_weights, as_positions, has_positions
+from outsample.external.positions import as_positions, has_positions
 from outsample.external.prices import is_direction, prices_in, with_dates
 from outsample.external.trial import GivenTrial
 from outsample.external.units import (
@@ -37,7 +37,7 @@ from outsample.external.units import (
     with_layout,
 )
 from outsample.forecasts.reading import GivenTable, TableOptions, read_forecasts
-from outsample.models.effective import baseline_settings, sized_as
+from outsample.models.effective import baseline_settings, with_sizing
 from outsample.tasks.base import watched_task
 from outsample.tasks.catalogue import prevailing_score
 
@@ -154,13 +154,10 @@ def _trials(
     asked, of_positions = settings, list[str]()
     if has_positions(table, holds):
         table, of_positions = as_positions(table, settings, sources)
-        panel = settings.panel.mode or ("pooled" if are_weights(table) else None)
-        sizing = settings.trading.sizing or OWN_SIZE
-        settings = settings.updated(panel={"mode": panel}, trading={"sizing": sizing})
+        settings = settings.updated(trading={"sizing": settings.trading.sizing or OWN_SIZE})
     settings = with_layout(settings, table, holds, sources)
     if settings.wants_positions:
-        usual = "top" if settings.panel.mode else "sign"
-        settings = baseline_settings(settings).updated(trading=sized_as(settings.trading, usual))
+        settings = baseline_settings(settings).updated(trading=with_sizing(settings))
     boards = list(_boards(table, settings, sources))
     if not has_prices:
         boards = [_with_own_rivals(table, board) for board in boards]

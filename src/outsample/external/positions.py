@@ -51,9 +51,10 @@ def as_positions(
     return table, notes
 
 
-def are_weights(table: GivenTable) -> bool:
+def are_weights(table: GivenTable, holds: str | None) -> bool:
     """Tell a portfolio's weights from our own table of a position in each of several series."""
-    return len(table.names) >= LEAST_SERIES and BASELINE not in table.models
+    is_of_many = len(table.names) >= LEAST_SERIES and BASELINE not in table.models
+    return is_of_many and has_positions(table, holds)
 
 
 def held_through_gaps(board: Board, positions: Floats) -> Floats:

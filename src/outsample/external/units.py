@@ -19,6 +19,7 @@ from outsample.data.series import PriceSeries
 from outsample.data.universe import LEAST_SERIES
 from outsample.errors import DataError, listing
 from outsample.external.placing import Board, placed_prices
+from outsample.external.positions import are_weights
 from outsample.external.prices import is_direction
 from outsample.features.transforms import Floats
 from outsample.forecasts.labels import VALUE, plain
@@ -150,10 +151,11 @@ def _converted(
 def with_layout(
     settings: Settings, table: GivenTable, unit: str | None, sources: Sources
 ) -> Settings:
-    """Judge a table as a panel if it has scores, or too many prices for a leaderboard each."""
+    """Judge a table as a panel if it has scores or weights, or too many series for a board each."""
     if settings.panel.mode is not None:
         return settings
     is_panel = unit == "score" or any("score" in own for own in table.models.values())
+    is_panel |= are_weights(table, unit)
     if not is_panel and len(table.names) > _MOST_BOARDS:
         is_panel = all(series.kind in (PRICE, RETURN) for series in sources.series(settings.data))
     return baseline_settings(settings.updated(panel={"mode": "pooled"})) if is_panel else settings

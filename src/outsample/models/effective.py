@@ -104,8 +104,9 @@ def _trading_read(settings: Settings, gives: Gives) -> TradingSettings:
     if is_baseline(settings):
         return trading.updated(sizing=sizing or (OWN_SIZE if settings.wants_positions else None))
     if sizing is not None or settings.wants_positions:
-        usual = "mean_variance" if gives is Gives.VARIANCE else "top" if is_panel else "sign"
-        sizing = (trading := sized_as(trading.updated(sizing=sizing), usual)).sizing
+        sizing = (
+            trading := with_sizing(settings.updated(trading={"sizing": sizing}), gives)
+        ).sizing
     if sizing == OWN_SIZE and gives is not Gives.POSITION:
         raise ConfigError(f"trading.sizing=own is for a model of positions, which {name} is not.")
     if sizing == "top" and not (is_panel and gives is not Gives.VARIANCE):
@@ -120,9 +121,10 @@ def _trading_read(settings: Settings, gives: Gives) -> TradingSettings:
     return trading.updated(sizing=sizing, **{key: getattr(_USUAL_TERMS, key) for key in unused})
 
 
-def sized_as(trading: TradingSettings, usual: str) -> TradingSettings:
+def with_sizing(settings: Settings, gives: Gives = Gives.POINT) -> TradingSettings:
     """Fill in the sizing if none is chosen, and the cap that sizing by the variance needs."""
-    sizing = trading.sizing or usual
+    trading, usual = settings.trading, "top" if settings.panel.mode else "sign"
+    sizing = trading.sizing or ("mean_variance" if gives is Gives.VARIANCE else usual)
     leverage = trading.leverage or (_USUAL_LEVERAGE if sizing == "mean_variance" else None)
     return trading.updated(sizing=sizing, leverage=leverage)
 

@@ -136,6 +136,12 @@ _OF_RISK = (
     Term(
         "VaR-ES loss", "One loss for the VaR and the ES together. Less is better.", "VaR-ES|fz loss"
     ),
+    Term(
+        "Basel zone",
+        "The regulators' traffic light for the number of VaR breaches: 0 or green, 1 or yellow, "
+        "2 or red.",
+        "[Bb]asel",
+    ),
     Term("Kupiec p", "It is small if the VaR is breached too often or too rarely.", "[Kk]upiec"),
     Term(
         "Christoffersen p",

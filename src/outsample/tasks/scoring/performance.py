@@ -103,7 +103,7 @@ def _is_idle(market: Market, weights: Floats) -> bool:
     size = own.sum(axis=1).max(initial=0)
     is_apart = np.abs(own - size * naive) > _SAME * size * naive
     active = min(np.count_nonzero(differs.any(axis=1)) for differs in (own != 0, is_apart))
-    return 0 < active < min(least_origins(1), market.periods // 4)
+    return 0 < int(active) < min(least_origins(1), market.periods // 4)
 
 
 def _long_run_deviation(values: Floats) -> float:
