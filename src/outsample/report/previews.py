@@ -30,5 +30,5 @@ def preview_files(trial: ScoredTrial, grid: Grid) -> dict[str, bytes]:
     )
     title = f"{trial.model} on {trial.series}: {which}, {count(grid.horizon, 'step')} ahead"
     if trial.task.trades:
-        title = f"{trial.label or trial.model} on {trial.series}: latest positions"
+        title = f"{trial.label or trial.model} on {trial.series}: positions"
     return files | ({"forecasts.svg": sketch(title, chart)} if chart else {})

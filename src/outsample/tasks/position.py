@@ -22,7 +22,7 @@ from outsample.models.base import Gives
 from outsample.tasks import position_caveats, ranking_caveats
 from outsample.tasks.artifacts import PAYOUTS
 from outsample.tasks.base import Assessment, G, Subject, Task, Terms, origins_in_words, scores_of
-from outsample.tasks.charts import BLUE, GREY, LATEST, ZERO, Chart, Layer
+from outsample.tasks.charts import BLUE, ORANGE, ZERO, Chart, Layer
 from outsample.tasks.longer_test import could_show
 from outsample.tasks.parts import (
     Caveat,
@@ -48,6 +48,7 @@ from outsample.verdict.power import detectable_mean
 from outsample.verdict.sharpe import overfitting_probability
 
 _FULLY_INVESTED = 0.01  # how far the weights' sum may be from one
+_MOST_POINTS = 400  # of a chart, beyond which its origins are averaged
 _HINDSIGHT = 1.08  # the power that a rival which is chosen afterwards costs, by simulation
 _HEADLINE = ("sharpe_gain", "sharpe", "yearly_return", "drawdown", "turnover")
 
@@ -229,17 +230,16 @@ class PositionTask(Task[G]):
         ]
 
     def chart(self, grid: G) -> Chart:
-        latest = self.weights(grid)[LATEST[0]].reshape(len(grid.origins[LATEST[0]]), -1)
-        layers = [Layer("line", "position", BLUE, latest.sum(axis=1)), ZERO]
-        if latest.shape[1] > 1:
-            layers[:1] = [
-                Layer("line", "long", BLUE, np.maximum(latest, 0).sum(axis=1)),
-                Layer("line", "short", GREY, np.minimum(latest, 0).sum(axis=1)),
-            ]
-        reading = "At 1 the whole capital is invested, and below 0 it is sold short."
-        return Chart(
-            grid.origins[LATEST[0]], layers, "share of the capital", reading, days="origin"
-        )
+        """Show the whole period, since a rule may not trade for years."""
+        weights = self.weights(grid).reshape(len(grid.origins), -1)
+        span, layers = 1 + len(weights) // _MOST_POINTS, [ZERO]
+        for label, colour, side in (("long", BLUE, np.maximum), ("short", ORANGE, np.minimum)):
+            if (sizes := side(weights, 0).sum(axis=1)).any():
+                means = pd.Series(sizes).groupby(np.arange(len(sizes)) // span).mean().to_numpy()
+                layers.append(Layer("band", label, colour, 0 * means, means, 0.6))
+        reading = "At 1 the whole capital is invested, and beyond it money is borrowed."
+        reading += f" Each point is a mean over {span} origins." if span > 1 else ""
+        return Chart(grid.origins[::span], layers, "share of the capital", reading, days="origin")
 
 
 class Position(PositionTask[SeriesGrid]):

@@ -12,7 +12,7 @@ from outsample.features.transforms import Floats
 from outsample.forecasts.grid import Grid
 from outsample.report.canvas import COLOURS, charted
 from outsample.report.page import Block, Columns, Picture, Table
-from outsample.tasks.charts import BLUE, GREY, INK, ORANGE, ZERO, Chart, Layer
+from outsample.tasks.charts import BLUE, GREY, INK, Chart, Layer
 from outsample.tasks.position import PositionTask
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring.account import Statement
@@ -20,7 +20,6 @@ from outsample.tasks.scoring.market import Market
 from outsample.verdict.sharpe import sharpe
 
 _MOST_LINES, _MOST_HOLDINGS = 3, 15
-_MOST_POINTS = 300  # of an exposure that jumps, beyond which it is averaged
 _LEAST_FOR_SHARPE = 10  # periods of a year
 _WIDE = 5  # the ratio of wealth's ends from which its axis is in logs
 
@@ -58,7 +57,9 @@ def position_sections(board: Leaderboard, grid: Grid) -> Iterator[tuple[str, lis
         for book, trial in zip(books, alike, strict=True)
     ]
     yield "wealth", [_wealth(books, naive), _drawdown(best, naive)]
-    yield "exposure and turnover", [_exposure(best), _turnover(best, naive), *_holdings(best, grid)]
+    chart = cast(PositionTask[Any], board.task).chart(grid)
+    exposure = charted("exposure", f"Exposure of {best.label}", chart)
+    yield "exposure and turnover", [exposure, _turnover(best, naive), *_holdings(best, grid)]
     yield "parts of the period", list(_years(best, naive))
 
 
@@ -85,18 +86,6 @@ def _drawdown(best: _Book, naive: str) -> Picture:
     reading = "How far each account stands below its highest value so far."
     chart = Chart(best.ends, layers, "drawdown (%)", reading)
     return charted("drawdown", f"Drawdown of {best.label}", chart)
-
-
-def _exposure(best: _Book) -> Picture:
-    span, layers = 1 + len(best.ends) // _MOST_POINTS, [ZERO]
-    for label, colour, side in (("long", BLUE, np.maximum), ("short", ORANGE, np.minimum)):
-        if (sizes := side(best.weights, 0).sum(axis=1)).any():
-            means = pd.Series(sizes).rolling(span, 1).mean().to_numpy()
-            layers.append(Layer("band", label, colour, 0 * means, means, 0.6))
-    reading = "At 1 the whole capital is invested, and beyond it money is borrowed."
-    reading += f" Each point is a mean over {span} origins." if span > 1 else ""
-    chart = Chart(best.ends, layers, "share of the capital", reading)
-    return charted("exposure", f"Exposure of {best.label}", chart)
 
 
 def _turnover(best: _Book, naive: str) -> Picture:

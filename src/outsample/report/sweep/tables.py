@@ -183,7 +183,7 @@ def _traffic_lights(board: Leaderboard, most: int) -> Table:
     if rows["level"].nunique() > 1:
         columns |= score_columns(board, TAIL_SCORES)
     reading = (
-        "Over the latest 250 origins, a sound value at risk has so many breaches less than 5% of "
-        "the time if the light is yellow, and less than 0.01% if it is red."
+        "Over the latest 250 origins, a sound value at risk would have still more breaches at "
+        "most 5% of the time if the light is yellow, and 0.01% if it is red."
     )
     return Table("risk_levels", "Basel's traffic light, by risk level", rows, columns, reading)
