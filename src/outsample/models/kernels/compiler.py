@@ -17,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CONFIG: Any = numba.config
 _USUAL = _CONFIG.LOOP_VECTORIZE, _CONFIG.OPT
+_LIGHT = False, min(_CONFIG.OPT, type(_CONFIG.OPT)(1))
 _OF_SHORT_LOOPS = ("arma", "prediction", "search")  # over parameters, or else recursions
 
 
@@ -78,9 +79,8 @@ def _compile_once(dispatcher: Any, compile_for: Callable[[Any], Any], types: Any
 def _optimising(module: str, name: str) -> Iterator[None]:
     """Spare a kernel the passes that it gains nothing by. Those that it calls keep their own."""
     callers = _CONFIG.LOOP_VECTORIZE, _CONFIG.OPT
-    is_search_loop = name == "minimise"
-    _CONFIG.LOOP_VECTORIZE = _USUAL[0] and not (is_search_loop or module in _OF_SHORT_LOOPS)
-    _CONFIG.OPT = min(_USUAL[1], type(_USUAL[1])(1)) if is_search_loop else _USUAL[1]
+    is_light = name == "minimise" or module in _OF_SHORT_LOOPS
+    _CONFIG.LOOP_VECTORIZE, _CONFIG.OPT = _LIGHT if is_light else _USUAL
     try:
         yield
     finally:
