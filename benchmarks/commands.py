@@ -110,15 +110,13 @@ def main(folder: Path, turns: str = "3", commit: str = "66e2c1b", *wanted: str) 
     }
     for run in releases:
         run("sweep", "study=quickstart")  # makes the databases, and compiles
-    peer = statistics.median(imports() for _ in range(5))
-    print(f"Importing pandas and scikit-learn takes {peer:.3g} s.\n")
-    print(f"| Command | Time | ÷ the imports | {commit} | ÷ {commit} |\n|---|--:|--:|--:|--:|")
+    print(f"| Command | Time | The imports | ÷ those | {commit} | ÷ {commit} |\n|---{'|--:' * 5}|")
     for title, measure in cases.items():
         if wanted and not any(word in title for word in wanted):
             continue
-        times = [[measure(run) for run in releases] for _ in range(int(turns))]
-        before, now = map(statistics.median, zip(*times, strict=True))
-        cells = f"{now:.3g} s | {now / peer:.3g} | {before:.3g} s | {now / before:.2f}"
+        times = [[*map(measure, releases), imports()] for _ in range(int(turns))]
+        before, now, peer = map(statistics.median, zip(*times, strict=True))
+        cells = f"{now:.3g} s | {peer:.3g} s | {now / peer:.3g} | {before:.3g} s | {now / before:.2f}"
         print(f"| {title} | {cells} |", flush=True)
 
 
