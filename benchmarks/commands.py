@@ -116,7 +116,8 @@ def main(folder: Path, turns: str = "3", commit: str = "66e2c1b", *wanted: str) 
             continue
         times = [[*map(measure, releases), imports()] for _ in range(int(turns))]
         before, now, peer = map(statistics.median, zip(*times, strict=True))
-        cells = f"{now:.3g} s | {peer:.3g} s | {now / peer:.3g} | {before:.3g} s | {now / before:.2f}"
+        cells = f"{now:.3g} s | {peer:.3g} s | {now / peer:.3g}"
+        cells += f" | {before:.3g} s | {now / before:.2f}"
         print(f"| {title} | {cells} |", flush=True)
 
 
