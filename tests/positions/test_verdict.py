@@ -98,6 +98,15 @@ def test_against_cash_the_test_is_that_of_the_mean_return():
     assert values.mean() / values.std() == pytest.approx(returns.mean() / returns.std(), rel=0.01)
 
 
+def test_following_the_prices_own_trend_takes_a_larger_gain_to_be_found():
+    rule = ("model=momentum model.lookback=20",)
+    own, led = (
+        judged_rules(partial(form, 0), 2000, 0, rule, "model.long_only=true").power.detectable
+        for form in (markets.trending, markets.led)
+    )
+    assert 1.25 < own / led < 2
+
+
 def test_a_planted_trend_is_found_with_no_caveat():
     board = judged_rules(partial(markets.trending, 0.25), 2000, 0, FEW)
     assert (bool(board.main.test.over_all.winners), board.caveats(board.task)) == (True, [])

@@ -20,6 +20,7 @@ from outsample.verdict.sharpe import sharpe_or_zero
 SIZED, SHORT, CASH = "sized_by_ewma", "short", "cash"
 
 _USUAL_PERIODS = (52, 12, 4, 2, 1)  # in a year
+_TREND_SPANS, _ROUNDING = (1, 5, 20, 60, 200), 1e-3
 _LEAST_RISK = 0.25  # of the deviation so far, so that a flat spell gets no boundless weight
 
 
@@ -104,6 +105,22 @@ class Market:
     @cached_property
     def holding(self) -> Statement:
         return self.statement(self.naive)
+
+    def trend_following(self, weights: Floats) -> float:
+        """Return the net position's highest correlation with the return over some latest span."""
+        net = weights.reshape(len(weights), -1)[: self.periods].sum(axis=1)
+        deviation = net.std() if len(net) else 0
+        if not deviation > _ROUNDING * np.abs(net).max(initial=0):
+            return 0.0
+        return float((self._trends @ net).max() / (len(net) * deviation))
+
+    @cached_property
+    def _trends(self) -> Floats:
+        """Holding's returns up to each origin, summed over each span and standardised."""
+        known = pd.Series(self.holding.before_costs).shift(1 + min(self.trading.delay, 1))
+        sums = np.array([known.rolling(span, 1).sum().fillna(0) for span in _TREND_SPANS])
+        sums -= sums.mean(axis=1, keepdims=True)
+        return np.asarray(sums / np.where((sizes := sums.std(axis=1)) > 0, sizes, 1)[:, None])
 
     def rival(self, may_short: bool) -> NaivePosition:
         """Return the best in hindsight of cash, and of the positions that follow the volatility."""

@@ -29,6 +29,7 @@ CATALOGUE = {
 }
 
 _SAME = 1e-4  # in deviations of a period's return, which is more than single precision loses
+_FEEDBACK, _CHANCE_CORRELATION = 1.4, 0.3  # benchmarks/position_calibration.py checks these
 _NEWTON_STEPS = 4
 _of_rivals: WeakKeyDictionary[Market, dict[str, Floats]] = WeakKeyDictionary()
 
@@ -47,6 +48,7 @@ class Returns:
     per_year: float
     is_ruined: bool
     is_idle: bool  # whether it nearly always holds, or nearly always stays in cash
+    trend_following: float
 
     information = unweighted = None
     is_own_forecast = is_worth_showing = True
@@ -62,7 +64,15 @@ class Returns:
             known[rival.name] = np.array(by_period)
         own, is_ruined = statement.excess.astype(np.float32), bool((statement.net <= -1).any())
         sizes, is_idle = (len(weights), market.per_year), _is_idle(market, weights)
-        return cls(own, known[rival.name], rival.name, *sizes, is_ruined, is_idle)
+        return cls(
+            own,
+            known[rival.name],
+            rival.name,
+            *sizes,
+            is_ruined,
+            is_idle,
+            market.trend_following(weights),
+        )
 
     @property
     def differences(self) -> Floats:
@@ -77,8 +87,12 @@ class Returns:
 
     @property
     def deviation(self) -> float:
-        """The larger long-run standard deviation of the two rows of `differences`."""
-        return max(map(_long_run_deviation, self.differences))
+        """The larger long-run deviation that its two `differences` would have if it had skill.
+
+        A trend in the price feeds on its own shocks, so a gain from following one is noisier.
+        """
+        feedback = 1 + _FEEDBACK * max(0, self.trend_following - _CHANCE_CORRELATION)
+        return feedback * max(map(_long_run_deviation, self.differences))
 
     @property
     def gains(self) -> Any:
