@@ -62,17 +62,20 @@ class Returns:
             # Where no price moves, the cost of buying would be a steady loss for anything to beat.
             by_period = [sharpe_by_period(one.excess * one.before_costs.any()) for one in both]
             known[rival.name] = np.array(by_period)
-        own, is_ruined = statement.excess.astype(np.float32), bool((statement.net <= -1).any())
-        sizes, is_idle = (len(weights), market.per_year), _is_idle(market, weights)
         return cls(
-            own,
-            known[rival.name],
-            rival.name,
-            *sizes,
-            is_ruined,
-            is_idle,
-            market.trend_following(weights),
+            excess=statement.excess.astype(np.float32),
+            rivals=known[rival.name],
+            rival=rival.name,
+            origins=len(weights),
+            per_year=market.per_year,
+            is_ruined=bool((statement.net <= -1).any()),
+            is_idle=_is_idle(market, weights),
+            trend_following=market.trend_following(weights),
         )
+
+    @property
+    def is_barred(self) -> bool:
+        return self.is_ruined or self.is_idle
 
     @property
     def differences(self) -> Floats:
@@ -97,8 +100,8 @@ class Returns:
     @property
     def gains(self) -> Any:
         gains = np.full((1, 2, self.origins), np.nan, dtype=np.float32)
-        own, is_barred = self.differences, self.is_ruined or self.is_idle
-        gains[0, :, : len(self.excess)] = np.minimum(own, 0) if is_barred else own
+        own = self.differences
+        gains[0, :, : len(self.excess)] = np.minimum(own, 0) if self.is_barred else own
         return gains
 
     @property
@@ -138,13 +141,13 @@ def scores(market: Market, weights: Floats, statement: Statement, returns: Retur
     ratios, wealth = sharpe_scores(market, statement), statement.wealth
     years = periods / market.per_year
     error = _long_run_deviation(returns.over(returns.rivals[0])) / math.sqrt(periods)
-    reach = math.nan if returns.is_ruined or returns.is_idle else special.ndtri(0.975) * error
+    reach = math.nan if returns.is_barred else special.ndtri(0.975) * error
     return ratios | {
         "sharpe_gain_lo": ratios["sharpe_gain"] - reach,
         "sharpe_gain_hi": ratios["sharpe_gain"] + reach,
         "yearly_return": wealth[-1] ** (1 / years) - 1,
         "yearly_volatility": statement.excess.std(ddof=1) * market.per_year**0.5,
-        "drawdown": np.max(1 - wealth / np.maximum.accumulate(wealth)),
+        "drawdown": statement.drawdowns.max(),
         "exposure": np.abs(weights[:periods]).sum() / periods,
         "turnover": statement.traded.sum() / years,
         "break_even": break_even(statement, market.holding) / BASIS_POINT,
