@@ -24,6 +24,7 @@ PORTFOLIOS = (
     "model=signal model.input=momentum,reversal_21 trading.top=3",
 )
 LONG_RUN = 1_000_000  # origins, on which a planted gain is measured
+UNSEEN = 1000  # the first seed that had no part in setting the factors of the detectable gain
 
 
 def wins(board, task=None):
@@ -58,7 +59,7 @@ def planted_gains(form):
 
 def of_planted(form, lines, origins, seed):
     """Read the least gain that a sweep on noise says it would find, and plant it in another."""
-    shared = f"{FREE} model.long_only=true"
+    shared, seed = f"{FREE} model.long_only=true", seed + UNSEEN
     noise = judged_rules(partial(form, 0), origins, seed + 10_000, lines, shared)
     sizes, gains = planted_gains(form)
     planted = partial(form, np.interp(least := noise.power.detectable, gains, sizes))

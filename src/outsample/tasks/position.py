@@ -39,7 +39,7 @@ from outsample.tasks.parts import (
 )
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring import performance, sizing
-from outsample.tasks.scoring.market import SHORT, SIZED, Market
+from outsample.tasks.scoring.market import SHORT, SIZED, Market, equal_weights
 from outsample.tasks.scoring.performance import Returns
 from outsample.tasks.scoring.trading import can_be_held, delay_in_words, trading_scores
 from outsample.verdict.bootstrap import least_origins
@@ -298,8 +298,7 @@ class PanelPosition(PositionTask[PanelGrid]):
     def completed(self, table: pd.DataFrame, terms: Terms) -> pd.DataFrame:
         """Fill in the weights. They are equal for the baseline, and where a model has none."""
         grid = PanelGrid.of(table)
-        is_row = ~np.isnan(grid["last"])
-        naive = own = is_row / is_row.sum(axis=1, keepdims=True)
+        naive = own = equal_weights(grid)
         if grid.model != BASELINE:
             if np.isnan(own := grid["position"]).all() and grid.gives is not Gives.POSITION:
                 with np.errstate(all="ignore"):

@@ -1,7 +1,7 @@
 """What positions are held in: the returns from each origin's trade to the next, and the rivals."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -10,12 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outsample.config.trading import TradingSettings
+from outsample.data.caching import Caching
 from outsample.data.returns import trading_bars_per_year
 from outsample.data.table import years_since_first
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import Grid, PanelGrid, SeriesGrid, row_means
 from outsample.tasks.scoring.account import FREE, Account, Costs, Statement
-from outsample.verdict.sharpe import sharpe_or_zero
+from outsample.verdict.sharpe import sharpe_by_period, sharpe_or_zero
 
 SIZED, SHORT, CASH = "sized_by_ewma", "short", "cash"
 
@@ -51,6 +52,11 @@ def least_deviations(ewma: Floats, so_far: Floats) -> Floats:
     return np.asarray(np.fmax(ewma, _LEAST_RISK * so_far))
 
 
+def equal_weights(grid: PanelGrid) -> Floats:
+    is_held = ~np.isnan(grid["last"])
+    return np.asarray(is_held / is_held.sum(axis=1, keepdims=True))
+
+
 class NaivePosition(NamedTuple):
     name: str
     statement: Statement
@@ -58,7 +64,7 @@ class NaivePosition(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
+class Market(Caching):
     """Its arrays are by origin, or origins by series. The last few origins may have no outcome."""
 
     returns: Floats  # NaN at those
@@ -67,6 +73,7 @@ class Market:
     deviations: Floats  # the EWMA's of those weights' returns, as known at the origin
     per_year: float
     trading: TradingSettings
+    _by_period: dict[str, Floats] = field(default_factory=dict, init=False)
 
     @classmethod
     def of_series(cls, grid: SeriesGrid, trading: TradingSettings, is_smoothed: bool) -> Self:
@@ -85,8 +92,7 @@ class Market:
 
     @classmethod
     def of_panel(cls, grid: PanelGrid, trading: TradingSettings) -> Self:
-        is_held = ~np.isnan(grid["last"])
-        naive, returns = is_held / is_held.sum(axis=1, keepdims=True), grid["held_return"]
+        naive, returns = equal_weights(grid), grid["held_return"]
         is_scored = ~np.isnan(returns).all(axis=1, keepdims=True)
         returns = np.where(is_scored, np.nan_to_num(returns), np.nan)
         cash, deviations = (row_means(grid[name]) for name in ("cash_return", "market_sigma"))
@@ -125,6 +131,14 @@ class Market:
     def rival(self, may_short: bool) -> NaivePosition:
         """Return the best in hindsight of cash, and of the positions that follow the volatility."""
         return _best([self.sized, self._in_cash, *([self._short] if may_short else [])])
+
+    def sharpes_by_period(self, rival: NaivePosition) -> Floats:
+        """Return the Sharpe ratios of holding and of this rival, which all trials share."""
+        if rival.name not in self._by_period:
+            # Where no price moves, the cost of buying would be a steady loss for anything to beat.
+            both = (one.excess * one.before_costs.any() for one in (self.holding, rival.statement))
+            self._by_period[rival.name] = np.array(list(map(sharpe_by_period, both)))
+        return self._by_period[rival.name]
 
     @cached_property
     def sized(self) -> NaivePosition:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from typing import Any, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,9 +28,10 @@ CATALOGUE = {
 }
 
 _SAME = 1e-4  # in deviations of a period's return, which is more than single precision loses
-_FEEDBACK, _CHANCE_CORRELATION = 1.4, 0.3  # benchmarks/position_calibration.py checks these
+# A deviation's factor rises with the correlation to the trend, from what chance gives to that of a
+# plain trend follower. benchmarks/position_calibration.py checks it on other seeds than set it.
+_TREND_CORRELATIONS, _FEEDBACK = (0.3, 0.5), (1, 1.6)
 _NEWTON_STEPS = 4
-_of_rivals: WeakKeyDictionary[Market, dict[str, Floats]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -56,15 +56,10 @@ class Returns:
 
     @classmethod
     def of(cls, market: Market, weights: Floats, statement: Statement) -> Self:
-        rival, known = market.rival(bool(weights.min() < 0)), _of_rivals.setdefault(market, {})
-        if rival.name not in known:
-            both = market.holding, rival.statement
-            # Where no price moves, the cost of buying would be a steady loss for anything to beat.
-            by_period = [sharpe_by_period(one.excess * one.before_costs.any()) for one in both]
-            known[rival.name] = np.array(by_period)
+        rival = market.rival(bool(weights.min() < 0))
         return cls(
             excess=statement.excess.astype(np.float32),
-            rivals=known[rival.name],
+            rivals=market.sharpes_by_period(rival),
             rival=rival.name,
             origins=len(weights),
             per_year=market.per_year,
@@ -94,7 +89,7 @@ class Returns:
 
         A trend in the price feeds on its own shocks, so a gain from following one is noisier.
         """
-        feedback = 1 + _FEEDBACK * max(0, self.trend_following - _CHANCE_CORRELATION)
+        feedback = float(np.interp(self.trend_following, _TREND_CORRELATIONS, _FEEDBACK))
         return feedback * max(map(_long_run_deviation, self.differences))
 
     @property
