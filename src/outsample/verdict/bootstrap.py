@@ -17,7 +17,7 @@ DRAWS = 999
 
 _BATCH = 111
 _SEED = 0
-_VALUES_AT_ONCE = 500_000  # few enough to stay in the processor's cache
+_VALUES_AT_ONCE = 60_000  # few enough to stay in the processor's cache
 _WILD_LOSSES, _WILD_SHARE = 3, 0.9  # so many losses that make up so much of a column's variance
 _NO_VARIANCE = 1e-10  # of the column's own: what single precision leaves of a constant
 
@@ -71,13 +71,15 @@ class Studentised:
 
     def draws(self, rows: Rows) -> Floats:
         """Return a row per resample, with the t statistic of each column."""
-        size, weights = max(1, _VALUES_AT_ONCE // rows.size), self._weights.astype(np.float32)
+        size, places = max(1, _VALUES_AT_ONCE // rows.size), rows.astype(np.intp)
+        weights = self._weights.astype(np.float32).repeat(2)  # for the real and imaginary parts
         means, variances = np.empty((2, len(self._centred), len(rows)))
         for first in range(0, len(self._centred), size):
             part = slice(first, first + size)
-            spectrum = fft.rfft(self._centred[part].take(rows, axis=1))
-            means[part] = spectrum[..., 0].real / rows.shape[1]
-            variances[part] = (spectrum.real**2 + spectrum.imag**2) @ weights
+            # The places are in range, and wrapping is quicker than checking that.
+            spectrum = fft.rfft(self._centred[part].take(places, 1, mode="wrap")).view(np.float32)
+            means[part] = spectrum[..., 0] / rows.shape[1]
+            variances[part] = np.square(spectrum, out=spectrum) @ weights
         errors = np.sqrt(np.where(variances > _NO_VARIANCE, variances, 1))
         return np.asarray((means.T + self._null_means) / errors.T)
 
