@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -57,30 +58,38 @@ class PanelBaseline:
         horizon, origins = settings.evaluation.horizon, baseline.origins(len(universe))
         past = UniversePast(universe, horizon, span := slice(origins[0], origins[-1] + 1))
         is_origin = np.isin(np.arange(span.start, span.stop), origins)
-        dates, series = np.nonzero(is_row := universe.is_eligible[span] & is_origin[:, None])
-        dates += span.start
+        is_row = universe.is_eligible[span] & is_origin[:, None]
+        dates, sizes = np.arange(span.start, span.stop), is_row.sum(axis=1)
+        # A view spares a copy, but keeps the earlier dates in memory too.
+        is_whole = is_row.all() and 2 * len(dates) > len(universe)
+
+        def column(values: NDArray[Any]) -> NDArray[Any]:
+            return np.require(values.ravel(), None, "W") if is_whole else values[is_row]
+
         unseen, days = max(0, span.stop + horizon - len(universe)), universe.dates
         days = np.concatenate([days, universe.index.future_dates(unseen)]) if unseen else days
         later = np.pad(universe.price[span.start :], ((0, unseen), (0, 0)), constant_values=np.nan)
         outcomes = {
-            "series": pd.Index(universe.names).take(series),
-            "origin": days[dates],
+            "series": pd.Index(universe.names).take(np.flatnonzero(is_row) % is_row.shape[1]),
+            "origin": days[dates].repeat(sizes),
             "step": horizon,
-            "date": days[dates + horizon],
+            "date": days[dates + horizon].repeat(sizes),
             "last": universe.price[span][is_row],
-            "actual": later[horizon : horizon + len(is_row)][is_row],
+            "actual": column(later[horizon : horizon + len(is_row)]),
         }
         rivals: dict[str, Any] = {
-            "delayed_return": universe.outcomes(horizon, settings.trading.delay)[span][is_row],
-            "proxy": _proxy(baseline)[span][is_row],
+            "delayed_return": column(universe.outcomes(horizon, settings.trading.delay)[span]),
+            "proxy": column(_proxy(baseline)[span]),
             "only_survivors": has_too_few_leavers(universe, span.start),
             "has_payouts": many_pay_out(universe.series),
         }
         for task in tasks_of(PanelGrid):
-            rivals |= {name: values[is_row] for name, values in task.rival_columns(past).items()}
+            rivals |= {name: column(values) for name, values in task.rival_columns(past).items()}
         if baseline.subject.trades:
             rivals |= {name: values[is_row[is_origin]] for name, values in _of_trades(baseline)}
-        row_of = np.where(is_row, is_row.cumsum().reshape(is_row.shape) - 1, -1)
+        row_of = is_row.cumsum().reshape(is_row.shape)
+        row_of *= is_row
+        row_of -= 1
         frames = (pd.DataFrame(columns, copy=False) for columns in (outcomes, rivals))
         return cls(
             span,
@@ -89,6 +98,11 @@ class PanelBaseline:
             next(frames),
             list(_samples(past, row_of, np.array(origins))),
         )
+
+    @cached_property
+    def grid(self) -> PanelGrid:
+        """What the trials' tables are laid out beside, so that the outcomes are ranked once."""
+        return PanelGrid(pd.DataFrame({"model": "", **self.outcomes, **self.rivals}, copy=False))
 
     def table_of(
         self, trial: "PanelTrial", patches: Sequence[Patch], has_bounds: bool
@@ -138,13 +152,14 @@ class PanelBaseline:
                         returns, ewma, places, shift, spread[rows], horizon, settings, has_law
                     )
                 )
-            by_row = np.mean(scores, axis=0).repeat(self._sizes(trial), axis=0)
-            spread = np.where((spread > 0) & (point > 0), spread, np.nan)
-            # Seven digits are more than the errors can tell, and take half the room on disk.
-            return {
-                name: (point * np.exp(spread * by_row[:, n])).astype(np.float32).astype(np.float64)
-                for n, name in enumerate(bounds(settings))
-            }
+            spread[~((spread > 0) & (point > 0))] = np.nan
+            names = bounds(settings)
+            found = np.mean(scores, axis=0).T[: len(names)].repeat(self._sizes(trial), axis=1)
+            for bound in found:
+                np.exp(np.multiply(bound, spread, out=bound), out=bound)
+                # Seven digits are more than the errors can tell, and take half the room on disk.
+                bound[:] = np.multiply(bound, point, out=bound).astype(np.float32)
+        return dict(zip(names, found, strict=True))
 
 
 class _Words:
@@ -169,12 +184,12 @@ def _samples(
     span, price = past.span, past.universe.price
     dates = np.arange(first_calibrating_row(span.start, past.horizon), span.stop)
     is_fit = (past.is_eligible & ~past.is_halted & (past.returns_so_far >= WARM_UP))[dates]
-    fit, counts = np.append(np.nonzero(is_fit)[1], 0), is_fit.sum(axis=1)
+    fit, counts = np.flatnonzero(np.append(is_fit, True)), is_fit.sum(axis=1)
     is_known = (counts > 0) & (dates + past.horizon < len(price))
     places = origins - dates[0]
     for number in range(_SAMPLES):
         turn = (_STRIDE * dates + number * counts // _SAMPLES) % np.maximum(1, counts)
-        series = fit[counts.cumsum() - counts + turn]
+        series = fit[counts.cumsum() - counts + turn] % is_fit.shape[1]
         later = price[np.minimum(dates + past.horizon, len(price) - 1), series]
         returns = np.where(is_known, np.log(later / price[dates, series]), np.nan)
         rows = np.where(counts[places] > 0, row_of[origins - span.start, series[places]], -1)

@@ -152,7 +152,7 @@ def _leader(
         losses = _tested_losses(runs, task)
         known = np.where(np.isfinite(losses).all(axis=1, keepdims=True), losses, 0)
         chosen = leaders(known, grid.outcome_dates.searchsorted(grid.origins, "right"))
-    return follow_the_leader(runs, usual, chosen)
+    return follow_the_leader(runs, usual, grid, chosen)
 
 
 def _findings(board: Leaderboard, baseline: ScoredTrial, all_trials: int) -> Findings:

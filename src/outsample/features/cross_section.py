@@ -5,7 +5,6 @@ Each row depends on that date and earlier ones alone, and is NaN where it cannot
 
 import re
 from collections.abc import Callable
-from functools import wraps
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,10 +13,11 @@ import pandas as pd
 from outsample.data.splits import has_adjusted_volumes
 from outsample.data.universe import Universe
 from outsample.errors import ConfigError, DataError, suggestion
+from outsample.features.blocks import in_blocks
 from outsample.features.own import is_own, own_across
 from outsample.features.transforms import Floats
 
-VALUES_AT_ONCE = 50_000
+FLAT = 1e-24  # the share of a sum of squares below which its variance is only rounding
 
 _HUGE, _COLUMN_BITS = 1e300, 2**20 - 1
 _LONGEST = 10_000
@@ -101,22 +101,7 @@ def cross_sectional(spelling: str, universe: Universe) -> tuple[Floats, bool]:
     return found.compute(universe, *spans), found.is_common
 
 
-def _in_blocks(compute: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
-    """Apply a function of each date to a few dates at a time, so that they stay in the cache."""
-
-    @wraps(compute)
-    def blockwise(values: Floats) -> Floats:
-        if len(values) <= (size := max(1, VALUES_AT_ONCE // max(1, values.shape[1]))):
-            return compute(values)
-        found = np.empty(values.shape)
-        for start in range(0, len(values), size):
-            found[start : start + size] = compute(values[start : start + size])
-        return found
-
-    return blockwise
-
-
-@_in_blocks
+@in_blocks
 def places(values: Floats) -> Floats:
     """Within each date, from 1 up. Ties share their mean place, and NaN stays.
 
@@ -136,7 +121,7 @@ def places(values: Floats) -> Floats:
     return np.where(is_missing, np.nan, found.reshape(values.shape) - firsts)
 
 
-@_in_blocks
+@in_blocks
 def ranks(values: Floats) -> Floats:
     """The places, scaled to run from about −½ to ½."""
     size = (~np.isnan(values)).sum(axis=1, keepdims=True)
@@ -149,12 +134,12 @@ def centred(values: Floats) -> Floats:
     return np.asarray(values - np.nansum(values, axis=1, keepdims=True) / np.maximum(size, 1))
 
 
-@_in_blocks
+@in_blocks
 def standardised(values: Floats) -> Floats:
     """Within each date. A date whose values are equal but for rounding gives zeros."""
     deviations, size = centred(values), np.maximum((~np.isnan(values)).sum(axis=1), 1)
     squares = np.nansum(deviations**2, axis=1)
-    is_flat = squares <= 1e-24 * np.nansum(values**2, axis=1)
+    is_flat = squares <= FLAT * np.nansum(values**2, axis=1)
     return np.asarray(deviations / np.where(is_flat, np.inf, np.sqrt(squares / size))[:, None])
 
 

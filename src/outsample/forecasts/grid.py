@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar, cast
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from outsample.config.settings import BASELINE
 from outsample.data.periods import frequency_of
 from outsample.features.transforms import Floats, rose
-from outsample.forecasts.schema import TROUBLES, gives_of
+from outsample.forecasts.schema import OK, TROUBLES, gives_of
 from outsample.models.base import Gives
 
 T = TypeVar("T")
@@ -42,6 +43,10 @@ class Grid(ABC):
     @abstractmethod
     def of_issued(cls, rows: pd.DataFrame, gives: Gives, with_overlap: bool = False) -> Self:
         """Lay out those of a champion's rows whose outcomes have arrived."""
+
+    def beside(self, forecasts: pd.DataFrame) -> Self:
+        """Lay out another table that has the same rows, outcomes and rivals."""
+        return self.of(forecasts)
 
     @abstractmethod
     def without_overlap(self) -> Self:
@@ -233,10 +238,17 @@ class PanelGrid(Grid):
         self._cells = rows * len(names) + columns
         self._is_full = np.array_equal(self._cells, np.arange(len(origins) * len(names)))
         self._derived: dict[object, Any] = {}
+        self._common: dict[object, Any] = {}
 
     @classmethod
     def of(cls, forecasts: pd.DataFrame) -> Self:
         return cls(forecasts, gives_of(forecasts))
+
+    def beside(self, forecasts: pd.DataFrame) -> Self:
+        other = copy(self)
+        other.table, other.gives, other._derived = forecasts, gives_of(forecasts), {}
+        other.model = str(forecasts["model"].iloc[0])
+        return other
 
     @classmethod
     def of_issued(cls, rows: pd.DataFrame, gives: Gives, with_overlap: bool = False) -> Self:
@@ -271,9 +283,16 @@ class PanelGrid(Grid):
 
     def derived(self, compute: Callable[["PanelGrid"], T]) -> T:
         """Return what a function makes of this grid, computing it only once."""
-        if compute not in self._derived:
-            self._derived[compute] = compute(self)
-        return cast(T, self._derived[compute])
+        return self._kept_in(self._derived, compute)
+
+    def common(self, compute: Callable[["PanelGrid"], T]) -> T:
+        """Return what a function makes of the outcomes and rivals, once for all grids beside it."""
+        return self._kept_in(self._common, compute)
+
+    def _kept_in(self, known: dict[object, Any], compute: Callable[["PanelGrid"], T]) -> T:
+        if compute not in known:
+            known[compute] = compute(self)
+        return cast(T, known[compute])
 
     @property
     def origins(self) -> NDArray[Any]:
@@ -302,7 +321,7 @@ class PanelGrid(Grid):
     @property
     def outcomes(self) -> Floats:
         """The returns over the horizon. Nobody can earn those from a price that stands still."""
-        return self.derived(_outcomes)
+        return self.common(_outcomes)
 
     def moves(self) -> tuple[Floats, Floats]:
         levels = np.ones((len(self._origins), self.horizon))
@@ -315,26 +334,31 @@ class PanelGrid(Grid):
         return {str(name): column.to_numpy() for name, column in latest.items()}
 
     def origins_with(self, statuses: Sequence[str]) -> int:
-        codes, distinct = self.derived(_statuses)
-        is_wanted = distinct.isin(statuses)
-        return len(np.unique(self._rows[is_wanted[codes]])) if is_wanted.any() else 0
+        rows, found = self.derived(_troubles)
+        return len(np.unique(rows[found.isin(statuses)]))
 
 
-def _statuses(grid: PanelGrid) -> "tuple[NDArray[np.intp], pd.Index[Any]]":
-    codes, distinct = grid.table["status"].factorize()
-    return codes, pd.Index(distinct)
+def _troubles(grid: PanelGrid) -> "tuple[NDArray[np.intp], pd.Series[Any]]":
+    is_trouble = (grid.table["status"] != OK).to_numpy()
+    return grid._rows[is_trouble], grid.table["status"][is_trouble]
 
 
 def _outcomes(grid: PanelGrid) -> Floats:
     return grid.where_traded(grid["actual"] / grid["last"] - 1)
 
 
+def known_sums(values: Floats) -> Floats:
+    """Return two columns: each row's sum of the values that are known, and their number."""
+    found = np.full((len(values), 2), values.shape[1], dtype=np.float64)
+    if (is_missing := np.isnan(values)).any():
+        values, found[:, 1] = np.where(is_missing, 0, values), (~is_missing).sum(axis=1)
+    found[:, 0] = values.sum(axis=1)
+    return found
+
+
 def row_means(values: Floats) -> Floats:
     """Return each row's mean of the values that are known, or NaN if none is."""
-    is_known = ~np.isnan(values)
-    if is_known.all() and values.size:
-        return np.asarray(values.mean(axis=1))
-    size, sums = is_known.sum(axis=1), np.where(is_known, values, 0).sum(axis=1)
+    sums, size = known_sums(values).T
     return np.asarray(sums / np.where(size, size, np.nan))
 
 

@@ -1,8 +1,10 @@
 """`outsample.judge`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import cast
 
@@ -13,6 +15,7 @@ from outsample.backtesting.plan import Job
 from outsample.boards.judging import judge_runs
 from outsample.external.planning import plan_judging
 from outsample.external.trial import GivenTrial
+from outsample.forecasts.grid import Grid
 from outsample.pipeline.result import SweepResult
 from outsample.pipeline.summary import Summary, warn_of
 from outsample.tasks.scored_trial import ScoredTrial
@@ -57,7 +60,7 @@ def judge(
     """
     plan = plan_judging(forecasts, overrides, config_dir, prices)
     with threadpool_limits(1):
-        runs = list(map(_scored, plan.jobs))
+        runs = list(_scored(plan.jobs))
         boards = judge_runs(runs, plan.settings.evaluation.rank_by)
     faults = [
         f"{run.label} on {run.series} is not judged: {run.error}." for run in runs if run.error
@@ -66,9 +69,13 @@ def judge(
     return SweepResult(Summary(plan.name, boards, data_notes=plan.data_notes))
 
 
-def _scored(job: Job) -> ScoredTrial:
-    trial = cast(GivenTrial, job.trial)
-    if trial.fault:
-        return replace(job.unscored(), error=trial.fault)
-    scored = replace(job.unscored(), load=partial(trial.table.copy, deep=False))
-    return scored.with_scores(trial.table, {"left_out": trial.left_out})
+def _scored(jobs: Sequence[Job]) -> Iterator[ScoredTrial]:
+    for _, of_board in groupby(jobs, attrgetter("board")):
+        grid: Grid | None = None
+        for job in of_board:
+            if (trial := cast(GivenTrial, job.trial)).fault:
+                yield replace(job.unscored(), error=trial.fault)
+                continue
+            grid = grid.beside(trial.table) if grid else trial.task.layout.of(trial.table)
+            scored = replace(job.unscored(), load=partial(trial.table.copy, deep=False))
+            yield scored.with_scores(trial.table, {"left_out": trial.left_out}, grid)

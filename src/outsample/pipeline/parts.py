@@ -13,6 +13,7 @@ from outsample.backtesting.trial_result import (
     shared_with,
     walk_block,
 )
+from outsample.forecasts.grid import Grid
 from outsample.models.base import Diagnostics
 from outsample.report.previews import preview_files
 from outsample.tasks.scored_trial import ScoredTrial
@@ -46,19 +47,19 @@ def fit_part(part: Part) -> Finished | Block:
 
 def joined(part: Part, blocks: Sequence[Block]) -> Finished:
     own = result = conclude(part.trial, blocks)
-    contents = {}
+    contents, like = {}, None
     if part.rivals_key:
-        rivals = shared_with(part.trial).rivals
+        rivals, like = (baseline := shared_with(part.trial)).rivals, baseline.grid
         own = replace(result, forecasts=result.forecasts.drop(columns=list(rivals)))
         if part.owes_rivals:
             shared = TrialResult(rivals, {}, Diagnostics())
             contents[part.rivals_key] = encoded(part.rivals_key, shared)
     contents[part.key] = encoded(part.key, own, part.rivals_key)
-    return replace(finished(part.unscored, result), contents=contents)
+    return replace(finished(part.unscored, result, like), contents=contents)
 
 
-def finished(unscored: ScoredTrial, result: TrialResult) -> Finished:
-    grid = unscored.task.layout.of(result.forecasts)
+def finished(unscored: ScoredTrial, result: TrialResult, like: Grid | None = None) -> Finished:
+    grid = like.beside(result.forecasts) if like else unscored.task.layout.of(result.forecasts)
     scored = unscored.with_scores(result.forecasts, result.fit_stats, grid)
     scored = replace(scored, diagnostics=result.diagnostics)
     return Finished(scored, result.tuned, preview_files(scored, grid))

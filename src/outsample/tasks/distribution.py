@@ -127,7 +127,7 @@ def _panel_moves(grid: PanelGrid) -> Moves | None:
     """The random walk's quantiles are calibrated on all the series' outcomes together."""
     if not np.any(grid.table.get("is_conditional", False)):
         return None
-    scale, last = panel_scale(grid), grid["last"]
+    scale, last = grid.common(panel_scale), grid["last"]
     outcomes = np.where(np.isfinite(scale) & (grid["is_conditional"] == 1), grid.outcomes, np.nan)
     if np.isnan(outcomes).all() or not (quantiles := _quantiles(grid, outcomes, last, last)):
         return None

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from outsample.data.fillers import MOST_FLAT_ROWS, flat_rows
 from outsample.data.universe import Universe
-from outsample.features.cross_section import VALUES_AT_ONCE
+from outsample.features.blocks import VALUES_AT_ONCE
 from outsample.features.transforms import Floats
 from outsample.features.volatility import ewma_variance
 

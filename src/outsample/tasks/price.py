@@ -5,15 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from outsample.config.settings import BASELINE, IntervalSettings
 from outsample.data.meaning import VARIANCE
 from outsample.data.payouts import payout_period
-from outsample.features.cross_section import VALUES_AT_ONCE
+from outsample.features.blocks import in_blocks
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.features.volatility import has_log, mean_so_far
-from outsample.forecasts.grid import PanelGrid, SeriesGrid, row_means
+from outsample.forecasts.grid import PanelGrid, SeriesGrid, known_sums, row_means
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
 from outsample.tasks.base import Subject, Task, Terms
 from outsample.tasks.charts import LATEST, Chart, forecast_layers
@@ -141,15 +142,12 @@ class PanelPrice(Task[PanelGrid]):
 
     def losses(self, grid: PanelGrid) -> Losses:
         """Weigh each series by its volatility, which keeps the wildest from deciding a test."""
-        scale = panel_scale(grid)
-        means = (grid[rival.column] for rival in self.rivals[1:])
-        moves: list[Any] = [grid["point"] / grid["last"] - 1, 0, *means]
-        errors = np.array([row_means(((grid.outcomes - move) / scale) ** 2) for move in moves])
+        errors = np.array([_panel_errors(grid, _panel_moves(grid)), *grid.common(_rival_errors)])
         # Forecasts that differ by rounding alone must not look like a steady, tiny gain.
         return Losses(np.where(np.isclose(errors, errors[0], rtol=1e-9, atol=0), errors[0], errors))
 
     def scores(self, grid: PanelGrid, terms: Terms) -> Scores:
-        skill = panel_skill(grid, grid["point"] / grid["last"] - 1)
+        skill = panel_skill(grid, _panel_moves(grid))
         return {"skill": skill} | accuracy.interval_scores(grid)
 
     def scores_at(self, intervals: IntervalSettings) -> Mapping[str, Score]:
@@ -158,22 +156,43 @@ class PanelPrice(Task[PanelGrid]):
     def rival_columns(self, *known: Any) -> dict[str, Floats]:
         past: UniversePast = known[0]
         own = np.nan_to_num(past.means_so_far(clip_returns, past.log_returns))
-        of_members = np.where(past.is_eligible, past.log_returns, np.nan)
-        counts = np.count_nonzero(~np.isnan(of_members), axis=1).cumsum()[past.span]
-        blocks = np.array_split(of_members, 1 + of_members.size // VALUES_AT_ONCE)
-        sums = np.concatenate([np.nansum(clip_returns(block), axis=1) for block in blocks])
-        sums = sums.cumsum()[past.span]
-        common = np.broadcast_to((sums / np.maximum(1, counts))[:, None], own.shape)
-        rates = {"mean_return": own, "universe_return": common}
-        return {name: (1 + rate) ** past.horizon - 1 for name, rate in rates.items()}
+        sums, counts = _clipped_sums(past.log_returns, past.is_eligible).cumsum(axis=0)[past.span].T
+        common = (sums / np.maximum(1, counts))[:, None]
+        own, common = ((1 + rate) ** past.horizon - 1 for rate in (own, common))
+        return {"mean_return": own, "universe_return": np.broadcast_to(common, own.shape)}
 
     def entrants(self, trials: Sequence[ScoredTrial]) -> Sequence[ScoredTrial]:
         return [trial for trial in trials if not math.isnan(trial.scores["skill"])] or trials
 
 
+@in_blocks
+def _clipped_sums(log_returns: Floats, is_eligible: NDArray[np.bool_]) -> Floats:
+    return known_sums(clip_returns(np.where(is_eligible, log_returns, np.nan)))
+
+
+def _panel_moves(grid: PanelGrid) -> Floats:
+    moves = grid["point"] / grid["last"]
+    return np.subtract(moves, 1, out=moves)
+
+
+def _panel_errors(grid: PanelGrid, moves: Floats | float) -> Floats:
+    errors = in_blocks(lambda outcomes, own, scale: row_means(((outcomes - own) / scale) ** 2))
+    scale = grid.common(panel_scale)
+    return errors(grid.outcomes, np.broadcast_to(moves, scale.shape), scale)
+
+
+def _rival_errors(grid: PanelGrid) -> list[Floats]:
+    return [_panel_errors(grid, grid[one.column] if one.column else 0) for one in PanelPrice.rivals]
+
+
 def panel_scale(grid: PanelGrid) -> Floats:
     """Return the usual size of each return, as known at its origin; infinite if it has none."""
-    scale = np.maximum(grid["ewma_sigma"], _LEAST_SCALE * grid["sigma_so_far"])
+    return _usual_sizes(grid["ewma_sigma"], grid["sigma_so_far"])
+
+
+@in_blocks
+def _usual_sizes(ewma: Floats, so_far: Floats) -> Floats:
+    scale = np.maximum(ewma, _LEAST_SCALE * so_far)
     # A series that is days old has too few returns to tell its own.
     scale = np.fmax(scale, _LEAST_SCALE * row_means(scale)[:, None])
     return np.where(scale > 0, scale, np.inf)
@@ -181,9 +200,15 @@ def panel_scale(grid: PanelGrid) -> Floats:
 
 def panel_skill(grid: PanelGrid, moves: Floats) -> float:
     """Return the out-of-sample R² of all the returns together, against a forecast of no change."""
-    if np.isnan(moves).all() or not (usual := np.nansum(grid.outcomes**2)):
-        return math.nan
-    return float(1 - np.nansum((grid.outcomes - np.nan_to_num(moves)) ** 2) / usual)
+    own, usual = _squares(grid.outcomes, moves).sum(axis=0)
+    return math.nan if np.isnan(moves).all() or not usual else float(1 - own / usual)
+
+
+@in_blocks
+def _squares(outcomes: Floats, moves: Floats) -> Floats:
+    """Sum each origin's squared errors, of the forecasts and of no change."""
+    errors = outcomes - np.where(np.isnan(moves), 0, moves), outcomes
+    return np.column_stack([known_sums(own**2)[:, 0] for own in errors])
 
 
 TASKS = (Price(), PanelPrice())

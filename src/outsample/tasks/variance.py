@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from outsample.config.settings import BASELINE
 from outsample.data.meaning import VARIANCE
 from outsample.data.measures import trailing_means
+from outsample.features.blocks import in_blocks
 from outsample.features.history import History
 from outsample.features.transforms import Floats
 from outsample.features.volatility import Ewma, ewma_variance, has_log, usual_variance
@@ -208,14 +209,13 @@ class PanelVolatility(VarianceTask[PanelGrid]):
     averaging = " All are means over the series."
 
     def losses(self, grid: PanelGrid) -> Losses:
-        losses = grid.derived(_panel_losses)
-        is_own = not np.array_equal(losses[0], losses[1], equal_nan=True)
-        if is_own:
-            losses = np.vstack([losses[:2], _panel_so_far(grid)[1]])
+        own, (ewma, plain, better) = grid.derived(_panel_errors), grid.common(_rival_errors)
+        is_own = not np.array_equal(own[:, 0], ewma[:, 0], equal_nan=True)
+        losses = np.array([errors[:, 0] for errors in (own, ewma, better if is_own else plain)])
         return Losses(losses, is_own_forecast=is_own, is_worth_showing=is_own)
 
     def scores(self, grid: PanelGrid, terms: Terms) -> Scores:
-        return _panel_scores(grid, _panel_forecasts(grid, 0), grid.derived(_panel_losses)[0])
+        return _panel_scores(grid, grid.derived(_panel_errors))
 
     def rival_columns(self, *known: Any) -> dict[str, Floats]:
         past: UniversePast = known[0]
@@ -228,20 +228,19 @@ class PanelVolatility(VarianceTask[PanelGrid]):
         }
 
     def scored_rivals(self, baseline: PanelGrid, terms: Terms) -> Iterator[ScoredRival]:
-        ewma = _panel_forecasts(baseline, 1), baseline.derived(_panel_losses)[1]
-        for rival, own in zip(self.rivals, (ewma, _panel_so_far(baseline)), strict=True):
-            yield ScoredRival(rival.name, self, defined(_panel_scores(baseline, *own)))
+        for rival, errors in zip(self.rivals, baseline.common(_rival_errors)[::2], strict=True):
+            yield ScoredRival(rival.name, self, defined(_panel_scores(baseline, errors)))
 
     def variances(self, grid: PanelGrid) -> Floats:
-        outcomes = _panel_outcomes(grid)
-        every = outcomes, _panel_forecasts(grid, 0), _panel_forecasts(grid, 1)
+        outcomes = grid.common(_panel_outcomes)
+        every = outcomes, _panel_sigmas(grid) ** 2, grid["ewma_sigma"] ** 2
         return np.array([row_means(np.where(np.isnan(outcomes), np.nan, one)) for one in every])
 
     def footing(self, grid: PanelGrid, terms: Terms) -> list[str]:
         return [panel_footing(grid), _proxy_note(grid, terms)]
 
     def chart(self, grid: PanelGrid) -> Chart:
-        x, y = (100 * np.sqrt(v[-1]) for v in (_panel_forecasts(grid, 0), _panel_outcomes(grid)))
+        x, y = 100 * _panel_sigmas(grid)[-1], 100 * np.sqrt(grid.common(_panel_outcomes)[-1])
         return scatter(x, y, "volatility forecast (%)", "volatility that followed (%)")
 
 
@@ -303,39 +302,45 @@ def _proxy_note(grid: Grid, terms: Terms) -> str:
 
 
 def _panel_outcomes(grid: PanelGrid) -> Floats:
+    return _squares(grid.outcomes, *(grid[n] for n in ("proxy", "returns_so_far", "sigma_so_far")))
+
+
+@in_blocks
+def _squares(moves: Floats, proxy: Floats, returns_so_far: Floats, so_far: Floats) -> Floats:
     """Leave out a series that is too young, or too still, for its rivals to have a variance."""
-    is_scored = (grid["returns_so_far"] >= _LEAST_RETURNS) & (grid["sigma_so_far"] > 0)
-    outcomes = np.where(np.isnan(proxy := grid["proxy"]), grid.outcomes**2, proxy)
-    return np.where(is_scored, outcomes, np.nan)
+    is_scored = (returns_so_far >= _LEAST_RETURNS) & (so_far > 0)
+    return np.where(is_scored, np.where(np.isnan(proxy), moves**2, proxy), np.nan)
 
 
-def _panel_forecasts(grid: PanelGrid, number: int) -> Floats:
-    """Return the trial's variances if the number is 0, and otherwise that rival's."""
-    if number:
-        return np.square(grid[_RIVALS[number - 1].column])
+def _panel_sigmas(grid: PanelGrid) -> Floats:
     is_own = ((sigma := grid["sigma"]) > 0) & (grid["is_conditional"] != 0)
-    return np.square(np.where(is_own, sigma, grid["ewma_sigma"]))
+    return np.where(is_own, sigma, grid["ewma_sigma"])
 
 
-def _panel_losses(grid: PanelGrid) -> Floats:
-    outcomes = grid.derived(_panel_outcomes)
-    return np.array([row_means(risk.qlike(outcomes, _panel_forecasts(grid, n))) for n in range(3)])
+@in_blocks
+def _errors(outcomes: Floats, sigmas: Floats) -> Floats:
+    """Return two columns: each origin's mean QLIKE, and its mean squared error."""
+    errors = risk.qlike(outcomes, variances := sigmas**2), (outcomes - variances) ** 2
+    return np.column_stack(list(map(row_means, errors)))
 
 
-def _panel_so_far(grid: PanelGrid) -> tuple[Floats, Floats]:
-    """Return the better form of the variance so far, with its losses."""
-    plain, losses = _panel_forecasts(grid, 2), grid.derived(_panel_losses)[2]
-    usual = np.where(grid[_USUAL] > 0, grid[_USUAL] ** 2, plain)
-    of_usual = row_means(risk.qlike(grid.derived(_panel_outcomes), usual))
-    return (usual, of_usual) if mean(of_usual) < mean(losses) else (plain, losses)
+def _panel_errors(grid: PanelGrid) -> Floats:
+    if not (grid["sigma"] > 0).any():
+        return grid.common(_rival_errors)[0]
+    return _errors(grid.common(_panel_outcomes), _panel_sigmas(grid))
 
 
-def _panel_scores(grid: PanelGrid, forecasts: Floats, losses: Floats) -> Scores:
-    return {
-        "qlike": mean(losses),
-        "qlike_gain": mean(grid.derived(_panel_losses)[1] - losses),
-        "variance_mse": mean(row_means((grid.derived(_panel_outcomes) - forecasts) ** 2)),
-    }
+def _rival_errors(grid: PanelGrid) -> list[Floats]:
+    """Return the errors of the EWMA, of the variance so far, and of the better form of that."""
+    outcomes, plain = grid.common(_panel_outcomes), grid["sigma_so_far"]
+    forms = grid["ewma_sigma"], plain, np.where(grid[_USUAL] > 0, grid[_USUAL], plain)
+    ewma, *so_far = (_errors(outcomes, sigmas) for sigmas in forms)
+    return [ewma, so_far[0], min(so_far, key=lambda errors: mean(errors[:, 0]))]
+
+
+def _panel_scores(grid: PanelGrid, errors: Floats) -> Scores:
+    (losses, squares), ewma = errors.T, grid.common(_rival_errors)[0][:, 0]
+    return {"qlike": mean(losses), "qlike_gain": mean(ewma - losses), "variance_mse": mean(squares)}
 
 
 TASKS = (Volatility(), VarianceAlone(), PanelVolatility())

@@ -18,11 +18,11 @@ from outsample.report.sweep.tables import MOST_ROWS, TRIAL_COLUMNS, board_table,
 from outsample.tasks.charts import BLUE, GREY, INK, ORANGE, ZERO, Chart, Layer
 from outsample.tasks.scored_trial import ScoredTrial
 from outsample.tasks.scoring.ranks import (
-    QUANTILES,
     Ranked,
     correlations,
     long_short,
     mean,
+    quantile_means,
     quantiles_of,
     rank_ic,
     rank_ic_by_delay,
@@ -58,10 +58,7 @@ def plain_signals(grid: PanelGrid) -> dict[str, Floats]:
 
 def best_trial_pictures(best: ScoredTrial, grid: PanelGrid) -> Iterator[Picture]:
     quantiles, excess = quantiles_of(Ranked(grid["score"])), centred(grid.outcomes)
-    by_quantile = {
-        n: 1e4 * row_means(np.where(quantiles == n, excess, np.nan))
-        for n in range(1, QUANTILES + 1)
-    }
+    by_quantile = dict(enumerate(1e4 * quantile_means(quantiles, excess).T, 1))
     lags = min(max(_LEAST_LAGS, grid.horizon), _MOST_LAGS)
 
     def picture(name: str, title: str, reading: str, *drawing: Any) -> Picture:

@@ -1,13 +1,15 @@
 """Scores of points, directions and intervals."""
 
+from functools import cache
 from typing import cast
 
 import numpy as np
 
 from outsample.config.settings import IntervalSettings
+from outsample.features.blocks import in_blocks
 from outsample.features.history import History
 from outsample.features.transforms import Floats, direction
-from outsample.forecasts.grid import Grid, SeriesGrid
+from outsample.forecasts.grid import Grid, SeriesGrid, known_sums
 from outsample.forecasts.schema import bounds
 from outsample.models.base import DirectionForecast, Gives, PriceForecast
 from outsample.tasks.parts import LOW, Score
@@ -65,33 +67,41 @@ def errors_in(window: History, origin: int, forecast: PriceForecast | DirectionF
 
 def interval_scores(grid: Grid) -> dict[str, float]:
     """Score the intervals in the grid's unit (Gneiting and Raftery, 2007), where they are given."""
-    actual, unit = grid["actual"], grid.unit
     scores: dict[str, float] = {}
-    pinballs = [mean(np.abs(actual - grid["point"]) / unit) / 2]
+    pinballs, actual, unit = [], grid["actual"], cache(lambda: grid.unit)
     for level in grid.levels:
         low, high, alpha = grid[f"lo_{level}"], grid[f"hi_{level}"], 1 - float(level) / 100
-        if np.isnan(low).all():
-            scores |= dict.fromkeys((f"{name}_{level}" for name in _OF_AN_INTERVAL), np.nan)
-            continue
-        miss, width = _beyond(grid, level), (high - low) / unit
-        score = mean(width + 2 / alpha * miss / unit)
-        scores[f"coverage_{level}"] = 1 - mean(np.sign(miss))
-        scores[f"width_{level}"], scores[f"interval_score_{level}"] = mean(width), score
-        # An interval's score is 2 / α times the sum of its two bounds' pinball losses.
-        pinballs += [score * alpha / 4] * 2
-    has_bounds = np.isfinite(pinballs[1:]).any()
-    return scores | {"pinball": mean(np.array(pinballs)) if has_bounds else np.nan}
+        names = [f"{name}_{level}" for name in _OF_AN_INTERVAL]
+        scores |= dict.fromkeys(names, np.nan)
+        if not np.isnan(low).all():
+            sums, sizes = _interval_sums(actual, low, high, unit(), alpha=alpha).sum(axis=0).T
+            missed, width, score = sums / np.where(sizes, sizes, np.nan)
+            scores |= zip(names, (1 - missed, width, score), strict=True)
+            # An interval's score is 2 / α times the sum of its two bounds' pinball losses.
+            pinballs += [score * alpha / 4] * 2
+    if not np.isfinite(pinballs).any():
+        return scores | {"pinball": np.nan}
+    of_point = mean(np.abs(actual - grid["point"]) / unit()) / 2
+    return scores | {"pinball": mean(np.array([of_point, *pinballs]))}
+
+
+@in_blocks
+def _interval_sums(
+    actual: Floats, low: Floats, high: Floats, unit: Floats, *, alpha: float
+) -> Floats:
+    """Return each origin's `known_sums` of the misses, the widths and the scores."""
+    miss, width = _beyond(actual, low, high), (high - low) / unit
+    parts = np.sign(miss), width, width + 2 / alpha * miss / unit
+    return np.stack(list(map(known_sums, parts)), axis=1)
 
 
 def misses(grid: Grid, level: str) -> Floats:
     """Return 1 where the outcome is outside the interval, 0 inside, and NaN without either."""
-    return np.sign(_beyond(grid, level))
+    return np.sign(_beyond(grid["actual"], grid[f"lo_{level}"], grid[f"hi_{level}"]))
 
 
-def _beyond(grid: Grid, level: str) -> Floats:
-    actual = grid["actual"]
-    below, above = grid[f"lo_{level}"] - actual, actual - grid[f"hi_{level}"]
-    return np.asarray(np.maximum(below, 0) + np.maximum(above, 0))
+def _beyond(actual: Floats, low: Floats, high: Floats) -> Floats:
+    return np.asarray(np.maximum(low - actual, 0) + np.maximum(actual - high, 0))
 
 
 def interval_catalogue(intervals: IntervalSettings) -> dict[str, Score]:

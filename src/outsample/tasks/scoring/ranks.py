@@ -1,8 +1,8 @@
 """Scores of a panel's order. Each is a mean over dates, never over stock-days."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,8 @@ from scipy import special
 
 from outsample.config.settings import TradingSettings
 from outsample.data.universe import LEAST_SERIES
-from outsample.features.cross_section import places, standardised
+from outsample.features.blocks import in_blocks
+from outsample.features.cross_section import FLAT, places
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid
 from outsample.tasks.scoring.account import Account, Costs, Statement
@@ -30,22 +31,38 @@ class Ranked:
     """Values by origin and series, ranked once however many others they are held against."""
 
     def __init__(self, values: Floats) -> None:
-        self.values, self.is_known = values, ~np.isnan(values)
+        self.values, self.shape = values, values.shape
+        self._blocks: dict[int, Ranked] = {}
+
+    def __getitem__(self, origins: slice) -> "Ranked":
+        """Return a block of origins, which keeps its places."""
+        return self._blocks.setdefault(origins.start, Ranked(self.values[origins]))
 
     @cached_property
-    def places(self) -> Floats:
-        return places(self.values)
+    def is_known(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.values)
 
-    def among(self, is_kept: NDArray[np.bool_]) -> Floats:
-        """Return the kept values' ranks, from about −½ to ½, and zero for the others."""
-        is_kept, own = is_kept & self.is_known, self.places.copy()
+    @cached_property
+    def sizes(self) -> NDArray[np.intp]:
+        return np.asarray(self.is_known.sum(axis=1))
+
+    @cached_property
+    def places(self) -> NDArray[np.float32]:
+        """Single precision holds these halves exactly."""
+        return places(self.values).astype(np.float32)
+
+    def among(self, is_kept: NDArray[np.bool_]) -> tuple[Floats, NDArray[np.intp]]:
+        """Return the kept values' places less their mean, with zero for the others; and their
+        number at each origin."""
+        is_kept, sizes = is_kept & self.is_known, self.sizes
         if (differs := (is_kept != self.is_known).any(axis=1)).any():
+            sizes = is_kept.sum(axis=1)
+        own = np.empty(self.shape) if differs.all() else self.places.astype(np.float64)
+        if differs.any():
             own[differs] = places(np.where(is_kept[differs], self.values[differs], np.nan))
-        size = is_kept.sum(axis=1, keepdims=True)
-        own -= (size + 1) / 2
-        own /= np.maximum(size, 1)
+        own -= (sizes[:, None] + 1) / 2
         np.copyto(own, 0, where=~is_kept)
-        return own
+        return own, sizes
 
 
 def _scores(grid: PanelGrid) -> Ranked:
@@ -60,8 +77,15 @@ def _delayed_outcomes(grid: PanelGrid) -> Ranked:
     return Ranked(grid.where_traded(grid["delayed_return"]))
 
 
+def _traits(grid: PanelGrid, names: Sequence[str] = _FREE_TO_KNOW) -> list[Ranked]:
+    """Leave out the series with no outcome, so that most dates need no second ranking."""
+    if (is_known := grid.common(_outcomes).is_known).all():
+        return [Ranked(grid[name]) for name in names]
+    return [Ranked(np.where(is_known, grid[name], np.nan)) for name in names]
+
+
 def rank_ic(grid: PanelGrid) -> Floats:
-    return correlations(grid.derived(_scores), grid.derived(_outcomes))
+    return correlations(grid.derived(_scores), grid.common(_outcomes))
 
 
 def residual_rank_ic(grid: PanelGrid, *others: str) -> Floats:
@@ -72,20 +96,34 @@ def residual_rank_ic(grid: PanelGrid, *others: str) -> Floats:
     """
     if not np.nan_to_num(whole := grid.derived(rank_ic)).any():
         return whole
-    pair = grid.derived(_scores), grid.derived(_outcomes)
-    is_known = pair[0].is_known & pair[1].is_known
-    traits = (Ranked(np.where(is_known, grid[name], np.nan)) for name in (*_FREE_TO_KNOW, *others))
-    score, outcomes, *free = (_unit_ranks(side, is_known) for side in chain(pair, traits))
-    products = np.array([[np.vecdot(a, b) for b in (*free, score, outcomes)] for a in free]).T
-    pooled = products[:, :-1].copy()
+    pair = grid.derived(_scores), grid.common(_outcomes)
+    sizes = (pair[0].is_known & pair[1].is_known).sum(axis=1)
+    products = _rank_products(*grid.common(_traits), *_traits(grid, others), *pair)
+    pooled = products[:, :-1, :-2].copy()
     # A table that lacks this column was stored with a score from single dates, and keeps that.
-    size = float(is_known.sum(axis=1).mean()) if "adjusted_level" in grid.table else math.inf
+    size = float(sizes.mean()) if "adjusted_level" in grid.table else math.inf
     for back in range(1, _pooled_origins(size)):
-        pooled[back:] += products[:-back, :-1]
+        pooled[back:] += products[:-back, :-1, :-2]
     inverses = np.linalg.pinv(pooled[:, :-1], rcond=1e-10, hermitian=True)
-    explained = np.einsum("oi,oij,oj->o", pooled[:, -1], inverses, products[:, -1])
-    residual = (np.vecdot(score, outcomes) - explained) / np.maximum(is_known.sum(axis=1), 1)
-    return np.where(np.isnan(whole), np.nan, residual.round(12) * (whole != 0))
+    explained = np.einsum("oi,oij,oj->o", pooled[:, -1], inverses, products[:, -1, :-2])
+    residual = (products[:, -1, -2] - explained) / np.maximum(sizes, 1)
+    is_ordered = (sizes >= LEAST_SERIES) & (products[:, -2, -2] * products[:, -1, -1] > 0)
+    return np.where(np.isnan(whole), np.nan, residual.round(12) * is_ordered)
+
+
+@in_blocks
+def _rank_products(*sides: Ranked) -> Floats:
+    """Sum the products of each pair's ranks at each origin, where the last two are both known.
+
+    Each origin's ranks are scaled to a mean square of one.
+    """
+    is_known = sides[-2].is_known & sides[-1].is_known
+    ranked, sizes = zip(*(side.among(is_known) for side in sides), strict=True)
+    stacked = np.stack(ranked, axis=1)
+    products = stacked @ stacked.mT
+    spreads = np.sqrt(products.diagonal(axis1=1, axis2=2) / np.maximum(sizes, 1).T)
+    spreads = np.where(spreads > 0, spreads, 1)
+    return np.asarray(products / spreads[:, :, None] / spreads[:, None])
 
 
 def _pooled_origins(series: float) -> int:
@@ -96,13 +134,6 @@ def residual_share(series: float) -> float:
     """Return the share of a fresh signal's rank IC that is left in its residual."""
     free = max(series - 1, 2)
     return 1 - min(len(_FREE_TO_KNOW), free) / (free * _pooled_origins(series))
-
-
-def _unit_ranks(values: Ranked, is_kept: NDArray[np.bool_]) -> Floats:
-    """Scale each date's ranks to a mean square of one."""
-    ranked, size = values.among(is_kept), (is_kept & values.is_known).sum(axis=1)
-    spread = np.sqrt(np.vecdot(ranked, ranked) / np.maximum(size, 1))
-    return np.divide(ranked, np.where(spread > 0, spread, 1)[:, None], out=ranked)
 
 
 def where_both(first: Floats, second: Floats) -> tuple[Floats, Floats]:
@@ -117,27 +148,42 @@ def correlations(
 
     It is NaN with too few outcomes, and zero where the model gave no order, as the baseline does.
     """
-    pair = [side if isinstance(side, Ranked) else Ranked(side) for side in (scores, outcomes)]
-    by_date, is_known = np.zeros(len(pair[0].values)), pair[0].is_known & pair[1].is_known
+    pair = (side if isinstance(side, Ranked) else Ranked(side) for side in (scores, outcomes))
+    return _correlations(*pair, of_ranks=of_ranks)
+
+
+@in_blocks
+def _correlations(scores: Ranked, outcomes: Ranked, *, of_ranks: bool) -> Floats:
+    by_date, is_known = np.zeros(scores.shape[0]), scores.is_known & outcomes.is_known
     if is_known.any():
+        known = is_known.sum(axis=1)
         first, second = (
-            side.among(is_known)
-            if of_ranks
-            else np.where(is_known, standardised(np.where(is_known, side.values, np.nan)), 0)
-            for side in pair
+            side.among(is_known)[0] if of_ranks else _deviations(side.values, is_known, known)
+            for side in (scores, outcomes)
         )
         sizes = np.sqrt(np.vecdot(first, first) * np.vecdot(second, second))
-        is_ordered = (is_known.sum(axis=1) >= LEAST_SERIES) & (sizes > 0)
+        is_ordered = (known >= LEAST_SERIES) & (sizes > 0)
         np.divide(np.vecdot(first, second), sizes, by_date, where=is_ordered)
-    return np.where(pair[1].is_known.sum(axis=1) >= LEAST_SERIES, by_date, np.nan)
+    return np.where(outcomes.sizes >= LEAST_SERIES, by_date, np.nan)
+
+
+def _deviations(values: Floats, is_kept: NDArray[np.bool_], sizes: NDArray[np.intp]) -> Floats:
+    """Centre each origin's kept values. The others are zero, as are all if only rounding varies."""
+    own = np.where(is_kept, values, 0)
+    squares = np.vecdot(own, own)
+    own -= (own.sum(axis=1) / np.maximum(sizes, 1))[:, None]
+    np.copyto(own, 0, where=~is_kept)
+    own[np.vecdot(own, own) <= FLAT * squares] = 0
+    return own
 
 
 def ranking_scores(grid: PanelGrid, column: str, trading: TradingSettings) -> dict[str, float]:
     """Score the order that a column of the grid gives."""
-    score = grid.derived(_scores) if column == "score" else Ranked(grid[column])
+    outcomes, is_own = grid.common(_outcomes), column == "score"
+    score = grid.derived(_scores) if is_own else Ranked(grid[column])
+    of_ranks = grid.derived(rank_ic) if is_own else correlations(score, outcomes)
     scores: dict[str, float] = {}
-    for name, of_ranks in (("rank_ic", True), ("ic", False)):
-        by_date = correlations(score, grid.derived(_outcomes), of_ranks)
+    for name, by_date in (("rank_ic", of_ranks), ("ic", correlations(score, outcomes, False))):
         centre, error = mean(by_date), standard_error(by_date, grid.overlap)
         reach, deviation = special.ndtri(0.975) * error, math.sqrt(mean((by_date - centre) ** 2))
         scores |= {
@@ -147,56 +193,71 @@ def ranking_scores(grid: PanelGrid, column: str, trading: TradingSettings) -> di
             f"{name}_hi": centre + reach,
             f"{name}_ratio": centre / deviation if deviation else math.nan,
         }
-    scores["delayed_rank_ic"] = mean(correlations(score, grid.derived(_delayed_outcomes)))
+    scores["delayed_rank_ic"] = mean(correlations(score, grid.common(_delayed_outcomes)))
     return scores | _trading_scores(grid, score, trading)
 
 
-def quantiles_of(score: Ranked) -> Floats:
-    """Number each origin's fifths from the lowest. Ties share one; too few series have none."""
-    size = score.is_known.sum(axis=1, keepdims=True)
-    numbers = np.ceil(QUANTILES * score.places / np.maximum(size, 1))
-    return np.where(size >= QUANTILES, numbers, np.nan)
+@in_blocks
+def quantiles_of(score: Ranked) -> NDArray[np.int8]:
+    """Number each origin's fifths from the lowest. Ties share one; too few series have zero."""
+    sizes = score.sizes[:, None]
+    if not (is_placed := score.is_known & (sizes >= QUANTILES)).any():
+        return np.zeros(score.shape, np.int8)
+    numbers = np.ceil(QUANTILES * score.places / np.maximum(sizes, 1))
+    return np.where(is_placed, numbers, 0).astype(np.int8)
 
 
-def long_short(quantiles: Floats, returns: Floats) -> Floats:
+@in_blocks
+def quantile_means(quantiles: NDArray[np.int8], returns: Floats) -> Floats:
+    """Return each fifth's mean return at each origin, over its series that have one."""
+    bins = (QUANTILES + 1) * len(returns)
+    numbers = quantiles * ~np.isnan(returns) + np.arange(0, bins, QUANTILES + 1)[:, None]
+    sizes, sums = (np.bincount(numbers.ravel(), of, bins) for of in (None, returns.ravel()))
+    return np.asarray(sums / np.where(sizes, sizes, np.nan)).reshape(len(returns), -1)[:, 1:]
+
+
+def long_short(quantiles: NDArray[np.int8], returns: Floats) -> Floats:
     """Return each origin's gain on one unit long the top fifth and one short the bottom.
 
     With no top or no bottom, it stays in cash. A series with no return earns what its side does.
     """
-    gain = _side_means(quantiles == QUANTILES, returns) - _side_means(quantiles == 1, returns)
-    return np.where(np.isnan(returns).all(axis=1), np.nan, np.nan_to_num(gain))
+    return _spread(quantile_means(quantiles, returns), returns)
 
 
-def spread_account(quantiles: Floats, grid: PanelGrid, trading: TradingSettings) -> Statement:
+def _spread(means: Floats, returns: Floats) -> Floats:
+    return np.where(
+        np.isnan(returns).all(axis=1), np.nan, np.nan_to_num(means[:, -1] - means[:, 0])
+    )
+
+
+@in_blocks
+def _spread_weights(quantiles: NDArray[np.int8]) -> Floats:
+    top, bottom = quantiles == QUANTILES, quantiles == 1
+    sizes = [side.sum(axis=1, keepdims=True) for side in (top, bottom)]
+    long, short = ((sizes[0] * sizes[1] > 0) / np.maximum(size, 1) for size in sizes)
+    return np.asarray(top * long - bottom * short)
+
+
+def spread_account(
+    quantiles: NDArray[np.int8], grid: PanelGrid, trading: TradingSettings
+) -> Statement:
     """Hold the long-short position from each origin's trade, in place of that of a horizon before.
 
     Its sides are reset at no cost as their prices move. It is NaN where no series has a return.
     """
-    top, bottom = quantiles == QUANTILES, quantiles == 1
-    sizes = [side.sum(axis=1, keepdims=True) for side in (top, bottom)]
-    long, short = ((sizes[0] * sizes[1] > 0) / np.maximum(size, 1) for size in sizes)
-    weights = top * long - bottom * short
+    weights = _spread_weights(quantiles)
     costs = Costs.of(trading, origins_per_year(grid) / grid.overlap if trading.short_fee else 1)
     traded = Account(weights, weights, drifts=False, renewal=grid.overlap).traded()
-    gain = long_short(quantiles, grid.derived(_delayed_outcomes).values)
-    return costs.statement(gain - costs.shorting * (sizes[0] * sizes[1] > 0)[:, 0], traded)
-
-
-def _side_means(is_held: NDArray[np.bool_], returns: Floats) -> Floats:
-    is_held = is_held & ~np.isnan(returns)
-    size = is_held.sum(axis=1)
-    return np.asarray(np.where(is_held, returns, 0).sum(axis=1) / np.where(size, size, np.nan))
+    gain = long_short(quantiles, grid.common(_delayed_outcomes).values)
+    return costs.statement(gain - costs.shorting * weights.any(axis=1), traded)
 
 
 def _trading_scores(grid: PanelGrid, score: Ranked, trading: TradingSettings) -> dict[str, float]:
-    if score.is_known.sum(axis=1).max() < QUANTILES:
+    if not (quantiles := quantiles_of(score)).any():
         return {}
-    quantiles = quantiles_of(score)
-    scores = {
-        f"quantile_{number}": mean(_side_means(quantiles == number, grid.outcomes))
-        for number in range(1, QUANTILES + 1)
-    }
-    spread = mean(long_short(quantiles, grid.outcomes))
+    means = quantile_means(quantiles, grid.outcomes)
+    scores = {f"quantile_{number}": mean(own) for number, own in enumerate(means.T, 1)}
+    spread = mean(_spread(means, grid.outcomes))
     account = spread_account(quantiles, grid, trading)
     delayed, traded = mean(account.before_costs), mean(account.traded)
     return scores | {
