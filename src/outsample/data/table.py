@@ -85,14 +85,14 @@ def content_digest(table: pd.DataFrame) -> str:
     """Depends on the names, dates and values alone. Snapshots are named by it, so it is fixed."""
     positions, names = pd.factorize(table["series"])
     digest = hashlib.sha256("\0".join([table["date"].dtype.kind, *names]).encode())
-    digest.update(positions.astype("<i8").tobytes())
-    digest.update(table["date"].to_numpy().astype("<i8").tobytes())
+    digest.update(positions.astype("<i8", copy=False).data)
+    digest.update(table["date"].to_numpy().astype("<i8").data)
     for name in (*VALUE_COLUMNS, *realized_columns(table)):
         if name in REALIZED_COLUMNS:
             digest.update(name.encode())
         values = table[name].to_numpy(dtype="<f8")
         # NaN has many spellings in bytes.
-        digest.update(np.where(np.isnan(values), np.inf, values).tobytes())
+        digest.update(np.where(np.isnan(values), np.inf, values).data)
     return digest.hexdigest()[:20]
 
 

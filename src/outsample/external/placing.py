@@ -33,6 +33,9 @@ class Board:
     rows: Rows  # of the given table
     places: Rows  # in `usual`
     unplaced: Mapping[str, int]  # how many other rows there are, by the reason
+    lookup: Rows  # each forecast's number, by origin and series; or −1, as in a last row and column
+    forecast_series: Rows  # the number of each forecast's series
+    forecast_origins: Rows  # each forecast's origin, as a row of the series
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """Lay a given column out as the baseline's table. It is empty where no row falls."""
@@ -46,6 +49,8 @@ class Board:
     @cached_property
     def before(self) -> Floats:
         """The outcome of each row's previous step, or at the first step the last price."""
+        if self.width == 1:
+            return self["last"]
         actual = self["actual"].reshape(-1, self.width)
         return np.hstack([self["last"][:: self.width, None], actual[:, :-1]]).ravel()
 
@@ -53,18 +58,6 @@ class Board:
     def reference(self) -> Floats:
         """The random walk's forecast."""
         return self["point"]
-
-    @cached_property
-    def forecast_series(self) -> Rows:
-        """The number of each forecast's series."""
-        return pd.factorize(self.usual["series"][:: self.width])[0]
-
-    @cached_property
-    def forecast_origins(self) -> Rows:
-        """Each forecast's origin, as a row of the series."""
-        return self.baseline.series.dates.searchsorted(
-            self.usual["origin"].to_numpy()[:: self.width]
-        )
 
 
 def place(table: GivenTable, rows: Rows, trial: Trial, horizon: int) -> Board:
@@ -94,8 +87,9 @@ def place(table: GivenTable, rows: Rows, trial: Trial, horizon: int) -> Board:
             f"its date. Those run from {day(axis.dates[0])} to {day(axis.dates[-1])}. Give prices "
             "that cover the table."
         )
-    steps = _usual_steps(origins[is_known], (dates - origins)[is_known], trial)
-    is_used = is_known & np.isin(dates - origins, steps) & (origins + steps[-1] < len(axis))
+    ahead = dates - origins
+    steps = _usual_steps(origins[is_known], ahead[is_known], trial)
+    is_used = is_known & np.isin(ahead, steps) & (origins < len(axis) - steps[-1])
     first, last = int(origins[is_used].min()), int(origins[is_used].max())
     settings = trial.settings.updated(evaluation={"horizon": int(steps[-1])})
     baseline = replace(
@@ -107,12 +101,12 @@ def place(table: GivenTable, rows: Rows, trial: Trial, horizon: int) -> Board:
 
     across = baseline.task.layout.across
     codes, labels = pd.factorize(usual[across])
-    lookup = np.full((last - first + 1, len(labels) + 1), -1)  # the last column is for no label
-    at = axis.dates.searchsorted(usual["origin"].to_numpy()) - first
-    lookup[at, codes] = np.arange(len(usual))
+    lookup = np.full((last - first + 2, len(labels) + 1), -1)  # the last column is for no label
+    at = axis.dates.searchsorted(usual["origin"].to_numpy())
+    lookup[at - first, codes] = np.arange(len(usual))
     used = np.flatnonzero(is_used)
     if across == "step":
-        columns = labels.get_indexer(pd.Index((dates - origins)[used]))
+        columns = labels.get_indexer(pd.Index(ahead[used]))
     else:
         columns = labels.get_indexer(pd.Index(table.names))[table.series[rows[used]]]
     places = lookup[origins[used] - first, columns]
@@ -126,7 +120,10 @@ def place(table: GivenTable, rows: Rows, trial: Trial, horizon: int) -> Board:
         "with no price at the origin": int(np.sum(has_outcome & (is_used | ~is_known)) - len(used)),
         f"of other steps than {listing(steps, 5)}": int(np.sum(is_known & ~is_used)),
     }
-    return Board(baseline, usual, len(steps), rows[used], places, unplaced)
+    width = len(steps)
+    lookup = lookup[at[0] - first :]
+    forecasts = lookup[:, :1] // width if across == "step" else lookup, codes[::width], at[::width]
+    return Board(baseline, usual, width, rows[used], places, unplaced, *forecasts)
 
 
 def placed_prices(boards: Sequence[Board], every: int = 1) -> tuple[Rows, Floats, Floats, Floats]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from outsample.external.placing import Board
+from outsample.features.cross_section import places
 from outsample.features.transforms import Floats
 from outsample.forecasts.reading import Rows
 from outsample.models.base import Gives
@@ -64,23 +65,20 @@ def screen(board: Board, gives: Gives, values: Floats) -> tuple[str, Caveat | No
 
 def _neighbours(board: Board, forecasts: Rows) -> tuple[Rows, Rows]:
     """Return the forecast of the same series from the origin before, and the one after, or −1."""
-    origins = board.forecast_origins - board.forecast_origins[0]
-    series = board.forecast_series
-    lookup = np.full((origins[-1] + 2, series.max() + 1), -1)
-    lookup[origins, series] = np.arange(len(origins))
-    at = origins[forecasts], series[forecasts]
-    return lookup[at[0] - 1, at[1]], lookup[at[0] + 1, at[1]]
+    origins, series = board.forecast_origins[forecasts], board.forecast_series[forecasts]
+    origins = origins - board.forecast_origins[0]
+    return board.lookup[origins - 1, series], board.lookup[origins + 1, series]
 
 
 def _correlation(first: Floats, second: Floats, standard_errors: float = _SURE) -> float:
     """Return the rank correlation, or zero if it is within so many standard errors of that."""
-    pair = pd.DataFrame({"first": first, "second": second}).dropna()
-    if len(pair) < 5 or (pair.nunique() < 2).any():
+    pair = np.array([first, second])[:, ~(np.isnan(first) | np.isnan(second))]
+    if pair.shape[1] < 5 or not np.ptp(ranked := places(pair), axis=1).all():
         return 0
-    value = float(np.corrcoef(pair.rank().to_numpy().T)[0, 1])
-    if pair["second"].nunique() <= 3:  # ranks cannot follow rises and falls any closer than this
+    value = float(np.corrcoef(ranked)[0, 1])
+    if len(pd.unique(ranked[1])) <= 3:  # ranks cannot follow rises and falls any closer than this
         value /= math.sqrt(3) / 2
-    is_clear = abs(value) * math.sqrt(len(pair) - 1) > standard_errors
+    is_clear = abs(value) * math.sqrt(pair.shape[1] - 1) > standard_errors
     return float(np.clip(value, -1, 1)) if is_clear else 0
 
 
@@ -91,6 +89,8 @@ def usual_spacing(origins: Rows) -> int:
 
 def holes_among(board: Board, is_shared: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Mark the forecasts that are missing from the regular run of each series' shared ones."""
+    if is_shared.all():
+        return ~is_shared
     origins, series = board.forecast_origins, board.forecast_series
     spacing = np.diff(shared := np.unique(origins[is_shared]))
     usual = usual_spacing(shared)

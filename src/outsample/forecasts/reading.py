@@ -193,9 +193,9 @@ def first_rows(keys: Rows) -> Rows:
 def _by_model(table: GivenTable, models: list[str], model_of_row: Rows) -> GivenTable:
     """Refuse duplicates, and turn a row per model into a column per model."""
     keys = row_keys(table.series, *table.keys.values())
-    own_keys = keys if models == [""] else row_keys(keys, model_of_row)
-    if own_keys.max() + 1 < len(keys):
-        is_repeated = np.bincount(own_keys)[own_keys] > 1
+    own_keys = keys * len(models) + model_of_row
+    if (counts := np.bincount(own_keys)).max() > 1:
+        is_repeated = counts[own_keys] > 1
         table.refuse(is_repeated, "the same series and date are forecast twice from one origin")
     if models == [""]:
         return table
