@@ -27,6 +27,8 @@ def blocks_of(sheet: Sheet, name: str, options: ReadOptions) -> list[Block]:
     if sheet.date_column is None or len(sheet.columns) < 4 or options.layout == "long":
         return []
     starts = [n for n in range(len(sheet.columns) - 1) if _starts_a_table(sheet, n, options)]
+    if len(starts) > 1:  # since this reads every cell
+        starts = [n for n in starts if not repeats_its_dates(sheet, n)]
     spans = list(map(range, starts, [*starts[1:], len(sheet.columns)]))
     if len(spans) < 2 or not _are_alike(sheet, spans):
         return []
@@ -42,7 +44,7 @@ def _above(sheet: Sheet, column: int) -> list[str]:
 
 
 def _starts_a_table(sheet: Sheet, column: int, options: ReadOptions) -> bool:
-    """Dates that hardly repeat, unlike an expiry's, with numbers to their right."""
+    """Dates whose sample hardly repeats, unlike an expiry's, with numbers to their right."""
     is_labelled = any("date" in roles_of(cell) for cell in _above(sheet, column))
     firsts = (sheet.cell(column, row) for row in range(min(3, len(sheet.lines))))
     if not (is_labelled or any(kind_of(cell, options) == "date" for cell in firsts)):
@@ -52,7 +54,7 @@ def _starts_a_table(sheet: Sheet, column: int, options: ReadOptions) -> bool:
     is_dates = 2 * dated > len(cells) or (is_labelled and numeric_style(cells))
     if not is_dates or not sheet.is_numeric(column + 1):
         return False
-    return len(set(cells)) > 0.9 * len(cells) and not repeats_its_dates(sheet, column)
+    return len(set(cells)) > 0.9 * len(cells)
 
 
 def repeats_its_dates(sheet: Sheet, column: int) -> bool:
