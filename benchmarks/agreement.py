@@ -1,4 +1,4 @@
-"""Whether the forecasts, scores and verdicts of every model equal those of an earlier commit.
+"""Whether the forecasts, scores and verdicts of every model of an earlier commit still hold.
 
 The arguments are the commit (66e2c1b), and any models to limit it to. Each model runs on a series
 of bars, and on a ragged panel both pooled and separately, and with a halt and a jump. The script
@@ -20,7 +20,6 @@ import pandas as pd
 
 import outsample
 
-ROOT = Path(__file__).parent.parent
 TABLES = ("forecasts", "scores", "step_scores", "verdict")
 RELATIVE = 1e-9
 BRIEF = {"n_estimators": 10, "max_epochs": 2, "restarts": 2}
@@ -94,9 +93,10 @@ def inputs() -> dict[str, pd.DataFrame]:
 def main(folder: Path, commit: str = "66e2c1b", *models: str) -> int:
     from commands import earlier_release
 
-    models = models or sorted(path.stem for path in (ROOT / "conf" / "model").glob("*.yaml"))
+    earlier_code = earlier_release(folder / "code", commit)
+    paths = {"before": {"PYTHONPATH": str(earlier_code)}, "now": {}}
+    models = models or sorted(path.stem for path in earlier_code.glob("outsample/conf/model/*.yaml"))
     (folder / "inputs").write_bytes(pickle.dumps((models, inputs())))
-    paths = {"before": {"PYTHONPATH": str(earlier_release(folder / "code", commit))}, "now": {}}
     runs = [
         subprocess.Popen([sys.executable, __file__, "--run", folder, name], env=os.environ | path)
         for name, path in paths.items()

@@ -15,7 +15,7 @@ import pandas as pd
 
 import outsample
 
-DATES = 2500
+DATES, TURNS = 2500, 3
 FORMS = ("Nixtla's, two models", "our own, two models", "scores, two models", "our own, 20 models")
 
 
@@ -47,14 +47,18 @@ def seconds(work: Callable[..., object], *arguments: object) -> float:
 
 
 def main(file: Path, rows: int, forms: list[str]) -> None:
+    outsample.judge(*tables(60 * DATES, FORMS[0]))  # so that neither side's imports are timed
     print("| Table | `read_csv` | `judge` | Ratio |\n|---|--:|--:|--:|")
     for form in (form for form in FORMS if not forms or any(word in form for word in forms)):
         prices, table = tables(rows, form)
         table.to_csv(file, index=False)
         del table
-        peer = np.median([seconds(pd.read_csv, file) for _ in range(3)])
-        ours = seconds(outsample.judge, prices, file)
-        print(f"| {form} | {peer:.1f} s | {ours:.1f} s | {ours / peer:.1f} |", flush=True)
+        turns = [
+            (seconds(pd.read_csv, file), seconds(outsample.judge, prices, file))
+            for _ in range(TURNS)
+        ]
+        peer, ours = np.median(turns, axis=0)
+        print(f"| {form} | {peer:.2f} s | {ours:.1f} s | {ours / peer:.1f} |", flush=True)
 
 
 if __name__ == "__main__":
