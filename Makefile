@@ -51,7 +51,8 @@ bench: .venv/installed-dev .venv-peers/installed
 	$(ONE_THREAD) $(BIN)/python benchmarks/pretrained.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/calibration.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/distribution_calibration.py
-	$(ONE_THREAD) $(BIN)/python benchmarks/position_calibration.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/position_calibration.py 200 "100 rules" portfolios
+	$(ONE_THREAD) $(BIN)/python benchmarks/position_calibration.py 400 "with skill"
 	$(ONE_THREAD) $(BIN)/python benchmarks/positions.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/intervals.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/judging.py
