@@ -93,9 +93,9 @@ def inputs() -> dict[str, pd.DataFrame]:
 def main(folder: Path, commit: str = "66e2c1b", *models: str) -> int:
     from commands import earlier_release
 
-    earlier_code = earlier_release(folder / "code", commit)
-    paths = {"before": {"PYTHONPATH": str(earlier_code)}, "now": {}}
-    models = models or sorted(path.stem for path in earlier_code.glob("outsample/conf/model/*.yaml"))
+    code = earlier_release(folder / "code", commit)
+    paths = {"before": {"PYTHONPATH": str(code)}, "now": {}}
+    models = models or sorted(path.stem for path in code.glob("outsample/conf/model/*.yaml"))
     (folder / "inputs").write_bytes(pickle.dumps((models, inputs())))
     runs = [
         subprocess.Popen([sys.executable, __file__, "--run", folder, name], env=os.environ | path)
