@@ -2,7 +2,6 @@
 
 import argparse
 import os
-from contextlib import suppress
 
 from outsample.errors import ConfigError, ServiceError
 from outsample.live.night import WORKSPACE
@@ -11,6 +10,7 @@ from outsample.pipeline.alerts import call_webhook, check_webhook, service_name
 from outsample.pipeline.nightly import WEBHOOK_VARIABLE, Options
 from outsample.pipeline.schedule import serve_nights
 from outsample.pipeline.starting import exit_code, run_and_print
+from outsample.runtime.interrupts import until_interrupted
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -26,8 +26,8 @@ def execute(arguments: argparse.Namespace) -> int:
     )
     if arguments.once:
         return exit_code(run_and_print(options))
-    with suppress(KeyboardInterrupt):
-        serve_nights(options, arguments.cron, arguments.timezone)
+    with until_interrupted() as pause:
+        serve_nights(options, arguments.cron, arguments.timezone, pause)
     print("Stopped.")
     return 0
 

@@ -2,12 +2,12 @@
 
 import argparse
 import socket
-import time
 from contextlib import ExitStack, closing, suppress
 
 from outsample.errors import OutsampleError, without_secrets
 from outsample.pipeline.deployments import prefect_news
 from outsample.runtime import ui
+from outsample.runtime.interrupts import until_interrupted
 from outsample.runtime.prefect_server import own_server_url
 from outsample.runtime.servers import HOST
 from outsample.runtime.workers import Workers
@@ -24,7 +24,7 @@ _WORKERS, _REQUEST_SECONDS, _TURN_SECONDS = 3, 180, 0.5
 def execute(arguments: argparse.Namespace) -> int:
     print("Starting MLflow, the web page and then Prefect. Ctrl-C stops all three.", flush=True)
     workspace, verbose = Workspace.current(), arguments.verbose
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
+    with until_interrupted() as pause, ExitStack() as stack:
         listener = stack.enter_context(ui.listen("web", arguments.port))
         servers = stack.enter_context(ui.Servers.opened(workspace, verbose))
         store, prefect, mlflow, reserved = Store.of(workspace), own_server_url(), None, None
@@ -54,7 +54,7 @@ def execute(arguments: argparse.Namespace) -> int:
                 print(told := news, flush=True)
             if mlflow is not None:
                 mlflow.process.check_running()
-            time.sleep(_TURN_SECONDS)
+            pause(_TURN_SECONDS)
     print("Stopped.")
     return 0
 

@@ -157,11 +157,8 @@ def with_layout(
     is_panel = unit == "score" or any("score" in own for own in table.models.values())
     is_panel |= are_weights(table, unit)
     if not is_panel and len(table.names) > _MOST_BOARDS:
-        by_name, declared = (
-            sources.ingestion(settings.data).by_name,
-            Meaning.declared(settings.data),
-        )
-        names = by_name.keys() & (settings.data.symbols or by_name)
+        by_name, declared = sources.ingestion(data := settings.data).by_name, Meaning.declared(data)
+        names = by_name.keys() & (data.symbols or by_name)
         kinds = {meaning_as_read(name, by_name[name]).overridden(declared).kind for name in names}
         is_panel = kinds <= {None, PRICE, RETURN}
     return baseline_settings(settings.updated(panel={"mode": "pooled"})) if is_panel else settings

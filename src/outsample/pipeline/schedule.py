@@ -3,7 +3,6 @@
 import json
 import os
 import sys
-import time
 import zoneinfo
 from contextlib import redirect_stderr
 from importlib import import_module
@@ -16,6 +15,7 @@ from outsample.pipeline.deployments import deployment_name
 from outsample.pipeline.nightly import NightResult, Options
 from outsample.pipeline.starting import run_and_print
 from outsample.report.terminal import print_error
+from outsample.runtime.interrupts import Pause
 from outsample.runtime.prefect_server import PrefectServer, own_server_url, prefect_server
 from outsample.runtime.processes import python_module
 from outsample.runtime.servers import HOST, Child
@@ -39,7 +39,7 @@ def run_served_night() -> NightResult | OutsampleError:
             return error
 
 
-def serve_nights(options: Options, cron: str, timezone: str) -> None:
+def serve_nights(options: Options, cron: str, timezone: str, pause: Pause) -> None:
     """Blocks until interrupted. If its server goes, it waits for that, or starts one of its own."""
     workspace = Workspace.current()
     options.check()
@@ -61,14 +61,14 @@ def serve_nights(options: Options, cron: str, timezone: str) -> None:
                 if has_served:
                     run_served_night()  # one may have been due meanwhile; if not, it issues nothing
                 has_served, is_away = True, False
-                _serve_until_lost(server, workspace, [name, cron, timezone])
+                _serve_until_lost(server, workspace, [name, cron, timezone], pause)
         except ServiceError as error:
             if not has_served:
                 raise
             if not is_away:
                 print(f"Note: {str(error).splitlines()[0]} Trying again.", flush=True)
             is_away = True
-        time.sleep(_CHECK_SECONDS)
+        pause(_CHECK_SECONDS)
 
 
 def _schedule(cron: str, timezone: str) -> Any:
@@ -88,7 +88,9 @@ def _schedule(cron: str, timezone: str) -> Any:
         ) from None
 
 
-def _serve_until_lost(server: PrefectServer, workspace: Workspace, words: list[str]) -> None:
+def _serve_until_lost(
+    server: PrefectServer, workspace: Workspace, words: list[str], pause: Pause
+) -> None:
     """Serve from a process of its own, since Prefect's loop gives up after three failed polls."""
     environment = os.environ | {"PYTHONSAFEPATH": "1"}
     if server.port is not None:
@@ -100,7 +102,7 @@ def _serve_until_lost(server: PrefectServer, workspace: Workspace, words: list[s
     with Child("Schedule", command, environment, workspace, server.verbose, folder, True) as child:
         faults = 0
         while faults < 2:
-            time.sleep(_CHECK_SECONDS)
+            pause(_CHECK_SECONDS)
             child.check_running()
             faults = faults + 1 if server.fault() else 0
     raise ServiceError("The Prefect server has gone away.")
