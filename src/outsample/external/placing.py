@@ -49,8 +49,6 @@ class Board:
     @cached_property
     def before(self) -> Floats:
         """The outcome of each row's previous step, or at the first step the last price."""
-        if self.width == 1:
-            return self["last"]
         actual = self["actual"].reshape(-1, self.width)
         return np.hstack([self["last"][:: self.width, None], actual[:, :-1]]).ravel()
 

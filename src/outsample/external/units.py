@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from outsample.config.settings import Settings
 from outsample.data.ingest import Sources
-from outsample.data.meaning import IN_OWN_UNITS, PRICE, RATE, RETURN, VARIANCE, Meaning
+from outsample.data.meaning import IN_OWN_UNITS, PRICE, RATE, RETURN, VARIANCE
 from outsample.data.returns import trading_bars_per_year
-from outsample.data.series import PriceSeries, meaning_as_read
+from outsample.data.series import PriceSeries
 from outsample.data.universe import LEAST_SERIES
 from outsample.errors import DataError, listing
 from outsample.external.placing import Board, placed_prices
@@ -157,10 +157,7 @@ def with_layout(
     is_panel = unit == "score" or any("score" in own for own in table.models.values())
     is_panel |= are_weights(table, unit)
     if not is_panel and len(table.names) > _MOST_BOARDS:
-        by_name, declared = sources.ingestion(data := settings.data).by_name, Meaning.declared(data)
-        names = by_name.keys() & (data.symbols or by_name)
-        kinds = {meaning_as_read(name, by_name[name]).overridden(declared).kind for name in names}
-        is_panel = kinds <= {None, PRICE, RETURN}
+        is_panel = all(series.kind in (PRICE, RETURN) for series in sources.series(settings.data))
     return baseline_settings(settings.updated(panel={"mode": "pooled"})) if is_panel else settings
 
 

@@ -17,8 +17,6 @@ from outsample.features.blocks import in_blocks
 from outsample.features.own import is_own, own_across
 from outsample.features.transforms import Floats
 
-FLAT = 1e-24  # the share of a sum of squares below which its variance is only rounding
-
 _HUGE, _COLUMN_BITS = 1e300, 2**20 - 1
 _LONGEST = 10_000
 _LEAST_SHARE = 0.8  # of a window's dates, so that a hole does not blank the whole window after it
@@ -139,7 +137,7 @@ def standardised(values: Floats) -> Floats:
     """Within each date. A date whose values are equal but for rounding gives zeros."""
     deviations, size = centred(values), np.maximum((~np.isnan(values)).sum(axis=1), 1)
     squares = np.nansum(deviations**2, axis=1)
-    is_flat = squares <= FLAT * np.nansum(values**2, axis=1)
+    is_flat = squares <= 1e-24 * np.nansum(values**2, axis=1)
     return np.asarray(deviations / np.where(is_flat, np.inf, np.sqrt(squares / size))[:, None])
 
 

@@ -142,12 +142,13 @@ class PanelPrice(Task[PanelGrid]):
 
     def losses(self, grid: PanelGrid) -> Losses:
         """Weigh each series by its volatility, which keeps the wildest from deciding a test."""
-        errors = np.array([_panel_errors(grid, _panel_moves(grid)), *grid.common(_rival_errors)])
+        own = _mean_errors(grid.outcomes, grid.derived(_forecast_returns), grid.common(panel_scale))
+        errors = np.array([own, *grid.common(_rival_errors)])
         # Forecasts that differ by rounding alone must not look like a steady, tiny gain.
         return Losses(np.where(np.isclose(errors, errors[0], rtol=1e-9, atol=0), errors[0], errors))
 
     def scores(self, grid: PanelGrid, terms: Terms) -> Scores:
-        skill = panel_skill(grid, _panel_moves(grid))
+        skill = panel_skill(grid, grid.derived(_forecast_returns))
         return {"skill": skill} | accuracy.interval_scores(grid)
 
     def scores_at(self, intervals: IntervalSettings) -> Mapping[str, Score]:
@@ -170,19 +171,19 @@ def _clipped_sums(log_returns: Floats, is_eligible: NDArray[np.bool_]) -> Floats
     return known_sums(clip_returns(np.where(is_eligible, log_returns, np.nan)))
 
 
-def _panel_moves(grid: PanelGrid) -> Floats:
-    moves = grid["point"] / grid["last"]
-    return np.subtract(moves, 1, out=moves)
+def _forecast_returns(grid: PanelGrid) -> Floats:
+    return grid["point"] / grid["last"] - 1
 
 
-def _panel_errors(grid: PanelGrid, moves: Floats | float) -> Floats:
-    errors = in_blocks(lambda outcomes, own, scale: row_means(((outcomes - own) / scale) ** 2))
-    scale = grid.common(panel_scale)
-    return errors(grid.outcomes, np.broadcast_to(moves, scale.shape), scale)
+@in_blocks
+def _mean_errors(outcomes: Floats, moves: Floats, scale: Floats) -> Floats:
+    return row_means(((outcomes - moves) / scale) ** 2)
 
 
 def _rival_errors(grid: PanelGrid) -> list[Floats]:
-    return [_panel_errors(grid, grid[one.column] if one.column else 0) for one in PanelPrice.rivals]
+    scale, means = grid.common(panel_scale), [grid[one.column] for one in PanelPrice.rivals[1:]]
+    no_change = np.broadcast_to(0.0, scale.shape)
+    return [_mean_errors(grid.outcomes, moves, scale) for moves in (no_change, *means)]
 
 
 def panel_scale(grid: PanelGrid) -> Floats:

@@ -4,7 +4,7 @@ It is tested beside a price, beside a panel's ranking, or alone if the series is
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -228,7 +228,8 @@ class PanelVolatility(VarianceTask[PanelGrid]):
         }
 
     def scored_rivals(self, baseline: PanelGrid, terms: Terms) -> Iterator[ScoredRival]:
-        for rival, errors in zip(self.rivals, baseline.common(_rival_errors)[::2], strict=True):
+        ewma, _, better = baseline.common(_rival_errors)
+        for rival, errors in zip(self.rivals, (ewma, better), strict=True):
             yield ScoredRival(rival.name, self, defined(_panel_scores(baseline, errors)))
 
     def variances(self, grid: PanelGrid) -> Floats:
@@ -326,20 +327,25 @@ def _errors(outcomes: Floats, sigmas: Floats) -> Floats:
 
 def _panel_errors(grid: PanelGrid) -> Floats:
     if not (grid["sigma"] > 0).any():
-        return grid.common(_rival_errors)[0]
+        return grid.common(_rival_errors).ewma
     return _errors(grid.common(_panel_outcomes), _panel_sigmas(grid))
 
 
-def _rival_errors(grid: PanelGrid) -> list[Floats]:
-    """Return the errors of the EWMA, of the variance so far, and of the better form of that."""
+class _RivalErrors(NamedTuple):
+    ewma: Floats
+    plain: Floats  # of the variance so far
+    better: Floats  # of that or of its usual form
+
+
+def _rival_errors(grid: PanelGrid) -> _RivalErrors:
     outcomes, plain = grid.common(_panel_outcomes), grid["sigma_so_far"]
     forms = grid["ewma_sigma"], plain, np.where(grid[_USUAL] > 0, grid[_USUAL], plain)
     ewma, *so_far = (_errors(outcomes, sigmas) for sigmas in forms)
-    return [ewma, so_far[0], min(so_far, key=lambda errors: mean(errors[:, 0]))]
+    return _RivalErrors(ewma, so_far[0], min(so_far, key=lambda errors: mean(errors[:, 0])))
 
 
 def _panel_scores(grid: PanelGrid, errors: Floats) -> Scores:
-    (losses, squares), ewma = errors.T, grid.common(_rival_errors)[0][:, 0]
+    (losses, squares), ewma = errors.T, grid.common(_rival_errors).ewma[:, 0]
     return {"qlike": mean(losses), "qlike_gain": mean(ewma - losses), "variance_mse": mean(squares)}
 
 

@@ -1,6 +1,5 @@
 """Scores of points, directions and intervals."""
 
-from functools import cache
 from typing import cast
 
 import numpy as np
@@ -68,20 +67,20 @@ def errors_in(window: History, origin: int, forecast: PriceForecast | DirectionF
 def interval_scores(grid: Grid) -> dict[str, float]:
     """Score the intervals in the grid's unit (Gneiting and Raftery, 2007), where they are given."""
     scores: dict[str, float] = {}
-    pinballs, actual, unit = [], grid["actual"], cache(lambda: grid.unit)
+    pinballs, actual, unit = [], grid["actual"], grid.unit
     for level in grid.levels:
         low, high, alpha = grid[f"lo_{level}"], grid[f"hi_{level}"], 1 - float(level) / 100
         names = [f"{name}_{level}" for name in _OF_AN_INTERVAL]
         scores |= dict.fromkeys(names, np.nan)
         if not np.isnan(low).all():
-            sums, sizes = _interval_sums(actual, low, high, unit(), alpha=alpha).sum(axis=0).T
+            sums, sizes = _interval_sums(actual, low, high, unit, alpha=alpha).sum(axis=0).T
             missed, width, score = sums / np.where(sizes, sizes, np.nan)
             scores |= zip(names, (1 - missed, width, score), strict=True)
             # An interval's score is 2 / α times the sum of its two bounds' pinball losses.
             pinballs += [score * alpha / 4] * 2
     if not np.isfinite(pinballs).any():
         return scores | {"pinball": np.nan}
-    of_point = mean(np.abs(actual - grid["point"]) / unit()) / 2
+    of_point = mean(np.abs(actual - grid["point"]) / unit) / 2
     return scores | {"pinball": mean(np.array([of_point, *pinballs]))}
 
 

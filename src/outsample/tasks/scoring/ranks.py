@@ -11,7 +11,7 @@ from scipy import special
 from outsample.config.settings import TradingSettings
 from outsample.data.universe import LEAST_SERIES
 from outsample.features.blocks import in_blocks
-from outsample.features.cross_section import FLAT, places
+from outsample.features.cross_section import places, standardised
 from outsample.features.transforms import Floats
 from outsample.forecasts.grid import PanelGrid
 from outsample.tasks.scoring.account import Account, Costs, Statement
@@ -156,25 +156,16 @@ def correlations(
 def _correlations(scores: Ranked, outcomes: Ranked, *, of_ranks: bool) -> Floats:
     by_date, is_known = np.zeros(scores.shape[0]), scores.is_known & outcomes.is_known
     if is_known.any():
-        known = is_known.sum(axis=1)
         first, second = (
-            side.among(is_known)[0] if of_ranks else _deviations(side.values, is_known, known)
+            side.among(is_known)[0]
+            if of_ranks
+            else np.where(is_known, standardised(np.where(is_known, side.values, np.nan)), 0)
             for side in (scores, outcomes)
         )
         sizes = np.sqrt(np.vecdot(first, first) * np.vecdot(second, second))
-        is_ordered = (known >= LEAST_SERIES) & (sizes > 0)
+        is_ordered = (is_known.sum(axis=1) >= LEAST_SERIES) & (sizes > 0)
         np.divide(np.vecdot(first, second), sizes, by_date, where=is_ordered)
     return np.where(outcomes.sizes >= LEAST_SERIES, by_date, np.nan)
-
-
-def _deviations(values: Floats, is_kept: NDArray[np.bool_], sizes: NDArray[np.intp]) -> Floats:
-    """Centre each origin's kept values. The others are zero, as are all if only rounding varies."""
-    own = np.where(is_kept, values, 0)
-    squares = np.vecdot(own, own)
-    own -= (own.sum(axis=1) / np.maximum(sizes, 1))[:, None]
-    np.copyto(own, 0, where=~is_kept)
-    own[np.vecdot(own, own) <= FLAT * squares] = 0
-    return own
 
 
 def ranking_scores(grid: PanelGrid, column: str, trading: TradingSettings) -> dict[str, float]:
